@@ -1,0 +1,79 @@
+//! The estimators on one grid.
+
+use serde::Serialize;
+
+use crate::detect::Series;
+use crate::detect::daily::PreAveraged;
+use crate::estimate::{
+    Horizon::Session, MedRq, MedRv, MinRq, MinRv, NoiseVariance, QuadpowerQuarticity,
+    ThresholdVariation, TripowerQuarticity, finite,
+};
+use crate::market::BarLength;
+
+/// One day's estimates on one grid. Variances are per session, and `None` where undefined.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Measures {
+    /// The grid.
+    #[serde(rename = "bar_seconds")]
+    pub bar: BarLength,
+    /// The number of returns.
+    pub n: usize,
+    /// The share of them that are zero.
+    pub zero_share: Option<f64>,
+    /// The share of bars without a tick.
+    pub empty_share: Option<f64>,
+    /// Whether either share is too high for the classic tests to decide.
+    pub stale: bool,
+    /// Realized variance.
+    pub rv: Option<f64>,
+    /// Bipower variation.
+    pub bv: Option<f64>,
+    /// MinRV.
+    pub minrv: Option<f64>,
+    /// MedRV.
+    pub medrv: Option<f64>,
+    /// Realized variance without the returns that are large for the whole day.
+    pub truncated_rv: Option<f64>,
+    /// Realized variance without the returns that were large for the volatility known at the time.
+    pub threshold_rv: Option<f64>,
+    /// Pre-averaged variance: jumps in, noise out. It needs at least 360 returns.
+    pub preaveraged_rv: Option<f64>,
+    /// The same without the windows near a jump.
+    pub preaveraged_iv: Option<f64>,
+    /// The variance of the noise in each log price, where there is a pre-averaged variance.
+    pub noise_variance: Option<f64>,
+    /// Tripower quarticity.
+    pub tripower_quarticity: Option<f64>,
+    /// Quadpower quarticity.
+    pub quadpower_quarticity: Option<f64>,
+    /// MinRQ.
+    pub minrq: Option<f64>,
+    /// MedRQ.
+    pub medrq: Option<f64>,
+}
+
+impl Measures {
+    pub(super) fn new(bar: BarLength, series: &Series, pre_averaged: Option<&PreAveraged>) -> Self {
+        Self {
+            bar,
+            n: series.returns().len(),
+            zero_share: series.zero_share(),
+            empty_share: series.empty_share(),
+            stale: series.is_stale(),
+            rv: finite(series.sum_of_powers(2)),
+            bv: series.bipower(),
+            minrv: series.estimate(MinRv::new(Session)),
+            medrv: series.estimate(MedRv::new(Session)),
+            truncated_rv: series.truncated_variance(),
+            threshold_rv: series.estimate(ThresholdVariation::new(Session, bar)),
+            preaveraged_rv: pre_averaged.and_then(PreAveraged::quadratic_variation),
+            preaveraged_iv: pre_averaged.and_then(PreAveraged::integrated_variance),
+            noise_variance: pre_averaged.and_then(|_| series.estimate(NoiseVariance::new(Session))),
+            tripower_quarticity: series.estimate(TripowerQuarticity::new(Session)),
+            quadpower_quarticity: series.estimate(QuadpowerQuarticity::new(Session)),
+            minrq: series.estimate(MinRq::new(Session)),
+            medrq: series.estimate(MedRq::new(Session)),
+        }
+    }
+}

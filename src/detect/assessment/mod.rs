@@ -1,0 +1,258 @@
+//! Every estimator and test on one day, as `replay` and `analyze` report them.
+
+mod measures;
+mod rules;
+
+use serde::Serialize;
+
+pub use measures::Measures;
+pub use rules::RuleResult;
+
+use super::daily::{self, CLASSIC, Context, PreAveraged};
+use super::intraday::LeeMykland;
+use super::{Alpha, Decision, Outcome, Series, Undecided, long_span};
+use crate::estimate::finite;
+use crate::market::BarLength;
+
+/// The bars of Dumitru and Urga's signature plots.
+pub(crate) const SIGNATURE_BARS: [BarLength; 5] = [
+    BarLength::ONE_MINUTE,
+    BarLength::FIVE_MINUTES,
+    BarLength::minutes(10),
+    BarLength::FIFTEEN_MINUTES,
+    BarLength::minutes(30),
+];
+
+/// One test on one grid.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct TestResult {
+    /// The test's name, such as `bns` or `tricity`.
+    pub test: &'static str,
+    /// The grid that it ran on.
+    #[serde(rename = "bar_seconds")]
+    pub bar: BarLength,
+    /// `None` where it is undefined.
+    pub statistic: Option<f64>,
+    /// `None` where the statistic is.
+    pub p_value: Option<f64>,
+    /// At the run's alpha.
+    pub decision: Decision,
+    /// Why it is undecided.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<Undecided>,
+}
+
+/// One point of the signature plots: realized variance and the classic tests by bar length.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct SignaturePoint {
+    /// The grid.
+    #[serde(rename = "bar_seconds")]
+    pub bar: BarLength,
+    /// Realized variance, per session.
+    pub rv: Option<f64>,
+    /// The classic tests that reject.
+    pub rejected: Vec<&'static str>,
+    /// Those that keep the null. The rest are undecided.
+    pub kept: Vec<&'static str>,
+}
+
+/// What the long-span tests had to go by.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct HistorySummary {
+    /// The usable days in the window, this one included if it is usable.
+    pub days: usize,
+    /// The days left out so far as partial or mostly flat.
+    pub skipped_days: usize,
+    /// The bars in the window that stand out as jumps; `None` under 20 days.
+    pub detected_jumps: Option<usize>,
+}
+
+/// The figures of one day.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Assessment {
+    /// One entry per grid, finest first.
+    pub measures: Vec<Measures>,
+    /// Each test on each grid that it runs on.
+    pub tests: Vec<TestResult>,
+    /// Dumitru and Urga's combinations of tests and of grids.
+    pub rules: Vec<RuleResult>,
+    /// At 1, 5, 10, 15 and 30 minutes, as far as the input has them.
+    pub signature: Vec<SignaturePoint>,
+    /// The window of the long-span tests.
+    pub history: HistorySummary,
+}
+
+/// A day's returns at one bar length, and what is to be reported of them.
+#[derive(Debug)]
+pub(crate) struct Grid {
+    pub bar: BarLength,
+    pub series: Series,
+    /// Of the LM test.
+    pub window: usize,
+    pub reports_measures: bool,
+    pub reports_classic_tests: bool,
+}
+
+/// What earlier days of an instrument leave for the tests of the next.
+#[derive(Clone, Debug)]
+pub(crate) struct Past {
+    /// The grid of the long-span tests and of the rules across tests.
+    main_bar: BarLength,
+    pub history: long_span::History,
+    /// The latest returns of each grid, for LM's window.
+    tails: Vec<(BarLength, Vec<f64>)>,
+}
+
+/// The classic tests on one grid, in the order of [`CLASSIC`].
+type ClassicResults = (BarLength, [TestResult; CLASSIC.len()]);
+
+impl TestResult {
+    pub(crate) fn new(test: &'static str, bar: BarLength, outcome: Outcome, alpha: Alpha) -> Self {
+        let Outcome { statistic, p_value, undecided: reason } = outcome;
+        Self { test, bar, statistic, p_value, decision: outcome.decision(alpha), reason }
+    }
+}
+
+impl Assessment {
+    /// The estimates on the grid of `bar`.
+    pub fn measures_at(&self, bar: BarLength) -> Option<&Measures> {
+        self.measures.iter().find(|measures| measures.bar == bar)
+    }
+
+    /// The result of `test` on the grid of `bar`.
+    pub fn test(&self, test: &str, bar: BarLength) -> Option<&TestResult> {
+        self.tests.iter().find(|result| result.test == test && result.bar == bar)
+    }
+}
+
+impl Past {
+    pub fn new(main_bar: BarLength, history: long_span::History) -> Self {
+        Self { main_bar, history, tails: Vec::new() }
+    }
+
+    /// Assesses the next day and remembers it.
+    ///
+    /// `grids` is not empty and starts with the finest. A day with a hole that its returns do not
+    /// show is not `whole`. `label` names the instrument and day, to seed PZ.
+    pub fn assess(
+        &mut self,
+        grids: &[Grid],
+        is_whole: bool,
+        label: &str,
+        alpha: Alpha,
+    ) -> Assessment {
+        let (mut measures, mut tests, mut classic) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut signature, mut fine_tests) = (Vec::new(), None);
+        for grid in grids {
+            if grid.reports_measures {
+                let pre_averaged = PreAveraged::new(&grid.series);
+                measures.push(Measures::new(grid.bar, &grid.series, pre_averaged.as_ref().ok()));
+                fine_tests.get_or_insert_with(|| fine_grid_tests(grid, &pre_averaged, alpha));
+            }
+            let is_in_signature = SIGNATURE_BARS.contains(&grid.bar);
+            if grid.reports_classic_tests || is_in_signature {
+                let results = self.classic_tests(grid, label, alpha);
+                if grid.reports_classic_tests {
+                    tests.extend_from_slice(&results);
+                }
+                if is_in_signature {
+                    signature.push(signature_point(grid, &results));
+                }
+                classic.push((grid.bar, results));
+            }
+        }
+        tests.extend(fine_tests.into_iter().flatten());
+        tests.extend(self.long_span_tests(grids, is_whole, alpha));
+        let history = HistorySummary {
+            days: self.history.days(),
+            skipped_days: self.history.skipped_days(),
+            detected_jumps: self.history.detected_jumps(),
+        };
+        Assessment {
+            measures,
+            tests,
+            rules: rules::apply(&classic, self.main_bar),
+            signature,
+            history,
+        }
+    }
+
+    fn classic_tests(
+        &mut self,
+        grid: &Grid,
+        label: &str,
+        alpha: Alpha,
+    ) -> [TestResult; CLASSIC.len()] {
+        let known = self.tails.iter().position(|(bar, _)| *bar == grid.bar);
+        let index = known.unwrap_or_else(|| {
+            self.tails.push((grid.bar, Vec::new()));
+            self.tails.len() - 1
+        });
+        let tail = &mut self.tails[index].1;
+        let seed =
+            u64::from(grid.bar.seconds()) << 32 | u64::from(crc32fast::hash(label.as_bytes()));
+        let context = Context { earlier: tail, window: grid.window, seed };
+        let results = CLASSIC.map(|(name, test)| {
+            TestResult::new(name, grid.bar, test(&grid.series, &context), alpha)
+        });
+        tail.extend(grid.series.returns());
+        tail.drain(..tail.len().saturating_sub(grid.window));
+        tail.shrink_to_fit();
+        results
+    }
+
+    fn long_span_tests(&mut self, grids: &[Grid], is_whole: bool, alpha: Alpha) -> [TestResult; 4] {
+        let grid = grids.iter().find(|grid| grid.bar == self.main_bar);
+        match grid {
+            Some(grid) if is_whole => self.history.push(&grid.series),
+            _ => self.history.skip(),
+        }
+        long_span::TESTS.map(|(name, test)| {
+            let outcome =
+                if grid.is_some() { test(&self.history) } else { Undecided::NoGrid.into() };
+            TestResult::new(name, self.main_bar, outcome, alpha)
+        })
+    }
+}
+
+impl Grid {
+    /// A grid that only the signature and the rules use.
+    pub fn unreported(bar: BarLength, series: Series, session_bars: usize) -> Self {
+        let window = LeeMykland::usual_window(session_bars);
+        Self { bar, series, window, reports_measures: false, reports_classic_tests: false }
+    }
+}
+
+fn fine_grid_tests(
+    grid: &Grid,
+    pre_averaged: &Result<PreAveraged, Undecided>,
+    alpha: Alpha,
+) -> [TestResult; 5] {
+    let [no_jumps, jumps] =
+        pre_averaged.as_ref().map_or_else(|&reason| [reason.into(); 2], PreAveraged::tests);
+    let [finite, infinite] = daily::both_activities(&grid.series);
+    [
+        ("aj_preaveraged", no_jumps),
+        ("aj_preaveraged_jumps", jumps),
+        ("finite_activity", finite),
+        ("infinite_activity", infinite),
+        ("infinite_variation", daily::infinite_variation(&grid.series)),
+    ]
+    .map(|(name, outcome)| TestResult::new(name, grid.bar, outcome, alpha))
+}
+
+fn signature_point(grid: &Grid, results: &[TestResult]) -> SignaturePoint {
+    let with =
+        |decision| results.iter().filter(|r| r.decision == decision).map(|r| r.test).collect();
+    let rv = finite(grid.series.sum_of_powers(2)).filter(|_| !grid.series.returns().is_empty());
+    SignaturePoint {
+        bar: grid.bar,
+        rv,
+        rejected: with(Decision::Reject),
+        kept: with(Decision::Keep),
+    }
+}

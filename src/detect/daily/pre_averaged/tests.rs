@@ -1,0 +1,66 @@
+use super::super::tests::{fine_vectors, reason_key};
+use super::*;
+use crate::estimate::{Horizon, NoiseVariance, PreAveragedVariance};
+use crate::testing::assert_matches;
+
+#[test]
+fn the_test_vectors_are_matched() {
+    for (series, expected) in fine_vectors("pre_averaging") {
+        let day = PreAveraged::new(&series).unwrap();
+        let (ratio, scale) = (day.ratio().unwrap(), level_scale(&day.h));
+        let truncated =
+            day.calm(&day.h, scale, day.width / 4).iter().filter(|calm| !**calm).count();
+        let (no_jumps, jumps) = (aj_preaveraged(&series), aj_preaveraged_jumps(&series));
+        for (key, actual) in [
+            ("k", day.width as f64),
+            ("v_g", fourth_powers(&day.g) * day.unit.powi(4)),
+            ("v_h", fourth_powers(&day.h) * day.unit.powi(4)),
+            ("s", ratio.value),
+            ("window_scale", scale * day.unit),
+            ("truncated_windows", truncated as f64),
+            ("noise_share", ratio.noise_share),
+            ("centre_no_jump", ratio.nulls[0].0),
+            ("var_no_jump", ratio.nulls[0].1),
+            ("centre_jump", ratio.nulls[1].0),
+            ("var_jump", ratio.nulls[1].1),
+            ("z_no_jump", no_jumps.statistic.unwrap()),
+            ("p_no_jump", no_jumps.p_value.unwrap()),
+            ("z_jump", jumps.statistic.unwrap()),
+            ("p_jump", jumps.p_value.unwrap()),
+            ("p_jump_chebyshev", jumps.statistic.unwrap().max(1.0).powi(-2)),
+        ] {
+            assert_matches(actual, &expected, key);
+        }
+        let verdict = match [no_jumps, jumps].map(|outcome| outcome.p_value.unwrap() < 0.05) {
+            [true, _] => "jumps",
+            [false, true] => "continuous",
+            [false, false] => "undecided",
+        };
+        assert_eq!(expected["verdict"], verdict);
+        assert_eq!(expected["reason"].as_str(), reason_key(no_jumps));
+    }
+}
+
+#[test]
+fn the_variance_vectors_are_matched_in_batch_and_streaming() {
+    for (series, expected) in fine_vectors("variances") {
+        let day = PreAveraged::new(&series).unwrap();
+        let streamed = series.estimate(PreAveragedVariance::new(Horizon::Session, day.width));
+        assert_matches(day.quadratic_variation(), &expected, "quadratic_variation");
+        assert_matches(streamed, &expected, "quadratic_variation");
+        assert_matches(day.integrated_variance(), &expected, "integrated_variance");
+        assert_matches(day.spot_variance(), &expected, "spot_variance");
+        assert_matches(
+            series.estimate(NoiseVariance::new(Horizon::Session)),
+            &expected,
+            "noise_variance",
+        );
+    }
+}
+
+#[test]
+fn a_price_that_seldom_changes_has_too_few_returns() {
+    let returns = (0..4680).map(|i| if i % 100 == 0 { 1e-3 } else { 0.0 }).collect();
+    let outcome = aj_preaveraged(&Series::new(returns).unwrap());
+    assert!(matches!(outcome.undecided, Some(Undecided::TooFewReturns { have: 4680, .. })));
+}

@@ -1,0 +1,148 @@
+//! What a test says.
+
+use std::fmt;
+
+use serde::{Serialize, Serializer};
+
+use super::Alpha;
+
+/// The result of one test. Its figures are never NaN or infinite.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// `None` where the statistic is undefined.
+    pub statistic: Option<f64>,
+    /// Present whenever the statistic is.
+    pub p_value: Option<f64>,
+    /// Why the figures, if there are any, cannot be trusted to decide.
+    pub undecided: Option<Undecided>,
+}
+
+/// What a test does with its null hypothesis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Decision {
+    /// The data speak against it.
+    Reject,
+    /// They do not, which is no proof that it holds.
+    Keep,
+    /// The test cannot tell.
+    Undecided,
+}
+
+/// Why a test does not decide. It prints and serialises as prose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Undecided {
+    /// The series is too short, or changes too seldom.
+    TooFewReturns {
+        /// The returns in the series.
+        have: usize,
+        /// The least that would do.
+        need: usize,
+    },
+    /// The history is too short.
+    TooFewDays {
+        /// The usable days so far.
+        have: usize,
+        /// The least that would do.
+        need: usize,
+    },
+    /// The input has no bars as short as the test's.
+    NoGrid,
+    /// Too few price changes lie next to each other to measure the variance by.
+    Flat,
+    /// Over 20% of the returns are zero, or over 5% of the bars had no tick.
+    Stale,
+    /// More returns are zero than a test of the fine structure bears.
+    ZeroReturns,
+    /// Microstructure noise dominates.
+    Noise,
+    /// A variance estimate is not positive, as after a bad print that reverses at once.
+    NotPositive,
+    /// The history has too few jumps to say anything about them.
+    TooFewJumps,
+    /// The returns are too large or too small to compute with.
+    OutOfRange,
+}
+
+impl Outcome {
+    /// The outcome of a statistic whose p-value is `tail` of it.
+    pub(crate) fn of(statistic: Result<f64, Undecided>, tail: impl FnOnce(f64) -> f64) -> Self {
+        match statistic {
+            Ok(statistic) if statistic.is_finite() => {
+                Self { statistic: Some(statistic), p_value: Some(tail(statistic)), undecided: None }
+            }
+            Ok(_) => Undecided::OutOfRange.into(),
+            Err(reason) => reason.into(),
+        }
+    }
+
+    /// Keeps the figures, but does not decide if `applies`. The first reason given stands.
+    pub(crate) fn unless(self, applies: bool, reason: Undecided) -> Self {
+        Self { undecided: self.undecided.or(applies.then_some(reason)), ..self }
+    }
+
+    /// The decision at level `alpha`.
+    pub fn decision(&self, alpha: Alpha) -> Decision {
+        match (self.undecided, self.p_value) {
+            (None, Some(p)) if p < alpha.get() => Decision::Reject,
+            (None, Some(_)) => Decision::Keep,
+            _ => Decision::Undecided,
+        }
+    }
+}
+
+impl From<Undecided> for Outcome {
+    fn from(reason: Undecided) -> Self {
+        Self { statistic: None, p_value: None, undecided: Some(reason) }
+    }
+}
+
+impl Decision {
+    /// The name used in events.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Reject => "reject",
+            Self::Keep => "keep",
+            Self::Undecided => "undecided",
+        }
+    }
+}
+
+impl Undecided {
+    /// A divisor, which has to be there and above zero.
+    pub(crate) fn positive(self, value: impl Into<Option<f64>>) -> Result<f64, Self> {
+        match value.into() {
+            Some(value) if !value.is_finite() => Err(Self::OutOfRange),
+            Some(value) if value > 0.0 => Ok(value),
+            _ => Err(self),
+        }
+    }
+}
+
+impl fmt::Display for Undecided {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::TooFewReturns { have, need } => {
+                return write!(f, "{have} of {need} returns needed");
+            }
+            Self::TooFewDays { have, need } => return write!(f, "{have} of {need} days stored"),
+            Self::NoGrid => "the input has no bars of this length",
+            Self::Flat => "too few adjacent price changes",
+            Self::Stale => "stale prices: over 20% zero returns or over 5% empty bars",
+            Self::ZeroReturns => "too many zero returns",
+            Self::Noise => "too much microstructure noise",
+            Self::NotPositive => "a variance estimate is not positive",
+            Self::TooFewJumps => "too few jumps detected",
+            Self::OutOfRange => "returns too large or too small to compute with",
+        })
+    }
+}
+
+impl Serialize for Undecided {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}

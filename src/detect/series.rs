@@ -1,0 +1,152 @@
+//! One session's returns on one grid.
+
+use std::sync::OnceLock;
+
+use super::Undecided;
+use crate::estimate::{Bipower, Estimator, Horizon, Runs, absolute_moment, finite};
+
+/// With more than this share of zero returns, bipower variation is too low to test by.
+pub(crate) const STALE_ZERO_SHARE: f64 = 0.2;
+const STALE_EMPTY_SHARE: f64 = 0.05;
+
+/// One session's equally spaced log returns, as fractions and without the overnight return.
+#[derive(Clone, Debug, Default)]
+pub struct Series {
+    returns: Vec<f64>,
+    /// Ascending indices of the returns that follow a gap.
+    after_gaps: Vec<usize>,
+    /// Bars without a tick, whose returns are zero.
+    empty_bars: usize,
+    zeros: usize,
+    bipower: OnceLock<Option<f64>>,
+}
+
+/// A return that is NaN or infinite.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("return {index}, counted from 0, is not a finite number")]
+#[non_exhaustive]
+pub struct NonFiniteReturn {
+    /// Its place in the series, from 0.
+    pub index: usize,
+}
+
+impl Series {
+    /// # Errors
+    /// If a return is NaN or infinite.
+    pub fn new(returns: Vec<f64>) -> Result<Self, NonFiniteReturn> {
+        match returns.iter().position(|r| !r.is_finite()) {
+            Some(index) => Err(NonFiniteReturn { index }),
+            None => Ok(Self::from_bars(returns, Vec::new(), 0)),
+        }
+    }
+
+    /// For returns that are known to be finite.
+    pub(crate) fn from_bars(returns: Vec<f64>, after_gaps: Vec<usize>, empty_bars: usize) -> Self {
+        let zeros = returns.iter().filter(|&&r| r == 0.0).count();
+        Self { returns, after_gaps, empty_bars, zeros, bipower: OnceLock::new() }
+    }
+
+    /// The returns.
+    pub fn returns(&self) -> &[f64] {
+        &self.returns
+    }
+
+    /// The share of returns that are zero, or `None` if there is no return.
+    pub fn zero_share(&self) -> Option<f64> {
+        finite(self.zeros as f64 / self.n())
+    }
+
+    /// Whether prices stand still too often for the classic tests: over 20% of the returns are
+    /// zero, or over 5% of the bars had no tick.
+    pub fn is_stale(&self) -> bool {
+        self.zero_share().is_some_and(|share| share > STALE_ZERO_SHARE)
+            || self.empty_share().is_some_and(|share| share > STALE_EMPTY_SHARE)
+    }
+
+    /// The value of `estimator` after all the returns.
+    pub fn estimate(&self, mut estimator: impl Estimator) -> Option<f64> {
+        for stretch in self.stretches() {
+            estimator.on_gap();
+            self.returns[stretch].iter().for_each(|&r| estimator.push(r));
+        }
+        estimator.value()
+    }
+
+    /// Realized variance without the returns above `3·√BV·n^−0.47`, or `None` if BV is zero.
+    pub fn truncated_variance(&self) -> Option<f64> {
+        let limit = self.cut_off(3.0, 0.47).ok()?;
+        finite(self.returns.iter().filter(|r| r.abs() <= limit).fold(0.0, |sum, r| sum + r * r))
+    }
+
+    /// The share of realized variance that is due to jumps on a day that a test has rejected,
+    /// by Dumitru and Urga's rule: the largest return is the jump. `None` on a flat day.
+    pub fn largest_return_share(&self) -> Option<f64> {
+        finite(self.largest().powi(2) / self.sum_of_powers(2))
+    }
+
+    /// Sums of `factor` returns at a time, without an incomplete last bar.
+    pub(crate) fn coarsened(&self, factor: usize) -> Result<Self, NonFiniteReturn> {
+        // Returns that cancel are an unchanged price, whatever rounding leaves of them.
+        let net = |bar: &[f64]| {
+            let (net, gross) = bar.iter().fold((0.0, 0.0), |(n, g), r: &f64| (n + r, g + r.abs()));
+            if f64::abs(net) < 1e-9 * gross { 0.0 } else { net }
+        };
+        Self::new(self.returns.chunks_exact(factor).map(net).collect())
+    }
+
+    pub(crate) fn n(&self) -> f64 {
+        self.returns.len() as f64
+    }
+
+    pub(crate) fn zeros(&self) -> usize {
+        self.zeros
+    }
+
+    pub(crate) fn empty_share(&self) -> Option<f64> {
+        finite(self.empty_bars as f64 / self.n())
+    }
+
+    pub(crate) fn require(&self, need: usize) -> Result<(), Undecided> {
+        let have = self.returns.len();
+        if have < need { Err(Undecided::TooFewReturns { have, need }) } else { Ok(()) }
+    }
+
+    pub(crate) fn largest(&self) -> f64 {
+        self.returns.iter().fold(0.0, |largest, r| r.abs().max(largest))
+    }
+
+    #[inline]
+    pub(crate) fn sum_of_powers(&self, power: i32) -> f64 {
+        self.returns.iter().fold(0.0, |sum, r| sum + r.powi(power))
+    }
+
+    pub(crate) fn bipower(&self) -> Option<f64> {
+        *self.bipower.get_or_init(|| self.estimate(Bipower::new(Horizon::Session)))
+    }
+
+    /// The truncation level `multiple · √BV · n^−exponent`.
+    pub(crate) fn cut_off(&self, multiple: f64, exponent: f64) -> Result<f64, Undecided> {
+        Ok(multiple * Undecided::Flat.positive(self.bipower())?.sqrt() * self.n().powf(-exponent))
+    }
+
+    /// Multipower variation of total `power` over runs of `M` returns, where `factor(j)` stands
+    /// for `|r_j|^(power/M)`.
+    pub(crate) fn multipower<const M: usize>(
+        &self,
+        power: i32,
+        factor: impl Fn(usize) -> f64,
+    ) -> Option<f64> {
+        let mut runs = Runs::<M>::new(Horizon::Session);
+        for stretch in self.stretches() {
+            runs.on_gap();
+            stretch.for_each(|j| runs.push(factor(j), |run| run.iter().product()));
+        }
+        runs.mean.scaled(power / 2, absolute_moment(f64::from(power) / M as f64).powi(-(M as i32)))
+    }
+
+    fn stretches(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+        let gaps = self.after_gaps.iter().copied();
+        let ends = gaps.clone().chain([self.returns.len()]);
+        [0].into_iter().chain(gaps).zip(ends).map(|(start, end)| start..end)
+    }
+}

@@ -1,0 +1,53 @@
+//! Incremental estimators of variance, over a session or a rolling window.
+//!
+//! Each takes equally spaced log returns, one at a time, in amortised constant time. None ever
+//! subtracts one float from a running sum, so none drifts. Results are not annualised.
+//!
+//! ```
+//! use jumpwatch::estimate::{Bipower, Estimator, Horizon};
+//!
+//! let mut bipower = Bipower::new(Horizon::Session);
+//! assert_eq!(bipower.value(), None);
+//! bipower.push(0.01);
+//! bipower.push(-0.02);
+//! assert!((bipower.value().unwrap() - std::f64::consts::PI * 2e-4).abs() < 1e-18);
+//! ```
+
+mod local;
+mod multipower;
+mod pre_averaging;
+mod threshold;
+mod window;
+
+pub use local::LocalVariance;
+pub use multipower::{
+    Bipower, MedRq, MedRv, MinRq, MinRv, QuadpowerQuarticity, RealizedVariance, TripowerQuarticity,
+};
+pub use pre_averaging::{NoiseVariance, PreAveragedVariance};
+pub use threshold::ThresholdVariation;
+pub use window::Horizon;
+
+pub(crate) use local::{Surprise, UNCHANGED, VarianceTracker};
+pub(crate) use multipower::{Runs, absolute_moment};
+pub(crate) use pre_averaging::{PreAverage, Triangle};
+pub(crate) use window::Mean;
+
+/// An estimate that is kept up to date return by return.
+pub trait Estimator {
+    /// Adds the next log return, which must be finite.
+    fn push(&mut self, log_return: f64);
+
+    /// Says that the next return does not follow the last, so that no term joins the two.
+    fn on_gap(&mut self);
+
+    /// The estimate, or `None` while it is undefined. Never NaN or infinite.
+    fn value(&self) -> Option<f64>;
+}
+
+/// Turns an overflow into "undefined".
+pub(crate) fn finite(value: f64) -> Option<f64> {
+    value.is_finite().then_some(value)
+}
+
+#[cfg(test)]
+mod tests;

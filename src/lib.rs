@@ -1,0 +1,5 @@
+pub mod detect;
+pub mod estimate;
+pub mod market;
+#[cfg(test)]
+mod testing;

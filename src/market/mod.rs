@@ -1,0 +1,29 @@
+//! What a market is made of: times, symbols, ticks, calendars and sessions.
+
+mod bar_length;
+mod calendar;
+mod choice;
+mod hours;
+mod nyse;
+mod session;
+mod symbol;
+mod tick;
+mod time;
+
+pub use bar_length::{BarLength, BarLengthError};
+pub use calendar::Calendar;
+pub use hours::{Hours, HoursError};
+pub use session::Session;
+pub use symbol::{Symbol, SymbolError};
+pub use tick::Tick;
+pub use time::{LocalTime, Timestamp};
+
+pub(crate) use bar_length::parse_duration;
+pub(crate) use calendar::PeriodFinder;
+pub(crate) use choice::CalendarChoice;
+pub(crate) use session::Period;
+pub(crate) use tick::{Quote, Standing, TickBody};
+pub(crate) use time::{DAY, HOUR, MILLISECOND, MINUTE, Nanos, SECOND, YEARS};
+
+#[cfg(test)]
+pub(crate) use time::at;

@@ -1,0 +1,51 @@
+//! The name of an instrument.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+/// The name of one price series: 1 to 128 bytes of any text. Cheap to clone.
+///
+/// Symbols come from files and feeds, so each output escapes them in its own way.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct Symbol(Arc<str>);
+
+/// A name that is empty or too long.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("a symbol has 1 to {} bytes, not {bytes}", Symbol::LONGEST)]
+pub struct SymbolError {
+    bytes: usize,
+}
+
+impl Symbol {
+    pub(crate) const LONGEST: usize = 128;
+
+    /// The name as given.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl FromStr for Symbol {
+    type Err = SymbolError;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        match name.len() {
+            1..=Self::LONGEST => Ok(Self(name.into())),
+            bytes => Err(SymbolError { bytes }),
+        }
+    }
+}
+
+/// For terminals and logs: control characters are escaped.
+impl fmt::Display for Symbol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0.contains(char::is_control) {
+            f.pad(&self.0.escape_debug().to_string())
+        } else {
+            f.pad(&self.0)
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! Instants, and instants as a market's wall clock shows them.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+
+use jiff::tz::{Offset, TimeZone};
+use serde::{Serialize, Serializer};
+
+/// A length of time in nanoseconds.
+pub(crate) type Nanos = i64;
+
+pub(crate) const MILLISECOND: Nanos = 1_000_000;
+pub(crate) const SECOND: Nanos = 1_000 * MILLISECOND;
+pub(crate) const MINUTE: Nanos = 60 * SECOND;
+pub(crate) const HOUR: Nanos = 60 * MINUTE;
+pub(crate) const DAY: Nanos = 24 * HOUR;
+
+/// The years in which a session can lie. They leave room on both sides within `i64` nanoseconds.
+pub(crate) const YEARS: RangeInclusive<i16> = 1970..=2200;
+
+/// An instant, in nanoseconds since 1970-01-01T00:00:00Z.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Timestamp(i64);
+
+impl Timestamp {
+    pub(crate) const MIN: Self = Self(i64::MIN);
+    pub(crate) const MAX: Self = Self(i64::MAX);
+
+    /// The instant `nanos` nanoseconds after the Unix epoch.
+    pub const fn from_nanos(nanos: i64) -> Self {
+        Self(nanos)
+    }
+
+    /// Nanoseconds since the Unix epoch.
+    pub const fn as_nanos(self) -> i64 {
+        self.0
+    }
+
+    /// This instant on the clocks of `zone`.
+    pub fn in_zone(self, zone: &TimeZone) -> LocalTime {
+        LocalTime { instant: self, offset: zone.to_offset(self.into()) }
+    }
+
+    pub(crate) fn plus(self, span: Nanos) -> Self {
+        Self(self.0.saturating_add(span))
+    }
+
+    pub(crate) fn since(self, earlier: Self) -> Nanos {
+        self.0.saturating_sub(earlier.0)
+    }
+}
+
+impl From<Timestamp> for jiff::Timestamp {
+    fn from(time: Timestamp) -> Self {
+        Self::from_nanosecond(time.0.into()).expect("jiff's range holds every i64 of nanoseconds")
+    }
+}
+
+/// Saturates outside the years 1677 to 2262.
+impl From<jiff::Timestamp> for Timestamp {
+    fn from(time: jiff::Timestamp) -> Self {
+        Self(time.as_nanosecond().clamp(i64::MIN.into(), i64::MAX.into()) as i64)
+    }
+}
+
+/// RFC 3339, in UTC.
+impl fmt::Display for Timestamp {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        jiff::Timestamp::from(*self).fmt(f)
+    }
+}
+
+/// An instant with the UTC offset of its market. It prints and serialises as RFC 3339.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LocalTime {
+    instant: Timestamp,
+    offset: Offset,
+}
+
+impl LocalTime {
+    /// The instant, without its offset.
+    pub fn instant(self) -> Timestamp {
+        self.instant
+    }
+
+    /// The date and time on the market's clocks.
+    pub fn civil(self) -> jiff::civil::DateTime {
+        self.offset.to_datetime(self.instant.into())
+    }
+}
+
+impl fmt::Display for LocalTime {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        jiff::Timestamp::from(self.instant).display_with_offset(self.offset).fmt(f)
+    }
+}
+
+impl Serialize for LocalTime {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+#[cfg(test)]
+pub(crate) fn at(rfc3339: &str) -> Timestamp {
+    rfc3339.parse::<jiff::Timestamp>().unwrap().into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn local_times_carry_the_offset_of_their_season() {
+        let new_york = TimeZone::get("America/New_York").unwrap();
+        let show = |text| at(text).in_zone(&new_york).to_string();
+        assert_eq!(show("2024-03-20T18:01:00Z"), "2024-03-20T14:01:00-04:00");
+        assert_eq!(show("2018-01-02T14:30:00.125Z"), "2018-01-02T09:30:00.125-05:00");
+    }
+}
