@@ -1,0 +1,310 @@
+//! Cuts accepted prices into steps, bars and days, and keeps gaps out of them.
+//!
+//! Bars without a tick are closed only when a later price shows that they are no gap. So a day's
+//! bars run from its first price to its last, and a clock changes when events come, never which.
+
+use std::sync::Arc;
+
+use super::day::{ClosedDay, Tally};
+use super::judge::{Judge, Kind};
+use super::reporter::{BarSoFar, Reporter};
+use super::rolling::Rolling;
+use super::settings::Plan;
+use super::tape::{Print, Tape};
+use super::{Output, log_return};
+use crate::event::{GapCause, RollingVariance};
+use crate::market::{Period, Session, Symbol, Timestamp};
+
+const UNBOUNDED: (f64, f64) = (0.0, f64::INFINITY);
+
+#[derive(Debug)]
+pub(super) struct Bars {
+    /// Up to this time a price changes only `last` and `ticks`, unless it is outside `bounds`.
+    quiet_until: Timestamp,
+    /// The prices between which the open bar cannot be a jump.
+    bounds: (f64, f64),
+    /// Meaningless while `ticks` is zero.
+    last: Print,
+    ticks: u64,
+    /// Set while the move to the next price is no return.
+    gap: Option<GapCause>,
+    step: Option<Step>,
+    bar: Option<OpenBar>,
+    day: Option<OpenDay>,
+    judge: Judge,
+    rolling: Rolling,
+    reporter: Reporter,
+    plan: Arc<Plan>,
+}
+
+#[derive(Debug)]
+struct Step {
+    end: Timestamp,
+    /// The price that the return is taken from. A gap moves it along.
+    from: f64,
+}
+
+#[derive(Debug)]
+struct OpenBar {
+    end: Timestamp,
+    /// As for a step.
+    from: f64,
+    price_before: f64,
+    warned_at: Option<Timestamp>,
+}
+
+#[derive(Debug)]
+struct OpenDay {
+    session: Session,
+    /// That of the last price.
+    period: Period,
+    /// The numbers of the latest step and bar that were opened, skipped or filled.
+    step: u32,
+    bar: u32,
+    ticks_before: u64,
+    tape: Tape,
+    tally: Tally,
+}
+
+impl Bars {
+    pub fn new(symbol: Symbol, plan: Arc<Plan>) -> Self {
+        Self {
+            quiet_until: Timestamp::MIN,
+            bounds: UNBOUNDED,
+            last: Print { time: Timestamp::MIN, price: 0.0 },
+            ticks: 0,
+            gap: None,
+            step: None,
+            bar: None,
+            day: None,
+            judge: Judge::new(&plan),
+            rolling: Rolling::new(&plan),
+            reporter: Reporter::new(symbol, Arc::clone(&plan)),
+            plan,
+        }
+    }
+
+    pub fn symbol(&self) -> &Symbol {
+        &self.reporter.symbol
+    }
+
+    pub fn ticks(&self) -> u64 {
+        self.ticks
+    }
+
+    /// The last price, unless a gap has followed it.
+    pub fn price(&self) -> Option<f64> {
+        (self.ticks > 0 && self.gap.is_none()).then_some(self.last.price)
+    }
+
+    pub fn variance(&self) -> RollingVariance {
+        self.rolling.variance()
+    }
+
+    /// Takes a price within a session, no older than the last or than any time closed before.
+    #[inline]
+    pub fn on_price(&mut self, time: Timestamp, price: f64, out: &mut Vec<Output>) {
+        let print = Print { time, price };
+        if time > self.quiet_until {
+            self.move_on_to(print, out);
+        }
+        self.last = print;
+        self.ticks += 1;
+        if price < self.bounds.0 || price > self.bounds.1 {
+            self.consider_warning(out);
+        }
+    }
+
+    pub fn interrupt(&mut self, cause: GapCause) {
+        if self.gap.is_none() || cause == GapCause::Night {
+            self.gap = Some(cause);
+        }
+        self.quiet_until = Timestamp::MIN;
+    }
+
+    /// Closes the step, the bar and the day, as far as they ended before `now`.
+    pub fn close_before(&mut self, now: Timestamp, out: &mut Vec<Output>) {
+        if let Some(step) = self.step.take_if(|step| step.end < now) {
+            let step_return = log_return(step.from, self.last.price);
+            self.judge.push_step(step_return);
+            self.rolling.push_step(step_return);
+        }
+        if let Some(bar) = self.bar.take_if(|bar| bar.end < now) {
+            self.close_bar(&bar, out);
+        }
+        if let Some(day) = self.day.take_if(|day| day.session.close() < now) {
+            self.close_day(day, out);
+        }
+    }
+
+    /// Opens the step of `next`, and its bar and day if they are new.
+    #[inline(never)]
+    fn move_on_to(&mut self, next: Print, out: &mut Vec<Output>) {
+        self.close_before(next.time, out);
+        if self.is_silence_until(next.time) {
+            self.gap.get_or_insert(GapCause::Silence);
+        }
+        let from = self.price().unwrap_or(next.price);
+        let is_resumed = self.price().is_none();
+        if let Some(cause) = self.gap.take().filter(|_| self.ticks > 0) {
+            self.leap(cause, next, out);
+        }
+        let mut day = match self.day.take() {
+            Some(mut day) => {
+                day.tape.record(&day.period, self.last);
+                day
+            }
+            None => self.open_day(next.time, is_resumed),
+        };
+        if next.time > day.period.end {
+            day.period =
+                day.session.period_at(next.time).expect("accepted prices lie in a session");
+        }
+
+        let step = day.period.bar_at(next.time, self.plan.step_length());
+        let bar = step.div_ceil(self.plan.steps);
+        if is_resumed {
+            day.tape.resume(&day.period, next);
+        } else {
+            self.fill(&mut day, step - 1, bar - 1, out);
+        }
+        (day.step, day.bar) = (step, bar);
+        let step_end = day.period.bar_end(step, self.plan.step_length());
+        self.step.get_or_insert(Step { end: step_end, from });
+        if self.bar.is_none() || is_resumed {
+            let end = day.period.bar_end(bar, self.plan.settings.bar.nanos());
+            let bar =
+                self.bar.get_or_insert(OpenBar { end, from, price_before: from, warned_at: None });
+            let reach = self.judge.quiet_move().filter(|_| bar.warned_at.is_none());
+            // Both bounds lie just inside exp(±reach), and cost no exponential.
+            self.bounds = reach
+                .map_or(UNBOUNDED, |reach| (bar.from / (1.0 + reach), bar.from * (1.0 + reach)));
+        }
+        self.quiet_until = step_end.min(day.tape.slot_end(&day.period, next.time));
+        self.day = Some(day);
+    }
+
+    fn is_silence_until(&self, time: Timestamp) -> bool {
+        self.plan.silence.is_some_and(|silence| time.since(self.last.time) >= silence)
+    }
+
+    /// Reports the move across a gap, and takes it out of a step or bar that is still open.
+    fn leap(&mut self, cause: GapCause, next: Print, out: &mut Vec<Output>) {
+        let bars = next.time.since(self.last.time) as f64 / self.plan.settings.bar.nanos() as f64;
+        out.push(self.reporter.gap(cause, self.last, next, self.judge.sigma_over(bars)));
+        let open = self
+            .step
+            .iter_mut()
+            .map(|step| &mut step.from)
+            .chain(self.bar.iter_mut().map(|bar| &mut bar.from));
+        open.for_each(|from| *from = *from / self.last.price * next.price);
+        self.rolling.on_gap();
+    }
+
+    fn open_day(&mut self, time: Timestamp, is_resumed: bool) -> OpenDay {
+        let calendar = &self.plan.settings.calendar;
+        let session = calendar.session_at(time).expect("accepted prices lie in a session");
+        let period = session.period_at(time).expect("the session was found by this time");
+        let mut tape = Tape::new(self.plan.resolution);
+        if is_resumed {
+            self.judge.open_session(
+                &self.plan,
+                if calendar.is_continuous() { time } else { session.open() },
+            );
+            self.rolling = Rolling::new(&self.plan);
+        } else {
+            self.judge.carry_over();
+            tape.resume(&period, Print { time: session.open(), price: self.last.price });
+        }
+        OpenDay {
+            session,
+            period,
+            step: 0,
+            bar: 0,
+            ticks_before: self.ticks,
+            tape,
+            tally: Tally::default(),
+        }
+    }
+
+    /// Closes the steps and bars without a tick, up to and including those of these numbers.
+    fn fill(&mut self, day: &mut OpenDay, step: u32, bar: u32, out: &mut Vec<Output>) {
+        let steps = step.saturating_sub(day.step);
+        self.judge.skip_steps(steps);
+        self.rolling.skip_steps(steps);
+        for empty in day.bar + 1..=bar {
+            if self.plan.settings.reports_bars {
+                let end = day.period.bar_end(empty, self.plan.settings.bar.nanos());
+                out.push(self.reporter.bar(end, self.last.price, 0.0, self.judge.sigma()));
+            }
+            self.judge.skip_bar();
+            self.rolling.push_bar(0.0);
+        }
+    }
+
+    #[cold]
+    fn consider_warning(&mut self, out: &mut Vec<Output>) {
+        let (Some(step), Some(bar)) = (&self.step, &mut self.bar) else { return };
+        let so_far = bar.so_far(self.last.price);
+        if let Some(reading) =
+            self.judge.warning(log_return(step.from, self.last.price), so_far.log_return)
+        {
+            bar.warned_at = Some(self.last.time);
+            self.bounds = UNBOUNDED;
+            out.push(self.reporter.warning(so_far, self.last.time, reading));
+        }
+    }
+
+    fn close_bar(&mut self, bar: &OpenBar, out: &mut Vec<Output>) {
+        let closed = bar.so_far(self.last.price);
+        if self.plan.settings.reports_bars {
+            out.push(self.reporter.bar(
+                bar.end,
+                self.last.price,
+                closed.log_return,
+                self.judge.sigma(),
+            ));
+        }
+        let finding = self.judge.close_bar(bar.end, closed.log_return);
+        self.rolling.push_bar(closed.log_return);
+        let is_confirmed = finding.as_ref().is_some_and(|finding| finding.kind != Kind::Flag);
+        if let Some(warned_at) = bar.warned_at.filter(|_| !is_confirmed) {
+            out.push(self.reporter.retraction(closed, warned_at));
+        }
+        if let (Some(finding), Some(day)) = (finding, &mut self.day) {
+            day.tally.count(finding.kind, closed.log_return);
+            out.push(self.reporter.finding(closed, &finding, self.rolling.variance()));
+        }
+    }
+
+    fn close_day(&mut self, mut day: OpenDay, out: &mut Vec<Output>) {
+        day.tape.record(&day.period, self.last);
+        let close = day.session.close();
+        if !self.plan.settings.calendar.is_continuous() {
+            self.interrupt(GapCause::Night);
+        } else if self.gap.is_none() && !self.is_silence_until(close) {
+            let step = day.period.bar_at(close, self.plan.step_length());
+            self.fill(&mut day, step, step.div_ceil(self.plan.steps), out);
+            day.tape.extend_to(&day.period, close);
+        }
+        out.push(Output::Day(Box::new(ClosedDay {
+            symbol: self.reporter.symbol.clone(),
+            session: day.session,
+            ticks: self.ticks - day.ticks_before,
+            tape: day.tape,
+            tally: day.tally,
+            plan: Arc::clone(&self.plan),
+        })));
+    }
+}
+
+impl OpenBar {
+    fn so_far(&self, price: f64) -> BarSoFar {
+        BarSoFar {
+            end: self.end,
+            log_return: log_return(self.from, price),
+            price_before: self.price_before,
+            price,
+        }
+    }
+}

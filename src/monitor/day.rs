@@ -1,0 +1,166 @@
+//! The verdict on a closed session.
+
+use std::sync::Arc;
+
+use jiff::civil::Date;
+
+use super::judge::Kind;
+use super::settings::Plan;
+use super::tape::Tape;
+use crate::detect::assessment::{Assessment, Grid, Past, SIGNATURE_BARS};
+use crate::detect::{Decision, Series, long_span};
+use crate::estimate::finite;
+use crate::event::{self, Day, Verdict};
+use crate::market::{BarLength, MINUTE, Nanos, Session, Symbol};
+
+const CLASSIC_BARS: [BarLength; 3] =
+    [BarLength::ONE_MINUTE, BarLength::FIVE_MINUTES, BarLength::FIFTEEN_MINUTES];
+
+/// MedRV gets one of this many shares of alpha. In simulation the whole of it overspends the budget.
+const MEDRV_SHARES: u32 = 5;
+
+const LEAST_COVERAGE: f64 = 0.9;
+
+/// A day with a hole this long stays out of the history: the return after it looks like a jump.
+const HOLE: Nanos = 30 * MINUTE;
+
+/// One instrument's finished session, ready to be judged.
+#[derive(Debug)]
+pub struct ClosedDay {
+    pub(super) symbol: Symbol,
+    pub(super) session: Session,
+    pub(super) ticks: u64,
+    pub(super) tape: Tape,
+    pub(super) tally: Tally,
+    pub(super) plan: Arc<Plan>,
+}
+
+/// What one instrument's earlier days leave for judging the next: up to 250 days of five-minute
+/// returns, and the windows of the daily LM test.
+#[derive(Clone, Debug, Default)]
+pub struct History(Option<Past>);
+
+/// The findings of a day's bars.
+#[derive(Debug, Default)]
+pub(super) struct Tally {
+    jumps: u32,
+    bursts: u32,
+    flags: u32,
+    squared_jumps: f64,
+}
+
+impl Tally {
+    pub fn count(&mut self, kind: Kind, log_return: f64) {
+        match kind {
+            Kind::Jump => {
+                self.jumps += 1;
+                self.squared_jumps += log_return * log_return;
+            }
+            Kind::Burst => self.bursts += 1,
+            Kind::Flag => self.flags += 1,
+        }
+    }
+}
+
+impl ClosedDay {
+    /// The instrument.
+    pub fn symbol(&self) -> &Symbol {
+        &self.symbol
+    }
+
+    /// The trading date.
+    pub fn date(&self) -> Date {
+        self.session.date()
+    }
+
+    /// Runs every daily and long-span test, and adds the day to `history`.
+    ///
+    /// Judge each of an instrument's days once, in order, with that instrument's own history.
+    pub fn judge(&self, history: &mut History) -> Day {
+        let settings = &self.plan.settings;
+        let past = history.0.get_or_insert_with(|| {
+            let bars = settings.calendar.regular_bars(BarLength::FIVE_MINUTES);
+            Past::new(BarLength::FIVE_MINUTES, long_span::History::new(bars))
+        });
+        let id = event::id("day", &self.symbol, self.date());
+        let grids = self.grids();
+        let assessment =
+            past.assess(&grids, self.tape.longest_silence() < HOLE, &id, settings.alpha);
+        let coverage = self.tape.covered() as f64 / self.session.length() as f64;
+        let (verdict, reason) = self.verdict(&assessment, coverage);
+
+        let series = |bar| grids.iter().find(|grid| grid.bar == bar).map(|grid| &grid.series);
+        let jump_share = match verdict {
+            Verdict::Jump if self.tally.jumps > 0 => series(settings.bar)
+                .and_then(|bars| finite(self.tally.squared_jumps / bars.sum_of_powers(2)))
+                .map(|share| share.min(1.0)),
+            Verdict::Jump => series(BarLength::FIVE_MINUTES).and_then(Series::largest_return_share),
+            Verdict::NoJump => Some(0.0),
+            Verdict::Undecided => None,
+        };
+        Day {
+            id,
+            symbol: self.symbol.clone(),
+            date: self.date(),
+            ticks: self.ticks,
+            open: self.tape.open().expect("a price opened the day"),
+            close: self.tape.close().expect("a price opened the day"),
+            coverage,
+            verdict,
+            reason,
+            jumps: self.tally.jumps,
+            bursts: self.tally.bursts,
+            flags: self.tally.flags,
+            jump_share,
+            assessment,
+        }
+    }
+
+    /// The grids that the prices allow, finest first.
+    fn grids(&self) -> Vec<Grid> {
+        let settings = &self.plan.settings;
+        let coarse_spacing = settings.spacing.filter(|&spacing| spacing != BarLength::ONE_SECOND);
+        let own = [coarse_spacing.unwrap_or(BarLength::FIVE_SECONDS), settings.bar];
+        let mut bars = [own.as_slice(), &SIGNATURE_BARS].concat();
+        bars.sort_unstable();
+        bars.dedup();
+        let grid = |bar: BarLength| {
+            let is_classic = CLASSIC_BARS.contains(&bar);
+            Some(Grid {
+                reports_measures: is_classic || own.contains(&bar),
+                reports_classic_tests: is_classic,
+                ..Grid::unreported(bar, self.tape.series(bar)?, settings.calendar.regular_bars(bar))
+            })
+        };
+        bars.into_iter().filter_map(grid).collect()
+    }
+
+    fn verdict(&self, assessment: &Assessment, coverage: f64) -> (Verdict, String) {
+        let Tally { jumps, bursts, .. } = self.tally;
+        let plural = |count| if count == 1 { "" } else { "s" };
+        let level = self.plan.settings.alpha.share(MEDRV_SHARES).get();
+        let [fine, anchor, coarse] = CLASSIC_BARS.map(|bar| assessment.test("medrv", bar));
+        let [fine_rejects, anchor_rejects, coarse_rejects] = [fine, anchor, coarse].map(|result| {
+            result.is_some_and(|r| {
+                r.decision != Decision::Undecided && r.p_value.is_some_and(|p| p < level)
+            })
+        });
+        let undecided = |reason| (Verdict::Undecided, reason);
+        if jumps > 0 {
+            (Verdict::Jump, format!("{jumps} bar{} jumped", plural(jumps)))
+        } else if anchor_rejects && (fine_rejects || coarse_rejects) {
+            let witness = if fine_rejects { "1" } else { "15" };
+            (Verdict::Jump, format!("MedRV rejects on 5- and {witness}-minute bars"))
+        } else if bursts > 0 {
+            undecided(format!("{bursts} burst{} and no jump", plural(bursts)))
+        } else if coverage < LEAST_COVERAGE {
+            undecided(format!("prices cover only {}% of the session", (100.0 * coverage).floor()))
+        } else {
+            match anchor.map(|result| result.reason) {
+                None => undecided("the input has no 5-minute bars".to_owned()),
+                Some(Some(reason)) => undecided(format!("at 5 minutes, {reason}")),
+                Some(None) => (Verdict::NoJump, "neither a bar nor MedRV shows a jump".to_owned()),
+            }
+        }
+    }
+}

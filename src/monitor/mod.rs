@@ -1,0 +1,265 @@
+//! One instrument's state machine: ticks in, events and closed days out.
+//!
+//! A [`Monitor`] is told the time and never asks for it, so a replay gives what a live feed gave.
+//!
+//! ```
+//! use jumpwatch::event::Event;
+//! use jumpwatch::market::{Calendar, Tick, Timestamp};
+//! use jumpwatch::monitor::{History, Monitor, Output, Settings};
+//!
+//! let mut monitor = Monitor::new("XYZ".parse()?, &Settings::new(Calendar::always_open()))?;
+//! let mut outputs = Vec::new();
+//! for second in 1..=3600 {
+//!     let level = if second < 1830 { 100.0 } else { 101.0 };
+//!     let price = level + 0.01 * f64::from(second).sin();
+//!     let time = Timestamp::from_nanos(i64::from(second) * 1_000_000_000);
+//!     monitor.on_tick(Tick::trade(time, price), &mut outputs);
+//! }
+//! monitor.finish(&mut outputs);
+//!
+//! let mut history = History::default();
+//! for output in outputs {
+//!     match output {
+//!         Output::Event(Event::Jump(jump)) => assert_eq!(jump.time.civil().minute(), 31),
+//!         Output::Day(day) => assert_eq!(day.judge(&mut history).jumps, 1),
+//!         _ => {}
+//!     }
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod bars;
+mod day;
+mod judge;
+mod reporter;
+mod rolling;
+mod settings;
+mod tape;
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+pub use day::{ClosedDay, History};
+pub use settings::{Settings, SettingsError};
+
+pub use crate::clean::{Cleaning, DropReason, Dropped};
+use crate::clean::{PrintFilter, QuoteBook};
+use crate::estimate::UNCHANGED;
+use crate::event::{Event, GapCause, RollingVariance};
+use crate::market::{
+    LocalTime, Nanos, PeriodFinder, Quote, SECOND, Standing, Symbol, Tick, TickBody, Timestamp,
+};
+use bars::Bars;
+use settings::Plan;
+
+/// Wide enough for any market, and narrow enough that no ratio of prices overflows.
+const PRICES: RangeInclusive<f64> = 1e-50..=1e50;
+
+/// Several venues print a reopening; only one that follows a silence ends a halt.
+const SHORTEST_HALT: Nanos = 5 * SECOND;
+
+/// What a [`Monitor`] puts out.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Output {
+    /// A jump, burst, flag, warning, retraction or gap.
+    Event(Event),
+    /// A closed bar, if [`Settings::reports_bars`] is set.
+    Bar(Bar),
+    /// A session's prices. Judging them is slow, so it is left to the caller.
+    Day(Box<ClosedDay>),
+}
+
+/// A closed bar of the intraday detector.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Bar {
+    /// The instrument.
+    pub symbol: Symbol,
+    /// The bar's end.
+    pub time: LocalTime,
+    /// Its last price, or the one before it if it had no tick.
+    pub price: f64,
+    /// Its log return, without any gap.
+    pub log_return: f64,
+    /// The calibrated detector's standard deviation for that return, known before the bar.
+    pub sigma: Option<f64>,
+}
+
+/// Cleans one instrument's ticks, cuts them into bars, and tests each bar.
+#[derive(Debug)]
+pub struct Monitor {
+    plan: Arc<Plan>,
+    periods: PeriodFinder,
+    /// The newest time of a tick or of the clock.
+    now: Timestamp,
+    newest_tick: Timestamp,
+    /// When the market next stops trading, as of the newest tick.
+    stops_at: Timestamp,
+    book: QuoteBook,
+    filter: PrintFilter,
+    bars: Bars,
+    dropped: Dropped,
+}
+
+impl Monitor {
+    /// # Errors
+    /// If the settings are out of range or do not go together.
+    pub fn new(symbol: Symbol, settings: &Settings) -> Result<Self, SettingsError> {
+        let plan = Arc::new(Plan::new(settings)?);
+        Ok(Self {
+            periods: PeriodFinder::default(),
+            now: Timestamp::MIN,
+            newest_tick: Timestamp::MIN,
+            stops_at: Timestamp::MIN,
+            book: QuoteBook::default(),
+            filter: PrintFilter::default(),
+            bars: Bars::new(symbol, Arc::clone(&plan)),
+            dropped: Dropped::default(),
+            plan,
+        })
+    }
+
+    /// Takes the next tick, and says why if it is dropped at once.
+    ///
+    /// A tick far from the last price is held until the next ones confirm it or drop it.
+    #[inline]
+    pub fn on_tick(&mut self, tick: Tick, out: &mut Vec<Output>) -> Option<DropReason> {
+        let reason = self.clean(tick, out).err()?;
+        self.dropped.add(reason, 1);
+        Some(reason)
+    }
+
+    /// Says that prices are missing from the newest time on. The move to the next price will be
+    /// a gap and not a return.
+    pub fn on_gap(&mut self, cause: GapCause, out: &mut Vec<Output>) {
+        self.interrupt(cause, self.now, out);
+    }
+
+    /// Closes the bars and the session that ended before `now`, after which their ticks are late.
+    ///
+    /// This only brings events forward: the next tick would give the same ones.
+    pub fn advance_to(&mut self, now: Timestamp, out: &mut Vec<Output>) {
+        self.now = self.now.max(now);
+        if self.now > self.stops_at {
+            self.stop(out);
+        }
+        self.bars.close_before(self.filter.horizon(self.now), out);
+    }
+
+    /// Ends the input: closes the open bar and the day as far as they got.
+    pub fn finish(&mut self, out: &mut Vec<Output>) {
+        self.on_gap(GapCause::Outage, out);
+        self.bars.close_before(Timestamp::MAX, out);
+    }
+
+    /// The instrument.
+    pub fn symbol(&self) -> &Symbol {
+        self.bars.symbol()
+    }
+
+    /// The ticks accepted so far.
+    pub fn ticks(&self) -> u64 {
+        self.bars.ticks()
+    }
+
+    /// The ticks dropped so far.
+    pub fn dropped(&self) -> &Dropped {
+        &self.dropped
+    }
+
+    /// The rolling estimates as of the last closed bar.
+    pub fn variance(&self) -> RollingVariance {
+        self.bars.variance()
+    }
+
+    #[inline]
+    fn clean(&mut self, tick: Tick, out: &mut Vec<Output>) -> Result<(), DropReason> {
+        let is_side = |side: f64| side == 0.0 || PRICES.contains(&side);
+        let has_price = match tick.body {
+            TickBody::Trade { price, .. } => PRICES.contains(&price),
+            TickBody::Quote { bid, ask, .. } => is_side(bid) && is_side(ask),
+        };
+        if !has_price {
+            return Err(DropReason::BadPrice);
+        }
+        let settings = &self.plan.settings;
+        let period =
+            *self.periods.find(&settings.calendar, tick.time).ok_or(DropReason::OutsideSession)?;
+        if settings.cleaning == Cleaning::Standard {
+            match tick.body {
+                TickBody::Trade { standing: Standing::Corrected, .. } => {
+                    return Err(DropReason::Corrected);
+                }
+                TickBody::Trade { standing: Standing::Irregular, .. } => {
+                    return Err(DropReason::Condition);
+                }
+                TickBody::Quote { eligible: false, venue, .. } => {
+                    self.book.withdraw(venue);
+                    return Err(DropReason::Condition);
+                }
+                _ => {}
+            }
+        }
+        let bar = settings.bar.nanos();
+        if tick.time < self.now && period.bar_end(period.bar_at(tick.time, bar), bar) < self.now {
+            return Err(DropReason::Late);
+        }
+
+        let time = self.now.max(tick.time);
+        let silent_since = std::mem::replace(&mut self.newest_tick, time);
+        self.now = time;
+        if time > self.stops_at {
+            self.stop(out);
+            self.stops_at = period.stop;
+        }
+        let price = match tick.body {
+            TickBody::Trade { price, standing } => {
+                if standing == Standing::Reopening && time.since(silent_since) >= SHORTEST_HALT {
+                    self.interrupt(GapCause::Halt, time, out);
+                }
+                price
+            }
+            TickBody::Quote { bid, ask, venue, .. } => {
+                self.book.on_quote(Quote { venue, bid, ask }, self.bars.price())?
+            }
+        };
+        if self.plan.filters_prints {
+            let pass = |time, price| self.bars.on_price(time, price, out);
+            self.filter.on_tick(time, price, &mut self.dropped, pass);
+        } else {
+            self.bars.on_price(time, price, out);
+        }
+        Ok(())
+    }
+
+    /// Trading stopped at `stops_at`. Whether that ends the session is known when its bars close.
+    #[cold]
+    fn stop(&mut self, out: &mut Vec<Output>) {
+        let is_continuous = self.plan.settings.calendar.is_continuous();
+        self.interrupt(
+            if is_continuous { GapCause::Night } else { GapCause::Break },
+            self.stops_at,
+            out,
+        );
+        self.bars.close_before(self.now, out);
+    }
+
+    #[cold]
+    fn interrupt(&mut self, cause: GapCause, at: Timestamp, out: &mut Vec<Output>) {
+        self.bars.close_before(self.filter.horizon(at), out);
+        self.filter.reset(&mut self.dropped);
+        self.book = QuoteBook::default();
+        self.bars.interrupt(cause);
+    }
+}
+
+/// The log return between two prices; exactly zero if they differ only by rounding.
+#[inline]
+fn log_return(from: f64, to: f64) -> f64 {
+    let change = if from == to { 0.0 } else { (to / from).ln() };
+    if change.abs() < UNCHANGED { 0.0 } else { change }
+}
+
+#[cfg(test)]
+mod tests;

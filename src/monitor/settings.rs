@@ -1,0 +1,132 @@
+//! How an instrument is to be watched.
+
+use std::time::Duration;
+
+use crate::clean::Cleaning;
+use crate::detect::Alpha;
+use crate::event::Detector;
+use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos};
+
+/// The settings of a [`Monitor`](super::Monitor). Start from [`Settings::new`] and change fields.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// When the instrument trades.
+    pub calendar: Calendar,
+    /// The bar of the intraday detector. One minute by default.
+    pub bar: BarLength,
+    /// The rolling window of the volatility estimators, at most a day; it never holds fewer than
+    /// five bars. 30 minutes by default.
+    pub window: Duration,
+    /// The false-alarm budget per day, and the level of the daily tests.
+    pub alpha: Alpha,
+    /// What triggers a jump.
+    pub detector: Detector,
+    /// Which filters run.
+    pub cleaning: Cleaning,
+    /// For prices that come at regular times, such as bar closes: the time between two. No grid
+    /// is then finer, and the bad-print filter does not run. `None`, for ticks, by default.
+    pub spacing: Option<BarLength>,
+    /// On a market that does not close, the silence that is a gap: a minute to a day, and never
+    /// under three times the `spacing`. 30 minutes by default.
+    pub silence: Duration,
+    /// Whether the monitor also puts out every [`Bar`](super::Bar). Off by default.
+    pub reports_bars: bool,
+}
+
+/// Settings that do not go together, or are out of range.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SettingsError {
+    /// The detector's bar cannot be built from the prices.
+    #[error(
+        "a bar of {bar} cannot be made from prices that are {spacing} apart; choose a multiple of {spacing}"
+    )]
+    BarOffSpacing {
+        /// The bar asked for.
+        bar: BarLength,
+        /// The time between prices.
+        spacing: BarLength,
+    },
+    /// The rolling window is empty or too long.
+    #[error("the window must be over 0s and at most 24h")]
+    Window,
+    /// The silence is too short or too long.
+    #[error("the silence must be from 1m to 24h")]
+    Silence,
+}
+
+impl Settings {
+    /// The default settings on `calendar`.
+    pub fn new(calendar: Calendar) -> Self {
+        Self {
+            calendar,
+            bar: BarLength::ONE_MINUTE,
+            window: Duration::from_secs(30 * 60),
+            alpha: Alpha::default(),
+            detector: Detector::default(),
+            cleaning: Cleaning::default(),
+            spacing: None,
+            silence: Duration::from_secs(30 * 60),
+            reports_bars: false,
+        }
+    }
+
+    /// # Errors
+    /// If [`Monitor::new`](super::Monitor::new) would refuse these settings.
+    pub fn check(&self) -> Result<(), SettingsError> {
+        Plan::new(self).map(drop)
+    }
+}
+
+/// Checked settings, with what follows from them.
+#[derive(Debug)]
+pub(super) struct Plan {
+    pub settings: Settings,
+    /// The detector's steps in a bar.
+    pub steps: u32,
+    /// The finest grid of the day's prices, of which every other is a multiple.
+    pub resolution: BarLength,
+    /// The detector's bars in a full session.
+    pub session_bars: usize,
+    pub window_bars: usize,
+    /// `None` where silence is never a gap.
+    pub silence: Option<Nanos>,
+    pub filters_prints: bool,
+}
+
+impl Plan {
+    pub fn new(settings: &Settings) -> Result<Self, SettingsError> {
+        let within = |duration: Duration, least: Nanos| {
+            Nanos::try_from(duration.as_nanos()).ok().filter(|nanos| (least..=DAY).contains(nanos))
+        };
+        let window = within(settings.window, 1).ok_or(SettingsError::Window)?;
+        let silence = within(settings.silence, MINUTE).ok_or(SettingsError::Silence)?;
+        let bar = settings.bar;
+        let (steps, resolution) = match settings.spacing {
+            Some(spacing) => {
+                let prices = bar
+                    .in_units_of(spacing)
+                    .ok_or(SettingsError::BarOffSpacing { bar, spacing })?;
+                ((2..=5).rfind(|&steps| prices.is_multiple_of(steps)).unwrap_or(1), spacing)
+            }
+            None if bar.in_units_of(BarLength::FIVE_SECONDS).is_some() => {
+                (5, BarLength::FIVE_SECONDS)
+            }
+            None => (5, BarLength::ONE_SECOND),
+        };
+        Ok(Self {
+            steps,
+            resolution,
+            session_bars: settings.calendar.regular_bars(bar),
+            window_bars: ((window / bar.nanos()) as usize).max(5),
+            silence: settings.calendar.is_continuous().then(|| silence.max(3 * resolution.nanos())),
+            filters_prints: settings.cleaning == Cleaning::Standard && settings.spacing.is_none(),
+            settings: settings.clone(),
+        })
+    }
+
+    pub fn step_length(&self) -> Nanos {
+        self.settings.bar.nanos() / Nanos::from(self.steps)
+    }
+}

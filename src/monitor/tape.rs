@@ -1,0 +1,129 @@
+//! A day's prices on its finest grid, from which every coarser grid is built.
+
+use super::log_return;
+use crate::detect::Series;
+use crate::market::{BarLength, Nanos, Period, Timestamp};
+
+/// An accepted price.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Print {
+    pub time: Timestamp,
+    pub price: f64,
+}
+
+/// The last price of each slot that had a tick. Slots are the bars of the finest grid.
+#[derive(Debug)]
+pub(super) struct Tape {
+    slot: BarLength,
+    stretches: Vec<Stretch>,
+}
+
+/// A part of the day without a gap.
+#[derive(Debug)]
+struct Stretch {
+    first: Print,
+    last_time: Timestamp,
+    first_slot: u32,
+    last_slot: u32,
+    /// Side by side; as pairs they would take a third more memory.
+    slots: Vec<u32>,
+    prices: Vec<f64>,
+}
+
+impl Tape {
+    pub fn new(slot: BarLength) -> Self {
+        Self { slot, stretches: Vec::new() }
+    }
+
+    pub fn slot_end(&self, period: &Period, time: Timestamp) -> Timestamp {
+        period.bar_end(period.bar_at(time, self.slot.nanos()), self.slot.nanos())
+    }
+
+    /// Starts the day, or goes on after a gap.
+    pub fn resume(&mut self, period: &Period, first: Print) {
+        let slot = period.bar_at(first.time, self.slot.nanos());
+        let (slots, prices) = (Vec::new(), Vec::new());
+        self.stretches.push(Stretch {
+            first,
+            last_time: first.time,
+            first_slot: slot,
+            last_slot: slot,
+            slots,
+            prices,
+        });
+    }
+
+    /// Makes `print` the last price of its slot.
+    pub fn record(&mut self, period: &Period, print: Print) {
+        self.extend_to(period, print.time);
+        let Some(stretch) = self.stretches.last_mut() else { return };
+        if stretch.slots.last() == Some(&stretch.last_slot) {
+            stretch.prices.pop();
+        } else {
+            stretch.slots.push(stretch.last_slot);
+        }
+        stretch.prices.push(print.price);
+    }
+
+    /// Says that the last price stood until `time`.
+    pub fn extend_to(&mut self, period: &Period, time: Timestamp) {
+        if let Some(stretch) = self.stretches.last_mut() {
+            (stretch.last_time, stretch.last_slot) = (time, period.bar_at(time, self.slot.nanos()));
+        }
+    }
+
+    pub fn open(&self) -> Option<f64> {
+        Some(self.stretches.first()?.first.price)
+    }
+
+    pub fn close(&self) -> Option<f64> {
+        self.stretches.last()?.prices.last().copied()
+    }
+
+    /// The time between the first and last price, outside gaps.
+    pub fn covered(&self) -> Nanos {
+        self.stretches.iter().map(|stretch| stretch.last_time.since(stretch.first.time)).sum()
+    }
+
+    /// The longest time between two prices that is no gap.
+    pub fn longest_silence(&self) -> Nanos {
+        let waits = self
+            .stretches
+            .iter()
+            .flat_map(|stretch| stretch.slots.windows(2).map(|pair| pair[1] - pair[0]));
+        Nanos::from(waits.max().unwrap_or(0)) * self.slot.nanos()
+    }
+
+    /// The returns on the grid of `bar`, if the slots make up such bars.
+    ///
+    /// A bar without a tick has a zero return, and one wholly inside a gap is left out.
+    pub fn series(&self, bar: BarLength) -> Option<Series> {
+        let slots_a_bar = bar.in_units_of(self.slot)?;
+        let (mut returns, mut after_gaps) = (Vec::new(), Vec::new());
+        let (mut empty_bars, mut latest_bar) = (0, 0);
+        for stretch in &self.stretches {
+            let mut prints = stretch.slots.iter().zip(&stretch.prices).peekable();
+            let mut price = stretch.first.price;
+            let first_bar = stretch.first_slot.div_ceil(slots_a_bar);
+            if !returns.is_empty() && first_bar > latest_bar {
+                after_gaps.push(returns.len());
+            }
+            for number in first_bar..=stretch.last_slot.div_ceil(slots_a_bar) {
+                let in_bar = std::iter::from_fn(|| {
+                    prints.next_if(|(slot, _)| **slot <= number * slots_a_bar)
+                });
+                let close = in_bar.last().map(|(_, &close)| close);
+                empty_bars += usize::from(close.is_none());
+                let change = close
+                    .map_or(0.0, |close| log_return(std::mem::replace(&mut price, close), close));
+                match returns.last_mut() {
+                    // A gap within one bar: the bar has what happened on both sides of it.
+                    Some(before_gap) if number == latest_bar => *before_gap += change,
+                    _ => returns.push(change),
+                }
+                latest_bar = number;
+            }
+        }
+        Some(Series::from_bars(returns, after_gaps, empty_bars))
+    }
+}
