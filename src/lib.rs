@@ -1,8 +1,27 @@
+//! Finds price jumps in tick data, with a false-alarm rate that holds when volatility moves.
+//!
+//! - [`monitor`] takes one instrument's ticks and gives [`event`]s, as the `jumpwatch` command does.
+//! - [`detect`] has each test by itself, for returns that you already have.
+//! - [`estimate`] has the incremental estimators of variance.
+//! - [`market`] has the ticks, times and calendars.
+
+#![deny(missing_docs)]
+
 pub mod detect;
 pub mod estimate;
+pub mod event;
 pub mod market;
+pub mod monitor;
+
+mod clean;
+mod cli;
+mod config;
+mod feed;
+mod pipeline;
+mod sink;
 #[cfg(test)]
 mod testing;
-mod clean;
-pub mod event;
-pub mod monitor;
+
+/// The entry point of the binary. It is not part of the library's interface.
+#[doc(hidden)]
+pub use cli::main as run_command_line;

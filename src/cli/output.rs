@@ -1,0 +1,59 @@
+//! Standard output and the `--out` folder, as one.
+
+use std::io;
+use std::path::PathBuf;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::failure::Failure;
+use crate::config::Options;
+use crate::pipeline::Report;
+use crate::sink::{Folder, JsonLines, Sink, Terminal};
+
+pub struct Output {
+    /// `None` once its pipe has closed; the folder is still wanted then.
+    stdout: Option<Box<dyn Sink>>,
+    folder: Option<(PathBuf, Folder)>,
+}
+
+impl Output {
+    pub fn open(options: &Options) -> Result<Self, Failure> {
+        let create = |path: &PathBuf| {
+            Folder::create(path)
+                .map(|folder| (path.clone(), folder))
+                .map_err(Failure::writing(path.display()))
+        };
+        let stdout: Box<dyn Sink> = if options.json == Some(true) {
+            Box::new(JsonLines::new(io::stdout()))
+        } else {
+            Box::new(Terminal::new())
+        };
+        Ok(Self { stdout: Some(stdout), folder: options.out.as_ref().map(create).transpose()? })
+    }
+
+    /// Writes `reports` through, so that what was found is kept whatever happens next.
+    pub fn write(&mut self, reports: &[Report]) -> Result<(), Failure> {
+        let write_to = |sink: &mut dyn Sink| {
+            reports.iter().try_for_each(|report| sink.write(report)).and_then(|()| sink.flush())
+        };
+        if let Some((path, folder)) = &mut self.folder {
+            write_to(folder).map_err(Failure::writing(path.display()))?;
+        }
+        let Some(stdout) = &mut self.stdout else { return Ok(()) };
+        match write_to(stdout.as_mut()).map_err(Failure::writing("standard output")) {
+            Err(Failure::PipeClosed) if self.folder.is_some() => self.stdout = None,
+            written => written?,
+        }
+        Ok(())
+    }
+}
+
+/// A bar on standard error, shown only on a terminal. Without a `length` it is a spinner.
+pub fn progress_bar(length: Option<u64>, counts: &str) -> ProgressBar {
+    let (bar, template) = match length {
+        Some(length) => (ProgressBar::new(length), format!("{{wide_bar}} {counts}, {{eta}} left")),
+        None => (ProgressBar::new_spinner(), "{spinner} {elapsed}".to_owned()),
+    };
+    let style = ProgressStyle::with_template(&template).expect("the templates are fixed");
+    bar.with_style(style).with_finish(indicatif::ProgressFinish::AndClear)
+}

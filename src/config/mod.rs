@@ -1,0 +1,170 @@
+//! Assembles the settings: flags override `JUMPWATCH_*` variables, which override the TOML file.
+
+pub mod values;
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+use std::{fs, io, thread};
+
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
+use serde::Deserialize;
+
+use crate::clean::Cleaning;
+use crate::detect::Alpha;
+use crate::event::Detector;
+use crate::feed::SymbolFilter;
+use crate::feed::file::{BarStamp, ReadOptions};
+use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol};
+use crate::monitor::Settings;
+use values::{Dates, Setting, from_file};
+
+/// One thread reads, so more shards than this would wait for it.
+const MOST_DEFAULT_THREADS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
+
+#[derive(Debug, thiserror::Error)]
+pub enum ConfigError {
+    #[error("cannot read the config {}: {cause}", path.display())]
+    Read { path: PathBuf, cause: io::Error },
+    #[error("{}: {}", path.display(), cause.to_string().trim_end())]
+    Invalid { path: PathBuf, cause: Box<toml::de::Error> },
+}
+
+/// Declares each setting once, as a flag, a variable and a key of the file.
+macro_rules! options {
+    ($(#[doc = $doc:literal] $name:ident: $type:ty, $variable:literal, $heading:literal, ($($argument:tt)*);)*) => {
+        /// The settings as given; `None` where the default applies.
+        #[derive(Clone, Debug, Default, clap::Args, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct Options {
+            /// A TOML file with any of these settings; flags and JUMPWATCH_* variables override it
+            #[arg(long, env = "JUMPWATCH_CONFIG", hide_env = true, value_name = "FILE")]
+            #[serde(skip)]
+            pub config: Option<PathBuf>,
+            $(
+                #[doc = $doc]
+                #[arg(long, env = $variable, hide_env = true, help_heading = $heading)]
+                #[arg(value_parser = <$type as Setting>::read, $($argument)*)]
+                #[serde(deserialize_with = "from_file")]
+                pub $name: Option<$type>,
+            )*
+        }
+
+        impl Options {
+            fn or(self, fallback: Self) -> Self {
+                Self { config: self.config, $($name: self.$name.or(fallback.$name)),* }
+            }
+        }
+    };
+}
+
+options! {
+    /// Only these symbols: names or patterns, as in AAPL,BRK.*
+    symbols: SymbolFilter, "JUMPWATCH_SYMBOLS", "Input", (value_name = "A,B*");
+    /// The symbol of a file that has none [default: from the file's name]
+    symbol: Symbol, "JUMPWATCH_SYMBOL", "Input", (value_name = "NAME");
+    /// The date of a file that has only times of day [default: from the file's name]
+    date: Date, "JUMPWATCH_DATE", "Input", (value_name = "YYYY-MM-DD");
+    /// Which end of its bar a row's time marks [default: start for a close column, else end]
+    bar_stamp: BarStamp, "JUMPWATCH_BAR_STAMP", "Input", (value_name = "start|end");
+    /// With none, the condition, correction and bad-print filters are skipped [default: standard]
+    clean: Cleaning, "JUMPWATCH_CLEAN", "Input", (value_name = "standard|none");
+    /// Stop at the first unreadable row
+    strict: bool, "JUMPWATCH_STRICT", "Input", (num_args = 0, default_missing_value = "true");
+    /// Sort the input by time first
+    sort: bool, "JUMPWATCH_SORT", "Input", (num_args = 0, default_missing_value = "true");
+
+    /// Sessions, holidays and half days [default: nyse for TAQ, else 24x7]
+    calendar: Calendar, "JUMPWATCH_CALENDAR", "Market", (value_name = "nyse|fx|24x7");
+    /// Other hours, with a comma for each break; without --calendar, on every day
+    session: Hours, "JUMPWATCH_SESSION", "Market", (value_name = "09:00-17:30");
+    /// The IANA zone of --session and of times without an offset [default: the calendar's]
+    tz: TimeZone, "JUMPWATCH_TZ", "Market", (value_name = "ZONE");
+    /// More dates on which the market is shut, separated by commas
+    closures: Dates, "JUMPWATCH_CLOSURES", "Market", (value_name = "DATES");
+    /// On 24x7 and fx, the silence that is a gap [default: 30m]
+    silence: Duration, "JUMPWATCH_SILENCE", "Market", (value_name = "LENGTH");
+
+    /// The bar of the intraday detector [default: 1m, or a bar file's own if longer]
+    bar: BarLength, "JUMPWATCH_BAR", "Detection", (value_name = "LENGTH");
+    /// The false-alarm budget per instrument and day, and the level of the daily tests [default: 0.01]
+    alpha: Alpha, "JUMPWATCH_ALPHA", "Detection", (value_name = "LEVEL");
+    /// What triggers a jump [default: calibrated]
+    detector: Detector, "JUMPWATCH_DETECTOR", "Detection", (value_name = "calibrated|abd|lm");
+    /// The rolling window of the volatility estimators [default: 30m]
+    window: Duration, "JUMPWATCH_WINDOW", "Detection", (value_name = "LENGTH");
+    /// Shard threads; they never change the results [default: the cores, up to 8]
+    threads: NonZeroUsize, "JUMPWATCH_THREADS", "Detection", (value_name = "N");
+
+    /// Events as JSON lines, instead of text for people
+    json: bool, "JUMPWATCH_JSON", "Output", (num_args = 0, default_missing_value = "true");
+    /// Also write events.jsonl, jumps.csv, days.csv, tests.csv and bars.csv to this folder
+    out: PathBuf, "JUMPWATCH_OUT", "Output", (value_name = "DIR");
+}
+
+impl Options {
+    /// These settings, and for the rest those of the file that `config` names.
+    pub fn with_file(self) -> Result<Self, ConfigError> {
+        match self.config.as_deref().map(Self::load).transpose()? {
+            Some(file) => Ok(self.or(file)),
+            None => Ok(self),
+        }
+    }
+
+    fn load(path: &Path) -> Result<Self, ConfigError> {
+        let text = fs::read_to_string(path)
+            .map_err(|cause| ConfigError::Read { path: path.into(), cause })?;
+        toml::from_str(&text)
+            .map_err(|cause| ConfigError::Invalid { path: path.into(), cause: Box::new(cause) })
+    }
+
+    pub fn for_files(&self) -> ReadOptions {
+        ReadOptions {
+            calendar: self.calendar_choice(),
+            date: self.date,
+            symbol: self.symbol.clone(),
+            symbols: self.symbols.clone(),
+            bar: self.bar,
+            bar_stamp: self.bar_stamp,
+            strict: self.strict == Some(true),
+            sort: self.sort == Some(true),
+        }
+    }
+
+    pub fn calendar_choice(&self) -> CalendarChoice {
+        CalendarChoice {
+            calendar: self.calendar.clone(),
+            hours: self.session.clone(),
+            zone: self.tz.clone(),
+            closures: self.closures.clone().unwrap_or_default().0,
+        }
+    }
+
+    /// For prices that are `spacing` apart, or ticks.
+    pub fn for_monitor(&self, calendar: Calendar, spacing: Option<BarLength>) -> Settings {
+        let usual = Settings::new(calendar);
+        let whole_prices = |spacing: BarLength| {
+            BarLength::from_seconds(usual.bar.seconds().next_multiple_of(spacing.seconds())).ok()
+        };
+        Settings {
+            bar: self.bar.or_else(|| whole_prices(spacing?)).unwrap_or(usual.bar),
+            window: self.window.unwrap_or(usual.window),
+            alpha: self.alpha.unwrap_or(usual.alpha),
+            detector: self.detector.unwrap_or(usual.detector),
+            cleaning: self.clean.unwrap_or(usual.cleaning),
+            silence: self.silence.unwrap_or(usual.silence),
+            reports_bars: self.out.is_some(),
+            spacing,
+            ..usual
+        }
+    }
+
+    pub fn shards(&self) -> NonZeroUsize {
+        self.threads.unwrap_or_else(|| cores().min(MOST_DEFAULT_THREADS))
+    }
+}
+
+pub fn cores() -> NonZeroUsize {
+    thread::available_parallelism().unwrap_or(NonZeroUsize::MIN)
+}

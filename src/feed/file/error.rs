@@ -1,0 +1,64 @@
+//! What can go wrong with a file.
+
+use std::io;
+
+use super::table::{Fault, HeaderError};
+use super::{LONGEST_LINE, MOST_SYMBOLS, sort};
+use crate::market::Symbol;
+
+/// `place` is a file's name, or `name:line`.
+#[derive(Debug, thiserror::Error)]
+pub enum ReadError {
+    #[error("cannot open {place}: {cause}")]
+    Open { place: String, cause: io::Error },
+    #[error("{place} is {kind}, which replay does not read; {remedy}")]
+    Encoding { place: String, kind: &'static str, remedy: &'static str },
+    #[error("{place} is empty")]
+    Empty { place: String },
+    #[error("{place} has a header and no rows")]
+    NoRows { place: String },
+    #[error("{place}: {cause}")]
+    Header { place: String, cause: HeaderError },
+    #[error("{place}: {fault}; none of the file's first rows can be read")]
+    NothingReadable { place: String, fault: Fault },
+    #[error("{place} has times of day but no date; pass --date YYYY-MM-DD")]
+    MissingDate { place: String },
+    #[error("{place} has no symbol column, and its name gives none; pass --symbol NAME")]
+    MissingSymbol { place: String },
+    #[error(
+        "{place} has bars that are over 4 hours or not whole seconds apart; jumps show only within a day"
+    )]
+    BarSpacing { place: String },
+    #[error("no file with ticks was found in {place}")]
+    NoFiles { place: String },
+    #[error(
+        "{place}: {symbol} is {here} here, but {there} in {other}; a symbol names one series, so replay them apart"
+    )]
+    MixedSeries { place: String, symbol: Symbol, here: String, other: String, there: String },
+    #[error(
+        "{place}: over {MOST_SYMBOLS} symbols; check the symbol column, or choose some with --symbols"
+    )]
+    TooManySymbols { place: String },
+    #[error("{place}: the line is over {LONGEST_LINE} bytes long; is this a table?")]
+    LineTooLong { place: String },
+    #[error("over {} rows to sort; replay fewer files at a time", sort::MOST_ROWS)]
+    TooMuchToSort,
+    #[error("{place}: {fault}; drop --strict to skip such rows")]
+    Unreadable { place: String, fault: Fault },
+    #[error("{place}: the file is cut off in this line: {fault}")]
+    CutOff { place: String, fault: Fault },
+    #[error("{place}: the file is cut off or damaged after this line: {cause}")]
+    Damaged { place: String, cause: io::Error },
+    #[error("cannot sort in the temporary folder: {0}; set TMPDIR to one with room")]
+    Sort(io::Error),
+}
+
+impl ReadError {
+    /// Whether the input was turned down, as opposed to failing while it was read.
+    pub fn is_refusal(&self) -> bool {
+        !matches!(
+            self,
+            Self::Unreadable { .. } | Self::CutOff { .. } | Self::Damaged { .. } | Self::Sort(_)
+        )
+    }
+}

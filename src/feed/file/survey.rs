@@ -1,0 +1,142 @@
+//! What a file's first rows show about its order and spacing.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use super::table::{Fault, Line, Table};
+use crate::market::{BarLength, HOUR, Nanos, SECOND, Timestamp};
+
+/// Venues' clocks differ by less than this, and the monitor takes such rows as they come.
+pub const JITTER: Nanos = SECOND;
+
+/// Fewer equal steps than this can be chance.
+const LEAST_STEPS: usize = 10;
+
+/// A longer step is a night, which need not be a multiple of the spacing.
+const LONGEST_STEP: Nanos = 4 * HOUR;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Spacing {
+    /// Every step from a symbol's row to its next is a multiple of this, and most are equal to it.
+    Regular(BarLength),
+    Irregular {
+        usual: Nanos,
+    },
+    /// Too few rows to tell.
+    Unknown {
+        usual: Option<Nanos>,
+    },
+}
+
+#[derive(Debug)]
+pub struct Survey {
+    pub first_time: Timestamp,
+    pub spacing: Spacing,
+    pub is_out_of_order: bool,
+    pub is_newest_first: bool,
+    /// The times that each symbol's rows cover.
+    pub spans: Vec<(Vec<u8>, RangeInclusive<Timestamp>)>,
+}
+
+impl Survey {
+    /// Fails if no row can be read, with the first fault and its line if there was a row.
+    pub fn of<'a>(
+        lines: impl Iterator<Item = (&'a [u8], u64)>,
+        mut table: Table,
+    ) -> Result<Self, Option<(u64, Fault)>> {
+        let mut times = BTreeMap::<Vec<u8>, Vec<Timestamp>>::new();
+        let mut first_fault = None;
+        for (line, number) in lines {
+            let mut read = || {
+                let Line::Row(time) = table.read(line)? else { return Ok(()) };
+                for cell in 0..table.cells() {
+                    if let Some((symbol, _)) = table.cell(line, time, cell)? {
+                        times.entry(symbol.to_vec()).or_default().push(time);
+                    }
+                }
+                Ok(())
+            };
+            if let Err(fault) = read() {
+                first_fault.get_or_insert((number, fault));
+            }
+        }
+        let first_time = *times.values().flatten().min().ok_or(first_fault)?;
+        let is_out_of_order = steps(&times).any(|step| step < -JITTER);
+        let is_newest_first = is_out_of_order && steps(&times).all(|step| step <= 0);
+        times.values_mut().for_each(|times| times.sort_unstable());
+        let spacing = Spacing::of(steps(&times).collect());
+        let spans = times
+            .into_iter()
+            .map(|(symbol, times)| (symbol, times[0]..=times[times.len() - 1]))
+            .collect();
+        Ok(Self { first_time, spacing, is_out_of_order, is_newest_first, spans })
+    }
+}
+
+fn steps(times: &BTreeMap<Vec<u8>, Vec<Timestamp>>) -> impl Iterator<Item = Nanos> {
+    times.values().flat_map(|times| times.windows(2).map(|pair| pair[1].since(pair[0])))
+}
+
+fn as_bar(step: Nanos) -> Option<BarLength> {
+    BarLength::from_seconds(u32::try_from(step / SECOND).ok()?).ok().filter(|_| step % SECOND == 0)
+}
+
+impl Spacing {
+    fn of(mut steps: Vec<Nanos>) -> Self {
+        steps.sort_unstable();
+        // Bars without a trade may be absent, so the spacing is the least step that is common.
+        let mut equal_steps = steps.chunk_by(|a, b| a == b).filter(|run| run[0] > 0);
+        let usual = equal_steps
+            .clone()
+            .find(|run| 20 * run.len() >= steps.len())
+            .or_else(|| equal_steps.next());
+        let Some(usual) = usual.filter(|_| steps.len() >= LEAST_STEPS) else {
+            return Self::Unknown { usual: usual.map(|run| run[0]) };
+        };
+        let fits = |&step: &Nanos| step > LONGEST_STEP || (step > 0 && step % usual[0] == 0);
+        match as_bar(usual[0]) {
+            Some(bar) if 2 * usual.len() > steps.len() && steps.iter().all(fits) => {
+                Self::Regular(bar)
+            }
+            _ => Self::Irregular { usual: usual[0] },
+        }
+    }
+
+    /// The spacing of a file that is known to hold bars, if that is a bar length.
+    pub fn usual(self) -> Option<BarLength> {
+        match self {
+            Self::Regular(bar) => Some(bar),
+            Self::Irregular { usual } => as_bar(usual),
+            Self::Unknown { usual } => as_bar(usual?),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn spacing(seconds: &[&[i64]]) -> Spacing {
+        Spacing::of(seconds.concat().iter().map(|step| step * SECOND).collect())
+    }
+
+    #[test]
+    fn holes_and_nights_leave_a_file_regular() {
+        assert_eq!(
+            spacing(&[&[300; 40], &[900, 63_001]]),
+            Spacing::Regular(BarLength::FIVE_MINUTES)
+        );
+    }
+
+    #[test]
+    fn trades_stamped_to_the_second_are_not_regular() {
+        assert!(matches!(spacing(&[&[5; 40], &[0]]), Spacing::Irregular { .. }));
+        assert!(matches!(spacing(&[&[5; 40], &[7]]), Spacing::Irregular { .. }));
+        assert!(matches!(spacing(&[&[60; 3]]), Spacing::Unknown { .. }));
+    }
+
+    #[test]
+    fn the_bars_of_a_thin_stock_have_the_least_common_step() {
+        assert_eq!(spacing(&[&[60; 10], &[120; 30], &[7]]).usual(), Some(BarLength::ONE_MINUTE));
+    }
+}

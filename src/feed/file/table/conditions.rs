@@ -1,0 +1,66 @@
+//! Which US stock trades and quotes set a price, by the codes of the consolidated tape.
+
+use crate::market::{Calendar, PeriodFinder, Standing, Timestamp};
+
+/// What a trade's sale conditions say, taken together.
+#[derive(Clone, Copy, Debug)]
+pub struct Codes(u8);
+
+const IRREGULAR: u8 = 1;
+const ODD_LOT: u8 = 2;
+const EXTENDED_HOURS: u8 = 4;
+const REOPENING: u8 = 8;
+
+impl Codes {
+    #[inline]
+    pub fn of(text: &[u8]) -> Self {
+        let meaning = |code: &u8| match code {
+            // Regular, automatic, sweep, opening, closing and cross; then the rare market trades.
+            b' ' | b'@' | b'E' | b'F' | b'O' | b'6' | b'X' | b'A' | b'D' | b'K' | b'S' | b'Y'
+            | b'1' => 0,
+            b'I' => ODD_LOT,
+            b'T' => EXTENDED_HOURS,
+            b'5' => REOPENING,
+            // Late, out of sequence, not at the market's price, a report, or unknown.
+            _ => IRREGULAR,
+        };
+        Self(text.iter().map(meaning).fold(0, |all, one| all | one))
+    }
+}
+
+pub struct SaleConditions {
+    regular_hours: Calendar,
+    periods: PeriodFinder,
+}
+
+impl SaleConditions {
+    pub fn new() -> Self {
+        Self { regular_hours: Calendar::nyse(), periods: PeriodFinder::default() }
+    }
+
+    /// A trade is kept only if every code on it allows that.
+    #[inline]
+    pub fn standing(&mut self, codes: Codes, is_off_exchange: bool, time: Timestamp) -> Standing {
+        let has = |meaning| codes.0 & meaning != 0;
+        // Odd lots off the exchanges are where the worst prints are.
+        if has(IRREGULAR)
+            || has(ODD_LOT) && is_off_exchange
+            || has(EXTENDED_HOURS) && self.periods.find(&self.regular_hours, time).is_some()
+        {
+            Standing::Irregular
+        } else if has(REOPENING) {
+            Standing::Reopening
+        } else {
+            Standing::Regular
+        }
+    }
+}
+
+/// Indicator 1 holds corrected data at the original time; 2 is a good trade in monthly TAQ.
+pub fn is_corrected(indicator: f64) -> bool {
+    ![0.0, 1.0, 2.0].contains(&indicator)
+}
+
+pub fn is_eligible_quote(condition: &[u8]) -> bool {
+    matches!(condition, b"" | b"A" | b"B" | b"H" | b"O" | b"R" | b"W")
+}

@@ -1,0 +1,42 @@
+//! Why a row cannot be read.
+
+use crate::market::Symbol;
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Fault {
+    #[error("the row has {found} field{} and the header has {expected}", if *found == 1 { "" } else { "s" })]
+    FieldCount { found: usize, expected: usize },
+    #[error("{} {found:?} {problem}", column.escape_debug())]
+    Field { column: Box<str>, found: Box<str>, problem: Problem },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Problem {
+    #[error("is not a number such as 1234.5")]
+    Number,
+    #[error("is not UTF-8 text of 1 to {} bytes", Symbol::LONGEST)]
+    Symbol,
+    #[error("is not a time such as 2024-03-20T14:01:00.5-04:00, 14:01:00.5 or an epoch")]
+    Time,
+    #[error("is not a date from 1970 to 2200 such as 2024-03-20")]
+    Date,
+    #[error("could be day first or month first; write dates as YYYY-MM-DD")]
+    AmbiguousDate,
+    #[error("has no date")]
+    NoDate,
+    #[error("is skipped by daylight saving in this zone; check --tz")]
+    SkippedTime,
+}
+
+impl Problem {
+    pub(super) fn is_of_date(self) -> bool {
+        matches!(self, Self::Date | Self::AmbiguousDate)
+    }
+}
+
+impl Fault {
+    pub fn field(column: &str, found: &[u8], problem: Problem) -> Self {
+        let shown = String::from_utf8_lossy(&found[..found.len().min(60)]);
+        Self::Field { column: column.into(), found: shown.into(), problem }
+    }
+}

@@ -1,0 +1,124 @@
+//! The files of `--out`.
+
+use std::borrow::Cow;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::{JsonLines, Sink};
+use crate::event::{Day, Event, Move};
+use crate::market::{BarLength, Symbol};
+use crate::pipeline::Report;
+
+const EVENTS: &str = "events.jsonl";
+const JUMPS: (&str, &str) = (
+    "jumps.csv",
+    "type,symbol,time,bar_seconds,return,sigmas,textbook_sigmas,p_value,price_before,price_after,detector,calibrated,abd,lm",
+);
+const DAYS: (&str, &str) = (
+    "days.csv",
+    "symbol,date,verdict,reason,ticks,open,close,coverage,jumps,bursts,flags,jump_share,rv_5m,bv_5m,medrv_5m",
+);
+const TESTS: (&str, &str) =
+    ("tests.csv", "symbol,date,test,bar_seconds,statistic,p_value,decision,reason");
+const BARS: (&str, &str) = ("bars.csv", "symbol,time,price,return,sigma");
+
+pub struct Folder {
+    events: JsonLines<File>,
+    jumps: csv::Writer<File>,
+    days: csv::Writer<File>,
+    tests: csv::Writer<File>,
+    bars: csv::Writer<File>,
+}
+
+/// Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first.
+fn as_text(symbol: &Symbol) -> Cow<'_, str> {
+    match symbol.as_str() {
+        name if name.starts_with(['=', '+', '-', '@', '\t', '\r']) => format!("'{name}").into(),
+        name => name.into(),
+    }
+}
+
+impl Folder {
+    /// The files that would be written in `folder`.
+    pub fn files(folder: &Path) -> [PathBuf; 5] {
+        [EVENTS, JUMPS.0, DAYS.0, TESTS.0, BARS.0].map(|name| folder.join(name))
+    }
+
+    pub fn create(folder: &Path) -> io::Result<Self> {
+        fs::create_dir_all(folder)?;
+        let table = |(name, columns): (&str, &str)| {
+            let file = File::create(folder.join(name))?;
+            let mut table = csv::WriterBuilder::new()
+                .has_headers(false)
+                .buffer_capacity(64 * 1024)
+                .from_writer(file);
+            table.write_record(columns.split(','))?;
+            io::Result::Ok(table)
+        };
+        Ok(Self {
+            events: JsonLines::new(File::create(folder.join(EVENTS))?),
+            jumps: table(JUMPS)?,
+            days: table(DAYS)?,
+            tests: table(TESTS)?,
+            bars: table(BARS)?,
+        })
+    }
+
+    fn write_move(&mut self, kind: &str, bar: &Move) -> csv::Result<()> {
+        self.jumps.serialize((
+            (kind, as_text(&bar.symbol), bar.time, bar.bar, bar.log_return),
+            (bar.sigmas, bar.textbook_sigmas, bar.p_value, bar.price_before, bar.price_after),
+            (bar.detector, bar.flags.calibrated, bar.flags.abd, bar.flags.lm),
+        ))
+    }
+
+    fn write_day(&mut self, day: &Day) -> csv::Result<()> {
+        let key = (as_text(&day.symbol), day.date);
+        let grid = day.assessment.measures_at(BarLength::FIVE_MINUTES);
+        self.days.serialize((
+            &key,
+            (day.verdict, &day.reason, day.ticks, day.open, day.close, day.coverage),
+            (day.jumps, day.bursts, day.flags, day.jump_share),
+            grid.map_or([None; 3], |grid| [grid.rv, grid.bv, grid.medrv]),
+        ))?;
+        day.assessment.tests.iter().try_for_each(|test| {
+            self.tests.serialize((
+                &key,
+                test.test,
+                test.bar,
+                test.statistic,
+                test.p_value,
+                test.decision,
+                test.reason,
+            ))
+        })
+    }
+}
+
+impl Sink for Folder {
+    fn write(&mut self, report: &Report) -> io::Result<()> {
+        match report {
+            Report::Bar(bar) => self.bars.serialize((
+                as_text(&bar.symbol),
+                bar.time,
+                bar.price,
+                bar.log_return,
+                bar.sigma,
+            ))?,
+            Report::Event(Event::Jump(bar)) => self.write_move("jump", bar)?,
+            Report::Event(Event::Burst(bar)) => self.write_move("burst", bar)?,
+            Report::Event(Event::Flag(bar)) => self.write_move("flag", bar)?,
+            Report::Event(Event::Day(day)) => self.write_day(day)?,
+            Report::Event(_) => {}
+        }
+        self.events.write(report)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.events.flush()?;
+        [&mut self.jumps, &mut self.days, &mut self.tests, &mut self.bars]
+            .into_iter()
+            .try_for_each(csv::Writer::flush)
+    }
+}

@@ -1,0 +1,21 @@
+//! Where results go.
+
+pub mod figures;
+mod folder;
+mod json_lines;
+mod terminal;
+
+use std::io;
+
+pub use folder::Folder;
+pub use json_lines::JsonLines;
+pub use terminal::Terminal;
+
+use crate::pipeline::Report;
+
+/// Takes every result, and writes those that concern it.
+pub trait Sink {
+    fn write(&mut self, report: &Report) -> io::Result<()>;
+
+    fn flush(&mut self) -> io::Result<()>;
+}
