@@ -18,6 +18,7 @@ mod cli;
 mod config;
 mod feed;
 mod pipeline;
+mod sim;
 mod sink;
 #[cfg(test)]
 mod testing;

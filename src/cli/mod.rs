@@ -1,8 +1,12 @@
 //! The command line: one file per command, and only wiring.
 
+mod analyze;
+mod destination;
 mod failure;
 mod output;
 mod replay;
+mod simulate;
+mod study;
 
 use std::process::ExitCode;
 
@@ -19,13 +23,22 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Find the jumps in recorded tick or bar files
-    Replay(Box<replay::Replay>),
+    Replay(Box<replay::Command>),
+    /// Run every estimator and test on returns that you already have
+    Analyze(analyze::Command),
+    /// Write ticks with known jumps
+    Simulate(Box<simulate::Command>),
+    /// Measure the size and power of the tests, beside the published figures
+    Study(study::Command),
 }
 
 /// Runs the `jumpwatch` command with the process's arguments.
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
-        Command::Replay(replay) => replay.run(),
+        Command::Replay(command) => command.run(),
+        Command::Analyze(command) => command.run(),
+        Command::Simulate(command) => command.run(),
+        Command::Study(command) => command.run(),
     };
     outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
 }

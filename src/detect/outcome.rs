@@ -51,6 +51,8 @@ pub enum Undecided {
     },
     /// The input has no bars as short as the test's.
     NoGrid,
+    /// A test between two series was given only one.
+    NoSecondSeries,
     /// Too few price changes lie next to each other to measure the variance by.
     Flat,
     /// Over 20% of the returns are zero, or over 5% of the bars had no tick.
@@ -130,6 +132,7 @@ impl fmt::Display for Undecided {
             }
             Self::TooFewDays { have, need } => return write!(f, "{have} of {need} days stored"),
             Self::NoGrid => "the input has no bars of this length",
+            Self::NoSecondSeries => "no leading series was given",
             Self::Flat => "too few adjacent price changes",
             Self::Stale => "stale prices: over 20% zero returns or over 5% empty bars",
             Self::ZeroReturns => "too many zero returns",

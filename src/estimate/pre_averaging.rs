@@ -64,7 +64,7 @@ impl Triangle {
         self.squares += entering * entering - leaving * leaving;
 
         let scale = 1.0 / (self.width as f64 * UNIT);
-        (self.returns.len() == self.width).then(|| PreAverage {
+        (self.returns.len() == self.width).then_some(PreAverage {
             level: level as f64 * scale,
             noise: self.squares as f64 * scale * scale,
         })

@@ -31,7 +31,7 @@ impl Session {
 
     /// The first instant of the session.
     pub fn open(&self) -> Timestamp {
-        self.periods[0].start
+        self.periods[0].open
     }
 
     /// The last instant of the session.

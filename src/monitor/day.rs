@@ -7,8 +7,8 @@ use jiff::civil::Date;
 use super::judge::Kind;
 use super::settings::Plan;
 use super::tape::Tape;
-use crate::detect::assessment::{Assessment, Grid, Past, SIGNATURE_BARS};
-use crate::detect::{Decision, Series, long_span};
+use crate::detect::assessment::{Grid, Past, SIGNATURE_BARS};
+use crate::detect::{Decision, Outcome, Series, Undecided, daily, long_span};
 use crate::estimate::finite;
 use crate::event::{self, Day, Verdict};
 use crate::market::{BarLength, MINUTE, Nanos, Session, Symbol};
@@ -86,8 +86,7 @@ impl ClosedDay {
         let grids = self.grids();
         let assessment =
             past.assess(&grids, self.tape.longest_silence() < HOLE, &id, settings.alpha);
-        let coverage = self.tape.covered() as f64 / self.session.length() as f64;
-        let (verdict, reason) = self.verdict(&assessment, coverage);
+        let (verdict, reason) = self.verdict();
 
         let series = |bar| grids.iter().find(|grid| grid.bar == bar).map(|grid| &grid.series);
         let jump_share = match verdict {
@@ -105,7 +104,7 @@ impl ClosedDay {
             ticks: self.ticks,
             open: self.tape.open().expect("a price opened the day"),
             close: self.tape.close().expect("a price opened the day"),
-            coverage,
+            coverage: self.coverage(),
             verdict,
             reason,
             jumps: self.tally.jumps,
@@ -135,32 +134,38 @@ impl ClosedDay {
         bars.into_iter().filter_map(grid).collect()
     }
 
-    fn verdict(&self, assessment: &Assessment, coverage: f64) -> (Verdict, String) {
+    /// The verdict and its reason, which need neither the history nor most of the tests.
+    pub(crate) fn verdict(&self) -> (Verdict, String) {
         let Tally { jumps, bursts, .. } = self.tally;
         let plural = |count| if count == 1 { "" } else { "s" };
-        let level = self.plan.settings.alpha.share(MEDRV_SHARES).get();
-        let [fine, anchor, coarse] = CLASSIC_BARS.map(|bar| assessment.test("medrv", bar));
-        let [fine_rejects, anchor_rejects, coarse_rejects] = [fine, anchor, coarse].map(|result| {
-            result.is_some_and(|r| {
-                r.decision != Decision::Undecided && r.p_value.is_some_and(|p| p < level)
-            })
-        });
-        let undecided = |reason| (Verdict::Undecided, reason);
         if jumps > 0 {
-            (Verdict::Jump, format!("{jumps} bar{} jumped", plural(jumps)))
-        } else if anchor_rejects && (fine_rejects || coarse_rejects) {
-            let witness = if fine_rejects { "1" } else { "15" };
-            (Verdict::Jump, format!("MedRV rejects on 5- and {witness}-minute bars"))
+            return (Verdict::Jump, format!("{jumps} bar{} jumped", plural(jumps)));
+        }
+        let medrv = |bar| {
+            self.tape.series(bar).map_or(Undecided::NoGrid.into(), |series| daily::medrv(&series))
+        };
+        let level = self.plan.settings.alpha.share(MEDRV_SHARES);
+        let rejects = |outcome: Outcome| outcome.decision(level) == Decision::Reject;
+        let anchor = medrv(BarLength::FIVE_MINUTES);
+        let mut witnesses = [BarLength::ONE_MINUTE, BarLength::FIFTEEN_MINUTES].into_iter();
+        let undecided = |reason| (Verdict::Undecided, reason);
+        if let Some(witness) = witnesses.find(|&bar| rejects(anchor) && rejects(medrv(bar))) {
+            (Verdict::Jump, format!("MedRV rejects on 5m and {witness} bars"))
         } else if bursts > 0 {
             undecided(format!("{bursts} burst{} and no jump", plural(bursts)))
-        } else if coverage < LEAST_COVERAGE {
-            undecided(format!("prices cover only {}% of the session", (100.0 * coverage).floor()))
+        } else if self.coverage() < LEAST_COVERAGE {
+            undecided(format!(
+                "prices cover only {}% of the session",
+                (100.0 * self.coverage()).floor()
+            ))
+        } else if let Some(reason) = anchor.undecided {
+            undecided(format!("at 5m, {reason}"))
         } else {
-            match anchor.map(|result| result.reason) {
-                None => undecided("the input has no 5-minute bars".to_owned()),
-                Some(Some(reason)) => undecided(format!("at 5 minutes, {reason}")),
-                Some(None) => (Verdict::NoJump, "neither a bar nor MedRV shows a jump".to_owned()),
-            }
+            (Verdict::NoJump, "neither a bar nor MedRV shows a jump".to_owned())
         }
+    }
+
+    fn coverage(&self) -> f64 {
+        self.tape.covered() as f64 / self.session.length() as f64
     }
 }

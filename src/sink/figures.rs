@@ -50,7 +50,10 @@ pub fn time(time: LocalTime) -> String {
 }
 
 /// A table without rules, whose `numeric` columns are aligned to the right.
-pub fn table<const N: usize>(header: [&str; N], numeric: impl IntoIterator<Item = usize>) -> Table {
+pub fn table<'a>(
+    header: impl IntoIterator<Item = &'a str>,
+    numeric: impl IntoIterator<Item = usize>,
+) -> Table {
     let mut table = Table::new();
     table
         .load_style(presets::NOTHING)

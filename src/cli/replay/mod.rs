@@ -19,7 +19,7 @@ use review::Review;
 
 #[derive(clap::Args)]
 #[command(after_help = "Each setting is also a variable, as JUMPWATCH_BAR_STAMP for --bar-stamp.")]
-pub struct Replay {
+pub struct Command {
     /// Files, plain or gzipped, or folders of them; - is standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
@@ -27,7 +27,7 @@ pub struct Replay {
     options: Options,
 }
 
-impl Replay {
+impl Command {
     pub fn run(self) -> Result<(), Failure> {
         let options = self.options.with_file()?;
         let mut feed = FileFeed::open(&self.paths, &options.for_files())?;

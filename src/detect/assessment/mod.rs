@@ -1,6 +1,7 @@
 //! Every estimator and test on one day, as `replay` and `analyze` report them.
 
 mod measures;
+pub mod ready;
 mod rules;
 
 use serde::Serialize;
@@ -114,6 +115,19 @@ impl TestResult {
     pub(crate) fn new(test: &'static str, bar: BarLength, outcome: Outcome, alpha: Alpha) -> Self {
         let Outcome { statistic, p_value, undecided: reason } = outcome;
         Self { test, bar, statistic, p_value, decision: outcome.decision(alpha), reason }
+    }
+}
+
+impl SignaturePoint {
+    /// The decision of the classic test of this name.
+    pub fn decision(&self, test: &str) -> Decision {
+        if self.rejected.contains(&test) {
+            Decision::Reject
+        } else if self.kept.contains(&test) {
+            Decision::Keep
+        } else {
+            Decision::Undecided
+        }
     }
 }
 

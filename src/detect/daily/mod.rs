@@ -33,7 +33,9 @@ pub use pre_averaged::{PreAveraged, aj_preaveraged, aj_preaveraged_jumps};
 pub use pz::{pz, pz_with_signs};
 pub use rule::confirmed;
 
-pub(crate) use activity::both_activities;
+pub(crate) use activity::{Ratio, both_activities};
+pub(crate) use infinite_variation::Fit;
+pub(crate) use pre_averaged::{fourth_powers, no_jump_term};
 
 use super::{Outcome, Series, Undecided, tails};
 

@@ -58,7 +58,7 @@ fn pre_average(returns: &[f64], width: usize) -> Vec<PreAverage> {
 }
 
 /// The sum of fourth powers, less what noise adds to it.
-fn fourth_powers(windows: &[PreAverage]) -> f64 {
+pub(crate) fn fourth_powers(windows: &[PreAverage]) -> f64 {
     windows
         .iter()
         .map(|w| w.level.powi(4) - 3.0 * w.level.powi(2) * w.noise + 0.75 * w.noise.powi(2))
@@ -198,7 +198,8 @@ impl PreAveraged {
     }
 }
 
-fn no_jump_term(window: PreAverage) -> f64 {
+/// One window's part in the variance under the null of no jumps.
+pub(crate) fn no_jump_term(window: PreAverage) -> f64 {
     let (a, b, c) = (window.level.powi(2), window.noise, NO_JUMP_WEIGHTS);
     (((c[0] * b + c[1] * a) * b + c[2] * a * a) * b + c[3] * a.powi(3)) * b + c[4] * a.powi(4)
 }

@@ -10,6 +10,8 @@ use flate2::bufread::MultiGzDecoder;
 
 use super::{LONGEST_LINE, ReadError};
 
+pub const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+
 const BLOCK_BYTES: usize = 256 * 1024;
 
 /// The first bytes of what people save by mistake, with its name and what to do.

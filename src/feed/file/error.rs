@@ -11,7 +11,7 @@ use crate::market::Symbol;
 pub enum ReadError {
     #[error("cannot open {place}: {cause}")]
     Open { place: String, cause: io::Error },
-    #[error("{place} is {kind}, which replay does not read; {remedy}")]
+    #[error("{place} is {kind}, which jumpwatch does not read; {remedy}")]
     Encoding { place: String, kind: &'static str, remedy: &'static str },
     #[error("{place} is empty")]
     Empty { place: String },
@@ -29,6 +29,10 @@ pub enum ReadError {
         "{place} has bars that are over 4 hours or not whole seconds apart; jumps show only within a day"
     )]
     BarSpacing { place: String },
+    #[error("{place} has no column named return; for prices, use `jumpwatch replay`")]
+    NoReturns { place: String },
+    #[error("{place}: {fault}; correct the row or remove it")]
+    BadReturn { place: String, fault: Fault },
     #[error("no file with ticks was found in {place}")]
     NoFiles { place: String },
     #[error(

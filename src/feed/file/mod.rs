@@ -5,6 +5,7 @@ mod discover;
 mod error;
 mod instruments;
 mod names;
+pub mod returns;
 mod sort;
 mod source;
 mod survey;

@@ -18,6 +18,11 @@ fn find_date(name: &str) -> Option<(usize, Date)> {
     })
 }
 
+/// For messages.
+pub fn display(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".to_owned() } else { path.display().to_string() }
+}
+
 pub fn date_in(path: &Path) -> Option<Date> {
     find_date(&path.file_name()?.to_string_lossy()).map(|(_, date)| date)
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
-use super::bytes::{BlockError, Blocks, BytesRead, lines};
+use super::bytes::{BYTE_ORDER_MARK, BlockError, Blocks, BytesRead, lines};
 use super::survey::{Spacing, Survey};
 use super::table::{Clock, Fault, Format, Header, Prices, Problem, Table};
 use super::{BarStamp, ReadError, ReadOptions, names};
@@ -40,7 +40,7 @@ pub struct Source {
 impl Source {
     pub(super) fn new(path: &Path, options: &ReadOptions) -> Result<Self, ReadError> {
         let is_stdin = path == Path::new("-");
-        let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
+        let name = names::display(path);
         let place = || name.clone();
         let mut blocks = Blocks::open(path, &name, BytesRead::default())?;
         let mut head: Vec<_> = blocks.by_ref().take(SURVEYED_BLOCKS).collect();
@@ -50,7 +50,7 @@ impl Source {
             Some(Err(error)) => error.after(&name, lines(&text).count() as u64),
             _ => otherwise,
         };
-        if text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&text).trim_ascii().is_empty() {
+        if text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&text).trim_ascii().is_empty() {
             return Err(unless_damaged(ReadError::Empty { place: place() }));
         }
         let header =

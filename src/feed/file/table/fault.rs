@@ -22,6 +22,8 @@ pub enum Problem {
     Date,
     #[error("could be day first or month first; write dates as YYYY-MM-DD")]
     AmbiguousDate,
+    #[error("is out of order: each day's rows go together, oldest first")]
+    OutOfOrder,
     #[error("has no date")]
     NoDate,
     #[error("is skipped by daylight saving in this zone; check --tz")]

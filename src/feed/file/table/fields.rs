@@ -5,6 +5,8 @@
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder, Terminator};
 
+use super::Fault;
+
 /// The fields of the line that was split last.
 pub struct Fields {
     delimiter: u8,
@@ -71,6 +73,15 @@ impl Fields {
             Some(&[start, next]) => text[start..next - 1].trim_ascii(),
             _ => &[],
         }
+    }
+
+    /// Empty fields at the end are allowed; others too many or too few shift the columns.
+    #[inline]
+    pub fn check_count(&self, line: &[u8], expected: usize) -> Result<(), Fault> {
+        let found = self.len();
+        let fits =
+            found >= expected && (expected..found).all(|extra| self.get(line, extra).is_empty());
+        if fits { Ok(()) } else { Err(Fault::FieldCount { found, expected }) }
     }
 
     pub fn texts(&self, line: &[u8]) -> Vec<String> {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::Fields;
-use crate::feed::file::bytes::lines;
+use crate::feed::file::bytes::{BYTE_ORDER_MARK, lines};
 
 /// Titles and comments may stand above the header.
 const MOST_LINES_ABOVE: usize = 50;
@@ -87,13 +87,27 @@ fn normalised(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
-struct Names {
-    written: Vec<String>,
+/// A line taken as the names of columns.
+pub struct Names {
+    pub delimiter: u8,
+    pub written: Vec<String>,
     keys: Vec<String>,
 }
 
 impl Names {
-    fn find(&self, aliases: &[&str]) -> Result<Option<usize>, HeaderError> {
+    pub fn of(line: &[u8]) -> Self {
+        let line = line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line);
+        let delimiter = Fields::likely_delimiter(line);
+        let mut fields = Fields::new(delimiter);
+        fields.split(line);
+        let mut written = fields.texts(line);
+        written
+            .truncate(written.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1));
+        Self { delimiter, keys: written.iter().map(|name| normalised(name)).collect(), written }
+    }
+
+    /// The column of the first of `aliases` that there is, in any case and spacing.
+    pub fn find(&self, aliases: &[&str]) -> Result<Option<usize>, HeaderError> {
         let found = aliases.iter().find_map(|alias| self.keys.iter().position(|key| key == alias));
         match found {
             Some(at) if self.keys[at + 1..].contains(&self.keys[at]) => {
@@ -163,7 +177,6 @@ impl Names {
 impl Header {
     /// Finds the header among the first lines of `text`.
     pub fn find(text: &[u8]) -> Result<Self, HeaderError> {
-        let text = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text);
         if !text.trim_ascii().contains(&b'\n') && text.trim_ascii().contains(&b'\r') {
             return Err(HeaderError::CarriageReturns);
         }
@@ -183,21 +196,14 @@ impl Header {
 
     /// `None` for a line that names no time column.
     fn parse(line: &[u8], number: u64) -> Result<Option<Self>, HeaderError> {
-        let delimiter = Fields::likely_delimiter(line);
-        let mut fields = Fields::new(delimiter);
-        fields.split(line);
-        let mut written = fields.texts(line);
-        written
-            .truncate(written.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1));
-        let names = Names { keys: written.iter().map(|name| normalised(name)).collect(), written };
-
+        let names = Names::of(line);
         let Some(time) = names.find(TIME)? else { return Ok(None) };
         let date = names.find(DATE)?.filter(|&date| date != time);
         let prices = names.prices([Some(time), date])?;
         let is_quote = matches!(prices, Prices::Quote { .. });
         Ok(Some(Self {
             line: number,
-            delimiter,
+            delimiter: names.delimiter,
             format: names.format(),
             time,
             date,

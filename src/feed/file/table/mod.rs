@@ -9,7 +9,7 @@ mod header;
 pub use clock::{Clock, parse_date};
 pub use fault::{Fault, Problem};
 pub use fields::Fields;
-pub use header::{Format, Header, HeaderError, Prices};
+pub use header::{Format, Header, HeaderError, Names, Prices};
 
 use conditions::SaleConditions;
 
@@ -99,12 +99,7 @@ impl Table {
 
     #[inline]
     fn time(&mut self, line: &[u8]) -> Result<Timestamp, Fault> {
-        let (found, expected) = (self.fields.len(), self.header.names.len());
-        if found < expected
-            || (expected..found).any(|extra| !self.fields.get(line, extra).is_empty())
-        {
-            return Err(Fault::FieldCount { found, expected });
-        }
+        self.fields.check_count(line, self.header.names.len())?;
         let Header { date, time, .. } = self.header;
         let read = self
             .clock

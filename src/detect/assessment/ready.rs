@@ -1,0 +1,109 @@
+//! Assesses returns as they are given, with no ticks behind them.
+
+use std::collections::{BTreeMap, HashMap, VecDeque};
+
+use serde::Serialize;
+
+use super::{Assessment, Grid, Past, SIGNATURE_BARS, TestResult};
+use crate::detect::long_span::History;
+use crate::detect::long_span::published::{self, Spans};
+use crate::detect::{Alpha, Decision, Outcome, Series, Undecided};
+use crate::market::BarLength;
+
+/// The days that cross-excitation uses: as few as the other long-span tests, as many as the paper's.
+const SHARED_DAYS: (usize, usize) = (20, 600);
+
+/// A day's label, unless it is the only one, and its returns.
+pub type LabelledDay = (Option<String>, Series);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Choices {
+    pub bar: BarLength,
+    pub alpha: Alpha,
+    pub lm_window: Option<usize>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Analysis {
+    /// Dumitru and Urga's split: the largest return's share if MedRV rejects, and else 0.
+    pub jump_share: Option<f64>,
+    #[serde(flatten)]
+    pub assessment: Assessment,
+}
+
+/// Assesses each of one instrument's days with those before it as its history.
+pub fn analyse<'a>(
+    name: &'a str,
+    days: &'a [LabelledDay],
+    leader: Option<&'a [LabelledDay]>,
+    choices: Choices,
+) -> impl Iterator<Item = Analysis> + 'a {
+    let Choices { bar, alpha, .. } = choices;
+    let session_bars = usual_length(days);
+    let mut past = Past::new(bar, History::for_published_tests(session_bars));
+    let leader: Option<HashMap<_, _>> =
+        leader.map(|days| days.iter().map(|(label, day)| (label, day)).collect());
+    let mut shared = VecDeque::new();
+    days.iter().map(move |(label, day)| {
+        let seed = format!("{name}/{}", label.as_deref().unwrap_or_default());
+        let mut assessment = past.assess(&grids(day, session_bars, choices), true, &seed, alpha);
+
+        let spans = Spans::new(&past.history);
+        let as_published = published::TESTS
+            .map(|(name, test)| (name, spans.as_ref().map_or_else(|&reason| reason.into(), test)));
+        let leading = leader.as_ref().and_then(|days| days.get(label));
+        shared.extend(
+            leading
+                .map(|&leading| [leading, day])
+                .filter(|both| both.iter().all(|day| past.history.accepts(day))),
+        );
+        shared.drain(..shared.len().saturating_sub(SHARED_DAYS.1));
+        let across = if leader.is_some() {
+            cross_excitation(&shared)
+        } else {
+            Undecided::NoSecondSeries.into()
+        };
+        let results = as_published.into_iter().chain([("cross_excitation_paper", across)]);
+        assessment
+            .tests
+            .extend(results.map(|(name, outcome)| TestResult::new(name, bar, outcome, alpha)));
+
+        let jump_share = match assessment.test("medrv", bar).map(|result| result.decision) {
+            Some(Decision::Reject) => day.largest_return_share(),
+            Some(Decision::Keep) => Some(0.0),
+            _ => None,
+        };
+        Analysis { jump_share, assessment }
+    })
+}
+
+/// The most common number of returns in a day, or the larger of two that are as common.
+fn usual_length(days: &[LabelledDay]) -> usize {
+    let mut counts = BTreeMap::<usize, usize>::new();
+    days.iter().for_each(|(_, day)| *counts.entry(day.returns().len()).or_default() += 1);
+    counts.into_iter().max_by_key(|(_, count)| *count).map_or(0, |(length, _)| length)
+}
+
+/// The series as given, and its sums over the longer bars of the signature.
+fn grids(day: &Series, session_bars: usize, choices: Choices) -> Vec<Grid> {
+    let given = Grid::unreported(choices.bar, day.clone(), session_bars);
+    let window = choices.lm_window.unwrap_or(given.window);
+    let longer = SIGNATURE_BARS.into_iter().filter(|&bar| bar > choices.bar).filter_map(|bar| {
+        let factor = bar.in_units_of(choices.bar)? as usize;
+        Some(Grid::unreported(bar, day.coarsened(factor).ok()?, session_bars / factor))
+    });
+    [Grid { window, reports_measures: true, reports_classic_tests: true, ..given }]
+        .into_iter()
+        .chain(longer)
+        .collect()
+}
+
+fn cross_excitation(shared: &VecDeque<[&Series; 2]>) -> Outcome {
+    if shared.len() < SHARED_DAYS.0 {
+        return Undecided::TooFewDays { have: shared.len(), need: SHARED_DAYS.0 }.into();
+    }
+    let joined = |side: usize| {
+        shared.iter().flat_map(|both| both[side].returns()).copied().collect::<Vec<_>>()
+    };
+    published::cross_excitation(&joined(0), &joined(1))
+}

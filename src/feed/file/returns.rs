@@ -1,0 +1,194 @@
+//! Ready returns: a table with a column `return`, and perhaps `symbol`, and `day` or `time`.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::Path;
+
+use jiff::tz::TimeZone;
+
+use super::ReadError;
+use super::bytes::{Blocks, BytesRead, lines};
+use super::table::{Clock, Fault, Fields, Format, Names, Problem, parse_date};
+use crate::market::{BarLength, Nanos, SECOND, Symbol, Timestamp};
+
+const RETURN: &[&str] = &["return", "returns", "logreturn", "ret"];
+const MOST_LINES_ABOVE: u64 = 50;
+
+/// One instrument's returns, day by day in the order of the file.
+#[derive(Debug)]
+pub struct ReturnSeries {
+    pub symbol: Option<Symbol>,
+    /// Each with its label, unless the file is one day.
+    pub days: Vec<(Option<String>, Vec<f64>)>,
+}
+
+#[derive(Debug)]
+pub struct Returns {
+    pub series: Vec<ReturnSeries>,
+    /// The most common step of the `time` column, if there is one.
+    pub bar: Option<BarLength>,
+}
+
+struct Columns {
+    names: Vec<String>,
+    log_return: usize,
+    symbol: Option<usize>,
+    day: Option<usize>,
+    time: Option<usize>,
+}
+
+/// How far one symbol's rows have got.
+#[derive(Default)]
+struct Progress {
+    /// Its place in the series.
+    index: usize,
+    last_time: Option<Timestamp>,
+    seen: HashSet<Option<String>>,
+}
+
+struct Reader {
+    columns: Columns,
+    fields: Fields,
+    clock: Clock,
+    series: Vec<ReturnSeries>,
+    symbols: HashMap<Vec<u8>, Progress>,
+    steps: BTreeMap<Nanos, usize>,
+}
+
+/// Reads the whole file. Any unreadable row is an error, as leaving it out would join its neighbours.
+pub fn read(path: &Path) -> Result<Returns, ReadError> {
+    let name = super::names::display(path);
+    let (mut reader, mut number) = (None, 0);
+    for block in Blocks::open(path, &name, BytesRead::default())? {
+        for line in lines(&block.map_err(|error| error.after(&name, number))?) {
+            number += 1;
+            let place = || format!("{name}:{number}");
+            match &mut reader {
+                None if number > MOST_LINES_ABOVE => {
+                    return Err(ReadError::NoReturns { place: name });
+                }
+                None => {
+                    reader = Reader::after_header(line)
+                        .map_err(|cause| ReadError::Header { place: place(), cause })?
+                }
+                Some(reader) => reader
+                    .read(line)
+                    .map_err(|fault| ReadError::BadReturn { place: place(), fault })?,
+            }
+        }
+    }
+    match reader {
+        None if number == 0 => Err(ReadError::Empty { place: name }),
+        None => Err(ReadError::NoReturns { place: name }),
+        Some(reader) if reader.series.is_empty() => Err(ReadError::NoRows { place: name }),
+        Some(Reader { series, steps, .. }) => {
+            let usual = steps.into_iter().rev().max_by_key(|(_, count)| *count);
+            let bar = usual.and_then(|(step, _)| {
+                BarLength::from_seconds((step / SECOND).try_into().ok()?).ok()
+            });
+            Ok(Returns { series, bar })
+        }
+    }
+}
+
+impl Reader {
+    fn after_header(line: &[u8]) -> Result<Option<Self>, super::table::HeaderError> {
+        let names = Names::of(line);
+        let Some(log_return) = names.find(RETURN)? else { return Ok(None) };
+        let (symbol, day, time) = (
+            names.find(&["symbol"])?,
+            names.find(&["day", "date"])?,
+            names.find(&["time", "timestamp", "dt"])?,
+        );
+        Ok(Some(Self {
+            fields: Fields::new(names.delimiter),
+            columns: Columns { names: names.written, log_return, symbol, day, time },
+            // Only the steps between times matter, so neither the zone nor a missing date does.
+            clock: Clock::new(
+                Format::Plain,
+                TimeZone::UTC,
+                day.map(|_| jiff::civil::date(2000, 1, 1)),
+            ),
+            series: Vec::new(),
+            symbols: HashMap::new(),
+            steps: BTreeMap::new(),
+        }))
+    }
+
+    fn read(&mut self, line: &[u8]) -> Result<(), Fault> {
+        let Self { columns, fields, .. } = self;
+        fields.split(line);
+        let field = |column: usize| fields.get(line, column);
+        let fault =
+            |column: usize, problem| Fault::field(&columns.names[column], field(column), problem);
+        // A lone pair of quotes is how pandas writes a missing value in a table of one column.
+        if (0..fields.len()).all(|column| field(column).is_empty()) && line.trim_ascii() != b"\"\""
+        {
+            return Ok(());
+        }
+        fields.check_count(line, columns.names.len())?;
+        let log_return =
+            fast_float2::parse(field(columns.log_return)).ok().filter(|r: &f64| r.is_finite());
+        let log_return = log_return.ok_or_else(|| fault(columns.log_return, Problem::Number))?;
+        let time = columns
+            .time
+            .map(|column| {
+                self.clock.read(None, field(column)).map_err(|problem| fault(column, problem))
+            })
+            .transpose()?;
+        let day = match (columns.day, columns.time.zip(time)) {
+            (Some(column), _) => Some(String::from_utf8_lossy(field(column)).into_owned()),
+            (None, Some((column, time))) => Some(day_of_bar(field(column), time)),
+            (None, None) => None,
+        };
+
+        let name = columns.symbol.map_or(&[][..], field);
+        if !self.symbols.contains_key(name) {
+            let symbol = |column| {
+                str::from_utf8(name)
+                    .ok()
+                    .and_then(|name| name.parse().ok())
+                    .ok_or_else(|| fault(column, Problem::Symbol))
+            };
+            self.series.push(ReturnSeries {
+                symbol: columns.symbol.map(symbol).transpose()?,
+                days: Vec::new(),
+            });
+            self.symbols.insert(
+                name.to_vec(),
+                Progress { index: self.series.len() - 1, ..Progress::default() },
+            );
+        }
+        let Progress { index, last_time, seen } =
+            self.symbols.get_mut(name).expect("it was just added");
+        let step =
+            time.zip(std::mem::replace(last_time, time)).map(|(time, last)| time.since(last));
+        let days = &mut self.series[*index].days;
+        match days.last_mut() {
+            Some((label, returns)) if *label == day => {
+                if let (Some(step), Some(column)) = (step, columns.time) {
+                    if step <= 0 {
+                        return Err(fault(column, Problem::OutOfOrder));
+                    }
+                    *self.steps.entry(step).or_default() += 1;
+                }
+                returns.push(log_return);
+            }
+            _ if !seen.insert(day.clone()) => {
+                return Err(fault(columns.day.or(columns.time).unwrap_or(0), Problem::OutOfOrder));
+            }
+            _ => days.push((day, vec![log_return])),
+        }
+        Ok(())
+    }
+}
+
+/// The date on the clock of the bar's end, where a bar that ends at midnight is the day's last.
+fn day_of_bar(text: &[u8], end: Timestamp) -> String {
+    let written = text.get(..10).and_then(|date| parse_date(date).ok());
+    let date = match written {
+        Some(date) if text.get(11..19) == Some(b"00:00:00") => date.yesterday().unwrap_or(date),
+        Some(date) => date,
+        None => end.plus(-1).in_zone(&TimeZone::UTC).civil().date(),
+    };
+    date.to_string()
+}
