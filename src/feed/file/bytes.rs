@@ -68,6 +68,8 @@ pub struct Blocks {
     reader: Option<Box<dyn Read + Send>>,
     partial_line: Vec<u8>,
     failure: Option<BlockError>,
+    /// Whether lines end in a carriage return alone, as Excel for the Mac can write them.
+    has_bare_returns: Option<bool>,
 }
 
 impl Blocks {
@@ -97,7 +99,12 @@ impl Blocks {
     }
 
     fn new(reader: Box<dyn Read + Send>) -> Self {
-        Self { reader: Some(reader), partial_line: Vec::new(), failure: None }
+        Self {
+            reader: Some(reader),
+            partial_line: Vec::new(),
+            failure: None,
+            has_bare_returns: None,
+        }
     }
 }
 
@@ -109,6 +116,12 @@ impl Iterator for Blocks {
             let mut block = std::mem::take(&mut self.partial_line);
             block.reserve(BLOCK_BYTES);
             let outcome = reader.take(BLOCK_BYTES as u64).read_to_end(&mut block);
+            if *self
+                .has_bare_returns
+                .get_or_insert_with(|| !block.contains(&b'\n') && block.contains(&b'\r'))
+            {
+                block.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+            }
             let whole = memchr::memrchr(b'\n', &block).map_or(0, |last| last + 1);
             // Only the line carried over can be longer than a block.
             if memchr::memchr(b'\n', &block).unwrap_or(block.len()) > LONGEST_LINE {

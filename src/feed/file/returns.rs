@@ -126,8 +126,7 @@ impl Reader {
             return Ok(());
         }
         fields.check_count(line, columns.names.len())?;
-        let log_return =
-            fast_float2::parse(field(columns.log_return)).ok().filter(|r: &f64| r.is_finite());
+        let log_return = fields.number(line, columns.log_return).filter(|r| r.is_finite());
         let log_return = log_return.ok_or_else(|| fault(columns.log_return, Problem::Number))?;
         let time = columns
             .time

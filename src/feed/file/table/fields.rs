@@ -75,6 +75,16 @@ impl Fields {
         }
     }
 
+    /// Between semicolons a comma is the decimal mark. Elsewhere it could mark thousands.
+    #[inline]
+    pub fn number(&self, line: &[u8], index: usize) -> Option<f64> {
+        let text = self.get(line, index);
+        fast_float2::parse(text).ok().or_else(|| {
+            let text = str::from_utf8(text).ok().filter(|_| self.delimiter == b';')?;
+            fast_float2::parse(text.replace(',', ".")).ok()
+        })
+    }
+
     /// Empty fields at the end are allowed; others too many or too few shift the columns.
     #[inline]
     pub fn check_count(&self, line: &[u8], expected: usize) -> Result<(), Fault> {

@@ -78,8 +78,6 @@ pub enum HeaderError {
     NoPrice(Vec<String>),
     #[error("the header has two columns named {0:?}; rename one")]
     Doubled(String),
-    #[error("its lines end in a carriage return alone; save it with LF or CRLF")]
-    CarriageReturns,
 }
 
 /// A column's name without case, spaces or punctuation.
@@ -177,9 +175,6 @@ impl Names {
 impl Header {
     /// Finds the header among the first lines of `text`.
     pub fn find(text: &[u8]) -> Result<Self, HeaderError> {
-        if !text.trim_ascii().contains(&b'\n') && text.trim_ascii().contains(&b'\r') {
-            return Err(HeaderError::CarriageReturns);
-        }
         let mut failure = None;
         for (line, number) in lines(text).take(MOST_LINES_ABOVE + 1).zip(1..) {
             match Self::parse(line, number) {

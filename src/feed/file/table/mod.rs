@@ -134,8 +134,7 @@ impl Table {
 
     #[inline]
     fn number(&self, line: &[u8], column: usize) -> Result<f64, Fault> {
-        fast_float2::parse(self.fields.get(line, column))
-            .map_err(|_| self.fault(line, column, Problem::Number))
+        self.fields.number(line, column).ok_or_else(|| self.fault(line, column, Problem::Number))
     }
 
     #[inline]

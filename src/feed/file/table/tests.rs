@@ -44,6 +44,7 @@ fn every_layout_gives_the_same_trade() {
         ",date,time_m,sym_root,sym_suffix,price,tr_corr\n0,2018-01-02,0 days 09:30:00.125000,BRK,A,158.5,0.0",
         "\"\",\"DT\",\"SYMBOL\",\"COND\",\"PRICE\"\n\"1\",2018-01-02T14:30:00.125Z,\"BRK.A\",NA,1.585e+02\n",
         "\u{feff}Export\n\n Time ; Symbol ; Price ;\n2018-01-02 15:30:00.125+01:00; BRK.A ;158.5;\n;;;\nTime;Symbol;Price\n",
+        "time;symbol;price\n02.01.2018 09:30:00,125;BRK.A;158,5\n",
         "timestamp\tticker\tprice\n1514903400125\tBRK.A\t158.5\n",
         "timestamp,symbol,price\n1514903400.125,BRK.A,158.5\n",
     ] {

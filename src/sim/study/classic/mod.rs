@@ -7,9 +7,9 @@ use rand::RngExt;
 use super::Lab;
 use super::paths::with_noise;
 use super::table::{Cell, Table};
-use crate::detect::Series;
 use crate::detect::daily::{CLASSIC, Context};
 use crate::detect::intraday::LeeMykland;
+use crate::detect::{Outcome, Series};
 use crate::sim::Random;
 use crate::sim::diffusion::{Diffusion, Model};
 use crate::sim::jumps::{ArrivalProcess, Arrivals, Sizes};
@@ -40,8 +40,8 @@ const NOISES: [f64; 3] = [0.027, 0.052, 0.08];
 
 struct Day {
     has_jump: bool,
-    /// By bar, where it was tested, then in the order of `TESTS`. An undefined test has 1.
-    p_values: [Option<[f64; TESTS.len()]>; BARS.len()],
+    /// By bar, where it was tested, then in the order of `TESTS`.
+    outcomes: [Option<[Outcome; TESTS.len()]>; BARS.len()],
 }
 
 pub fn tables(lab: &Lab<'_>) -> Vec<Table> {
@@ -104,16 +104,21 @@ pub fn tables(lab: &Lab<'_>) -> Vec<Table> {
     tables.into_iter().chain([rules(&noisy_jumps[1])]).collect()
 }
 
-fn p_values(days: &[Day], test: usize, bar: usize, has_jump: bool) -> impl Iterator<Item = f64> {
+fn outcomes(
+    days: &[Day],
+    test: usize,
+    bar: usize,
+    has_jump: bool,
+) -> impl Iterator<Item = Outcome> {
     days.iter()
         .filter(move |day| day.has_jump == has_jump)
-        .filter_map(move |day| Some(day.p_values[bar]?[test]))
+        .filter_map(move |day| Some(day.outcomes[bar]?[test]))
 }
 
 fn add_size(table: &mut Table, label: &str, days: &[Day], published: &Block) {
     for (test, name) in TESTS.iter().enumerate() {
         let cell = |bar| {
-            Cell::rate(p_values(days, test, bar, false).map(|p| p < LEVEL))
+            Cell::rejections(outcomes(days, test, bar, false), LEVEL)
                 .beside_rate(published[test][bar], PAPER_DAYS)
         };
         table.row(format!("{label}{name}"), (0..BARS.len()).map(cell));
@@ -129,10 +134,18 @@ fn add_power(
 ) {
     for (test, name) in TESTS.iter().enumerate() {
         let cell = |bar| {
-            let mut null: Vec<f64> = p_values(calm, test, bar, false).collect();
-            null.sort_by(f64::total_cmp);
+            // Far from the null's centre p-values round to 0 or 1, so days are ranked by their statistics.
+            let evidence = |outcome: Outcome| {
+                outcome.statistic.map_or(f64::MIN, |statistic| match *name {
+                    "aj_threshold" | "aj_power" => -statistic,
+                    "jo" => statistic.abs(),
+                    _ => statistic,
+                })
+            };
+            let mut null: Vec<f64> = outcomes(calm, test, bar, false).map(evidence).collect();
+            null.sort_by(|a, b| b.total_cmp(a));
             let critical = null[(LEVEL * null.len() as f64) as usize];
-            Cell::rate(p_values(jumpy, test, bar, true).map(|p| p < critical))
+            Cell::rate(outcomes(jumpy, test, bar, true).map(|outcome| evidence(outcome) > critical))
                 .beside_rate(published[test][bar], jump_days(rate))
         };
         table.row(format!("{label}{name}"), (0..BARS.len()).map(cell));
@@ -154,7 +167,8 @@ fn rules(days: &[Day]) -> Table {
         let rejects = |day: &Day, (name, minutes): (&str, u32)| {
             let test = TESTS.iter().position(|test| *test == name)?;
             Some(
-                day.p_values[BARS.iter().position(|&bar| bar == 60 * minutes as usize)?]?[test]
+                day.outcomes[BARS.iter().position(|&bar| bar == 60 * minutes as usize)?]?[test]
+                    .p_value?
                     < LEVEL,
             )
         };
@@ -197,14 +211,14 @@ fn simulate(lab: &Lab<'_>, case: Case) -> Vec<Day> {
                 // Coarser bars share their prices, and so their noise, with the finest that is used.
                 let finest = if number < fine_days { 0 } else { 1 };
                 let observed = with_noise(summed(&returns, BARS[finest]), noise / 100.0, random);
-                let mut day = Day { has_jump, p_values: [None; BARS.len()] };
+                let mut day = Day { has_jump, outcomes: [None; BARS.len()] };
                 for bar in finest..BARS.len() {
                     let series = Series::from_bars(
                         summed(&observed, BARS[bar] / BARS[finest]),
                         Vec::new(),
                         0,
                     );
-                    day.p_values[bar] =
+                    day.outcomes[bar] =
                         (number >= WARM_UP_DAYS).then(|| test(&series, &earlier[bar], random));
                     earlier[bar].extend(series.returns());
                 }
@@ -219,7 +233,7 @@ fn summed(returns: &[f64], factor: usize) -> Vec<f64> {
     returns.chunks(factor).map(|bar| bar.iter().sum()).collect()
 }
 
-fn test(series: &Series, earlier: &[f64], random: &mut Random) -> [f64; TESTS.len()] {
+fn test(series: &Series, earlier: &[f64], random: &mut Random) -> [Outcome; TESTS.len()] {
     let context = Context {
         earlier,
         window: LeeMykland::usual_window(series.returns().len()),
@@ -227,6 +241,6 @@ fn test(series: &Series, earlier: &[f64], random: &mut Random) -> [f64; TESTS.le
     };
     TESTS.map(|wanted| {
         let test = CLASSIC.iter().find(|(name, _)| *name == wanted);
-        test.and_then(|(_, test)| test(series, &context).p_value).unwrap_or(1.0)
+        test.expect("the paper's tests are among the classic ones").1(series, &context)
     })
 }

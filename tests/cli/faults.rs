@@ -1,0 +1,141 @@
+//! Bad input gives `undecided` or a clear error, and keeps what came before it.
+
+use crate::support::*;
+
+const HEADER: &str = "time,symbol,price\n";
+
+#[test]
+fn constant_prices_and_three_ticks_are_undecided() {
+    let desk = Desk::new();
+    let constant = (0..23_400).map(|s| format!("{},A,50\n", 1_720_618_200 + s)).collect::<String>();
+    let three =
+        "2024-07-10 09:30:00,A,50\n2024-07-10 12:00:00,A,50.01\n2024-07-10 15:59:00,A,50.02\n";
+    for rows in [constant.as_str(), three] {
+        let days = desk
+            .write("in.csv", [HEADER, rows].concat())
+            .run("replay in.csv --calendar nyse --json")
+            .ok()
+            .events("day");
+        assert_eq!((days.len(), &days[0]["verdict"]), (1, &"undecided".into()));
+        assert!(
+            days[0]["tests"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .all(|test| test["decision"] == "undecided" && test["reason"].is_string())
+        );
+    }
+}
+
+#[test]
+fn an_input_without_a_usable_tick_is_refused() {
+    let desk = Desk::new();
+    let long_line = [HEADER, &"9".repeat(3 << 20)].concat();
+    for (contents, message) in [
+        (&b""[..], "in.csv is empty"),
+        (&gzip(""), "in.csv is empty"),
+        (HEADER.as_bytes(), "in.csv has a header and no rows"),
+        (b"time,symbol,px\n1,A,1\n", "has no price column"),
+        (b"\x00\x01\x02\x03", "no header with a time column"),
+        (b"\xff\xfet\0", "save it as UTF-8"),
+        (
+            b"time,symbol,price\n03/04/2024 10:00,A,1\n",
+            "in.csv:2: time \"03/04/2024 10:00\" could be day first",
+        ),
+        (
+            b"time,symbol,price\n2024-03-04 10:00,A,-1\n2024-03-04 10:01,A,inf\n",
+            "no usable tick: dropped 2 bad_price",
+        ),
+        (b"time,symbol,price\n2024-03-04 10:00,A,1\n", "--clean none"),
+        (long_line.as_bytes(), "in.csv:2: the line is over"),
+    ] {
+        desk.write("in.csv", contents).run("replay in.csv").ends(2, message);
+    }
+}
+
+#[test]
+fn a_missing_file_is_refused_before_earlier_results_are_touched() {
+    let desk = Desk::new();
+    desk.write("out/days.csv", "kept");
+    desk.run_on("replay {} missing.csv --out out", SAMPLE).ends(2, "cannot open missing.csv");
+    assert_eq!(text_of(desk.path("out/days.csv")), "kept");
+}
+
+#[test]
+fn a_file_that_is_cut_off_fails_and_keeps_the_results_before_the_cut() {
+    let desk = Desk::new();
+    let text = text_of(SAMPLE);
+    let cut = text.find("2024-03-19,12:").unwrap();
+    let whole_rows = desk.write("whole.csv", &text[..cut]).run("replay whole.csv --json").ok();
+
+    let line = text[..cut].lines().count() + 1;
+    let ran = desk.write("cut.csv", &text[..cut + 30]).run("replay cut.csv --json --out out");
+    let ran = ran.ends(
+        1,
+        &format!("cut.csv:{line}: the file is cut off in this line: the row has 4 fields"),
+    );
+    assert_eq!(ran.events("day"), whole_rows.events("day"));
+    assert_eq!(
+        (table(desk.path("out/days.csv")).len(), &ran.summary()["dropped"]["unreadable"]),
+        (3, &1.into())
+    );
+
+    let packed = gzip(&text);
+    let ran = desk
+        .write("cut.gz", &packed[..packed.len() / 2])
+        .run("replay cut.gz --json")
+        .ends(1, "cut off or damaged");
+    assert_eq!(ran.events("day")[0], whole_rows.events("day")[0]);
+    assert_eq!(ran.summary()["dropped"]["unreadable"], 0);
+    desk.write("stub.gz", &packed[..12]).run("replay stub.gz").ends(1, "cut off or damaged");
+}
+
+#[test]
+fn an_unreadable_row_is_counted_and_named_unless_strict() {
+    let desk = Desk::new();
+    let text = text_of(SAMPLE);
+    let mut lines: Vec<&str> = text.lines().collect();
+    lines.insert(20_000, "2024-03-20,10:00:00.000,N,\"SIM1,,,100");
+    desk.write("in.csv", lines.join("\r\n"));
+
+    let ran = desk
+        .run("replay in.csv --json")
+        .ends(0, "1 unreadable row; the first is in.csv:20001: the row has 4 fields");
+    assert_eq!(ran.events("day"), desk.run_on("replay {} --json", SAMPLE).events("day"));
+    assert_eq!(
+        desk.run("replay in.csv --json --strict").ends(1, "in.csv:20001").summary()["rows"],
+        20_000
+    );
+}
+
+#[test]
+fn a_file_that_is_mostly_unreadable_fails() {
+    let desk = Desk::new();
+    desk.write("in.csv", text_of(SAMPLE).replace("2024-03-19", "?").replace("2024-03-20", "?"));
+    desk.run("replay in.csv").ends(1, "could not be read");
+}
+
+#[test]
+fn trades_and_quotes_under_one_symbol_are_refused() {
+    let desk = Desk::new();
+    desk.write("quotes.csv", "DATE,TIME_M,SYM_ROOT,BID,ASK\n20240321,10:00:00,SIM1,99,99.01\n");
+    desk.run_on("replay {} quotes.csv", SAMPLE).ends(2, "a symbol names one series");
+}
+
+#[test]
+fn out_neither_overwrites_an_input_nor_fails_silently() {
+    let desk = Desk::new();
+    desk.run_on("replay {} --out out", SAMPLE).ok();
+    desk.run("replay out/bars.csv --out ./out").ends(2, "would overwrite the input");
+    desk.run_on("replay {} --out out/bars.csv", SAMPLE).ends(1, "cannot write to out/bars.csv");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_disk_fails_the_run() {
+    let desk = Desk::new();
+    desk.write("out/days.csv", "");
+    std::os::unix::fs::symlink("/dev/full", desk.path("out/bars.csv")).unwrap();
+    desk.run_on("replay {} --out out", SAMPLE).ends(1, "No space left");
+    desk.run("simulate --ticks /dev/full").ends(1, "No space left");
+}

@@ -1,0 +1,16 @@
+//! Tests of the real binary.
+//!
+//! Those that are ignored need market data that may not be shipped. They look for it in
+//! `JUMPWATCH_TEST_DATA`, or in `../shared/data`; `docs/development.md` lists the files.
+
+mod analyze;
+mod cases;
+mod faults;
+mod history_data;
+mod order;
+mod replay;
+mod settings;
+mod simulate;
+mod study;
+mod support;
+mod taq_data;
