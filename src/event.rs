@@ -7,7 +7,7 @@ use std::fmt::Display;
 
 use jiff::civil::Date;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::clean::Dropped;
 pub use crate::detect::assessment::{
@@ -163,7 +163,7 @@ pub struct Retraction {
 }
 
 /// Why there were no prices for a time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum GapCause {
@@ -175,6 +175,8 @@ pub enum GapCause {
     Halt,
     /// The feed was down.
     Outage,
+    /// The daemon was not running.
+    Restart,
     /// A long time without a tick on a market that does not close.
     Silence,
 }
@@ -278,6 +280,37 @@ pub struct Summary {
     pub flags: u64,
 }
 
+impl Event {
+    /// Its `type`.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Jump(_) => "jump",
+            Self::Burst(_) => "burst",
+            Self::Flag(_) => "flag",
+            Self::Warning(_) => "warning",
+            Self::Retraction(_) => "retraction",
+            Self::Gap(_) => "gap",
+            Self::Day(_) => "day",
+            Self::Summary(_) => "summary",
+        }
+    }
+
+    /// The id, symbol and time of an event within a day.
+    pub(crate) fn intraday_key(&self) -> Option<(&str, &Symbol, LocalTime)> {
+        match self {
+            Self::Jump(bar) | Self::Burst(bar) | Self::Flag(bar) => {
+                Some((&bar.id, &bar.symbol, bar.time))
+            }
+            Self::Warning(warning) => Some((&warning.id, &warning.symbol, warning.time)),
+            Self::Retraction(retraction) => {
+                Some((&retraction.id, &retraction.symbol, retraction.time))
+            }
+            Self::Gap(gap) => Some((&gap.id, &gap.symbol, gap.time)),
+            Self::Day(_) | Self::Summary(_) => None,
+        }
+    }
+}
+
 impl Detector {
     /// The name used in events and settings.
     pub fn name(self) -> &'static str {
@@ -290,6 +323,10 @@ impl Detector {
 }
 
 impl GapCause {
+    /// Stored state numbers the causes by their place here, so new ones go last.
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Night, Self::Break, Self::Halt, Self::Outage, Self::Restart, Self::Silence];
+
     /// The name used in events.
     pub fn name(self) -> &'static str {
         match self {
@@ -297,6 +334,7 @@ impl GapCause {
             Self::Break => "break",
             Self::Halt => "halt",
             Self::Outage => "outage",
+            Self::Restart => "restart",
             Self::Silence => "silence",
         }
     }

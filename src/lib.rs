@@ -16,13 +16,22 @@ pub mod monitor;
 mod clean;
 mod cli;
 mod config;
+mod daemon;
 mod feed;
+mod metrics;
 mod pipeline;
 mod sim;
 mod sink;
+mod store;
 #[cfg(test)]
 mod testing;
+mod web;
 
 /// The entry point of the binary. It is not part of the library's interface.
 #[doc(hidden)]
 pub use cli::main as run_command_line;
+
+/// A panic ends the process, so a poisoned lock only has to let the other threads wind down.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

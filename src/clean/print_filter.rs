@@ -53,6 +53,10 @@ impl PrintFilter {
         }
     }
 
+    pub fn held(&self) -> usize {
+        self.held.len()
+    }
+
     /// No tick that is accepted after `now` is stamped before this time.
     pub fn horizon(&self, now: Timestamp) -> Timestamp {
         self.held.first().map_or(now, |&(oldest, _)| oldest.max(now.plus(-LONGEST_DELAY)))

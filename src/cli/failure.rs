@@ -2,12 +2,14 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::builder::styling::{AnsiColor, Style};
 
 use crate::config::ConfigError;
 use crate::feed::file::ReadError;
+use crate::store::StoreError;
 
 #[derive(Debug)]
 pub enum Failure {
@@ -29,6 +31,25 @@ impl Failure {
         move |cause| match cause.kind() {
             io::ErrorKind::BrokenPipe => Self::PipeClosed,
             _ => Self::Failed(format!("cannot write to {place}: {cause}")),
+        }
+    }
+
+    /// For `map_err` on using the state file at `path`.
+    pub fn of_store(path: &Path) -> impl Fn(StoreError) -> Self {
+        move |cause| {
+            let message = format!("the state file {} {cause}", path.display());
+            if matches!(cause, StoreError::Database(_)) {
+                Self::Failed(message)
+            } else {
+                Self::Refused(message)
+            }
+        }
+    }
+
+    pub fn message(self) -> String {
+        match self {
+            Self::Refused(message) | Self::Failed(message) => message,
+            Self::PipeClosed => "standard output is closed".to_owned(),
         }
     }
 

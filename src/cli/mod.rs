@@ -1,10 +1,14 @@
 //! The command line: one file per command, and only wiring.
 
 mod analyze;
+mod check;
+mod demo;
 mod destination;
 mod failure;
+mod history;
 mod output;
 mod replay;
+mod run;
 mod simulate;
 mod study;
 
@@ -22,10 +26,18 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the whole daemon on a simulated feed, offline
+    Demo(Box<demo::Command>),
+    /// Watch live feeds
+    Run(Box<run::Command>),
     /// Find the jumps in recorded tick or bar files
     Replay(Box<replay::Command>),
     /// Run every estimator and test on returns that you already have
     Analyze(analyze::Command),
+    /// Print stored events
+    History(history::Command),
+    /// Validate a config, or say how files would be read
+    Check(Box<check::Command>),
     /// Write ticks with known jumps
     Simulate(Box<simulate::Command>),
     /// Measure the size and power of the tests, beside the published figures
@@ -35,6 +47,10 @@ enum Command {
 /// Runs the `jumpwatch` command with the process's arguments.
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Demo(command) => command.run(),
+        Command::Run(command) => command.run(),
+        Command::History(command) => command.run(),
+        Command::Check(command) => command.run(),
         Command::Replay(command) => command.run(),
         Command::Analyze(command) => command.run(),
         Command::Simulate(command) => command.run(),

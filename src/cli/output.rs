@@ -1,14 +1,18 @@
 //! Standard output and the `--out` folder, as one.
 
 use std::io;
+use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::failure::Failure;
 use crate::config::Options;
+use crate::metrics::Metrics;
 use crate::pipeline::Report;
 use crate::sink::{Folder, JsonLines, Sink, Terminal};
+use crate::web::{self, Board};
 
 pub struct Output {
     /// `None` once its pipe has closed; the folder is still wanted then.
@@ -17,16 +21,16 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn open(options: &Options) -> Result<Self, Failure> {
+    pub fn open(options: &Options, is_live: bool) -> Result<Self, Failure> {
         let create = |path: &PathBuf| {
-            Folder::create(path)
+            Folder::create(path, is_live)
                 .map(|folder| (path.clone(), folder))
                 .map_err(Failure::writing(path.display()))
         };
         let stdout: Box<dyn Sink> = if options.json == Some(true) {
             Box::new(JsonLines::new(io::stdout()))
         } else {
-            Box::new(Terminal::new())
+            Box::new(Terminal::new(is_live))
         };
         Ok(Self { stdout: Some(stdout), folder: options.out.as_ref().map(create).transpose()? })
     }
@@ -46,6 +50,19 @@ impl Output {
         }
         Ok(())
     }
+}
+
+/// Serves a new board at `address`, and gives it with the address that was bound.
+pub fn serve(address: SocketAddr, options: &Options) -> Result<(Arc<Board>, SocketAddr), Failure> {
+    let board = Arc::new(Board::new(Metrics::new(options.most_metric_symbols())));
+    board.set_problem("feeds", Some("starting".to_owned()));
+    let bound = web::serve(address, Arc::clone(&board));
+    Ok((
+        board,
+        bound.map_err(|cause| {
+            Failure::Failed(format!("cannot listen on {address}: {cause}; pass another --listen"))
+        })?,
+    ))
 }
 
 /// A bar on standard error, shown only on a terminal. Without a `length` it is a spinner.

@@ -106,7 +106,7 @@ enum JumpKind {
     Stable,
 }
 
-fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+pub(super) fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
     move |text| {
         let number = text.parse().ok().filter(|number| range.contains(number));
         number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
@@ -114,7 +114,7 @@ fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + 
 }
 
 fn interval(text: &str) -> Result<Nanos, String> {
-    let nanos = Nanos::try_from(Duration::read(text)?.as_nanos()).ok();
+    let nanos = Some(crate::market::nanos(Duration::read(text)?));
     let nanos =
         nanos.filter(|nanos| (10 * MILLISECOND..=HOUR).contains(nanos) && nanos % MILLISECOND == 0);
     nanos.ok_or_else(|| "give whole milliseconds from 10ms to 1h".to_owned())

@@ -1,7 +1,9 @@
 //! Assembles the settings: flags override `JUMPWATCH_*` variables, which override the TOML file.
 
+mod feeds;
 pub mod values;
 
+use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -16,9 +18,11 @@ use crate::detect::Alpha;
 use crate::event::Detector;
 use crate::feed::SymbolFilter;
 use crate::feed::file::{BarStamp, ReadOptions};
+use crate::feed::recording::RecordedSettings;
 use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol};
 use crate::monitor::Settings;
-use values::{Dates, Setting, from_file};
+pub use feeds::{CheckedFeed, FeedOptions};
+use values::{Count, Dates, LogFormat, Retention, Setting, from_file};
 
 /// One thread reads, so more shards than this would wait for it.
 const MOST_DEFAULT_THREADS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
@@ -29,6 +33,10 @@ pub enum ConfigError {
     Read { path: PathBuf, cause: io::Error },
     #[error("{}: {}", path.display(), cause.to_string().trim_end())]
     Invalid { path: PathBuf, cause: Box<toml::de::Error> },
+    #[error("feed {number}: {problem}")]
+    Feed { number: usize, problem: String },
+    #[error("the recorded settings cannot be read: {0}")]
+    Recorded(serde_json::Error),
 }
 
 /// Declares each setting once, as a flag, a variable and a key of the file.
@@ -42,6 +50,8 @@ macro_rules! options {
             #[arg(long, env = "JUMPWATCH_CONFIG", hide_env = true, value_name = "FILE")]
             #[serde(skip)]
             pub config: Option<PathBuf>,
+            #[arg(skip)]
+            pub feeds: Vec<FeedOptions>,
             $(
                 #[doc = $doc]
                 #[arg(long, env = $variable, hide_env = true, help_heading = $heading)]
@@ -53,7 +63,8 @@ macro_rules! options {
 
         impl Options {
             fn or(self, fallback: Self) -> Self {
-                Self { config: self.config, $($name: self.$name.or(fallback.$name)),* }
+                let feeds = if self.feeds.is_empty() { fallback.feeds } else { self.feeds };
+                Self { config: self.config, feeds, $($name: self.$name.or(fallback.$name)),* }
             }
         }
     };
@@ -101,6 +112,19 @@ options! {
     json: bool, "JUMPWATCH_JSON", "Output", (num_args = 0, default_missing_value = "true");
     /// Also write events.jsonl, jumps.csv, days.csv, tests.csv and bars.csv to this folder
     out: PathBuf, "JUMPWATCH_OUT", "Output", (value_name = "DIR");
+    /// The SQLite file of events, days and open prices [default for run: in the user's data folder]
+    state: PathBuf, "JUMPWATCH_STATE", "Output", (value_name = "FILE");
+    /// Serve /metrics, /healthz, /readyz and /api here [default for run and demo: 127.0.0.1:9184]
+    listen: SocketAddr, "JUMPWATCH_LISTEN", "Output", (value_name = "ADDR");
+    /// The instruments that get metrics of their own [default: 500]
+    metric_symbols: Count, "JUMPWATCH_METRIC_SYMBOLS", "Output", (value_name = "N");
+
+    /// Record a live feed to this folder, in files that replay reads
+    record: PathBuf, "JUMPWATCH_RECORD", "Daemon", (value_name = "DIR");
+    /// Remove stored events and recordings older than this, such as 90d [default: never]
+    retention: Retention, "JUMPWATCH_RETENTION", "Daemon", (value_name = "LENGTH");
+    /// The form of the log on standard error; JUMPWATCH_LOG sets its level [default: text]
+    log_format: LogFormat, "JUMPWATCH_LOG_FORMAT", "Daemon", (value_name = "text|json");
 }
 
 impl Options {
@@ -110,6 +134,17 @@ impl Options {
             Some(file) => Ok(self.or(file)),
             None => Ok(self),
         }
+    }
+
+    /// These settings, and for the rest those that an instrument was recorded with.
+    pub fn with_recorded(&self, mut recorded: RecordedSettings) -> Result<Self, ConfigError> {
+        if self.calendar.is_some() || self.session.is_some() {
+            recorded.retain(|key, _| !["calendar", "session", "tz"].contains(&key.as_str()));
+        }
+        Ok(self
+            .clone()
+            .or(serde_json::from_value(serde_json::json!(recorded))
+                .map_err(ConfigError::Recorded)?))
     }
 
     fn load(path: &Path) -> Result<Self, ConfigError> {
@@ -154,15 +189,39 @@ impl Options {
             detector: self.detector.unwrap_or(usual.detector),
             cleaning: self.clean.unwrap_or(usual.cleaning),
             silence: self.silence.unwrap_or(usual.silence),
-            reports_bars: self.out.is_some(),
+            reports_bars: self.out.is_some() || self.listen.is_some(),
             spacing,
             ..usual
         }
     }
 
+    pub fn most_metric_symbols(&self) -> usize {
+        self.metric_symbols.map_or(500, |count| count.0)
+    }
+
     pub fn shards(&self) -> NonZeroUsize {
         self.threads.unwrap_or_else(|| cores().min(MOST_DEFAULT_THREADS))
     }
+}
+
+/// The keys and values that give `settings` again.
+pub fn recorded_settings(settings: &Settings) -> RecordedSettings {
+    let [calendar, session, tz] = settings.calendar.names();
+    let length = |length: Duration| format!("{}ms", length.as_millis());
+    let closures: Vec<String> = settings.calendar.closures().map(|date| date.to_string()).collect();
+    let values = [
+        ("calendar", calendar),
+        ("session", session),
+        ("tz", tz),
+        ("closures", closures.join(",")),
+        ("silence", length(settings.silence)),
+        ("bar", settings.bar.to_string()),
+        ("alpha", settings.alpha.to_string()),
+        ("detector", settings.detector.name().to_owned()),
+        ("window", length(settings.window)),
+        ("clean", if settings.cleaning == Cleaning::None { "none" } else { "standard" }.to_owned()),
+    ];
+    values.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
 }
 
 pub fn cores() -> NonZeroUsize {

@@ -1,6 +1,7 @@
 //! Reads each kind of setting from text, the same way for a flag, a variable and the file.
 
 use std::fmt::Display;
+use std::net::{SocketAddr, ToSocketAddrs};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -16,6 +17,7 @@ use crate::event::Detector;
 use crate::feed::SymbolFilter;
 use crate::feed::file::BarStamp;
 use crate::feed::file::table::parse_date;
+use crate::feed::live::{KINDS, Kind, Price};
 use crate::market::{BarLength, Calendar, Hours, Symbol, parse_duration};
 
 const MOST_THREADS: usize = 256;
@@ -139,5 +141,57 @@ impl Setting for TimeZone {
         Self::get(text).ok().filter(|_| is_place).ok_or_else(|| {
             format!("{text:?} is not a time zone; name a place, such as America/New_York or Europe/London, or UTC")
         })
+    }
+}
+
+impl Setting for &'static Kind {
+    fn read(text: &str) -> Result<Self, String> {
+        let name = if text.eq_ignore_ascii_case("polygon") { "massive" } else { text };
+        one_of(name, KINDS.each_ref().map(|kind| (kind.name, kind)))
+    }
+}
+
+impl Setting for Price {
+    fn read(text: &str) -> Result<Self, String> {
+        one_of(text, [("trade", Self::Trade), ("mid", Self::Mid)])
+    }
+}
+
+impl Setting for SocketAddr {
+    fn read(text: &str) -> Result<Self, String> {
+        let address = text.trim().to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
+        address.ok_or_else(|| format!("{text:?} is not an address such as 127.0.0.1:9184"))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Count(pub usize);
+
+impl Setting for Count {
+    fn read(text: &str) -> Result<Self, String> {
+        text.trim().parse().map(Self).map_err(|_| format!("{text:?} is not a whole number"))
+    }
+}
+
+/// At least a day, so that `30m` cannot be taken for months, nor the open recording be removed.
+#[derive(Clone, Copy, Debug)]
+pub struct Retention(pub Duration);
+
+impl Setting for Retention {
+    fn read(text: &str) -> Result<Self, String> {
+        let age = parse_duration(text).filter(|age| *age >= Duration::from_secs(86_400));
+        age.map(Self).ok_or_else(|| format!("{text:?} is not a day or more, such as 90d"))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
+impl Setting for LogFormat {
+    fn read(text: &str) -> Result<Self, String> {
+        one_of(text, [("text", Self::Text), ("json", Self::Json)])
     }
 }

@@ -25,6 +25,10 @@ impl SymbolFilter {
         self.globs.is_match(symbol) || self.patterns.iter().any(|pattern| pattern == symbol)
     }
 
+    pub fn patterns(&self) -> &[String] {
+        &self.patterns
+    }
+
     /// The patterns that match none of `symbols`.
     pub fn unmatched<'a>(
         &self,

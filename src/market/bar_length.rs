@@ -61,9 +61,10 @@ impl BarLength {
     }
 }
 
-/// Reads `90s`, `5m`, `5 min`, `1h30m` and the like.
+/// Reads `90s`, `5m`, `5 min`, `1h30m`, `30d` and the like.
 pub(crate) fn parse_duration(text: &str) -> Option<Duration> {
-    text.trim().parse::<jiff::SignedDuration>().ok()?.try_into().ok()
+    let span: jiff::Span = text.trim().parse().ok()?;
+    span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()).ok()?.try_into().ok()
 }
 
 impl FromStr for BarLength {

@@ -98,6 +98,27 @@ impl Calendar {
         self.sessions_around(time).find(|session| session.period_at(time).is_some())
     }
 
+    /// The values of `--calendar`, `--session` and `--tz` that give this calendar.
+    ///
+    /// Stored state is tied to these words, so they stay as they are.
+    pub(crate) fn names(&self) -> [String; 3] {
+        let days = match self.days {
+            TradingDays::All => "24x7",
+            TradingDays::Weekdays => "fx",
+            TradingDays::Nyse => "nyse",
+        };
+        [days.to_owned(), self.hours.to_string(), self.zone.iana_name().unwrap_or("UTC").to_owned()]
+    }
+
+    pub(crate) fn closures(&self) -> impl Iterator<Item = Date> {
+        self.closures.iter().copied()
+    }
+
+    /// For annualising a variance.
+    pub(crate) fn sessions_a_year(&self) -> f64 {
+        if self.days == TradingDays::All && self.is_continuous() { 365.0 } else { 252.0 }
+    }
+
     /// Whether a day's end is only a date line, with no pause in trading.
     pub(crate) fn is_continuous(&self) -> bool {
         self.hours.is_round_the_clock() && self.days != TradingDays::Nyse

@@ -23,7 +23,7 @@ pub(crate) use calendar::PeriodFinder;
 pub(crate) use choice::CalendarChoice;
 pub(crate) use session::Period;
 pub(crate) use tick::{Quote, Standing, TickBody};
-pub(crate) use time::{DAY, HOUR, MILLISECOND, MINUTE, Nanos, SECOND, YEARS};
+pub(crate) use time::{DAY, HOUR, MILLISECOND, MINUTE, Nanos, SECOND, YEARS, nanos};
 
 #[cfg(test)]
 pub(crate) use time::at;

@@ -16,7 +16,8 @@ pub(crate) enum TickBody {
 }
 
 /// What the tape says about a trade.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Standing {
     Regular,
     /// The auction that ends a halt.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::RangeInclusive;
+use std::time::Duration;
 
 use jiff::tz::{Offset, TimeZone};
 use serde::{Serialize, Serializer};
@@ -14,6 +15,10 @@ pub(crate) const SECOND: Nanos = 1_000 * MILLISECOND;
 pub(crate) const MINUTE: Nanos = 60 * SECOND;
 pub(crate) const HOUR: Nanos = 60 * MINUTE;
 pub(crate) const DAY: Nanos = 24 * HOUR;
+
+pub(crate) fn nanos(duration: Duration) -> Nanos {
+    duration.as_nanos().try_into().unwrap_or(Nanos::MAX)
+}
 
 /// The years in which a session can lie. They leave room on both sides within `i64` nanoseconds.
 pub(crate) const YEARS: RangeInclusive<i16> = 1970..=2200;
@@ -39,6 +44,11 @@ impl Timestamp {
     /// This instant on the clocks of `zone`.
     pub fn in_zone(self, zone: &TimeZone) -> LocalTime {
         LocalTime { instant: self, offset: zone.to_offset(self.into()) }
+    }
+
+    /// The host's clock, which decides no event.
+    pub(crate) fn wall() -> Self {
+        jiff::Timestamp::now().into()
     }
 
     pub(crate) fn plus(self, span: Nanos) -> Self {

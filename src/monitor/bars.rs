@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use super::day::{ClosedDay, Tally};
+use super::journal::{Entry, Journal};
 use super::judge::{Judge, Kind};
 use super::reporter::{BarSoFar, Reporter};
 use super::rolling::Rolling;
@@ -34,6 +35,7 @@ pub(super) struct Bars {
     judge: Judge,
     rolling: Rolling,
     reporter: Reporter,
+    pub journal: Journal,
     plan: Arc<Plan>,
 }
 
@@ -80,6 +82,7 @@ impl Bars {
             judge: Judge::new(&plan),
             rolling: Rolling::new(&plan),
             reporter: Reporter::new(symbol, Arc::clone(&plan)),
+            journal: Journal::default(),
             plan,
         }
     }
@@ -90,6 +93,24 @@ impl Bars {
 
     pub fn ticks(&self) -> u64 {
         self.ticks
+    }
+
+    /// Counts ticks that a restored price stands for.
+    pub fn count_ticks(&mut self, more: u32) {
+        self.ticks += u64::from(more);
+    }
+
+    pub fn last(&self) -> Option<Print> {
+        (self.ticks > 0).then_some(self.last)
+    }
+
+    pub fn note_last_price(&mut self) {
+        self.journal.price(self.last, self.ticks);
+    }
+
+    /// Whether the calibrated detector can judge, and whether LM can.
+    pub fn warmth(&self) -> [bool; 2] {
+        [self.judge.sigma().is_some(), self.judge.textbook_is_warm()]
     }
 
     /// The last price, unless a gap has followed it.
@@ -116,8 +137,10 @@ impl Bars {
     }
 
     pub fn interrupt(&mut self, cause: GapCause) {
-        if self.gap.is_none() || cause == GapCause::Night {
+        if self.gap.is_none_or(|known| cause == GapCause::Night && known != cause) {
             self.gap = Some(cause);
+            self.note_last_price();
+            self.journal.push(Entry::Gap(cause));
         }
         self.quiet_until = Timestamp::MIN;
     }
@@ -140,6 +163,7 @@ impl Bars {
     /// Opens the step of `next`, and its bar and day if they are new.
     #[inline(never)]
     fn move_on_to(&mut self, next: Print, out: &mut Vec<Output>) {
+        self.note_last_price();
         self.close_before(next.time, out);
         if self.is_silence_until(next.time) {
             self.gap.get_or_insert(GapCause::Silence);
@@ -165,6 +189,7 @@ impl Bars {
         let bar = step.div_ceil(self.plan.steps);
         if is_resumed {
             day.tape.resume(&day.period, next);
+            self.journal.price(next, self.ticks + 1);
         } else {
             self.fill(&mut day, step - 1, bar - 1, out);
         }
@@ -205,6 +230,7 @@ impl Bars {
         let calendar = &self.plan.settings.calendar;
         let session = calendar.session_at(time).expect("accepted prices lie in a session");
         let period = session.period_at(time).expect("the session was found by this time");
+        self.journal.date = Some(session.date());
         let mut tape = Tape::new(self.plan.resolution);
         if is_resumed {
             self.judge.open_session(
@@ -251,6 +277,7 @@ impl Bars {
         {
             bar.warned_at = Some(self.last.time);
             self.bounds = UNBOUNDED;
+            self.journal.price(self.last, self.ticks);
             out.push(self.reporter.warning(so_far, self.last.time, reading));
         }
     }

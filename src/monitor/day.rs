@@ -11,7 +11,7 @@ use crate::detect::assessment::{Grid, Past, SIGNATURE_BARS};
 use crate::detect::{Decision, Outcome, Series, Undecided, daily, long_span};
 use crate::estimate::finite;
 use crate::event::{self, Day, Verdict};
-use crate::market::{BarLength, MINUTE, Nanos, Session, Symbol};
+use crate::market::{BarLength, MINUTE, Nanos, Session, Symbol, Timestamp};
 
 const CLASSIC_BARS: [BarLength; 3] =
     [BarLength::ONE_MINUTE, BarLength::FIVE_MINUTES, BarLength::FIFTEEN_MINUTES];
@@ -39,6 +39,28 @@ pub struct ClosedDay {
 /// returns, and the windows of the daily LM test.
 #[derive(Clone, Debug, Default)]
 pub struct History(Option<Past>);
+
+/// What a store keeps of a day for judging later ones.
+#[derive(Debug)]
+pub(crate) struct DayRecord {
+    pub close: Timestamp,
+    /// Whether the long-span tests use it.
+    pub is_usable: bool,
+    /// The returns on each grid of the signature.
+    pub grids: Vec<(BarLength, Vec<f64>)>,
+    /// The latest days whose journal is still needed.
+    pub days_to_restore: usize,
+}
+
+/// A [`History`] as a store gives it back, oldest first.
+#[derive(Debug, Default)]
+pub(crate) struct StoredPast {
+    /// The five-minute returns of the latest usable days.
+    pub usable: Vec<Vec<f64>>,
+    pub skipped: usize,
+    /// The grids of the latest days.
+    pub recent: Vec<(BarLength, Vec<f64>)>,
+}
 
 /// The findings of a day's bars.
 #[derive(Debug, Default)]
@@ -77,15 +99,41 @@ impl ClosedDay {
     ///
     /// Judge each of an instrument's days once, in order, with that instrument's own history.
     pub fn judge(&self, history: &mut History) -> Day {
+        self.assess(history.0.get_or_insert_with(|| self.empty_past()), &self.grids())
+    }
+
+    /// As [`judge`](Self::judge), for a history that is kept in a store.
+    pub(crate) fn judge_after(&self, stored: StoredPast) -> (Day, DayRecord) {
+        let mut past = self.empty_past();
+        stored
+            .usable
+            .into_iter()
+            .for_each(|day| past.history.push(&Series::from_bars(day, Vec::new(), 0)));
+        (0..stored.skipped).for_each(|_| past.history.skip());
+        stored.recent.iter().for_each(|(bar, returns)| past.tail(*bar).extend(returns));
+
+        let (skipped, grids) = (past.history.skipped_days(), self.grids());
+        let day = self.assess(&mut past, &grids);
+        let kept = grids.iter().filter(|grid| SIGNATURE_BARS.contains(&grid.bar));
+        let record = DayRecord {
+            close: self.session.close(),
+            is_usable: past.history.skipped_days() == skipped,
+            grids: kept.map(|grid| (grid.bar, grid.series.returns().to_vec())).collect(),
+            days_to_restore: self.plan.settings.days_to_restore(),
+        };
+        (day, record)
+    }
+
+    fn empty_past(&self) -> Past {
+        let bars = self.plan.settings.calendar.regular_bars(BarLength::FIVE_MINUTES);
+        Past::new(BarLength::FIVE_MINUTES, long_span::History::new(bars))
+    }
+
+    fn assess(&self, past: &mut Past, grids: &[Grid]) -> Day {
         let settings = &self.plan.settings;
-        let past = history.0.get_or_insert_with(|| {
-            let bars = settings.calendar.regular_bars(BarLength::FIVE_MINUTES);
-            Past::new(BarLength::FIVE_MINUTES, long_span::History::new(bars))
-        });
         let id = event::id("day", &self.symbol, self.date());
-        let grids = self.grids();
         let assessment =
-            past.assess(&grids, self.tape.longest_silence() < HOLE, &id, settings.alpha);
+            past.assess(grids, self.tape.longest_silence() < HOLE, &id, settings.alpha);
         let (verdict, reason) = self.verdict();
 
         let series = |bar| grids.iter().find(|grid| grid.bar == bar).map(|grid| &grid.series);
@@ -165,7 +213,7 @@ impl ClosedDay {
         }
     }
 
-    fn coverage(&self) -> f64 {
+    pub(crate) fn coverage(&self) -> f64 {
         self.tape.covered() as f64 / self.session.length() as f64
     }
 }

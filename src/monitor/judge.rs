@@ -155,6 +155,10 @@ impl Judge {
         self.calibrated.sigma()
     }
 
+    pub fn textbook_is_warm(&self) -> bool {
+        self.lm.is_warm()
+    }
+
     pub fn sigma_over(&self, bars: f64) -> Option<f64> {
         self.calibrated.sigma_over(bars)
     }

@@ -30,8 +30,10 @@
 
 mod bars;
 mod day;
+mod journal;
 mod judge;
 mod reporter;
+mod resume;
 mod rolling;
 mod settings;
 mod tape;
@@ -42,12 +44,17 @@ use std::sync::Arc;
 pub use day::{ClosedDay, History};
 pub use settings::{Settings, SettingsError};
 
+pub(crate) use day::{DayRecord, StoredPast};
+pub(crate) use journal::{Entry, Page};
+pub(crate) use resume::Snapshot;
+
 pub use crate::clean::{Cleaning, DropReason, Dropped};
 use crate::clean::{PrintFilter, QuoteBook};
 use crate::estimate::UNCHANGED;
 use crate::event::{Event, GapCause, RollingVariance};
 use crate::market::{
-    LocalTime, Nanos, PeriodFinder, Quote, SECOND, Standing, Symbol, Tick, TickBody, Timestamp,
+    LocalTime, Nanos, Period, PeriodFinder, Quote, SECOND, Standing, Symbol, Tick, TickBody,
+    Timestamp,
 };
 use bars::Bars;
 use settings::Plan;
@@ -100,6 +107,7 @@ pub struct Monitor {
     filter: PrintFilter,
     bars: Bars,
     dropped: Dropped,
+    restored_ticks: u64,
 }
 
 impl Monitor {
@@ -116,6 +124,7 @@ impl Monitor {
             filter: PrintFilter::default(),
             bars: Bars::new(symbol, Arc::clone(&plan)),
             dropped: Dropped::default(),
+            restored_ticks: 0,
             plan,
         })
     }
@@ -144,11 +153,14 @@ impl Monitor {
         if self.now > self.stops_at {
             self.stop(out);
         }
-        self.bars.close_before(self.filter.horizon(self.now), out);
+        self.close_before(self.filter.horizon(self.now), out);
     }
 
     /// Ends the input: closes the open bar and the day as far as they got.
     pub fn finish(&mut self, out: &mut Vec<Output>) {
+        // The end of one file is not stored as a gap: the next may go on from there.
+        self.bars.note_last_price();
+        self.bars.journal.is_kept = false;
         self.on_gap(GapCause::Outage, out);
         self.bars.close_before(Timestamp::MAX, out);
     }
@@ -160,7 +172,7 @@ impl Monitor {
 
     /// The ticks accepted so far.
     pub fn ticks(&self) -> u64 {
-        self.bars.ticks()
+        self.bars.ticks() - self.restored_ticks
     }
 
     /// The ticks dropped so far.
@@ -207,12 +219,8 @@ impl Monitor {
         }
 
         let time = self.now.max(tick.time);
-        let silent_since = std::mem::replace(&mut self.newest_tick, time);
-        self.now = time;
-        if time > self.stops_at {
-            self.stop(out);
-            self.stops_at = period.stop;
-        }
+        let silent_since = self.newest_tick;
+        self.enter(time, &period, out);
         let price = match tick.body {
             TickBody::Trade { price, standing } => {
                 if standing == Standing::Reopening && time.since(silent_since) >= SHORTEST_HALT {
@@ -233,6 +241,26 @@ impl Monitor {
         Ok(())
     }
 
+    /// Moves on to the time of a tick in `period`.
+    #[inline]
+    fn enter(&mut self, time: Timestamp, period: &Period, out: &mut Vec<Output>) {
+        (self.now, self.newest_tick) = (time, time);
+        if time > self.stops_at {
+            self.stop(out);
+            self.stops_at = period.stop;
+        }
+    }
+
+    /// Closes what ended before `time` without a price to show it, so the journal has to say so.
+    fn close_before(&mut self, time: Timestamp, out: &mut Vec<Output>) {
+        let known = out.len();
+        self.bars.close_before(time, out);
+        if out.len() > known {
+            self.bars.note_last_price();
+            self.bars.journal.push(Entry::Clock(time));
+        }
+    }
+
     /// Trading stopped at `stops_at`. Whether that ends the session is known when its bars close.
     #[cold]
     fn stop(&mut self, out: &mut Vec<Output>) {
@@ -242,12 +270,12 @@ impl Monitor {
             self.stops_at,
             out,
         );
-        self.bars.close_before(self.now, out);
+        self.close_before(self.now, out);
     }
 
     #[cold]
     fn interrupt(&mut self, cause: GapCause, at: Timestamp, out: &mut Vec<Output>) {
-        self.bars.close_before(self.filter.horizon(at), out);
+        self.close_before(self.filter.horizon(at), out);
         self.filter.reset(&mut self.dropped);
         self.book = QuoteBook::default();
         self.bars.interrupt(cause);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::clean::Cleaning;
 use crate::detect::Alpha;
 use crate::event::Detector;
-use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos};
+use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos, nanos};
 
 /// The settings of a [`Monitor`](super::Monitor). Start from [`Settings::new`] and change fields.
 #[derive(Clone, Debug, PartialEq)]
@@ -98,7 +98,7 @@ pub(super) struct Plan {
 impl Plan {
     pub fn new(settings: &Settings) -> Result<Self, SettingsError> {
         let within = |duration: Duration, least: Nanos| {
-            Nanos::try_from(duration.as_nanos()).ok().filter(|nanos| (least..=DAY).contains(nanos))
+            Some(nanos(duration)).filter(|nanos| (least..=DAY).contains(nanos))
         };
         let window = within(settings.window, 1).ok_or(SettingsError::Window)?;
         let silence = within(settings.silence, MINUTE).ok_or(SettingsError::Silence)?;

@@ -1,28 +1,47 @@
 //! One thread's share of the instruments.
 
+use std::time::Instant;
+
 use crossbeam::channel::{Receiver, Sender};
+use prometheus::IntGauge;
 
-use super::Report;
-use crate::event::Event;
-use crate::feed::Origin;
-use crate::market::Tick;
-use crate::monitor::{DropReason, Dropped, History, Monitor, Output};
+use super::{Report, Resume};
+use crate::event::{Event, GapCause};
+use crate::feed::{Group, Origin};
+use crate::market::{Tick, Timestamp};
+use crate::metrics::LatencyRecorder;
+use crate::monitor::{DropReason, Dropped, Entry, History, Monitor, Output};
 
-/// A result, with the number of the input that caused it.
-pub(super) type Numbered = (u64, Report);
+/// A result, after the number of the input that caused it and the place of its instrument.
+pub(super) type Numbered = ((u64, u32), Report);
+
+pub(super) struct Work {
+    pub items: Vec<Item>,
+    /// When the oldest of its ticks arrived, on a live feed.
+    pub received: Option<Instant>,
+}
 
 pub(super) struct Item {
     /// Its place among the inputs of all shards.
     pub number: u64,
-    /// The instrument's place in its shard.
+    /// The instrument's place in its shard, unless the input is for all of them.
     pub slot: u32,
     pub input: Input,
 }
 
 pub(super) enum Input {
+    /// Takes the next place, or that of a monitor that it replaces.
     Add(Box<Monitor>),
+    Restore(Box<[Entry]>, Resume),
     Tick(Origin, Tick),
-    Finish,
+    Gap(GapCause),
+    Join(Group),
+    Clock(Group, Timestamp),
+    /// Asks for the journal and a snapshot of each instrument that has changed.
+    Checkpoint,
+    End {
+        closes_day: bool,
+    },
 }
 
 /// What the monitors made of their ticks.
@@ -45,66 +64,194 @@ impl Totals {
     }
 }
 
+struct Slot {
+    monitor: Box<Monitor>,
+    history: History,
+    group: Option<Group>,
+    has_changed: bool,
+    has_had_ticks: bool,
+}
+
 #[derive(Default)]
 pub(super) struct Shard {
-    instruments: Vec<(Box<Monitor>, History)>,
+    /// Whether days are left to the store to judge, and journals are kept for it.
+    has_store: bool,
+    metrics: Option<(IntGauge, LatencyRecorder)>,
+    slots: Vec<Slot>,
     outputs: Vec<Output>,
+    answer: Vec<Numbered>,
     totals: Totals,
 }
 
 impl Shard {
+    pub fn new(has_store: bool, metrics: Option<(IntGauge, LatencyRecorder)>) -> Self {
+        Self { has_store, metrics, ..Self::default() }
+    }
+
     /// Answers every batch, until there are no more or nobody takes the answers.
     pub fn serve(
         mut self,
-        batches: &Receiver<Vec<Item>>,
+        batches: &Receiver<Work>,
         answers: &Sender<Vec<Numbered>>,
         spent: &Sender<Vec<Item>>,
     ) -> Totals {
-        for mut batch in batches {
-            let mut answer = Vec::new();
-            batch.drain(..).for_each(|item| self.handle(item, &mut answer));
+        for Work { mut items, received } in batches {
+            let ticks = received.map(|at| {
+                (at, items.iter().filter(|item| matches!(item.input, Input::Tick(..))).count())
+            });
+            items.drain(..).for_each(|item| self.handle(item));
             // A batch that cannot be handed back is just freed.
-            drop(spent.try_send(batch));
-            if answers.send(answer).is_err() {
+            drop(spent.try_send(items));
+            if answers.send(std::mem::take(&mut self.answer)).is_err() {
                 break;
+            }
+            if let Some((depth, latency)) = &self.metrics {
+                depth.set(batches.len() as i64);
+                ticks
+                    .into_iter()
+                    .for_each(|(at, ticks)| latency.record(at.elapsed(), ticks as u64));
             }
         }
         self.totals
     }
 
     #[inline]
-    fn handle(&mut self, item: Item, answer: &mut Vec<Numbered>) {
-        let slot = item.slot as usize;
-        match item.input {
-            Input::Add(monitor) => self.instruments.push((monitor, History::default())),
+    fn handle(&mut self, Item { number, slot: place, input }: Item) {
+        let index = place as usize;
+        match input {
             Input::Tick(origin, tick) => {
-                if self.instruments[slot].0.on_tick(tick, &mut self.outputs)
-                    == Some(DropReason::Late)
-                {
+                let slot = &mut self.slots[index];
+                slot.has_changed = true;
+                if slot.monitor.on_tick(tick, &mut self.outputs) == Some(DropReason::Late) {
                     self.totals.first_late.get_or_insert(origin);
                 }
             }
-            Input::Finish => {
-                let monitor = &mut self.instruments[slot].0;
-                monitor.finish(&mut self.outputs);
-                self.totals.ticks += monitor.ticks();
-                self.totals.dropped += monitor.dropped();
-                self.totals.instruments += u64::from(monitor.ticks() > 0);
+            Input::Add(monitor) => self.add(number, index, monitor),
+            Input::Restore(entries, resume) => self.restore(number, index, &entries, resume),
+            Input::Gap(cause) => {
+                self.slots[index].has_changed = true;
+                self.slots[index].monitor.on_gap(cause, &mut self.outputs);
             }
+            Input::Join(group) => self.slots[index].group = Some(group),
+            Input::Clock(group, now) => {
+                for index in 0..self.slots.len() {
+                    if self.slots[index].group == Some(group) {
+                        self.slots[index].monitor.advance_to(now, &mut self.outputs);
+                        self.report_outputs(number, index);
+                    }
+                }
+            }
+            Input::Checkpoint => {
+                (0..self.slots.len()).for_each(|index| self.checkpoint(number, index))
+            }
+            Input::End { closes_day } => self.end(number, index, closes_day),
         }
-        if !self.outputs.is_empty() {
-            let history = &mut self.instruments[slot].1;
-            answer.extend(
-                self.outputs.drain(..).map(|output| (item.number, report(output, history))),
-            );
+        self.report_outputs(number, index);
+    }
+
+    fn add(&mut self, number: u64, index: usize, mut monitor: Box<Monitor>) {
+        if self.has_store {
+            monitor.keep_journal();
+        }
+        if index == self.slots.len() {
+            self.slots.push(Slot {
+                monitor,
+                history: History::default(),
+                group: None,
+                has_changed: true,
+                has_had_ticks: false,
+            });
+        } else {
+            self.end(number, index, false);
+            (self.slots[index].monitor, self.slots[index].group) = (monitor, None);
         }
     }
-}
 
-fn report(output: Output, history: &mut History) -> Report {
-    match output {
-        Output::Event(event) => Report::Event(event),
-        Output::Bar(bar) => Report::Bar(bar),
-        Output::Day(day) => Report::Event(Event::Day(Box::new(day.judge(history)))),
+    /// What the journal gives again was reported when it first happened.
+    fn restore(&mut self, number: u64, index: usize, entries: &[Entry], resume: Resume) {
+        let (monitor, mut again) = (&mut self.slots[index].monitor, Vec::new());
+        monitor.restore(entries, &mut again);
+        match resume {
+            Resume::At(time) => monitor.advance_to(time, &mut again),
+            Resume::AfterRestart => {
+                monitor.take_journal();
+                monitor.on_gap(GapCause::Restart, &mut self.outputs);
+            }
+        }
+        let mut bars = Vec::new();
+        for output in again {
+            match output {
+                Output::Day(day) if self.has_store => {
+                    self.push(number, index, Report::Restored(day))
+                }
+                Output::Bar(bar) if self.metrics.is_some() => bars.push(bar),
+                _ => {}
+            }
+        }
+        self.slots[index].has_changed = true;
+        self.push(number, index, Report::RestoredBars(bars));
+    }
+
+    fn end(&mut self, number: u64, index: usize, closes_day: bool) {
+        let slot = &mut self.slots[index];
+        if closes_day {
+            slot.monitor.finish(&mut self.outputs);
+        } else {
+            slot.monitor.on_gap(GapCause::Restart, &mut self.outputs);
+        }
+        self.totals.ticks += slot.monitor.ticks();
+        self.totals.dropped += slot.monitor.dropped();
+        if slot.monitor.ticks() > 0 && !std::mem::replace(&mut slot.has_had_ticks, true) {
+            self.totals.instruments += 1;
+        }
+        slot.has_changed = true;
+        self.report_outputs(number, index);
+        self.checkpoint(number, index);
+    }
+
+    fn checkpoint(&mut self, number: u64, index: usize) {
+        if std::mem::take(&mut self.slots[index].has_changed) {
+            self.report_journal(number, index);
+            if self.metrics.is_some() {
+                self.push(
+                    number,
+                    index,
+                    Report::Snapshot(Box::new(self.slots[index].monitor.snapshot())),
+                );
+            }
+        }
+    }
+
+    fn report_journal(&mut self, number: u64, index: usize) {
+        let monitor = &mut self.slots[index].monitor;
+        let pages = monitor.take_journal();
+        if !pages.is_empty() {
+            let symbol = monitor.symbol().clone();
+            self.push(number, index, Report::Journal(symbol, pages));
+        }
+    }
+
+    /// Events come after the prices that caused them, so that both are stored together.
+    #[inline]
+    fn report_outputs(&mut self, number: u64, index: usize) {
+        if self.outputs.is_empty() {
+            return;
+        }
+        self.report_journal(number, index);
+        let slot = &mut self.slots[index];
+        slot.has_changed = true;
+        let report = |output| match output {
+            Output::Event(event) => Report::Event(event),
+            Output::Bar(bar) => Report::Bar(bar),
+            Output::Day(day) if self.has_store => Report::Closed(day),
+            Output::Day(day) => Report::Event(Event::Day(Box::new(day.judge(&mut slot.history)))),
+        };
+        self.answer.extend(
+            self.outputs.drain(..).map(report).map(|report| ((number, index as u32), report)),
+        );
+    }
+
+    fn push(&mut self, number: u64, index: usize, report: Report) {
+        self.answer.push(((number, index as u32), report));
     }
 }

@@ -13,7 +13,7 @@ use rand_distr::StandardNormal;
 
 pub use diffusion::Model;
 pub use jumps::{Arrivals, Jumps, Sizes};
-pub use simulator::{Scenario, Simulator};
+pub use simulator::{Planted, Scenario, Simulator};
 pub use tick_file::TickFile;
 
 /// Its output for a seed is the same in every release of `rand`.

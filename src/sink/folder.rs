@@ -45,19 +45,31 @@ impl Folder {
         [EVENTS, JUMPS.0, DAYS.0, TESTS.0, BARS.0].map(|name| folder.join(name))
     }
 
-    pub fn create(folder: &Path) -> io::Result<Self> {
+    /// A daemon `appends`, so that a restart loses nothing.
+    pub fn create(folder: &Path, appends: bool) -> io::Result<Self> {
         fs::create_dir_all(folder)?;
+        let open = |name: &str| {
+            File::options()
+                .create(true)
+                .write(true)
+                .append(appends)
+                .truncate(!appends)
+                .open(folder.join(name))
+        };
         let table = |(name, columns): (&str, &str)| {
-            let file = File::create(folder.join(name))?;
+            let file = open(name)?;
+            let is_new = file.metadata()?.len() == 0;
             let mut table = csv::WriterBuilder::new()
                 .has_headers(false)
                 .buffer_capacity(64 * 1024)
                 .from_writer(file);
-            table.write_record(columns.split(','))?;
+            if is_new {
+                table.write_record(columns.split(','))?;
+            }
             io::Result::Ok(table)
         };
         Ok(Self {
-            events: JsonLines::new(File::create(folder.join(EVENTS))?),
+            events: JsonLines::new(open(EVENTS)?),
             jumps: table(JUMPS)?,
             days: table(DAYS)?,
             tests: table(TESTS)?,
@@ -110,7 +122,7 @@ impl Sink for Folder {
             Report::Event(Event::Burst(bar)) => self.write_move("burst", bar)?,
             Report::Event(Event::Flag(bar)) => self.write_move("flag", bar)?,
             Report::Event(Event::Day(day)) => self.write_day(day)?,
-            Report::Event(_) => {}
+            _ => {}
         }
         self.events.write(report)
     }

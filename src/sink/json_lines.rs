@@ -13,7 +13,7 @@ impl<W: Write> JsonLines<W> {
     }
 }
 
-impl<W: Write> Sink for JsonLines<W> {
+impl<W: Write + Send> Sink for JsonLines<W> {
     fn write(&mut self, report: &Report) -> io::Result<()> {
         let Report::Event(event) = report else { return Ok(()) };
         serde_json::to_writer(&mut self.0, event)?;

@@ -14,7 +14,7 @@ pub use terminal::Terminal;
 use crate::pipeline::Report;
 
 /// Takes every result, and writes those that concern it.
-pub trait Sink {
+pub trait Sink: Send {
     fn write(&mut self, report: &Report) -> io::Result<()>;
 
     fn flush(&mut self) -> io::Result<()>;

@@ -20,6 +20,8 @@ const OTHER_MOVE: Style = AnsiColor::Yellow.on_default().bold();
 
 pub struct Terminal {
     out: BufWriter<AutoStream<io::Stdout>>,
+    /// A live feed has no end, and so no table: its days are lines too.
+    is_live: bool,
     has_lines: bool,
     /// The most notable days so far, most notable first.
     days: Vec<DayRow>,
@@ -33,9 +35,10 @@ struct DayRow {
 }
 
 impl Terminal {
-    pub fn new() -> Self {
+    pub fn new(is_live: bool) -> Self {
         Self {
             out: BufWriter::new(anstream::stdout()),
+            is_live,
             has_lines: false,
             days: Vec::new(),
             verdicts: [0; 3],
@@ -197,6 +200,14 @@ impl Sink for Terminal {
                 self.bar((OTHER_MOVE, "burst"), bar, bar.textbook_sigmas, "in rising volatility")
             }
             Event::Gap(gap) if gap.is_large() => self.gap(gap),
+            Event::Day(day) if self.is_live => {
+                let [date, symbol, ticks, volatility, .., verdict, _] = cells(day);
+                writeln!(
+                    self.out,
+                    "{date:<19}  {symbol:<8} day   {verdict}: {}; {ticks} ticks, volatility {volatility}",
+                    day.reason
+                )
+            }
             Event::Day(day) => {
                 self.keep(day);
                 Ok(())

@@ -5,6 +5,8 @@
 
 mod analyze;
 mod cases;
+#[cfg(unix)]
+mod daemon;
 mod faults;
 mod history_data;
 mod order;

@@ -1,115 +1,228 @@
 //! `jumpwatch replay`.
 
+mod driver;
 mod review;
 
-use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 use std::time::Duration;
 use std::{panic, thread};
 
-use super::failure::Failure;
-use super::output::{Output, progress_bar};
+use jiff::tz::TimeZone;
+
+use super::failure::{Failure, note, warn};
+use super::output::{Output, progress_bar, serve};
 use crate::config::Options;
-use crate::event::Event;
+use crate::event::{Event, Summary};
+use crate::feed::Row;
+use crate::feed::file::bytes::BytesRead;
 use crate::feed::file::{FileFeed, ReadError, Source};
-use crate::monitor::{Monitor, Settings};
-use crate::pipeline::{Pipeline, Report, Totals};
+use crate::feed::recording::{Item, Recordings};
+use crate::market::Calendar;
+use crate::monitor::Settings;
+use crate::pipeline::{Layout, Pipeline, Report, Totals};
 use crate::sink::Folder;
+use crate::store::{DayKeeper, Store};
+use driver::Driver;
 use review::Review;
 
 #[derive(clap::Args)]
 #[command(after_help = "Each setting is also a variable, as JUMPWATCH_BAR_STAMP for --bar-stamp.")]
 pub struct Command {
-    /// Files, plain or gzipped, or folders of them; - is standard input
+    /// Files, plain or gzipped, recordings, or folders of them; - is standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
+    /// Pace the replay at N times real time; pauses are cut to five minutes
+    #[arg(long, value_name = "N", env = "JUMPWATCH_SPEED", hide_env = true, value_parser = super::simulate::within(0.001..=1e12))]
+    speed: Option<f64>,
     #[command(flatten)]
     options: Options,
 }
 
+/// A replay whose input has ended.
+struct Ended {
+    output: Output,
+    review: Review,
+    totals: Totals,
+    /// Why the input ended early. The results up to there are written all the same.
+    reading: Result<(), Failure>,
+}
+
 impl Command {
-    pub fn run(self) -> Result<(), Failure> {
-        let options = self.options.with_file()?;
-        let mut feed = FileFeed::open(&self.paths, &options.for_files())?;
-        let settings = feed
-            .sources()
-            .iter()
-            .map(|source| settings_of(source, &options))
-            .collect::<Result<Vec<_>, _>>()?;
-        refuse_to_overwrite(feed.sources(), &options)?;
+    pub fn run(mut self) -> Result<(), Failure> {
+        if self.options.record.is_some() {
+            return Err(Failure::refused(
+                "--record is for live feeds; a file can be replayed again as it is",
+            ));
+        }
+        self.options = self.options.with_file()?;
+        match Recordings::find(&self.paths, self.options.symbols.clone())? {
+            Some(recordings) => self.replay_recordings(recordings),
+            None => self.replay_tables(),
+        }
+    }
+
+    fn replay_tables(&self) -> Result<(), Failure> {
+        let mut reading = self.options.for_files();
+        // One pace for all symbols needs them in one order.
+        reading.sort |=
+            self.speed.is_some() && self.paths.iter().all(|path| path.is_file() || path.is_dir());
+        let mut feed = FileFeed::open(&self.paths, &reading)?;
+        let settings = settings_of(feed.sources(), &self.options)?;
+        self.refuse_to_overwrite(feed.sources().iter().map(|source| source.path.as_path()))?;
         review::announce(&mut feed, &settings);
 
-        let mut output = Output::open(&options)?;
-        let (pipeline, results) = Pipeline::start(options.shards())
-            .map_err(|cause| Failure::Failed(format!("cannot start a thread: {cause}")))?;
-        let bytes_read = feed.progress();
-        let progress = progress_bar(
-            feed.sources().iter().map(|source| source.bytes).sum(),
-            "{bytes} of {total_bytes}",
+        let (progress, length) =
+            (feed.progress(), feed.sources().iter().map(|source| source.bytes).sum());
+        let mut ended = self.drive(&progress, length, true, |driver| {
+            feed.read(|feed: &FileFeed, rows: &[Row]| {
+                let mut new = feed.instruments_from(driver.instruments()).iter();
+                let added = new.try_for_each(|(symbol, source)| {
+                    driver.add(driver.instruments(), symbol, &settings[*source], None)
+                });
+                let sent = added.and_then(|()| driver.send_rows(rows, &feed.tally));
+                driver.flow(sent)
+            })
+        })?;
+        let summary =
+            ended.review.summary(&feed.tally, &ended.totals, feed.sources()[0].calendar.zone());
+        let written = ended.write(&summary);
+        ended.review.warn(&feed, &summary, &self.options);
+        ended.reading?;
+        review::accept(&feed, &summary, &ended.totals).and(written)
+    }
+
+    fn replay_recordings(&self, mut recordings: Recordings) -> Result<(), Failure> {
+        self.refuse_to_overwrite(recordings.paths())?;
+        note(
+            "a recording, replayed with the settings that it was made with unless others are given",
         );
+        let (progress, length) = (
+            recordings.progress(),
+            recordings.paths().map(|path| Some(path.metadata().ok()?.len())).sum(),
+        );
+        let mut zone = None;
+        let mut ended = self.drive(&progress, length, false, |driver| {
+            recordings.read(|item| {
+                let outcome = match item {
+                    Item::Messages(messages) => driver.send_messages(messages),
+                    Item::Instrument { id, symbol, settings, state } => {
+                        self.options.with_recorded(settings).map_err(Failure::from).and_then(
+                            |options| {
+                                let settings = options.for_monitor(
+                                    options.calendar_choice().resolve(Calendar::always_open()),
+                                    None,
+                                );
+                                zone.get_or_insert_with(|| settings.calendar.zone().clone());
+                                driver.add(id, &symbol, &settings, Some(state))
+                            },
+                        )
+                    }
+                };
+                driver.flow(outcome)
+            })
+        })?;
+        let summary =
+            ended.review.summary(&recordings.tally, &ended.totals, &zone.unwrap_or(TimeZone::UTC));
+        let written = ended.write(&summary);
+        recordings.tally.notes.iter().for_each(warn);
+        ended.reading?;
+        review::require_ticks(&summary).and(written)
+    }
+
+    /// Runs `read` on a thread of its own, and stores and writes the results as they come.
+    fn drive(
+        &self,
+        bytes_read: &BytesRead,
+        length: Option<u64>,
+        closes_days: bool,
+        read: impl FnOnce(&mut Driver<'_>) -> Result<(), ReadError> + Send,
+    ) -> Result<Ended, Failure> {
+        let options = &self.options;
+        let state = options.state.as_deref();
+        let store = state
+            .map(|path| Store::open(path).map(Mutex::new).map_err(Failure::of_store(path)))
+            .transpose()?;
+        let served = options.listen.map(|address| serve(address, options)).transpose()?;
+        let board = served.as_ref().map(|(board, address)| {
+            note(format_args!("listening on http://{address} until the replay ends"));
+            board.set_problem("feeds", None);
+            board.as_ref()
+        });
+        let (mut output, mut review) = (Output::open(options, false)?, Review::default());
+        let layout = Layout {
+            shards: options.shards(),
+            is_live: false,
+            has_store: store.is_some(),
+            metrics: board.map(|board| &board.metrics),
+        };
+        let (pipeline, mut results) = Pipeline::start(layout)
+            .map_err(|cause| Failure::Failed(format!("cannot start a thread: {cause}")))?;
+        let mut driver = Driver::new(pipeline, state.zip(store.as_ref()), board, self.speed);
+        let mut keeper = state.zip(store.as_ref().map(DayKeeper::new));
+
+        let progress = progress_bar(length, "{bytes} of {total_bytes}");
         progress.enable_steady_tick(Duration::from_millis(200));
-        let mut review = Review::default();
-        let (written, (read, totals)) = thread::scope(|scope| {
-            let reader = scope.spawn(|| {
-                read_into(pipeline, &mut feed, &settings, || {
-                    progress.set_position(bytes_read.get())
-                })
+        let (written, (totals, reading)) = thread::scope(|scope| {
+            let reader = scope.spawn(move || {
+                let read = read(&mut driver).map_err(Failure::from);
+                let (totals, driven) = driver.finish(closes_days);
+                (totals, read.and(driven))
             });
-            let written = results.filter(|reports| !reports.is_empty()).try_for_each(|reports| {
+            let written = results.try_for_each(|mut reports| {
+                progress.set_position(bytes_read.get());
+                if let Some((path, keeper)) = &mut keeper {
+                    let kept =
+                        reports.into_iter().filter_map(|report| keeper.take(report).transpose());
+                    reports = kept.collect::<Result<_, _>>().map_err(Failure::of_store(path))?;
+                }
                 review.count(&reports);
-                progress.suspend(|| output.write(&reports))
+                board.iter().for_each(|board| reports.iter().for_each(|report| board.take(report)));
+                match if reports.is_empty() {
+                    Ok(())
+                } else {
+                    progress.suspend(|| output.write(&reports))
+                } {
+                    // The state is still wanted when nobody reads on.
+                    Err(Failure::PipeClosed) if keeper.is_some() => Ok(()),
+                    written => written,
+                }
             });
+            drop(results);
             (written, reader.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
         });
         progress.finish_and_clear();
-        written?;
-
-        let summary = review.summary(&feed, &totals);
-        let written = output.write(&[Report::Event(Event::Summary(Box::new(summary.clone())))]);
-        review.warn(&feed, &summary, &options);
-        read?;
-        review::accept(&feed, &summary, &totals)?;
-        written
+        written.map(|()| Ended { output, review, totals, reading })
     }
-}
 
-fn settings_of(source: &Source, options: &Options) -> Result<Settings, Failure> {
-    let settings = options.for_monitor(source.calendar.clone(), source.spacing);
-    settings.check().map_err(|cause| Failure::Refused(format!("{}: {cause}", source.name)))?;
-    Ok(settings)
-}
-
-fn refuse_to_overwrite(sources: &[Source], options: &Options) -> Result<(), Failure> {
-    let results = options.out.iter().flat_map(|folder| Folder::files(folder));
-    let results: Vec<PathBuf> = results.filter_map(|path| path.canonicalize().ok()).collect();
-    match sources
-        .iter()
-        .find(|source| source.path.canonicalize().is_ok_and(|path| results.contains(&path)))
-    {
-        Some(source) => Err(Failure::Refused(format!(
-            "--out would overwrite the input {}; choose another folder",
-            source.name
-        ))),
-        None => Ok(()),
-    }
-}
-
-/// Sends every row through the pipeline, and ends the open days even if the reading fails.
-fn read_into(
-    mut pipeline: Pipeline,
-    feed: &mut FileFeed,
-    settings: &[Settings],
-    on_batch: impl Fn(),
-) -> (Result<(), ReadError>, Totals) {
-    let read = feed.read(|feed: &FileFeed, rows: &[_]| {
-        for (symbol, source) in feed.instruments_from(pipeline.instruments()) {
-            pipeline.add(
-                Monitor::new(symbol.clone(), &settings[*source])
-                    .expect("the settings were checked"),
-            );
+    fn refuse_to_overwrite<'a>(
+        &self,
+        mut inputs: impl Iterator<Item = &'a Path>,
+    ) -> Result<(), Failure> {
+        let results = self.options.out.iter().flat_map(|folder| Folder::files(folder));
+        let results: Vec<PathBuf> = results.filter_map(|path| path.canonicalize().ok()).collect();
+        match inputs.find(|input| input.canonicalize().is_ok_and(|path| results.contains(&path))) {
+            Some(input) => Err(Failure::Refused(format!(
+                "--out would overwrite the input {}; choose another folder",
+                input.display()
+            ))),
+            None => Ok(()),
         }
-        on_batch();
-        pipeline.send(rows).map_or(ControlFlow::Break(()), ControlFlow::Continue)
-    });
-    (read, pipeline.finish())
+    }
+}
+
+impl Ended {
+    fn write(&mut self, summary: &Summary) -> Result<(), Failure> {
+        self.output.write(&[Report::Event(Event::Summary(Box::new(summary.clone())))])
+    }
+}
+
+/// The checked settings of each source.
+pub(super) fn settings_of(sources: &[Source], options: &Options) -> Result<Vec<Settings>, Failure> {
+    let of_source = |source: &Source| {
+        let settings = options.for_monitor(source.calendar.clone(), source.spacing);
+        settings.check().map_err(|cause| Failure::Refused(format!("{}: {cause}", source.name)))?;
+        Ok(settings)
+    };
+    sources.iter().map(of_source).collect()
 }

@@ -2,10 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use jiff::tz::TimeZone;
+
 use crate::cli::failure::{Failure, note, warn};
 use crate::config::Options;
 use crate::event::{Event, Summary};
-use crate::feed::file::FileFeed;
+use crate::feed::file::{FileFeed, ReadTally};
 use crate::market::Timestamp;
 use crate::monitor::{DropReason, Settings};
 use crate::pipeline::{Report, Totals};
@@ -63,16 +65,16 @@ impl Review {
         }
     }
 
-    pub fn summary(&self, feed: &FileFeed, totals: &Totals) -> Summary {
-        let local = |time: Timestamp| time.in_zone(feed.sources()[0].calendar.zone());
-        let mut dropped = feed.tally.dropped.clone();
+    pub fn summary(&self, tally: &ReadTally, totals: &Totals, zone: &TimeZone) -> Summary {
+        let local = |time: Timestamp| time.in_zone(zone);
+        let mut dropped = tally.dropped.clone();
         dropped += &totals.dropped;
         Summary {
-            rows: feed.tally.rows,
+            rows: tally.rows,
             ticks: totals.ticks,
             dropped,
-            first_time: feed.tally.span.map(|(first, _)| local(first)),
-            last_time: feed.tally.span.map(|(_, last)| local(last)),
+            first_time: tally.span.map(|(first, _)| local(first)),
+            last_time: tally.span.map(|(_, last)| local(last)),
             instruments: totals.instruments,
             ..self.counts
         }
@@ -116,20 +118,9 @@ fn offered(summary: &Summary) -> u64 {
 /// Fails a run whose results leave out too much of the input to be relied on.
 pub fn accept(feed: &FileFeed, summary: &Summary, totals: &Totals) -> Result<(), Failure> {
     let rows = offered(summary);
-    let [late, unreadable, bad_prints, unconfirmed] =
-        [DropReason::Late, DropReason::Unreadable, DropReason::BadPrint, DropReason::Unconfirmed]
-            .map(|reason| summary.dropped.count(reason));
-    if summary.ticks == 0 {
-        let hint = if bad_prints + unconfirmed > 0 {
-            "; --clean none keeps prices that no other confirms"
-        } else {
-            ""
-        };
-        return Err(Failure::Refused(format!(
-            "no usable tick: dropped {}{hint}",
-            figures::dropped(&summary.dropped)
-        )));
-    }
+    let [late, unreadable] =
+        [DropReason::Late, DropReason::Unreadable].map(|reason| summary.dropped.count(reason));
+    require_ticks(summary)?;
     if let Some(first) = totals.first_late.filter(|_| 100 * late > rows) {
         return Err(Failure::Failed(format!(
             "{} of {} came after their bar had closed and were dropped, the first at {}; pass --sort",
@@ -146,4 +137,18 @@ pub fn accept(feed: &FileFeed, summary: &Summary, totals: &Totals) -> Result<(),
         )));
     }
     Ok(())
+}
+
+pub fn require_ticks(summary: &Summary) -> Result<(), Failure> {
+    if summary.ticks > 0 {
+        return Ok(());
+    }
+    let is_filtered = [DropReason::BadPrint, DropReason::Unconfirmed]
+        .iter()
+        .any(|&reason| summary.dropped.count(reason) > 0);
+    let hint = if is_filtered { "; --clean none keeps prices that no other confirms" } else { "" };
+    Err(Failure::Refused(format!(
+        "no usable tick: dropped {}{hint}",
+        figures::dropped(&summary.dropped)
+    )))
 }

@@ -4,6 +4,8 @@ mod measures;
 pub mod ready;
 mod rules;
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 pub use measures::Measures;
@@ -105,7 +107,7 @@ pub(crate) struct Past {
     main_bar: BarLength,
     pub history: long_span::History,
     /// The latest returns of each grid, for LM's window.
-    tails: Vec<(BarLength, Vec<f64>)>,
+    tails: BTreeMap<BarLength, Vec<f64>>,
 }
 
 /// The classic tests on one grid, in the order of [`CLASSIC`].
@@ -145,7 +147,7 @@ impl Assessment {
 
 impl Past {
     pub fn new(main_bar: BarLength, history: long_span::History) -> Self {
-        Self { main_bar, history, tails: Vec::new() }
+        Self { main_bar, history, tails: BTreeMap::new() }
     }
 
     /// Assesses the next day and remembers it.
@@ -195,18 +197,18 @@ impl Past {
         }
     }
 
+    /// The latest returns on the grid of `bar`.
+    pub fn tail(&mut self, bar: BarLength) -> &mut Vec<f64> {
+        self.tails.entry(bar).or_default()
+    }
+
     fn classic_tests(
         &mut self,
         grid: &Grid,
         label: &str,
         alpha: Alpha,
     ) -> [TestResult; CLASSIC.len()] {
-        let known = self.tails.iter().position(|(bar, _)| *bar == grid.bar);
-        let index = known.unwrap_or_else(|| {
-            self.tails.push((grid.bar, Vec::new()));
-            self.tails.len() - 1
-        });
-        let tail = &mut self.tails[index].1;
+        let tail = self.tail(grid.bar);
         let seed =
             u64::from(grid.bar.seconds()) << 32 | u64::from(crc32fast::hash(label.as_bytes()));
         let context = Context { earlier: tail, window: grid.window, seed };

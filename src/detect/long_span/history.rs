@@ -7,8 +7,8 @@ use super::scan::Scan;
 use crate::detect::{Series, Undecided};
 
 const LEAST_BARS: usize = 12;
-const LEAST_DAYS: usize = 20;
-pub(super) const WINDOW_DAYS: usize = 250;
+pub(crate) const LEAST_DAYS: usize = 20;
+pub(crate) const WINDOW_DAYS: usize = 250;
 
 /// The returns of an instrument's latest usable days. The tests use up to 250, from 20 on.
 #[derive(Clone, Debug)]

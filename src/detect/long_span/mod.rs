@@ -19,6 +19,8 @@ pub use mean_jump::mean_jump;
 pub use skew::skew;
 pub use tricity::tricity;
 
+pub(crate) use history::{LEAST_DAYS, WINDOW_DAYS};
+
 use super::{Outcome, Undecided};
 
 pub(crate) type LongSpanTest = fn(&History) -> Outcome;

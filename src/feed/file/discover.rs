@@ -17,7 +17,7 @@ pub fn sources(
     let (mut sources, mut passed_over, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
     for path in paths {
         let is_folder = path.is_dir();
-        for file in if is_folder { files_in(path)? } else { vec![path.clone()] } {
+        for file in files(std::slice::from_ref(path))? {
             if !seen.insert(file.canonicalize().unwrap_or_else(|_| file.clone())) {
                 continue;
             }
@@ -56,6 +56,13 @@ pub fn first_out_of_order(sources: &[Source]) -> Option<&Source> {
                     .is_some_and(|before| before.since(*span.start()) > JITTER)
             })
     })
+}
+
+/// Every file that `paths` name or hold.
+pub fn files(paths: &[PathBuf]) -> Result<Vec<PathBuf>, ReadError> {
+    let of_path =
+        |path: &PathBuf| if path.is_dir() { files_in(path) } else { Ok(vec![path.clone()]) };
+    Ok(paths.iter().map(of_path).collect::<Result<Vec<_>, _>>()?.concat())
 }
 
 fn files_in(folder: &Path) -> Result<Vec<PathBuf>, ReadError> {

@@ -33,6 +33,14 @@ pub enum ReadError {
     NoReturns { place: String },
     #[error("{place}: {fault}; correct the row or remove it")]
     BadReturn { place: String, fault: Fault },
+    #[error(
+        "{place} is a recording of format {found}, which is newer than this jumpwatch; upgrade it"
+    )]
+    NewerRecording { place: String, found: u32 },
+    #[error("{place}: the recording is damaged: {cause}")]
+    BadRecording { place: String, cause: String },
+    #[error("{place} is a recording and {other} is not; replay them apart")]
+    MixedInputs { place: String, other: String },
     #[error("no file with ticks was found in {place}")]
     NoFiles { place: String },
     #[error(
@@ -62,7 +70,11 @@ impl ReadError {
     pub fn is_refusal(&self) -> bool {
         !matches!(
             self,
-            Self::Unreadable { .. } | Self::CutOff { .. } | Self::Damaged { .. } | Self::Sort(_)
+            Self::Unreadable { .. }
+                | Self::BadRecording { .. }
+                | Self::CutOff { .. }
+                | Self::Damaged { .. }
+                | Self::Sort(_)
         )
     }
 }

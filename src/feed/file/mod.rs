@@ -4,7 +4,7 @@ pub mod bytes;
 mod discover;
 mod error;
 mod instruments;
-mod names;
+pub mod names;
 pub mod returns;
 mod sort;
 mod source;
@@ -16,10 +16,11 @@ use std::path::PathBuf;
 
 use jiff::civil::Date;
 
+pub use discover::files;
 pub use error::ReadError;
 pub use source::Source;
 
-use super::{InstrumentId, Origin, Row, SymbolFilter};
+use super::{InstrumentId, MOST_SYMBOLS, Origin, Row, SymbolFilter};
 use crate::clean::{DropReason, Dropped};
 use crate::market::{BarLength, CalendarChoice, Symbol, Timestamp};
 use bytes::{BytesRead, lines, read_ahead};
@@ -28,7 +29,6 @@ use sort::Sorter;
 use table::{Fault, Format, Line, Table};
 
 const LONGEST_LINE: usize = 1 << 20;
-const MOST_SYMBOLS: usize = 100_000;
 const SORTED_BATCH_ROWS: usize = 4096;
 
 /// Which end of its bar a row's time marks.
@@ -63,6 +63,14 @@ pub struct ReadTally {
     pub first_unreadable: Option<String>,
     /// What the user should know, though it stopped nothing.
     pub notes: Vec<String>,
+}
+
+impl ReadTally {
+    #[inline]
+    pub fn note_time(&mut self, time: Timestamp) {
+        let (first, last) = self.span.unwrap_or((time, time));
+        self.span = Some((first.min(time), last.max(time)));
+    }
 }
 
 pub struct FileFeed {
@@ -119,12 +127,12 @@ impl FileFeed {
     /// Reads everything. After an error, `consume` has had all the rows before it.
     pub fn read(&mut self, mut consume: impl Consumer) -> Result<(), ReadError> {
         if !self.sorts {
-            return self.read_in_order(&mut consume);
+            return self.read_unsorted(&mut consume);
         }
         let mut sorter =
             Sorter::new(self.sources.iter().map(|source| source.survey.is_newest_first).collect());
         let mut stored = Ok(());
-        let read = self.read_in_order(&mut |_: &Self, rows: &[Row]| {
+        let read = self.read_unsorted(&mut |_: &Self, rows: &[Row]| {
             stored = sorter.push(rows);
             if stored.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         });
@@ -139,7 +147,7 @@ impl FileFeed {
         }
     }
 
-    fn read_in_order(&mut self, consume: &mut impl Consumer) -> Result<(), ReadError> {
+    pub fn read_unsorted(&mut self, consume: &mut impl Consumer) -> Result<(), ReadError> {
         for index in 0..self.sources.len() {
             if self.read_source(index, consume)?.is_break() {
                 break;
@@ -197,8 +205,7 @@ impl FileFeed {
         origin: Origin,
         rows: &mut Vec<Row>,
     ) -> Result<(), ReadError> {
-        let (first, last) = self.tally.span.unwrap_or((time, time));
-        self.tally.span = Some((first.min(time), last.max(time)));
+        self.tally.note_time(time);
         let time = time.plus(self.sources[origin.source as usize].shift);
         for cell in 0..table.cells() {
             self.tally.rows += 1;

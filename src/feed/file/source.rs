@@ -122,6 +122,29 @@ impl Source {
         })
     }
 
+    /// Which column is taken for what.
+    pub fn columns(&self) -> Vec<(&'static str, &str)> {
+        let header = &self.header;
+        let prices = match &header.prices {
+            Prices::Trade(price) | Prices::Close(price) => vec![("price", *price)],
+            Prices::Quote { bid, ask, .. } => vec![("bid", *bid), ("ask", *ask)],
+            Prices::BySymbol(columns) => {
+                columns.iter().take(10).map(|&column| ("price", column)).collect()
+            }
+        };
+        let named = [
+            ("date", header.date),
+            ("time", Some(header.time)),
+            ("symbol", header.symbol),
+            ("suffix", header.suffix),
+            ("venue", header.venue),
+            ("condition", header.condition),
+            ("correction", header.correction),
+        ];
+        let present = named.into_iter().filter_map(|(role, column)| Some((role, column?)));
+        present.chain(prices).map(|(role, column)| (role, header.names[column].as_str())).collect()
+    }
+
     /// The text from its start, and a decoder for it.
     pub(super) fn open(&mut self, progress: &BytesRead) -> Result<(BlockStream, Table), ReadError> {
         let blocks = match self.pipe.take() {

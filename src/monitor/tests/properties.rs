@@ -73,6 +73,32 @@ proptest! {
     }
 
     #[test]
+    fn a_restored_journal_goes_on_as_the_monitor_would_have(
+        settings in any_settings(),
+        ticks in any_ticks(),
+        split: prop::sample::Index,
+        checkpoints in 1..40usize,
+    ) {
+        let (before, after) = ticks.split_at(split.index(ticks.len()));
+        let (mut original, mut journal) = (Run::new(&settings), Vec::new());
+        original.monitor.keep_journal();
+        for batch in before.chunks(checkpoints) {
+            original = original.feed(batch);
+            original.monitor.advance_to(batch[batch.len() - 1].time, &mut original.outputs);
+            journal.extend(original.monitor.take_journal());
+        }
+        original.monitor.on_gap(GapCause::Restart, &mut original.outputs);
+        journal.extend(original.monitor.take_journal());
+
+        let mut restored = Run::new(&settings);
+        let entries: Vec<Entry> = journal.into_iter().flat_map(|page| page.entries).collect();
+        restored.monitor.restore(&entries, &mut restored.outputs);
+        // A reopening counts the silence from the last tick, accepted or not.
+        let after: Vec<Tick> = after.iter().map(|tick| Tick::trade(tick.time, *price_of(&mut tick.clone()))).collect();
+        prop_assert_eq!(restored.feed(&after).events(), original.feed(&after).events());
+    }
+
+    #[test]
     fn scaling_prices_changes_no_decision(settings in any_settings(), ticks in any_ticks(), unit in 1e-6..1e6) {
         let mut scaled = ticks.clone();
         scaled.iter_mut().for_each(|tick| *price_of(tick) *= unit);

@@ -1,7 +1,6 @@
 //! Delimited text with a header: Daily TAQ, WRDS exports, and plain tables of prices.
 
 mod clock;
-mod conditions;
 mod fault;
 mod fields;
 mod header;
@@ -11,8 +10,7 @@ pub use fault::{Fault, Problem};
 pub use fields::Fields;
 pub use header::{Format, Header, HeaderError, Names, Prices};
 
-use conditions::SaleConditions;
-
+use crate::feed::conditions::{self, SaleConditions};
 use crate::market::{Standing, Symbol, Tick, TickBody, Timestamp};
 
 /// What a line holds.

@@ -28,6 +28,12 @@ impl Codes {
     }
 }
 
+impl FromIterator<Self> for Codes {
+    fn from_iter<I: IntoIterator<Item = Self>>(codes: I) -> Self {
+        Self(codes.into_iter().fold(0, |all, one| all | one.0))
+    }
+}
+
 pub struct SaleConditions {
     regular_hours: Calendar,
     periods: PeriodFinder,

@@ -1,0 +1,108 @@
+//! `jumpwatch check`.
+
+use std::io::{self, Write};
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use super::failure::{Failure, note, warn};
+use super::replay::settings_of;
+use crate::config::Options;
+use crate::feed::Row;
+use crate::feed::file::FileFeed;
+use crate::feed::recording::Recordings;
+use crate::market::{Calendar, TickBody};
+use crate::sink::figures;
+
+const ROWS_SHOWN: usize = 5;
+
+#[derive(clap::Args)]
+pub struct Command {
+    /// Files to read as replay would, or a config that ends in .toml
+    #[arg(value_name = "PATH", required_unless_present = "config")]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    options: Options,
+}
+
+impl Command {
+    pub fn run(self) -> Result<(), Failure> {
+        let (configs, inputs): (Vec<PathBuf>, Vec<PathBuf>) = self
+            .paths
+            .into_iter()
+            .partition(|path| path.extension().is_some_and(|extension| extension == "toml"));
+        let mut text = String::new();
+        for path in configs.iter().chain(&self.options.config) {
+            text += &describe_config(
+                path,
+                &Options { config: Some(path.clone()), ..self.options.clone() }.with_file()?,
+            )?;
+        }
+        let options = self.options.with_file()?;
+        for path in inputs {
+            text += &describe_input(&[path], &options)?;
+        }
+        io::stdout().write_all(text.as_bytes()).map_err(Failure::writing("standard output"))
+    }
+}
+
+fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
+    let in_file =
+        |cause: &dyn std::fmt::Display| Failure::Refused(format!("{}: {cause}", path.display()));
+    options.for_monitor(Calendar::always_open(), None).check().map_err(|cause| in_file(&cause))?;
+    let mut text = format!("{} is valid\n", path.display());
+    for feed in options.checked_feeds().map_err(|cause| in_file(&cause))? {
+        let (spec, symbols) = (&feed.spec, figures::counted(feed.symbols.len() as u64, "symbol"));
+        text += &format!(
+            "  feed {}: {symbols} from {}; session {}\n",
+            spec.name.escape_debug(),
+            spec.address,
+            spec.calendar
+        );
+        // They may well be set only where the daemon runs.
+        for variable in feed.missing_variables {
+            warn(format_args!("the feed {} needs {variable}, which is not set here", spec.name));
+        }
+    }
+    Ok(text)
+}
+
+fn describe_input(path: &[PathBuf; 1], options: &Options) -> Result<String, Failure> {
+    if let Some(recordings) = Recordings::find(path, None)? {
+        return Ok(recordings
+            .paths()
+            .map(|path| format!("{}: a recording of a live feed\n", path.display()))
+            .collect());
+    }
+    let mut feed = FileFeed::open(path, &options.for_files())?;
+    let mut text = String::new();
+    for (source, settings) in feed.sources().iter().zip(settings_of(feed.sources(), options)?) {
+        let columns: Vec<String> =
+            source.columns().iter().map(|(role, name)| format!("{role} {name:?}")).collect();
+        text += &format!(
+            "{}: {source}; {} bars\n  columns: {}\n",
+            source.name,
+            settings.bar,
+            columns.join(", ")
+        );
+    }
+    feed.tally.notes.drain(..).for_each(note);
+    feed.read_unsorted(&mut |feed: &FileFeed, rows: &[Row]| {
+        text.extend(rows.iter().take(ROWS_SHOWN).map(|row| describe_row(feed, row)));
+        if rows.is_empty() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    })?;
+    feed.tally.first_unreadable.inspect(|first| warn(first));
+    Ok(text)
+}
+
+fn describe_row(feed: &FileFeed, row: &Row) -> String {
+    let calendar = &feed.sources()[row.origin.source as usize].calendar;
+    let prices = match row.tick.body {
+        TickBody::Trade { price, .. } => price.to_string(),
+        TickBody::Quote { bid, ask, .. } => format!("{bid} / {ask}"),
+    };
+    let remark =
+        if calendar.session_at(row.tick.time).is_some() { "" } else { "  (outside the session)" };
+    let (time, symbol) =
+        (row.tick.time.in_zone(calendar.zone()), &feed.instruments_from(row.instrument)[0].0);
+    format!("  line {}: {time}  {symbol}  {prices}{remark}\n", row.origin.line)
+}

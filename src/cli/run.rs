@@ -1,0 +1,180 @@
+//! `jumpwatch run`.
+
+use std::io::{self, IsTerminal};
+use std::net::{Ipv4Addr, SocketAddr};
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use etcetera::BaseStrategy;
+use tracing::{error, info};
+use tracing_subscriber::EnvFilter;
+
+use super::failure::Failure;
+use super::output::{Output, serve};
+use crate::config::values::{LogFormat, Setting};
+use crate::config::{CheckedFeed, FeedOptions, Options};
+use crate::daemon::{Daemon, FeedList};
+use crate::feed::live::{Kind, Price, is_pattern};
+use crate::feed::recording::Recorder;
+use crate::lock;
+use crate::pipeline::Report;
+use crate::store::Store;
+use crate::web::MOST_EVENTS;
+
+const USUAL_ADDRESS: (Ipv4Addr, u16) = (Ipv4Addr::LOCALHOST, 9184);
+
+#[derive(Clone, clap::Args)]
+#[command(
+    after_help = "Each setting is also a variable, as JUMPWATCH_LOG_FORMAT for --log-format."
+)]
+pub struct Command {
+    /// coinbase, binance, kraken, alpaca, massive, json, stdin or tcp; instead of the config's feeds
+    #[arg(long, value_name = "NAME", env = "JUMPWATCH_FEED", hide_env = true, value_parser = <&Kind>::read)]
+    feed: Option<&'static Kind>,
+    /// Another address for the feed [default: the venue's]
+    #[arg(long, value_name = "URL", env = "JUMPWATCH_URL", hide_env = true)]
+    url: Option<String>,
+    /// Follow trades, or the middle of the best bid and ask [default: trade]
+    #[arg(long, value_name = "trade|mid", env = "JUMPWATCH_PRICE", hide_env = true, value_parser = Price::read)]
+    price: Option<Price>,
+    #[command(flatten)]
+    options: Options,
+}
+
+impl Command {
+    pub fn run(self) -> Result<(), Failure> {
+        let options = self.settings()?;
+        let feeds = ready_feeds(&options)?;
+        let path = options.state.clone().map_or_else(|| usual_state(&feeds), Ok)?;
+        let store = Store::open(&path).map_err(Failure::of_store(&path))?;
+        let reload =
+            || self.settings().and_then(|options| ready_feeds(&options)).map_err(Failure::message);
+        watch(&options, feeds, (&path, &Mutex::new(store)), &reload)
+    }
+
+    /// The config's settings under those of the command line.
+    fn settings(&self) -> Result<Options, Failure> {
+        let mut options = self.options.clone();
+        options.feeds.extend(self.feed.map(FeedOptions::of));
+        let mut options = options.with_file()?;
+        match &mut options.feeds[..] {
+            [] => {
+                return Err(Failure::refused(
+                    "no feed is given; pass --feed NAME --symbols A,B, or --config FILE with [[feeds]]",
+                ));
+            }
+            [only] => {
+                if self.url.is_some() {
+                    (only.url, only.url_env) = (self.url.clone(), None);
+                }
+                only.symbols = self.options.symbols.clone().or(only.symbols.take());
+                only.price = self.price.or(only.price);
+            }
+            _ if self.url.is_none() && self.price.is_none() && self.options.symbols.is_none() => {}
+            _ => {
+                return Err(Failure::refused(
+                    "the config has several feeds; set url, price and symbols for each of them there",
+                ));
+            }
+        }
+        Ok(options)
+    }
+}
+
+/// The feeds, if nothing that they need is missing.
+pub(super) fn ready_feeds(options: &Options) -> Result<FeedList, Failure> {
+    let ready = |CheckedFeed { spec, symbols, missing_variables }| {
+        options.for_monitor(spec.calendar.clone(), None).check().map_err(Failure::refused)?;
+        if missing_variables.is_empty() {
+            Ok((spec, symbols))
+        } else {
+            Err(Failure::Refused(format!(
+                "the feed {} needs {} in the environment",
+                spec.name,
+                missing_variables.join(" and ")
+            )))
+        }
+    };
+    options.checked_feeds()?.into_iter().map(ready).collect()
+}
+
+/// Named after the first feed, so that adding another keeps the history.
+fn usual_state(feeds: &FeedList) -> Result<PathBuf, Failure> {
+    let folders = etcetera::choose_base_strategy().map_err(|_| {
+        Failure::refused("there is no home folder for the state; pass --state FILE")
+    })?;
+    let name = feeds[0].0.name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_");
+    Ok(folders.data_dir().join("jumpwatch").join(format!("{name}.db")))
+}
+
+/// Runs the daemon with its outputs, until it stops.
+pub(super) fn watch(
+    options: &Options,
+    feeds: FeedList,
+    (path, store): (&Path, &Mutex<Store>),
+    reload: &dyn Fn() -> Result<FeedList, String>,
+) -> Result<(), Failure> {
+    for (spec, symbols) in &feeds {
+        for symbol in symbols
+            .iter()
+            .filter(|symbol| !is_pattern(symbol))
+            .filter_map(|symbol| format!("{}{symbol}", spec.prefix).parse().ok())
+        {
+            lock(store).knows(&symbol, &spec.calendar).map_err(Failure::of_store(path))?;
+        }
+    }
+    let (board, address) =
+        serve(options.listen.unwrap_or_else(|| SocketAddr::from(USUAL_ADDRESS)), options)?;
+    lock(store)
+        .latest_events(MOST_EVENTS)
+        .map_err(Failure::of_store(path))?
+        .iter()
+        .for_each(|event| board.remember(event));
+    let recorder = options
+        .record
+        .as_deref()
+        .map(|folder| Recorder::create(folder).map_err(Failure::writing(folder.display())))
+        .transpose()?;
+    let output = Mutex::new(Output::open(options, true)?);
+    start_log(options.log_format.unwrap_or(LogFormat::Text));
+    info!(state = %path.display(), "listening on http://{address}");
+
+    let publish = |news: &[Report]| {
+        if !news.iter().any(|report| matches!(report, Report::Event(_) | Report::Bar(_))) {
+            return ControlFlow::Continue(());
+        }
+        let problem = match lock(&output).write(news) {
+            Err(Failure::PipeClosed) => return ControlFlow::Break(()),
+            written => written.err().map(Failure::message),
+        };
+        if board.set_problem("output", problem.clone()) {
+            problem.inspect(|problem| error!("{problem}; the monitor goes on"));
+        }
+        ControlFlow::Continue(())
+    };
+    Daemon { options, store, board: &board, reload, publish: &publish }
+        .run(feeds, recorder)
+        .map_err(|cause| Failure::Failed(cause.to_string()))?;
+    info!("stopped; the state is saved");
+    Ok(())
+}
+
+fn start_log(format: LogFormat) {
+    // Only this crate's lines: those of the WebSocket library would show the login.
+    let level = std::env::var("JUMPWATCH_LOG")
+        .ok()
+        .and_then(|level| level.parse().ok())
+        .unwrap_or(tracing::Level::INFO);
+    let log = tracing_subscriber::fmt()
+        .with_env_filter(EnvFilter::new(format!("jumpwatch={level}")))
+        .with_writer(io::stderr)
+        .with_target(false);
+    match format {
+        LogFormat::Text => log
+            .with_ansi(io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none())
+            .log_internal_errors(false)
+            .init(),
+        LogFormat::Json => log.json().flatten_event(true).log_internal_errors(false).init(),
+    }
+}

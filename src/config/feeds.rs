@@ -1,0 +1,258 @@
+//! The `[[feeds]]` of the config, and their checks.
+
+use std::collections::{BTreeMap, HashMap};
+use std::env;
+use std::time::Duration;
+
+use secrecy::SecretString;
+use serde::Deserialize;
+
+use super::values::from_file;
+use super::{ConfigError, Options};
+use crate::feed::SymbolFilter;
+use crate::feed::live::{Address, FeedSpec, Kind, Mapping, Price, is_pattern};
+use crate::market::{Calendar, Symbol};
+
+const LATENESS: Duration = Duration::from_secs(2);
+const LONGEST_LATENESS: Duration = Duration::from_secs(3600);
+/// A quiet WebSocket is pinged every second or two.
+const TIMEOUT: Duration = Duration::from_secs(15);
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct FeedOptions {
+    #[serde(deserialize_with = "from_file")]
+    pub kind: Option<&'static Kind>,
+    name: Option<String>,
+    #[serde(deserialize_with = "from_file")]
+    pub symbols: Option<SymbolFilter>,
+    pub url: Option<String>,
+    pub url_env: Option<String>,
+    key_env: Option<String>,
+    secret_env: Option<String>,
+    prefix: String,
+    #[serde(deserialize_with = "from_file")]
+    pub price: Option<Price>,
+    #[serde(deserialize_with = "from_file")]
+    calendar: Option<Calendar>,
+    #[serde(deserialize_with = "from_file")]
+    pub lateness: Option<Duration>,
+    #[serde(deserialize_with = "from_file")]
+    timeout: Option<Duration>,
+    subscribe: Vec<String>,
+    fields: Option<Fields>,
+}
+
+/// The paths of a [`Mapping`].
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Fields {
+    items: Option<String>,
+    symbol: Option<String>,
+    time: Option<String>,
+    price: Option<String>,
+    bid: Option<String>,
+    ask: Option<String>,
+    id: Option<String>,
+    only: BTreeMap<String, String>,
+}
+
+/// Where secrets come from. It notes what it hands out, and what is missing.
+#[derive(Default)]
+struct Environment {
+    secrets: Vec<SecretString>,
+    missing: Vec<String>,
+}
+
+/// A feed with its symbols, and the variables that it needs and that are not set.
+pub struct CheckedFeed {
+    pub spec: FeedSpec,
+    pub symbols: Vec<String>,
+    pub missing_variables: Vec<String>,
+}
+
+impl Environment {
+    fn secret(&mut self, names: &[&str]) -> Option<String> {
+        let value = names
+            .iter()
+            .find_map(|name| env::var(name).ok().filter(|value| !value.trim().is_empty()));
+        match &value {
+            Some(value) => self.secrets.push(value.trim().into()),
+            None => self.missing.push(names[0].to_owned()),
+        }
+        value.map(|value| value.trim().to_owned())
+    }
+
+    /// `text` with each `${NAME}` replaced by that variable.
+    fn filled(&mut self, text: &str) -> String {
+        let mut parts = text.split("${");
+        let first = parts.next().unwrap_or_default().to_owned();
+        parts.fold(first, |filled, part| match part.split_once('}') {
+            Some((name, rest)) => filled + &self.secret(&[name]).unwrap_or_default() + rest,
+            None => filled + "${" + part,
+        })
+    }
+}
+
+impl Options {
+    /// Checks each feed, and that no two have one name or one symbol.
+    pub fn checked_feeds(&self) -> Result<Vec<CheckedFeed>, ConfigError> {
+        let refusal =
+            |index: usize| move |problem| ConfigError::Feed { number: index + 1, problem };
+        let (mut feeds, mut owners) = (Vec::<CheckedFeed>::new(), HashMap::new());
+        for (index, options) in self.feeds.iter().enumerate() {
+            let mut feed = options.check(self).map_err(refusal(index))?;
+            let is_taken = |name: &str| feeds.iter().any(|other| other.spec.name == name);
+            if options.name.is_none() && is_taken(&feed.spec.name) {
+                feed.spec.name = format!("{}-{}", feed.spec.name, index + 1);
+            }
+            if is_taken(&feed.spec.name) {
+                return Err(refusal(index)(format!(
+                    "another feed has the name {:?}",
+                    feed.spec.name
+                )));
+            }
+            if feeds
+                .iter()
+                .chain([&feed])
+                .filter(|feed| matches!(feed.spec.address, Address::Stdin))
+                .count()
+                > 1
+            {
+                return Err(refusal(index)("only one feed can read standard input".to_owned()));
+            }
+            for symbol in feed.symbols.iter().map(|symbol| format!("{}{symbol}", feed.spec.prefix))
+            {
+                symbol.parse::<Symbol>().map_err(|cause| refusal(index)(cause.to_string()))?;
+                if let Some(other) =
+                    owners.insert(symbol.clone(), index).filter(|other| *other != index)
+                {
+                    let problem = format!(
+                        "{symbol:?} is also in feed {}; a symbol names one series, so give one a prefix",
+                        other + 1
+                    );
+                    return Err(refusal(index)(problem));
+                }
+            }
+            feeds.push(feed);
+        }
+        Ok(feeds)
+    }
+}
+
+impl FeedOptions {
+    pub fn of(kind: &'static Kind) -> Self {
+        Self { kind: Some(kind), ..Self::default() }
+    }
+
+    fn check(&self, shared: &Options) -> Result<CheckedFeed, String> {
+        let kind = self.kind.ok_or("it has no kind")?;
+        let mut environment = Environment::default();
+        for (usual, chosen) in kind.key_variables.iter().zip([&self.key_env, &self.secret_env]) {
+            environment.secret(chosen.as_deref().as_ref().map_or(usual, std::slice::from_ref));
+        }
+        let address = self.address(kind, &mut environment)?;
+        let mut calendars = shared.calendar_choice();
+        calendars.calendar = self.calendar.clone().or(calendars.calendar);
+        let calendar = calendars.resolve((kind.calendar)());
+        let mapping = self.mapping(
+            kind,
+            calendars.zone.unwrap_or_else(|| calendar.zone().clone()),
+            &mut environment,
+        )?;
+        if self.lateness.is_some_and(|lateness| lateness > LONGEST_LATENESS) {
+            return Err("the lateness must be at most 1h".to_owned());
+        }
+        if self.timeout.is_some_and(|timeout| timeout < Duration::from_secs(2)) {
+            return Err("the timeout must be at least 2s".to_owned());
+        }
+        let spec = FeedSpec {
+            name: self.name.clone().unwrap_or_else(|| kind.name.to_owned()),
+            kind,
+            prefix: self.prefix.clone(),
+            price: self.price.unwrap_or_default(),
+            calendar,
+            lateness: self.lateness.unwrap_or(LATENESS),
+            timeout: self
+                .timeout
+                .or(matches!(address, Address::WebSocket { .. }).then_some(TIMEOUT)),
+            address,
+            secrets: environment.secrets,
+            mapping,
+        };
+        let symbols = self.symbols(kind, shared)?;
+        Ok(CheckedFeed { spec, symbols, missing_variables: environment.missing })
+    }
+
+    fn address(&self, kind: &Kind, environment: &mut Environment) -> Result<Address, String> {
+        let url = match (&self.url, &self.url_env) {
+            (Some(_), Some(_)) => return Err("it has both url and url_env".to_owned()),
+            (Some(url), None) => Some(environment.filled(url)),
+            // The stand-in is never used: a run refuses a missing variable.
+            (None, Some(name)) => environment
+                .secret(&[name])
+                .or(Some(format!("{}://unset:1", if kind.name == "tcp" { "tcp" } else { "ws" }))),
+            (None, None) => kind.site.map(str::to_owned),
+        };
+        match (kind.name, url.map(|url| Address::from_url(&url, kind.path))) {
+            ("stdin", None) => Ok(Address::Stdin),
+            ("demo", None) => Ok(Address::Demo),
+            ("stdin" | "demo", Some(_)) => Err(format!("a {} feed takes no url", kind.name)),
+            ("tcp", Some(Some(address @ Address::Tcp(_)))) => Ok(address),
+            ("tcp", _) => Err("it needs a url such as tcp://127.0.0.1:9000".to_owned()),
+            (_, Some(Some(address @ Address::WebSocket { .. }))) => Ok(address),
+            _ => Err("it needs a url such as wss://example.com/path".to_owned()),
+        }
+    }
+
+    fn mapping(
+        &self,
+        kind: &Kind,
+        zone: jiff::tz::TimeZone,
+        environment: &mut Environment,
+    ) -> Result<Mapping, String> {
+        if kind.site.is_some() && (self.fields.is_some() || !self.subscribe.is_empty()) {
+            return Err(format!(
+                "fields and subscribe are for json, tcp and stdin feeds, not for {}",
+                kind.name
+            ));
+        }
+        let (fields, usual) = (self.fields.clone().unwrap_or_default(), Mapping::default());
+        Ok(Mapping {
+            items: fields.items.unwrap_or(usual.items),
+            symbol: fields.symbol.unwrap_or(usual.symbol),
+            time: fields.time.unwrap_or(usual.time),
+            price: fields.price.unwrap_or(usual.price),
+            bid: fields.bid.unwrap_or(usual.bid),
+            ask: fields.ask.unwrap_or(usual.ask),
+            id: fields.id,
+            only: fields.only,
+            subscribe: self
+                .subscribe
+                .iter()
+                .map(|message| environment.filled(message).into())
+                .collect(),
+            zone,
+        })
+    }
+
+    fn symbols(&self, kind: &Kind, shared: &Options) -> Result<Vec<String>, String> {
+        let given = self.symbols.as_ref().or(shared.symbols.as_ref()).map(SymbolFilter::patterns);
+        match (given, kind.example) {
+            (None, _) if kind.site.is_some() => Err(format!(
+                "{} needs symbols, such as {}",
+                kind.name,
+                kind.example.unwrap_or("AAPL,MSFT")
+            )),
+            (None, _) => Ok(vec!["*".to_owned()]),
+            (Some(symbols), Some(example)) if symbols.iter().any(|symbol| is_pattern(symbol)) => {
+                Err(format!("{} takes no patterns; name each symbol, as in {example}", kind.name))
+            }
+            // These venues answer in upper case, however they are asked.
+            (Some(symbols), Some(_)) => {
+                Ok(symbols.iter().map(|symbol| symbol.to_uppercase()).collect())
+            }
+            (Some(symbols), None) => Ok(symbols.to_vec()),
+        }
+    }
+}

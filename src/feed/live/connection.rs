@@ -1,0 +1,270 @@
+//! The one loop under every venue: connect, log in, subscribe, read, watch for silence, try again.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use backon::{BackoffBuilder, ExponentialBuilder};
+use futures_util::FutureExt;
+use tokio::sync::watch;
+use tokio::time::{Instant, MissedTickBehavior, sleep, timeout};
+use tracing::{error, info, warn};
+
+use super::Feed;
+use super::clock::Arrival;
+use super::session::Session;
+use super::transport::{End, Incoming, Transport};
+use super::venue::{Control, Said, Venue};
+use crate::metrics::{Fault, FeedDrop};
+
+/// For connecting, logging in, and each write.
+const DEADLINE: Duration = Duration::from_secs(15);
+/// A connection that has been quiet for this long is pinged, which keeps its clock going.
+const PING: Duration = Duration::from_secs(1);
+/// Frames that are waiting go into one batch, up to so many.
+const FRAMES_A_BATCH: usize = 256;
+const LOG_INTERVAL: Duration = Duration::from_secs(60);
+
+/// The jitter adds up to the delay again, so a factor above 2 keeps each longer than the last.
+const BACK_OFF: ExponentialBuilder = ExponentialBuilder::new()
+    .with_min_delay(Duration::from_millis(300))
+    .with_factor(2.5)
+    .with_max_delay(Duration::from_secs(20))
+    .without_max_times()
+    .with_jitter();
+
+pub struct Connection {
+    feed: Arc<Feed>,
+    venue: Box<dyn Venue>,
+    session: Session,
+    symbols: watch::Receiver<Vec<String>>,
+    /// Symbols that the venue does not know, until the settings are read again.
+    refused: HashSet<String>,
+    /// What the venue has been asked for, once it is ready to be asked.
+    subscribed: Option<Vec<String>>,
+    is_up: bool,
+    controls: Vec<Control>,
+    last_complaint: Option<Instant>,
+}
+
+impl Connection {
+    pub fn new(feed: Arc<Feed>, session: Session, symbols: watch::Receiver<Vec<String>>) -> Self {
+        feed.on_connection(false);
+        let venue = (feed.spec.kind.decoder)(&feed.spec);
+        Self {
+            feed,
+            venue,
+            session,
+            symbols,
+            refused: HashSet::new(),
+            subscribed: None,
+            is_up: false,
+            controls: Vec::new(),
+            last_complaint: None,
+        }
+    }
+
+    /// Runs until the input is over or no symbol is wanted; or fails with the reason.
+    pub async fn run(mut self) -> Result<(), String> {
+        let feed = Arc::clone(&self.feed);
+        let (spec, mut delays) = (&feed.spec, BACK_OFF.build());
+        loop {
+            let Err(end) = self.attempt().await;
+            let was_up = self.subscribed.take().is_some();
+            self.session.on_disconnect(was_up && end != End::Finished);
+            self.session.flush(spec.address.can_wait() || !matches!(end, End::Lost { .. }));
+            self.set_up(end == End::Finished);
+            match end {
+                End::Finished => return Ok(()),
+                End::Fatal(words) => {
+                    return Err(format!(
+                        "the feed {} stopped: {}",
+                        spec.name,
+                        spec.scrubbed(&words)
+                    ));
+                }
+                End::Lost { fault, words, wait } => {
+                    if std::mem::take(&mut self.session.has_had_ticks) {
+                        delays = BACK_OFF.build();
+                    }
+                    let wait = wait.max(delays.next().unwrap_or(DEADLINE));
+                    feed.metrics.fault(fault);
+                    warn!(
+                        feed = spec.name,
+                        "{}: {}; trying again in {wait:.1?}",
+                        spec.address,
+                        spec.scrubbed(&words)
+                    );
+                    sleep(wait).await;
+                    feed.metrics.reconnects.inc();
+                }
+            }
+        }
+    }
+
+    async fn attempt(&mut self) -> Result<std::convert::Infallible, End> {
+        let feed = Arc::clone(&self.feed);
+        let (spec, can_wait) = (&feed.spec, feed.spec.address.can_wait());
+        self.follow_settings()?;
+        self.session.flush(can_wait);
+        let mut transport = within_deadline(Transport::connect(&spec.address)).await?;
+        self.venue = (spec.kind.decoder)(spec);
+        self.controls.clear();
+        match self.venue.login() {
+            Some(login) => within_deadline(transport.send(login)).await?,
+            None => self.controls.push(Control::Ready),
+        }
+
+        let (connected, mut checks) =
+            (Instant::now(), tokio::time::interval_at(Instant::now() + PING, PING));
+        checks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let (mut last_arrival, mut last_sign_of_life) = (connected, connected);
+        loop {
+            self.obey_controls(&mut transport).await?;
+            tokio::select! {
+                first = transport.next() => {
+                    let waiting = std::iter::from_fn(|| transport.next().now_or_never());
+                    let had_frame = self.read([first].into_iter().chain(waiting).take(FRAMES_A_BATCH))?;
+                    self.session.flush(can_wait);
+                    last_arrival = Instant::now();
+                    // Where heartbeats are promised, a server that only answers pings has stalled.
+                    if had_frame || !spec.kind.has_heartbeats {
+                        last_sign_of_life = last_arrival;
+                    }
+                }
+                _ = checks.tick() => {
+                    if let Some(limit) = spec.timeout.filter(|limit| last_sign_of_life.elapsed() > *limit) {
+                        return Err(End::lost(Fault::Silence, format_args!("nothing came for {limit:?}")));
+                    }
+                    if self.subscribed.is_none() && connected.elapsed() > DEADLINE {
+                        return Err(End::lost(Fault::Silence, "the login was not answered"));
+                    }
+                    if last_arrival.elapsed() >= PING / 2 {
+                        within_deadline(transport.ping()).await?;
+                    }
+                }
+                Ok(()) = self.symbols.changed() => {
+                    self.refused.clear();
+                    let wanted = self.follow_settings();
+                    self.session.flush(can_wait);
+                    wanted?;
+                    if self.subscribed.is_some() {
+                        self.subscribe(&mut transport).await?;
+                    }
+                }
+            }
+        }
+    }
+
+    fn follow_settings(&mut self) -> Result<(), End> {
+        let symbols = self.symbols.borrow_and_update();
+        self.session.want(&symbols);
+        if symbols.is_empty() { Err(End::Finished) } else { Ok(()) }
+    }
+
+    /// Decodes what has arrived, up to any word that the connection has to act on.
+    fn read(&mut self, arrivals: impl Iterator<Item = Result<Incoming, End>>) -> Result<bool, End> {
+        let mut had_frame = false;
+        for incoming in arrivals {
+            let incoming = incoming?;
+            self.session.on_arrival(Arrival::now());
+            let Incoming::Frame(frame) = incoming else { continue };
+            had_frame = true;
+            let mut unreadable = None;
+            self.venue.decode(&frame, &mut |said| match said {
+                Said::Market(news) => self.session.on_market(news),
+                Said::Control(control) => self.controls.push(control),
+                Said::Unreadable(cause) => {
+                    self.feed.metrics.dropped(FeedDrop::Unreadable);
+                    unreadable = Some(cause);
+                }
+            });
+            if let Some(cause) = unreadable
+                .filter(|_| self.last_complaint.is_none_or(|last| last.elapsed() > LOG_INTERVAL))
+            {
+                self.last_complaint = Some(Instant::now());
+                warn!(
+                    feed = self.feed.spec.name,
+                    "a message cannot be read: {}",
+                    self.feed.spec.scrubbed(&cause)
+                );
+            }
+            if !self.controls.is_empty() {
+                break;
+            }
+        }
+        Ok(had_frame)
+    }
+
+    async fn obey_controls(&mut self, transport: &mut Transport) -> Result<(), End> {
+        for control in std::mem::take(&mut self.controls) {
+            match control {
+                Control::Ready if self.subscribed.is_some() => {}
+                Control::Ready => {
+                    self.subscribe(transport).await?;
+                    self.set_up(true);
+                    info!(feed = self.feed.spec.name, "reading from {}", self.feed.spec.address);
+                }
+                Control::Refused { symbol, words, fails_request } => {
+                    let is_new = self.refused.insert(symbol);
+                    if self.wanted().is_empty() {
+                        return Err(End::Fatal(words));
+                    }
+                    self.feed.metrics.fault(Fault::RefusedSymbol);
+                    error!(
+                        feed = self.feed.spec.name,
+                        "{}; going on with the other symbols",
+                        self.feed.spec.scrubbed(&words)
+                    );
+                    if fails_request && is_new {
+                        self.subscribed = Some(Vec::new());
+                        self.subscribe(transport).await?;
+                    }
+                }
+                Control::End(end) => return Err(end),
+            }
+        }
+        Ok(())
+    }
+
+    fn wanted(&self) -> Vec<String> {
+        self.symbols
+            .borrow()
+            .iter()
+            .filter(|symbol| !self.refused.contains(*symbol))
+            .cloned()
+            .collect()
+    }
+
+    /// Asks for the difference between what is wanted and what has been asked for.
+    async fn subscribe(&mut self, transport: &mut Transport) -> Result<(), End> {
+        let wanted = (self.feed.spec.kind.requested)(self.wanted());
+        let before = self.subscribed.replace(wanted.clone()).unwrap_or_default();
+        let only_in = |these: &[String], others: &[String]| {
+            let others: HashSet<&String> = others.iter().collect();
+            these.iter().filter(|symbol| !others.contains(symbol)).cloned().collect::<Vec<_>>()
+        };
+        for (is_on, symbols) in
+            [(false, only_in(&before, &wanted)), (true, only_in(&wanted, &before))]
+        {
+            for request in
+                if symbols.is_empty() { Vec::new() } else { self.venue.requests(is_on, &symbols) }
+            {
+                within_deadline(transport.send(request)).await?;
+            }
+        }
+        Ok(())
+    }
+
+    fn set_up(&mut self, is_up: bool) {
+        if std::mem::replace(&mut self.is_up, is_up) != is_up {
+            self.feed.on_connection(is_up);
+        }
+    }
+}
+
+async fn within_deadline<T>(step: impl Future<Output = Result<T, End>>) -> Result<T, End> {
+    timeout(DEADLINE, step).await.unwrap_or_else(|_| {
+        Err(End::lost(Fault::Silence, format_args!("no answer in {DEADLINE:?}")))
+    })
+}

@@ -1,0 +1,43 @@
+//! The one queue that all feeds send to.
+
+use std::time::Instant;
+
+use crossbeam::channel::{self, Receiver, Sender, TrySendError};
+
+use crate::feed::Message;
+
+/// Seconds of the busiest feeds, whose frames come in batches.
+const QUEUE_BATCHES: usize = 16 * 1024;
+
+pub struct Batch {
+    pub messages: Vec<Message>,
+    /// When its first frame arrived.
+    pub received: Instant,
+}
+
+#[derive(Clone)]
+pub struct Intake(Sender<Batch>);
+
+impl Intake {
+    pub fn new() -> (Self, Receiver<Batch>) {
+        Self::holding(QUEUE_BATCHES)
+    }
+
+    pub(super) fn holding(batches: usize) -> (Self, Receiver<Batch>) {
+        let (sender, receiver) = channel::bounded(batches);
+        (Self(sender), receiver)
+    }
+
+    /// Gives the batch back if the queue is full, unless the feed is one that `can_wait`.
+    pub(super) fn send(&self, batch: Batch, can_wait: bool) -> Result<(), Batch> {
+        match self.0.try_send(batch) {
+            Err(TrySendError::Full(batch)) if can_wait => {
+                drop(tokio::task::block_in_place(|| self.0.send(batch)))
+            }
+            Err(TrySendError::Full(batch)) => return Err(batch),
+            // With nobody left to receive, the daemon is stopping.
+            Ok(()) | Err(TrySendError::Disconnected(_)) => {}
+        }
+        Ok(())
+    }
+}

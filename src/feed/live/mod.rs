@@ -1,0 +1,94 @@
+//! Live feeds. A venue is a pure decoder under one connection loop.
+
+mod clock;
+mod connection;
+mod demo;
+mod intake;
+mod registry;
+mod sequence;
+mod session;
+mod supervisor;
+mod transport;
+mod venue;
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use secrecy::{ExposeSecret, SecretString};
+
+pub use demo::{DEMO_BAR, demo_instruments};
+pub use intake::{Batch, Intake};
+pub use registry::Registry;
+pub use session::is_pattern;
+pub use supervisor::Feeds;
+pub use transport::Address;
+pub use venue::{KINDS, Kind, Mapping};
+
+use crate::market::Calendar;
+use crate::metrics::FeedMetrics;
+
+/// What a feed follows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Price {
+    #[default]
+    Trade,
+    /// The middle of the best bid and ask.
+    Mid,
+}
+
+/// A feed's checked settings, apart from its symbols, which can change while it runs.
+#[derive(Debug)]
+pub struct FeedSpec {
+    pub name: String,
+    pub kind: &'static Kind,
+    pub address: Address,
+    /// Goes before each symbol.
+    pub prefix: String,
+    pub price: Price,
+    pub calendar: Calendar,
+    /// How long a bar stays open past its end for ticks on their way.
+    pub lateness: Duration,
+    /// The silence after which the connection counts as dead.
+    pub timeout: Option<Duration>,
+    /// The venue's keys in its order, and whatever else must not be shown.
+    pub secrets: Vec<SecretString>,
+    pub mapping: Mapping,
+}
+
+/// A running feed.
+#[derive(Debug)]
+pub struct Feed {
+    pub spec: FeedSpec,
+    pub metrics: FeedMetrics,
+    /// Its connections that are not subscribed just now.
+    down: AtomicUsize,
+}
+
+impl Feed {
+    pub fn is_up(&self) -> bool {
+        self.down.load(Ordering::Relaxed) == 0
+    }
+
+    fn on_connection(&self, is_up: bool) {
+        if is_up {
+            self.down.fetch_sub(1, Ordering::Relaxed);
+        } else {
+            self.down.fetch_add(1, Ordering::Relaxed);
+        }
+        self.metrics.up.set(self.is_up().into());
+    }
+}
+
+impl FeedSpec {
+    /// A venue's words, fit for a log: it may quote a key back, or send anything at all.
+    fn scrubbed(&self, words: &str) -> String {
+        let secrets = self
+            .secrets
+            .iter()
+            .map(ExposeSecret::expose_secret)
+            .filter(|secret| !secret.is_empty());
+        let words =
+            secrets.fold(words.to_owned(), |words, secret| words.replace(secret, "[secret]"));
+        words.chars().map(|c| if c.is_control() { ' ' } else { c }).take(400).collect()
+    }
+}

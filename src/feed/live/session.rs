@@ -1,0 +1,314 @@
+//! Turns what a venue says into the messages of the queue. It outlives reconnects, and has no I/O.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use rustc_hash::FxHashMap;
+
+use super::clock::{Arrival, FeedClock, Stamped};
+use super::sequence::{Counter, Loss, Recent, SHORTEST_GAP, TickId};
+use super::venue::Market;
+use super::{Batch, Feed, Intake, Registry};
+use crate::event::GapCause;
+use crate::feed::{Group, InstrumentId, MOST_SYMBOLS, Message, SymbolFilter};
+use crate::market::{SECOND, Symbol, Tick, Timestamp};
+use crate::metrics::FeedDrop;
+
+pub struct Session {
+    feed: Arc<Feed>,
+    group: Group,
+    registry: Registry,
+    intake: Intake,
+    /// Of the wanted symbols, those given as patterns.
+    patterns: Option<SymbolFilter>,
+    /// Each name that the venue has used, with its place in `instruments` if it is wanted.
+    names: FxHashMap<Box<str>, Option<usize>>,
+    instruments: Vec<(InstrumentId, Counter)>,
+    recent: Recent,
+    /// `None` stands for a bare time, as in a heartbeat.
+    clock: FeedClock<Option<Candidate>>,
+    settled: Vec<Stamped<Option<Candidate>>>,
+    messages: Vec<Message>,
+    received: Option<Instant>,
+    /// The time of the first tick that was shed, while the queue stays full and no gap is marked.
+    shed_from: Option<Timestamp>,
+    pub has_had_ticks: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Candidate {
+    slot: usize,
+    tick: Tick,
+    id: TickId,
+}
+
+pub fn is_pattern(symbol: &str) -> bool {
+    symbol.contains(['*', '?', '[', '{'])
+}
+
+impl Session {
+    pub fn new(feed: Arc<Feed>, group: Group, registry: Registry, intake: Intake) -> Self {
+        Self {
+            clock: FeedClock::new(feed.spec.lateness, Arrival::now()),
+            feed,
+            group,
+            registry,
+            intake,
+            patterns: None,
+            names: FxHashMap::default(),
+            instruments: Vec::new(),
+            recent: Recent::default(),
+            settled: Vec::new(),
+            messages: Vec::new(),
+            received: None,
+            shed_from: None,
+            has_had_ticks: false,
+        }
+    }
+
+    /// Follows exactly `symbols` from now on. Those named outright exist before their first tick.
+    pub fn want(&mut self, symbols: &[String]) {
+        let (patterns, named): (Vec<&str>, Vec<&str>) =
+            symbols.iter().map(String::as_str).partition(|symbol| is_pattern(symbol));
+        self.patterns = patterns.join(",").parse().ok();
+        let mut before = std::mem::take(&mut self.names);
+        for name in named {
+            let slot = before.remove(name).flatten().or_else(|| self.join(name));
+            self.names.insert(name.into(), slot);
+        }
+        for (name, slot) in before.into_iter().filter_map(|(name, slot)| Some((name, slot?))) {
+            if self.matches_pattern(&name) {
+                self.names.insert(name, Some(slot));
+            } else {
+                self.messages.push(Message::Gap(self.instruments[slot].0, GapCause::Outage));
+            }
+        }
+    }
+
+    /// A frame or a pong has come.
+    pub fn on_arrival(&mut self, arrival: Arrival) {
+        self.received.get_or_insert(arrival.instant);
+        self.clock.on_arrival(arrival, &mut self.settled);
+        self.take_settled();
+    }
+
+    pub fn on_market(&mut self, news: Market<'_>) {
+        match news {
+            Market::Tick { symbol, time, body, id } => {
+                let Some(slot) = self.slot(symbol) else {
+                    return self.feed.metrics.dropped(FeedDrop::Skipped);
+                };
+                let candidate = Candidate {
+                    slot,
+                    tick: Tick { time: time.unwrap_or_else(|| self.clock.estimate()), body },
+                    id,
+                };
+                if !self.drops_as_repeat(candidate) {
+                    self.clock.observe(candidate.tick.time, Some(candidate), &mut self.settled);
+                }
+            }
+            Market::Heartbeat { symbol, latest_id, time } => {
+                self.clock.observe(time, None, &mut self.settled);
+                let is_believed = matches!(self.settled.last(), Some(Stamped::Believed(None)));
+                self.take_settled();
+                if let Some((slot, id)) = self.slot(symbol).zip(latest_id).filter(|_| is_believed) {
+                    let loss = self.instruments[slot].1.on_latest(id, time);
+                    self.on_loss(slot, &loss);
+                }
+            }
+            Market::OldTrade { symbol, id, time } => {
+                if let Some(slot) = self.slot(symbol) {
+                    let loss = self.instruments[slot].1.on_old_trade(id, time);
+                    self.on_loss(slot, &loss);
+                }
+            }
+            Market::Halt(Some(symbol)) => {
+                if let Some(&Some(slot)) = self.names.get(symbol) {
+                    self.messages.push(Message::Gap(self.instruments[slot].0, GapCause::Halt));
+                }
+            }
+            Market::Halt(None) => self.mark_all(GapCause::Halt),
+            Market::Skipped => self.feed.metrics.dropped(FeedDrop::Skipped),
+        }
+        self.take_settled();
+    }
+
+    /// The connection has ended. No venue sends what was missed, so unless the input is over
+    /// this is a gap.
+    pub fn on_disconnect(&mut self, is_gap: bool) {
+        self.clock.on_end(&mut self.settled);
+        self.take_settled();
+        if is_gap {
+            self.mark_all(GapCause::Outage);
+        }
+    }
+
+    /// Sends what there is. If the queue is full and the feed cannot wait, its ticks are shed.
+    pub fn flush(&mut self, can_wait: bool) {
+        if let Some(now) = self.clock.take_advance() {
+            self.messages.push(Message::Clock(self.group, now));
+            self.feed.metrics.lag.set(self.clock.lag().unwrap_or(0) as f64 / SECOND as f64);
+        }
+        let received = self.received.take().unwrap_or_else(Instant::now);
+        if self.messages.is_empty() {
+            return;
+        }
+        match self
+            .intake
+            .send(Batch { messages: std::mem::take(&mut self.messages), received }, can_wait)
+        {
+            Ok(()) => self.shed_from = None,
+            Err(batch) => self.shed(batch.messages),
+        }
+    }
+
+    /// Keeps the joins and gaps for the next try, as later ticks would be misread without them.
+    fn shed(&mut self, messages: Vec<Message>) {
+        for message in messages {
+            match message {
+                Message::Tick(_, tick) => {
+                    self.feed.metrics.dropped(FeedDrop::Shed);
+                    if tick.time.since(*self.shed_from.get_or_insert(tick.time)) >= SHORTEST_GAP {
+                        self.shed_from = Some(Timestamp::MAX);
+                        self.mark_all(GapCause::Outage);
+                    }
+                }
+                Message::Clock(..) => {}
+                Message::Gap(..) | Message::Join(..) => self.messages.push(message),
+            }
+        }
+    }
+
+    #[inline]
+    fn slot(&mut self, name: &str) -> Option<usize> {
+        if let Some(&slot) = self.names.get(name) {
+            return slot;
+        }
+        // Past the limit, names are no longer remembered, so that garbage cannot fill the memory.
+        if !self.matches_pattern(name) || self.names.len() >= 2 * MOST_SYMBOLS {
+            return None;
+        }
+        let slot = self.join(name);
+        *self.names.entry(name.into()).or_insert(slot)
+    }
+
+    fn matches_pattern(&self, name: &str) -> bool {
+        self.patterns.as_ref().is_some_and(|patterns| patterns.matches(name))
+    }
+
+    #[cold]
+    fn join(&mut self, name: &str) -> Option<usize> {
+        let spec = &self.feed.spec;
+        let symbol =
+            format!("{}{name}", spec.prefix).parse::<Symbol>().map_err(|cause| cause.to_string());
+        let id = symbol.and_then(|symbol| self.registry.intern(&symbol, &self.feed));
+        let id = id
+            .inspect_err(|cause| {
+                tracing::warn!(
+                    feed = spec.name,
+                    symbol = spec.scrubbed(name),
+                    "the symbol is left out: {cause}"
+                )
+            })
+            .ok()?;
+        self.instruments.push((id, Counter::default()));
+        self.messages.push(Message::Join(id, self.group));
+        self.messages.extend(self.clock.announced().map(|now| Message::Clock(self.group, now)));
+        Some(self.instruments.len() - 1)
+    }
+
+    fn drops_as_repeat(&self, candidate: Candidate) -> bool {
+        let is_repeat = match candidate.id {
+            TickId::None => false,
+            TickId::Counted(id) => {
+                self.instruments[candidate.slot].1.is_repeat(id, candidate.tick.time)
+            }
+            TickId::Unique(id) => self.recent.contains(id),
+        };
+        if is_repeat {
+            self.feed.metrics.dropped(FeedDrop::Duplicate);
+        }
+        is_repeat
+    }
+
+    fn take_settled(&mut self) {
+        let mut settled = std::mem::take(&mut self.settled);
+        for stamped in settled.drain(..) {
+            match stamped {
+                // A tick may have been doubled while it was held.
+                Stamped::Believed(Some(candidate)) if !self.drops_as_repeat(candidate) => {
+                    self.pass(candidate)
+                }
+                Stamped::Wild(Some(_)) => self.feed.metrics.dropped(FeedDrop::WildTime),
+                Stamped::Believed(_) | Stamped::Wild(None) => {}
+            }
+        }
+        self.settled = settled;
+    }
+
+    fn pass(&mut self, Candidate { slot, tick, id }: Candidate) {
+        match id {
+            TickId::None => {}
+            TickId::Counted(id) => {
+                let loss = self.instruments[slot].1.on_trade(id, tick.time);
+                self.on_loss(slot, &loss);
+            }
+            TickId::Unique(id) => self.recent.insert(id),
+        }
+        self.messages.push(Message::Tick(self.instruments[slot].0, tick));
+        self.has_had_ticks = true;
+    }
+
+    fn on_loss(&mut self, slot: usize, loss: &Loss) {
+        if loss.trades > 0 {
+            self.feed.metrics.missed_trades.inc_by(loss.trades.min(u32::MAX.into()));
+        }
+        if loss.is_gap {
+            self.messages.push(Message::Gap(self.instruments[slot].0, GapCause::Outage));
+        }
+    }
+
+    fn mark_all(&mut self, cause: GapCause) {
+        let mut slots: Vec<usize> = self.names.values().flatten().copied().collect();
+        slots.sort_unstable();
+        self.messages
+            .extend(slots.into_iter().map(|slot| Message::Gap(self.instruments[slot].0, cause)));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::feed::live::venue::tests::feed;
+
+    /// Offers a tick each second while the queue is full, and gives what is sent once it is not.
+    fn after_shedding(seconds: i64) -> Vec<Message> {
+        let (intake, queue) = Intake::holding(1);
+        let mut session = Session::new(feed("stdin"), 0, Registry::default(), intake);
+        session.want(&["A".to_owned()]);
+        session.flush(false);
+        for second in 0..=seconds + 1 {
+            if second > seconds {
+                queue.recv().unwrap();
+            }
+            let Tick { time, body } = Tick::trade(Timestamp::from_nanos(second * SECOND), 1.0);
+            session.on_market(Market::Tick {
+                symbol: "A",
+                time: Some(time),
+                body,
+                id: TickId::None,
+            });
+            session.flush(false);
+        }
+        queue.recv().unwrap().messages
+    }
+
+    #[test]
+    fn shed_ticks_are_a_gap_from_five_seconds_on() {
+        assert!(matches!(after_shedding(4)[..], [Message::Tick(..), Message::Clock(..)]));
+        assert!(matches!(
+            after_shedding(20)[..],
+            [Message::Gap(0, GapCause::Outage), Message::Tick(..), Message::Clock(..)]
+        ));
+    }
+}

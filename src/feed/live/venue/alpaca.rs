@@ -1,0 +1,127 @@
+//! Alpaca's stream of US stocks: <https://docs.alpaca.markets>, "Real-time Stock Data".
+
+use secrecy::{ExposeSecret, SecretString};
+use serde::Deserialize;
+use serde_json::json;
+
+use super::wire::{self, Raw};
+use super::{Control, Kind, Listener, Market, Said, TickId, Venue, all_if_any_pattern};
+use crate::feed::conditions::{Codes, SaleConditions, is_eligible_quote};
+use crate::feed::live::Price;
+use crate::market::{Calendar, TickBody};
+
+pub const KIND: Kind = Kind {
+    site: Some("wss://stream.data.alpaca.markets"),
+    path: "/v2/iex",
+    calendar: Calendar::nyse,
+    key_variables: &[
+        &["APCA_API_KEY_ID", "ALPACA_API_KEY"],
+        &["APCA_API_SECRET_KEY", "ALPACA_SECRET_KEY"],
+    ],
+    requested: all_if_any_pattern,
+    ..Kind::plain("alpaca", |spec| {
+        Box::new(Alpaca {
+            price: spec.price,
+            keys: spec.secrets.clone(),
+            conditions: SaleConditions::new(),
+        })
+    })
+};
+
+struct Alpaca {
+    price: Price,
+    keys: Vec<SecretString>,
+    conditions: SaleConditions,
+}
+
+/// One of a list: `{"T":"t","S":"AAPL","i":628,"x":"K","p":162.92,"c":["@","F"],"t":"2023-04-06T11:54:26.8Z"}`
+#[derive(Default, Deserialize)]
+#[serde(default, bound(deserialize = "'de: 'a"))]
+struct Message<'a> {
+    #[serde(rename = "T")]
+    kind: Raw<'a>,
+    #[serde(rename = "S")]
+    symbol: Raw<'a>,
+    t: Raw<'a>,
+    i: Raw<'a>,
+    x: Raw<'a>,
+    p: Raw<'a>,
+    c: Raw<'a>,
+    bp: Raw<'a>,
+    ap: Raw<'a>,
+    sc: Raw<'a>,
+    code: Raw<'a>,
+    msg: Raw<'a>,
+}
+
+impl Venue for Alpaca {
+    fn login(&self) -> Option<String> {
+        let key = |index: usize| self.keys.get(index).map(ExposeSecret::expose_secret);
+        Some(json!({"action": "auth", "key": key(0), "secret": key(1)}).to_string())
+    }
+
+    fn requests(&self, is_on: bool, symbols: &[String]) -> Vec<String> {
+        let ticks = if self.price == Price::Trade { "trades" } else { "quotes" };
+        vec![json!({"action": if is_on { "subscribe" } else { "unsubscribe" }, ticks: symbols, "statuses": symbols}).to_string()]
+    }
+
+    fn decode(&mut self, frame: &[u8], out: &mut Listener<'_>) {
+        wire::decode_each(frame, out, |message, out| self.read(&message, out));
+    }
+}
+
+impl Alpaca {
+    fn read(&mut self, message: &Message<'_>, out: &mut Listener<'_>) -> Option<()> {
+        let symbol = &*message.symbol.text();
+        let codes = || message.c.items::<&str>().into_iter().map(str::as_bytes);
+        out(match (&*message.kind.text(), self.price) {
+            ("t", Price::Trade) => {
+                let (time, venue) = (message.t.rfc3339()?, message.x.text());
+                let standing = self.conditions.standing(
+                    codes().map(Codes::of).collect::<Codes>(),
+                    venue == "D",
+                    time,
+                );
+                // Ids are per exchange and day, and in no order.
+                let id = wire::unique(message.i, (symbol, venue, time));
+                Said::tick(
+                    symbol,
+                    Some(time),
+                    TickBody::Trade { price: message.p.number()?, standing },
+                    id,
+                )
+            }
+            ("q", Price::Mid) => {
+                let eligible = codes().all(|code| is_eligible_quote(code.trim_ascii()));
+                let body = TickBody::Quote {
+                    bid: message.bp.number()?,
+                    ask: message.ap.number()?,
+                    venue: 0,
+                    eligible,
+                };
+                Said::tick(symbol, Some(message.t.rfc3339()?), body, TickId::None)
+            }
+            // Cancels and corrections refer to earlier trades.
+            ("t" | "q" | "x" | "c", _) => Said::Market(Market::Skipped),
+            ("s", _) if matches!(&*message.sc.text(), "2" | "H" | "P" | "3" | "T") => {
+                Said::Market(Market::Halt(Some(symbol)))
+            }
+            ("success", _) if message.msg.text() == "authenticated" => {
+                Said::Control(Control::Ready)
+            }
+            ("error", _) => {
+                let words =
+                    format!("Alpaca says: {} (error {})", message.msg.text(), message.code.text());
+                match message.code.integer() {
+                    Some(403) => return Some(()),
+                    Some(402) => Said::fatal(words + "; check the key and the secret"),
+                    Some(400 | 401 | 405 | 408..=411) => Said::fatal(words),
+                    // Among them 406: a dead connection can hold the account's one slot for a while.
+                    _ => Said::reconnect(words, 0),
+                }
+            }
+            _ => return Some(()),
+        });
+        Some(())
+    }
+}

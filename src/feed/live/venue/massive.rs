@@ -1,0 +1,132 @@
+//! US stocks from Massive, formerly Polygon.io: <https://massive.com/docs/websocket/stocks>.
+
+use secrecy::{ExposeSecret, SecretString};
+use serde::Deserialize;
+use serde_json::json;
+
+use super::wire::{self, Raw};
+use super::{Control, Kind, Listener, Market, Said, Venue, all_if_any_pattern, quote};
+use crate::feed::conditions::{Codes, SaleConditions};
+use crate::feed::live::Price;
+use crate::market::{Calendar, Nanos, SECOND, Standing, TickBody};
+
+pub const KIND: Kind = Kind {
+    site: Some("wss://socket.massive.com"),
+    path: "/stocks",
+    calendar: Calendar::nyse,
+    key_variables: &[&["MASSIVE_API_KEY", "POLYGON_API_KEY"]],
+    requested: all_if_any_pattern,
+    ..Kind::plain("massive", |spec| {
+        Box::new(Massive {
+            price: spec.price,
+            key: spec.secrets.first().cloned(),
+            conditions: SaleConditions::new(),
+        })
+    })
+};
+
+const OFF_EXCHANGE: u64 = 4;
+const VOLATILITY_PAUSE: u64 = 43;
+/// A trade is due on the tape within ten seconds; a later one has an old price, and no code says so.
+const LATE_REPORT: Nanos = 10 * SECOND;
+
+struct Massive {
+    price: Price,
+    key: Option<SecretString>,
+    conditions: SaleConditions,
+}
+
+/// One of a list: `{"ev":"T","sym":"NVDA","x":4,"p":225.63,"c":[37],"t":1786649956459,"pt":1786649956458,"q":7}`
+#[derive(Default, Deserialize)]
+#[serde(default, bound(deserialize = "'de: 'a"))]
+struct Message<'a> {
+    ev: Raw<'a>,
+    sym: Raw<'a>,
+    x: Raw<'a>,
+    p: Raw<'a>,
+    c: Raw<'a>,
+    t: Raw<'a>,
+    pt: Raw<'a>,
+    q: Raw<'a>,
+    bp: Raw<'a>,
+    ap: Raw<'a>,
+    status: Raw<'a>,
+    message: Raw<'a>,
+}
+
+/// The tape's code for one of Massive's condition ids, as far as it matters.
+fn code(id: u32) -> Codes {
+    Codes::of(match id {
+        0 | 1 | 3 | 8 | 9 | 11 | 14 | 17 | 19 | 23..=25 | 27 | 34 | 36 | 41 | 57..=71 => b"@",
+        18 | 28 => b"5",
+        37 => b"I",
+        12 => b"T",
+        _ => b"?",
+    })
+}
+
+impl Venue for Massive {
+    fn login(&self) -> Option<String> {
+        Some(
+            json!({"action": "auth", "params": self.key.as_ref().map(ExposeSecret::expose_secret)})
+                .to_string(),
+        )
+    }
+
+    fn requests(&self, is_on: bool, symbols: &[String]) -> Vec<String> {
+        let channel = if self.price == Price::Trade { "T" } else { "Q" };
+        let params: Vec<String> =
+            symbols.iter().map(|symbol| format!("{channel}.{symbol}")).collect();
+        vec![json!({"action": if is_on { "subscribe" } else { "unsubscribe" }, "params": params.join(",")}).to_string()]
+    }
+
+    fn decode(&mut self, frame: &[u8], out: &mut Listener<'_>) {
+        wire::decode_each(frame, out, |message, out| self.read(&message, out));
+    }
+}
+
+impl Massive {
+    fn read(&mut self, message: &Message<'_>, out: &mut Listener<'_>) -> Option<()> {
+        let (symbol, time) = (&*message.sym.text(), message.t.epoch());
+        // The sequence number starts again each day.
+        let tick = |body| {
+            Some(Said::tick(symbol, Some(time?), body, wire::unique(message.q, (symbol, time))))
+        };
+        out(match (&*message.ev.text(), self.price) {
+            ("T", Price::Trade) => {
+                let codes = message.c.items::<u32>().into_iter().map(code).collect::<Codes>();
+                let standing = match message.pt.epoch() {
+                    Some(traded) if time?.since(traded) > LATE_REPORT => Standing::Irregular,
+                    _ => self.conditions.standing(
+                        codes,
+                        message.x.integer() == Some(OFF_EXCHANGE),
+                        time?,
+                    ),
+                };
+                tick(TickBody::Trade { price: message.p.number()?, standing })?
+            }
+            ("Q", _) if message.c.integer() == Some(VOLATILITY_PAUSE) => {
+                Said::Market(Market::Halt(Some(symbol)))
+            }
+            ("Q", Price::Mid) => {
+                tick(quote(message.bp.number().unwrap_or(0.0), message.ap.number().unwrap_or(0.0)))?
+            }
+            ("T" | "Q", _) => Said::Market(Market::Skipped),
+            ("status", _) => {
+                let words =
+                    format!("Massive says: {} ({})", message.message.text(), message.status.text());
+                match &*message.status.text() {
+                    "auth_success" => Said::Control(Control::Ready),
+                    "auth_failed" => Said::fatal(words + "; check the key"),
+                    "error" => Said::fatal(words),
+                    "auth_timeout" => Said::reconnect(words, 0),
+                    // Two clients on one key would evict each other as fast as they came back.
+                    "max_connections" => Said::reconnect(words, 30),
+                    _ => return Some(()),
+                }
+            }
+            _ => return Some(()),
+        });
+        Some(())
+    }
+}

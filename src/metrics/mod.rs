@@ -1,0 +1,91 @@
+//! What Prometheus sees. Counters exist at zero from the start, so that `increase()` sees the first.
+
+mod feed;
+mod instrument;
+mod latency;
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+use prometheus::core::Collector;
+use prometheus::{GaugeVec, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, TextEncoder};
+
+pub use feed::{Fault, FeedDrop, FeedMetrics};
+pub use latency::LatencyRecorder;
+
+use crate::market::Symbol;
+use feed::FeedFamilies;
+use instrument::{InstrumentFamilies, Watched};
+use latency::Latency;
+
+pub struct Metrics {
+    registry: Registry,
+    feeds: FeedFamilies,
+    instruments: InstrumentFamilies,
+    watched: Mutex<HashMap<Symbol, Watched>>,
+    /// Instruments beyond so many have no series of their own.
+    most_symbols: usize,
+    queue_depth: IntGaugeVec,
+    latency: Latency,
+}
+
+/// Makes and registers metrics, whose names are fixed and so cannot be refused.
+struct Maker<'a>(&'a Registry);
+
+impl Maker<'_> {
+    fn register<M: Collector + Clone + 'static>(&self, metric: prometheus::Result<M>) -> M {
+        let metric = metric.expect("the names are valid");
+        self.0.register(Box::new(metric.clone())).expect("the names differ");
+        metric
+    }
+
+    fn counters(&self, name: &str, help: &str, labels: &[&str]) -> IntCounterVec {
+        self.register(IntCounterVec::new(Opts::new(name, help), labels))
+    }
+
+    fn gauges(&self, name: &str, help: &str, labels: &[&str]) -> GaugeVec {
+        self.register(GaugeVec::new(Opts::new(name, help), labels))
+    }
+
+    fn whole_gauges(&self, name: &str, help: &str, labels: &[&str]) -> IntGaugeVec {
+        self.register(IntGaugeVec::new(Opts::new(name, help), labels))
+    }
+}
+
+impl Metrics {
+    pub fn new(most_symbols: usize) -> Self {
+        let registry = Registry::new();
+        let make = Maker(&registry);
+        #[cfg(target_os = "linux")]
+        registry
+            .register(Box::new(prometheus::process_collector::ProcessCollector::for_self()))
+            .expect("the names differ");
+        Self {
+            feeds: FeedFamilies::new(&make),
+            instruments: InstrumentFamilies::new(&make),
+            watched: Mutex::default(),
+            most_symbols,
+            queue_depth: make.whole_gauges(
+                "jumpwatch_queue_depth",
+                "Batches of ticks that wait for a shard.",
+                &["shard"],
+            ),
+            latency: make.register(Latency::new()),
+            registry,
+        }
+    }
+
+    pub fn feed(&self, name: &str) -> FeedMetrics {
+        self.feeds.of(name)
+    }
+
+    /// What shard number `index` reports: the depth of its queue, and its latencies.
+    pub fn shard(&self, index: usize) -> (IntGauge, LatencyRecorder) {
+        (self.queue_depth.with_label_values(&[index.to_string()]), self.latency.recorder())
+    }
+
+    /// The text that `/metrics` serves.
+    pub fn render(&self) -> prometheus::Result<String> {
+        TextEncoder::new().encode_to_string(&self.registry.gather())
+    }
+}

@@ -1,0 +1,64 @@
+//! The prices that rebuild a monitor: what is stored, so that its private state stays free to change.
+
+use jiff::civil::Date;
+
+use super::tape::Print;
+use crate::event::GapCause;
+use crate::market::Timestamp;
+
+/// Something that happened to the bars. Fed back in order, the entries give the same state.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Entry {
+    /// A price that some grid, or a warning, depends on, and the ticks since the last such.
+    Price {
+        time: Timestamp,
+        price: f64,
+        ticks: u32,
+    },
+    Gap(GapCause),
+    /// Whatever ended before this time was closed.
+    Clock(Timestamp),
+}
+
+/// Entries of one trading date.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Page {
+    pub date: Date,
+    pub entries: Vec<Entry>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Journal {
+    pub is_kept: bool,
+    /// That of the latest day to open.
+    pub date: Option<Date>,
+    noted_ticks: u64,
+    pages: Vec<Page>,
+}
+
+impl Journal {
+    /// Notes `print` as accepted tick number `ticks`, unless that was done.
+    #[inline]
+    pub fn price(&mut self, print: Print, ticks: u64) {
+        if self.is_kept && ticks > self.noted_ticks {
+            let since = ticks - std::mem::replace(&mut self.noted_ticks, ticks);
+            self.push(Entry::Price {
+                time: print.time,
+                price: print.price,
+                ticks: since.try_into().unwrap_or(u32::MAX),
+            });
+        }
+    }
+
+    pub fn push(&mut self, entry: Entry) {
+        let Some(date) = self.date.filter(|_| self.is_kept) else { return };
+        match self.pages.last_mut() {
+            Some(page) if page.date == date => page.entries.push(entry),
+            _ => self.pages.push(Page { date, entries: vec![entry] }),
+        }
+    }
+
+    pub fn take(&mut self) -> Vec<Page> {
+        std::mem::take(&mut self.pages)
+    }
+}

@@ -1,0 +1,113 @@
+//! Stored days, and judging a day by them.
+
+use std::sync::Mutex;
+
+use jiff::civil::Date;
+use rusqlite::{Connection, OptionalExtension};
+
+use super::events::EventRow;
+use super::{Store, StoreError, codec};
+use crate::detect::long_span::WINDOW_DAYS;
+use crate::event::{Day, Event};
+use crate::lock;
+use crate::market::{BarLength, Symbol};
+use crate::monitor::{ClosedDay, DayRecord, Entry, StoredPast};
+
+/// They fill LM's window on the longest bars of the signature, half days among them or not.
+const RECENT_DAYS: i64 = 10;
+
+pub(super) struct StagedDay {
+    symbol: Symbol,
+    date: Date,
+    coverage: f64,
+    record: DayRecord,
+    /// The day's whole journal, where it has not come by checkpoints.
+    prices: Option<Vec<Entry>>,
+}
+
+/// Judges `closed` by the days stored before it. The store is not held while the tests run.
+pub fn judge(store: &Mutex<Store>, closed: &ClosedDay) -> Result<(Day, DayRecord), StoreError> {
+    let past = lock(store).past(closed.symbol(), closed.date())?;
+    Ok(closed.judge_after(past))
+}
+
+impl Store {
+    /// Whether `closed` is new, or covers more than the stored day, which it may then replace.
+    pub fn lacks(&self, closed: &ClosedDay) -> Result<bool, StoreError> {
+        let mut query = self
+            .database
+            .prepare_cached("SELECT coverage FROM days WHERE symbol = ? AND date = ?")?;
+        let stored: Option<f64> = query
+            .query_row((closed.symbol().as_str(), closed.date().to_string()), |row| row.get(0))
+            .optional()?;
+        Ok(stored.is_none_or(|stored| closed.coverage() > stored))
+    }
+
+    pub fn stage_day(&mut self, day: &Day, record: DayRecord, prices: Option<Vec<Entry>>) {
+        let event = Event::Day(Box::new(day.clone()));
+        self.staged.events.push(EventRow::new(
+            &event,
+            &day.id,
+            &day.symbol,
+            day.date,
+            record.close,
+        ));
+        self.staged.days.push(StagedDay {
+            symbol: day.symbol.clone(),
+            date: day.date,
+            coverage: day.coverage,
+            record,
+            prices,
+        });
+    }
+
+    fn past(&self, symbol: &Symbol, date: Date) -> Result<StoredPast, StoreError> {
+        let key = (symbol.as_str(), date.to_string());
+        let latest = |query: &str, count: i64| {
+            let mut query = self.database.prepare_cached(query)?;
+            let blobs = query.query_map((key.0, &key.1, count), |row| row.get::<_, Vec<u8>>(0))?;
+            blobs.collect::<Result<Vec<_>, _>>().map(|blobs| blobs.into_iter().rev())
+        };
+        let usable = "SELECT usable FROM days WHERE symbol = ? AND date < ? AND usable IS NOT NULL ORDER BY date DESC LIMIT ?";
+        let recent =
+            "SELECT grids FROM days WHERE symbol = ? AND date < ? ORDER BY date DESC LIMIT ?";
+        let mut skipped = self.database.prepare_cached(
+            "SELECT count(*) FROM days WHERE symbol = ? AND date < ? AND usable IS NULL",
+        )?;
+        Ok(StoredPast {
+            usable: latest(usable, WINDOW_DAYS as i64)?
+                .map(|blob| codec::to_returns(&blob))
+                .collect::<Result<_, _>>()?,
+            skipped: skipped.query_row((key.0, &key.1), |row| row.get::<_, u32>(0))? as usize,
+            recent: latest(recent, RECENT_DAYS)?
+                .map(|blob| codec::to_grids(&blob))
+                .collect::<Result<Vec<_>, _>>()?
+                .concat(),
+        })
+    }
+}
+
+impl StagedDay {
+    pub fn write(&self, database: &Connection) -> Result<(), StoreError> {
+        let DayRecord { grids, is_usable, days_to_restore, .. } = &self.record;
+        let usable = grids
+            .iter()
+            .find(|(bar, _)| *is_usable && *bar == BarLength::FIVE_MINUTES)
+            .map(|(_, returns)| codec::from_returns(returns));
+        let row = (
+            self.symbol.as_str(),
+            self.date.to_string(),
+            self.coverage,
+            usable,
+            codec::from_grids(grids),
+        );
+        database
+            .prepare_cached("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?)")?
+            .execute(row)?;
+        if let Some(entries) = &self.prices {
+            super::prices::replace(database, &self.symbol, self.date, entries)?;
+        }
+        // With one day to spare, replaying the latest day again starts from the same state.
+        super::prices::keep_latest(database, &self.symbol, days_to_restore + 1)
+    }
+}

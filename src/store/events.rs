@@ -1,0 +1,148 @@
+//! Stored events.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use jiff::civil::Date;
+use rusqlite::{Connection, OptionalExtension, named_params};
+use serde_json::Value;
+
+use super::{Store, StoreError, open};
+use crate::event::Event;
+use crate::feed::SymbolFilter;
+use crate::market::{Symbol, Timestamp};
+
+pub(super) struct EventRow {
+    id: String,
+    kind: &'static str,
+    symbol: Symbol,
+    date: Date,
+    time: Timestamp,
+    json: String,
+}
+
+/// One end of a span, which includes it. A date is the event's own, in its market's zone.
+#[derive(Clone, Copy, Debug)]
+pub enum Bound {
+    Date(Date),
+    Time(Timestamp),
+}
+
+#[derive(Debug, Default)]
+pub struct EventFilter {
+    pub symbols: Option<SymbolFilter>,
+    /// Empty for all.
+    pub types: Vec<String>,
+    pub from: Option<Bound>,
+    pub to: Option<Bound>,
+}
+
+impl EventRow {
+    pub fn new(event: &Event, id: &str, symbol: &Symbol, date: Date, time: Timestamp) -> Self {
+        let json = serde_json::to_string(event).expect("events have only text keys");
+        Self { id: id.to_owned(), kind: event.kind(), symbol: symbol.clone(), date, time, json }
+    }
+
+    /// Only a `day` comes again under its id, when a fuller one replaces it.
+    pub fn write(&self, database: &Connection) -> rusqlite::Result<()> {
+        let mut insert = database.prepare_cached("INSERT OR REPLACE INTO events (id, type, symbol, date, time, json) VALUES (?, ?, ?, ?, ?, ?)")?;
+        insert
+            .execute((
+                &self.id,
+                self.kind,
+                self.symbol.as_str(),
+                self.date.to_string(),
+                self.time.as_nanos(),
+                &self.json,
+            ))
+            .map(drop)
+    }
+}
+
+impl Store {
+    /// Stages an event within a day, unless it is stored already. Says whether it is new.
+    pub fn stage_event(&mut self, event: &Event) -> Result<bool, StoreError> {
+        let Some((id, symbol, time)) = event.intraday_key() else { return Ok(false) };
+        let is_stored =
+            self.database.prepare_cached("SELECT 1 FROM events WHERE id = ?")?.exists([id])?;
+        let is_new = !is_stored && self.staged.event_ids.insert(id.to_owned());
+        if is_new {
+            self.staged.events.push(EventRow::new(
+                event,
+                id,
+                symbol,
+                time.civil().date(),
+                time.instant(),
+            ));
+        }
+        Ok(is_new)
+    }
+
+    /// The latest `count` events to be stored, oldest first.
+    pub fn latest_events(&self, count: usize) -> Result<Vec<Value>, StoreError> {
+        let mut query = self.database.prepare("SELECT json FROM (SELECT sequence, json FROM events ORDER BY sequence DESC LIMIT ?) ORDER BY sequence")?;
+        query.query_and_then([count as i64], |row| parsed(&row.get::<_, String>(0)?))?.collect()
+    }
+
+    /// The `day` event of the latest stored day of `symbol`.
+    pub fn latest_day(&self, symbol: &Symbol) -> Result<Option<Value>, StoreError> {
+        let mut latest =
+            self.database.prepare_cached("SELECT max(date) FROM days WHERE symbol = ?")?;
+        let Some(date) =
+            latest.query_row([symbol.as_str()], |row| row.get::<_, Option<String>>(0))?
+        else {
+            return Ok(None);
+        };
+        let mut query = self.database.prepare_cached("SELECT json FROM events WHERE id = ?")?;
+        let json: Option<String> = query
+            .query_row([crate::event::id("day", symbol, date)], |row| row.get(0))
+            .optional()?;
+        json.as_deref().map(parsed).transpose()
+    }
+
+    /// Removes some of the events from before `time`, and says whether there may be more.
+    pub fn prune_events(&mut self, time: Timestamp) -> Result<bool, StoreError> {
+        const AT_ONCE: i64 = 2000;
+        let delete = "DELETE FROM events WHERE sequence IN (SELECT sequence FROM events WHERE time < ? LIMIT ?)";
+        Ok(self.database.execute(delete, (time.as_nanos(), AT_ONCE))? as i64 == AT_ONCE)
+    }
+}
+
+fn parsed(json: &str) -> Result<Value, StoreError> {
+    serde_json::from_str(json).map_err(|cause| StoreError::Damaged(cause.to_string()))
+}
+
+/// Hands `take` the JSON of each matching event, oldest first. A daemon may be writing meanwhile.
+pub fn read_events(
+    path: &Path,
+    filter: &EventFilter,
+    mut take: impl FnMut(&str) -> ControlFlow<()>,
+) -> Result<(), StoreError> {
+    let database = open::for_reading(path)?;
+    if !database.table_exists(None, "events")? {
+        return Ok(());
+    }
+    let parts = |bound, (time, date): (Timestamp, &str)| match bound {
+        Some(Bound::Time(time)) => (time.as_nanos(), date.to_owned()),
+        Some(Bound::Date(date)) => (time.as_nanos(), date.to_string()),
+        None => (time.as_nanos(), date.to_owned()),
+    };
+    let (from, to) = (
+        parts(filter.from, (Timestamp::MIN, "0000-00-00")),
+        parts(filter.to, (Timestamp::MAX, "9999-99-99")),
+    );
+    let mut query = database.prepare(
+        "SELECT type, symbol, json FROM events WHERE time BETWEEN :from AND :to AND date BETWEEN :first AND :last ORDER BY time, sequence",
+    )?;
+    let mut rows = query
+        .query(named_params! {":from": from.0, ":to": to.0, ":first": from.1, ":last": to.1})?;
+    while let Some(row) = rows.next()? {
+        let (kind, symbol): (String, String) = (row.get(0)?, row.get(1)?);
+        let is_wanted = (filter.types.is_empty() || filter.types.contains(&kind))
+            && filter.symbols.as_ref().is_none_or(|symbols| symbols.matches(&symbol));
+        if is_wanted && take(&row.get::<_, String>(2)?).is_break() {
+            break;
+        }
+    }
+    Ok(())
+}

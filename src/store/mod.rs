@@ -1,0 +1,148 @@
+//! The SQLite state: events, the days that later ones are judged by, and the latest days' prices.
+//!
+//! Changes are staged and then committed together, so an event is never stored without the
+//! prices that caused it. After a failed commit they stay staged for the next.
+
+mod codec;
+mod day_keeper;
+mod days;
+mod events;
+mod open;
+mod prices;
+
+use std::collections::{HashMap, HashSet};
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+use rusqlite::{Connection, ErrorCode, OptionalExtension};
+
+pub use day_keeper::DayKeeper;
+pub use days::judge;
+pub use events::{Bound, EventFilter, read_events};
+
+use crate::market::{Calendar, Symbol};
+use days::StagedDay;
+use events::EventRow;
+
+/// While commits fail, staged changes beyond about this size are given up.
+const MOST_STAGED_BYTES: usize = 256 << 20;
+
+/// Each reads on from the name of the file.
+#[derive(Debug, thiserror::Error)]
+pub enum StoreError {
+    #[error("is in use by another jumpwatch; stop that one, or pass another --state")]
+    InUse,
+    #[error("has format {found}, and this jumpwatch knows up to {known}; upgrade it")]
+    Newer { found: i32, known: usize },
+    #[error("is a database of another program; pass another --state")]
+    Foreign,
+    #[error("is damaged, or is not a state file ({0}); restore a backup, or pass another --state")]
+    Damaged(String),
+    #[error(
+        "has {symbol} on the calendar {stored}, not {wanted}; pass another --state, or give the feed a prefix"
+    )]
+    OtherCalendar { symbol: Symbol, stored: String, wanted: String },
+    #[error("cannot be opened: {0}")]
+    Open(#[from] io::Error),
+    #[error("cannot be used: {0}")]
+    Database(rusqlite::Error),
+}
+
+impl From<rusqlite::Error> for StoreError {
+    fn from(error: rusqlite::Error) -> Self {
+        match error.sqlite_error_code() {
+            Some(ErrorCode::NotADatabase | ErrorCode::DatabaseCorrupt) => {
+                Self::Damaged(error.to_string())
+            }
+            _ => Self::Database(error),
+        }
+    }
+}
+
+pub struct Store {
+    database: Connection,
+    staged: Staged,
+    _lock: Option<File>,
+}
+
+#[derive(Default)]
+struct Staged {
+    instruments: HashMap<Symbol, String>,
+    events: Vec<EventRow>,
+    event_ids: HashSet<String>,
+    days: Vec<StagedDay>,
+    /// The next checkpoint.
+    pages: Vec<u8>,
+}
+
+impl Store {
+    pub fn open(path: &Path) -> Result<Self, StoreError> {
+        let (database, lock) = open::for_writing(path)?;
+        let mut store = Self { database, staged: Staged::default(), _lock: Some(lock) };
+        store.fold_checkpoints()?;
+        Ok(store)
+    }
+
+    pub fn in_memory() -> Result<Self, StoreError> {
+        Ok(Self {
+            database: open::prepared(Connection::open_in_memory()?)?,
+            staged: Staged::default(),
+            _lock: None,
+        })
+    }
+
+    /// Whether `symbol` is stored already. Its days would mean nothing on another calendar.
+    pub fn knows(&self, symbol: &Symbol, calendar: &Calendar) -> Result<bool, StoreError> {
+        let mut query =
+            self.database.prepare_cached("SELECT calendar FROM instruments WHERE symbol = ?")?;
+        let wanted = calendar.names().join(" ");
+        match query.query_row([symbol.as_str()], |row| row.get(0)).optional()? {
+            Some(stored) if stored != wanted => {
+                Err(StoreError::OtherCalendar { symbol: symbol.clone(), stored, wanted })
+            }
+            stored => Ok(stored.is_some()),
+        }
+    }
+
+    /// Ties `symbol` to `calendar` from the next commit on.
+    pub fn enrol(&mut self, symbol: &Symbol, calendar: &Calendar) -> Result<(), StoreError> {
+        if !self.knows(symbol, calendar)? {
+            self.staged.instruments.insert(symbol.clone(), calendar.names().join(" "));
+        }
+        Ok(())
+    }
+
+    pub fn commit(&mut self) -> Result<(), StoreError> {
+        let committed = self.write_staged();
+        let size = self.staged.pages.len()
+            + 1024 * self.staged.events.len()
+            + 16 * 1024 * self.staged.days.len();
+        if committed.is_ok() || size > MOST_STAGED_BYTES {
+            let instruments = std::mem::take(&mut self.staged.instruments);
+            self.staged = Staged {
+                instruments: if committed.is_ok() { HashMap::new() } else { instruments },
+                ..Staged::default()
+            };
+        }
+        committed
+    }
+
+    fn write_staged(&mut self) -> Result<(), StoreError> {
+        let Staged { instruments, events, days, pages, .. } = &self.staged;
+        let transaction = self.database.transaction()?;
+        for (symbol, calendar) in instruments {
+            transaction
+                .prepare_cached("INSERT OR IGNORE INTO instruments VALUES (?, ?)")?
+                .execute((symbol.as_str(), calendar))?;
+        }
+        if !pages.is_empty() {
+            transaction
+                .prepare_cached("INSERT INTO checkpoints (pages) VALUES (?)")?
+                .execute([pages])?;
+        }
+        events.iter().try_for_each(|event| event.write(&transaction))?;
+        days.iter().try_for_each(|day| day.write(&transaction))?;
+        Ok(transaction.commit()?)
+    }
+}

@@ -1,0 +1,71 @@
+//! Opens a state file, and leaves alone one that is not ours to write.
+
+use std::fs::{self, File, TryLockError};
+use std::path::Path;
+use std::time::Duration;
+
+use rusqlite::{Connection, OpenFlags};
+use rusqlite_migration::{M, Migrations};
+
+use super::StoreError;
+
+/// "jmpw", in the header of the file.
+const APPLICATION_ID: i32 = 0x6a6d_7077;
+
+/// Step `n` takes a file to format `n`. Released steps never change.
+const STEPS: &[M<'static>] =
+    &[M::up(concat!("PRAGMA application_id = 0x6a6d7077;", include_str!("schema.sql")))];
+
+/// Opens `path` without changing it, if it is a state file that this version knows.
+pub fn for_reading(path: &Path) -> Result<Connection, StoreError> {
+    File::open(path)?;
+    // An absolute path cannot be taken for a URI or for ":memory:".
+    let database =
+        Connection::open_with_flags(path.canonicalize()?, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+    database.busy_timeout(Duration::from_secs(5))?;
+    let number = |query| database.query_row(query, [], |row| row.get::<_, i32>(0));
+    let (application, format) = (number("PRAGMA application_id")?, number("PRAGMA user_version")?);
+    if application != APPLICATION_ID
+        && (format != 0 || number("SELECT count(*) FROM sqlite_schema")? > 0)
+    {
+        Err(StoreError::Foreign)
+    } else if format > STEPS.len() as i32 {
+        Err(StoreError::Newer { found: format, known: STEPS.len() })
+    } else {
+        Ok(database)
+    }
+}
+
+/// Opens or creates `path` as its only writer, which it stays while the lock file is held.
+pub fn for_writing(path: &Path) -> Result<(Connection, File), StoreError> {
+    let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+    if path.is_dir() {
+        return Err(std::io::Error::from(std::io::ErrorKind::IsADirectory).into());
+    }
+    path.parent().map(fs::create_dir_all).transpose()?;
+    let mut lock_path = path.clone().into_os_string();
+    lock_path.push(".lock");
+    let lock = File::create(lock_path)?;
+    lock.try_lock().map_err(|error| match error {
+        TryLockError::WouldBlock => StoreError::InUse,
+        TryLockError::Error(cause) => cause.into(),
+    })?;
+    if path.exists() {
+        let finding: String =
+            for_reading(&path)?.query_row("PRAGMA quick_check(1)", [], |row| row.get(0))?;
+        if finding != "ok" {
+            return Err(StoreError::Damaged(finding.replace('\n', " ")));
+        }
+    }
+    Ok((prepared(Connection::open(path)?)?, lock))
+}
+
+pub fn prepared(mut database: Connection) -> Result<Connection, StoreError> {
+    // Readers never hold up the writer. A commit survives the process, and a power cut loses only the latest.
+    database.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 67108864;")?;
+    Migrations::from_slice(STEPS).to_latest(&mut database).map_err(|error| match error {
+        rusqlite_migration::Error::RusqliteError { err, .. } => err.into(),
+        other => StoreError::Damaged(other.to_string()),
+    })?;
+    Ok(database)
+}

@@ -1,0 +1,191 @@
+//! What the routes show: the latest of each instrument, recent events, and any problem.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Mutex};
+
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::event::{Event, RollingVariance};
+use crate::lock;
+use crate::market::{Calendar, LocalTime, Symbol};
+use crate::metrics::{FeedMetrics, Metrics};
+use crate::monitor::{Bar, Snapshot};
+use crate::pipeline::Report;
+
+pub const MOST_EVENTS: usize = 2000;
+const MOST_BARS: usize = 500;
+
+pub struct Board {
+    pub metrics: Metrics,
+    instruments: Mutex<BTreeMap<Symbol, Entry>>,
+    /// Oldest first.
+    events: Mutex<VecDeque<Arc<ShownEvent>>>,
+    /// By the part of the daemon that has them.
+    problems: Mutex<BTreeMap<String, String>>,
+}
+
+struct Entry {
+    shown: Instrument,
+    bars: VecDeque<ShownBar>,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Instrument {
+    pub symbol: Symbol,
+    pub feed: Arc<str>,
+    time: Option<LocalTime>,
+    price: Option<f64>,
+    /// Since the start, before the bad-print filter.
+    pub ticks: u64,
+    pub dropped: u64,
+    variance: Option<RollingVariance>,
+    pub detector_is_warm: bool,
+    pub textbook_is_warm: bool,
+    /// The usable days of the long-span tests, as of the latest close.
+    pub history_days: u64,
+    verdict: Option<String>,
+}
+
+#[derive(Clone, Copy, Serialize)]
+pub struct ShownBar {
+    time: LocalTime,
+    price: f64,
+    r#return: f64,
+    sigma: Option<f64>,
+}
+
+/// An event as text, which takes a tenth of the memory of its tree.
+pub struct ShownEvent {
+    pub kind: String,
+    pub symbol: String,
+    pub json: String,
+}
+
+impl Board {
+    pub fn new(metrics: Metrics) -> Self {
+        Self {
+            metrics,
+            instruments: Mutex::default(),
+            events: Mutex::default(),
+            problems: Mutex::default(),
+        }
+    }
+
+    pub fn add(
+        &self,
+        symbol: &Symbol,
+        feed: &str,
+        feed_metrics: &FeedMetrics,
+        calendar: &Calendar,
+    ) {
+        self.metrics.watch(symbol, feed_metrics, calendar);
+        let shown = Instrument {
+            symbol: symbol.clone(),
+            feed: feed.into(),
+            time: None,
+            price: None,
+            ticks: 0,
+            dropped: 0,
+            variance: None,
+            detector_is_warm: false,
+            textbook_is_warm: false,
+            history_days: 0,
+            verdict: None,
+        };
+        lock(&self.instruments).insert(symbol.clone(), Entry { shown, bars: VecDeque::new() });
+    }
+
+    pub fn take(&self, report: &Report) {
+        match report {
+            Report::Snapshot(snapshot) => self.on_snapshot(snapshot),
+            Report::Bar(bar) => self.on_bar(bar),
+            Report::RestoredBars(bars) => {
+                bars[bars.len().saturating_sub(MOST_BARS)..].iter().for_each(|bar| self.on_bar(bar))
+            }
+            Report::Event(event) => {
+                self.metrics.on_event(event);
+                let json = serde_json::json!(event);
+                if let Event::Day(day) = event {
+                    self.on_day(&day.symbol, &json);
+                }
+                self.remember(&json);
+            }
+            Report::Journal(..) | Report::Closed(_) | Report::Restored(_) => {}
+        }
+    }
+
+    pub fn on_day(&self, symbol: &Symbol, day: &Value) {
+        self.metrics.on_day(symbol, day);
+        if let Some(Entry { shown, .. }) = lock(&self.instruments).get_mut(symbol) {
+            shown.verdict = day["verdict"].as_str().map(str::to_owned);
+            shown.history_days = day["history"]["days"].as_u64().unwrap_or(0);
+        }
+    }
+
+    pub fn remember(&self, event: &Value) {
+        let [kind, symbol] =
+            ["type", "symbol"].map(|key| event[key].as_str().unwrap_or_default().to_owned());
+        let event = Arc::new(ShownEvent { kind, symbol, json: event.to_string() });
+        push_within(&mut lock(&self.events), event, MOST_EVENTS);
+    }
+
+    /// Sets or clears the problem of one `part`, and says whether that is a change.
+    pub fn set_problem(&self, part: &str, problem: Option<String>) -> bool {
+        let mut problems = lock(&self.problems);
+        match problem {
+            Some(problem) => problems.insert(part.to_owned(), problem).is_none(),
+            None => problems.remove(part).is_some(),
+        }
+    }
+
+    pub fn problems(&self) -> Vec<String> {
+        lock(&self.problems).values().cloned().collect()
+    }
+
+    pub fn instruments(&self) -> Vec<Instrument> {
+        lock(&self.instruments).values().map(|entry| entry.shown.clone()).collect()
+    }
+
+    pub fn bars(&self, symbol: &Symbol) -> Option<Vec<ShownBar>> {
+        Some(lock(&self.instruments).get(symbol)?.bars.clone().into())
+    }
+
+    pub fn events(&self) -> Vec<Arc<ShownEvent>> {
+        lock(&self.events).clone().into()
+    }
+
+    fn on_snapshot(&self, snapshot: &Snapshot) {
+        self.metrics.on_snapshot(snapshot);
+        if let Some(Entry { shown, .. }) = lock(&self.instruments).get_mut(&snapshot.symbol) {
+            (shown.time, shown.price) = snapshot.last.unzip();
+            (shown.ticks, shown.dropped, shown.variance) =
+                (snapshot.passed, snapshot.dropped.total(), Some(snapshot.variance));
+            (shown.detector_is_warm, shown.textbook_is_warm) =
+                (snapshot.detector_is_warm, snapshot.textbook_is_warm);
+        }
+    }
+
+    fn on_bar(&self, bar: &Bar) {
+        self.metrics.on_bar(bar);
+        if let Some(entry) = lock(&self.instruments).get_mut(&bar.symbol) {
+            push_within(
+                &mut entry.bars,
+                ShownBar {
+                    time: bar.time,
+                    price: bar.price,
+                    r#return: bar.log_return,
+                    sigma: bar.sigma,
+                },
+                MOST_BARS,
+            );
+        }
+    }
+}
+
+fn push_within<T>(latest: &mut VecDeque<T>, item: T, most: usize) {
+    if latest.len() == most {
+        latest.pop_front();
+    }
+    latest.push_back(item);
+}
