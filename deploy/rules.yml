@@ -1,0 +1,137 @@
+# What each alert means is in docs/operations.md. After a change: promtool test rules rules_test.yml
+
+groups:
+  - name: jumpwatch-moves
+    interval: 5s
+    rules:
+      # Each of these has a series while its counter has risen in the last minute. increase() misses a count
+      # from before the first scrape, so the second line takes those of a daemon that has just started, and the
+      # third those of an instrument that is new to a daemon that was already being scraped.
+      - record: jumpwatch:jumps:recent
+        expr: |
+          increase(jumpwatch_jumps_total[1m]) > 0
+          or jumpwatch_jumps_total > 0 and on (job, instance) time() - process_start_time_seconds < 60
+          or (jumpwatch_jumps_total > 0 unless jumpwatch_jumps_total offset 1m) and on (job, instance) up offset 1m == 1
+
+      - record: jumpwatch:bursts:recent
+        expr: |
+          increase(jumpwatch_bursts_total[1m]) > 0
+          or jumpwatch_bursts_total > 0 and on (job, instance) time() - process_start_time_seconds < 60
+          or (jumpwatch_bursts_total > 0 unless jumpwatch_bursts_total offset 1m) and on (job, instance) up offset 1m == 1
+
+      - record: jumpwatch:cojumps:recent
+        expr: |
+          increase(jumpwatch_cojumps_total[1m]) > 0
+          or jumpwatch_cojumps_total > 0 and on (job, instance) time() - process_start_time_seconds < 60
+
+      - record: jumpwatch:large_gaps:recent
+        expr: |
+          increase(jumpwatch_large_gaps_total[1m]) > 0
+          or jumpwatch_large_gaps_total > 0 and on (job, instance) time() - process_start_time_seconds < 60
+
+      # A co-jump is counted up to 8 seconds after its members, so they wait for it.
+      - alert: PriceJump
+        expr: jumpwatch:jumps:recent unless on (job, instance) jumpwatch:cojumps:recent
+        for: 15s
+        labels: {severity: warning, source: prometheus}
+        annotations:
+          summary: "{{ $labels.symbol }} jumped {{ $labels.direction }}"
+          action: "Look for news, and check the price on another venue. /api/events has the size."
+
+      - alert: VolatilityBurst
+        expr: jumpwatch:bursts:recent unless on (job, instance) jumpwatch:cojumps:recent
+        for: 15s
+        labels: {severity: warning, source: prometheus}
+        annotations:
+          summary: "{{ $labels.symbol }} moved sharply {{ $labels.direction }} in rising volatility"
+          action: "Expect more large moves, and review open orders and limits."
+
+      - alert: MarketWideJump
+        expr: jumpwatch:cojumps:recent
+        labels: {severity: critical, source: prometheus}
+        annotations:
+          summary: "Many instruments jumped in one bar"
+          action: "Look for a release or a headline. /api/events?type=cojump names the instruments."
+
+      - alert: PriceGap
+        expr: jumpwatch:large_gaps:recent
+        labels: {severity: warning, source: prometheus}
+        annotations:
+          summary: "A price moved ten sigmas or more across a halt, an outage or a restart"
+          action: "Find the instrument in /api/events?type=gap. No jump test saw this move."
+
+  # These fire for as long as the latest day says so. last_over_time() carries them across a restart,
+  # which would otherwise resolve them and send them again.
+  - name: jumpwatch-days
+    interval: 30s
+    rules:
+      - alert: DailyVerdict
+        expr: last_over_time(jumpwatch_day_verdict{verdict="jump"}[15m]) == 1
+        labels: {severity: info, source: prometheus}
+        annotations:
+          summary: "{{ $labels.symbol }} jumped on its latest day"
+          action: "Use a jump-robust variance for that day. /api/events?type=day has the figures."
+
+      # Not aj_power and aj_threshold, which noise makes reject, nor aj_preaveraged_jumps, whose null is the opposite.
+      - alert: AjRejection
+        expr: last_over_time(jumpwatch_day_rejected{test="aj_preaveraged"}[15m]) == 1
+        labels: {severity: info, source: prometheus}
+        annotations:
+          summary: "The noise-robust AJ test found jumps in the latest day of {{ $labels.symbol }}"
+          action: "Compare with the day's verdict before acting on it."
+
+      - alert: TricityRejection
+        expr: last_over_time(jumpwatch_day_rejected{test="tricity"}[15m]) == 1
+        labels: {severity: info, source: prometheus}
+        annotations:
+          summary: "The tricity test finds jumps in the history of {{ $labels.symbol }}"
+          action: "Allow for jumps in its risk model, then silence this. It can hold for months."
+
+  - name: jumpwatch-health
+    interval: 15s
+    rules:
+      - alert: FeedDown
+        expr: jumpwatch_feed_up == 0 and jumpwatch_session_open == 1
+        for: 2m
+        labels: {severity: critical, source: prometheus, team: operations}
+        annotations:
+          summary: "The feed {{ $labels.feed }} is down while its market is open"
+          action: "Read the venue's words in the log. After a wrong key, correct it and restart."
+
+      - alert: FeedLagging
+        expr: abs(jumpwatch_feed_lag_seconds) > 10 and jumpwatch_feed_up == 1 and jumpwatch_session_open == 1
+        for: 2m
+        labels: {severity: warning, source: prometheus, team: operations}
+        annotations:
+          summary: "The feed {{ $labels.feed }} is over 10 seconds off the host's clock"
+          action: "Check the host's clock, then the network and the venue's status."
+
+      - alert: TicksShed
+        expr: increase(jumpwatch_ticks_dropped_total{reason="shed"}[5m]) > 0
+        labels: {severity: warning, source: prometheus, team: operations}
+        annotations:
+          summary: "Ticks of the feed {{ $labels.feed }} come faster than they are handled"
+          action: "Give the daemon more cores and threads, or fewer symbols."
+
+      - alert: SinkBacklog
+        expr: jumpwatch_sink_backlog > 0
+        for: 5m
+        labels: {severity: warning, source: prometheus, team: operations}
+        annotations:
+          summary: "Alerts have been waiting for the sink {{ $labels.sink }} for 5 minutes"
+          action: "Bring its receiver back. The log has the error, and the alerts are kept."
+
+      - alert: SinkRefused
+        expr: increase(jumpwatch_sink_deliveries_total{result="parked"}[15m]) > 0
+        labels: {severity: warning, source: prometheus, team: operations}
+        annotations:
+          summary: "The sink {{ $labels.sink }} refused alerts for good"
+          action: "Correct its URL or token, and try it with jumpwatch check --send-test."
+
+      - alert: JumpwatchDown
+        expr: up{job="jumpwatch"} == 0 or absent(up{job="jumpwatch"})
+        for: 2m
+        labels: {severity: critical, source: prometheus, team: operations}
+        annotations:
+          summary: "jumpwatch does not answer, so no jump is reported"
+          action: "Read its log and start it again. It resumes from its state."

@@ -1,0 +1,301 @@
+# promtool test rules rules_test.yml
+
+rule_files: [rules.yml]
+evaluation_interval: 5s
+
+tests:
+  - name: an instrument's first jump fires, and resolves
+    interval: 5s
+    input_series:
+      - {series: 'jumpwatch_jumps_total{symbol="A", direction="up"}', values: 0x23 1x40}
+      - {series: 'jumpwatch_jumps_total{symbol="B", direction="up"}', values: 0x64}
+    alert_rule_test:
+      - {alertname: PriceJump, eval_time: 115s, exp_alerts: []}
+      - alertname: PriceJump
+        eval_time: 135s
+        exp_alerts:
+          - exp_labels: {symbol: A, direction: up, severity: warning, source: prometheus}
+            exp_annotations:
+              summary: "A jumped up"
+              action: "Look for news, and check the price on another venue. /api/events has the size."
+      - {alertname: PriceJump, eval_time: 190s, exp_alerts: []}
+
+  - name: a burst
+    interval: 5s
+    input_series:
+      - {series: 'jumpwatch_bursts_total{symbol="A", direction="down"}', values: 3x23 4x40}
+    alert_rule_test:
+      - {alertname: VolatilityBurst, eval_time: 115s, exp_alerts: []}
+      - alertname: VolatilityBurst
+        eval_time: 135s
+        exp_alerts:
+          - exp_labels: {symbol: A, direction: down, severity: warning, source: prometheus}
+            exp_annotations:
+              summary: "A moved sharply down in rising volatility"
+              action: "Expect more large moves, and review open orders and limits."
+
+  - name: a co-jump
+    interval: 5s
+    input_series:
+      - {series: 'jumpwatch_cojumps_total', values: 0x23 1x40}
+    alert_rule_test:
+      - {alertname: MarketWideJump, eval_time: 115s, exp_alerts: []}
+      - alertname: MarketWideJump
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, source: prometheus}
+            exp_annotations:
+              summary: "Many instruments jumped in one bar"
+              action: "Look for a release or a headline. /api/events?type=cojump names the instruments."
+
+  - name: a large gap
+    interval: 5s
+    input_series:
+      - {series: 'jumpwatch_large_gaps_total', values: 0x23 1x40}
+    alert_rule_test:
+      - {alertname: PriceGap, eval_time: 115s, exp_alerts: []}
+      - alertname: PriceGap
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, source: prometheus}
+            exp_annotations:
+              summary: "A price moved ten sigmas or more across a halt, an outage or a restart"
+              action: "Find the instrument in /api/events?type=gap. No jump test saw this move."
+
+  - name: a series that first appears at 1 fires
+    interval: 5s
+    input_series:
+      - {series: 'up{job="jumpwatch", instance="a"}', values: 1x120}
+      - {series: 'process_start_time_seconds{job="jumpwatch", instance="a"}', values: -9000+0x120}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="A", direction="up"}', values: _x24 1x96}
+      - {series: 'jumpwatch_bursts_total{job="jumpwatch", instance="a", symbol="B", direction="up"}', values: _x24 1x96}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="C", direction="up"}', values: _x24 0x96}
+    # Every alert that has fired at any time.
+    promql_expr_test:
+      - expr: &fired count by (alertname, symbol) (count_over_time(ALERTS{alertstate="firing"}[1h]))
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="PriceJump", symbol="A"}', value: 1}
+          - {labels: '{alertname="VolatilityBurst", symbol="B"}', value: 1}
+
+  - name: a jump between a restart and the next scrape fires, though the counter reads the same
+    interval: 5s
+    input_series:
+      - {series: 'up{job="jumpwatch", instance="a"}', values: 1x120}
+      - {series: 'process_start_time_seconds{job="jumpwatch", instance="a"}', values: -9000+0x23 116x96}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="A", direction="up"}', values: 1x120}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="B", direction="up"}', values: 1x23 0x96}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="PriceJump", symbol="A"}', value: 1}
+
+  - name: a restart of a minute fires nothing
+    interval: 5s
+    input_series:
+      - {series: 'up{job="jumpwatch", instance="a"}', values: 1x23 0x11 1x84}
+      - {series: 'process_start_time_seconds{job="jumpwatch", instance="a"}', values: -9000+0x23 stale _x11 178x84}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="A", direction="up"}', values: 7x23 stale _x11 0x84}
+      - {series: 'jumpwatch_bursts_total{job="jumpwatch", instance="a", symbol="A", direction="up"}', values: 2x23 stale _x11 0x84}
+      - {series: 'jumpwatch_cojumps_total{job="jumpwatch", instance="a"}', values: 1x23 stale _x11 0x84}
+      - {series: 'jumpwatch_large_gaps_total{job="jumpwatch", instance="a"}', values: 1x23 stale _x11 0x84}
+      - {series: 'jumpwatch_ticks_dropped_total{job="jumpwatch", instance="a", feed="f", reason="shed"}', values: 90x23 stale _x11 0x84}
+      - {series: 'jumpwatch_feed_up{job="jumpwatch", instance="a", feed="f"}', values: 1x23 stale _x11 0x3 1x80}
+      - {series: 'jumpwatch_session_open{job="jumpwatch", instance="a", feed="f"}', values: 1x23 stale _x11 1x84}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 10m
+        exp_samples: []
+
+  - name: old counts fire nothing, when Prometheus starts or after failed scrapes
+    interval: 5s
+    input_series:
+      - {series: 'up{job="jumpwatch", instance="a"}', values: 1x23 0x17 1x78}
+      - {series: 'process_start_time_seconds{job="jumpwatch", instance="a"}', values: -9000+0x23 stale _x17 -9000+0x78}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="A", direction="up"}', values: 7x23 stale _x17 7x78}
+      - {series: 'jumpwatch_cojumps_total{job="jumpwatch", instance="a"}', values: 1x23 stale _x17 1x78}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 10m
+        exp_samples: []
+
+  - name: 200 instruments in one bar make one alert, with the co-jump counted two scrapes later
+    interval: 5s
+    input_series:
+      - {series: 'up{job="jumpwatch", instance="a"}', values: 1x120}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="A", direction="up"}', values: 0x23 1x96}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="B", direction="up"}', values: 4x23 5x96}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="C", direction="up"}', values: _x24 1x96}
+      - {series: 'jumpwatch_bursts_total{job="jumpwatch", instance="a", symbol="D", direction="up"}', values: 0x23 1x96}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="STRAGGLER", direction="up"}', values: 0x26 1x93}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="_other", direction="up"}', values: 0x23 195x96}
+      - {series: 'jumpwatch_cojumps_total{job="jumpwatch", instance="a"}', values: 0x25 1x94}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="MarketWideJump"}', value: 1}
+
+  - name: a co-jump hides neither the next minute nor another daemon
+    interval: 5s
+    input_series:
+      - {series: 'up{job="jumpwatch", instance="a"}', values: 1x120}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="A", direction="up"}', values: 0x23 1x96}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="a", symbol="NEXT", direction="up"}', values: 0x35 1x84}
+      - {series: 'jumpwatch_jumps_total{job="jumpwatch", instance="b", symbol="ELSEWHERE", direction="up"}', values: 0x23 1x96}
+      - {series: 'jumpwatch_cojumps_total{job="jumpwatch", instance="a"}', values: 0x25 1x94}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="MarketWideJump"}', value: 1}
+          - {labels: '{alertname="PriceJump", symbol="NEXT"}', value: 1}
+          - {labels: '{alertname="PriceJump", symbol="ELSEWHERE"}', value: 1}
+
+  - name: a verdict of jump holds through a restart, until the next day
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_day_verdict{symbol="A", verdict="jump"}', values: 0 0 1 1 stale _ 1 0}
+      - {series: 'jumpwatch_day_verdict{symbol="A", verdict="no_jump"}', values: 1 1 0 0 stale _ 0 1}
+    alert_rule_test:
+      - {alertname: DailyVerdict, eval_time: 1m, exp_alerts: []}
+      - alertname: DailyVerdict
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {symbol: A, verdict: jump, severity: info, source: prometheus}
+            exp_annotations:
+              summary: "A jumped on its latest day"
+              action: "Use a jump-robust variance for that day. /api/events?type=day has the figures."
+      - {alertname: DailyVerdict, eval_time: 7m, exp_alerts: []}
+
+  - name: only the noise-robust AJ test and tricity count
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_day_rejected{symbol="A", test="aj_preaveraged", bar_seconds="5"}', values: 0 0 1}
+      - {series: 'jumpwatch_day_rejected{symbol="A", test="tricity", bar_seconds="300"}', values: 0 0 1}
+      - {series: 'jumpwatch_day_rejected{symbol="A", test="aj_preaveraged_jumps", bar_seconds="5"}', values: 1 1 1}
+      - {series: 'jumpwatch_day_rejected{symbol="A", test="aj_power", bar_seconds="60"}', values: 1 1 1}
+    alert_rule_test:
+      - {alertname: AjRejection, eval_time: 1m, exp_alerts: []}
+      - {alertname: TricityRejection, eval_time: 1m, exp_alerts: []}
+      - alertname: AjRejection
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {symbol: A, test: aj_preaveraged, bar_seconds: "5", severity: info, source: prometheus}
+            exp_annotations:
+              summary: "The noise-robust AJ test found jumps in the latest day of A"
+              action: "Compare with the day's verdict before acting on it."
+      - alertname: TricityRejection
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {symbol: A, test: tricity, bar_seconds: "300", severity: info, source: prometheus}
+            exp_annotations:
+              summary: "The tricity test finds jumps in the history of A"
+              action: "Allow for jumps in its risk model, then silence this. It can hold for months."
+
+  - name: a feed that is down matters only in its session
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_feed_up{feed="f"}', values: 0x10}
+      - {series: 'jumpwatch_session_open{feed="f"}', values: 0x4 1x5}
+    alert_rule_test:
+      - {alertname: FeedDown, eval_time: 4m, exp_alerts: []}
+      - {alertname: FeedDown, eval_time: 6m, exp_alerts: []}
+      - alertname: FeedDown
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {feed: f, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "The feed f is down while its market is open"
+              action: "Read the venue's words in the log. After a wrong key, correct it and restart."
+
+  - name: a lag has to last
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_feed_lag_seconds{feed="f"}', values: 1 30 1 1 30x4}
+      - {series: 'jumpwatch_feed_up{feed="f"}', values: 1x8}
+      - {series: 'jumpwatch_session_open{feed="f"}', values: 1x8}
+      - {series: 'jumpwatch_feed_lag_seconds{feed="shut"}', values: 900x8}
+      - {series: 'jumpwatch_feed_up{feed="shut"}', values: 1x8}
+      - {series: 'jumpwatch_session_open{feed="shut"}', values: 0x8}
+    alert_rule_test:
+      - {alertname: FeedLagging, eval_time: 3m, exp_alerts: []}
+      - alertname: FeedLagging
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {feed: f, severity: warning, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "The feed f is over 10 seconds off the host's clock"
+              action: "Check the host's clock, then the network and the venue's status."
+
+  - name: shed ticks, and no other drops
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_ticks_dropped_total{feed="f", reason="shed"}', values: 0 0 0 40}
+      - {series: 'jumpwatch_ticks_dropped_total{feed="f", reason="late"}', values: 0+9x3}
+    alert_rule_test:
+      - {alertname: TicksShed, eval_time: 2m, exp_alerts: []}
+      - alertname: TicksShed
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {feed: f, reason: shed, severity: warning, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "Ticks of the feed f come faster than they are handled"
+              action: "Give the daemon more cores and threads, or fewer symbols."
+
+  - name: a backlog that does not drain
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_sink_backlog{sink="slack"}', values: 9 9 0 2x6}
+    alert_rule_test:
+      - {alertname: SinkBacklog, eval_time: 6m, exp_alerts: []}
+      - alertname: SinkBacklog
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {sink: slack, severity: warning, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "Alerts have been waiting for the sink slack for 5 minutes"
+              action: "Bring its receiver back. The log has the error, and the alerts are kept."
+
+  - name: a refusal, and not a retry
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_sink_deliveries_total{sink="slack", result="parked"}', values: 0 0 0 1}
+      - {series: 'jumpwatch_sink_deliveries_total{sink="slack", result="retried"}', values: 0+5x3}
+    alert_rule_test:
+      - {alertname: SinkRefused, eval_time: 2m, exp_alerts: []}
+      - alertname: SinkRefused
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {sink: slack, result: parked, severity: warning, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "The sink slack refused alerts for good"
+              action: "Correct its URL or token, and try it with jumpwatch check --send-test."
+
+  - name: a daemon that stays away
+    interval: 1m
+    input_series:
+      - {series: 'up{job="jumpwatch", instance="a"}', values: 1 0 1 0x3}
+    alert_rule_test:
+      - {alertname: JumpwatchDown, eval_time: 4m, exp_alerts: []}
+      - alertname: JumpwatchDown
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: jumpwatch, instance: a, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "jumpwatch does not answer, so no jump is reported"
+              action: "Read its log and start it again. It resumes from its state."
+
+  - name: a daemon that is not scraped at all
+    interval: 1m
+    input_series:
+      - {series: 'up{job="other"}', values: 1x3}
+    alert_rule_test:
+      - alertname: JumpwatchDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: jumpwatch, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "jumpwatch does not answer, so no jump is reported"
+              action: "Read its log and start it again. It resumes from its state."
