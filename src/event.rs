@@ -10,6 +10,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
 
 use crate::clean::Dropped;
+use crate::detect::Decision;
 pub use crate::detect::assessment::{
     Assessment, HistorySummary, Measures, RuleResult, SignaturePoint, TestResult,
 };
@@ -30,10 +31,14 @@ pub enum Event {
     Warning(Box<Warning>),
     /// A bar with a warning closed as neither jump nor burst.
     Retraction(Box<Retraction>),
+    /// Several instruments jumped in one bar.
+    Cojump(Box<Cojump>),
     /// The move across a time without prices.
     Gap(Box<Gap>),
     /// A session ended, or the input did.
     Day(Box<Day>),
+    /// A long-span test changed its decision.
+    Change(Box<Change>),
     /// The last line of a replay.
     Summary(Box<Summary>),
 }
@@ -84,6 +89,52 @@ pub struct Move {
     pub flags: Flags,
     /// The rolling estimates, with this bar in them.
     pub variance: RollingVariance,
+    /// The scheduled release that the bar falls on.
+    pub release: Option<String>,
+}
+
+/// A bar in which at least three instruments, and 2% of those active, had a jump or a burst.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Cojump {
+    /// Unique to this event.
+    pub id: String,
+    /// The bar's end.
+    pub time: LocalTime,
+    /// The bar's length.
+    #[serde(rename = "bar_seconds")]
+    pub bar: BarLength,
+    /// Those instruments, in order.
+    pub symbols: Vec<Symbol>,
+    /// The instruments that were trading.
+    pub active: usize,
+    /// The median of their log returns.
+    #[serde(rename = "return")]
+    pub log_return: f64,
+    /// The scheduled release that the bar falls on.
+    pub release: Option<String>,
+}
+
+/// `tricity` or `clustering` decides otherwise than on the day before.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Change {
+    /// Unique to this event.
+    pub id: String,
+    /// The instrument.
+    pub symbol: Symbol,
+    /// The trading date.
+    pub date: Date,
+    /// That session's close.
+    pub time: LocalTime,
+    /// The test's name.
+    pub test: &'static str,
+    /// Its decision before this day.
+    pub from: Decision,
+    /// Its decision now.
+    pub to: Decision,
+    /// Its p-value now.
+    pub p_value: Option<f64>,
 }
 
 /// Whether each intraday test fired; `None` while it cannot run.
@@ -252,6 +303,9 @@ pub struct Day {
     /// The estimates and tests.
     #[serde(flatten)]
     pub assessment: Assessment,
+    /// The long-span decisions that this day changed. They are events of their own.
+    #[serde(skip)]
+    pub changes: Vec<Change>,
 }
 
 /// What a replay read. `ticks` and `dropped` add up to `rows`.
@@ -274,13 +328,32 @@ pub struct Summary {
     pub days: u64,
     /// The `jump` events.
     pub jumps: u64,
+    /// The `cojump` events.
+    pub cojumps: u64,
     /// The `burst` events.
     pub bursts: u64,
     /// The `flag` events.
     pub flags: u64,
 }
 
+/// From this many sigmas on, a gap that is no night is news.
+pub(crate) const LARGE_GAP_SIGMAS: f64 = 10.0;
+
+impl Day {
+    /// The `day` event, and then its `change` events.
+    pub fn into_events(mut self) -> impl Iterator<Item = Event> {
+        let changes = std::mem::take(&mut self.changes)
+            .into_iter()
+            .map(|change| Event::Change(Box::new(change)));
+        [Event::Day(Box::new(self))].into_iter().chain(changes)
+    }
+}
+
 impl Event {
+    /// Every `type` but `summary`.
+    pub(crate) const STORED_KINDS: [&str; 9] =
+        ["jump", "burst", "flag", "warning", "retraction", "cojump", "gap", "day", "change"];
+
     /// Its `type`.
     pub fn kind(&self) -> &'static str {
         match self {
@@ -289,24 +362,27 @@ impl Event {
             Self::Flag(_) => "flag",
             Self::Warning(_) => "warning",
             Self::Retraction(_) => "retraction",
+            Self::Cojump(_) => "cojump",
+            Self::Change(_) => "change",
             Self::Gap(_) => "gap",
             Self::Day(_) => "day",
             Self::Summary(_) => "summary",
         }
     }
 
-    /// The id, symbol and time of an event within a day.
-    pub(crate) fn intraday_key(&self) -> Option<(&str, &Symbol, LocalTime)> {
+    /// The id, any one symbol, and the time of an event within a day.
+    pub(crate) fn intraday_key(&self) -> Option<(&str, Option<&Symbol>, LocalTime)> {
         match self {
             Self::Jump(bar) | Self::Burst(bar) | Self::Flag(bar) => {
-                Some((&bar.id, &bar.symbol, bar.time))
+                Some((&bar.id, Some(&bar.symbol), bar.time))
             }
-            Self::Warning(warning) => Some((&warning.id, &warning.symbol, warning.time)),
+            Self::Warning(warning) => Some((&warning.id, Some(&warning.symbol), warning.time)),
             Self::Retraction(retraction) => {
-                Some((&retraction.id, &retraction.symbol, retraction.time))
+                Some((&retraction.id, Some(&retraction.symbol), retraction.time))
             }
-            Self::Gap(gap) => Some((&gap.id, &gap.symbol, gap.time)),
-            Self::Day(_) | Self::Summary(_) => None,
+            Self::Cojump(cojump) => Some((&cojump.id, None, cojump.time)),
+            Self::Gap(gap) => Some((&gap.id, Some(&gap.symbol), gap.time)),
+            Self::Day(_) | Self::Change(_) | Self::Summary(_) => None,
         }
     }
 }
@@ -343,11 +419,14 @@ impl GapCause {
 impl Gap {
     /// Whether it is news: ten sigmas or more, and not between two sessions.
     pub fn is_large(&self) -> bool {
-        self.cause != GapCause::Night && self.sigmas.is_some_and(|sigmas| sigmas >= 10.0)
+        self.cause != GapCause::Night
+            && self.sigmas.is_some_and(|sigmas| sigmas >= LARGE_GAP_SIGMAS)
     }
 }
 
 impl Verdict {
+    pub(crate) const ALL: [Self; 3] = [Self::Jump, Self::NoJump, Self::Undecided];
+
     /// The name used in events.
     pub fn name(self) -> &'static str {
         match self {

@@ -13,11 +13,13 @@ pub mod event;
 pub mod market;
 pub mod monitor;
 
+mod alert;
 mod clean;
 mod cli;
 mod config;
 mod daemon;
 mod feed;
+mod figures;
 mod metrics;
 mod pipeline;
 mod sim;

@@ -6,12 +6,14 @@ use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, note, warn};
 use super::replay::settings_of;
-use crate::config::Options;
+use crate::alert::Notice;
+use crate::config::{CheckedSink, Options};
 use crate::feed::Row;
 use crate::feed::file::FileFeed;
 use crate::feed::recording::Recordings;
+use crate::figures;
 use crate::market::{Calendar, TickBody};
-use crate::sink::figures;
+use crate::sink::remote::SinkSpec;
 
 const ROWS_SHOWN: usize = 5;
 
@@ -20,6 +22,9 @@ pub struct Command {
     /// Files to read as replay would, or a config that ends in .toml
     #[arg(value_name = "PATH", required_unless_present = "config")]
     paths: Vec<PathBuf>,
+    /// Send a test alert through each sink of the config
+    #[arg(long)]
+    send_test: bool,
     #[command(flatten)]
     options: Options,
 }
@@ -30,19 +35,39 @@ impl Command {
             .paths
             .into_iter()
             .partition(|path| path.extension().is_some_and(|extension| extension == "toml"));
-        let mut text = String::new();
+        let (mut text, mut sinks) = (String::new(), Vec::new());
         for path in configs.iter().chain(&self.options.config) {
-            text += &describe_config(
-                path,
-                &Options { config: Some(path.clone()), ..self.options.clone() }.with_file()?,
-            )?;
+            let options =
+                Options { config: Some(path.clone()), ..self.options.clone() }.with_file()?;
+            text += &describe_config(path, &options)?;
+            if self.send_test {
+                sinks.extend(options.alerting()?.sinks);
+            }
         }
         let options = self.options.with_file()?;
         for path in inputs {
             text += &describe_input(&[path], &options)?;
         }
-        io::stdout().write_all(text.as_bytes()).map_err(Failure::writing("standard output"))
+        io::stdout().write_all(text.as_bytes()).map_err(Failure::writing("standard output"))?;
+        if self.send_test { send_test(&sinks) } else { Ok(()) }
     }
+}
+
+fn send_test(sinks: &[SinkSpec]) -> Result<(), Failure> {
+    if sinks.is_empty() {
+        return Err(Failure::refused("--send-test needs a config with [[sinks]]"));
+    }
+    let mut failures = Vec::new();
+    for sink in sinks {
+        let name = sink.name.escape_debug();
+        match sink.send(&[Notice::test_alert()]) {
+            Ok(()) => note(format_args!("the sink {name} took a test alert")),
+            Err(cause) => {
+                failures.push(format!("the sink {name} did not take the test alert: {cause}"))
+            }
+        }
+    }
+    if failures.is_empty() { Ok(()) } else { Err(Failure::Failed(failures.join("; "))) }
 }
 
 fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
@@ -61,6 +86,16 @@ fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
         // They may well be set only where the daemon runs.
         for variable in feed.missing_variables {
             warn(format_args!("the feed {} needs {variable}, which is not set here", spec.name));
+        }
+    }
+    options.scheduled_releases()?;
+    for CheckedSink { spec, missing_variables } in
+        options.checked_sinks().map_err(|cause| in_file(&cause))?
+    {
+        let name = spec.name.escape_debug();
+        text += &format!("  sink {name}: {}\n", spec.kind.name);
+        for variable in missing_variables {
+            warn(format_args!("the sink {name} needs {variable}, which is not set here"));
         }
     }
     Ok(text)

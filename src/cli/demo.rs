@@ -1,11 +1,11 @@
 //! `jumpwatch demo`.
 
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::failure::{Failure, note};
-use super::run::{ready_feeds, watch};
+use super::run::{plan_of, watch};
 use crate::config::values::Setting;
 use crate::config::{FeedOptions, Options};
 use crate::feed::live::{DEMO_BAR, Kind, demo_instruments};
@@ -26,8 +26,8 @@ pub struct Command {
 }
 
 impl Command {
-    pub fn run(self) -> Result<(), Failure> {
-        let mut options = self.options.with_file()?;
+    fn settings(&self) -> Result<Options, Failure> {
+        let mut options = self.options.clone().with_file()?;
         let mut feed = FeedOptions::of(<&Kind>::read("demo").map_err(Failure::Refused)?);
         feed.lateness = Some(Duration::from_millis(250));
         let names = demo_instruments().map(|(symbol, _)| symbol).join(",");
@@ -40,14 +40,19 @@ impl Command {
         );
         options.feeds = vec![feed];
         options.bar.get_or_insert(DEMO_BAR);
-        let feeds = ready_feeds(&options)?;
+        Ok(options)
+    }
+
+    pub fn run(self) -> Result<(), Failure> {
+        let options = self.settings()?;
+        let plan = plan_of(&options)?;
 
         let path = options.state.as_deref().unwrap_or(Path::new("in memory"));
         let store = options.state.as_deref().map_or_else(Store::in_memory, Store::open);
-        let store = Mutex::new(store.map_err(Failure::of_store(path))?);
+        let store = Arc::new(Mutex::new(store.map_err(Failure::of_store(path))?));
         let settings = Settings {
             reports_bars: false,
-            ..options.for_monitor(feeds[0].0.calendar.clone(), None)
+            ..options.for_monitor(plan.feeds[0].0.calendar.clone(), None)
         };
         note(format_args!(
             "four simulated instruments on {} bars; one jumps every 20 seconds. Ctrl-C stops",
@@ -58,7 +63,9 @@ impl Command {
             warm_up(&store, &symbol, &settings, scenario, number)
                 .map_err(Failure::of_store(path))?;
         }
-        watch(&options, feeds, (path, &store), &|| ready_feeds(&options).map_err(Failure::message))
+        let reload =
+            || self.settings().and_then(|options| plan_of(&options)).map_err(Failure::message);
+        watch(&options, plan, (path, &store), &reload)
     }
 }
 
@@ -97,5 +104,5 @@ fn warm_up(
     [Report::Journal(symbol.clone(), monitor.take_journal())]
         .into_iter()
         .chain(reports)
-        .try_for_each(|report| keeper.take(report).map(drop))
+        .try_for_each(|report| keeper.take(report, &mut Vec::new()))
 }

@@ -7,6 +7,7 @@ mod destination;
 mod failure;
 mod history;
 mod output;
+mod printer;
 mod replay;
 mod run;
 mod simulate;

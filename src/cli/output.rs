@@ -40,15 +40,17 @@ impl Output {
         let write_to = |sink: &mut dyn Sink| {
             reports.iter().try_for_each(|report| sink.write(report)).and_then(|()| sink.flush())
         };
-        if let Some((path, folder)) = &mut self.folder {
-            write_to(folder).map_err(Failure::writing(path.display()))?;
-        }
-        let Some(stdout) = &mut self.stdout else { return Ok(()) };
+        let kept = self.folder.as_mut().map_or(Ok(()), |(path, folder)| {
+            write_to(folder).map_err(Failure::writing(path.display()))
+        });
+        let Some(stdout) = &mut self.stdout else { return kept };
         match write_to(stdout.as_mut()).map_err(Failure::writing("standard output")) {
-            Err(Failure::PipeClosed) if self.folder.is_some() => self.stdout = None,
-            written => written?,
+            Err(Failure::PipeClosed) if self.folder.is_some() => {
+                self.stdout = None;
+                kept
+            }
+            shown => kept.and(shown),
         }
-        Ok(())
     }
 }
 

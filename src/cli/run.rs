@@ -2,23 +2,22 @@
 
 use std::io::{self, IsTerminal};
 use std::net::{Ipv4Addr, SocketAddr};
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use etcetera::BaseStrategy;
-use tracing::{error, info};
+use tracing::info;
 use tracing_subscriber::EnvFilter;
 
 use super::failure::Failure;
 use super::output::{Output, serve};
+use super::printer::Printer;
 use crate::config::values::{LogFormat, Setting};
 use crate::config::{CheckedFeed, FeedOptions, Options};
-use crate::daemon::{Daemon, FeedList};
+use crate::daemon::{Daemon, FeedList, Plan};
 use crate::feed::live::{Kind, Price, is_pattern};
 use crate::feed::recording::Recorder;
 use crate::lock;
-use crate::pipeline::Report;
 use crate::store::Store;
 use crate::web::MOST_EVENTS;
 
@@ -45,16 +44,21 @@ pub struct Command {
 impl Command {
     pub fn run(self) -> Result<(), Failure> {
         let options = self.settings()?;
-        let feeds = ready_feeds(&options)?;
-        let path = options.state.clone().map_or_else(|| usual_state(&feeds), Ok)?;
+        let plan = plan_of(&options)?;
+        let path = options.state.clone().map_or_else(|| usual_state(&plan.feeds), Ok)?;
         let store = Store::open(&path).map_err(Failure::of_store(&path))?;
         let reload =
-            || self.settings().and_then(|options| ready_feeds(&options)).map_err(Failure::message);
-        watch(&options, feeds, (&path, &Mutex::new(store)), &reload)
+            || self.settings().and_then(|options| plan_of(&options)).map_err(Failure::message);
+        watch(&options, plan, (&path, &Arc::new(Mutex::new(store))), &reload)
     }
 
     /// The config's settings under those of the command line.
     fn settings(&self) -> Result<Options, Failure> {
+        if self.options.sort == Some(true) || self.options.strict == Some(true) {
+            return Err(Failure::refused(
+                "--sort and --strict are for files; pass the file to replay",
+            ));
+        }
         let mut options = self.options.clone();
         options.feeds.extend(self.feed.map(FeedOptions::of));
         let mut options = options.with_file()?;
@@ -82,8 +86,12 @@ impl Command {
     }
 }
 
-/// The feeds, if nothing that they need is missing.
-pub(super) fn ready_feeds(options: &Options) -> Result<FeedList, Failure> {
+/// The feeds and sinks, if nothing that they need is missing.
+pub(super) fn plan_of(options: &Options) -> Result<Plan, Failure> {
+    Ok(Plan { feeds: ready_feeds(options)?, alerting: options.alerting()? })
+}
+
+fn ready_feeds(options: &Options) -> Result<FeedList, Failure> {
     let ready = |CheckedFeed { spec, symbols, missing_variables }| {
         options.for_monitor(spec.calendar.clone(), None).check().map_err(Failure::refused)?;
         if missing_variables.is_empty() {
@@ -111,11 +119,11 @@ fn usual_state(feeds: &FeedList) -> Result<PathBuf, Failure> {
 /// Runs the daemon with its outputs, until it stops.
 pub(super) fn watch(
     options: &Options,
-    feeds: FeedList,
-    (path, store): (&Path, &Mutex<Store>),
-    reload: &dyn Fn() -> Result<FeedList, String>,
+    plan: Plan,
+    (path, store): (&Path, &Arc<Mutex<Store>>),
+    reload: &dyn Fn() -> Result<Plan, String>,
 ) -> Result<(), Failure> {
-    for (spec, symbols) in &feeds {
+    for (spec, symbols) in &plan.feeds {
         for symbol in symbols
             .iter()
             .filter(|symbol| !is_pattern(symbol))
@@ -136,31 +144,20 @@ pub(super) fn watch(
         .as_deref()
         .map(|folder| Recorder::create(folder).map_err(Failure::writing(folder.display())))
         .transpose()?;
-    let output = Mutex::new(Output::open(options, true)?);
+    let printer = Printer::start(Output::open(options, true)?, &board);
     start_log(options.log_format.unwrap_or(LogFormat::Text));
     info!(state = %path.display(), "listening on http://{address}");
 
-    let publish = |news: &[Report]| {
-        if !news.iter().any(|report| matches!(report, Report::Event(_) | Report::Bar(_))) {
-            return ControlFlow::Continue(());
-        }
-        let problem = match lock(&output).write(news) {
-            Err(Failure::PipeClosed) => return ControlFlow::Break(()),
-            written => written.err().map(Failure::message),
-        };
-        if board.set_problem("output", problem.clone()) {
-            problem.inspect(|problem| error!("{problem}; the monitor goes on"));
-        }
-        ControlFlow::Continue(())
-    };
-    Daemon { options, store, board: &board, reload, publish: &publish }
-        .run(feeds, recorder)
-        .map_err(|cause| Failure::Failed(cause.to_string()))?;
+    let publish = |news| printer.publish(news);
+    let outcome =
+        Daemon { options, store, board: &board, reload, publish: &publish }.run(plan, recorder);
+    printer.finish();
+    outcome.map_err(|cause| Failure::Failed(cause.to_string()))?;
     info!("stopped; the state is saved");
     Ok(())
 }
 
-fn start_log(format: LogFormat) {
+pub(super) fn start_log(format: LogFormat) {
     // Only this crate's lines: those of the WebSocket library would show the login.
     let level = std::env::var("JUMPWATCH_LOG")
         .ok()

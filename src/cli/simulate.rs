@@ -13,9 +13,9 @@ use super::destination::Destination;
 use super::failure::{Failure, note};
 use super::output::progress_bar;
 use crate::config::values::Setting;
+use crate::figures::counted;
 use crate::market::{BarLength, Calendar, HOUR, MILLISECOND, MINUTE, Nanos, Session, YEARS};
 use crate::sim::{Arrivals, Jumps, Model, Scenario, Simulator, Sizes, TickFile};
-use crate::sink::figures::counted;
 
 #[derive(clap::Args)]
 pub struct Command {

@@ -1,12 +1,11 @@
 //! The `[[feeds]]` of the config, and their checks.
 
 use std::collections::{BTreeMap, HashMap};
-use std::env;
 use std::time::Duration;
 
-use secrecy::SecretString;
 use serde::Deserialize;
 
+use super::environment::Environment;
 use super::values::from_file;
 use super::{ConfigError, Options};
 use crate::feed::SymbolFilter;
@@ -57,41 +56,11 @@ struct Fields {
     only: BTreeMap<String, String>,
 }
 
-/// Where secrets come from. It notes what it hands out, and what is missing.
-#[derive(Default)]
-struct Environment {
-    secrets: Vec<SecretString>,
-    missing: Vec<String>,
-}
-
 /// A feed with its symbols, and the variables that it needs and that are not set.
 pub struct CheckedFeed {
     pub spec: FeedSpec,
     pub symbols: Vec<String>,
     pub missing_variables: Vec<String>,
-}
-
-impl Environment {
-    fn secret(&mut self, names: &[&str]) -> Option<String> {
-        let value = names
-            .iter()
-            .find_map(|name| env::var(name).ok().filter(|value| !value.trim().is_empty()));
-        match &value {
-            Some(value) => self.secrets.push(value.trim().into()),
-            None => self.missing.push(names[0].to_owned()),
-        }
-        value.map(|value| value.trim().to_owned())
-    }
-
-    /// `text` with each `${NAME}` replaced by that variable.
-    fn filled(&mut self, text: &str) -> String {
-        let mut parts = text.split("${");
-        let first = parts.next().unwrap_or_default().to_owned();
-        parts.fold(first, |filled, part| match part.split_once('}') {
-            Some((name, rest)) => filled + &self.secret(&[name]).unwrap_or_default() + rest,
-            None => filled + "${" + part,
-        })
-    }
 }
 
 impl Options {
@@ -185,15 +154,10 @@ impl FeedOptions {
     }
 
     fn address(&self, kind: &Kind, environment: &mut Environment) -> Result<Address, String> {
-        let url = match (&self.url, &self.url_env) {
-            (Some(_), Some(_)) => return Err("it has both url and url_env".to_owned()),
-            (Some(url), None) => Some(environment.filled(url)),
-            // The stand-in is never used: a run refuses a missing variable.
-            (None, Some(name)) => environment
-                .secret(&[name])
-                .or(Some(format!("{}://unset:1", if kind.name == "tcp" { "tcp" } else { "ws" }))),
-            (None, None) => kind.site.map(str::to_owned),
-        };
+        let scheme = if kind.name == "tcp" { "tcp" } else { "ws" };
+        let url = environment
+            .url(self.url.as_deref(), self.url_env.as_deref(), scheme)?
+            .or(kind.site.map(str::to_owned));
         match (kind.name, url.map(|url| Address::from_url(&url, kind.path))) {
             ("stdin", None) => Ok(Address::Stdin),
             ("demo", None) => Ok(Address::Demo),

@@ -1,6 +1,8 @@
 //! Assembles the settings: flags override `JUMPWATCH_*` variables, which override the TOML file.
 
+mod environment;
 mod feeds;
+mod sinks;
 pub mod values;
 
 use std::net::SocketAddr;
@@ -22,6 +24,8 @@ use crate::feed::recording::RecordedSettings;
 use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol};
 use crate::monitor::Settings;
 pub use feeds::{CheckedFeed, FeedOptions};
+pub use sinks::CheckedSink;
+use sinks::SinkOptions;
 use values::{Count, Dates, LogFormat, Retention, Setting, from_file};
 
 /// One thread reads, so more shards than this would wait for it.
@@ -31,10 +35,14 @@ const MOST_DEFAULT_THREADS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 pub enum ConfigError {
     #[error("cannot read the config {}: {cause}", path.display())]
     Read { path: PathBuf, cause: io::Error },
-    #[error("{}: {}", path.display(), cause.to_string().trim_end())]
-    Invalid { path: PathBuf, cause: Box<toml::de::Error> },
+    #[error("{place}: {problem}")]
+    Invalid { place: String, problem: String },
     #[error("feed {number}: {problem}")]
     Feed { number: usize, problem: String },
+    #[error("sink {number}: {problem}")]
+    Sink { number: usize, problem: String },
+    #[error(transparent)]
+    Releases(#[from] crate::alert::ReleasesError),
     #[error("the recorded settings cannot be read: {0}")]
     Recorded(serde_json::Error),
 }
@@ -52,6 +60,8 @@ macro_rules! options {
             pub config: Option<PathBuf>,
             #[arg(skip)]
             pub feeds: Vec<FeedOptions>,
+            #[arg(skip)]
+            pub sinks: Vec<SinkOptions>,
             $(
                 #[doc = $doc]
                 #[arg(long, env = $variable, hide_env = true, help_heading = $heading)]
@@ -63,8 +73,9 @@ macro_rules! options {
 
         impl Options {
             fn or(self, fallback: Self) -> Self {
+                let sinks = if self.sinks.is_empty() { fallback.sinks } else { self.sinks };
                 let feeds = if self.feeds.is_empty() { fallback.feeds } else { self.feeds };
-                Self { config: self.config, feeds, $($name: self.$name.or(fallback.$name)),* }
+                Self { config: self.config, feeds, sinks, $($name: self.$name.or(fallback.$name)),* }
             }
         }
     };
@@ -105,6 +116,8 @@ options! {
     detector: Detector, "JUMPWATCH_DETECTOR", "Detection", (value_name = "calibrated|abd|lm");
     /// The rolling window of the volatility estimators [default: 30m]
     window: Duration, "JUMPWATCH_WINDOW", "Detection", (value_name = "LENGTH");
+    /// A CSV of scheduled releases, time and name, to label the jumps that fall on them
+    releases: PathBuf, "JUMPWATCH_RELEASES", "Detection", (value_name = "FILE");
     /// Shard threads; they never change the results [default: the cores, up to 8]
     threads: NonZeroUsize, "JUMPWATCH_THREADS", "Detection", (value_name = "N");
 
@@ -150,8 +163,25 @@ impl Options {
     fn load(path: &Path) -> Result<Self, ConfigError> {
         let text = fs::read_to_string(path)
             .map_err(|cause| ConfigError::Read { path: path.into(), cause })?;
-        toml::from_str(&text)
-            .map_err(|cause| ConfigError::Invalid { path: path.into(), cause: Box::new(cause) })
+        // The parser's own message quotes the line, which may hold a webhook's URL.
+        toml::from_str(&text).map_err(|cause| {
+            let before = text.get(..cause.span().map_or(0, |span| span.start)).unwrap_or_default();
+            let line = before.rsplit('\n').next().unwrap_or_default();
+            let is_key =
+                |key: &&str| key.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+            let key = line
+                .split_once('=')
+                .map(|(key, _)| key.trim())
+                .filter(is_key)
+                .map(|key| format!(", {key}"));
+            let place = format!(
+                "{}, line {}{}",
+                path.display(),
+                before.matches('\n').count() + 1,
+                key.unwrap_or_default()
+            );
+            ConfigError::Invalid { place, problem: cause.message().to_owned() }
+        })
     }
 
     pub fn for_files(&self) -> ReadOptions {

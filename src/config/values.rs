@@ -11,6 +11,7 @@ use jiff::tz::TimeZone;
 use serde::de::{Deserialize, Deserializer, Error};
 use toml::Value;
 
+use crate::alert::Severity;
 use crate::clean::Cleaning;
 use crate::detect::Alpha;
 use crate::event::Detector;
@@ -19,6 +20,7 @@ use crate::feed::file::BarStamp;
 use crate::feed::file::table::parse_date;
 use crate::feed::live::{KINDS, Kind, Price};
 use crate::market::{BarLength, Calendar, Hours, Symbol, parse_duration};
+use crate::sink::remote::{SINK_KINDS, SinkKind};
 
 const MOST_THREADS: usize = 256;
 
@@ -193,5 +195,20 @@ pub enum LogFormat {
 impl Setting for LogFormat {
     fn read(text: &str) -> Result<Self, String> {
         one_of(text, [("text", Self::Text), ("json", Self::Json)])
+    }
+}
+
+impl Setting for &'static SinkKind {
+    fn read(text: &str) -> Result<Self, String> {
+        one_of(text, SINK_KINDS.each_ref().map(|kind| (kind.name, kind)))
+    }
+}
+
+impl Setting for Severity {
+    fn read(text: &str) -> Result<Self, String> {
+        one_of(
+            text,
+            [Self::Info, Self::Warning, Self::Critical].map(|severity| (severity.name(), severity)),
+        )
     }
 }

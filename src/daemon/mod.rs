@@ -6,7 +6,7 @@ mod signals;
 mod status;
 
 use std::ops::ControlFlow;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use std::{io, panic, thread};
 
@@ -20,6 +20,7 @@ use crate::feed::recording::{self, Recorder};
 use crate::lock;
 use crate::market::{Timestamp, nanos};
 use crate::pipeline::{Layout, Pipeline, Report};
+use crate::sink::{Alerting, Notifier};
 use crate::store::{Store, StoreError};
 use crate::web::Board;
 use router::Router;
@@ -29,6 +30,17 @@ use status::Status;
 
 const STATUS_INTERVAL: Duration = Duration::from_secs(60);
 const PRUNE_INTERVAL: Duration = Duration::from_secs(3600);
+
+/// Beyond the feeds' lateness, a bar's alerts wait at most this long for its slowest close.
+const COJUMP_PATIENCE: Duration = Duration::from_secs(6);
+/// At the end, sinks get this long without progress, and this long in all. The rest stays queued.
+const DRAIN: [Duration; 2] = [Duration::from_millis(1500), Duration::from_secs(5)];
+
+/// The settings that can change while the daemon runs.
+pub struct Plan {
+    pub feeds: FeedList,
+    pub alerting: Alerting,
+}
 
 /// Feeds, each with its symbols.
 pub type FeedList = Vec<(FeedSpec, Vec<String>)>;
@@ -45,12 +57,12 @@ pub enum DaemonError {
 
 pub struct Daemon<'a> {
     pub options: &'a Options,
-    pub store: &'a Mutex<Store>,
+    pub store: &'a Arc<Mutex<Store>>,
     pub board: &'a Board,
-    /// Reads the feeds from the settings again.
-    pub reload: &'a dyn Fn() -> Result<FeedList, String>,
+    /// Reads the settings again.
+    pub reload: &'a dyn Fn() -> Result<Plan, String>,
     /// Shows what is new; `Break` stops the daemon.
-    pub publish: &'a (dyn Fn(&[Report]) -> ControlFlow<()> + Sync),
+    pub publish: &'a (dyn Fn(Vec<Report>) -> ControlFlow<()> + Sync),
 }
 
 /// Tells a waiting task when it is dropped, as it is when its thread ends in any way.
@@ -64,12 +76,21 @@ impl Drop for OnEnd<'_> {
 
 impl Daemon<'_> {
     /// Runs until a signal, or until no feed is left. What has been read is then stored.
-    pub fn run(&self, feeds: FeedList, recorder: Option<Recorder>) -> Result<(), DaemonError> {
+    pub fn run(
+        &self,
+        Plan { feeds, alerting }: Plan,
+        recorder: Option<Recorder>,
+    ) -> Result<(), DaemonError> {
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(self.options.shards().get())
             .enable_all()
             .build()?;
         let (options, store, board, publish) = (self.options, self.store, self.board, self.publish);
+        let notifier = &Notifier::default();
+        notifier.follow(alerting, store, &board.metrics)?;
+        notifier.resume(&mut lock(store))?;
+        let patience =
+            COJUMP_PATIENCE + feeds.iter().map(|(spec, _)| spec.lateness).max().unwrap_or_default();
         let (pipeline, results) = Pipeline::start(Layout {
             shards: options.shards(),
             is_live: true,
@@ -87,21 +108,28 @@ impl Daemon<'_> {
             });
             let scribe = scope.spawn(move || {
                 let _end = OnEnd(stop);
-                let publish = |news: &[Report]| {
+                let publish = |news| {
                     if publish(news).is_break() {
                         stop.notify_one();
                     }
                 };
-                Scribe { store, board, publish: &publish }.run(results)
+                Scribe { store, board, notifier, patience, publish: &publish }.run(results)
             });
-            let supervised =
-                runtime.block_on(self.supervise(Feeds::new(registry, intake), feeds, stop));
+            let supervised = runtime.block_on(self.supervise(
+                Feeds::new(registry, intake),
+                feeds,
+                notifier,
+                stop,
+            ));
             router.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
             let saved = scribe.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
             supervised.and(saved.map_err(DaemonError::Store))
         });
         // A read of standard input cannot be cancelled.
         runtime.shutdown_background();
+        for problem in notifier.drain(DRAIN[0], DRAIN[1]) {
+            warn!("{problem}; the undelivered are kept in the state");
+        }
         outcome
     }
 
@@ -109,6 +137,7 @@ impl Daemon<'_> {
         &self,
         mut feeds: Feeds,
         wanted: FeedList,
+        notifier: &Notifier,
         stop: &Notify,
     ) -> Result<(), DaemonError> {
         let mut signals = Signals::listen()?;
@@ -124,8 +153,11 @@ impl Daemon<'_> {
                     Signal::Stop => break Ok(()),
                     Signal::Reload => match (self.reload)() {
                         Ok(wanted) => {
-                            feeds.follow(wanted, &self.board.metrics);
-                            info!("reloaded the feeds and their symbols; other settings need a restart");
+                            feeds.follow(wanted.feeds, &self.board.metrics);
+                            match notifier.follow(wanted.alerting, self.store, &self.board.metrics) {
+                                Ok(()) => info!("reloaded the feeds, symbols, sinks and releases; other settings need a restart"),
+                                Err(cause) => error!("a sink was not started: {cause}"),
+                            }
                         }
                         Err(cause) => error!("nothing was reloaded: {cause}"),
                     },

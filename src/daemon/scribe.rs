@@ -8,10 +8,11 @@ use std::time::{Duration, Instant};
 use tracing::error;
 
 use super::report_problem;
-use crate::event::Event;
+use crate::alert::Settle;
 use crate::lock;
 use crate::monitor::{ClosedDay, StoredPast};
 use crate::pipeline::{Report, Results};
+use crate::sink::Notifier;
 use crate::store::{self, Store, StoreError};
 use crate::web::Board;
 
@@ -26,7 +27,10 @@ const MOST_DAYS_IN_PLACE: usize = 16;
 pub struct Scribe<'a> {
     pub store: &'a Mutex<Store>,
     pub board: &'a Board,
-    pub publish: &'a (dyn Fn(&[Report]) + Sync),
+    pub notifier: &'a Notifier,
+    /// The longest that a bar's alerts wait for the rest of that bar.
+    pub patience: Duration,
+    pub publish: &'a (dyn Fn(Vec<Report>) + Sync),
 }
 
 impl Scribe<'_> {
@@ -37,7 +41,9 @@ impl Scribe<'_> {
         thread::scope(|scope| {
             scope.spawn(|| {
                 for closed in days {
-                    self.announce(self.judge(&closed).as_slice());
+                    let mut news = Vec::new();
+                    self.judge(&closed, &mut news);
+                    self.announce(news);
                     waiting.fetch_sub(1, Ordering::AcqRel);
                 }
             });
@@ -48,63 +54,79 @@ impl Scribe<'_> {
                     .filter(|report| matches!(report, Report::Closed(_) | Report::Restored(_)))
                     .count();
                 let in_place = days <= MOST_DAYS_IN_PLACE && waiting.load(Ordering::Acquire) == 0;
-                let keep = |report| match report {
-                    Report::Closed(closed) | Report::Restored(closed) if in_place => {
-                        self.judge(&closed)
+                let mut news = Vec::new();
+                for report in reports {
+                    match report {
+                        Report::Closed(closed) | Report::Restored(closed) if in_place => {
+                            self.judge(&closed, &mut news)
+                        }
+                        Report::Closed(closed) | Report::Restored(closed) => {
+                            waiting.fetch_add(1, Ordering::AcqRel);
+                            _ = later.send(closed);
+                        }
+                        report => self.stage(report, &mut news),
                     }
-                    Report::Closed(closed) | Report::Restored(closed) => {
-                        waiting.fetch_add(1, Ordering::AcqRel);
-                        later.send(closed).ok().and(None)
-                    }
-                    report => self.stage(report),
-                };
-                let news: Vec<Report> = reports.into_iter().filter_map(keep).collect();
+                }
+                let mut store = lock(self.store);
+                self.notifier.settle(Settle::After(self.patience), Some(&mut store), &mut news);
                 let has_events = news.iter().any(|report| matches!(report, Report::Event(_)));
-                if has_events || committed.elapsed() >= COMMIT_INTERVAL {
+                if has_events || store.has_staged_mail() || committed.elapsed() >= COMMIT_INTERVAL {
                     committed = Instant::now();
                     let folds = folded.elapsed() >= FOLD_INTERVAL;
-                    self.write(&mut lock(self.store), folds && !has_events);
+                    self.write(&mut store, folds && !has_events);
                     folded = if folds && !has_events { committed } else { folded };
                 }
-                self.announce(&news);
+                drop(store);
+                self.announce(news);
             }
             drop(later);
         });
-        lock(self.store).commit()
+        let (mut store, mut news) = (lock(self.store), Vec::new());
+        self.notifier.settle(Settle::All, Some(&mut store), &mut news);
+        let committed = self.notifier.commit(&mut store);
+        drop(store);
+        self.announce(news);
+        committed
     }
 
-    fn stage(&self, report: Report) -> Option<Report> {
+    /// An event and its place in the outbox are staged under one lock, so no commit parts them.
+    fn stage(&self, mut report: Report, news: &mut Vec<Report>) {
+        self.notifier.label(&mut report);
         match &report {
-            Report::Journal(symbol, pages) => {
-                lock(self.store).stage_pages(symbol, pages);
-                None
-            }
-            // A store that cannot say whether it has the event is no reason to keep it back.
+            Report::Journal(symbol, pages) => lock(self.store).stage_pages(symbol, pages),
             Report::Event(event) => {
-                lock(self.store).stage_event(event).unwrap_or(true).then_some(report)
+                let mut store = lock(self.store);
+                // A store that cannot say whether it has the event is no reason to keep it back.
+                if store.stage_event(event).unwrap_or(true) {
+                    self.notifier.take(report, Some(&mut store), news);
+                }
             }
-            _ => Some(report),
+            Report::Horizon(_) => self.notifier.take(report, Some(&mut lock(self.store)), news),
+            _ => news.push(report),
         }
     }
 
-    /// The day's event, unless the store has that day as fully.
-    fn judge(&self, closed: &ClosedDay) -> Option<Report> {
+    /// Gives the day's events, unless the store has that day as fully.
+    fn judge(&self, closed: &ClosedDay, news: &mut Vec<Report>) {
         if !lock(self.store).lacks(closed).unwrap_or(true) {
-            return None;
+            return;
         }
         let (day, record) = store::judge(self.store, closed).unwrap_or_else(|cause| {
             error!(symbol = %closed.symbol(), "the day is judged without its history: the state file {cause}");
             closed.judge_after(StoredPast::default())
         });
         let mut store = lock(self.store);
-        store.stage_day(&day, record, None);
+        store.stage_day(&day, record);
+        day.into_events()
+            .for_each(|event| self.notifier.take(Report::Event(event), Some(&mut store), news));
         self.write(&mut store, false);
-        Some(Report::Event(Event::Day(Box::new(day))))
     }
 
     fn write(&self, store: &mut Store, folds: bool) {
-        let written =
-            store.commit().and_then(|()| if folds { store.fold_checkpoints() } else { Ok(()) });
+        let written = self
+            .notifier
+            .commit(store)
+            .and_then(|()| if folds { store.fold_checkpoints() } else { Ok(()) });
         report_problem(
             self.board,
             "the state file",
@@ -112,7 +134,7 @@ impl Scribe<'_> {
         );
     }
 
-    fn announce(&self, news: &[Report]) {
+    fn announce(&self, news: Vec<Report>) {
         if !news.is_empty() {
             news.iter().for_each(|report| self.board.take(report));
             (self.publish)(news);

@@ -54,6 +54,8 @@ impl Status {
             info!(
                 feed = name,
                 ticks = ticks - ticks_before,
+                dropped_in_all =
+                    instruments.iter().map(|instrument| instrument.dropped).sum::<u64>(),
                 instruments = instruments.len(),
                 "{state}; {}",
                 warming(&instruments)

@@ -4,8 +4,9 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use jiff::fmt::temporal::Pieces;
 use jiff::tz::{Offset, TimeZone};
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// A length of time in nanoseconds.
 pub(crate) type Nanos = i64;
@@ -96,6 +97,31 @@ impl LocalTime {
     /// The date and time on the market's clocks.
     pub fn civil(self) -> jiff::civil::DateTime {
         self.offset.to_datetime(self.instant.into())
+    }
+
+    /// The date of the instant before, so that a bar that ends at midnight is its day's last.
+    pub(crate) fn date_before(self) -> jiff::civil::Date {
+        Self { instant: self.instant.plus(-1), ..self }.civil().date()
+    }
+
+    /// As in `-04:00`.
+    pub(crate) fn offset_text(self) -> String {
+        let minutes = self.offset.seconds() / 60;
+        format!(
+            "{}{:02}:{:02}",
+            if minutes < 0 { '-' } else { '+' },
+            minutes.abs() / 60,
+            minutes.abs() % 60
+        )
+    }
+}
+
+impl<'de> Deserialize<'de> for LocalTime {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        let instant = text.parse::<jiff::Timestamp>().map_err(serde::de::Error::custom)?.into();
+        let offset = Pieces::parse(&text).ok().and_then(|pieces| pieces.to_numeric_offset());
+        Ok(Self { instant, offset: offset.unwrap_or(Offset::UTC) })
     }
 }
 

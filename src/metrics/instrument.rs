@@ -17,6 +17,7 @@ pub(super) struct InstrumentFamilies {
     jumps: IntCounterVec,
     bursts: IntCounterVec,
     flags: IntCounterVec,
+    cojumps: IntCounter,
     large_gaps: IntCounter,
     price: GaugeVec,
     bar_sigmas: GaugeVec,
@@ -62,6 +63,10 @@ impl InstrumentFamilies {
                 "Bars on which a textbook test fired.",
                 &["symbol", "test"],
             ),
+            cojumps: make.register(IntCounter::new(
+                "jumpwatch_cojumps_total",
+                "Bars in which a market jumped as a whole.",
+            )),
             large_gaps: make.register(IntCounter::new(
                 "jumpwatch_large_gaps_total",
                 "Gaps of ten sigmas or more within a session.",
@@ -167,6 +172,7 @@ impl Metrics {
             Event::Jump(bar) => self.on_move(bar, Some(&self.instruments.jumps)),
             Event::Burst(bar) => self.on_move(bar, Some(&self.instruments.bursts)),
             Event::Flag(bar) => self.on_move(bar, None),
+            Event::Cojump(_) => self.instruments.cojumps.inc(),
             Event::Gap(gap) if gap.is_large() => self.instruments.large_gaps.inc(),
             _ => {}
         }
@@ -175,7 +181,7 @@ impl Metrics {
     /// Takes a `day` event as JSON, which is how the store gives back the latest one at a restart.
     pub fn on_day(&self, symbol: &Symbol, day: &Value) {
         let Some(symbol) = self.label(symbol) else { return };
-        for verdict in [Verdict::Jump, Verdict::NoJump, Verdict::Undecided].map(Verdict::name) {
+        for verdict in Verdict::ALL.map(Verdict::name) {
             self.instruments
                 .verdict
                 .with_label_values(&[symbol, verdict])

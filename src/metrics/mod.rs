@@ -3,6 +3,7 @@
 mod feed;
 mod instrument;
 mod latency;
+mod sink;
 
 use std::collections::HashMap;
 use std::sync::Mutex;
@@ -12,15 +13,18 @@ use prometheus::{GaugeVec, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
 
 pub use feed::{Fault, FeedDrop, FeedMetrics};
 pub use latency::LatencyRecorder;
+pub use sink::{Delivery, SinkMetrics};
 
 use crate::market::Symbol;
 use feed::FeedFamilies;
 use instrument::{InstrumentFamilies, Watched};
 use latency::Latency;
+use sink::SinkFamilies;
 
 pub struct Metrics {
     registry: Registry,
     feeds: FeedFamilies,
+    sinks: SinkFamilies,
     instruments: InstrumentFamilies,
     watched: Mutex<HashMap<Symbol, Watched>>,
     /// Instruments beyond so many have no series of their own.
@@ -62,6 +66,7 @@ impl Metrics {
             .expect("the names differ");
         Self {
             feeds: FeedFamilies::new(&make),
+            sinks: SinkFamilies::new(&make),
             instruments: InstrumentFamilies::new(&make),
             watched: Mutex::default(),
             most_symbols,
@@ -77,6 +82,10 @@ impl Metrics {
 
     pub fn feed(&self, name: &str) -> FeedMetrics {
         self.feeds.of(name)
+    }
+
+    pub fn sink(&self, name: &str) -> SinkMetrics {
+        self.sinks.of(name)
     }
 
     /// What shard number `index` reports: the depth of its queue, and its latencies.

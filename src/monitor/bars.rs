@@ -104,6 +104,10 @@ impl Bars {
         (self.ticks > 0).then_some(self.last)
     }
 
+    pub fn has_open_day(&self) -> bool {
+        self.day.is_some()
+    }
+
     pub fn note_last_price(&mut self) {
         self.journal.price(self.last, self.ticks);
     }

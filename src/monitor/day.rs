@@ -7,10 +7,10 @@ use jiff::civil::Date;
 use super::judge::Kind;
 use super::settings::Plan;
 use super::tape::Tape;
-use crate::detect::assessment::{Grid, Past, SIGNATURE_BARS};
+use crate::detect::assessment::{Assessment, Grid, Past, SIGNATURE_BARS};
 use crate::detect::{Decision, Outcome, Series, Undecided, daily, long_span};
 use crate::estimate::finite;
-use crate::event::{self, Day, Verdict};
+use crate::event::{self, Change, Day, Verdict};
 use crate::market::{BarLength, MINUTE, Nanos, Session, Symbol, Timestamp};
 
 const CLASSIC_BARS: [BarLength; 3] =
@@ -18,6 +18,10 @@ const CLASSIC_BARS: [BarLength; 3] =
 
 /// MedRV gets one of this many shares of alpha. In simulation the whole of it overspends the budget.
 const MEDRV_SHARES: u32 = 5;
+
+/// The tests whose changes of decision are events.
+const WATCHED_TESTS: [(&str, long_span::LongSpanTest); 2] =
+    [("tricity", long_span::tricity), ("clustering", long_span::clustering)];
 
 const LEAST_COVERAGE: f64 = 0.9;
 
@@ -95,6 +99,15 @@ impl ClosedDay {
         self.session.date()
     }
 
+    pub(crate) fn ticks(&self) -> u64 {
+        self.ticks
+    }
+
+    /// The session's open and close.
+    pub(crate) fn hours(&self) -> [Timestamp; 2] {
+        [self.session.open(), self.session.close()]
+    }
+
     /// Runs every daily and long-span test, and adds the day to `history`.
     ///
     /// Judge each of an instrument's days once, in order, with that instrument's own history.
@@ -132,6 +145,8 @@ impl ClosedDay {
     fn assess(&self, past: &mut Past, grids: &[Grid]) -> Day {
         let settings = &self.plan.settings;
         let id = event::id("day", &self.symbol, self.date());
+        let before =
+            WATCHED_TESTS.map(|(name, test)| (name, test(&past.history).decision(settings.alpha)));
         let assessment =
             past.assess(grids, self.tape.longest_silence() < HOLE, &id, settings.alpha);
         let (verdict, reason) = self.verdict();
@@ -159,8 +174,33 @@ impl ClosedDay {
             bursts: self.tally.bursts,
             flags: self.tally.flags,
             jump_share,
+            changes: before
+                .into_iter()
+                .filter_map(|(test, from)| self.change(test, from, &assessment))
+                .collect(),
             assessment,
         }
+    }
+
+    fn change(
+        &self,
+        test: &'static str,
+        from: Decision,
+        assessment: &Assessment,
+    ) -> Option<Change> {
+        let now = assessment
+            .test(test, BarLength::FIVE_MINUTES)
+            .filter(|now| now.decision != from && now.reason != Some(Undecided::NoGrid))?;
+        Some(Change {
+            id: event::id("change", &self.symbol, format_args!("{}/{test}", self.date())),
+            symbol: self.symbol.clone(),
+            date: self.date(),
+            time: self.session.close().in_zone(self.plan.settings.calendar.zone()),
+            test,
+            from,
+            to: now.decision,
+            p_value: now.p_value,
+        })
     }
 
     /// The grids that the prices allow, finest first.

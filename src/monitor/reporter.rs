@@ -60,6 +60,7 @@ impl Reporter {
             detector: self.plan.settings.detector,
             flags: finding.flags,
             variance,
+            release: None,
         })))
     }
 

@@ -4,7 +4,7 @@ use super::journal::{Entry, Page};
 use super::{DropReason, Dropped, Monitor, Output, PRICES, Settings};
 use crate::detect::intraday::LeeMykland;
 use crate::event::RollingVariance;
-use crate::market::{LocalTime, Symbol};
+use crate::market::{LocalTime, Symbol, Timestamp};
 
 /// A monitor as it stands.
 #[derive(Clone, Debug)]
@@ -59,6 +59,16 @@ impl Monitor {
             }
         }
         self.restored_ticks = self.bars.ticks();
+    }
+
+    /// The time before which all bars have closed.
+    pub(crate) fn horizon(&self) -> Timestamp {
+        self.filter.horizon(self.now)
+    }
+
+    /// Whether it has had a price in a session that has not closed.
+    pub(crate) fn is_active(&self) -> bool {
+        self.bars.has_open_day()
     }
 
     pub(crate) fn snapshot(&self) -> Snapshot {

@@ -14,6 +14,7 @@ use crossbeam::channel::{self, Receiver, Sender};
 
 pub use shard::Totals;
 
+use crate::alert::Horizon;
 use crate::event::Event;
 use crate::feed::{InstrumentId, Message, Origin, Row};
 use crate::market::{Symbol, Timestamp};
@@ -46,6 +47,8 @@ pub enum Report {
     /// A day and the bars that a restored journal gave again.
     Restored(Box<ClosedDay>),
     RestoredBars(Vec<Bar>),
+    /// After each advance of a clock.
+    Horizon(Horizon),
     /// With metrics.
     Snapshot(Box<Snapshot>),
 }
@@ -205,6 +208,13 @@ impl Iterator for Results {
         }
         // The sort is stable, so by place and then by shard is by instrument.
         merged.sort_by_key(|(order, _)| *order);
+        merged.dedup_by(|(order, next), (kept_order, kept)| match (next, kept) {
+            (Report::Horizon(next), Report::Horizon(all)) if order == kept_order => {
+                (all.time, all.active) = (all.time.min(next.time), all.active + next.active);
+                true
+            }
+            _ => false,
+        });
         Some(merged.into_iter().map(|(_, report)| report).collect())
     }
 }

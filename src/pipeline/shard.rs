@@ -6,7 +6,8 @@ use crossbeam::channel::{Receiver, Sender};
 use prometheus::IntGauge;
 
 use super::{Report, Resume};
-use crate::event::{Event, GapCause};
+use crate::alert::Horizon;
+use crate::event::GapCause;
 use crate::feed::{Group, Origin};
 use crate::market::{Tick, Timestamp};
 use crate::metrics::LatencyRecorder;
@@ -70,6 +71,7 @@ struct Slot {
     group: Option<Group>,
     has_changed: bool,
     has_had_ticks: bool,
+    was_active: bool,
 }
 
 #[derive(Default)]
@@ -133,20 +135,29 @@ impl Shard {
                 self.slots[index].monitor.on_gap(cause, &mut self.outputs);
             }
             Input::Join(group) => self.slots[index].group = Some(group),
-            Input::Clock(group, now) => {
-                for index in 0..self.slots.len() {
-                    if self.slots[index].group == Some(group) {
-                        self.slots[index].monitor.advance_to(now, &mut self.outputs);
-                        self.report_outputs(number, index);
-                    }
-                }
-            }
+            Input::Clock(group, now) => self.advance(number, group, now),
             Input::Checkpoint => {
                 (0..self.slots.len()).for_each(|index| self.checkpoint(number, index))
             }
             Input::End { closes_day } => self.end(number, index, closes_day),
         }
         self.report_outputs(number, index);
+    }
+
+    fn advance(&mut self, number: u64, group: Group, now: Timestamp) {
+        let mut horizon = Horizon { group, time: now, active: 0 };
+        for index in 0..self.slots.len() {
+            let Slot { monitor, group: own, was_active, .. } = &mut self.slots[index];
+            if *own == Some(group) {
+                // A session's last bar is counted among those that were trading in it.
+                let is_active = monitor.is_active();
+                monitor.advance_to(now, &mut self.outputs);
+                horizon.active += usize::from(is_active || *was_active);
+                (horizon.time, *was_active) = (horizon.time.min(monitor.horizon()), is_active);
+                self.report_outputs(number, index);
+            }
+        }
+        self.answer.push(((number, u32::MAX), Report::Horizon(horizon)));
     }
 
     fn add(&mut self, number: u64, index: usize, mut monitor: Box<Monitor>) {
@@ -160,6 +171,7 @@ impl Shard {
                 group: None,
                 has_changed: true,
                 has_had_ticks: false,
+                was_active: false,
             });
         } else {
             self.end(number, index, false);
@@ -240,15 +252,21 @@ impl Shard {
         self.report_journal(number, index);
         let slot = &mut self.slots[index];
         slot.has_changed = true;
-        let report = |output| match output {
-            Output::Event(event) => Report::Event(event),
-            Output::Bar(bar) => Report::Bar(bar),
-            Output::Day(day) if self.has_store => Report::Closed(day),
-            Output::Day(day) => Report::Event(Event::Day(Box::new(day.judge(&mut slot.history)))),
-        };
-        self.answer.extend(
-            self.outputs.drain(..).map(report).map(|report| ((number, index as u32), report)),
-        );
+        let order = (number, index as u32);
+        for output in self.outputs.drain(..) {
+            match output {
+                Output::Event(event) => self.answer.push((order, Report::Event(event))),
+                Output::Bar(bar) => self.answer.push((order, Report::Bar(bar))),
+                Output::Day(day) if self.has_store => {
+                    self.answer.push((order, Report::Closed(day)))
+                }
+                Output::Day(day) => self.answer.extend(
+                    day.judge(&mut slot.history)
+                        .into_events()
+                        .map(|event| (order, Report::Event(event))),
+                ),
+            }
+        }
     }
 
     fn push(&mut self, number: u64, index: usize, report: Report) {

@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 
 use super::{JsonLines, Sink};
 use crate::event::{Day, Event, Move};
-use crate::market::{BarLength, Symbol};
+use crate::market::BarLength;
 use crate::pipeline::Report;
 
 const EVENTS: &str = "events.jsonl";
 const JUMPS: (&str, &str) = (
     "jumps.csv",
-    "type,symbol,time,bar_seconds,return,sigmas,textbook_sigmas,p_value,price_before,price_after,detector,calibrated,abd,lm",
+    "type,symbol,time,bar_seconds,return,sigmas,textbook_sigmas,p_value,price_before,price_after,detector,calibrated,abd,lm,release",
 );
 const DAYS: (&str, &str) = (
     "days.csv",
@@ -32,8 +32,8 @@ pub struct Folder {
 }
 
 /// Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first.
-fn as_text(symbol: &Symbol) -> Cow<'_, str> {
-    match symbol.as_str() {
+fn as_text(text: &str) -> Cow<'_, str> {
+    match text {
         name if name.starts_with(['=', '+', '-', '@', '\t', '\r']) => format!("'{name}").into(),
         name => name.into(),
     }
@@ -79,14 +79,15 @@ impl Folder {
 
     fn write_move(&mut self, kind: &str, bar: &Move) -> csv::Result<()> {
         self.jumps.serialize((
-            (kind, as_text(&bar.symbol), bar.time, bar.bar, bar.log_return),
+            (kind, as_text(bar.symbol.as_str()), bar.time, bar.bar, bar.log_return),
             (bar.sigmas, bar.textbook_sigmas, bar.p_value, bar.price_before, bar.price_after),
             (bar.detector, bar.flags.calibrated, bar.flags.abd, bar.flags.lm),
+            bar.release.as_deref().map(as_text),
         ))
     }
 
     fn write_day(&mut self, day: &Day) -> csv::Result<()> {
-        let key = (as_text(&day.symbol), day.date);
+        let key = (as_text(day.symbol.as_str()), day.date);
         let grid = day.assessment.measures_at(BarLength::FIVE_MINUTES);
         self.days.serialize((
             &key,
@@ -112,7 +113,7 @@ impl Sink for Folder {
     fn write(&mut self, report: &Report) -> io::Result<()> {
         match report {
             Report::Bar(bar) => self.bars.serialize((
-                as_text(&bar.symbol),
+                as_text(bar.symbol.as_str()),
                 bar.time,
                 bar.price,
                 bar.log_return,

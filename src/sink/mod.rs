@@ -1,14 +1,17 @@
 //! Where results go.
 
-pub mod figures;
+mod courier;
 mod folder;
 mod json_lines;
+mod notifier;
+pub mod remote;
 mod terminal;
 
 use std::io;
 
 pub use folder::Folder;
 pub use json_lines::JsonLines;
+pub use notifier::{Alerting, Notifier};
 pub use terminal::Terminal;
 
 use crate::pipeline::Report;

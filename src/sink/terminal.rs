@@ -6,9 +6,10 @@ use anstream::AutoStream;
 use clap::builder::styling::{AnsiColor, Style};
 
 use super::Sink;
-use super::figures::{self, MISSING, count, counted};
+use crate::alert::Notice;
 use crate::detect::Decision;
 use crate::event::{Day, Event, Gap, Move, Summary, Verdict};
+use crate::figures::{self, MISSING, count, counted};
 use crate::market::{BarLength, LocalTime, Symbol};
 use crate::pipeline::Report;
 
@@ -64,7 +65,17 @@ impl Terminal {
         evidence: &str,
     ) -> io::Result<()> {
         let size = size(bar.log_return, [bar.price_before, bar.price_after], sigmas);
-        self.line(bar.time, &bar.symbol, kind, &format!("{size} in {}, {evidence}", bar.bar))
+        let release = bar
+            .release
+            .as_ref()
+            .map(|name| format!(", on {}", name.escape_debug()))
+            .unwrap_or_default();
+        self.line(
+            bar.time,
+            &bar.symbol,
+            kind,
+            &format!("{size} in {}, {evidence}{release}", bar.bar),
+        )
     }
 
     fn gap(&mut self, gap: &Gap) -> io::Result<()> {
@@ -199,6 +210,7 @@ impl Sink for Terminal {
             Event::Burst(bar) => {
                 self.bar((OTHER_MOVE, "burst"), bar, bar.textbook_sigmas, "in rising volatility")
             }
+            Event::Cojump(_) => writeln!(self.out, "{JUMP}{}{JUMP:#}", Notice::of(event).line()),
             Event::Gap(gap) if gap.is_large() => self.gap(gap),
             Event::Day(day) if self.is_live => {
                 let [date, symbol, ticks, volatility, .., verdict, _] = cells(day);

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Mutex;
 
 use super::{Store, StoreError, judge};
-use crate::event::Event;
+use crate::event::{Day, Event};
 use crate::lock;
 use crate::market::Symbol;
 use crate::monitor::{ClosedDay, Page};
@@ -21,30 +21,48 @@ impl<'a> DayKeeper<'a> {
         Self { store, open: HashMap::new() }
     }
 
-    /// What is to be shown of `report`: a closed day becomes its event.
-    pub fn take(&mut self, report: Report) -> Result<Option<Report>, StoreError> {
+    /// Passes on what is to be shown of `report`: a closed day becomes its events.
+    pub fn take(&mut self, report: Report, out: &mut Vec<Report>) -> Result<(), StoreError> {
         match report {
             Report::Journal(symbol, pages) => self.open.entry(symbol).or_default().1.extend(pages),
-            Report::Closed(closed) => return self.close(&closed).map(Some),
+            Report::Closed(closed) => {
+                out.extend(self.close(&closed)?.into_events().map(Report::Event))
+            }
             // A daemon was stopped within this day, and nobody has judged it.
             Report::Restored(closed) if lock(self.store).lacks(&closed)? => {
                 let (day, record) = judge(self.store, &closed)?;
                 let mut store = lock(self.store);
-                store.stage_day(&day, record, None);
+                store.stage_day(&day, record);
                 store.commit()?;
             }
             Report::Event(event) => {
-                if let Some((_, symbol, _)) = event.intraday_key() {
+                if let Some((_, Some(symbol), _)) = event.intraday_key() {
                     self.open.entry(symbol.clone()).or_default().0.push(event.clone());
                 }
-                return Ok(Some(Report::Event(event)));
+                out.push(Report::Event(event));
             }
-            other => return Ok(Some(other)),
+            other => out.push(other),
         }
-        Ok(None)
+        Ok(())
     }
 
-    fn close(&mut self, closed: &ClosedDay) -> Result<Report, StoreError> {
+    /// Stores the days that are still open at the end of a recording, as its daemon did.
+    pub fn keep_open_days(&mut self) -> Result<(), StoreError> {
+        let mut store = lock(self.store);
+        for (symbol, (events, pages)) in self.open.drain() {
+            events.iter().try_for_each(|event| store.stage_event(event).map(drop))?;
+            for day in pages.chunk_by(|a, b| a.date == b.date) {
+                store.stage_journal(
+                    &symbol,
+                    day[0].date,
+                    day.iter().flat_map(|page| page.entries.iter().copied()).collect(),
+                );
+            }
+        }
+        store.commit()
+    }
+
+    fn close(&mut self, closed: &ClosedDay) -> Result<Day, StoreError> {
         let (events, pages) = self.open.entry(closed.symbol().clone()).or_default();
         let ended = pages.extract_if(.., |page| page.date <= closed.date());
         let prices =
@@ -53,10 +71,11 @@ impl<'a> DayKeeper<'a> {
         let (day, record) = judge(self.store, closed)?;
         let mut store = lock(self.store);
         if store.lacks(closed)? {
-            events.iter().try_for_each(|event| store.stage_event(event).map(drop))?;
-            store.stage_day(&day, record, Some(prices));
+            store.stage_events_of_day(closed, &events)?;
+            store.stage_journal(&day.symbol, day.date, prices);
+            store.stage_day(&day, record);
             store.commit()?;
         }
-        Ok(Report::Event(Event::Day(Box::new(day))))
+        Ok(day)
     }
 }

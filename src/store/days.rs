@@ -11,7 +11,7 @@ use crate::detect::long_span::WINDOW_DAYS;
 use crate::event::{Day, Event};
 use crate::lock;
 use crate::market::{BarLength, Symbol};
-use crate::monitor::{ClosedDay, DayRecord, Entry, StoredPast};
+use crate::monitor::{ClosedDay, DayRecord, StoredPast};
 
 /// They fill LM's window on the longest bars of the signature, half days among them or not.
 const RECENT_DAYS: i64 = 10;
@@ -21,8 +21,6 @@ pub(super) struct StagedDay {
     date: Date,
     coverage: f64,
     record: DayRecord,
-    /// The day's whole journal, where it has not come by checkpoints.
-    prices: Option<Vec<Entry>>,
 }
 
 /// Judges `closed` by the days stored before it. The store is not held while the tests run.
@@ -32,32 +30,56 @@ pub fn judge(store: &Mutex<Store>, closed: &ClosedDay) -> Result<(Day, DayRecord
 }
 
 impl Store {
-    /// Whether `closed` is new, or covers more than the stored day, which it may then replace.
+    /// Whether `closed` is new, or is fuller than the stored day, which it may then replace.
     pub fn lacks(&self, closed: &ClosedDay) -> Result<bool, StoreError> {
+        let Some(stored) = self.coverage_of(closed)? else { return Ok(true) };
+        let mut query = self
+            .database
+            .prepare_cached("SELECT 1 FROM events WHERE id = ? AND json ->> 'ticks' < ?")?;
+        let id = crate::event::id("day", closed.symbol(), closed.date());
+        Ok(closed.coverage() > stored
+            || closed.coverage() >= stored && query.exists((id, closed.ticks() as i64))?)
+    }
+
+    fn coverage_of(&self, closed: &ClosedDay) -> Result<Option<f64>, StoreError> {
         let mut query = self
             .database
             .prepare_cached("SELECT coverage FROM days WHERE symbol = ? AND date = ?")?;
-        let stored: Option<f64> = query
+        Ok(query
             .query_row((closed.symbol().as_str(), closed.date().to_string()), |row| row.get(0))
-            .optional()?;
-        Ok(stored.is_none_or(|stored| closed.coverage() > stored))
+            .optional()?)
     }
 
-    pub fn stage_day(&mut self, day: &Day, record: DayRecord, prices: Option<Vec<Entry>>) {
-        let event = Event::Day(Box::new(day.clone()));
-        self.staged.events.push(EventRow::new(
-            &event,
-            &day.id,
-            &day.symbol,
-            day.date,
-            record.close,
-        ));
+    /// Stages a replayed day's events, in place of those of any stored day that it replaces.
+    pub(super) fn stage_events_of_day(
+        &mut self,
+        closed: &ClosedDay,
+        events: &[Event],
+    ) -> Result<(), StoreError> {
+        if self.coverage_of(closed)?.is_none() {
+            return events.iter().try_for_each(|event| self.stage_event(event).map(drop));
+        }
+        self.staged.superseded.push((closed.symbol().clone(), closed.hours()));
+        self.staged.events.extend(events.iter().filter_map(EventRow::within_day));
+        Ok(())
+    }
+
+    pub fn stage_day(&mut self, day: &Day, record: DayRecord) {
+        for event in day.clone().into_events() {
+            let id = if let Event::Change(change) = &event { &change.id } else { &day.id };
+            self.staged.events.push(EventRow::new(
+                &event,
+                id,
+                Some(&day.symbol),
+                day.date,
+                record.close,
+            ));
+        }
         self.staged.days.push(StagedDay {
             symbol: day.symbol.clone(),
             date: day.date,
             coverage: day.coverage,
             record,
-            prices,
         });
     }
 
@@ -104,9 +126,6 @@ impl StagedDay {
         database
             .prepare_cached("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?)")?
             .execute(row)?;
-        if let Some(entries) = &self.prices {
-            super::prices::replace(database, &self.symbol, self.date, entries)?;
-        }
         // With one day to spare, replaying the latest day again starts from the same state.
         super::prices::keep_latest(database, &self.symbol, days_to_restore + 1)
     }

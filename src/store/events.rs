@@ -15,7 +15,8 @@ use crate::market::{Symbol, Timestamp};
 pub(super) struct EventRow {
     id: String,
     kind: &'static str,
-    symbol: Symbol,
+    /// `None` for a co-jump.
+    symbol: Option<Symbol>,
     date: Date,
     time: Timestamp,
     json: String,
@@ -38,19 +39,30 @@ pub struct EventFilter {
 }
 
 impl EventRow {
-    pub fn new(event: &Event, id: &str, symbol: &Symbol, date: Date, time: Timestamp) -> Self {
+    pub fn new(
+        event: &Event,
+        id: &str,
+        symbol: Option<&Symbol>,
+        date: Date,
+        time: Timestamp,
+    ) -> Self {
         let json = serde_json::to_string(event).expect("events have only text keys");
-        Self { id: id.to_owned(), kind: event.kind(), symbol: symbol.clone(), date, time, json }
+        Self { id: id.to_owned(), kind: event.kind(), symbol: symbol.cloned(), date, time, json }
     }
 
-    /// Only a `day` comes again under its id, when a fuller one replaces it.
+    pub fn within_day(event: &Event) -> Option<Self> {
+        let (id, symbol, time) = event.intraday_key()?;
+        Some(Self::new(event, id, symbol, time.civil().date(), time.instant()))
+    }
+
+    /// Events come again under their ids only when a fuller day replaces them.
     pub fn write(&self, database: &Connection) -> rusqlite::Result<()> {
         let mut insert = database.prepare_cached("INSERT OR REPLACE INTO events (id, type, symbol, date, time, json) VALUES (?, ?, ?, ?, ?, ?)")?;
         insert
             .execute((
                 &self.id,
                 self.kind,
-                self.symbol.as_str(),
+                self.symbol.as_ref().map_or("", Symbol::as_str),
                 self.date.to_string(),
                 self.time.as_nanos(),
                 &self.json,
@@ -62,18 +74,12 @@ impl EventRow {
 impl Store {
     /// Stages an event within a day, unless it is stored already. Says whether it is new.
     pub fn stage_event(&mut self, event: &Event) -> Result<bool, StoreError> {
-        let Some((id, symbol, time)) = event.intraday_key() else { return Ok(false) };
+        let Some((id, ..)) = event.intraday_key() else { return Ok(false) };
         let is_stored =
             self.database.prepare_cached("SELECT 1 FROM events WHERE id = ?")?.exists([id])?;
         let is_new = !is_stored && self.staged.event_ids.insert(id.to_owned());
         if is_new {
-            self.staged.events.push(EventRow::new(
-                event,
-                id,
-                symbol,
-                time.civil().date(),
-                time.instant(),
-            ));
+            self.staged.events.extend(EventRow::within_day(event));
         }
         Ok(is_new)
     }
@@ -100,9 +106,13 @@ impl Store {
         json.as_deref().map(parsed).transpose()
     }
 
-    /// Removes some of the events from before `time`, and says whether there may be more.
+    /// Removes the parked alerts and some of the events from before `time`, and says whether there may be more.
     pub fn prune_events(&mut self, time: Timestamp) -> Result<bool, StoreError> {
         const AT_ONCE: i64 = 2000;
+        self.database.execute(
+            "DELETE FROM outbox WHERE parked IS NOT NULL AND queued < ?",
+            [time.as_nanos()],
+        )?;
         let delete = "DELETE FROM events WHERE sequence IN (SELECT sequence FROM events WHERE time < ? LIMIT ?)";
         Ok(self.database.execute(delete, (time.as_nanos(), AT_ONCE))? as i64 == AT_ONCE)
     }
@@ -138,9 +148,21 @@ pub fn read_events(
         .query(named_params! {":from": from.0, ":to": to.0, ":first": from.1, ":last": to.1})?;
     while let Some(row) = rows.next()? {
         let (kind, symbol): (String, String) = (row.get(0)?, row.get(1)?);
+        let json: String = row.get(2)?;
+        let has_symbol = |wanted: &SymbolFilter| match kind.as_str() {
+            "cojump" => parsed(&json).is_ok_and(|cojump| {
+                cojump["symbols"]
+                    .as_array()
+                    .into_iter()
+                    .flatten()
+                    .filter_map(Value::as_str)
+                    .any(|member| wanted.matches(member))
+            }),
+            _ => wanted.matches(&symbol),
+        };
         let is_wanted = (filter.types.is_empty() || filter.types.contains(&kind))
-            && filter.symbols.as_ref().is_none_or(|symbols| symbols.matches(&symbol));
-        if is_wanted && take(&row.get::<_, String>(2)?).is_break() {
+            && filter.symbols.as_ref().is_none_or(has_symbol);
+        if is_wanted && take(&json).is_break() {
             break;
         }
     }

@@ -8,6 +8,7 @@ mod day_keeper;
 mod days;
 mod events;
 mod open;
+mod outbox;
 mod prices;
 
 use std::collections::{HashMap, HashSet};
@@ -15,13 +16,16 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
+use jiff::civil::Date;
 use rusqlite::{Connection, ErrorCode, OptionalExtension};
 
 pub use day_keeper::DayKeeper;
 pub use days::judge;
 pub use events::{Bound, EventFilter, read_events};
+pub use outbox::Queued;
 
-use crate::market::{Calendar, Symbol};
+use crate::market::{Calendar, Symbol, Timestamp};
+use crate::monitor::Entry;
 use days::StagedDay;
 use events::EventRow;
 
@@ -71,7 +75,12 @@ struct Staged {
     instruments: HashMap<Symbol, String>,
     events: Vec<EventRow>,
     event_ids: HashSet<String>,
+    /// The hours of replaced days, whose stored events go.
+    superseded: Vec<(Symbol, [Timestamp; 2])>,
     days: Vec<StagedDay>,
+    /// Whole journals of days, which have not come by checkpoints.
+    journals: Vec<(Symbol, Date, Vec<Entry>)>,
+    outbox: Vec<outbox::Change>,
     /// The next checkpoint.
     pages: Vec<u8>,
 }
@@ -113,10 +122,14 @@ impl Store {
         Ok(())
     }
 
+    pub fn has_staged_mail(&self) -> bool {
+        !self.staged.outbox.is_empty()
+    }
+
     pub fn commit(&mut self) -> Result<(), StoreError> {
         let committed = self.write_staged();
         let size = self.staged.pages.len()
-            + 1024 * self.staged.events.len()
+            + 1024 * (self.staged.events.len() + self.staged.outbox.len())
             + 16 * 1024 * self.staged.days.len();
         if committed.is_ok() || size > MOST_STAGED_BYTES {
             let instruments = std::mem::take(&mut self.staged.instruments);
@@ -129,7 +142,8 @@ impl Store {
     }
 
     fn write_staged(&mut self) -> Result<(), StoreError> {
-        let Staged { instruments, events, days, pages, .. } = &self.staged;
+        let Staged { instruments, events, superseded, days, journals, outbox, pages, .. } =
+            &self.staged;
         let transaction = self.database.transaction()?;
         for (symbol, calendar) in instruments {
             transaction
@@ -141,7 +155,16 @@ impl Store {
                 .prepare_cached("INSERT INTO checkpoints (pages) VALUES (?)")?
                 .execute([pages])?;
         }
+        for (symbol, [open, close]) in superseded {
+            transaction
+                .prepare_cached("DELETE FROM events WHERE symbol = ? AND time > ? AND time <= ?")?
+                .execute((symbol.as_str(), open.as_nanos(), close.as_nanos()))?;
+        }
+        for (symbol, date, entries) in journals {
+            prices::replace(&transaction, symbol, *date, entries)?;
+        }
         events.iter().try_for_each(|event| event.write(&transaction))?;
+        outbox.iter().try_for_each(|change| change.write(&transaction))?;
         days.iter().try_for_each(|day| day.write(&transaction))?;
         Ok(transaction.commit()?)
     }

@@ -13,8 +13,10 @@ use super::StoreError;
 const APPLICATION_ID: i32 = 0x6a6d_7077;
 
 /// Step `n` takes a file to format `n`. Released steps never change.
-const STEPS: &[M<'static>] =
-    &[M::up(concat!("PRAGMA application_id = 0x6a6d7077;", include_str!("schema.sql")))];
+const STEPS: &[M<'static>] = &[
+    M::up(concat!("PRAGMA application_id = 0x6a6d7077;", include_str!("schema.sql"))),
+    M::up(include_str!("outbox.sql")),
+];
 
 /// Opens `path` without changing it, if it is a state file that this version knows.
 pub fn for_reading(path: &Path) -> Result<Connection, StoreError> {

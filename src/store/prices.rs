@@ -16,6 +16,10 @@ impl Store {
         pages.iter().for_each(|page| codec::put_page(symbol, page, &mut self.staged.pages));
     }
 
+    pub(super) fn stage_journal(&mut self, symbol: &Symbol, date: Date, entries: Vec<Entry>) {
+        self.staged.journals.push((symbol.clone(), date, entries));
+    }
+
     /// Sorts the checkpoints out by instrument and day.
     pub fn fold_checkpoints(&mut self) -> Result<(), StoreError> {
         let transaction = self.database.transaction()?;

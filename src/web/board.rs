@@ -111,7 +111,7 @@ impl Board {
                 }
                 self.remember(&json);
             }
-            Report::Journal(..) | Report::Closed(_) | Report::Restored(_) => {}
+            Report::Journal(..) | Report::Closed(_) | Report::Restored(_) | Report::Horizon(_) => {}
         }
     }
 

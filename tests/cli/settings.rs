@@ -38,6 +38,7 @@ fn the_shipped_config_shows_the_defaults_and_every_key_in_it_works() {
         .map(|line| line.strip_prefix("# ").filter(|rest| rest.contains(" = ")).unwrap_or(line));
     desk.write("all.toml", uncommented.collect::<Vec<_>>().join("\n"));
     desk.run("replay missing.csv --config all.toml").ends(2, "cannot open missing.csv");
+    desk.run_on("check {}", &fixture("config/sinks.toml")).ends(0, "needs RISK_TOKEN");
 }
 
 #[test]

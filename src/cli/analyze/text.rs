@@ -7,8 +7,8 @@ use crate::detect::assessment::ready::{Analysis, Choices};
 use crate::detect::daily::CLASSIC;
 use crate::detect::{Decision, Undecided};
 use crate::event::{Measures, TestResult};
+use crate::figures::{self, MISSING, counted};
 use crate::market::{BarLength, Symbol};
-use crate::sink::figures::{self, MISSING, counted};
 
 /// Sums over the days of one bar length.
 #[derive(Default)]

@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -11,7 +12,7 @@ use crate::cli::failure::Failure;
 use crate::feed::file::ReadTally;
 use crate::feed::{InstrumentId, Message, Row};
 use crate::lock;
-use crate::market::{MINUTE, Nanos, Symbol, Timestamp};
+use crate::market::{MINUTE, Nanos, SECOND, Symbol, Timestamp};
 use crate::metrics::FeedMetrics;
 use crate::monitor::{Entry, Monitor, Settings};
 use crate::pipeline::{CHECKPOINT_INTERVAL, Pipeline, Resume, Stopped, Totals};
@@ -26,6 +27,9 @@ pub struct Driver<'a> {
     store: Option<(&'a Path, &'a Mutex<Store>)>,
     board: Option<(&'a Board, FeedMetrics, Dropped)>,
     pace: Option<Pace>,
+    /// Whether to say how far the rows have got, so that co-jumps need not wait for the end.
+    pub tells_the_time: bool,
+    count: &'a AtomicUsize,
     /// Each instrument that is still to be restored at its first row, with the days that takes.
     unrestored: Vec<Option<(Symbol, usize)>>,
     checkpointed: Instant,
@@ -35,6 +39,7 @@ pub struct Driver<'a> {
 struct Pace {
     speed: f64,
     longest_pause: Nanos,
+    longest_bar: Nanos,
     /// The newest time of the input, and when it is due.
     newest: Option<(Timestamp, Instant)>,
 }
@@ -45,15 +50,23 @@ impl<'a> Driver<'a> {
         store: Option<(&'a Path, &'a Mutex<Store>)>,
         board: Option<&'a Board>,
         speed: Option<f64>,
+        count: &'a AtomicUsize,
     ) -> Self {
         let board = board.map(|board| (board, board.metrics.feed("replay"), Dropped::default()));
         board.iter().for_each(|(_, feed, _)| feed.up.set(1));
-        let pace = speed.map(|speed| Pace { speed, longest_pause: LONGEST_PAUSE, newest: None });
+        let pace = speed.map(|speed| Pace {
+            speed,
+            longest_pause: LONGEST_PAUSE,
+            longest_bar: 0,
+            newest: None,
+        });
         Self {
             pipeline,
             store,
             board,
             pace,
+            tells_the_time: false,
+            count,
             unrestored: Vec::new(),
             checkpointed: Instant::now(),
             failure: None,
@@ -80,7 +93,9 @@ impl<'a> Driver<'a> {
         }
         if let Some(pace) = &mut self.pace {
             pace.longest_pause = pace.longest_pause.max(settings.bar.nanos());
+            pace.longest_bar = pace.longest_bar.max(settings.bar.nanos());
         }
+        self.count.fetch_add(1, Ordering::Relaxed);
         self.pipeline.add(id, Monitor::new(symbol.clone(), settings).map_err(Failure::refused)?);
         match recorded {
             Some(journal) => self.pipeline.restore(id, journal, Resume::AfterRestart),
@@ -152,6 +167,12 @@ impl<'a> Driver<'a> {
         if self.board.is_some() && self.checkpointed.elapsed() >= CHECKPOINT_INTERVAL {
             self.checkpointed = Instant::now();
             self.pipeline.checkpoint();
+        }
+        if let Some(Pace { newest: Some((newest, _)), longest_bar, .. }) =
+            self.pace.as_ref().filter(|_| self.tells_the_time)
+        {
+            // A file's bar closes at its instrument's next price, which may be a bar later.
+            self.pipeline.push(Message::Clock(0, newest.plus(-longest_bar - 5 * SECOND)));
         }
         // Whoever stopped taking the results has the reason.
         self.pipeline.flush(None).map_err(|Stopped| Failure::PipeClosed)

@@ -1,10 +1,12 @@
 //! `jumpwatch replay`.
 
+mod alerts;
 mod driver;
 mod review;
 
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use std::{panic, thread};
 
@@ -23,6 +25,7 @@ use crate::monitor::Settings;
 use crate::pipeline::{Layout, Pipeline, Report, Totals};
 use crate::sink::Folder;
 use crate::store::{DayKeeper, Store};
+use alerts::Alerts;
 use driver::Driver;
 use review::Review;
 
@@ -35,6 +38,9 @@ pub struct Command {
     /// Pace the replay at N times real time; pauses are cut to five minutes
     #[arg(long, value_name = "N", env = "JUMPWATCH_SPEED", hide_env = true, value_parser = super::simulate::within(0.001..=1e12))]
     speed: Option<f64>,
+    /// Send alerts to the config's sinks, which a replay otherwise leaves alone
+    #[arg(long)]
+    notify: bool,
     #[command(flatten)]
     options: Options,
 }
@@ -46,6 +52,7 @@ struct Ended {
     totals: Totals,
     /// Why the input ended early. The results up to there are written all the same.
     reading: Result<(), Failure>,
+    delivery: Result<(), Failure>,
 }
 
 impl Command {
@@ -75,6 +82,7 @@ impl Command {
         let (progress, length) =
             (feed.progress(), feed.sources().iter().map(|source| source.bytes).sum());
         let mut ended = self.drive(&progress, length, true, |driver| {
+            driver.tells_the_time = reading.sort && self.speed.is_some();
             feed.read(|feed: &FileFeed, rows: &[Row]| {
                 let mut new = feed.instruments_from(driver.instruments()).iter();
                 let added = new.try_for_each(|(symbol, source)| {
@@ -89,7 +97,7 @@ impl Command {
         let written = ended.write(&summary);
         ended.review.warn(&feed, &summary, &self.options);
         ended.reading?;
-        review::accept(&feed, &summary, &ended.totals).and(written)
+        review::accept(&feed, &summary, &ended.totals).and(written).and(ended.delivery)
     }
 
     fn replay_recordings(&self, mut recordings: Recordings) -> Result<(), Failure> {
@@ -127,7 +135,7 @@ impl Command {
         let written = ended.write(&summary);
         recordings.tally.notes.iter().for_each(warn);
         ended.reading?;
-        review::require_ticks(&summary).and(written)
+        review::require_ticks(&summary).and(written).and(ended.delivery)
     }
 
     /// Runs `read` on a thread of its own, and stores and writes the results as they come.
@@ -141,7 +149,11 @@ impl Command {
         let options = &self.options;
         let state = options.state.as_deref();
         let store = state
-            .map(|path| Store::open(path).map(Mutex::new).map_err(Failure::of_store(path)))
+            .map(|path| {
+                Store::open(path)
+                    .map(|store| Arc::new(Mutex::new(store)))
+                    .map_err(Failure::of_store(path))
+            })
             .transpose()?;
         let served = options.listen.map(|address| serve(address, options)).transpose()?;
         let board = served.as_ref().map(|(board, address)| {
@@ -149,6 +161,8 @@ impl Command {
             board.set_problem("feeds", None);
             board.as_ref()
         });
+        let alerts =
+            Alerts::start(options, self.notify, store.as_ref(), board.map(|board| &board.metrics))?;
         let (mut output, mut review) = (Output::open(options, false)?, Review::default());
         let layout = Layout {
             shards: options.shards(),
@@ -158,8 +172,10 @@ impl Command {
         };
         let (pipeline, mut results) = Pipeline::start(layout)
             .map_err(|cause| Failure::Failed(format!("cannot start a thread: {cause}")))?;
-        let mut driver = Driver::new(pipeline, state.zip(store.as_ref()), board, self.speed);
-        let mut keeper = state.zip(store.as_ref().map(DayKeeper::new));
+        let instruments = AtomicUsize::new(0);
+        let mut driver =
+            Driver::new(pipeline, state.zip(store.as_deref()), board, self.speed, &instruments);
+        let mut keeper = state.zip(store.as_deref().map(DayKeeper::new));
 
         let progress = progress_bar(length, "{bytes} of {total_bytes}");
         progress.enable_steady_tick(Duration::from_millis(200));
@@ -169,13 +185,24 @@ impl Command {
                 let (totals, driven) = driver.finish(closes_days);
                 (totals, read.and(driven))
             });
-            let written = results.try_for_each(|mut reports| {
+            let mut write = |mut reports: Vec<Report>, is_end: bool| {
                 progress.set_position(bytes_read.get());
-                if let Some((path, keeper)) = &mut keeper {
-                    let kept =
-                        reports.into_iter().filter_map(|report| keeper.take(report).transpose());
-                    reports = kept.collect::<Result<_, _>>().map_err(Failure::of_store(path))?;
+                for report in &mut reports {
+                    alerts.notifier.label(report);
+                    // The clock of a paced file has no instruments of its own.
+                    if let (Report::Horizon(horizon), true) = (report, closes_days) {
+                        horizon.active = instruments.load(Ordering::Relaxed);
+                    }
                 }
+                if let Some((path, keeper)) = &mut keeper {
+                    let mut all = std::mem::take(&mut reports).into_iter();
+                    all.try_for_each(|report| keeper.take(report, &mut reports))
+                        .map_err(Failure::of_store(path))?;
+                    if is_end && !closes_days {
+                        keeper.keep_open_days().map_err(Failure::of_store(path))?;
+                    }
+                }
+                let reports = alerts.take(reports, is_end)?;
                 review.count(&reports);
                 board.iter().for_each(|board| reports.iter().for_each(|report| board.take(report)));
                 match if reports.is_empty() {
@@ -183,16 +210,19 @@ impl Command {
                 } else {
                     progress.suspend(|| output.write(&reports))
                 } {
-                    // The state is still wanted when nobody reads on.
-                    Err(Failure::PipeClosed) if keeper.is_some() => Ok(()),
+                    // The state and the alerts are still wanted when nobody reads on.
+                    Err(Failure::PipeClosed) if keeper.is_some() || self.notify => Ok(()),
                     written => written,
                 }
-            });
+            };
+            let written = results
+                .try_for_each(|reports| write(reports, false))
+                .and_then(|()| write(Vec::new(), true));
             drop(results);
             (written, reader.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
         });
         progress.finish_and_clear();
-        written.map(|()| Ended { output, review, totals, reading })
+        written.map(|()| Ended { output, review, totals, reading, delivery: alerts.deliver() })
     }
 
     fn refuse_to_overwrite<'a>(

@@ -8,10 +8,10 @@ use crate::cli::failure::{Failure, note, warn};
 use crate::config::Options;
 use crate::event::{Event, Summary};
 use crate::feed::file::{FileFeed, ReadTally};
+use crate::figures::{self, count, counted};
 use crate::market::Timestamp;
 use crate::monitor::{DropReason, Settings};
 use crate::pipeline::{Report, Totals};
-use crate::sink::figures::{self, count, counted};
 
 /// More kinds of file than this are not listed one by one.
 const MOST_KINDS: usize = 5;
@@ -55,6 +55,7 @@ impl Review {
             match report {
                 Report::Event(Event::Jump(_)) => self.counts.jumps += 1,
                 Report::Event(Event::Burst(_)) => self.counts.bursts += 1,
+                Report::Event(Event::Cojump(_)) => self.counts.cojumps += 1,
                 Report::Event(Event::Flag(_)) => self.counts.flags += 1,
                 Report::Event(Event::Day(day)) => {
                     self.counts.days += 1;

@@ -26,6 +26,23 @@ pub(crate) const SIGNATURE_BARS: [BarLength; 5] = [
     BarLength::minutes(30),
 ];
 
+const FINE_GRID_TESTS: [&str; 5] = [
+    "aj_preaveraged",
+    "aj_preaveraged_jumps",
+    "finite_activity",
+    "infinite_activity",
+    "infinite_variation",
+];
+
+/// The tests of a `day` event.
+pub(crate) fn test_names() -> impl Iterator<Item = &'static str> {
+    CLASSIC
+        .map(|(name, _)| name)
+        .into_iter()
+        .chain(FINE_GRID_TESTS)
+        .chain(long_span::TESTS.map(|(name, _)| name))
+}
+
 /// One test on one grid.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -251,14 +268,10 @@ fn fine_grid_tests(
     let [no_jumps, jumps] =
         pre_averaged.as_ref().map_or_else(|&reason| [reason.into(); 2], PreAveraged::tests);
     let [finite, infinite] = daily::both_activities(&grid.series);
-    [
-        ("aj_preaveraged", no_jumps),
-        ("aj_preaveraged_jumps", jumps),
-        ("finite_activity", finite),
-        ("infinite_activity", infinite),
-        ("infinite_variation", daily::infinite_variation(&grid.series)),
-    ]
-    .map(|(name, outcome)| TestResult::new(name, grid.bar, outcome, alpha))
+    let outcomes = [no_jumps, jumps, finite, infinite, daily::infinite_variation(&grid.series)];
+    std::array::from_fn(|index| {
+        TestResult::new(FINE_GRID_TESTS[index], grid.bar, outcomes[index], alpha)
+    })
 }
 
 fn signature_point(grid: &Grid, results: &[TestResult]) -> SignaturePoint {

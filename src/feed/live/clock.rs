@@ -14,6 +14,10 @@ const PLAUSIBLE_LEAP: Nanos = 10 * MINUTE;
 const PATIENCE: Duration = Duration::from_secs(1);
 /// No agreement makes a stamp this far ahead of the host's clock believable.
 const IMPOSSIBLE: Nanos = 30 * DAY;
+/// Nor one this far ahead, on a feed that has kept within `IN_STEP` of the host's clock.
+const UNLIKE_THE_FEED: Nanos = 2 * MINUTE;
+const IN_STEP: Nanos = 30 * SECOND;
+/// So many items of one stamp are taken to agree on it.
 const MOST_HELD: usize = 1024;
 
 /// A quiet connection is pinged more often than this, so a longer silence is a stall.
@@ -97,14 +101,17 @@ impl<T> FeedClock<T> {
     /// Takes an item of the latest arrival. It comes out at once, or when its stamp is settled.
     #[inline]
     pub fn observe(&mut self, time: Timestamp, item: T, out: &mut Vec<Stamped<T>>) {
-        if time.since(self.arrival.wall) > IMPOSSIBLE {
+        let ahead = time.since(self.arrival.wall);
+        if ahead > UNLIKE_THE_FEED
+            && (ahead > IMPOSSIBLE || self.promptest.is_some() && self.is_in_step())
+        {
             return out.push(Stamped::Wild(item));
         }
         match self.leap {
             Some((leap, _)) if time == leap && self.held.len() < MOST_HELD => {
                 return self.held.push(item);
             }
-            Some((leap, _)) => self.settle(time != leap && leap.since(time) <= LEAP, out),
+            Some((leap, _)) => self.settle(leap.since(time) <= LEAP, out),
             None => {}
         }
         if time.since(self.projected(self.promptest)) > LEAP {
@@ -139,9 +146,16 @@ impl<T> FeedClock<T> {
         stamp.map_or(self.arrival.wall, |(time, at)| time.plus(nanos(self.arrival.instant - at)))
     }
 
+    fn is_in_step(&self) -> bool {
+        (-IN_STEP..=IN_STEP).contains(&self.projected(self.promptest).since(self.arrival.wall))
+    }
+
+    /// A lone stamp is not, if it is ahead of both the feed and a host that the feed agrees with.
     fn leap_is_plausible(&self) -> bool {
-        self.leap
-            .is_some_and(|(leap, _)| leap.since(self.projected(self.promptest)) <= PLAUSIBLE_LEAP)
+        self.leap.is_some_and(|(leap, _)| {
+            let is_opposed = self.is_in_step() && leap.since(self.arrival.wall) > LEAP;
+            !is_opposed && leap.since(self.projected(self.promptest)) <= PLAUSIBLE_LEAP
+        })
     }
 
     fn settle(&mut self, is_true: bool, out: &mut Vec<Stamped<T>>) {
@@ -231,6 +245,24 @@ mod tests {
         let wild = [Wild(3 * YEAR), Wild(3 * YEAR + 1), Wild(YEAR), Wild(YEAR)];
         assert_eq!(rig.out[1..5], wild);
         assert_eq!(rig.out[5..], [Believed(103), Wild(200), Believed(104)]);
+    }
+
+    #[test]
+    fn a_feed_that_keeps_the_hosts_time_is_not_believed_ahead_of_it() {
+        let (mut rig, now) = (Rig::new(), 2 * YEAR);
+        rig.frame(0, &[now, now + 60]);
+        rig.frame(2, &[]);
+        rig.frame(2, &[now + 2, now + 86_400, now + 86_401, now + 3]);
+        let wild = [Wild(now + 60), Believed(now + 2), Wild(now + 86_400), Wild(now + 86_401)];
+        assert_eq!((&rig.out[1..5], &rig.out[5..]), (&wild[..], &[Believed(now + 3)][..]));
+    }
+
+    #[test]
+    fn a_stamp_that_a_whole_market_shares_is_believed() {
+        let mut rig = Rig::new();
+        rig.frame(0, &[100]);
+        rig.frame(0, &[160; 1500]);
+        assert_eq!(rig.out.iter().filter(|item| **item == Believed(160)).count(), 1500);
     }
 
     #[test]

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use backon::{BackoffBuilder, ExponentialBuilder};
@@ -77,6 +78,7 @@ impl Connection {
             match end {
                 End::Finished => return Ok(()),
                 End::Fatal(words) => {
+                    feed.failed.fetch_add(1, Ordering::Relaxed);
                     return Err(format!(
                         "the feed {} stopped: {}",
                         spec.name,

@@ -62,6 +62,8 @@ pub struct Feed {
     pub metrics: FeedMetrics,
     /// Its connections that are not subscribed just now.
     down: AtomicUsize,
+    /// Those of them that have given up, until the settings are read again.
+    failed: AtomicUsize,
 }
 
 impl Feed {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -37,19 +37,34 @@ impl Feeds {
     /// and a symbol that stays keeps its connection.
     pub fn follow(&mut self, wanted: Vec<(FeedSpec, Vec<String>)>, metrics: &Metrics) {
         let mut before = std::mem::take(&mut self.running);
-        for (spec, symbols) in wanted {
-            let (feed, mut shares) =
-                match before.iter().position(|(feed, _)| feed.spec.name == spec.name) {
-                    Some(index) => before.swap_remove(index),
-                    None => (
-                        Arc::new(Feed {
-                            metrics: metrics.feed(&spec.name),
-                            spec,
-                            down: AtomicUsize::new(0),
-                        }),
+        // An unnamed feed's name follows its place in the config, so its source says more.
+        let mut take = |is_it: &dyn Fn(&FeedSpec) -> bool, symbols: &[String]| {
+            let shares_a_symbol = |shares: &[Share]| {
+                shares
+                    .iter()
+                    .any(|share| share.borrow().iter().any(|symbol| symbols.contains(symbol)))
+            };
+            let candidates = (0..before.len()).rev().filter(|&index| is_it(&before[index].0.spec));
+            candidates
+                .max_by_key(|&index| shares_a_symbol(&before[index].1))
+                .map(|index| before.remove(index))
+        };
+        let source =
+            |spec: &FeedSpec| (spec.kind.name, spec.address.to_string(), spec.prefix.clone());
+        let by_source: Vec<_> = wanted
+            .iter()
+            .map(|(spec, symbols)| take(&|old| source(old) == source(spec), symbols))
+            .collect();
+        for ((spec, symbols), running) in wanted.into_iter().zip(by_source) {
+            let (feed, mut shares) = running
+                .or_else(|| take(&|old| old.name == spec.name, &symbols))
+                .unwrap_or_else(|| {
+                    let [down, failed] = [0, 0].map(AtomicUsize::new);
+                    (
+                        Arc::new(Feed { metrics: metrics.feed(&spec.name), spec, down, failed }),
                         Vec::new(),
-                    ),
-                };
+                    )
+                });
             shares.retain(|share| !share.is_closed());
             let mut lists: Vec<Vec<String>> =
                 shares.iter().map(|share| share.borrow().clone()).collect();
@@ -60,12 +75,14 @@ impl Feeds {
                     None => shares.push(self.connect(&feed, list)),
                 }
             }
+            (0..feed.failed.swap(0, Ordering::Relaxed)).for_each(|_| feed.on_connection(true));
             self.running.push((feed, shares));
         }
-        before
-            .iter()
-            .flat_map(|(_, shares)| shares)
-            .for_each(|share| drop(share.send_replace(Vec::new())));
+        for (removed, shares) in before {
+            shares.iter().for_each(|share| drop(share.send_replace(Vec::new())));
+            // So that no rule takes it for a feed that is down in its session.
+            removed.metrics.session_open.set(0);
+        }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use futures_util::{SinkExt, StreamExt};
 use secrecy::{ExposeSecret, SecretString};
+use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio_tungstenite::tungstenite::http::{Response, StatusCode, Uri, header};
@@ -18,6 +19,8 @@ use crate::metrics::Fault;
 const LARGEST_FRAME: usize = 4 << 20;
 
 /// Where a feed comes from. It prints without the path and query, which may hold a key.
+const KEEPALIVE: Duration = Duration::from_secs(5);
+
 #[derive(Clone, Debug)]
 pub enum Address {
     WebSocket { url: SecretString, origin: String },
@@ -120,6 +123,11 @@ impl Transport {
             Address::Tcp(place) => {
                 let stream = TcpStream::connect(place)
                     .await
+                    .map_err(|cause| End::lost(Fault::Connect, cause))?;
+                // A line feed may be quiet for hours, so only the socket can tell that its peer is gone.
+                let probes = TcpKeepalive::new().with_time(KEEPALIVE).with_interval(KEEPALIVE);
+                SockRef::from(&stream)
+                    .set_tcp_keepalive(&probes)
                     .map_err(|cause| End::lost(Fault::Connect, cause))?;
                 let (reader, writer) = stream.into_split();
                 Self::Lines(Lines {

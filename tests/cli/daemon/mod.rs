@@ -1,9 +1,11 @@
 //! The daemon, against real WebSocket and TCP servers on loopback.
 
 mod captures;
+mod deploy;
 mod faults;
 mod operation;
 mod recording;
 mod rig;
+mod sinks;
 mod state;
 mod venues;

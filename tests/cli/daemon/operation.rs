@@ -171,6 +171,40 @@ fn every_shipped_config_is_valid_and_every_kind_has_one() {
 }
 
 #[test]
+fn a_reload_keeps_the_unnamed_feed_that_stays_and_revives_one_that_failed() {
+    let desk = Desk::new();
+    let refuses_typos = venue(|_, mut peer| {
+        if peer.request().to_string().contains("TYPO-USD") {
+            peer.send(json!({"type": "error", "message": "Failed to subscribe", "reason": "TYPO-USD is not a valid product"}));
+        }
+        peer.idle();
+    });
+    let ticks = venue(|_, mut peer| {
+        let symbol = if peer.request().to_string().contains("A-USD") { "A-USD" } else { "B-USD" };
+        for second in 0..1200 {
+            peer.send(coinbase_trade(symbol, second, second as f64, wiggle(100.0, second)));
+            std::thread::sleep(std::time::Duration::from_millis(50));
+        }
+    });
+    let feed = |url: &str, symbol: &str, name: &str| {
+        format!("[[feeds]]\nkind = 'coinbase'\nurl = '{url}'\nsymbols = ['{symbol}']\n{name}\n")
+    };
+    let (stays, third) =
+        (feed(&ticks, "B-USD", ""), |symbol| feed(&refuses_typos, symbol, "name = 'third'"));
+    desk.write("jw.toml", [feed(&ticks, "A-USD", ""), stays.clone(), third("TYPO-USD")].concat());
+    let daemon = Daemon::start(&desk, "run --config jw.toml");
+    daemon.logs("the feed third stopped");
+
+    desk.write("jw.toml", stays + &third("C-USD"));
+    daemon.signal("HUP");
+    daemon.logs("reloaded");
+    eventually(|| (daemon.get("/readyz").0 == 200).then_some(()));
+    let before = daemon.metric("ticks_total", "coinbase-2").unwrap();
+    eventually(|| daemon.metric("ticks_total", "coinbase-2").filter(|now| *now > before + 30.0));
+    assert!(!daemon.log().contains("left out"));
+}
+
+#[test]
 fn a_wrong_feed_is_refused_with_its_number_and_cause() {
     let desk = Desk::new();
     for (second, message) in [

@@ -125,6 +125,14 @@ fn replays_into_a_state_give_the_events_of_one_file_and_can_be_repeated() {
         assert_ne!(test_of(&parts[1].events("day")[0], "tricity", 300)["decision"], "undecided");
         assert_eq!(desk.run("history --state s.db --type day").lines().len(), 23);
 
+        let changes = desk.run("history --state s.db --type change").lines();
+        assert_eq!(changes, whole.events("change"));
+        assert!(
+            changes
+                .iter()
+                .any(|change| change["test"] == "tricity" && change["from"] == "undecided")
+        );
+
         let stored = dump(&desk);
         for (name, first) in ["earlier", "last"].iter().zip(&parts) {
             assert!(
@@ -164,7 +172,7 @@ fn a_replay_warms_up_a_run_and_only_a_fuller_day_replaces_a_stored_one() {
 
     let mut daemon = Daemon::start(&desk, &format!("{RUN} --symbols SIM1"));
     let shown = eventually(|| {
-        Some(daemon.api("instruments")[0].take()).filter(|shown| shown["textbook_is_warm"] == true)
+        daemon.api("instruments").get(0).cloned().filter(|shown| shown["textbook_is_warm"] == true)
     });
     assert_eq!((&shown["history_days"], &shown["verdict"]), (&3.into(), &"jump".into()));
     assert_eq!(daemon.api("events?type=jump&symbol=SIM2").as_array().unwrap().len(), 1);
@@ -272,4 +280,72 @@ fn retention_removes_old_events_and_recordings_and_nothing_else() {
     eventually(|| (!desk.path("rec/jumpwatch-old.jsonl").exists()).then_some(()));
     assert_eq!(desk.run("history --state s.db").ok().stdout, "");
     assert_eq!(std::fs::read_dir(desk.path("rec")).unwrap().count(), 3);
+}
+
+#[test]
+fn a_sorted_replay_replaces_the_day_and_the_events_of_a_failed_one() {
+    let desk = Desk::new();
+    let rows = [
+        trades(0..27_000, 100.0),
+        trades(27_600..29_000, 101.0),
+        trades(27_000..27_300, 100.0),
+        trades(27_300..27_600, 101.0),
+    ];
+    desk.write("u.csv", format!("time,symbol,price\n{}", rows.concat()));
+    desk.run("replay u.csv --state s.db").ends(1, "pass --sort");
+    let mut sorted = desk.run("replay u.csv --state s.db --sort --json").ok().lines();
+    sorted.pop();
+    assert!(
+        sorted.iter().any(|event| event["id"] == "jump/A/2024-07-10T22:35:00Z/60"),
+        "{sorted:?}"
+    );
+    assert_eq!(desk.run("history --state s.db").lines(), sorted);
+}
+
+#[test]
+fn a_replayed_recording_stores_its_open_day() {
+    let desk = Desk::new();
+    let live = piped(
+        &desk,
+        "run --feed stdin --calendar nyse --state live.db --record rec",
+        &[trades(0..3000, 100.0), trades(3000..3100, 101.0)].concat(),
+    )
+    .ok();
+    desk.run("replay rec --state s.db").ok();
+    assert_eq!(
+        desk.run("history --state s.db --type jump").lines(),
+        [live.events("jump")[0].clone()]
+    );
+    assert_eq!(
+        piped(&desk, RUN, &trades(3200..3210, 101.0)).ok().events("gap")[0]["cause"],
+        "restart"
+    );
+}
+
+#[test]
+fn an_unread_output_holds_up_neither_the_state_nor_the_end() {
+    use std::io::Write;
+    use std::process::Stdio;
+    let desk = Desk::new();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_jumpwatch"));
+    command
+        .args(RUN.split(' '))
+        .args(["--json", "--listen", "127.0.0.1:0"])
+        .current_dir(desk.path(""));
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    // Their days are more than a pipe holds.
+    let day = |second| {
+        (0..30).map(move |name| {
+            format!("{},S{name},{}\n", instant(second as f64), wiggle(100.0, second))
+        })
+    };
+    child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all((17_900..18_020).flat_map(day).collect::<String>().as_bytes())
+        .unwrap();
+    assert!(eventually(|| child.try_wait().unwrap()).success());
+    assert_eq!(desk.run("history --state s.db --type day").lines().len(), 30);
 }

@@ -28,6 +28,7 @@ pub fn feed(name: &str) -> Arc<Feed> {
     Arc::new(Feed {
         spec: spec(name, Price::Trade),
         metrics: Metrics::new(0).feed(name),
+        failed: Default::default(),
         down: 0.into(),
     })
 }

@@ -1,0 +1,161 @@
+use serde_json::{Value, json};
+
+use super::*;
+use crate::market::{MINUTE, SECOND, Timestamp, at};
+
+fn end(minute: i64) -> Timestamp {
+    at("2024-03-20T18:00:00Z").plus(minute * MINUTE)
+}
+
+fn jump(symbol: &str, minute: i64, change: f64) -> Value {
+    json!({"type": "jump", "id": format!("{symbol}{minute}"), "symbol": symbol, "time": end(minute).to_string(), "bar_seconds": 60,
+           "return": change, "sigmas": 1000.0 * change.abs(), "p_value": 1e-8 / (change * change)})
+}
+
+fn engine(sinks: Vec<Rules>) -> Engine {
+    let mut engine = Engine::default();
+    engine.set_rules(
+        Releases::default(),
+        sinks.into_iter().enumerate().map(|(index, rules)| (index.to_string().into(), rules)),
+    );
+    engine
+}
+
+fn give(engine: &mut Engine, events: impl IntoIterator<Item = Value>) {
+    events
+        .into_iter()
+        .for_each(|event| _ = engine.take_notice(Notice::from_json(event.to_string())));
+}
+
+fn sent_to(settled: &Settled, sink: &str) -> Vec<String> {
+    settled
+        .routed
+        .iter()
+        .filter(|(_, sinks)| sinks.contains(&sink.into()))
+        .map(|(notice, _)| notice.id.clone())
+        .collect()
+}
+
+fn sent(rules: Rules, events: impl IntoIterator<Item = Value>) -> Vec<String> {
+    let mut engine = engine(vec![rules]);
+    give(&mut engine, events);
+    sent_to(&engine.settle(Settle::All), "0")
+}
+
+fn of_types(types: &[&str]) -> Rules {
+    Rules { types: Some(types.iter().map(|kind| (*kind).to_owned()).collect()), ..Rules::default() }
+}
+
+fn clock(group: u32, seconds: i64, active: usize) -> Settle {
+    Settle::At(Horizon { group, time: end(0).plus(seconds * SECOND), active })
+}
+
+#[test]
+fn by_default_only_news_is_sent() {
+    let events = [
+        json!({"type": "gap", "id": "night", "cause": "night", "sigmas": 30}),
+        json!({"type": "gap", "id": "small", "cause": "halt", "sigmas": 9}),
+        json!({"type": "gap", "id": "large", "cause": "halt", "sigmas": 10}),
+        json!({"type": "change", "id": "warm", "from": "undecided", "to": "keep"}),
+        json!({"type": "change", "id": "rejects", "from": "keep", "to": "reject"}),
+        json!({"type": "flag", "id": "flag"}),
+        json!({"type": "day", "id": "day"}),
+    ];
+    assert_eq!(sent(Rules::default(), events.clone()), ["large", "rejects"]);
+    assert_eq!(sent(of_types(&["gap", "day"]), events), ["night", "small", "large", "day"]);
+}
+
+#[test]
+fn each_filter_narrows_the_jumps() {
+    let jumps = || [jump("A", 1, 0.004), jump("AB", 2, -0.01), jump("B", 3, 0.03)];
+    for (rules, expected) in [
+        (Rules { symbols: "A*".parse().ok(), ..Rules::default() }, vec!["A1", "AB2"]),
+        (Rules { min_bps: Some(100.0), ..Rules::default() }, vec!["AB2", "B3"]),
+        (Rules { min_sigmas: Some(11.0), ..Rules::default() }, vec!["B3"]),
+        (Rules { max_p_value: Some(2e-4), ..Rules::default() }, vec!["AB2", "B3"]),
+        (Rules { min_severity: Severity::Critical, ..Rules::default() }, vec!["B3"]),
+    ] {
+        assert_eq!(sent(rules, jumps()), expected);
+    }
+}
+
+#[test]
+fn days_are_sent_when_a_chosen_test_rejects() {
+    let day = |id, decision| json!({"type": "day", "id": id, "tests": [{"test": "bns", "decision": "reject"}, {"test": "aj_power", "decision": decision}]});
+    let rules = Rules { tests: vec!["aj_power".to_owned()], ..Rules::default() };
+    assert_eq!(sent(rules, [day("1", "keep"), day("2", "reject"), day("3", "undecided")]), ["2"]);
+}
+
+#[test]
+fn a_larger_jump_overrides_the_cooldown() {
+    let jumps = [
+        jump("A", 0, 0.01),
+        jump("B", 1, 0.005),
+        jump("A", 2, -0.01),
+        jump("A", 3, -0.02),
+        jump("A", 7, 0.015),
+        jump("A", 8, 0.005),
+    ];
+    assert_eq!(
+        sent(Rules { cooldown: Duration::from_secs(300), ..Rules::default() }, jumps),
+        ["A0", "B1", "A3", "A8"]
+    );
+}
+
+#[test]
+fn a_cojump_needs_three_instruments_and_two_percent() {
+    for (jumping, active, is_cojump) in
+        [(2, 2, false), (3, 150, true), (3, 151, false), (4, 151, true)]
+    {
+        let mut engine = engine(Vec::new());
+        give(&mut engine, (0..jumping).map(|number| jump(&format!("S{number}"), 0, 0.01)));
+        assert_eq!(
+            engine.settle(clock(0, 1, active)).cojumps.len(),
+            usize::from(is_cojump),
+            "{jumping} of {active}"
+        );
+    }
+}
+
+#[test]
+fn a_cojump_waits_for_the_slowest_clock_and_takes_the_place_of_its_members() {
+    let mut engine = engine(vec![
+        Rules::default(),
+        of_types(&["jump"]),
+        Rules { symbols: "Z".parse().ok(), ..Rules::default() },
+    ]);
+    engine.settle(clock(2, -900, 500));
+    engine.settle(clock(1, -2, 2));
+    give(
+        &mut engine,
+        [jump("A", 0, 0.01), jump("B", 0, 0.02), json!({"type": "gap", "id": "gap", "sigmas": 10})],
+    );
+    assert!(engine.settle(clock(0, 1, 2)).routed.is_empty());
+    assert!(engine.settle(Settle::After(Duration::from_secs(60))).routed.is_empty());
+
+    give(&mut engine, [jump("C", 0, 0.03)]);
+    let settled = engine.settle(clock(1, 1, 2));
+    assert_eq!(sent_to(&settled, "0"), ["cojump/2024-03-20T18:00:00Z/60", "gap"]);
+    assert_eq!([sent_to(&settled, "1"), sent_to(&settled, "2")], [vec!["A0", "B0", "C0"], vec![]]);
+    assert_eq!(
+        settled.routed[0].0.line(),
+        "3 of 4 instruments jumped in the 1m to 2024-03-20 18:00:00 +00:00, by a median +2.02%: A, B, C"
+    );
+
+    give(&mut engine, ["X", "Y", "Z"].map(|straggler| jump(straggler, 0, 0.01)));
+    let late = engine.settle(Settle::After(Duration::ZERO));
+    assert_eq!(
+        (late.cojumps.len(), sent_to(&late, "0"), sent_to(&late, "2")),
+        (0, vec![], vec!["Z0".to_owned()])
+    );
+}
+
+#[test]
+fn an_alert_is_one_line_whatever_the_symbol() {
+    let event = json!({"type": "jump", "symbol": "X\nY", "time": "2024-03-20T14:01:00-04:00", "bar_seconds": 60, "return": 0.0061,
+                       "sigmas": 9.4, "p_value": 0.00002, "price_before": 158.3, "price_after": 159.27, "release": "FOMC"});
+    assert_eq!(
+        Notice::from_json(event.to_string()).line(),
+        "X\\nY jumped +0.61% (158.3 to 159.27) in the 1m to 2024-03-20 14:01:00 -04:00; 9.4 sigmas; p 2e-5; on the release FOMC"
+    );
+}

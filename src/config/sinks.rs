@@ -1,0 +1,161 @@
+//! The `[[sinks]]` of the config, and their checks.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use super::environment::Environment;
+use super::values::from_file;
+use super::{ConfigError, Options};
+use crate::alert::{Releases, Rules, Severity};
+use crate::detect::assessment::test_names;
+use crate::event::{Event, Verdict};
+use crate::feed::SymbolFilter;
+use crate::sink::Alerting;
+use crate::sink::remote::{Endpoint, SinkKind, SinkSpec, Target};
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_AGE: Duration = Duration::from_secs(15 * 60);
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SinkOptions {
+    #[serde(deserialize_with = "from_file")]
+    kind: Option<&'static SinkKind>,
+    name: Option<String>,
+    url: Option<String>,
+    url_env: Option<String>,
+    token_env: Option<String>,
+    path: Option<PathBuf>,
+    #[serde(deserialize_with = "from_file")]
+    timeout: Option<Duration>,
+    events: Option<Vec<String>>,
+    #[serde(deserialize_with = "from_file")]
+    symbols: Option<SymbolFilter>,
+    tests: Vec<String>,
+    verdicts: Vec<String>,
+    min_bps: Option<f64>,
+    min_sigmas: Option<f64>,
+    max_p_value: Option<f64>,
+    #[serde(deserialize_with = "from_file")]
+    min_severity: Option<Severity>,
+    #[serde(deserialize_with = "from_file")]
+    cooldown: Option<Duration>,
+    #[serde(deserialize_with = "from_file")]
+    max_age: Option<Duration>,
+}
+
+/// A sink, and the variables that it needs and that are not set.
+pub struct CheckedSink {
+    pub spec: SinkSpec,
+    pub missing_variables: Vec<String>,
+}
+
+impl Options {
+    pub fn checked_sinks(&self) -> Result<Vec<CheckedSink>, ConfigError> {
+        let mut sinks = Vec::<CheckedSink>::new();
+        for (options, number) in self.sinks.iter().zip(1..) {
+            let kind = options.kind.ok_or_else(|| ConfigError::Sink {
+                number,
+                problem: "it has no kind".to_owned(),
+            })?;
+            // A queue goes by its name, so a name by position would pass to another receiver.
+            let name = options.name.as_deref().unwrap_or(kind.name);
+            let checked = if sinks.iter().any(|other| *other.spec.name == *name) {
+                Err(format!("another sink has the name {name:?}; give each a name of its own"))
+            } else {
+                options.check(kind, name)
+            };
+            sinks.push(checked.map_err(|problem| ConfigError::Sink { number, problem })?);
+        }
+        Ok(sinks)
+    }
+
+    /// The releases and the sinks, if no variable that they need is missing.
+    pub fn alerting(&self) -> Result<Alerting, ConfigError> {
+        let ready = |(sink, number): (CheckedSink, _)| match &sink.missing_variables[..] {
+            [] => Ok(sink.spec),
+            missing => Err(ConfigError::Sink {
+                number,
+                problem: format!("it needs {} in the environment", missing.join(" and ")),
+            }),
+        };
+        let sinks =
+            self.checked_sinks()?.into_iter().zip(1..).map(ready).collect::<Result<_, _>>()?;
+        Ok(Alerting { releases: self.scheduled_releases()?, sinks })
+    }
+
+    pub fn scheduled_releases(&self) -> Result<Releases, ConfigError> {
+        Ok(self
+            .releases
+            .as_deref()
+            .map(|path| Releases::read(path, self.tz.as_ref()))
+            .transpose()?
+            .unwrap_or_default())
+    }
+}
+
+fn all_among(key: &str, names: &[String], known: &[&str]) -> Result<(), String> {
+    match names.iter().find(|name| !known.contains(&name.as_str())) {
+        Some(name) => Err(format!("{key} has {name:?}, which is not one of {}", known.join(", "))),
+        None => Ok(()),
+    }
+}
+
+impl SinkOptions {
+    fn check(&self, kind: &'static SinkKind, name: &str) -> Result<CheckedSink, String> {
+        all_among("events", self.events.as_deref().unwrap_or_default(), &Event::STORED_KINDS)?;
+        all_among("tests", &self.tests, &test_names().collect::<Vec<_>>())?;
+        all_among("verdicts", &self.verdicts, &Verdict::ALL.map(Verdict::name))?;
+        for (key, figure, most) in [
+            ("min_bps", self.min_bps, f64::MAX),
+            ("min_sigmas", self.min_sigmas, f64::MAX),
+            ("max_p_value", self.max_p_value, 1.0),
+        ] {
+            if figure.is_some_and(|figure| !(0.0..=most).contains(&figure)) {
+                return Err(format!("{key} is out of range"));
+            }
+        }
+        let rules = Rules {
+            types: self.events.clone(),
+            symbols: self.symbols.clone(),
+            tests: self.tests.clone(),
+            verdicts: self.verdicts.clone(),
+            min_bps: self.min_bps,
+            min_sigmas: self.min_sigmas,
+            max_p_value: self.max_p_value,
+            min_severity: self.min_severity.unwrap_or_default(),
+            cooldown: self.cooldown.unwrap_or_default(),
+        };
+        let mut environment = Environment::default();
+        let target = self.target(kind, &mut environment)?;
+        let spec = SinkSpec {
+            name: name.into(),
+            kind,
+            target,
+            rules,
+            max_age: self.max_age.unwrap_or(MAX_AGE),
+        };
+        Ok(CheckedSink { spec, missing_variables: environment.missing })
+    }
+
+    fn target(&self, kind: &SinkKind, environment: &mut Environment) -> Result<Target, String> {
+        let url = environment.url(self.url.as_deref(), self.url_env.as_deref(), "http")?;
+        match (kind.name, url, &self.path) {
+            ("file", None, Some(path)) => Ok(Target::File(path.clone())),
+            ("file", ..) => Err("a file sink needs a path, and no url".to_owned()),
+            (_, Some(url), None) => {
+                let token = self.token_env.as_deref().and_then(|name| environment.secret(&[name]));
+                let timeout = self
+                    .timeout
+                    .unwrap_or(TIMEOUT)
+                    .clamp(Duration::from_millis(100), Duration::from_secs(600));
+                Endpoint::new(&url, token, timeout)
+                    .map(Target::Http)
+                    .ok_or_else(|| "its url does not start with http:// or https://".to_owned())
+            }
+            (name, ..) => Err(format!("a {name} sink needs a url or url_env, and no path")),
+        }
+    }
+}

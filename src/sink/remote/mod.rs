@@ -1,0 +1,72 @@
+//! The sinks behind the outbox. To add one, write its file and list it in [`SINK_KINDS`].
+
+mod alertmanager;
+mod file;
+mod http;
+mod slack;
+mod webhook;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use http::Endpoint;
+
+use crate::alert::{Notice, Rules};
+
+pub static SINK_KINDS: [SinkKind; 4] = [webhook::KIND, alertmanager::KIND, slack::KIND, file::KIND];
+
+#[derive(Debug)]
+pub struct SinkKind {
+    pub name: &'static str,
+    /// The notices that one delivery can hold.
+    pub(super) batch: u32,
+    /// The least time from one delivery to the next.
+    pub(super) pause: Duration,
+    pub(super) send: fn(&Target, &[Notice]) -> Result<(), Refusal>,
+    /// For sinks that people read: sends one line in place of notices that are too old.
+    pub(super) send_digest: Option<SendDigest>,
+}
+
+type SendDigest = fn(&Target, &str) -> Result<(), Refusal>;
+
+#[derive(Debug)]
+pub enum Target {
+    Http(Endpoint),
+    File(PathBuf),
+}
+
+/// A sink's checked settings.
+#[derive(Debug)]
+pub struct SinkSpec {
+    pub name: Arc<str>,
+    pub kind: &'static SinkKind,
+    pub target: Target,
+    pub rules: Rules,
+    pub max_age: Duration,
+}
+
+/// Why a delivery failed, in words without secrets.
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    /// Worth another try, after `wait` at the least.
+    #[error("{words}")]
+    ForNow { words: String, wait: Duration },
+    #[error("{0}")]
+    ForGood(String),
+}
+
+impl SinkSpec {
+    pub fn send(&self, notices: &[Notice]) -> Result<(), Refusal> {
+        (self.kind.send)(&self.target, notices)
+    }
+}
+
+impl Target {
+    fn endpoint(&self) -> Result<&Endpoint, Refusal> {
+        match self {
+            Self::Http(endpoint) => Ok(endpoint),
+            Self::File(_) => Err(Refusal::ForGood("it has no url".to_owned())),
+        }
+    }
+}
