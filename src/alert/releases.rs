@@ -31,7 +31,13 @@ impl Releases {
     }
 
     fn parse(text: &[u8], zone: Option<&TimeZone>) -> Result<Self, String> {
-        let mut rows = lines(text)
+        // Excel for Mac ends its lines with a carriage return alone.
+        let has_line_feeds = text.contains(&b'\n');
+        let text: Vec<u8> = text
+            .iter()
+            .map(|&byte| if byte == b'\r' && !has_line_feeds { b'\n' } else { byte })
+            .collect();
+        let mut rows = lines(&text)
             .zip(1..)
             .filter(|(line, _)| !line.iter().all(|byte| b" \t\r\n,;".contains(byte)));
         let names = Names::of(rows.next().unwrap_or_default().0);
@@ -57,6 +63,9 @@ impl Releases {
                 .map_err(|fault| format!("line {number}: {fault}"))?;
             let text = |column| String::from_utf8_lossy(fields.get(line, column)).into_owned();
             match clocks.each_mut().map(|clock| clock.read(None, fields.get(line, time))) {
+                _ if text(name).is_empty() => {
+                    Err(format!("line {number}: the release has no name"))
+                }
                 [Ok(time), Ok(same)] if time == same => Ok((time, text(name))),
                 [Err(problem), _] => Err(format!("line {number}: time {:?} {problem}", text(time))),
                 _ => Err(format!(
@@ -105,7 +114,12 @@ mod tests {
 
     #[test]
     fn a_time_without_an_offset_needs_a_zone() {
-        let text = b"time,name\n2024-03-20 14:00,FOMC\n";
+        let text = b"time,name\r2024-03-20 14:00,FOMC\r";
+        assert!(
+            Releases::parse(b"time,name\n2024-03-20T14:00:00Z,\n", None)
+                .unwrap_err()
+                .contains("no name")
+        );
         assert!(Releases::parse(text, None).unwrap_err().contains("line 2"));
         assert_eq!(
             Releases::parse(text, Some(&TimeZone::get("America/New_York").unwrap())).unwrap().0[0]

@@ -105,6 +105,9 @@ fn all_among(key: &str, names: &[String], known: &[&str]) -> Result<(), String> 
 
 impl SinkOptions {
     fn check(&self, kind: &'static SinkKind, name: &str) -> Result<CheckedSink, String> {
+        if name.is_empty() {
+            return Err("its name is empty".to_owned());
+        }
         all_among("events", self.events.as_deref().unwrap_or_default(), &Event::STORED_KINDS)?;
         all_among("tests", &self.tests, &test_names().collect::<Vec<_>>())?;
         all_among("verdicts", &self.verdicts, &Verdict::ALL.map(Verdict::name))?;

@@ -323,6 +323,7 @@ fn a_wrong_sink_is_named() {
     let desk = Desk::new();
     for (sink, message) in [
         ("kind = 'pager'", "webhook"),
+        ("kind = 'file'\npath = 'a'\nname = ''", "its name is empty"),
         ("kind = 'webhook'", "needs a url"),
         ("kind = 'webhook'\nurl = 'ftp://127.0.0.1'", "http://"),
         ("kind = 'file'\npath = 'a'\nevents = ['jumps']", "\"jumps\""),
