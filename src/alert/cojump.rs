@@ -36,6 +36,8 @@ pub(super) struct Grouper {
     horizons: HashMap<Group, Horizon>,
     /// Where there is no clock, the instruments of a date are known by their days.
     days: HashMap<Date, usize>,
+    /// For bars that were open at a restart, the instruments that the state knows.
+    resumed: HashMap<BarKey, usize>,
     /// A straggler does not make a second co-jump of one bar.
     announced: BTreeSet<BarKey>,
 }
@@ -52,6 +54,10 @@ impl Grouper {
             member.json = String::new();
             self.open.entry(key).or_insert_with(|| (Vec::new(), now)).0.push(member);
         }
+    }
+
+    pub fn on_resume(&mut self, instruments: usize) {
+        self.resumed = self.open.keys().map(|key| (*key, instruments)).collect();
     }
 
     pub fn is_open(&self, notice: &Notice) -> bool {
@@ -94,9 +100,14 @@ impl Grouper {
             .filter(|horizon| key.0.since(horizon.time) < IN_STEP)
             .map(|horizon| horizon.active)
             .sum();
-        let by_days =
-            self.days.get(&time.date_before()).copied().filter(|_| self.horizons.is_empty());
-        let active = by_days.unwrap_or(by_clock).max(members.len());
+        // A session that opens in the evening has the next date.
+        let dates = [Ok(time.date_before()), time.date_before().tomorrow()];
+        let by_days = dates
+            .iter()
+            .flatten()
+            .find_map(|date| self.days.get(date).copied())
+            .filter(|_| self.horizons.is_empty());
+        let active = self.resumed.remove(&key).or(by_days).unwrap_or(by_clock).max(members.len());
         if members.len() < LEAST_INSTRUMENTS || members.len() * LEAST_SHARE < active {
             return None;
         }

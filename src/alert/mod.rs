@@ -86,6 +86,11 @@ impl Engine {
             .then(|| &*self.waiting.push_back_mut(notice))
     }
 
+    /// Says that the notices so far are from before a restart, when there were so many `instruments`.
+    pub fn on_resume(&mut self, instruments: usize) {
+        self.grouper.on_resume(instruments);
+    }
+
     pub fn settle(&mut self, which: Settle) -> Settled {
         let mut settled = Settled::default();
         for (cojump, members) in self.grouper.settle(which, Instant::now()) {

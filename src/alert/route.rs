@@ -1,15 +1,14 @@
 //! What one sink is sent.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::notice::{BarKey, Notice, Severity};
+use super::notice::{Notice, Severity};
 use crate::feed::SymbolFilter;
-use crate::market::{Timestamp, nanos};
+use crate::market::{MINUTE, Timestamp, nanos};
 
 const USUAL_TYPES: [&str; 5] = ["jump", "burst", "cojump", "change", "gap"];
-const REMEMBERED_COJUMPS: usize = 64;
 
 /// A sink's filters. Each applies to the events that have its figure.
 #[derive(Clone, Debug, Default)]
@@ -33,12 +32,21 @@ pub struct Route {
     rules: Rules,
     /// The time and size of each instrument's last move to be sent.
     last_moves: HashMap<String, (Timestamp, f64)>,
-    cojumps_sent: BTreeSet<BarKey>,
+    /// The ids of the members of sent co-jumps, until they have come by.
+    represented: HashSet<String>,
+    /// The sigmas of the last gap to be sent in each minute.
+    gaps_sent: HashMap<i64, f64>,
 }
 
 impl Route {
     pub(super) fn new(sink: Arc<str>, rules: Rules) -> Self {
-        Self { sink, rules, last_moves: HashMap::new(), cojumps_sent: BTreeSet::new() }
+        Self {
+            sink,
+            rules,
+            last_moves: HashMap::new(),
+            represented: HashSet::new(),
+            gaps_sent: HashMap::new(),
+        }
     }
 
     pub(super) fn with_rules(self, rules: Rules) -> Self {
@@ -63,29 +71,41 @@ impl Route {
 
     /// Whether the sink gets this notice, which is the next in order.
     pub(super) fn admit(&mut self, notice: &Notice) -> bool {
-        let is_admitted = self.passes(notice);
-        let (Some(key), Some(size)) =
-            (notice.bar_key().filter(|_| is_admitted), notice.log_return.map(f64::abs))
-        else {
-            return is_admitted;
-        };
-        if !notice.is_move() {
-            self.cojumps_sent.insert(key);
-            if self.cojumps_sent.len() > REMEMBERED_COJUMPS {
-                self.cojumps_sent.pop_first();
-            }
-            return true;
-        }
-        let is_cooling = |&(at, last): &(Timestamp, f64)| {
-            (0..nanos(self.rules.cooldown)).contains(&key.0.since(at)) && size <= last
-        };
-        if self.cojumps_sent.contains(&key)
-            || self.last_moves.get(&notice.symbol).is_some_and(is_cooling)
-        {
+        if self.represented.remove(&notice.id) || !self.passes(notice) {
             return false;
         }
-        self.last_moves.insert(notice.symbol.clone(), (key.0, size));
-        true
+        self.represented.extend(notice.members.iter().map(|member| member.id.clone()));
+        let Some(time) = notice.time.map(|time| time.instant()) else { return true };
+        match notice.kind.as_str() {
+            "jump" | "burst" => self.admit_move(notice, time),
+            "gap" if self.rules.types.is_none() => self.admit_gap(notice, time),
+            _ => true,
+        }
+    }
+
+    fn admit_move(&mut self, notice: &Notice, time: Timestamp) -> bool {
+        let size = notice.log_return.unwrap_or(0.0).abs();
+        let is_cooling = |&(at, last): &(Timestamp, f64)| {
+            (0..nanos(self.rules.cooldown)).contains(&time.since(at)) && size <= last
+        };
+        let is_admitted = !self.last_moves.get(&notice.symbol).is_some_and(is_cooling);
+        if is_admitted {
+            self.last_moves.insert(notice.symbol.clone(), (time, size));
+        }
+        is_admitted
+    }
+
+    /// An outage ends for a whole market at once, and gaps have no bar to be grouped by.
+    fn admit_gap(&mut self, notice: &Notice, time: Timestamp) -> bool {
+        let (minute, size) =
+            (time.as_nanos().div_euclid(MINUTE), notice.size_in_sigmas().unwrap_or(0.0));
+        let is_admitted = (minute - 1..=minute + 1)
+            .filter_map(|near| self.gaps_sent.get(&near))
+            .all(|sent| size >= 2.0 * sent);
+        if is_admitted {
+            self.gaps_sent.insert(minute, size);
+        }
+        is_admitted
     }
 
     fn passes(&self, notice: &Notice) -> bool {

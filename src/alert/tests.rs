@@ -146,7 +146,7 @@ fn a_cojump_waits_for_the_slowest_clock_and_takes_the_place_of_its_members() {
     let late = engine.settle(Settle::After(Duration::ZERO));
     assert_eq!(
         (late.cojumps.len(), sent_to(&late, "0"), sent_to(&late, "2")),
-        (0, vec![], vec!["Z0".to_owned()])
+        (0, ["X0", "Y0", "Z0"].map(String::from).to_vec(), vec!["Z0".to_owned()])
     );
 }
 
@@ -158,4 +158,34 @@ fn an_alert_is_one_line_whatever_the_symbol() {
         Notice::from_json(event.to_string()).line(),
         "X\\nY jumped +0.61% (158.3 to 159.27) in the 1m to 2024-03-20 14:01:00 -04:00; 9.4 sigmas; p 2e-5; on the release FOMC"
     );
+}
+
+#[test]
+fn only_the_members_of_a_cojump_are_left_out_whatever_their_order() {
+    let by_symbol = ["A", "B", "C"]
+        .into_iter()
+        .flat_map(|symbol| (0..100).map(move |minute| jump(symbol, minute, 0.01)));
+    let mut engine = engine(vec![Rules::default()]);
+    give(&mut engine, by_symbol);
+    let sent = sent_to(&engine.settle(Settle::All), "0");
+    assert!(sent.len() == 100 && sent.iter().all(|id| id.starts_with("cojump")), "{sent:?}");
+    give(&mut engine, [jump("LATE", 99, 0.08)]);
+    assert_eq!(sent_to(&engine.settle(Settle::All), "0"), ["LATE99"]);
+}
+
+#[test]
+fn the_gaps_of_one_outage_are_one_alert_unless_gaps_are_asked_for() {
+    let gap = |(symbol, minute, sigmas): (&str, i64, f64)| json!({"type": "gap", "id": symbol, "symbol": symbol, "time": end(minute).to_string(), "cause": "outage", "sigmas": sigmas});
+    let gaps =
+        [("A", 0, 20.0), ("B", 0, 30.0), ("C", 1, 15.0), ("D", 0, 40.0), ("E", 9, 11.0)].map(gap);
+    assert_eq!(sent(Rules::default(), gaps.clone()), ["A", "D", "E"]);
+    assert_eq!(sent(of_types(&["gap"]), gaps).len(), 5);
+}
+
+#[test]
+fn three_of_a_large_market_are_no_cojump_after_a_restart() {
+    let mut engine = engine(vec![Rules::default()]);
+    give(&mut engine, ["A", "B", "C"].map(|symbol| jump(symbol, 0, 0.01)));
+    engine.on_resume(200);
+    assert_eq!(sent_to(&engine.settle(Settle::All), "0"), ["A0", "B0", "C0"]);
 }

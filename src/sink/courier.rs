@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use backon::{BackoffBuilder, ExponentialBuilder};
@@ -21,6 +21,8 @@ const BACK_OFF: ExponentialBuilder = ExponentialBuilder::new()
     .with_max_delay(Duration::from_secs(15))
     .without_max_times()
     .with_jitter();
+
+const RELOAD_CHECK: Duration = Duration::from_millis(250);
 
 /// The most that one digest stands for.
 const DIGEST_NOTICES: u32 = 100_000;
@@ -120,7 +122,12 @@ impl Round {
                 }
             };
             drop(shared);
-            thread::sleep(pause);
+            // A reload may have corrected the address.
+            let until = Instant::now() + pause;
+            while Instant::now() < until && Arc::ptr_eq(&spec, &lock(&self.shared.upgrade()?.spec))
+            {
+                thread::sleep(until.saturating_duration_since(Instant::now()).min(RELOAD_CHECK));
+            }
         }
     }
 

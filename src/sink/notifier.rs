@@ -65,6 +65,7 @@ impl Notifier {
                 store.stage_routed(notice, Vec::new());
             }
         }
+        lock(&self.engine).on_resume(store.instruments()?);
         Ok(())
     }
 

@@ -114,6 +114,13 @@ impl Store {
         }
     }
 
+    pub fn instruments(&self) -> Result<usize, StoreError> {
+        Ok(self
+            .database
+            .query_row("SELECT count(*) FROM instruments", [], |row| row.get::<_, u32>(0))?
+            as usize)
+    }
+
     /// Ties `symbol` to `calendar` from the next commit on.
     pub fn enrol(&mut self, symbol: &Symbol, calendar: &Calendar) -> Result<(), StoreError> {
         if !self.knows(symbol, calendar)? {

@@ -345,3 +345,14 @@ fn the_outbox_of_a_state_of_format_two_is_delivered() {
     assert_eq!(jump["id"], "jump/A/2024-07-10T15:50:00Z/60");
     assert_eq!(desk.run("history --state s.db --type jump").lines(), [jump]);
 }
+
+#[test]
+fn a_corrected_address_does_not_wait_out_the_old_ones_retry_after() {
+    let (desk, new) = (Desk::new(), Receiver::healthy());
+    let old = Receiver::new(|_, _| "503 Later\r\nretry-after: 3600");
+    let daemon = fed(&desk, &old.sink("webhook", ""), &market(&["A"], 1));
+    daemon.logs("HTTP 503");
+    desk.write("jw.toml", new.sink("webhook", ""));
+    daemon.signal("HUP");
+    assert_eq!(new.takes(1)[0].body, daemon.first("jump"));
+}
