@@ -370,6 +370,10 @@ impl Event {
         }
     }
 
+    pub(crate) fn json(&self) -> String {
+        serde_json::to_string(self).expect("events have only text keys")
+    }
+
     /// The id, any one symbol, and the time of an event within a day.
     pub(crate) fn intraday_key(&self) -> Option<(&str, Option<&Symbol>, LocalTime)> {
         match self {

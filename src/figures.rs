@@ -1,5 +1,7 @@
 //! Numbers and tables as people read them.
 
+use std::borrow::Borrow;
+
 use comfy_table::{CellAlignment, ContentArrangement, Table, presets};
 
 use crate::clean::Dropped;
@@ -16,6 +18,14 @@ pub fn count(number: u64) -> String {
 /// `1 jump`, `2 jumps`.
 pub fn counted(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", count(number), if number == 1 { "" } else { "s" })
+}
+
+/// The first `most` of `names`: `A, B and 3 more`.
+pub fn first_of(names: &[impl Borrow<str>], most: usize) -> String {
+    match names.split_at(names.len().min(most)) {
+        (all, []) => all.join(", "),
+        (first, rest) => format!("{} and {} more", first.join(", "), rest.len()),
+    }
 }
 
 /// `451 outside_session, 2 bad_print`.

@@ -89,7 +89,7 @@ fn one_line(text: &str) -> String {
 
 impl Notice {
     pub fn of(event: &Event) -> Self {
-        Self::from_json(serde_json::to_string(event).expect("events have only text keys"))
+        Self::from_json(event.json())
     }
 
     /// What cannot be read stays empty, so that a webhook still gets the JSON.
@@ -137,7 +137,7 @@ impl Notice {
     pub fn severity(&self) -> Severity {
         match self.kind.as_str() {
             "cojump" => Severity::Critical,
-            "jump" | "burst" | "gap" if !self.is_news() => Severity::Info,
+            "gap" if !self.is_news() => Severity::Info,
             "jump" | "burst" | "gap"
                 if self.size_in_sigmas().is_some_and(|sigmas| sigmas >= CRITICAL_SIGMAS) =>
             {
@@ -183,7 +183,7 @@ impl Notice {
                 "{} of {} instruments jumped in the {bar} to {when}, by a median {change}: {}",
                 self.symbols.len(),
                 self.active,
-                self.named()
+                figures::first_of(&self.symbols, SYMBOLS_NAMED)
             ),
             "day" => format!(
                 "{symbol} on {when}: {} ({}){}",
@@ -213,12 +213,6 @@ impl Notice {
             || self.date.clone(),
             |time| format!("{} {}", figures::time(time), time.offset_text()),
         )
-    }
-
-    fn named(&self) -> String {
-        let more = self.symbols.len().saturating_sub(SYMBOLS_NAMED);
-        self.symbols[..self.symbols.len() - more].join(", ")
-            + &if more > 0 { format!(" and {more} more") } else { String::new() }
     }
 
     fn rejections(&self) -> String {

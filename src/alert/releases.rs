@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use jiff::tz::TimeZone;
 
-use crate::feed::file::bytes::lines;
+use crate::feed::file::bytes::{lines, mend_bare_returns};
 use crate::feed::file::table::{Clock, Fields, Format, Names};
 use crate::market::{BarLength, MINUTE, Nanos, Timestamp};
 
@@ -31,12 +31,8 @@ impl Releases {
     }
 
     fn parse(text: &[u8], zone: Option<&TimeZone>) -> Result<Self, String> {
-        // Excel for Mac ends its lines with a carriage return alone.
-        let has_line_feeds = text.contains(&b'\n');
-        let text: Vec<u8> = text
-            .iter()
-            .map(|&byte| if byte == b'\r' && !has_line_feeds { b'\n' } else { byte })
-            .collect();
+        let mut text = text.to_vec();
+        mend_bare_returns(&mut text, &mut None);
         let mut rows = lines(&text)
             .zip(1..)
             .filter(|(line, _)| !line.iter().all(|byte| b" \t\r\n,;".contains(byte)));

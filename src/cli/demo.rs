@@ -63,9 +63,7 @@ impl Command {
             warm_up(&store, &symbol, &settings, scenario, number)
                 .map_err(Failure::of_store(path))?;
         }
-        let reload =
-            || self.settings().and_then(|options| plan_of(&options)).map_err(Failure::message);
-        watch(&options, plan, (path, &store), &reload)
+        watch(&options, plan, (path, &store), &|| self.settings())
     }
 }
 

@@ -47,9 +47,7 @@ impl Command {
         let plan = plan_of(&options)?;
         let path = options.state.clone().map_or_else(|| usual_state(&plan.feeds), Ok)?;
         let store = Store::open(&path).map_err(Failure::of_store(&path))?;
-        let reload =
-            || self.settings().and_then(|options| plan_of(&options)).map_err(Failure::message);
-        watch(&options, plan, (&path, &Arc::new(Mutex::new(store))), &reload)
+        watch(&options, plan, (&path, &Arc::new(Mutex::new(store))), &|| self.settings())
     }
 
     /// The config's settings under those of the command line.
@@ -121,7 +119,7 @@ pub(super) fn watch(
     options: &Options,
     plan: Plan,
     (path, store): (&Path, &Arc<Mutex<Store>>),
-    reload: &dyn Fn() -> Result<Plan, String>,
+    read_again: &dyn Fn() -> Result<Options, Failure>,
 ) -> Result<(), Failure> {
     for (spec, symbols) in &plan.feeds {
         for symbol in symbols
@@ -148,6 +146,7 @@ pub(super) fn watch(
     start_log(options.log_format.unwrap_or(LogFormat::Text));
     info!(state = %path.display(), "listening on http://{address}");
 
+    let reload = &|| read_again().and_then(|options| plan_of(&options)).map_err(Failure::message);
     let publish = |news| printer.publish(news);
     let outcome =
         Daemon { options, store, board: &board, reload, publish: &publish }.run(plan, recorder);

@@ -68,13 +68,13 @@ impl Scribe<'_> {
                     }
                 }
                 let mut store = lock(self.store);
-                self.notifier.settle(Settle::After(self.patience), Some(&mut store), &mut news);
+                self.notifier.settle(Settle::After(self.patience), &mut store, &mut news);
                 let has_events = news.iter().any(|report| matches!(report, Report::Event(_)));
                 if has_events || store.has_staged_mail() || committed.elapsed() >= COMMIT_INTERVAL {
                     committed = Instant::now();
-                    let folds = folded.elapsed() >= FOLD_INTERVAL;
-                    self.write(&mut store, folds && !has_events);
-                    folded = if folds && !has_events { committed } else { folded };
+                    let folds = !has_events && folded.elapsed() >= FOLD_INTERVAL;
+                    self.write(&mut store, folds);
+                    folded = if folds { committed } else { folded };
                 }
                 drop(store);
                 self.announce(news);
@@ -82,7 +82,7 @@ impl Scribe<'_> {
             drop(later);
         });
         let (mut store, mut news) = (lock(self.store), Vec::new());
-        self.notifier.settle(Settle::All, Some(&mut store), &mut news);
+        self.notifier.settle(Settle::All, &mut store, &mut news);
         let committed = self.notifier.commit(&mut store);
         drop(store);
         self.announce(news);
@@ -98,10 +98,10 @@ impl Scribe<'_> {
                 let mut store = lock(self.store);
                 // A store that cannot say whether it has the event is no reason to keep it back.
                 if store.stage_event(event).unwrap_or(true) {
-                    self.notifier.take(report, Some(&mut store), news);
+                    self.notifier.take(report, &mut store, news);
                 }
             }
-            Report::Horizon(_) => self.notifier.take(report, Some(&mut lock(self.store)), news),
+            Report::Horizon(_) => self.notifier.take(report, &mut lock(self.store), news),
             _ => news.push(report),
         }
     }
@@ -118,7 +118,7 @@ impl Scribe<'_> {
         let mut store = lock(self.store);
         store.stage_day(&day, record);
         day.into_events()
-            .for_each(|event| self.notifier.take(Report::Event(event), Some(&mut store), news));
+            .for_each(|event| self.notifier.take(Report::Event(event), &mut store, news));
         self.write(&mut store, false);
     }
 

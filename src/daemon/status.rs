@@ -7,6 +7,7 @@ use tracing::{info, warn};
 
 use crate::detect::long_span::LEAST_DAYS;
 use crate::feed::live::Feed;
+use crate::figures;
 use crate::market::{Symbol, Timestamp};
 use crate::web::{Board, Instrument};
 
@@ -75,15 +76,10 @@ impl Status {
             .map(|silent| silent.symbol.to_string())
             .collect();
         if !names.is_empty() {
-            let more = if names.len() > MOST_NAMED {
-                format!(" and {} more", names.len() - MOST_NAMED)
-            } else {
-                String::new()
-            };
             warn!(
                 feed,
-                "no tick has come for {}{more}; check the spelling",
-                names[..names.len().min(MOST_NAMED)].join(", ")
+                "no tick has come for {}; check the spelling",
+                figures::first_of(&names, MOST_NAMED)
             );
         }
     }

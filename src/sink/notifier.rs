@@ -76,11 +76,11 @@ impl Notifier {
     }
 
     /// Passes `report` on to `out`, with any co-jump that it completes, and stages what is to be sent.
-    pub fn take(&self, report: Report, store: Option<&mut Store>, out: &mut Vec<Report>) {
+    pub fn take(&self, report: Report, store: &mut Store, out: &mut Vec<Report>) {
         match &report {
             Report::Horizon(horizon) => return self.settle(Settle::At(*horizon), store, out),
             Report::Event(event) => {
-                if let (Some(notice), Some(store)) = (lock(&self.engine).take(event), store) {
+                if let Some(notice) = lock(&self.engine).take(event) {
                     store.stage_waiting(notice);
                 }
             }
@@ -89,15 +89,10 @@ impl Notifier {
         out.push(report);
     }
 
-    pub fn settle(&self, which: Settle, mut store: Option<&mut Store>, out: &mut Vec<Report>) {
+    pub fn settle(&self, which: Settle, store: &mut Store, out: &mut Vec<Report>) {
         let settled = lock(&self.engine).settle(which);
-        if let Some(store) = &mut store {
-            settled.cojumps.iter().for_each(|cojump| _ = store.stage_event(cojump));
-            settled
-                .routed
-                .into_iter()
-                .for_each(|(notice, sinks)| store.stage_routed(notice, sinks));
-        }
+        settled.cojumps.iter().for_each(|cojump| _ = store.stage_event(cojump));
+        settled.routed.into_iter().for_each(|(notice, sinks)| store.stage_routed(notice, sinks));
         out.extend(settled.cojumps.into_iter().map(Report::Event));
     }
 

@@ -46,7 +46,7 @@ impl EventRow {
         date: Date,
         time: Timestamp,
     ) -> Self {
-        let json = serde_json::to_string(event).expect("events have only text keys");
+        let json = event.json();
         Self { id: id.to_owned(), kind: event.kind(), symbol: symbol.cloned(), date, time, json }
     }
 

@@ -57,12 +57,10 @@ impl<'a> Alerts<'a> {
     /// Gives `reports` with the co-jumps that they complete, or with all that are left at the end.
     pub fn take(&self, reports: Vec<Report>, is_end: bool) -> Result<Vec<Report>, Failure> {
         let (mut store, mut out) = (lock(&self.store), Vec::with_capacity(reports.len()));
-        reports
-            .into_iter()
-            .for_each(|report| self.notifier.take(report, Some(&mut store), &mut out));
+        reports.into_iter().for_each(|report| self.notifier.take(report, &mut store, &mut out));
         self.notifier.settle(
             if is_end { Settle::All } else { Settle::Nothing },
-            Some(&mut store),
+            &mut store,
             &mut out,
         );
         if store.has_staged_mail() {

@@ -38,7 +38,6 @@ pub struct Driver<'a> {
 
 struct Pace {
     speed: f64,
-    longest_pause: Nanos,
     longest_bar: Nanos,
     /// The newest time of the input, and when it is due.
     newest: Option<(Timestamp, Instant)>,
@@ -54,12 +53,7 @@ impl<'a> Driver<'a> {
     ) -> Self {
         let board = board.map(|board| (board, board.metrics.feed("replay"), Dropped::default()));
         board.iter().for_each(|(_, feed, _)| feed.up.set(1));
-        let pace = speed.map(|speed| Pace {
-            speed,
-            longest_pause: LONGEST_PAUSE,
-            longest_bar: 0,
-            newest: None,
-        });
+        let pace = speed.map(|speed| Pace { speed, longest_bar: 0, newest: None });
         Self {
             pipeline,
             store,
@@ -92,7 +86,6 @@ impl<'a> Driver<'a> {
             board.add(symbol, "replay", feed, &settings.calendar);
         }
         if let Some(pace) = &mut self.pace {
-            pace.longest_pause = pace.longest_pause.max(settings.bar.nanos());
             pace.longest_bar = pace.longest_bar.max(settings.bar.nanos());
         }
         self.count.fetch_add(1, Ordering::Relaxed);
@@ -150,7 +143,9 @@ impl<'a> Driver<'a> {
         let Some(pace) = &mut self.pace else { return Ok(()) };
         let (newest, due) = pace.newest.get_or_insert_with(|| (time, Instant::now()));
         if time > *newest {
-            let pause = time.since(std::mem::replace(newest, time)).min(pace.longest_pause);
+            let pause = time
+                .since(std::mem::replace(newest, time))
+                .min(LONGEST_PAUSE.max(pace.longest_bar));
             *due += Duration::from_secs_f64(pause as f64 / 1e9 / pace.speed);
             let due = *due;
             while due > Instant::now() + Duration::from_millis(2) {

@@ -26,9 +26,7 @@ pub fn announce(feed: &mut FileFeed, settings: &[Settings]) {
             .push(&source.name);
     }
     for (kind, names) in kinds.iter().take(MOST_KINDS) {
-        let others =
-            if names.len() > 1 { format!(" and {} more", names.len() - 1) } else { String::new() };
-        note(format_args!("{}{others}: {kind}", names[0]));
+        note(format_args!("{}: {kind}", figures::first_of(names, 1)));
     }
     if kinds.len() > MOST_KINDS {
         note(format_args!(

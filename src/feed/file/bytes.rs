@@ -116,12 +116,7 @@ impl Iterator for Blocks {
             let mut block = std::mem::take(&mut self.partial_line);
             block.reserve(BLOCK_BYTES);
             let outcome = reader.take(BLOCK_BYTES as u64).read_to_end(&mut block);
-            if *self
-                .has_bare_returns
-                .get_or_insert_with(|| !block.contains(&b'\n') && block.contains(&b'\r'))
-            {
-                block.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
-            }
+            mend_bare_returns(&mut block, &mut self.has_bare_returns);
             let whole = memchr::memrchr(b'\n', &block).map_or(0, |last| last + 1);
             // Only the line carried over can be longer than a block.
             if memchr::memchr(b'\n', &block).unwrap_or(block.len()) > LONGEST_LINE {
@@ -141,6 +136,13 @@ impl Iterator for Blocks {
             }
         }
         self.failure.take().map(Err)
+    }
+}
+
+/// Makes line feeds of carriage returns, if the file's first block has only those.
+pub fn mend_bare_returns(block: &mut [u8], has_bare_returns: &mut Option<bool>) {
+    if *has_bare_returns.get_or_insert_with(|| !block.contains(&b'\n') && block.contains(&b'\r')) {
+        block.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
     }
 }
 

@@ -18,9 +18,9 @@ use crate::metrics::Fault;
 
 const LARGEST_FRAME: usize = 4 << 20;
 
-/// Where a feed comes from. It prints without the path and query, which may hold a key.
 const KEEPALIVE: Duration = Duration::from_secs(5);
 
+/// Where a feed comes from. It prints without the path and query, which may hold a key.
 #[derive(Clone, Debug)]
 pub enum Address {
     WebSocket { url: SecretString, origin: String },
