@@ -230,6 +230,8 @@ pub enum GapCause {
     Restart,
     /// A long time without a tick on a market that does not close.
     Silence,
+    /// A continuous futures symbol went on to its next contract.
+    Roll,
 }
 
 /// The move across a time without prices. It is in no bar and no estimate.
@@ -404,8 +406,15 @@ impl Detector {
 
 impl GapCause {
     /// Stored state numbers the causes by their place here, so new ones go last.
-    pub(crate) const ALL: [Self; 6] =
-        [Self::Night, Self::Break, Self::Halt, Self::Outage, Self::Restart, Self::Silence];
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Night,
+        Self::Break,
+        Self::Halt,
+        Self::Outage,
+        Self::Restart,
+        Self::Silence,
+        Self::Roll,
+    ];
 
     /// The name used in events.
     pub fn name(self) -> &'static str {
@@ -416,14 +425,15 @@ impl GapCause {
             Self::Outage => "outage",
             Self::Restart => "restart",
             Self::Silence => "silence",
+            Self::Roll => "roll",
         }
     }
 }
 
 impl Gap {
-    /// Whether it is news: ten sigmas or more, and not between two sessions.
+    /// Whether it is news: ten sigmas or more, and not between two sessions or contracts.
     pub fn is_large(&self) -> bool {
-        self.cause != GapCause::Night
+        !matches!(self.cause, GapCause::Night | GapCause::Roll)
             && self.sigmas.is_some_and(|sigmas| sigmas >= LARGE_GAP_SIGMAS)
     }
 }

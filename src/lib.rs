@@ -33,6 +33,10 @@ mod web;
 #[doc(hidden)]
 pub use cli::main as run_command_line;
 
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use feed::fuzz;
+
 /// A panic ends the process, so a poisoned lock only has to let the other threads wind down.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)

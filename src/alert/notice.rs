@@ -126,7 +126,7 @@ impl Notice {
     pub(super) fn is_news(&self) -> bool {
         match self.kind.as_str() {
             "gap" => {
-                self.cause != "night"
+                !["night", "roll"].contains(&self.cause.as_str())
                     && self.sigmas.is_some_and(|sigmas| sigmas >= LARGE_GAP_SIGMAS)
             }
             "change" => self.from == "reject" || self.to == "reject",

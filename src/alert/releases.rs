@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 use jiff::tz::TimeZone;
 
 use crate::feed::file::bytes::{lines, mend_bare_returns};
-use crate::feed::file::table::{Clock, Fields, Format, Names};
+use crate::feed::file::table::{Clock, Fields, Names};
 use crate::market::{BarLength, MINUTE, Nanos, Timestamp};
+
+const TIME: &str = "time timestamp datetime";
 
 /// How long a release takes to be priced in.
 const REACTION: Nanos = MINUTE;
@@ -36,22 +38,18 @@ impl Releases {
         let mut rows = lines(&text)
             .zip(1..)
             .filter(|(line, _)| !line.iter().all(|byte| b" \t\r\n,;".contains(byte)));
-        let names = Names::of(rows.next().unwrap_or_default().0);
-        let column = |aliases: &[&str]| {
-            names
-                .find(aliases)
-                .ok()
-                .flatten()
-                .ok_or("the first line must name the columns time and name")
+        let has_time = |(names, _): &(Names, u8)| names.has(TIME);
+        let (names, delimiter) =
+            rows.by_ref().map(|(line, _)| Names::of_line(line)).find(has_time).unwrap_or_default();
+        let column = |aliases| {
+            names.find(aliases).ok().flatten().ok_or("a header must name the columns time and name")
         };
-        let (time, name) =
-            (column(&["time", "timestamp", "datetime"])?, column(&["name", "event", "release"])?);
+        let (time, name) = (column(TIME)?, column("name event release")?);
         // A time that reads the same in two zones has its own offset.
         let zones = zone.map_or([TimeZone::UTC, TimeZone::fixed(jiff::tz::offset(1))], |zone| {
             [zone.clone(), zone.clone()]
         });
-        let (mut clocks, mut fields) =
-            (zones.map(|zone| Clock::new(Format::Plain, zone, None)), Fields::new(names.delimiter));
+        let (mut clocks, mut fields) = (zones.map(Clock::plain), Fields::new(delimiter));
         let release = |(line, number): (&[u8], u64)| {
             fields.split(line);
             fields
@@ -91,7 +89,7 @@ mod tests {
     #[test]
     fn a_release_labels_the_bars_of_its_first_minute() {
         let releases = Releases::parse(
-            b"Name,Time\r\n\"FOMC, March\",2024-03-20T14:00:00-04:00\r\n,\r\n",
+            b"Releases of 2024\r\nName,Time\r\n\"FOMC, March\",2024-03-20T14:00:00-04:00\r\n,\r\n",
             None,
         )
         .unwrap();

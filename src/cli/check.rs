@@ -111,13 +111,11 @@ fn describe_input(path: &[PathBuf; 1], options: &Options) -> Result<String, Fail
     let mut feed = FileFeed::open(path, &options.for_files())?;
     let mut text = String::new();
     for (source, settings) in feed.sources().iter().zip(settings_of(feed.sources(), options)?) {
-        let columns: Vec<String> =
-            source.columns().iter().map(|(role, name)| format!("{role} {name:?}")).collect();
         text += &format!(
             "{}: {source}; {} bars\n  columns: {}\n",
-            source.name,
+            source.input.name,
             settings.bar,
-            columns.join(", ")
+            source.columns()
         );
     }
     feed.tally.notes.drain(..).for_each(note);
@@ -130,7 +128,8 @@ fn describe_input(path: &[PathBuf; 1], options: &Options) -> Result<String, Fail
 }
 
 fn describe_row(feed: &FileFeed, row: &Row) -> String {
-    let calendar = &feed.sources()[row.origin.source as usize].calendar;
+    let source = &feed.sources()[row.origin.source as usize];
+    let calendar = &source.calendar;
     let prices = match row.tick.body {
         TickBody::Trade { price, .. } => price.to_string(),
         TickBody::Quote { bid, ask, .. } => format!("{bid} / {ask}"),
@@ -139,5 +138,5 @@ fn describe_row(feed: &FileFeed, row: &Row) -> String {
         if calendar.session_at(row.tick.time).is_some() { "" } else { "  (outside the session)" };
     let (time, symbol) =
         (row.tick.time.in_zone(calendar.zone()), &feed.instruments_from(row.instrument)[0].0);
-    format!("  line {}: {time}  {symbol}  {prices}{remark}\n", row.origin.line)
+    format!("  line {}: {time}  {symbol}  {prices}{remark}\n", source.own_line(row.origin.line))
 }

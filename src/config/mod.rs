@@ -19,6 +19,7 @@ use crate::clean::Cleaning;
 use crate::detect::Alpha;
 use crate::event::Detector;
 use crate::feed::SymbolFilter;
+use crate::feed::file::table::{ColumnChoice, Decimal, Format, Hints, TimeFormat, text_of};
 use crate::feed::file::{BarStamp, ReadOptions};
 use crate::feed::recording::RecordedSettings;
 use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol};
@@ -88,16 +89,24 @@ options! {
     symbol: Symbol, "JUMPWATCH_SYMBOL", "Input", (value_name = "NAME");
     /// The date of a file that has only times of day [default: from the file's name]
     date: Date, "JUMPWATCH_DATE", "Input", (value_name = "YYYY-MM-DD");
+    /// The vendor's layout, as in taq, wrds, lobster, binance or table [default: by content]
+    format: &'static Format, "JUMPWATCH_FORMAT", "Input", (value_name = "NAME");
+    /// Which column is what, by name or number, as in time=Stamp,price=3 [default: by name and content]
+    columns: ColumnChoice, "JUMPWATCH_COLUMNS", "Input", (value_name = "ROLE=COLUMN,…", allow_hyphen_values = true);
+    /// dmy, mdy, s, ms, us, ns, hhmmss, excel, or a pattern such as %d/%m/%Y %H:%M [default: by content]
+    time_format: TimeFormat, "JUMPWATCH_TIME_FORMAT", "Input", (value_name = "FORMAT");
+    /// The decimal mark of prices such as 1,234 [default: by content]
+    decimal: Decimal, "JUMPWATCH_DECIMAL", "Input", (value_name = "point|comma");
     /// Which end of its bar a row's time marks [default: start for a close column, else end]
     bar_stamp: BarStamp, "JUMPWATCH_BAR_STAMP", "Input", (value_name = "start|end");
-    /// With none, the condition, correction and bad-print filters are skipped [default: standard]
+    /// With none, the condition, correction, bad-print and outage filters are skipped [default: standard]
     clean: Cleaning, "JUMPWATCH_CLEAN", "Input", (value_name = "standard|none");
     /// Stop at the first unreadable row
     strict: bool, "JUMPWATCH_STRICT", "Input", (num_args = 0, default_missing_value = "true");
     /// Sort the input by time first
     sort: bool, "JUMPWATCH_SORT", "Input", (num_args = 0, default_missing_value = "true");
 
-    /// Sessions, holidays and half days [default: nyse for TAQ, else 24x7]
+    /// Sessions, holidays and half days [default: by the file's format, else 24x7]
     calendar: Calendar, "JUMPWATCH_CALENDAR", "Market", (value_name = "nyse|fx|24x7");
     /// Other hours, with a comma for each break; without --calendar, on every day
     session: Hours, "JUMPWATCH_SESSION", "Market", (value_name = "09:00-17:30");
@@ -161,8 +170,16 @@ impl Options {
     }
 
     fn load(path: &Path) -> Result<Self, ConfigError> {
-        let text = fs::read_to_string(path)
-            .map_err(|cause| ConfigError::Read { path: path.into(), cause })?;
+        let bytes =
+            fs::read(path).map_err(|cause| ConfigError::Read { path: path.into(), cause })?;
+        // As Notepad, PowerShell and old Macs save it, or as pasted from a page.
+        let text = encoding_rs::Encoding::for_bom(&bytes)
+            .map_or_else(|| text_of(&bytes), |(encoding, _)| encoding.decode(&bytes).0);
+        let text = text
+            .replace("\r\n", "\n")
+            .replace('\r', "\n")
+            .replace("\u{a0}=", " =")
+            .replace("=\u{a0}", "= ");
         // The parser's own message quotes the line, which may hold a webhook's URL.
         toml::from_str(&text).map_err(|cause| {
             let before = text.get(..cause.span().map_or(0, |span| span.start)).unwrap_or_default();
@@ -187,13 +204,21 @@ impl Options {
     pub fn for_files(&self) -> ReadOptions {
         ReadOptions {
             calendar: self.calendar_choice(),
-            date: self.date,
+            hints: Hints {
+                format: self.format,
+                columns: self.columns.clone().unwrap_or_default(),
+                time_format: self.time_format.clone(),
+                decimal: self.decimal,
+                date: self.date,
+            },
             symbol: self.symbol.clone(),
             symbols: self.symbols.clone(),
             bar: self.bar,
             bar_stamp: self.bar_stamp,
             strict: self.strict == Some(true),
             sort: self.sort == Some(true),
+            finds_outages: self.clean != Some(Cleaning::None),
+            threads: self.shards().get(),
         }
     }
 

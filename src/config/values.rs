@@ -17,7 +17,7 @@ use crate::detect::Alpha;
 use crate::event::Detector;
 use crate::feed::SymbolFilter;
 use crate::feed::file::BarStamp;
-use crate::feed::file::table::parse_date;
+use crate::feed::file::table::{ColumnChoice, Decimal, FORMATS, Format, TimeFormat, parse_date};
 use crate::feed::live::{KINDS, Kind, Price};
 use crate::market::{BarLength, Calendar, Hours, Symbol, parse_duration};
 use crate::sink::remote::{SINK_KINDS, SinkKind};
@@ -64,7 +64,7 @@ macro_rules! parsed_settings {
     )*};
 }
 
-parsed_settings!(Alpha, BarLength, Hours, PathBuf, Symbol, SymbolFilter);
+parsed_settings!(Alpha, BarLength, ColumnChoice, Hours, PathBuf, Symbol, SymbolFilter, TimeFormat);
 
 impl Setting for bool {
     fn read(text: &str) -> Result<Self, String> {
@@ -75,6 +75,25 @@ impl Setting for bool {
 impl Setting for BarStamp {
     fn read(text: &str) -> Result<Self, String> {
         one_of(text, [("start", Self::Start), ("end", Self::End)])
+    }
+}
+
+impl Setting for &'static Format {
+    fn read(text: &str) -> Result<Self, String> {
+        // How a table is packed always shows, so those names only say that it is no vendor's.
+        let name = match text.trim().to_lowercase().as_str() {
+            "polygon" => "massive",
+            "dbn" => "databento",
+            "csv" | "tsv" | "json" | "jsonl" | "parquet" | "bars" | "ohlc" => "table",
+            _ => text,
+        };
+        one_of(name, FORMATS.map(|format| (format.name, format)))
+    }
+}
+
+impl Setting for Decimal {
+    fn read(text: &str) -> Result<Self, String> {
+        one_of(text, [("point", Self::Point), ("comma", Self::Comma)])
     }
 }
 

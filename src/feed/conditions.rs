@@ -1,6 +1,8 @@
 //! Which US stock trades and quotes set a price, by the codes of the consolidated tape.
 
-use crate::market::{Calendar, PeriodFinder, Standing, Timestamp};
+use crate::market::{Calendar, PeriodFinder, SECOND, Standing, Timestamp};
+
+pub const MASSIVE_OFF_EXCHANGE: u64 = 4;
 
 /// What a trade's sale conditions say, taken together.
 #[derive(Clone, Copy, Debug)]
@@ -25,6 +27,17 @@ impl Codes {
             _ => IRREGULAR,
         };
         Self(text.iter().map(meaning).fold(0, |all, one| all | one))
+    }
+
+    /// The tape's code for one of Massive's condition ids, as far as it matters.
+    pub fn of_massive(id: u32) -> Self {
+        Self::of(match id {
+            0 | 1 | 3 | 8 | 9 | 11 | 14 | 17 | 19 | 23..=25 | 27 | 34 | 36 | 41 | 57..=71 => b"@",
+            18 | 28 => b"5",
+            37 => b"I",
+            12 => b"T",
+            _ => b"?",
+        })
     }
 }
 
@@ -69,4 +82,9 @@ pub fn is_corrected(indicator: f64) -> bool {
 
 pub fn is_eligible_quote(condition: &[u8]) -> bool {
     matches!(condition, b"" | b"A" | b"B" | b"H" | b"O" | b"R" | b"W")
+}
+
+/// A trade is due on the tape within ten seconds; a later one has an old price, and no code says so.
+pub fn is_late_report(traded: Timestamp, reported: Timestamp) -> bool {
+    reported.since(traded) > 10 * SECOND
 }

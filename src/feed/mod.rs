@@ -2,7 +2,10 @@
 
 mod conditions;
 pub mod file;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 pub mod live;
+mod recent;
 pub mod recording;
 mod symbol_filter;
 
@@ -18,6 +21,8 @@ pub type InstrumentId = u32;
 
 /// Where a row stands in the input, for messages about it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+// Unaligned, so that a row needs no padding.
+#[repr(C, packed(4))]
 pub struct Origin {
     pub source: u32,
     pub line: u64,
@@ -29,6 +34,10 @@ pub struct Row {
     pub instrument: InstrumentId,
     pub origin: Origin,
     pub tick: Tick,
+    /// The contract behind a continuous symbol, or 0.
+    pub contract: u32,
+    /// Set if the move to this price is no return. A decoder sets it on the notice of a halt.
+    pub gap: Option<GapCause>,
 }
 
 /// The instruments of one connection, which share its clock.

@@ -23,7 +23,7 @@ const MEDRV_SHARES: u32 = 5;
 const WATCHED_TESTS: [(&str, long_span::LongSpanTest); 2] =
     [("tricity", long_span::tricity), ("clustering", long_span::clustering)];
 
-const LEAST_COVERAGE: f64 = 0.9;
+pub(crate) const LEAST_COVERAGE: f64 = 0.9;
 
 /// A day with a hole this long stays out of the history: the return after it looks like a jump.
 const HOLE: Nanos = 30 * MINUTE;

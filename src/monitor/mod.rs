@@ -44,7 +44,7 @@ use std::sync::Arc;
 pub use day::{ClosedDay, History};
 pub use settings::{Settings, SettingsError};
 
-pub(crate) use day::{DayRecord, StoredPast};
+pub(crate) use day::{DayRecord, LEAST_COVERAGE, StoredPast};
 pub(crate) use journal::{Entry, Page};
 pub(crate) use resume::Snapshot;
 

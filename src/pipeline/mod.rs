@@ -134,6 +134,9 @@ impl Pipeline {
 
     #[inline]
     pub fn push_row(&mut self, row: &Row) {
+        if let Some(cause) = row.gap {
+            self.route(row.instrument, Input::Gap(cause));
+        }
         self.route(row.instrument, Input::Tick(row.origin, row.tick));
     }
 

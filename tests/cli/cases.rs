@@ -79,3 +79,45 @@ fn three_returns_have_estimates_and_no_decision() {
     assert_close(&day["measures"][0]["bv"], 6.975556e-4, 1e-6);
     assert!(day["tests"].as_array().unwrap().iter().all(|test| test["decision"] == "undecided"));
 }
+
+fn binance(names: &[&str]) -> Ran {
+    let paths: Vec<String> =
+        names.iter().map(|name| fixture(&format!("tests/cases/{name}.csv"))).collect();
+    let arguments = format!("replay{} --clean none --json", " {}".repeat(paths.len()));
+    Ran::of(
+        &mut Desk::new().command(&arguments, &paths.iter().map(String::as_str).collect::<Vec<_>>()),
+    )
+    .ok()
+}
+
+#[test]
+fn binance_went_from_milliseconds_to_microseconds() {
+    let summary = binance(&["AAAUSDT-trades-2025-01-01", "AAAUSDT-trades-2024-12-31"]).summary();
+    assert_eq!(summary["first_time"], "2024-12-31T23:59:59.999+00:00");
+    assert_eq!(summary["last_time"], "2025-01-01T00:00:00.0205+00:00");
+    assert_eq!((&summary["ticks"], &summary["instruments"]), (&2.into(), &1.into()));
+}
+
+#[test]
+fn a_dump_has_its_first_row_with_or_without_a_header() {
+    for symbol in ["BBBUSDT", "CCCUSDT"] {
+        let day = &binance(&[&format!("{symbol}-trades-2022-08-08")]).events("day")[0];
+        assert_eq!(
+            (&day["symbol"], &day["ticks"], &day["close"]),
+            (&symbol.into(), &1.into(), &12.5.into())
+        );
+    }
+}
+
+#[test]
+fn interleaved_days_are_no_jumps() {
+    let ran = binance(&["DDDUSDT-aggTrades-2023-05"]);
+    assert_eq!(["ticks", "days", "jumps"].map(|key| number(&ran.summary()[key])), [8.0, 2.0, 0.0]);
+    assert_eq!(ran.events("day")[0]["symbol"], "DDDUSDT");
+}
+
+#[test]
+fn doubled_rows_are_known_by_their_ids() {
+    let summary = binance(&["EEEUSDT-aggTrades-2022-09-12"]).summary();
+    assert_eq!((&summary["ticks"], &summary["dropped"]["duplicate"]), (&3.into(), &3.into()));
+}

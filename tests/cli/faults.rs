@@ -35,12 +35,12 @@ fn an_input_without_a_usable_tick_is_refused() {
         (&b""[..], "in.csv is empty"),
         (&gzip(""), "in.csv is empty"),
         (HEADER.as_bytes(), "in.csv has a header and no rows"),
-        (b"time,symbol,px\n1,A,1\n", "has no price column"),
-        (b"\x00\x01\x02\x03", "no header with a time column"),
-        (b"\xff\xfet\0", "save it as UTF-8"),
+        (b"time,symbol,size\n10:00,A,1\n", "has no price column"),
+        (b"\x00\x01\x02\x03", "no column of times"),
+        (b"\xff\xfe\0\0t\0\0\0", "save it as UTF-8"),
         (
             b"time,symbol,price\n03/04/2024 10:00,A,1\n",
-            "in.csv:2: time \"03/04/2024 10:00\" could be day first",
+            "in.csv:2: time \"03/04/2024 10:00\" could be day first or month first; pass --time-format dmy",
         ),
         (
             b"time,symbol,price\n2024-03-04 10:00,A,-1\n2024-03-04 10:01,A,inf\n",
@@ -138,4 +138,32 @@ fn a_full_disk_fails_the_run() {
     std::os::unix::fs::symlink("/dev/full", desk.path("out/bars.csv")).unwrap();
     desk.run_on("replay {} --out out", SAMPLE).ends(1, "No space left");
     desk.run("simulate --ticks /dev/full").ends(1, "No space left");
+}
+
+#[test]
+fn input_past_a_limit_is_refused() {
+    let desk = Desk::new();
+    let symbols: String = (0..100_001).map(|n| format!("2024-03-04 10:00,S{n},1\n")).collect();
+    let long_symbol = format!("{HEADER}2024-03-04 10:00,{},1\n", "S".repeat(129));
+    for (contents, message) in [
+        ([HEADER, &symbols].concat(), "in.csv:100002: over 100000 symbols"),
+        ("time".to_owned() + &",A".repeat(100_020), "over 100010 columns"),
+        (long_symbol, "is not text of 1 to 128 bytes"),
+        (format!("{HEADER}9999-03-04 10:00,A,1\n"), "is not a date from 1970 to 2200"),
+        (format!("{{\"time\":\"{}", "9".repeat(2 << 20)), "the line is over"),
+    ] {
+        desk.write("in.csv", contents).run("replay in.csv --threads 2").ends(2, message);
+    }
+}
+
+#[test]
+fn results_that_suggest_a_misreading_come_with_a_warning() {
+    let (desk, text) = (Desk::new(), text_of(SAMPLE));
+    desk.write("in.csv", text.replacen("SIM1", "sim1", 1))
+        .run("replay in.csv")
+        .ends(0, "sim1 and SIM1 look alike");
+    desk.run("replay in.csv --tz UTC").ends(0, "as in --tz America/New_York");
+    desk.run("replay in.csv --tz America/Chicago").ends(0, "are outside the session");
+    desk.write("in.csv", text.replace("SIM1,,,", "SIM1,,Z,").replacen("SIM2,,,", "SIM2,,Z,", 999));
+    desk.run("replay in.csv").ends(0, "were dropped as condition");
 }

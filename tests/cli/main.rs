@@ -8,6 +8,7 @@ mod cases;
 #[cfg(unix)]
 mod daemon;
 mod faults;
+mod formats;
 mod history_data;
 mod order;
 mod replay;

@@ -78,3 +78,14 @@ fn a_session_with_a_break_is_in_the_zone_of_the_file() {
     assert!(gaps[0]["time"].as_str().unwrap().starts_with("2024-03-18T13:00"));
     assert_eq!(measures(&ran.events("day")[0], 300)["n"], 48);
 }
+
+#[test]
+fn a_config_is_read_as_windows_and_old_macs_save_it() {
+    let (desk, text) = (Desk::new(), "\u{feff}# Größe\rsymbols =\u{a0}\"SIM2\"\r\njson = true\r");
+    for bytes in
+        [text.as_bytes().to_vec(), text.encode_utf16().flat_map(u16::to_le_bytes).collect()]
+    {
+        let ran = desk.write("in.toml", bytes).run_on("replay {} --config in.toml", SAMPLE).ok();
+        assert_eq!(ran.summary()["instruments"], 1);
+    }
+}

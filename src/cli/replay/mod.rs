@@ -17,8 +17,7 @@ use super::output::{Output, progress_bar, serve};
 use crate::config::Options;
 use crate::event::{Event, Summary};
 use crate::feed::Row;
-use crate::feed::file::bytes::BytesRead;
-use crate::feed::file::{FileFeed, ReadError, Source};
+use crate::feed::file::{BytesRead, FileFeed, ReadError, Source};
 use crate::feed::recording::{Item, Recordings};
 use crate::market::Calendar;
 use crate::monitor::Settings;
@@ -32,7 +31,7 @@ use review::Review;
 #[derive(clap::Args)]
 #[command(after_help = "Each setting is also a variable, as JUMPWATCH_BAR_STAMP for --bar-stamp.")]
 pub struct Command {
-    /// Files, plain or gzipped, recordings, or folders of them; - is standard input
+    /// Tick or bar files, plain or compressed, recordings, or folders of them; - is standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Pace the replay at N times real time; pauses are cut to five minutes
@@ -76,11 +75,11 @@ impl Command {
             self.speed.is_some() && self.paths.iter().all(|path| path.is_file() || path.is_dir());
         let mut feed = FileFeed::open(&self.paths, &reading)?;
         let settings = settings_of(feed.sources(), &self.options)?;
-        self.refuse_to_overwrite(feed.sources().iter().map(|source| source.path.as_path()))?;
+        self.refuse_to_overwrite(feed.sources().iter().map(|source| source.input.path.as_path()))?;
         review::announce(&mut feed, &settings);
 
         let (progress, length) =
-            (feed.progress(), feed.sources().iter().map(|source| source.bytes).sum());
+            (feed.progress(), feed.sources().iter().map(|source| source.input.bytes).sum());
         let mut ended = self.drive(&progress, length, true, |driver| {
             driver.tells_the_time = reading.sort && self.speed.is_some();
             feed.read(|feed: &FileFeed, rows: &[Row]| {
@@ -251,7 +250,9 @@ impl Ended {
 pub(super) fn settings_of(sources: &[Source], options: &Options) -> Result<Vec<Settings>, Failure> {
     let of_source = |source: &Source| {
         let settings = options.for_monitor(source.calendar.clone(), source.spacing);
-        settings.check().map_err(|cause| Failure::Refused(format!("{}: {cause}", source.name)))?;
+        settings
+            .check()
+            .map_err(|cause| Failure::Refused(format!("{}: {cause}", source.input.name)))?;
         Ok(settings)
     };
     sources.iter().map(of_source).collect()

@@ -1,20 +1,30 @@
 //! What a replay tells its user about the input: what was assumed, and what looks wrong.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use jiff::tz::TimeZone;
 
 use crate::cli::failure::{Failure, note, warn};
 use crate::config::Options;
 use crate::event::{Event, Summary};
-use crate::feed::file::{FileFeed, ReadTally};
+use crate::feed::file::{FileFeed, ReadTally, Source};
 use crate::figures::{self, count, counted};
 use crate::market::Timestamp;
-use crate::monitor::{DropReason, Settings};
+use crate::monitor::{DropReason, LEAST_COVERAGE, Settings};
 use crate::pipeline::{Report, Totals};
 
 /// More kinds of file than this are not listed one by one.
 const MOST_KINDS: usize = 5;
+
+/// What drops most rows only when a column is not what it was taken for.
+const FILTERS: [DropReason; 6] = [
+    DropReason::BadPrice,
+    DropReason::Corrected,
+    DropReason::Condition,
+    DropReason::Crossed,
+    DropReason::OneSided,
+    DropReason::BadPrint,
+];
 
 /// Says how the files will be read.
 pub fn announce(feed: &mut FileFeed, settings: &[Settings]) {
@@ -23,7 +33,7 @@ pub fn announce(feed: &mut FileFeed, settings: &[Settings]) {
         kinds
             .entry(format!("{source}; testing {} bars at alpha {}", settings.bar, settings.alpha))
             .or_default()
-            .push(&source.name);
+            .push(&source.input.name);
     }
     for (kind, names) in kinds.iter().take(MOST_KINDS) {
         note(format_args!("{}: {kind}", figures::first_of(names, 1)));
@@ -92,19 +102,53 @@ impl Review {
                 warn(format_args!("--symbols: nothing in the input matches {pattern:?}"));
             }
         }
-        let calendar = &feed.sources()[0].calendar;
+        let mut by_letters = HashMap::new();
+        let alike = feed.instruments_from(0).iter().find_map(|(symbol, _)| {
+            let letters = symbol.as_str().trim_end_matches('.').to_uppercase();
+            Some((by_letters.insert(letters, symbol)?, symbol))
+        });
+        if let Some((one, other)) = alike {
+            warn(format_args!("{one} and {other} look alike, but are followed as two instruments"));
+        }
+        self.doubt(&feed.sources()[0], summary).into_iter().for_each(warn);
+    }
+
+    /// The likeliest wrong assumption, if the results look as if one was made.
+    fn doubt(&self, source: &Source, summary: &Summary) -> Option<String> {
+        let (calendar, rows) = (&source.calendar, offered(summary));
+        let share = |part: u64| format!("{} of {}", count(part), counted(rows, "row"));
         let outside = summary.dropped.count(DropReason::OutsideSession);
-        if 2 * outside > offered(summary) {
-            warn(format_args!(
-                "{} of {} are outside the session, {calendar}; check --tz, --calendar and --session",
-                count(outside),
-                counted(offered(summary), "row"),
-            ));
-        } else if calendar.is_continuous() && summary.days > 0 && self.best_coverage < 0.5 {
-            warn(format_args!(
-                "no day has prices for half of its session, {calendar}; \
-                 for a market that closes, pass --calendar nyse, or --session and --tz"
-            ));
+        let is_partial = summary.days > 0 && self.best_coverage < LEAST_COVERAGE;
+        let is_excerpt = summary.days == summary.instruments && self.best_coverage >= 0.5;
+        let filtered = summary.dropped.iter().filter(|(reason, _)| FILTERS.contains(reason));
+        let (commonest, most) = filtered.max_by_key(|(_, rows)| *rows)?;
+        let zone = source.zone.iana_name().unwrap_or("UTC");
+        if 2 * outside > rows || is_partial && 10 * outside > rows {
+            let other = calendar.zone().iana_name().filter(|own| *own != zone).unwrap_or("UTC");
+            Some(format!(
+                "{} are outside the session, {calendar}. Times without an offset were taken to be in {zone}: \
+                 if they are not, pass their zone, as in --tz {other}; for other hours, --calendar or --session",
+                share(outside),
+            ))
+        } else if 2 * most > rows {
+            Some(format!(
+                "{} were dropped as {}; `jumpwatch check FILE` shows the columns, --columns changes them, \
+                 and --clean none skips the filters",
+                share(most),
+                commonest.name(),
+            ))
+        } else if is_partial
+            && !is_excerpt
+            && calendar.is_continuous()
+            && source.layout.format.is_general()
+        {
+            Some(format!(
+                "no day has prices for over {:.0}% of its session, {calendar}, so none can be found free of jumps; \
+                 for a market that closes, pass --calendar nyse, or --session and --tz",
+                (100.0 * self.best_coverage).ceil(),
+            ))
+        } else {
+            None
         }
     }
 }

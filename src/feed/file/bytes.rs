@@ -1,12 +1,6 @@
-//! From a file, plain or gzipped, to blocks of whole lines.
+//! From a stream of text to blocks of whole lines.
 
-use std::fs::File;
-use std::io::{self, BufReader, Cursor, Read};
-use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-
-use flate2::bufread::MultiGzDecoder;
+use std::io::{self, Read};
 
 use super::{LONGEST_LINE, ReadError};
 
@@ -14,48 +8,30 @@ pub const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
 const BLOCK_BYTES: usize = 256 * 1024;
 
-/// The first bytes of what people save by mistake, with its name and what to do.
-const FOREIGN: [(&[u8], &str, &str); 7] = [
-    (b"PK\x03\x04", "a zip archive or a workbook", "unpack it, or save it as CSV"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd", "pipe it in: zstd -dc FILE | jumpwatch replay -"),
-    (b"\xfd7zXZ\0", "compressed with xz", "pipe it in: xz -dc FILE | jumpwatch replay -"),
-    (b"BZh9", "compressed with bzip2", "pipe it in: bzip2 -dc FILE | jumpwatch replay -"),
-    (b"PAR1", "a Parquet file", "save it as CSV"),
-    (b"\xff\xfe", "UTF-16 text", "save it as UTF-8"),
-    (b"\xfe\xff", "UTF-16 text", "save it as UTF-8"),
-];
-
-/// Bytes taken from the files so far, before any inflating.
-#[derive(Clone, Debug, Default)]
-pub struct BytesRead(Arc<AtomicU64>);
-
-impl BytesRead {
-    pub fn get(&self) -> u64 {
-        self.0.load(Ordering::Relaxed)
-    }
-}
-
-struct Counted<R>(R, BytesRead);
-
-impl<R: Read> Read for Counted<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.0.read(buffer)?;
-        self.1.0.fetch_add(count as u64, Ordering::Relaxed);
-        Ok(count)
-    }
-}
-
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub enum BlockError {
+    #[error(transparent)]
     Io(io::Error),
+    #[error("a line is too long")]
     LineTooLong,
+}
+
+/// For converters, which read lines of their own.
+impl From<BlockError> for io::Error {
+    fn from(error: BlockError) -> Self {
+        Self::other(error)
+    }
 }
 
 impl BlockError {
     /// As the error of the file `name`, of which `lines` lines were read.
     pub fn after(self, name: &str, lines: u64) -> ReadError {
         match self {
-            Self::Io(cause) => ReadError::Damaged { place: format!("{name}:{lines}"), cause },
+            Self::Io(cause) => match cause.downcast::<Self>() {
+                Ok(inner) => inner.after(name, lines),
+                Err(cause) if lines == 0 => ReadError::Archive { place: name.to_owned(), cause },
+                Err(cause) => ReadError::Damaged { place: format!("{name}:{lines}"), cause },
+            },
             Self::LineTooLong => ReadError::LineTooLong { place: format!("{name}:{}", lines + 1) },
         }
     }
@@ -73,32 +49,7 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    /// Opens `path`, or standard input for `-`.
-    pub fn open(path: &Path, name: &str, progress: BytesRead) -> Result<Self, ReadError> {
-        let cannot_open = |cause| ReadError::Open { place: name.to_owned(), cause };
-        let raw: Box<dyn Read + Send> = if path == Path::new("-") {
-            Box::new(io::stdin())
-        } else {
-            Box::new(File::open(path).map_err(cannot_open)?)
-        };
-        let mut raw = Counted(raw, progress);
-        let mut magic = Vec::new();
-        raw.by_ref().take(6).read_to_end(&mut magic).map_err(cannot_open)?;
-        if let Some(&(_, kind, remedy)) =
-            FOREIGN.iter().find(|(start, ..)| magic.starts_with(start))
-        {
-            return Err(ReadError::Encoding { place: name.to_owned(), kind, remedy });
-        }
-        let is_gzip = magic.starts_with(b"\x1f\x8b");
-        let raw = Cursor::new(magic).chain(raw);
-        Ok(Self::new(if is_gzip {
-            Box::new(MultiGzDecoder::new(BufReader::with_capacity(64 * 1024, raw)))
-        } else {
-            Box::new(raw)
-        }))
-    }
-
-    fn new(reader: Box<dyn Read + Send>) -> Self {
+    pub fn new(reader: Box<dyn Read + Send>) -> Self {
         Self {
             reader: Some(reader),
             partial_line: Vec::new(),
@@ -150,7 +101,7 @@ pub fn mend_bare_returns(block: &mut [u8], has_bare_returns: &mut Option<bool>) 
 pub fn read_ahead<T: Send + 'static>(
     blocks: impl Iterator<Item = T> + Send + 'static,
 ) -> impl Iterator<Item = T> {
-    let (sender, receiver) = crossbeam::channel::bounded(4);
+    let (sender, receiver) = crossbeam::channel::bounded(8);
     std::thread::spawn(move || {
         blocks.into_iter().try_for_each(|block| sender.send(block).map_err(drop))
     });
@@ -168,6 +119,8 @@ pub fn lines(block: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 #[cfg(test)]
 mod tests {
+    use std::io::Cursor;
+
     use super::*;
 
     #[test]

@@ -5,44 +5,121 @@ use std::path::{Path, PathBuf};
 
 use walkdir::{DirEntry, WalkDir};
 
+use super::convert::messages_of;
+use super::input::Input;
 use super::survey::JITTER;
-use super::table::HeaderError;
+use super::table::{DateForm, Fault, Problem};
 use super::{ReadError, ReadOptions, Source};
+use crate::figures::counted;
 
-/// The sources, and a note on each file that is passed over.
+/// More files than this that are passed over are only counted.
+const MOST_NAMED: usize = 5;
+
+/// The sources, and notes on the files that are passed over.
 pub fn sources(
     paths: &[PathBuf],
     options: &ReadOptions,
 ) -> Result<(Vec<Source>, Vec<String>), ReadError> {
-    let (mut sources, mut passed_over, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+    let mut found = Found::default();
+    let (mut seen, mut undated) = (HashSet::new(), Vec::new());
     for path in paths {
         let is_folder = path.is_dir();
         for file in files(std::slice::from_ref(path))? {
             if !seen.insert(file.canonicalize().unwrap_or_else(|_| file.clone())) {
                 continue;
             }
-            match Source::new(&file, options) {
-                Ok(source) => sources.push(source),
-                Err(error @ (ReadError::Empty { .. } | ReadError::NoRows { .. })) => {
-                    passed_over.push(error)
+            let inputs = Input::all_in(&file)?;
+            let is_among_others = is_folder || inputs.len() > 1;
+            for (index, input) in inputs.into_iter().enumerate() {
+                let can_reopen = input.bytes.is_some();
+                match Source::new(input, options, None) {
+                    Err(ReadError::NothingReadable {
+                        fault: Fault::Field { problem: Problem::AmbiguousDate, .. },
+                        ..
+                    }) if can_reopen => undated.push((file.clone(), index)),
+                    source => found.add(source, is_among_others)?,
                 }
-                // A folder of tick files may hold a read-me.
-                Err(error @ ReadError::Header { cause: HeaderError::NoTime(_), .. })
-                    if is_folder =>
-                {
-                    passed_over.push(error)
-                }
-                Err(error) => return Err(error),
             }
         }
     }
-    if sources.is_empty() {
-        let names: Vec<_> = paths.iter().map(|path| path.display().to_string()).collect();
-        let only_cause = passed_over.pop().filter(|_| passed_over.is_empty());
-        return Err(only_cause.unwrap_or(ReadError::NoFiles { place: names.join(", ") }));
+    // A file of the 13th says how the files of the first twelve days write their dates.
+    let order = found.date_order();
+    for (file, index) in undated {
+        let mut inputs = Input::all_in(&file)?.into_iter().skip(index).take(1);
+        inputs
+            .try_for_each(|input| found.add(Source::new(input, options, order.as_ref()), false))?;
     }
-    sources.sort_by(|a, b| (a.survey.first_time, &a.name).cmp(&(b.survey.first_time, &b.name)));
-    Ok((sources, passed_over.iter().map(|cause| format!("passed over: {cause}")).collect()))
+    found.finish(paths)
+}
+
+#[derive(Default)]
+struct Found {
+    sources: Vec<Source>,
+    passed_over: Vec<ReadError>,
+}
+
+impl Found {
+    fn add(
+        &mut self,
+        source: Result<Source, ReadError>,
+        is_among_others: bool,
+    ) -> Result<(), ReadError> {
+        match source {
+            Ok(source) => self.sources.push(source),
+            Err(error @ (ReadError::Empty { .. } | ReadError::NoRows { .. })) => {
+                self.passed_over.push(error)
+            }
+            // A folder of tick files may hold a read-me.
+            Err(ReadError::Layout { place, cause })
+                if is_among_others && cause.is_other_content() =>
+            {
+                self.passed_over.push(ReadError::Layout { place, cause })
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    fn date_order(&self) -> Option<DateForm> {
+        let is_used = |order: &DateForm| {
+            self.sources.iter().any(|source| source.layout.time_format.date == *order)
+        };
+        let mut used = [DateForm::DayFirst, DateForm::MonthFirst].into_iter().filter(is_used);
+        used.next().filter(|_| used.next().is_none())
+    }
+
+    fn finish(self, paths: &[PathBuf]) -> Result<(Vec<Source>, Vec<String>), ReadError> {
+        let Self { mut sources, mut passed_over } = self;
+        if sources.is_empty() {
+            let names: Vec<_> = paths.iter().map(|path| path.display().to_string()).collect();
+            return Err(passed_over
+                .pop()
+                .filter(|_| passed_over.is_empty())
+                .unwrap_or(ReadError::NoFiles { place: names.join(", ") }));
+        }
+        let mut notes: Vec<String> =
+            passed_over.iter().map(|cause| format!("passed over: {cause}")).collect();
+        // A symbol names one series, so LOBSTER's trades win over the quotes beside them.
+        let given: HashSet<PathBuf> =
+            sources.iter().map(|source| source.input.full_path.clone()).collect();
+        let has_trades = |source: &mut Source| {
+            messages_of(&source.input.full_path).is_some_and(|messages| given.contains(&messages))
+        };
+        notes.extend(sources.extract_if(.., has_trades).map(|book| {
+            format!(
+                "passed over: {}, whose message file is read; give it alone to follow the quotes",
+                book.input.name
+            )
+        }));
+        if notes.len() > MOST_NAMED {
+            let more = notes.split_off(MOST_NAMED).len();
+            notes.push(format!("passed over: {}", counted(more as u64, "more file")));
+        }
+        sources.sort_by(|a, b| {
+            (a.survey.first_time, &a.input.name).cmp(&(b.survey.first_time, &b.input.name))
+        });
+        Ok((sources, notes))
+    }
 }
 
 /// The first source whose first rows go back in time, within it or from an earlier one.

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::table::{Fault, HeaderError};
+use super::table::{Fault, LayoutError};
 use super::{LONGEST_LINE, MOST_SYMBOLS, sort};
 use crate::market::Symbol;
 
@@ -18,7 +18,7 @@ pub enum ReadError {
     #[error("{place} has a header and no rows")]
     NoRows { place: String },
     #[error("{place}: {cause}")]
-    Header { place: String, cause: HeaderError },
+    Layout { place: String, cause: LayoutError },
     #[error("{place}: {fault}; none of the file's first rows can be read")]
     NothingReadable { place: String, fault: Fault },
     #[error("{place} has times of day but no date; pass --date YYYY-MM-DD")]
@@ -61,6 +61,10 @@ pub enum ReadError {
     CutOff { place: String, fault: Fault },
     #[error("{place}: the file is cut off or damaged after this line: {cause}")]
     Damaged { place: String, cause: io::Error },
+    #[error("{place} is cut off or damaged: {cause}")]
+    Archive { place: String, cause: io::Error },
+    #[error("cannot start a thread: {0}")]
+    Thread(io::Error),
     #[error("cannot sort in the temporary folder: {0}; set TMPDIR to one with room")]
     Sort(io::Error),
 }
@@ -74,6 +78,8 @@ impl ReadError {
                 | Self::BadRecording { .. }
                 | Self::CutOff { .. }
                 | Self::Damaged { .. }
+                | Self::Archive { .. }
+                | Self::Thread(_)
                 | Self::Sort(_)
         )
     }

@@ -2,98 +2,91 @@
 
 use rustc_hash::FxHashMap;
 
-use super::table::{Fault, Problem};
 use super::{MOST_SYMBOLS, ReadError, Source};
 use crate::feed::{InstrumentId, Origin, SymbolFilter};
 use crate::market::Symbol;
 
 pub struct Instruments {
     filter: Option<SymbolFilter>,
-    known: FxHashMap<Box<[u8]>, Entry>,
-    /// Rows of one symbol often come in runs, and a comparison is cheaper than a hash.
-    previous: (Vec<u8>, Option<Entry>),
+    known: FxHashMap<Symbol, InstrumentId>,
     /// Each wanted symbol, with the source that it first came from.
     pub list: Vec<(Symbol, usize)>,
 }
 
-#[derive(Clone, Copy)]
-struct Entry {
-    /// `None` for a symbol that is not wanted.
-    id: Option<InstrumentId>,
-    latest_source: u32,
+/// One decoder's symbols, each with its instrument once a row has asked for that.
+#[derive(Default)]
+pub struct Translation {
+    symbols: Vec<Symbol>,
+    ids: Vec<Option<Option<InstrumentId>>>,
 }
 
-pub enum Unusable {
-    Row(Fault),
-    Input(ReadError),
+impl Translation {
+    pub fn learn(&mut self, first: usize, symbols: &mut Vec<Symbol>) {
+        self.symbols.truncate(first);
+        self.ids.truncate(first);
+        self.symbols.append(symbols);
+        self.ids.resize(self.symbols.len(), None);
+    }
 }
 
 impl Instruments {
     pub fn new(filter: Option<SymbolFilter>) -> Self {
-        Self { filter, known: FxHashMap::default(), previous: (Vec::new(), None), list: Vec::new() }
+        Self { filter, known: FxHashMap::default(), list: Vec::new() }
     }
 
-    /// The number of the symbol `name`, or `None` if it is not wanted.
+    /// The instrument of a decoder's symbol `number`, or `None` if it is not wanted.
     #[inline]
     pub fn id(
         &mut self,
-        name: &[u8],
+        translation: &mut Translation,
+        number: u32,
         origin: Origin,
         sources: &[Source],
-    ) -> Result<Option<InstrumentId>, Unusable> {
-        if self.previous.0 != name {
-            name.clone_into(&mut self.previous.0);
-            self.previous.1 = self.known.get(name).copied();
-        }
-        match self.previous.1 {
-            Some(entry) if entry.latest_source == origin.source => Ok(entry.id),
-            entry => {
-                let entry = Entry {
-                    id: self.admit(name, entry, origin, sources)?,
-                    latest_source: origin.source,
-                };
-                self.known.insert(name.into(), entry);
-                self.previous.1 = Some(entry);
-                Ok(entry.id)
-            }
+    ) -> Result<Option<InstrumentId>, Box<ReadError>> {
+        match &mut translation.ids[number as usize] {
+            Some(id) => Ok(*id),
+            unknown => Ok(*unknown.insert(self.admit(
+                &translation.symbols[number as usize],
+                origin,
+                sources,
+            )?)),
         }
     }
 
-    /// Checks a symbol at its first row in a source.
     #[cold]
     fn admit(
         &mut self,
-        name: &[u8],
-        known: Option<Entry>,
+        symbol: &Symbol,
         origin: Origin,
         sources: &[Source],
-    ) -> Result<Option<InstrumentId>, Unusable> {
+    ) -> Result<Option<InstrumentId>, Box<ReadError>> {
         let source = &sources[origin.source as usize];
-        let place = || format!("{}:{}", source.name, origin.line);
-        if let Some(Entry { id, .. }) = known {
-            return match id.map(|id| &self.list[id as usize]) {
-                Some((symbol, first)) if !source.continues(&sources[*first]) => {
-                    Err(Unusable::Input(ReadError::MixedSeries {
-                        place: place(),
-                        symbol: symbol.clone(),
-                        here: format!("({})", source.series()),
-                        other: sources[*first].name.clone(),
-                        there: format!("({})", sources[*first].series()),
-                    }))
+        match self.known.get(symbol) {
+            Some(&id) => {
+                let first = &sources[self.list[id as usize].1];
+                if source.continues(first) {
+                    return Ok(Some(id));
                 }
-                _ => Ok(id),
-            };
+                Err(Box::new(ReadError::MixedSeries {
+                    place: source.place(origin.line),
+                    symbol: symbol.clone(),
+                    here: format!("({})", source.series()),
+                    other: first.input.name.clone(),
+                    there: format!("({})", first.series()),
+                }))
+            }
+            None if self.filter.as_ref().is_some_and(|filter| !filter.matches(symbol.as_str())) => {
+                Ok(None)
+            }
+            None if self.list.len() == MOST_SYMBOLS => {
+                Err(Box::new(ReadError::TooManySymbols { place: source.place(origin.line) }))
+            }
+            None => {
+                let id = self.list.len() as InstrumentId;
+                self.known.insert(symbol.clone(), id);
+                self.list.push((symbol.clone(), origin.source as usize));
+                Ok(Some(id))
+            }
         }
-        let symbol: Symbol = (str::from_utf8(name).ok().and_then(|name| name.parse().ok()))
-            .ok_or_else(|| Unusable::Row(Fault::field("symbol", name, Problem::Symbol)))?;
-        let is_wanted = self.filter.as_ref().is_none_or(|filter| filter.matches(symbol.as_str()));
-        // Symbols that are not wanted cost only their names.
-        if self.list.len() == MOST_SYMBOLS && is_wanted || self.known.len() == 50 * MOST_SYMBOLS {
-            return Err(Unusable::Input(ReadError::TooManySymbols { place: place() }));
-        }
-        Ok(is_wanted.then(|| {
-            self.list.push((symbol, origin.source as usize));
-            (self.list.len() - 1) as InstrumentId
-        }))
     }
 }

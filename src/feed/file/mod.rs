@@ -1,32 +1,42 @@
 //! Recorded files, streamed in the order of their first rows.
 
 pub mod bytes;
+mod chunk;
+mod continuity;
+mod convert;
 mod discover;
 mod error;
+mod input;
 mod instruments;
 pub mod names;
+mod parallel;
+mod pipe;
+mod reading;
 pub mod returns;
 mod sort;
 mod source;
 mod survey;
 pub mod table;
+mod unpack;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use jiff::civil::Date;
-
 pub use discover::files;
 pub use error::ReadError;
+pub use input::BytesRead;
 pub use source::Source;
+pub use unpack::Text;
 
+use super::recent::Recent;
 use super::{InstrumentId, MOST_SYMBOLS, Origin, Row, SymbolFilter};
 use crate::clean::{DropReason, Dropped};
+use crate::figures::counted;
 use crate::market::{BarLength, CalendarChoice, Symbol, Timestamp};
-use bytes::{BytesRead, lines, read_ahead};
-use instruments::{Instruments, Unusable};
+use continuity::Continuity;
+use instruments::Instruments;
 use sort::Sorter;
-use table::{Fault, Format, Line, Table};
+use table::Hints;
 
 const LONGEST_LINE: usize = 1 << 20;
 const SORTED_BATCH_ROWS: usize = 4096;
@@ -42,7 +52,7 @@ pub enum BarStamp {
 #[derive(Clone, Debug, Default)]
 pub struct ReadOptions {
     pub calendar: CalendarChoice,
-    pub date: Option<Date>,
+    pub hints: Hints,
     pub symbol: Option<Symbol>,
     pub symbols: Option<SymbolFilter>,
     /// Taken for the spacing of a bar file that is too short to show it.
@@ -50,6 +60,10 @@ pub struct ReadOptions {
     pub bar_stamp: Option<BarStamp>,
     pub strict: bool,
     pub sort: bool,
+    /// Whether a long run of equal closes is taken for an outage.
+    pub finds_outages: bool,
+    /// The threads that decode one file.
+    pub threads: usize,
 }
 
 /// What has been read so far.
@@ -76,7 +90,8 @@ impl ReadTally {
 pub struct FileFeed {
     sources: Vec<Source>,
     instruments: Instruments,
-    is_strict: bool,
+    options: ReadOptions,
+    trade_keys: Recent,
     sorts: bool,
     progress: BytesRead,
     pub tally: ReadTally,
@@ -90,19 +105,34 @@ impl<F: FnMut(&FileFeed, &[Row]) -> ControlFlow<()>> Consumer for F {}
 impl FileFeed {
     /// Looks at the first rows of every file, so that a wrong one is refused before any result.
     pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Self, ReadError> {
-        let (sources, mut notes) = discover::sources(paths, options)?;
+        discover::sources(paths, options)
+            .map(|(sources, notes)| Self::of_sources(sources, notes, options))
+    }
+
+    #[cfg(any(test, fuzzing))]
+    pub fn of_bytes(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Self, ReadError> {
+        let input =
+            input::Input::of_pipe(name.as_ref(), Box::new(std::io::Cursor::new(bytes.to_vec())));
+        Ok(Self::of_sources(vec![Source::new(input, options, None)?], Vec::new(), options))
+    }
+
+    fn of_sources(sources: Vec<Source>, mut notes: Vec<String>, options: &ReadOptions) -> Self {
         let unsorted = discover::first_out_of_order(&sources).filter(|_| !options.sort);
         notes.extend(unsorted.map(|source| {
-            format!("the rows of {} are out of order, so the input is sorted first", source.name)
+            format!(
+                "the rows of {} are out of order, so the input is sorted first",
+                source.input.name
+            )
         }));
-        Ok(Self {
+        Self {
             sorts: options.sort || unsorted.is_some(),
             sources,
             instruments: Instruments::new(options.symbols.clone()),
-            is_strict: options.strict,
+            options: options.clone(),
+            trade_keys: Recent::default(),
             progress: BytesRead::default(),
             tally: ReadTally { notes, ..ReadTally::default() },
-        })
+        }
     }
 
     /// Never empty.
@@ -121,13 +151,46 @@ impl FileFeed {
 
     /// As `file:line`.
     pub fn place(&self, origin: Origin) -> String {
-        format!("{}:{}", self.sources[origin.source as usize].name, origin.line)
+        self.sources[origin.source as usize].place(origin.line)
     }
 
     /// Reads everything. After an error, `consume` has had all the rows before it.
     pub fn read(&mut self, mut consume: impl Consumer) -> Result<(), ReadError> {
+        let are_bars: Vec<bool> = self
+            .sources
+            .iter()
+            .map(|source| source.spacing.is_some() && self.options.finds_outages)
+            .collect();
+        if !are_bars.contains(&true) && !self.sources.iter().any(|source| source.layout.can_break())
+        {
+            return self.read_in_order(&mut consume);
+        }
+        let (mut continuity, mut passed, mut flow) =
+            (Continuity::default(), Vec::new(), ControlFlow::Continue(()));
+        let read = self.read_in_order(&mut |feed: &Self, rows: &[Row]| {
+            passed.clear();
+            rows.iter().for_each(|&row| {
+                continuity.push(row, are_bars[row.origin.source as usize], &mut passed)
+            });
+            flow = consume(feed, &passed);
+            flow
+        });
+        self.tally.dropped.add(DropReason::Skipped, continuity.skipped);
+        if flow.is_continue() {
+            _ = consume(self, &continuity.finish());
+        }
+        if continuity.outages > 0 {
+            self.tally.notes.push(format!(
+                "{} of ten or more equal closes taken for outages and skipped; --clean none keeps them",
+                counted(continuity.outages, "run")
+            ));
+        }
+        read
+    }
+
+    fn read_in_order(&mut self, consume: &mut impl Consumer) -> Result<(), ReadError> {
         if !self.sorts {
-            return self.read_unsorted(&mut consume);
+            return self.read_unsorted(consume);
         }
         let mut sorter =
             Sorter::new(self.sources.iter().map(|source| source.survey.is_newest_first).collect());
@@ -154,114 +217,5 @@ impl FileFeed {
             }
         }
         Ok(())
-    }
-
-    fn read_source(
-        &mut self,
-        index: usize,
-        consume: &mut impl Consumer,
-    ) -> Result<ControlFlow<()>, ReadError> {
-        let (blocks, mut table) = self.sources[index].open(&self.progress)?;
-        let header_line = self.sources[index].header.line;
-        let mut origin = Origin { source: index as u32, line: 0 };
-        let (mut rows, rows_before, mut trailer) = (Vec::new(), self.tally.rows, None);
-        for block in read_ahead(blocks) {
-            let block =
-                block.map_err(|error| error.after(&self.sources[index].name, origin.line))?;
-            rows.clear();
-            let decoded = lines(&block).try_for_each(|line| {
-                origin.line += 1;
-                if origin.line <= header_line {
-                    return Ok(());
-                }
-                match table.read(line) {
-                    Ok(Line::Row(time)) => {
-                        return self.decode_row(&mut table, line, time, origin, &mut rows);
-                    }
-                    Ok(Line::Trailer(count)) => trailer = Some(count),
-                    Ok(Line::Blank) => {}
-                    Err(fault) => {
-                        self.tally.rows += 1;
-                        self.pass_over(fault, line, origin)?;
-                    }
-                }
-                Ok(())
-            });
-            if consume(self, &rows).is_break() {
-                return Ok(ControlFlow::Break(()));
-            }
-            decoded?;
-        }
-        self.check_trailer(index, trailer, self.tally.rows - rows_before);
-        Ok(ControlFlow::Continue(()))
-    }
-
-    #[inline]
-    fn decode_row(
-        &mut self,
-        table: &mut Table,
-        line: &[u8],
-        time: Timestamp,
-        origin: Origin,
-        rows: &mut Vec<Row>,
-    ) -> Result<(), ReadError> {
-        self.tally.note_time(time);
-        let time = time.plus(self.sources[origin.source as usize].shift);
-        for cell in 0..table.cells() {
-            self.tally.rows += 1;
-            let row = table.cell(line, time, cell).map_err(Unusable::Row).and_then(|cell| {
-                let Some((name, tick)) = cell else { return Ok(None) };
-                Ok(self.instruments.id(name, origin, &self.sources)?.map(|instrument| Row {
-                    instrument,
-                    origin,
-                    tick,
-                }))
-            });
-            match row {
-                Ok(Some(row)) => rows.push(row),
-                Ok(None) => self.tally.dropped.add(DropReason::Skipped, 1),
-                Err(Unusable::Row(fault)) => self.pass_over(fault, line, origin)?,
-                Err(Unusable::Input(error)) => {
-                    self.tally.rows -= 1;
-                    return Err(error);
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Counts an unreadable row, unless it ends the run.
-    #[cold]
-    fn pass_over(&mut self, fault: Fault, line: &[u8], origin: Origin) -> Result<(), ReadError> {
-        self.tally.dropped.add(DropReason::Unreadable, 1);
-        if !line.ends_with(b"\n") {
-            return Err(ReadError::CutOff { place: self.place(origin), fault });
-        }
-        if self.is_strict {
-            return Err(ReadError::Unreadable { place: self.place(origin), fault });
-        }
-        if self.tally.first_unreadable.is_none() {
-            self.tally.first_unreadable = Some(format!("{}: {fault}", self.place(origin)));
-        }
-        Ok(())
-    }
-
-    /// An excerpt looks like a file that was cut off at a line break, so neither is an error.
-    fn check_trailer(&mut self, index: usize, trailer: Option<Option<u64>>, rows: u64) {
-        let Source { name, header, .. } = &self.sources[index];
-        match trailer {
-            None if header.format == Format::DailyTaq => {
-                self.tally
-                    .notes
-                    .push(format!("{name} has no END line: it is an excerpt, or it was cut off"));
-            }
-            // Whether the count includes the header and the trailer is not specified.
-            Some(Some(count)) if !(rows..=rows + 2).contains(&count) => {
-                self.tally
-                    .notes
-                    .push(format!("{name} has {rows} rows, but its END line counts {count}"));
-            }
-            _ => {}
-        }
     }
 }

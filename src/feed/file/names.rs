@@ -24,18 +24,44 @@ pub fn display(path: &Path) -> String {
 }
 
 pub fn date_in(path: &Path) -> Option<Date> {
-    find_date(&path.file_name()?.to_string_lossy()).map(|(_, date)| date)
+    let in_name = find_date(&path.file_name()?.to_string_lossy()).map(|(_, date)| date);
+    in_name.or_else(|| parse_date(partition(path, "date=")?.as_bytes()).ok())
+}
+
+/// The value of a folder such as `symbol=SPY`, as partitioned data sets have them.
+fn partition<'a>(path: &'a Path, key: &str) -> Option<&'a str> {
+    path.iter().rev().find_map(|folder| folder.to_str()?.strip_prefix(key))
+}
+
+pub fn is_currency(code: &str) -> bool {
+    "USD EUR JPY GBP CHF CAD AUD NZD SEK NOK DKK PLN HUF CZK TRY ZAR MXN SGD HKD CNH RUB ILS"
+        .split(' ')
+        .any(|known| known == code)
 }
 
 /// The name without its extensions, its date and what follows, so that daily files share it.
 pub fn symbol_in(path: &Path) -> Option<Symbol> {
-    let name = path.file_name()?.to_str()?;
-    let mut stem = &name[..find_date(name).map_or(name.len(), |(start, _)| start)];
-    for suffix in [".gz", ".csv", ".tsv", ".txt", "trades", "quotes"] {
-        stem = stem.trim_end_matches(['-', '_', '.', ' ']);
-        stem = stem.strip_suffix(suffix).unwrap_or(stem);
+    if let Some(symbol) = ["symbol=", "ticker="].iter().find_map(|key| partition(path, key)) {
+        return symbol.parse().ok();
     }
-    stem.trim_end_matches(['-', '_', '.', ' ']).parse().ok()
+    let name = path.file_name()?.to_str()?;
+    let Some((start, _)) = find_date(name) else { return stem(name) };
+    // A name that starts with its date has the symbol after that, or else its folder has.
+    let after = || stem(name[start..].trim_start_matches(|c: char| c.is_ascii_digit() || c == '-'));
+    stem(&name[..start]).or_else(after).or_else(|| symbol_in(path.parent()?))
+}
+
+fn stem(mut name: &str) -> Option<Symbol> {
+    let packings = [".gz", ".zst", ".zip"];
+    let tables = [
+        ".csv", ".CSV", ".tsv", ".txt", ".parquet", ".jsonl", ".ndjson", ".json", "trades",
+        "quotes",
+    ];
+    for suffix in packings.into_iter().chain(tables) {
+        name = name.trim_end_matches(['-', '_', '.', ' ']);
+        name = name.strip_suffix(suffix).unwrap_or(name);
+    }
+    name.trim_matches(['-', '_', '.', ' ']).parse().ok()
 }
 
 #[cfg(test)]
@@ -50,6 +76,9 @@ mod tests {
             ("BRK.A.csv", None, Some("BRK.A")),
             ("600519_123456789.csv", None, Some("600519_123456789")),
             ("20180102.csv", Some("2018-01-02"), None),
+            ("IBM/20180102.csv.zst", Some("2018-01-02"), Some("IBM")),
+            ("20180102_ibm.csv", Some("2018-01-02"), Some("ibm")),
+            ("date=2018-01-02/symbol=IBM/part-0.parquet", Some("2018-01-02"), Some("IBM")),
             ("-", None, None),
         ] {
             assert_eq!(date_in(name.as_ref()).map(|d| d.to_string()).as_deref(), date, "{name}");

@@ -6,11 +6,12 @@ use std::path::Path;
 use jiff::tz::TimeZone;
 
 use super::ReadError;
-use super::bytes::{Blocks, BytesRead, lines};
-use super::table::{Clock, Fault, Fields, Format, Names, Problem, parse_date};
+use super::bytes::lines;
+use super::table::{Clock, Decimal, Fault, Fields, Names, Problem, TimeFormat, parse_date};
+use super::{BytesRead, Text};
 use crate::market::{BarLength, Nanos, SECOND, Symbol, Timestamp};
 
-const RETURN: &[&str] = &["return", "returns", "logreturn", "ret"];
+const RETURN: &str = "return returns logreturn ret";
 const MOST_LINES_ABOVE: u64 = 50;
 
 /// One instrument's returns, day by day in the order of the file.
@@ -48,6 +49,8 @@ struct Progress {
 struct Reader {
     columns: Columns,
     fields: Fields,
+    /// A return has no thousands, so between semicolons either mark is the decimal one.
+    has_decimal_commas: bool,
     clock: Clock,
     series: Vec<ReturnSeries>,
     symbols: HashMap<Vec<u8>, Progress>,
@@ -58,7 +61,7 @@ struct Reader {
 pub fn read(path: &Path) -> Result<Returns, ReadError> {
     let name = super::names::display(path);
     let (mut reader, mut number) = (None, 0);
-    for block in Blocks::open(path, &name, BytesRead::default())? {
+    for block in Text::of_path(path, &BytesRead::default())?.blocks {
         for line in lines(&block.map_err(|error| error.after(&name, number))?) {
             number += 1;
             let place = || format!("{name}:{number}");
@@ -68,7 +71,7 @@ pub fn read(path: &Path) -> Result<Returns, ReadError> {
                 }
                 None => {
                     reader = Reader::after_header(line)
-                        .map_err(|cause| ReadError::Header { place: place(), cause })?
+                        .map_err(|cause| ReadError::Layout { place: place(), cause })?
                 }
                 Some(reader) => reader
                     .read(line)
@@ -91,20 +94,18 @@ pub fn read(path: &Path) -> Result<Returns, ReadError> {
 }
 
 impl Reader {
-    fn after_header(line: &[u8]) -> Result<Option<Self>, super::table::HeaderError> {
-        let names = Names::of(line);
+    fn after_header(line: &[u8]) -> Result<Option<Self>, super::table::LayoutError> {
+        let (names, delimiter) = Names::of_line(line);
         let Some(log_return) = names.find(RETURN)? else { return Ok(None) };
-        let (symbol, day, time) = (
-            names.find(&["symbol"])?,
-            names.find(&["day", "date"])?,
-            names.find(&["time", "timestamp", "dt"])?,
-        );
+        let (symbol, day, time) =
+            (names.find("symbol")?, names.find("day date")?, names.find("time timestamp dt")?);
         Ok(Some(Self {
-            fields: Fields::new(names.delimiter),
+            fields: Fields::new(delimiter),
+            has_decimal_commas: delimiter == b';',
             columns: Columns { names: names.written, log_return, symbol, day, time },
             // Only the steps between times matter, so neither the zone nor a missing date does.
             clock: Clock::new(
-                Format::Plain,
+                TimeFormat::default(),
                 TimeZone::UTC,
                 day.map(|_| jiff::civil::date(2000, 1, 1)),
             ),
@@ -126,7 +127,10 @@ impl Reader {
             return Ok(());
         }
         fields.check_count(line, columns.names.len())?;
-        let log_return = fields.number(line, columns.log_return).filter(|r| r.is_finite());
+        let text = field(columns.log_return);
+        let with_comma = || Decimal::Comma.read(text).filter(|_| self.has_decimal_commas);
+        let log_return =
+            fast_float2::parse(text).ok().or_else(with_comma).filter(|r: &f64| r.is_finite());
         let log_return = log_return.ok_or_else(|| fault(columns.log_return, Problem::Number))?;
         let time = columns
             .time

@@ -6,6 +6,7 @@ use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
 use super::ReadError;
+use crate::event::GapCause;
 use crate::feed::{Origin, Row};
 use crate::market::{Standing, Tick, TickBody, Timestamp};
 
@@ -102,7 +103,7 @@ const STANDINGS: [Standing; 4] =
 const INELIGIBLE_QUOTE: u32 = 4;
 const ELIGIBLE_QUOTE: u32 = 5;
 
-fn to_words(row: &Row) -> [u64; 6] {
+fn to_words(row: &Row) -> [u64; 7] {
     let pair = |high: u32, low: u32| u64::from(high) << 32 | u64::from(low);
     let (kind, venue, first, second) = match row.tick.body {
         TickBody::Trade { price, standing } => (standing as u32, 0, price, 0.0),
@@ -118,15 +119,16 @@ fn to_words(row: &Row) -> [u64; 6] {
         pair(kind, venue),
         first.to_bits(),
         second.to_bits(),
+        pair(row.contract, row.gap.is_some().into()),
     ]
 }
 
 fn read_row(file: &mut impl Read) -> io::Result<Row> {
-    let mut words = [[0; 8]; 6];
+    let mut words = [[0; 8]; 7];
     file.read_exact(words.as_flattened_mut())?;
-    let [time, line, place, what, first, second] = words.map(u64::from_ne_bytes);
-    let [(instrument, source), (kind, venue)] =
-        [place, what].map(|pair| ((pair >> 32) as u32, pair as u32));
+    let [time, line, place, what, first, second, marks] = words.map(u64::from_ne_bytes);
+    let [(instrument, source), (kind, venue), (contract, is_halt)] =
+        [place, what, marks].map(|pair| ((pair >> 32) as u32, pair as u32));
     let [first, second] = [first, second].map(f64::from_bits);
     let body = match STANDINGS.get(kind as usize) {
         Some(&standing) => TickBody::Trade { price: first, standing },
@@ -135,7 +137,9 @@ fn read_row(file: &mut impl Read) -> io::Result<Row> {
         }
     };
     let tick = Tick { time: Timestamp::from_nanos(time.cast_signed()), body };
-    Ok(Row { instrument, origin: Origin { source, line }, tick })
+    // Other gaps are found only after sorting.
+    let gap = (is_halt == 1).then_some(GapCause::Halt);
+    Ok(Row { instrument, origin: Origin { source, line }, tick, contract, gap })
 }
 
 #[cfg(test)]
@@ -163,7 +167,7 @@ mod tests {
             is_reversed: bool,
         ) {
             let row = |(line, (time, instrument, body))| {
-                Row { instrument, origin: Origin { source: 1, line }, tick: Tick { time: Timestamp::from_nanos(time), body } }
+                Row { instrument, contract: !instrument, gap: (time == 0).then_some(GapCause::Halt), origin: Origin { source: 1, line }, tick: Tick { time: Timestamp::from_nanos(time), body } }
             };
             let mut rows: Vec<Row> = (0..).zip(ticks).map(row).collect();
             let mut sorter = Sorter { run_rows: 7, ..Sorter::new(vec![false, is_reversed]) };

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use super::table::{Fault, Line, Table};
-use crate::market::{BarLength, HOUR, Nanos, SECOND, Timestamp};
+use super::chunk::Chunk;
+use crate::market::{BarLength, HOUR, Nanos, SECOND, Symbol, Timestamp};
 
 /// Venues' clocks differ by less than this, and the monitor takes such rows as they come.
 pub const JITTER: Nanos = SECOND;
@@ -35,45 +35,34 @@ pub struct Survey {
     pub is_out_of_order: bool,
     pub is_newest_first: bool,
     /// The times that each symbol's rows cover.
-    pub spans: Vec<(Vec<u8>, RangeInclusive<Timestamp>)>,
+    pub spans: Vec<(Symbol, RangeInclusive<Timestamp>)>,
 }
 
 impl Survey {
-    /// Fails if no row can be read, with the first fault and its line if there was a row.
-    pub fn of<'a>(
-        lines: impl Iterator<Item = (&'a [u8], u64)>,
-        mut table: Table,
-    ) -> Result<Self, Option<(u64, Fault)>> {
-        let mut times = BTreeMap::<Vec<u8>, Vec<Timestamp>>::new();
-        let mut first_fault = None;
-        for (line, number) in lines {
-            let mut read = || {
-                let Line::Row(time) = table.read(line)? else { return Ok(()) };
-                for cell in 0..table.cells() {
-                    if let Some((symbol, _)) = table.cell(line, time, cell)? {
-                        times.entry(symbol.to_vec()).or_default().push(time);
-                    }
-                }
-                Ok(())
-            };
-            if let Err(fault) = read() {
-                first_fault.get_or_insert((number, fault));
-            }
-        }
-        let first_time = *times.values().flatten().min().ok_or(first_fault)?;
+    /// Of a decoder's first chunk. `None` if it has no readable row.
+    pub fn of(chunk: &Chunk) -> Option<Self> {
+        let (first_time, _) =
+            chunk.span.filter(|_| !chunk.rows.is_empty() || chunk.unreadable == 0)?;
+        let mut times = BTreeMap::<u32, Vec<Timestamp>>::new();
+        chunk
+            .rows
+            .iter()
+            .for_each(|row| times.entry(row.instrument).or_default().push(row.tick.time));
         let is_out_of_order = steps(&times).any(|step| step < -JITTER);
         let is_newest_first = is_out_of_order && steps(&times).all(|step| step <= 0);
         times.values_mut().for_each(|times| times.sort_unstable());
         let spacing = Spacing::of(steps(&times).collect());
         let spans = times
             .into_iter()
-            .map(|(symbol, times)| (symbol, times[0]..=times[times.len() - 1]))
+            .map(|(symbol, times)| {
+                (chunk.new_symbols[symbol as usize].clone(), times[0]..=times[times.len() - 1])
+            })
             .collect();
-        Ok(Self { first_time, spacing, is_out_of_order, is_newest_first, spans })
+        Some(Self { first_time, spacing, is_out_of_order, is_newest_first, spans })
     }
 }
 
-fn steps(times: &BTreeMap<Vec<u8>, Vec<Timestamp>>) -> impl Iterator<Item = Nanos> {
+fn steps(times: &BTreeMap<u32, Vec<Timestamp>>) -> impl Iterator<Item = Nanos> {
     times.values().flat_map(|times| times.windows(2).map(|pair| pair[1].since(pair[0])))
 }
 

@@ -22,6 +22,8 @@ pub use registry::Registry;
 pub use session::is_pattern;
 pub use supervisor::Feeds;
 pub use transport::Address;
+#[cfg(any(test, fuzzing))]
+pub use venue::bare::decode_as_every_venue;
 pub use venue::{KINDS, Kind, Mapping};
 
 use crate::market::Calendar;

@@ -1,7 +1,5 @@
 //! Finds doubled and missing trades by the venues' ids. Equal content is never a duplicate.
 
-use rustc_hash::FxHashSet;
-
 use crate::market::{Nanos, SECOND, Timestamp};
 
 /// Feeds lose ticks just when prices jump, so a shorter loss is counted and is no gap.
@@ -57,26 +55,6 @@ impl Counter {
     pub fn on_old_trade(&mut self, id: u64, time: Timestamp) -> Loss {
         self.last = self.last.max(Some((id, time)));
         self.on_latest(id, time)
-    }
-}
-
-/// The latest hundred thousand or more unique ids of a connection.
-#[derive(Debug, Default)]
-pub struct Recent([FxHashSet<u64>; 2]);
-
-impl Recent {
-    const GENERATION: usize = 100_000;
-
-    pub fn contains(&self, id: u64) -> bool {
-        self.0.iter().any(|ids| ids.contains(&id))
-    }
-
-    pub fn insert(&mut self, id: u64) {
-        if self.0[0].len() == Self::GENERATION {
-            self.0.swap(0, 1);
-            self.0[0].clear();
-        }
-        self.0[0].insert(id);
     }
 }
 

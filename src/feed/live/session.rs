@@ -6,10 +6,11 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 
 use super::clock::{Arrival, FeedClock, Stamped};
-use super::sequence::{Counter, Loss, Recent, SHORTEST_GAP, TickId};
+use super::sequence::{Counter, Loss, SHORTEST_GAP, TickId};
 use super::venue::Market;
 use super::{Batch, Feed, Intake, Registry};
 use crate::event::GapCause;
+use crate::feed::recent::Recent;
 use crate::feed::{Group, InstrumentId, MOST_SYMBOLS, Message, SymbolFilter};
 use crate::market::{SECOND, Symbol, Tick, Timestamp};
 use crate::metrics::FeedDrop;

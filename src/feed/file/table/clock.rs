@@ -1,22 +1,44 @@
-//! Reads dates and times as tables write them.
+//! Turns the time fields of a table's rows into instants.
 
 use jiff::SignedDuration;
-use jiff::civil::Date;
+use jiff::civil::{Date, Time};
+use jiff::fmt::strtime::BrokenDownTime;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
-use super::{Format, Problem};
-use crate::market::{DAY, HOUR, MINUTE, Nanos, SECOND, Timestamp, YEARS};
+use super::time::{Place, Written, count, packed};
+use super::{DateForm, Problem, TimeForm, TimeFormat};
+use crate::market::{DAY, MILLISECOND, MINUTE, Nanos, SECOND, Timestamp, YEARS};
 
-/// Turns the time fields of one file's rows into instants.
+/// What kdb, pandas, Stata, Python, R and spreadsheets put before a time that has no date.
+const DUMMY_DATES: [&[u8]; 8] = [
+    b"0",
+    b"0 days",
+    b"01jan1960",
+    b"1900-01-01",
+    b"1970-01-01",
+    b"1899-12-30",
+    b"1899-12-31",
+    b"1/0/1900",
+];
+
 pub struct Clock {
-    format: Format,
+    format: TimeFormat,
     /// Of times without an offset.
     zone: TimeZone,
     /// For rows without a date.
     given_day: Option<Day>,
     /// Zones are consulted once per date, so the last one read is kept with its text.
     last_day: Option<(Vec<u8>, Day)>,
-    previous: Timestamp,
+    pub order: RowOrder,
+}
+
+/// What tells apart the two passes of the hour that daylight saving repeats.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RowOrder {
+    pub previous: Option<Timestamp>,
+    pub is_newest_first: bool,
+    /// Set when a time was in that hour.
+    pub was_needed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -45,54 +67,86 @@ impl Day {
 }
 
 impl Clock {
-    pub fn new(format: Format, zone: TimeZone, date: Option<Date>) -> Self {
+    pub fn new(format: TimeFormat, zone: TimeZone, date: Option<Date>) -> Self {
         let given_day = date.map(|date| Day::new(date, &zone));
-        Self { format, zone, given_day, last_day: None, previous: Timestamp::MIN }
+        Self { format, zone, given_day, last_day: None, order: RowOrder::default() }
+    }
+
+    /// For times that leave nothing open but their zone.
+    pub fn plain(zone: TimeZone) -> Self {
+        Self::new(TimeFormat::default(), zone, None)
     }
 
     #[inline]
     pub fn read(&mut self, date: Option<&[u8]>, time: &[u8]) -> Result<Timestamp, Problem> {
-        let Some(colon) = time.iter().position(|&byte| byte == b':') else {
-            return self.read_number(date, time);
-        };
-        let hour_digits =
-            time[..colon].iter().rev().take(2).take_while(|byte| byte.is_ascii_digit()).count();
-        let (own_date, clock) = time.split_at(colon - hour_digits);
-        let (of_day, offset) = parse_clock(clock).ok_or(Problem::Time)?;
-        let day = match own_date {
-            [] => self.day(date)?,
-            // Beside a date column, pandas writes "0 days" before the time and Stata "01jan1960".
-            b"0 days " | b"01jan1960 " if date.is_some() => self.day(date)?,
-            [own_date @ .., b'T' | b't' | b' '] => self.day(Some(own_date.trim_ascii()))?,
-            _ => return Err(Problem::Time),
-        };
-        self.instant(day, of_day, offset)
+        let instant = match (&self.format.time, count(time)) {
+            (TimeForm::Pattern(_), _) => self.read_pattern(date, time),
+            (TimeForm::Spreadsheet, _) => self.read_serial(date, time),
+            (&TimeForm::Packed(digits), Some((whole, part))) => {
+                let of_day = packed(whole, digits).ok_or(Problem::Time)?;
+                let day = self.day(date)?;
+                self.instant(day, of_day + part * i64::from(digits == 6), Place::Unsaid)
+            }
+            (&TimeForm::Count(unit), Some(count)) => match scaled(count, unit)? {
+                of_day @ ..=DAY => {
+                    let day = self.day(date)?;
+                    self.instant(day, of_day, Place::Unsaid)
+                }
+                epoch => Ok(Timestamp::from_nanos(epoch)),
+            },
+            (_, Some(count)) => match epoch_unit(count.0) {
+                Some(unit) => scaled(count, unit).map(Timestamp::from_nanos),
+                None => self.read_text(date, time),
+            },
+            (_, None) => self.read_text(date, time),
+        }?;
+        self.order.previous = Some(instant);
+        Ok(instant)
     }
 
-    /// Daily TAQ's `HHMMSSnnnnnnnnn`, SAS's seconds after midnight, or an epoch.
     #[inline]
-    fn read_number(&mut self, date: Option<&[u8]>, time: &[u8]) -> Result<Timestamp, Problem> {
-        let (whole, digits, rest) = integer(time).ok_or(Problem::Time)?;
-        let (fraction, rest) = fraction(rest);
-        let of_day = match (self.format, digits) {
-            _ if !rest.is_empty() => return Err(Problem::Time),
-            // Tools that take it for a number drop the leading zero.
-            (Format::DailyTaq, 14 | 15) => {
-                let clock = whole / SECOND;
-                time_of_day(clock / 10_000, clock / 100 % 100, clock % 100).ok_or(Problem::Time)?
-                    + whole % SECOND
-            }
-            (Format::DailyTaq, _) => return Err(Problem::Time),
-            (Format::Wrds, ..=5) if whole < DAY / SECOND => whole * SECOND + fraction,
-            (_, 10 | 13 | 16 | 19) => {
-                let unit = 10i64.pow(19 - digits as u32);
-                let nanos = whole.checked_mul(unit).ok_or(Problem::Time)?;
-                return Ok(Timestamp::from_nanos(nanos).plus(fraction / (SECOND / unit)));
-            }
-            _ => return Err(Problem::Time),
+    fn read_text(&mut self, date: Option<&[u8]>, time: &[u8]) -> Result<Timestamp, Problem> {
+        let Some(Written { date: own, of_day, place }) = Written::parse(time) else {
+            // R and spreadsheets write midnight as the date alone.
+            let day = self.day(Some(time)).map_err(|problem| match problem {
+                Problem::Date => Problem::Time,
+                problem => problem,
+            })?;
+            return self.instant(day, 0, Place::Unsaid);
         };
-        let day = self.day(date)?;
-        self.instant(day, of_day, None)
+        let has_own = !own.is_empty() && !DUMMY_DATES.contains(&own);
+        let day = self.day(if has_own { Some(own) } else { date })?;
+        self.instant(day, of_day, place)
+    }
+
+    fn read_pattern(&mut self, date: Option<&[u8]>, time: &[u8]) -> Result<Timestamp, Problem> {
+        let TimeForm::Pattern(pattern) = &self.format.time else { return Err(Problem::Pattern) };
+        let with_date = || BrokenDownTime::parse(pattern, [date?, time].join(&b' ')).ok();
+        let parsed =
+            BrokenDownTime::parse(pattern, time).ok().or_else(with_date).ok_or(Problem::Pattern)?;
+        if let Ok(instant) = parsed.to_timestamp() {
+            return Ok(instant.into());
+        }
+        let of_day = parsed.to_time().or(Err(Problem::Pattern))?.duration_since(Time::midnight());
+        let day = match parsed.to_date() {
+            Ok(date) if YEARS.contains(&date.year()) => Day::new(date, &self.zone),
+            _ if parsed.year().is_some() || parsed.day().is_some() => return Err(Problem::Date),
+            _ => self.day(date)?,
+        };
+        self.instant(day, of_day.as_nanos() as Nanos, Place::Unsaid)
+    }
+
+    fn read_serial(&mut self, date: Option<&[u8]>, time: &[u8]) -> Result<Timestamp, Problem> {
+        let days = super::Decimal::Comma.read(time).filter(|_| time.contains(&b','));
+        let days: f64 = days.or(fast_float2::parse(time).ok()).ok_or(Problem::Time)?;
+        if !(0.0..1e5).contains(&days) {
+            return Err(Problem::Time);
+        }
+        let own = DateForm::SPREADSHEET.read(days.floor().to_string().as_bytes());
+        let day = if days < 1.0 { self.day(date)? } else { Day::new(own?, &self.zone) };
+        // Fifteen digits of a day hold no more than milliseconds.
+        let of_day = (days.fract() * (DAY / MILLISECOND) as f64).round() as Nanos * MILLISECOND;
+        self.instant(day, of_day, Place::Unsaid)
     }
 
     #[inline]
@@ -101,141 +155,60 @@ impl Clock {
         match &self.last_day {
             Some((known, day)) if known == text => Ok(*day),
             _ => {
-                Ok(self.last_day.insert((text.to_vec(), Day::new(parse_date(text)?, &self.zone))).1)
+                let day = Day::new(self.format.date.read(text)?, &self.zone);
+                Ok(self.last_day.insert((text.to_vec(), day)).1)
             }
         }
     }
 
     #[inline]
-    fn instant(
-        &mut self,
-        day: Day,
-        of_day: Nanos,
-        offset: Option<Nanos>,
-    ) -> Result<Timestamp, Problem> {
-        self.previous = match offset.or(day.steady_offset) {
-            Some(offset) => day.utc_midnight.plus(of_day - offset),
-            None => self.on_day_of_change(day, of_day)?,
-        };
-        Ok(self.previous)
-    }
-
-    #[cold]
-    fn on_day_of_change(&self, day: Day, of_day: Nanos) -> Result<Timestamp, Problem> {
-        let clock = day
-            .date
-            .at(0, 0, 0, 0)
-            .checked_add(SignedDuration::from_nanos(of_day))
-            .or(Err(Problem::Date))?;
-        let at = |offset| day.utc_midnight.plus(of_day - nanos(offset));
-        match self.zone.to_ambiguous_timestamp(clock).offset() {
-            AmbiguousOffset::Unambiguous { offset } => Ok(at(offset)),
-            AmbiguousOffset::Gap { .. } => Err(Problem::SkippedTime),
-            // The hour comes twice: it is the second time once the rows have stepped back.
-            AmbiguousOffset::Fold { before, after } => {
-                Ok(if self.previous.since(at(before)) > MINUTE { at(after) } else { at(before) })
+    fn instant(&mut self, day: Day, of_day: Nanos, place: Place<'_>) -> Result<Timestamp, Problem> {
+        match (place, day.steady_offset) {
+            (Place::Offset(offset), _) | (Place::Unsaid, Some(offset)) => {
+                Ok(day.utc_midnight.plus(of_day - offset))
+            }
+            (Place::Unsaid, None) => self.order.in_zone(&self.zone, day, of_day),
+            (Place::Zone(name), _) => {
+                let zone = str::from_utf8(name).ok().and_then(|name| TimeZone::get(name).ok());
+                self.order.in_zone(&zone.ok_or(Problem::Time)?, day, of_day)
             }
         }
     }
 }
 
-/// The leading digits as a number, how many they are, and what follows.
-#[inline]
-fn integer(text: &[u8]) -> Option<(i64, usize, &[u8])> {
-    let (mut value, mut digits) = (0u64, 0);
-    while let Some(digit @ b'0'..=b'9') = text.get(digits) {
-        value = value.wrapping_mul(10).wrapping_add(u64::from(digit - b'0'));
-        digits += 1;
-    }
-    // Nineteen digits cannot wrap.
-    (1..=19).contains(&digits).then_some((i64::try_from(value).ok()?, digits, &text[digits..]))
-}
-
-/// A leading fraction of a second, if there is one, and what follows.
-#[inline]
-fn fraction(text: &[u8]) -> (Nanos, &[u8]) {
-    match text
-        .split_first()
-        .filter(|(mark, _)| matches!(mark, b'.' | b','))
-        .and_then(|(_, rest)| integer(rest))
-    {
-        Some((value, digits @ ..=9, rest)) => (value * 10i64.pow(9 - digits as u32), rest),
-        Some((value, digits, rest)) => (value / 10i64.pow(digits as u32 - 9), rest),
-        None => (0, text),
-    }
-}
-
-#[inline]
-fn time_of_day(hour: i64, minute: i64, second: i64) -> Option<Nanos> {
-    // Second 60 is a leap second.
-    (hour < 24 && minute < 60 && second <= 60)
-        .then(|| hour * HOUR + minute * MINUTE + second * SECOND)
-}
-
-#[inline]
-fn two_digits(text: &[u8]) -> Option<(i64, &[u8])> {
-    match text {
-        [tens @ b'0'..=b'9', ones @ b'0'..=b'9', rest @ ..] => {
-            Some((i64::from((tens - b'0') * 10 + ones - b'0'), rest))
+impl RowOrder {
+    #[cold]
+    fn in_zone(&mut self, zone: &TimeZone, day: Day, of_day: Nanos) -> Result<Timestamp, Problem> {
+        let clock = day.date.at(0, 0, 0, 0).checked_add(SignedDuration::from_nanos(of_day));
+        let at = |offset| day.utc_midnight.plus(of_day - nanos(offset));
+        match zone.to_ambiguous_timestamp(clock.or(Err(Problem::Date))?).offset() {
+            AmbiguousOffset::Unambiguous { offset } => Ok(at(offset)),
+            AmbiguousOffset::Gap { .. } => Err(Problem::SkippedTime),
+            // The hour comes twice: it is the other pass once the rows have turned back.
+            AmbiguousOffset::Fold { before, after } => {
+                self.was_needed = true;
+                let is_second = match self.previous {
+                    None => self.is_newest_first,
+                    Some(previous) if self.is_newest_first => at(after).since(previous) <= MINUTE,
+                    Some(previous) => previous.since(at(before)) > MINUTE,
+                };
+                Ok(at(if is_second { after } else { before }))
+            }
         }
-        _ => None,
     }
 }
 
-/// `H:MM[:SS[.f]]`, then `AM`, `PM` or an offset: the time of day, and the offset if there is one.
+/// The unit in which a count since 1970 lies in the years 1990 to 2200.
 #[inline]
-fn parse_clock(text: &[u8]) -> Option<(Nanos, Option<Nanos>)> {
-    let (hour, _, rest) = integer(text)?;
-    let (minute, rest) = two_digits(rest.strip_prefix(b":")?)?;
-    let (second, (fraction, rest)) = match rest.strip_prefix(b":") {
-        Some(rest) => two_digits(rest).map(|(second, rest)| (second, fraction(rest)))?,
-        None => (0, (0, rest)),
-    };
-    let (hour, offset) = match rest.trim_ascii_start() {
-        b"" => (hour, None),
-        b"Z" | b"z" | b"UTC" | b"GMT" => (hour, Some(0)),
-        b"AM" | b"am" if (1..=12).contains(&hour) => (hour % 12, None),
-        b"PM" | b"pm" if (1..=12).contains(&hour) => (hour % 12 + 12, None),
-        [b'+', offset @ ..] => (hour, Some(parse_offset(offset)?)),
-        [b'-', offset @ ..] => (hour, Some(-parse_offset(offset)?)),
-        _ => return None,
-    };
-    Some((time_of_day(hour, minute, second)? + fraction, offset))
+pub fn epoch_unit(count: i64) -> Option<Nanos> {
+    const SECONDS: std::ops::Range<i64> = 631_152_000..7_289_654_400;
+    [1, 1000, MILLISECOND, SECOND].into_iter().find(|unit| {
+        (SECONDS.start * (SECOND / unit)..SECONDS.end * (SECOND / unit)).contains(&count)
+    })
 }
 
-/// `HH`, `HHMM` or `HH:MM`.
-fn parse_offset(text: &[u8]) -> Option<Nanos> {
-    let (hours, rest) = two_digits(text)?;
-    let (minutes, rest) = if rest.is_empty() {
-        (0, rest)
-    } else {
-        two_digits(rest.strip_prefix(b":").unwrap_or(rest))?
-    };
-    time_of_day(hours, minutes, 0).filter(|_| rest.is_empty())
-}
-
-/// Reads the spellings of a date that can mean only one day.
-pub fn parse_date(text: &[u8]) -> Result<Date, Problem> {
-    let text = str::from_utf8(text).or(Err(Problem::Date))?;
-    // A date column that has been through pandas or a spreadsheet gains a midnight or a ".0".
-    let text = [" 00:00:00", "T00:00:00", ".0"]
-        .iter()
-        .find_map(|end| text.strip_suffix(end))
-        .unwrap_or(text);
-    let parse = |format: &str| {
-        Date::strptime(format, text).ok().filter(|date| YEARS.contains(&date.year()))
-    };
-    let is_compact = text.len() == 8 && text.bytes().all(|byte| byte.is_ascii_digit());
-    let formats =
-        ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d%b%Y", "%d-%b-%Y", "%d %b %Y"];
-    match if is_compact { parse("%Y%m%d") } else { formats.into_iter().find_map(parse) } {
-        Some(date) => Ok(date),
-        None if ["%m/%d/%Y", "%d/%m/%Y", "%m/%d/%y", "%d/%m/%y"]
-            .into_iter()
-            .any(|f| parse(f).is_some()) =>
-        {
-            Err(Problem::AmbiguousDate)
-        }
-        None => Err(Problem::Date),
-    }
+#[inline]
+fn scaled((whole, billionths): (i64, i64), unit: Nanos) -> Result<Nanos, Problem> {
+    let part = billionths * unit / SECOND;
+    whole.checked_mul(unit).and_then(|nanos| nanos.checked_add(part)).ok_or(Problem::Time)
 }

@@ -6,6 +6,7 @@
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder, Terminator};
 
 use super::Fault;
+use super::number::text_of;
 
 /// The fields of the line that was split last.
 pub struct Fields {
@@ -34,12 +35,30 @@ impl Fields {
     #[inline]
     pub fn split(&mut self, line: &[u8]) {
         self.starts.truncate(1);
+        if self.delimiter == b' ' {
+            return self.split_at_blanks(line);
+        }
         self.is_quoted = memchr::memchr(b'"', line).is_some();
         if self.is_quoted {
             return self.split_quoted(line);
         }
         self.starts.extend(memchr::memchr_iter(self.delimiter, line).map(|at| at + 1));
         self.starts.push(line.len() + 1);
+    }
+
+    /// Columns that are lined up have any number of blanks between them.
+    fn split_at_blanks(&mut self, line: &[u8]) {
+        let (mut squeezed, mut is_in_quotes) = (Vec::with_capacity(line.len()), false);
+        for &byte in line.trim_ascii() {
+            is_in_quotes ^= byte == b'"';
+            match byte {
+                b' ' | b'\t' if !is_in_quotes && squeezed.last() == Some(&b' ') => {}
+                b'\t' => squeezed.push(b' '),
+                _ => squeezed.push(byte),
+            }
+        }
+        self.is_quoted = true;
+        self.split_quoted(&squeezed);
     }
 
     fn split_quoted(&mut self, mut line: &[u8]) {
@@ -70,19 +89,9 @@ impl Fields {
     pub fn get<'a>(&'a self, line: &'a [u8], index: usize) -> &'a [u8] {
         let text = if self.is_quoted { &self.unquoted } else { line };
         match self.starts.get(index..index + 2) {
-            Some(&[start, next]) => text[start..next - 1].trim_ascii(),
+            Some(&[start, next]) => bare(&text[start..next - 1]),
             _ => &[],
         }
-    }
-
-    /// Between semicolons a comma is the decimal mark. Elsewhere it could mark thousands.
-    #[inline]
-    pub fn number(&self, line: &[u8], index: usize) -> Option<f64> {
-        let text = self.get(line, index);
-        fast_float2::parse(text).ok().or_else(|| {
-            let text = str::from_utf8(text).ok().filter(|_| self.delimiter == b';')?;
-            fast_float2::parse(text.replace(',', ".")).ok()
-        })
     }
 
     /// Empty fields at the end are allowed; others too many or too few shift the columns.
@@ -95,15 +104,27 @@ impl Fields {
     }
 
     pub fn texts(&self, line: &[u8]) -> Vec<String> {
-        (0..self.len())
-            .map(|index| String::from_utf8_lossy(self.get(line, index)).into_owned())
-            .collect()
+        (0..self.len()).map(|index| text_of(self.get(line, index)).into_owned()).collect()
     }
 
     /// The one of the usual delimiters that `line` has most of.
     pub fn likely_delimiter(line: &[u8]) -> u8 {
         let count = |delimiter: &u8| memchr::memchr_iter(*delimiter, line).count();
         [b'\t', b';', b'|', b','].into_iter().max_by_key(count).unwrap_or(b',')
+    }
+}
+
+/// Without white space, and without the quotes that a blank or a spreadsheet's `=` has hidden.
+#[inline]
+fn bare(field: &[u8]) -> &[u8] {
+    match field.trim_ascii() {
+        [b'=', b'"', inner @ .., b'"'] | [b'"', inner @ .., b'"'] => inner.trim_ascii(),
+        [0xc2, 0xa0, rest @ ..] | [rest @ .., 0xc2, 0xa0] => rest,
+        // Fixed-width exports pad with zero bytes.
+        field @ [.., 0] => {
+            &field[..field.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]
+        }
+        field => field,
     }
 }
 
@@ -123,7 +144,7 @@ mod tests {
             fields.split(line.as_bytes());
             let mut csv = csv::ReaderBuilder::new().has_headers(false).from_reader(text.as_bytes());
             let record = csv.records().next().unwrap().unwrap();
-            prop_assert_eq!(fields.texts(line.as_bytes()), record.iter().map(str::trim).collect::<Vec<_>>());
+            prop_assert_eq!(fields.texts(line.as_bytes()), record.iter().map(|field| text_of(bare(field.as_bytes()))).collect::<Vec<_>>());
         }
     }
 }

@@ -7,7 +7,7 @@ use secrecy::{ExposeSecret, SecretString};
 use serde_json::Value;
 
 use super::{Kind, Listener, Market, Said, TickId, Venue, quote, trade, wire};
-use crate::feed::file::table::{Clock, Format};
+use crate::feed::file::table::Clock;
 use crate::feed::live::{FeedSpec, Price};
 
 pub const KIND: Kind = Kind::plain("json", |spec| Box::new(Json::new(spec)));
@@ -72,7 +72,7 @@ impl Json {
         Self {
             mapping: spec.mapping.clone(),
             price: spec.price,
-            clock: Clock::new(Format::Plain, spec.mapping.zone.clone(), None),
+            clock: Clock::plain(spec.mapping.zone.clone()),
         }
     }
 

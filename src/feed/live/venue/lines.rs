@@ -3,7 +3,7 @@
 use super::json::Json;
 use super::{Kind, Listener, Market, Said, TickId, Venue};
 use crate::feed::file::bytes::lines;
-use crate::feed::file::table::{Clock, Fault, Header, Line, Problem, Table};
+use crate::feed::file::table::{Cell, Fault, Layout, Line, Problem, Table};
 use crate::feed::live::{FeedSpec, Price};
 use crate::market::TickBody;
 
@@ -22,35 +22,30 @@ impl Lines {
     fn boxed(spec: &FeedSpec) -> Box<dyn Venue> {
         let usual: &[u8] =
             if spec.price == Price::Trade { b"time,symbol,price" } else { b"time,symbol,bid,ask" };
-        let (header, zone) =
-            (Header::find(usual).expect("these are the usual names"), spec.mapping.zone.clone());
-        Box::new(Self {
-            json: Json::new(spec),
-            table: Self::table(header, &zone),
-            price: spec.price,
-            zone,
-        })
+        let zone = spec.mapping.zone.clone();
+        let table = Self::table(usual, &zone).expect("these are the usual names");
+        Box::new(Self { json: Json::new(spec), table, price: spec.price, zone })
     }
 
-    fn table(header: Header, zone: &jiff::tz::TimeZone) -> Table {
-        let clock = Clock::new(header.format, zone.clone(), None);
-        Table::new(header, clock, None)
+    /// For the rows under `line`, if that is a header.
+    fn table(line: &[u8], zone: &jiff::tz::TimeZone) -> Option<Table> {
+        Some(Table::new(Layout::of_header(line)?.into(), zone.clone(), None, None))
     }
 
     fn read_row(&mut self, line: &[u8], out: &mut Listener<'_>) -> Result<(), Fault> {
         let Line::Row(time) = self.table.read(line)? else { return Ok(()) };
         for cell in 0..self.table.cells() {
-            let tick = self.table.cell(line, time, cell)?;
-            match tick.filter(|(_, tick)| {
-                matches!(tick.body, TickBody::Quote { .. }) == (self.price == Price::Mid)
-            }) {
-                Some((name, tick)) => {
+            match self.table.cell(line, time, cell)? {
+                Cell::Tick(name, tick)
+                    if matches!(tick.body, TickBody::Quote { .. })
+                        == (self.price == Price::Mid) =>
+                {
                     let symbol = str::from_utf8(name).ok().filter(|name| !name.is_empty());
                     let symbol =
                         symbol.ok_or_else(|| Fault::field("symbol", name, Problem::Symbol))?;
                     out(Said::tick(symbol, Some(time), tick.body, TickId::None));
                 }
-                None => out(Said::Market(Market::Skipped)),
+                _ => out(Said::Market(Market::Skipped)),
             }
         }
         Ok(())
@@ -67,9 +62,9 @@ impl Venue for Lines {
             if matches!(line.trim_ascii_start(), [b'{' | b'[', ..]) {
                 self.json.decode(line, out);
             } else if let Err(fault) = self.read_row(line, out) {
-                match Header::find(line) {
-                    Ok(header) => self.table = Self::table(header, &self.zone),
-                    Err(_) => out(Said::Unreadable(fault.to_string())),
+                match Self::table(line, &self.zone) {
+                    Some(table) => self.table = table,
+                    None => out(Said::Unreadable(fault.to_string())),
                 }
             }
         }

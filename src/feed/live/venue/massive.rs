@@ -6,9 +6,9 @@ use serde_json::json;
 
 use super::wire::{self, Raw};
 use super::{Control, Kind, Listener, Market, Said, Venue, all_if_any_pattern, quote};
-use crate::feed::conditions::{Codes, SaleConditions};
+use crate::feed::conditions::{Codes, MASSIVE_OFF_EXCHANGE, SaleConditions, is_late_report};
 use crate::feed::live::Price;
-use crate::market::{Calendar, Nanos, SECOND, Standing, TickBody};
+use crate::market::{Calendar, Standing, TickBody};
 
 pub const KIND: Kind = Kind {
     site: Some("wss://socket.massive.com"),
@@ -25,10 +25,7 @@ pub const KIND: Kind = Kind {
     })
 };
 
-const OFF_EXCHANGE: u64 = 4;
 const VOLATILITY_PAUSE: u64 = 43;
-/// A trade is due on the tape within ten seconds; a later one has an old price, and no code says so.
-const LATE_REPORT: Nanos = 10 * SECOND;
 
 struct Massive {
     price: Price,
@@ -52,17 +49,6 @@ struct Message<'a> {
     ap: Raw<'a>,
     status: Raw<'a>,
     message: Raw<'a>,
-}
-
-/// The tape's code for one of Massive's condition ids, as far as it matters.
-fn code(id: u32) -> Codes {
-    Codes::of(match id {
-        0 | 1 | 3 | 8 | 9 | 11 | 14 | 17 | 19 | 23..=25 | 27 | 34 | 36 | 41 | 57..=71 => b"@",
-        18 | 28 => b"5",
-        37 => b"I",
-        12 => b"T",
-        _ => b"?",
-    })
 }
 
 impl Venue for Massive {
@@ -94,12 +80,13 @@ impl Massive {
         };
         out(match (&*message.ev.text(), self.price) {
             ("T", Price::Trade) => {
-                let codes = message.c.items::<u32>().into_iter().map(code).collect::<Codes>();
+                let codes =
+                    message.c.items::<u32>().into_iter().map(Codes::of_massive).collect::<Codes>();
                 let standing = match message.pt.epoch() {
-                    Some(traded) if time?.since(traded) > LATE_REPORT => Standing::Irregular,
+                    Some(traded) if is_late_report(traded, time?) => Standing::Irregular,
                     _ => self.conditions.standing(
                         codes,
-                        message.x.integer() == Some(OFF_EXCHANGE),
+                        message.x.integer() == Some(MASSIVE_OFF_EXCHANGE),
                         time?,
                     ),
                 };

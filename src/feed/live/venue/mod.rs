@@ -1,6 +1,8 @@
 //! The venues: requests out, frames in. To add one, write its file and list it in [`KINDS`].
 
 mod alpaca;
+#[cfg(any(test, fuzzing))]
+pub mod bare;
 mod binance;
 mod coinbase;
 mod json;

@@ -1,28 +1,12 @@
 use std::sync::Arc;
-use std::time::Duration;
 
 use proptest::prelude::*;
 
+use super::bare::spec;
 use super::*;
-use crate::feed::live::{Address, Feed, Price};
+use crate::feed::live::{Feed, Price};
 use crate::market::at;
 use crate::metrics::Metrics;
-
-fn spec(name: &str, price: Price) -> FeedSpec {
-    let kind = KINDS.iter().find(|kind| kind.name == name).unwrap();
-    FeedSpec {
-        name: name.to_owned(),
-        kind,
-        address: Address::Stdin,
-        prefix: String::new(),
-        price,
-        calendar: (kind.calendar)(),
-        lateness: Duration::from_secs(2),
-        timeout: None,
-        secrets: vec!["KEY".into(), "SECRET".into()],
-        mapping: Mapping::default(),
-    }
-}
 
 pub fn feed(name: &str) -> Arc<Feed> {
     Arc::new(Feed {

@@ -1,0 +1,151 @@
+//! Decodes one block of lines. Blocks do not depend on each other, so threads can share them out.
+
+use rustc_hash::FxHashMap;
+
+use super::bytes::lines;
+use super::table::{Cell, Fault, Line, Problem, RowOrder, Table, text_of};
+use crate::event::GapCause;
+use crate::feed::{Origin, Row};
+use crate::market::{Symbol, Tick, Timestamp};
+
+/// A decoder that has met more symbols than this forgets them, to keep its memory bounded.
+const MOST_REMEMBERED: usize = 200_000;
+
+/// What a block holds. Lines are counted from its start, and instruments are its decoder's.
+#[derive(Debug, Default)]
+pub struct Chunk {
+    pub rows: Vec<Row>,
+    /// Beside each row, where the table has trade ids.
+    pub keys: Vec<Option<u64>>,
+    /// The decoder's symbols from number `first_new` on.
+    pub new_symbols: Vec<Symbol>,
+    pub first_new: usize,
+    pub lines: u64,
+    pub skipped: usize,
+    pub unreadable: usize,
+    pub first_fault: Option<(u64, Fault)>,
+    /// The fault of a last line that has no line break.
+    pub cut_off: Option<Fault>,
+    pub trailer: Option<Option<u64>>,
+    pub span: Option<(Timestamp, Timestamp)>,
+    pub order: RowOrder,
+}
+
+pub struct Decoder {
+    table: Table,
+    /// Whether to stop at the first fault.
+    is_strict: bool,
+    symbols: Symbols,
+}
+
+#[derive(Default)]
+struct Symbols {
+    numbers: FxHashMap<Box<[u8]>, u32>,
+    /// Rows of one symbol often come in runs, and a comparison is cheaper than a hash.
+    previous: Option<(Vec<u8>, u32)>,
+}
+
+impl Symbols {
+    #[inline]
+    fn number(&mut self, name: &[u8], new: &mut Vec<Symbol>) -> Result<u32, Fault> {
+        if let Some((known, number)) = &self.previous
+            && known == name
+        {
+            return Ok(*number);
+        }
+        let number = match self.numbers.get(name) {
+            Some(&number) => number,
+            None => {
+                new.push(
+                    text_of(name)
+                        .parse()
+                        .map_err(|_| Fault::field("symbol", name, Problem::Symbol))?,
+                );
+                let number = self.numbers.len() as u32;
+                self.numbers.insert(name.into(), number);
+                number
+            }
+        };
+        let previous = self.previous.get_or_insert_default();
+        name.clone_into(&mut previous.0);
+        previous.1 = number;
+        Ok(number)
+    }
+}
+
+impl Decoder {
+    pub fn new(table: Table, is_strict: bool) -> Self {
+        Self { table, is_strict, symbols: Symbols::default() }
+    }
+
+    /// `order` is that of the rows before, as far as it is known.
+    pub fn decode(&mut self, block: &[u8], order: RowOrder) -> Chunk {
+        if self.symbols.numbers.len() > MOST_REMEMBERED {
+            self.symbols = Symbols::default();
+        }
+        self.table.clock.order = order;
+        let mut chunk = Chunk { first_new: self.symbols.numbers.len(), ..Chunk::default() };
+        for line in lines(block) {
+            chunk.lines += 1;
+            self.decode_line(line, &mut chunk);
+            if self.is_strict && chunk.first_fault.is_some() {
+                break;
+            }
+        }
+        chunk.order = self.table.clock.order;
+        chunk
+    }
+
+    #[inline]
+    fn decode_line(&mut self, line: &[u8], chunk: &mut Chunk) {
+        let time = match self.table.read(line) {
+            Ok(Line::Row(time)) => time,
+            Ok(Line::Trailer(count)) => return chunk.trailer = Some(count),
+            Ok(Line::Blank) => return,
+            Err(fault) => return self.pass_over(fault, line, chunk),
+        };
+        chunk.span = Some(
+            chunk.span.map_or((time, time), |(first, last)| (first.min(time), last.max(time))),
+        );
+        let (key, contract) = (self.table.trade_key(line, time), self.table.contract(line));
+        for cell in 0..self.table.cells() {
+            let (name, tick, gap) = match self.table.cell(line, time, cell) {
+                Ok(Cell::Tick(name, tick)) => (name, tick, None),
+                Ok(Cell::Halt(name)) => (name, Tick::trade(time, 0.0), Some(GapCause::Halt)),
+                Ok(Cell::Nothing) => {
+                    chunk.skipped += 1;
+                    continue;
+                }
+                Err(fault) => {
+                    self.pass_over(fault, line, chunk);
+                    continue;
+                }
+            };
+            match self.symbols.number(name, &mut chunk.new_symbols) {
+                Ok(instrument) => {
+                    if key.is_some() {
+                        chunk.keys.resize(chunk.rows.len(), None);
+                        chunk.keys.push(key);
+                    }
+                    chunk.rows.push(Row {
+                        instrument,
+                        origin: Origin { source: 0, line: chunk.lines },
+                        tick,
+                        contract,
+                        gap,
+                    });
+                }
+                Err(fault) => self.pass_over(fault, line, chunk),
+            }
+        }
+    }
+
+    #[cold]
+    fn pass_over(&self, fault: Fault, line: &[u8], chunk: &mut Chunk) {
+        chunk.unreadable += 1;
+        if !line.ends_with(b"\n") && !self.table.is_footer(line) {
+            chunk.cut_off.get_or_insert(fault.clone());
+        }
+        chunk.first_fault.get_or_insert((chunk.lines, fault));
+    }
+}

@@ -1,0 +1,41 @@
+//! NYSE's trades and quotes: as NYSE sells them, as WRDS exports them, and as R holds them.
+
+use super::Format;
+use crate::feed::file::table::Names;
+use crate::market::Calendar;
+
+pub static DAILY: Format = Format {
+    calendar: |_| Calendar::nyse(),
+    has_trailer: true,
+    has_suffix_after_blank: true,
+    has_header: |names| {
+        names.has("salecondition tradecorrectionindicator quotecondition offerprice bestofferprice")
+            || names.has("tradeprice")
+                && [0, 1, 2].map(|column| names.key(column)) == ["time", "exchange", "symbol"]
+    },
+    ..Format::plain("taq", "NYSE Daily TAQ")
+};
+
+pub static WRDS: Format = Format {
+    calendar: |_| Calendar::nyse(),
+    counts_seconds: true,
+    has_header: |names| {
+        let is_monthly = ["symbol", "date", "time"].iter().all(|name| names.has(name))
+            && !names.has("close dt")
+            && (has_taq_columns(names)
+                || (0..2).map(|column| names.key(column)).find(|key| !key.is_empty())
+                    == Some("symbol"));
+        names.has("symroot timem") || is_monthly
+    },
+    ..Format::plain("wrds", "WRDS TAQ")
+};
+
+pub static HIGHFREQUENCY: Format = Format {
+    calendar: |_| Calendar::nyse(),
+    has_header: |names| names.has("dt") && (names.has("symbol") || has_taq_columns(names)),
+    ..Format::plain("highfrequency", "TAQ in the layout of R's highfrequency")
+};
+
+fn has_taq_columns(names: &Names) -> bool {
+    names.has("ex cond corr g127 ofr")
+}
