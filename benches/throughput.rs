@@ -1,4 +1,4 @@
-//! The estimators, the monitor, the end of a day, and a whole replay.
+//! The estimators, the monitor, the end of a day, and each parser within a replay.
 
 use std::hint::black_box;
 use std::num::NonZeroUsize;
@@ -90,6 +90,7 @@ fn monitor(criterion: &mut Criterion) {
     });
 }
 
+/// The parsers are not exported. With `--symbols` set to one of a hundred, they are all the work.
 fn replay(criterion: &mut Criterion) {
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     let run = |arguments: &str| {
@@ -109,6 +110,32 @@ fn replay(criterion: &mut Criterion) {
     for file in ["wrds.csv", "wrds.csv.gz"] {
         run(&format!("simulate --instruments 100 --cents --ticks {file}"));
         group.bench_function(file, |bench| bench.iter(|| run(&format!("replay {file} --json"))));
+    }
+    let wrds =
+        std::fs::read_to_string(folder.path().join("wrds.csv")).expect("it was just written");
+    type Writer = fn(&[&str]) -> String;
+    let layouts: [(&str, &str, Writer); 4] = [
+        ("wrds", wrds.lines().next().unwrap_or_default(), |row| row.join(",")),
+        ("taq", "Time|Exchange|Symbol|Sale Condition|Trade Price", |row| {
+            format!("{}000000|N|{}| F  |{}", row[1].replace([':', '.'], ""), row[3], row[7])
+        }),
+        ("quoted", "time,symbol,price", |row| {
+            format!("\"{} {}\",\"{}\",{}", row[0], row[1], row[3], row[7])
+        }),
+        ("json", "", |row| {
+            format!(
+                r#"{{"time":"{}T{}Z","symbol":"{}","price":{}}}"#,
+                row[0], row[1], row[3], row[7]
+            )
+        }),
+    ];
+    for (name, header, write) in layouts {
+        let rows =
+            wrds.lines().skip(1).map(|row| write(&row.split(',').collect::<Vec<_>>()) + "\n");
+        std::fs::write(folder.path().join(name), format!("{header}\n{}", rows.collect::<String>()))
+            .expect("there is room");
+        let arguments = format!("replay {name} --symbols SIM1 --date 2024-01-02 --threads 1");
+        group.bench_function(format!("parse/{name}"), |bench| bench.iter(|| run(&arguments)));
     }
 }
 

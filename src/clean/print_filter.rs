@@ -4,6 +4,7 @@
 //! all are passed on; if one goes back, the held ticks are dropped.
 
 use super::{DropReason, Dropped};
+use crate::estimate::{least, most};
 use crate::market::{MILLISECOND, Nanos, SECOND, Timestamp};
 
 /// Held ticks that are believed however quickly they came.
@@ -113,22 +114,23 @@ impl PrintFilter {
 
     #[inline]
     fn band(&self, price: f64) -> f64 {
-        (5.0 * self.scale).max(0.0005 * price).min(0.2 * price)
+        least(most(5.0 * self.scale, 0.0005 * price), 0.2 * price)
     }
 
     #[inline]
     fn learn(&mut self, change: f64) {
         self.scale += self.gain * (change - self.scale);
-        self.gain = (0.75 * self.gain).max(1.0 / 16.0);
+        self.gain = most(0.75 * self.gain, 1.0 / 16.0);
     }
 
     #[inline]
     fn accept(&mut self, price: f64) {
-        if let Some(last) = self.last.replace(price)
-            && price != last
-        {
-            self.learn((price - last).abs().min(self.band(last)));
-        }
+        let Some(last) = self.last.replace(price) else { return };
+        // Whether a price repeats is a coin toss, so the processor is not asked to guess it.
+        let (unchanged, change) = ((self.scale, self.gain), (price - last).abs());
+        self.learn(least(change, self.band(last)));
+        (self.scale, self.gain) =
+            std::hint::select_unpredictable(change == 0.0, unchanged, (self.scale, self.gain));
     }
 }
 

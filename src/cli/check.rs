@@ -119,7 +119,7 @@ fn describe_input(path: &[PathBuf; 1], options: &Options) -> Result<String, Fail
         );
     }
     feed.tally.notes.drain(..).for_each(note);
-    feed.read_unsorted(&mut |feed: &FileFeed, rows: &[Row]| {
+    feed.read_unsorted(&mut |feed: &FileFeed, rows: Vec<Row>| {
         text.extend(rows.iter().take(ROWS_SHOWN).map(|row| describe_row(feed, row)));
         if rows.is_empty() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     })?;

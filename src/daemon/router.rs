@@ -15,12 +15,15 @@ use crate::feed::{InstrumentId, Message};
 use crate::lock;
 use crate::market::{Symbol, Timestamp};
 use crate::monitor::{Entry, Monitor, Settings};
-use crate::pipeline::{CHECKPOINT_INTERVAL, Pipeline, Resume};
+use crate::pipeline::{CHECKPOINT_INTERVAL, Part, Pipeline, Resume};
 use crate::store::{Store, StoreError};
 use crate::web::Board;
 
 /// Batches that are waiting are sent on as one, up to about so many messages.
 const MESSAGES_A_BATCH: usize = 4096;
+
+/// A checkpoint holds up a shard's ticks, so a busy market's goes in parts of about this many instruments.
+const CHECKPOINT_PART: usize = 100;
 
 pub struct Router<'a> {
     pub options: &'a Options,
@@ -35,6 +38,7 @@ impl Router<'_> {
     /// Runs until every feed has let go of the queue, and then stops the shards.
     pub fn run(mut self, queue: &Receiver<Batch>) {
         let (mut refused, mut next_checkpoint) = (HashSet::new(), Instant::now());
+        let (mut part, mut is_busy) = (Part::WHOLE, false);
         loop {
             let first = match queue.recv_deadline(next_checkpoint) {
                 Ok(batch) => Some(batch),
@@ -50,10 +54,17 @@ impl Router<'_> {
                 }
             }
             let mut sent = if count > 0 { self.pipeline.flush(received) } else { Ok(()) };
+            is_busy |= count > 1;
             if Instant::now() >= next_checkpoint {
-                next_checkpoint = Instant::now() + CHECKPOINT_INTERVAL;
-                self.flush_recording();
-                self.pipeline.checkpoint();
+                if part.first == 0 {
+                    self.flush_recording();
+                    let instruments =
+                        if std::mem::take(&mut is_busy) { self.pipeline.instruments() } else { 0 };
+                    part.of = (instruments as usize / CHECKPOINT_PART).clamp(1, 100);
+                }
+                next_checkpoint = Instant::now() + CHECKPOINT_INTERVAL / part.of as u32;
+                self.pipeline.checkpoint(part);
+                part.first = (part.first + 1) % part.of;
                 sent = self.pipeline.flush(None);
             }
             if sent.is_err() {

@@ -3,7 +3,10 @@
 use std::sync::OnceLock;
 
 use super::Undecided;
-use crate::estimate::{Bipower, Estimator, Horizon, Runs, absolute_moment, finite};
+use super::daily::RobustScale;
+use crate::estimate::{
+    Bipower, Estimator, RunEstimator, absolute_moment, finite, sum_of, sum_of_runs,
+};
 
 /// With more than this share of zero returns, bipower variation is too low to test by.
 pub(crate) const STALE_ZERO_SHARE: f64 = 0.2;
@@ -18,7 +21,10 @@ pub struct Series {
     /// Bars without a tick, whose returns are zero.
     empty_bars: usize,
     zeros: usize,
+    /// What several tests need is worked out once.
     bipower: OnceLock<Option<f64>>,
+    tripower: OnceLock<Option<f64>>,
+    robust_scale: OnceLock<RobustScale>,
 }
 
 /// A return that is NaN or infinite.
@@ -43,7 +49,7 @@ impl Series {
     /// For returns that are known to be finite.
     pub(crate) fn from_bars(returns: Vec<f64>, after_gaps: Vec<usize>, empty_bars: usize) -> Self {
         let zeros = returns.iter().filter(|&&r| r == 0.0).count();
-        Self { returns, after_gaps, empty_bars, zeros, bipower: OnceLock::new() }
+        Self { returns, after_gaps, empty_bars, zeros, ..Self::default() }
     }
 
     /// The returns.
@@ -75,7 +81,7 @@ impl Series {
     /// Realized variance without the returns above `3·√BV·n^−0.47`, or `None` if BV is zero.
     pub fn truncated_variance(&self) -> Option<f64> {
         let limit = self.cut_off(3.0, 0.47).ok()?;
-        finite(self.returns.iter().filter(|r| r.abs() <= limit).fold(0.0, |sum, r| sum + r * r))
+        finite(sum_of(&self.returns, |r| if r.abs() <= limit { r * r } else { 0.0 }))
     }
 
     /// The share of realized variance that is due to jumps on a day that a test has rejected,
@@ -112,16 +118,46 @@ impl Series {
     }
 
     pub(crate) fn largest(&self) -> f64 {
-        self.returns.iter().fold(0.0, |largest, r| r.abs().max(largest))
+        // Without their signs, floats are in the order of their bits.
+        f64::from_bits(self.returns.iter().map(|r| r.abs().to_bits()).max().unwrap_or(0))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn sum_of_powers(&self, power: i32) -> f64 {
-        self.returns.iter().fold(0.0, |sum, r| sum + r.powi(power))
+        sum_of(&self.returns, |r| r.powi(power))
     }
 
     pub(crate) fn bipower(&self) -> Option<f64> {
-        *self.bipower.get_or_init(|| self.estimate(Bipower::new(Horizon::Session)))
+        *self.bipower.get_or_init(|| self.whole::<Bipower, _>())
+    }
+
+    pub(crate) fn tripower_quarticity(&self) -> Option<f64> {
+        *self.tripower.get_or_init(|| self.whole::<crate::estimate::TripowerQuarticity, _>())
+    }
+
+    pub(crate) fn robust_scale(&self) -> &RobustScale {
+        self.robust_scale.get_or_init(|| RobustScale::of(&self.returns))
+    }
+
+    /// What [`estimate`](Self::estimate) gives for `E`, several times sooner.
+    pub(crate) fn whole<E: RunEstimator<M>, const M: usize>(&self) -> Option<f64> {
+        let mean = self.mean_of_runs(&self.returns, |run: [f64; M]| E::term(run.map(f64::abs)))?;
+        finite(E::constant() * self.n().powi(E::POWER) * mean)
+    }
+
+    /// The mean of `term` over the runs that span no gap; `values` go with the returns.
+    #[inline(always)]
+    pub(crate) fn mean_of_runs<const M: usize>(
+        &self,
+        values: &[f64],
+        term: impl Fn([f64; M]) -> f64,
+    ) -> Option<f64> {
+        let (mut sum, mut runs) = (0.0, 0);
+        for stretch in self.stretches() {
+            runs += (stretch.len() + 1).saturating_sub(M);
+            sum += sum_of_runs(&values[stretch], &term);
+        }
+        finite(sum / runs as f64)
     }
 
     /// The truncation level `multiple · √BV · n^−exponent`.
@@ -136,12 +172,13 @@ impl Series {
         power: i32,
         factor: impl Fn(usize) -> f64,
     ) -> Option<f64> {
-        let mut runs = Runs::<M>::new(Horizon::Session);
-        for stretch in self.stretches() {
-            runs.on_gap();
-            stretch.for_each(|j| runs.push(factor(j), |run| run.iter().product()));
-        }
-        runs.mean.scaled(power / 2, absolute_moment(f64::from(power) / M as f64).powi(-(M as i32)))
+        let factors: Vec<f64> = (0..self.returns.len()).map(factor).collect();
+        let mean = self.mean_of_runs(&factors, |run: [f64; M]| run.iter().product())?;
+        finite(
+            absolute_moment(f64::from(power) / M as f64).powi(-(M as i32))
+                * self.n().powi(power / 2)
+                * mean,
+        )
     }
 
     fn stretches(&self) -> impl Iterator<Item = std::ops::Range<usize>> {

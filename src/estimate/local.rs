@@ -14,8 +14,31 @@ const CAPPED_SCORE: f64 = 3.0;
 pub(crate) struct Surprise {
     /// In local standard deviations; infinite for the first move.
     pub ratio: f64,
+    freedom: f64,
+}
+
+impl Surprise {
     /// `ratio`, taken as Student-t and converted to a normal deviate.
-    pub score: f64,
+    pub fn score(self) -> f64 {
+        let Self { ratio, freedom } = self;
+        if freedom == 0.0 {
+            0.0
+        } else {
+            ((freedom - 0.5) * (ratio * ratio / freedom).ln_1p()).sqrt()
+        }
+    }
+
+    /// The one with the higher score, which seldom has to be worked out for that.
+    #[inline]
+    pub fn or_greater(self, other: Self) -> Self {
+        let is_greater = match [self.freedom, other.freedom] {
+            [0.0, _] => true,
+            [_, 0.0] => false,
+            [own, others] if own == others => other.ratio > self.ratio,
+            _ => other.score() > self.score(),
+        };
+        if is_greater { other } else { self }
+    }
 }
 
 /// A fading mean of squared price changes that knows its own degrees of freedom.
@@ -54,27 +77,29 @@ impl VarianceTracker {
     }
 
     /// The standard deviation of the next return, given how long it has been in coming.
+    #[inline]
     pub fn next_sigma(&self) -> Option<f64> {
         self.sigma_over(self.waited + 1.0)
     }
 
+    #[inline]
     pub fn sigma_over(&self, intervals: f64) -> Option<f64> {
         (self.freedom > 0.0)
             .then(|| (self.mean_square * (intervals / self.mean_wait).max(1.0)).sqrt())
     }
 
+    #[inline]
     pub fn surprise(&self, log_return: f64) -> Surprise {
         if log_return.abs() < UNCHANGED {
             return Surprise::default();
         }
         let Some(sigma) = self.next_sigma() else {
-            return Surprise { ratio: f64::INFINITY, score: 0.0 };
+            return Surprise { ratio: f64::INFINITY, freedom: 0.0 };
         };
-        let ratio = log_return.abs() / sigma;
-        let score = ((self.freedom - 0.5) * (ratio * ratio / self.freedom).ln_1p()).sqrt();
-        Surprise { ratio, score }
+        Surprise { ratio: log_return.abs() / sigma, freedom: self.freedom }
     }
 
+    #[inline]
     pub fn learn(&mut self, log_return: f64) {
         let wait = std::mem::take(&mut self.waited) + 1.0;
         if log_return.abs() < UNCHANGED {
@@ -106,13 +131,20 @@ impl LocalVariance {
         Self(VarianceTracker::new(bar.seconds().into()))
     }
 
-    /// The standard deviation of the next price change, once it rests on enough changes to cut by.
-    pub(super) fn settled_sigma(&self) -> Option<f64> {
-        self.0.next_sigma().filter(|_| self.0.freedom >= self.0.most_freedom.min(8.0))
+    /// Whether a change is over so many standard deviations, once those rest on enough changes.
+    #[inline]
+    pub(super) fn is_beyond(&self, log_return: f64, sigmas: f64) -> bool {
+        let VarianceTracker { most_freedom, freedom, mean_square, mean_wait, waited, .. } = self.0;
+        let limit = sigmas * sigmas * mean_square;
+        // The first comparison settles nearly all, and spares the division.
+        log_return * log_return > limit
+            && freedom >= most_freedom.min(8.0)
+            && log_return * log_return > limit * ((waited + 1.0) / mean_wait)
     }
 }
 
 impl Estimator for LocalVariance {
+    #[inline]
     fn push(&mut self, log_return: f64) {
         if log_return.abs() < UNCHANGED {
             // Counting it as waiting time keeps the estimate right for a price that seldom moves.

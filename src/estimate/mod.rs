@@ -16,6 +16,7 @@
 mod local;
 mod multipower;
 mod pre_averaging;
+mod sums;
 mod threshold;
 mod window;
 
@@ -28,8 +29,11 @@ pub use threshold::ThresholdVariation;
 pub use window::Horizon;
 
 pub(crate) use local::{Surprise, UNCHANGED, VarianceTracker};
-pub(crate) use multipower::{Runs, absolute_moment};
-pub(crate) use pre_averaging::{PreAverage, Triangle};
+pub(crate) use multipower::{RunEstimator, Runs, absolute_moment};
+pub(crate) use pre_averaging::PreAverage;
+#[cfg(test)]
+pub(crate) use pre_averaging::Triangle;
+pub(crate) use sums::{sum_of, sum_of_runs, sums};
 pub(crate) use window::Mean;
 
 /// An estimate that is kept up to date return by return.
@@ -42,6 +46,17 @@ pub trait Estimator {
 
     /// The estimate, or `None` while it is undefined. Never NaN or infinite.
     fn value(&self) -> Option<f64>;
+}
+
+/// `min` for values that are never NaN, where a plain comparison is one instruction and not five.
+#[inline(always)]
+pub(crate) fn least(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+#[inline(always)]
+pub(crate) fn most(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
 }
 
 /// Turns an overflow into "undefined".

@@ -7,7 +7,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use statrs::function::gamma::gamma;
 
-use super::{Estimator, Horizon, Mean};
+use super::{Estimator, Horizon, Mean, least, most};
 
 const SQRT_3: f64 = 1.732_050_807_568_877_2;
 /// `E|U|^(4/3)` of a standard normal `U`.
@@ -44,8 +44,18 @@ impl<const M: usize> Runs<M> {
     }
 }
 
+/// The formula of an estimator over runs of `M` absolute returns, for a series that is already whole.
+pub(crate) trait RunEstimator<const M: usize> {
+    const POWER: i32;
+
+    fn constant() -> f64;
+
+    fn term(run: [f64; M]) -> f64;
+}
+
+#[inline]
 fn median(a: f64, b: f64, c: f64) -> f64 {
-    a.min(b).max(a.max(b).min(c))
+    most(least(a, b), least(most(a, b), c))
 }
 
 /// Defines the estimator `constant · n^power · mean(term)` over runs of `adjacent` returns.
@@ -65,10 +75,24 @@ macro_rules! run_estimator {
             }
         }
 
+        impl RunEstimator<$m> for $name {
+            const POWER: i32 = $power;
+
+            fn constant() -> f64 {
+                $constant
+            }
+
+            #[inline]
+            fn term(run: [f64; $m]) -> f64 {
+                let term: fn([f64; $m]) -> f64 = $term;
+                term(run)
+            }
+        }
+
         impl Estimator for $name {
             #[inline]
             fn push(&mut self, log_return: f64) {
-                self.0.push(log_return.abs(), $term);
+                self.0.push(log_return.abs(), Self::term);
             }
 
             fn on_gap(&mut self) {
@@ -76,7 +100,7 @@ macro_rules! run_estimator {
             }
 
             fn value(&self) -> Option<f64> {
-                self.0.mean.scaled($power, $constant)
+                self.0.mean.scaled(Self::POWER, Self::constant())
             }
         }
     };
@@ -94,7 +118,7 @@ run_estimator! {
 
 run_estimator! {
     /// MinRV: integrated variance from the smaller of each two adjacent returns.
-    MinRv { adjacent: 2, power: 1, constant: PI / (PI - 2.0), term: |[a, b]| a.min(b).powi(2) }
+    MinRv { adjacent: 2, power: 1, constant: PI / (PI - 2.0), term: |[a, b]| least(a, b).powi(2) }
 }
 
 run_estimator! {
@@ -113,7 +137,7 @@ run_estimator! {
         adjacent: 3,
         power: 2,
         constant: MU_FOUR_THIRDS.powi(-3),
-        term: |[a, b, c]| (a * b * c).powf(4.0 / 3.0),
+        term: |[a, b, c]| if a * b * c == 0.0 { 0.0 } else { (a * b * c).powf(4.0 / 3.0) },
     }
 }
 
@@ -129,7 +153,7 @@ run_estimator! {
 
 run_estimator! {
     /// MinRQ: the quarticity that goes with [`MinRv`].
-    MinRq { adjacent: 2, power: 2, constant: PI / (3.0 * PI - 8.0), term: |[a, b]| a.min(b).powi(4) }
+    MinRq { adjacent: 2, power: 2, constant: PI / (3.0 * PI - 8.0), term: |[a, b]| least(a, b).powi(4) }
 }
 
 run_estimator! {

@@ -19,10 +19,16 @@ pub(crate) struct PreAverage {
 }
 
 impl PreAverage {
-    /// The variance of one return that this window implies, with the noise taken out.
-    pub fn variance(self, width: usize) -> f64 {
+    /// The squared level, with the noise taken out.
+    #[inline]
+    pub fn signal(self) -> f64 {
+        self.level * self.level - self.noise / 2.0
+    }
+
+    /// What turns a signal into the variance of one return.
+    pub fn variance_per_signal(width: usize) -> f64 {
         let width = width as f64;
-        (self.level * self.level - self.noise / 2.0) * 12.0 * width / (width * width - 4.0)
+        12.0 * width / (width * width - 4.0)
     }
 }
 
@@ -38,12 +44,21 @@ pub(crate) struct Triangle {
     older: i128,
     weighted: i128,
     squares: i128,
+    scale: f64,
 }
 
 impl Triangle {
     /// `width` is even.
     pub fn new(width: usize) -> Self {
-        Self { width, returns: VecDeque::new(), newer: 0, older: 0, weighted: 0, squares: 0 }
+        Self {
+            width,
+            returns: VecDeque::new(),
+            newer: 0,
+            older: 0,
+            weighted: 0,
+            squares: 0,
+            scale: 1.0 / (width as f64 * UNIT),
+        }
     }
 
     /// The window that ends with this return, once there is a whole one.
@@ -63,19 +78,26 @@ impl Triangle {
         self.weighted += self.newer - self.older;
         self.squares += entering * entering - leaving * leaving;
 
-        let scale = 1.0 / (self.width as f64 * UNIT);
+        let scale = self.scale;
         (self.returns.len() == self.width).then_some(PreAverage {
-            level: level as f64 * scale,
-            noise: self.squares as f64 * scale * scale,
+            level: to_float(level) * scale,
+            noise: to_float(self.squares) * scale * scale,
         })
     }
+}
+
+/// Within an ulp of the cast, which is a slow call.
+#[inline]
+fn to_float(value: i128) -> f64 {
+    let low = value as i64;
+    ((value - i128::from(low)) >> 64) as i64 as f64 * 2f64.powi(64) + low as f64
 }
 
 /// Quadratic variation, jumps included, from returns that carry bid-ask bounce or other noise.
 #[derive(Clone, Debug)]
 pub struct PreAveragedVariance {
     triangle: Triangle,
-    variances: Mean,
+    signals: Mean,
 }
 
 impl PreAveragedVariance {
@@ -86,7 +108,7 @@ impl PreAveragedVariance {
     /// About the square root of the number of returns is a good width.
     pub fn new(horizon: Horizon, width: usize) -> Self {
         let width = width.clamp(4, 1024).next_multiple_of(2);
-        Self { triangle: Triangle::new(width), variances: Mean::new(horizon, width) }
+        Self { triangle: Triangle::new(width), signals: Mean::new(horizon, width) }
     }
 }
 
@@ -94,7 +116,7 @@ impl Estimator for PreAveragedVariance {
     fn push(&mut self, log_return: f64) {
         let window =
             self.triangle.push(log_return.clamp(-Self::LARGEST_RETURN, Self::LARGEST_RETURN));
-        self.variances.push(window.map(|window| window.variance(self.triangle.width)));
+        self.signals.push(window.map(PreAverage::signal));
     }
 
     fn on_gap(&mut self) {
@@ -102,7 +124,9 @@ impl Estimator for PreAveragedVariance {
     }
 
     fn value(&self) -> Option<f64> {
-        self.variances.scaled(1, 1.0).map(|variance| variance.max(0.0))
+        self.signals
+            .scaled(1, PreAverage::variance_per_signal(self.triangle.width))
+            .map(|variance| variance.max(0.0))
     }
 }
 

@@ -29,12 +29,9 @@ impl ThresholdVariation {
 }
 
 impl Estimator for ThresholdVariation {
+    #[inline(always)]
     fn push(&mut self, log_return: f64) {
-        let is_cut = log_return != 0.0
-            && self
-                .local
-                .settled_sigma()
-                .is_some_and(|sigma| log_return.abs() > CUT_SIGMAS * sigma);
+        let is_cut = self.local.is_beyond(log_return, CUT_SIGMAS);
         self.squares.push(Some(if is_cut { 0.0 } else { log_return * log_return }));
         self.local.push(log_return);
     }

@@ -74,6 +74,7 @@ impl Mean {
         }
     }
 
+    #[inline]
     fn roll(&mut self, term: Partial) {
         match self.slots.get_mut(self.next) {
             Some(slot) => *slot = term,

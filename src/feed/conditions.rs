@@ -13,10 +13,13 @@ const ODD_LOT: u8 = 2;
 const EXTENDED_HOURS: u8 = 4;
 const REOPENING: u8 = 8;
 
-impl Codes {
-    #[inline]
-    pub fn of(text: &[u8]) -> Self {
-        let meaning = |code: &u8| match code {
+/// Not a code, or perhaps part of a word for a missing value, such as `NA`.
+const DOUBTFUL: u8 = 16;
+
+const MEANINGS: [u8; 256] = {
+    let (mut meanings, mut code) = ([0; 256], 0);
+    while code < meanings.len() {
+        meanings[code] = match code as u8 {
             // Regular, automatic, sweep, opening, closing and cross; then the rare market trades.
             b' ' | b'@' | b'E' | b'F' | b'O' | b'6' | b'X' | b'A' | b'D' | b'K' | b'S' | b'Y'
             | b'1' => 0,
@@ -24,9 +27,24 @@ impl Codes {
             b'T' => EXTENDED_HOURS,
             b'5' => REOPENING,
             // Late, out of sequence, not at the market's price, a report, or unknown.
-            _ => IRREGULAR,
+            b'B'..=b'M' | b'P'..=b'Z' | b'0'..=b'9' => IRREGULAR,
+            _ => IRREGULAR | DOUBTFUL,
         };
-        Self(text.iter().map(meaning).fold(0, |all, one| all | one))
+        code += 1;
+    }
+    meanings
+};
+
+impl Codes {
+    #[inline]
+    pub fn of(text: &[u8]) -> Self {
+        Self(text.iter().fold(0, |all, &code| all | MEANINGS[usize::from(code)]))
+    }
+
+    /// `None` unless the bytes can be nothing but codes and blanks.
+    #[inline]
+    pub fn of_plain(text: [u8; 4]) -> Option<Self> {
+        Some(Self::of(&text)).filter(|codes| codes.0 & DOUBTFUL == 0)
     }
 
     /// The tape's code for one of Massive's condition ids, as far as it matters.
@@ -62,16 +80,10 @@ impl SaleConditions {
     pub fn standing(&mut self, codes: Codes, is_off_exchange: bool, time: Timestamp) -> Standing {
         let has = |meaning| codes.0 & meaning != 0;
         // Odd lots off the exchanges are where the worst prints are.
-        if has(IRREGULAR)
-            || has(ODD_LOT) && is_off_exchange
-            || has(EXTENDED_HOURS) && self.periods.find(&self.regular_hours, time).is_some()
-        {
-            Standing::Irregular
-        } else if has(REOPENING) {
-            Standing::Reopening
-        } else {
-            Standing::Regular
-        }
+        let is_irregular = has(IRREGULAR | (ODD_LOT * u8::from(is_off_exchange)))
+            | (has(EXTENDED_HOURS) && self.periods.find(&self.regular_hours, time).is_some());
+        let otherwise = if has(REOPENING) { Standing::Reopening } else { Standing::Regular };
+        std::hint::select_unpredictable(is_irregular, Standing::Irregular, otherwise)
     }
 }
 

@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 use super::Row;
 use super::file::{FileFeed, ReadOptions};
 
-/// A file is refused, or else each of its rows is passed on or counted as dropped.
+/// A file is refused, or else each of its rows is passed on or counted as dropped; and the
+/// quick path reads it as the general reader does.
 pub fn files(bytes: &[u8]) {
     // The library that reads Parquet panics on some damage, which the product reports as such.
     if bytes.starts_with(b"PAR1") {
@@ -13,8 +14,10 @@ pub fn files(bytes: &[u8]) {
     }
     let options = ReadOptions { finds_outages: true, ..ReadOptions::default() };
     let Ok(mut feed) = FileFeed::of_bytes("A_2018-01-02.csv", bytes, &options) else { return };
+    // The quick path takes a line only if it has seen its date and symbol, and has room after it.
+    feed.compare_readers(&[bytes, b"\n", bytes, &[b' '; 300]].concat());
     let mut passed = 0;
-    _ = feed.read(|feed: &FileFeed, rows: &[Row]| {
+    _ = feed.read(|feed: &FileFeed, rows: Vec<Row>| {
         assert!(rows.iter().all(|row| !feed.instruments_from(row.instrument).is_empty()));
         passed += rows.len() as u64;
         ControlFlow::Continue(())
@@ -51,12 +54,31 @@ mod tests {
         })
     }
 
+    fn table(header: &'static str, row: &str) -> impl Strategy<Value = String> + use<> {
+        let row = row
+            .replace("PRICE", r"[0-9]{0,5}\.?[0-9]{0,5}")
+            .replace("CLOCK", r"[012]?[0-9]:[0-6][0-9]:[0-6][0-9](\.[0-9]{0,10})?");
+        let rows = prop::string::string_regex(&format!("({row}\r?\n){{8}}")).unwrap();
+        rows.prop_map(move |rows| format!("{header}\n{rows}"))
+    }
+
     proptest! {
         #![proptest_config(crate::testing::seeded(2000))]
 
         #[test]
         fn every_row_of_a_damaged_file_is_accounted_for(bytes in damaged("files")) {
             super::files(&bytes);
+        }
+
+        #[test]
+        fn the_quick_path_gives_the_ticks_of_the_general_reader(text in prop_oneof![
+            table("Time|Exchange|Symbol|Sale Condition|Trade Price|Trade Correction Indicator", r"[0-2][0-9][0-6][0-9]{1}[0-6][0-9]{10}\|[DN]?\|[AB]( A)?\|[ @FIT5ZNA]{0,5}\|PRICE\|0?[018]?"),
+            table("Time|Exchange|Symbol|Bid_Price|Offer_Price|Quote_Condition", r"09[0-5][0-9][0-5][0-9]{10}\|[A-Z.]{0,2}\|[AB]\|PRICE\|PRICE\|[RLa ]?"),
+            table("DATE,TIME_M,SYM_ROOT,SYM_SUFFIX,PRICE", r"2024(0310|1103|0102),CLOCK,(A|ABCDEFGHIJKLM?),(|A|PRAB|PRABC|NA),PRICE"),
+            table("time,price", r"2024-(03-10|01-02)[T ]CLOCK(|Z|\+01:00|-05:30|-0500| EST),PRICE"),
+            table("price,time", r"PRICE,[1-9][0-9]{8,19}(\.5)?"),
+        ]) {
+            super::files(text.as_bytes());
         }
 
         #[test]

@@ -36,6 +36,8 @@ pub(super) struct Judge {
     alpha: Alpha,
     /// The least sigmas that can warn; `None` where a bar has no price before its close.
     warning_sigmas: Option<f64>,
+    /// Below this many sigmas, no test fires and no bar is a burst.
+    quiet_sigmas: f64,
     calibrated: Calibrated,
     abd: Abd,
     lm: LeeMykland,
@@ -57,7 +59,14 @@ impl Judge {
                 Detector::Lm => lm.critical_sigmas(level),
             });
         let (detector, alpha) = (settings.detector, settings.alpha);
+        let critical = [
+            calibrated.critical_sigmas(alpha),
+            abd.critical_sigmas(alpha),
+            lm.critical_sigmas(alpha),
+        ];
         Self {
+            // With a margin for rounding.
+            quiet_sigmas: 0.999 * critical.into_iter().fold(BURST_SIGMAS, f64::min),
             detector,
             alpha,
             warning_sigmas,
@@ -91,21 +100,34 @@ impl Judge {
 
     /// Closes a bar without a tick: no observation to the detector, a zero to the textbook tests.
     pub fn skip_bar(&mut self) {
-        self.calibrated.close_bar();
-        self.abd.push(0.0);
-        self.lm.push(0.0);
-        self.empty_bars += 1;
+        self.calibrated.close_unread();
+        self.learn(0.0, self.empty_bars + 1);
+    }
+
+    fn learn(&mut self, log_return: f64, empty_bars: u32) {
+        self.abd.push(log_return);
+        self.lm.push(log_return);
+        self.empty_bars = empty_bars;
     }
 
     pub fn close_bar(&mut self, end: Timestamp, log_return: f64) -> Option<Finding> {
         let per_bar = log_return / self.stretch();
+        let is_quiet = |sigma: Option<f64>| {
+            sigma.is_none_or(|sigma| per_bar.abs() < self.quiet_sigmas * sigma)
+        };
+        if self.calibrated.sigmas() < self.quiet_sigmas
+            && is_quiet(self.abd.sigma())
+            && is_quiet(self.lm.sigma())
+        {
+            self.calibrated.close_unread();
+            self.learn(log_return, 0);
+            return None;
+        }
         let (calibrated, abd, lm) =
             (Some(self.calibrated.close_bar()), self.abd.judge(per_bar), self.lm.judge(per_bar));
         let textbook_sigmas =
             if self.lm.is_warm() { lm } else { abd }.and_then(|reading| reading.sigmas);
-        self.abd.push(log_return);
-        self.lm.push(log_return);
-        self.empty_bars = 0;
+        self.learn(log_return, 0);
 
         let fires =
             |reading: Option<Reading>| reading.map(|reading| reading.p_value < self.alpha.get());

@@ -53,8 +53,7 @@ use crate::clean::{PrintFilter, QuoteBook};
 use crate::estimate::UNCHANGED;
 use crate::event::{Event, GapCause, RollingVariance};
 use crate::market::{
-    LocalTime, Nanos, Period, PeriodFinder, Quote, SECOND, Standing, Symbol, Tick, TickBody,
-    Timestamp,
+    LocalTime, Nanos, PeriodFinder, Quote, SECOND, Standing, Symbol, Tick, TickBody, Timestamp,
 };
 use bars::Bars;
 use settings::Plan;
@@ -197,7 +196,7 @@ impl Monitor {
         }
         let settings = &self.plan.settings;
         let period =
-            *self.periods.find(&settings.calendar, tick.time).ok_or(DropReason::OutsideSession)?;
+            self.periods.find(&settings.calendar, tick.time).ok_or(DropReason::OutsideSession)?;
         if settings.cleaning == Cleaning::Standard {
             match tick.body {
                 TickBody::Trade { standing: Standing::Corrected, .. } => {
@@ -220,7 +219,8 @@ impl Monitor {
 
         let time = self.now.max(tick.time);
         let silent_since = self.newest_tick;
-        self.enter(time, &period, out);
+        let stops_at = period.stop;
+        self.enter(time, stops_at, out);
         let price = match tick.body {
             TickBody::Trade { price, standing } => {
                 if standing == Standing::Reopening && time.since(silent_since) >= SHORTEST_HALT {
@@ -241,13 +241,13 @@ impl Monitor {
         Ok(())
     }
 
-    /// Moves on to the time of a tick in `period`.
+    /// Moves on to the time of a tick, after which trading next `stops_at`.
     #[inline]
-    fn enter(&mut self, time: Timestamp, period: &Period, out: &mut Vec<Output>) {
+    fn enter(&mut self, time: Timestamp, stops_at: Timestamp, out: &mut Vec<Output>) {
         (self.now, self.newest_tick) = (time, time);
         if time > self.stops_at {
             self.stop(out);
-            self.stops_at = period.stop;
+            self.stops_at = stops_at;
         }
     }
 

@@ -48,7 +48,7 @@ impl Monitor {
                     if time >= self.now && PRICES.contains(&price) =>
                 {
                     if let Some(&period) = self.periods.find(&self.plan.settings.calendar, time) {
-                        self.enter(time, &period, out);
+                        self.enter(time, period.stop, out);
                         self.bars.on_price(time, price, out);
                         self.bars.count_ticks(ticks.saturating_sub(1));
                     }

@@ -102,27 +102,28 @@ impl Tape {
         let (mut returns, mut after_gaps) = (Vec::new(), Vec::new());
         let (mut empty_bars, mut latest_bar) = (0, 0);
         for stretch in &self.stretches {
-            let mut prints = stretch.slots.iter().zip(&stretch.prices).peekable();
-            let mut price = stretch.first.price;
-            let first_bar = stretch.first_slot.div_ceil(slots_a_bar);
+            let [first_bar, last_bar] =
+                [stretch.first_slot, stretch.last_slot].map(|slot| slot.div_ceil(slots_a_bar));
             if !returns.is_empty() && first_bar > latest_bar {
                 after_gaps.push(returns.len());
             }
-            for number in first_bar..=stretch.last_slot.div_ceil(slots_a_bar) {
-                let in_bar = std::iter::from_fn(|| {
-                    prints.next_if(|(slot, _)| **slot <= number * slots_a_bar)
-                });
-                let close = in_bar.last().map(|(_, &close)| close);
-                empty_bars += usize::from(close.is_none());
-                let change = close
-                    .map_or(0.0, |close| log_return(std::mem::replace(&mut price, close), close));
-                match returns.last_mut() {
-                    // A gap within one bar: the bar has what happened on both sides of it.
-                    Some(before_gap) if number == latest_bar => *before_gap += change,
-                    _ => returns.push(change),
-                }
-                latest_bar = number;
+            // A gap within one bar: the bar has what happened on both sides of it.
+            let start = returns.len() - usize::from(!returns.is_empty() && first_bar == latest_bar);
+            let bars = (last_bar + 1 - first_bar) as usize;
+            returns.resize(start + bars, 0.0);
+            empty_bars += bars;
+            let (mut price, mut next) = (stretch.first.price, 0);
+            while let Some(slot) = stretch.slots.get(next) {
+                let number = slot.div_ceil(slots_a_bar);
+                let most = stretch.slots.len().min(next + slots_a_bar as usize);
+                next +=
+                    stretch.slots[next..most].partition_point(|&slot| slot <= number * slots_a_bar);
+                let close = stretch.prices[next - 1];
+                returns[start + (number - first_bar) as usize] +=
+                    log_return(std::mem::replace(&mut price, close), close);
+                empty_bars -= 1;
             }
+            latest_bar = last_bar;
         }
         Some(Series::from_bars(returns, after_gaps, empty_bars))
     }

@@ -7,6 +7,7 @@ mod shard;
 
 use std::io;
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -20,7 +21,7 @@ use crate::feed::{InstrumentId, Message, Origin, Row};
 use crate::market::{Symbol, Timestamp};
 use crate::metrics::Metrics;
 use crate::monitor::{Bar, ClosedDay, Entry, Monitor, Page, Snapshot};
-use shard::{Input, Item, Numbered, Shard, Work};
+use shard::{Input, Item, Numbered, Shard, SharedRows, Work};
 
 /// How often journals and snapshots are asked for, where they are wanted.
 pub const CHECKPOINT_INTERVAL: Duration = Duration::from_millis(500);
@@ -70,6 +71,17 @@ pub struct Layout<'a> {
     pub metrics: Option<&'a Metrics>,
 }
 
+/// Every `of`th instrument of a shard, from its `first` on.
+#[derive(Clone, Copy)]
+pub struct Part {
+    pub first: usize,
+    pub of: usize,
+}
+
+impl Part {
+    pub const WHOLE: Self = Self { first: 0, of: 1 };
+}
+
 /// Nobody takes the results any more.
 #[derive(Debug)]
 pub struct Stopped;
@@ -79,6 +91,8 @@ pub struct Stopped;
 pub struct Pipeline {
     shards: Vec<ShardHandle>,
     symbols: Vec<Symbol>,
+    /// Each instrument's shard, and its slot there.
+    places: Vec<(u32, u32)>,
     inputs: u64,
 }
 
@@ -109,7 +123,7 @@ impl Pipeline {
             shards.push(ShardHandle { pending: Vec::new(), queue, spent, thread });
             results.push(answers);
         }
-        Ok((Self { shards, symbols: Vec::new(), inputs: 0 }, Results(results)))
+        Ok((Self { shards, symbols: Vec::new(), places: Vec::new(), inputs: 0 }, Results(results)))
     }
 
     /// The number that the next instrument will get.
@@ -120,7 +134,9 @@ impl Pipeline {
     /// Adds the next instrument, or starts a known one again.
     pub fn add(&mut self, instrument: InstrumentId, monitor: Monitor) {
         if instrument == self.instruments() {
+            let shards = self.shards.len() as u32;
             self.symbols.push(monitor.symbol().clone());
+            self.places.push((instrument % shards, instrument / shards));
         }
         self.route(instrument, Input::Add(Box::new(monitor)));
     }
@@ -129,6 +145,23 @@ impl Pipeline {
     pub fn restore(&mut self, instrument: InstrumentId, journal: Vec<Entry>, resume: Resume) {
         if !journal.is_empty() {
             self.route(instrument, Input::Restore(journal.into(), resume));
+        }
+    }
+
+    /// The shards share the rows, each with a list of its own: a copy would cost more than a tick.
+    pub fn push_rows(&mut self, rows: Vec<Row>) {
+        let mut picks: Vec<Vec<u32>> = vec![Vec::new(); self.shards.len()];
+        let mut start = 0;
+        for run in rows.chunk_by(|a, b| a.instrument == b.instrument) {
+            let end = start + run.len() as u32;
+            picks[self.places[run[0].instrument as usize].0 as usize]
+                .extend(std::mem::replace(&mut start, end)..end);
+        }
+        let (number, shards, rows) = (self.inputs + 1, self.shards.len() as u32, Arc::new(rows));
+        self.inputs += rows.len() as u64;
+        for (shard, own) in self.shards.iter_mut().zip(picks) {
+            let input = Input::Rows(Box::new(SharedRows { rows: Arc::clone(&rows), own, shards }));
+            shard.pending.push(Item { number, slot: 0, input });
         }
     }
 
@@ -152,8 +185,8 @@ impl Pipeline {
         }
     }
 
-    pub fn checkpoint(&mut self) {
-        self.broadcast(|| Input::Checkpoint);
+    pub fn checkpoint(&mut self, part: Part) {
+        self.broadcast(|| Input::Checkpoint(part));
     }
 
     /// Sends what has been gathered, of which the oldest tick was `received` from a live feed.
@@ -187,10 +220,9 @@ impl Pipeline {
 
     #[inline]
     fn route(&mut self, instrument: InstrumentId, input: Input) {
-        let shards = self.shards.len() as InstrumentId;
+        let (shard, slot) = self.places[instrument as usize];
         self.inputs += 1;
-        let item = Item { number: self.inputs, slot: instrument / shards, input };
-        self.shards[(instrument % shards) as usize].pending.push(item);
+        self.shards[shard as usize].pending.push(Item { number: self.inputs, slot, input });
     }
 
     fn broadcast(&mut self, input: impl Fn() -> Input) {

@@ -1,14 +1,15 @@
 //! One thread's share of the instruments.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use crossbeam::channel::{Receiver, Sender};
 use prometheus::IntGauge;
 
-use super::{Report, Resume};
+use super::{Part, Report, Resume};
 use crate::alert::Horizon;
 use crate::event::GapCause;
-use crate::feed::{Group, Origin};
+use crate::feed::{Group, Origin, Row};
 use crate::market::{Tick, Timestamp};
 use crate::metrics::LatencyRecorder;
 use crate::monitor::{DropReason, Dropped, Entry, History, Monitor, Output};
@@ -35,14 +36,23 @@ pub(super) enum Input {
     Add(Box<Monitor>),
     Restore(Box<[Entry]>, Resume),
     Tick(Origin, Tick),
+    Rows(Box<SharedRows>),
     Gap(GapCause),
     Join(Group),
     Clock(Group, Timestamp),
     /// Asks for the journal and a snapshot of each instrument that has changed.
-    Checkpoint,
+    Checkpoint(Part),
     End {
         closes_day: bool,
     },
+}
+
+/// A file's rows, numbered on from their item's number.
+pub(super) struct SharedRows {
+    pub rows: Arc<Vec<Row>>,
+    /// The indices of this shard's.
+    pub own: Vec<u32>,
+    pub shards: u32,
 }
 
 /// What the monitors made of their ticks.
@@ -121,13 +131,8 @@ impl Shard {
     fn handle(&mut self, Item { number, slot: place, input }: Item) {
         let index = place as usize;
         match input {
-            Input::Tick(origin, tick) => {
-                let slot = &mut self.slots[index];
-                slot.has_changed = true;
-                if slot.monitor.on_tick(tick, &mut self.outputs) == Some(DropReason::Late) {
-                    self.totals.first_late.get_or_insert(origin);
-                }
-            }
+            Input::Tick(origin, tick) => self.tick(index, origin, tick),
+            Input::Rows(shared) => self.take_rows(number, &shared),
             Input::Add(monitor) => self.add(number, index, monitor),
             Input::Restore(entries, resume) => self.restore(number, index, &entries, resume),
             Input::Gap(cause) => {
@@ -136,12 +141,33 @@ impl Shard {
             }
             Input::Join(group) => self.slots[index].group = Some(group),
             Input::Clock(group, now) => self.advance(number, group, now),
-            Input::Checkpoint => {
-                (0..self.slots.len()).for_each(|index| self.checkpoint(number, index))
-            }
+            Input::Checkpoint(Part { first, of }) => (first..self.slots.len())
+                .step_by(of)
+                .for_each(|index| self.checkpoint(number, index)),
             Input::End { closes_day } => self.end(number, index, closes_day),
         }
         self.report_outputs(number, index);
+    }
+
+    #[inline(always)]
+    fn tick(&mut self, index: usize, origin: Origin, tick: Tick) {
+        let slot = &mut self.slots[index];
+        slot.has_changed = true;
+        if slot.monitor.on_tick(tick, &mut self.outputs) == Some(DropReason::Late) {
+            self.totals.first_late.get_or_insert(origin);
+        }
+    }
+
+    fn take_rows(&mut self, first_number: u64, SharedRows { rows, own, shards }: &SharedRows) {
+        for &at in own {
+            let row = &rows[at as usize];
+            let index = (row.instrument / shards) as usize;
+            if let Some(cause) = row.gap {
+                self.slots[index].monitor.on_gap(cause, &mut self.outputs);
+            }
+            self.tick(index, row.origin, row.tick);
+            self.report_outputs(first_number + u64::from(at), index);
+        }
     }
 
     fn advance(&mut self, number: u64, group: Group, now: Timestamp) {
@@ -244,11 +270,15 @@ impl Shard {
     }
 
     /// Events come after the prices that caused them, so that both are stored together.
-    #[inline]
+    #[inline(always)]
     fn report_outputs(&mut self, number: u64, index: usize) {
-        if self.outputs.is_empty() {
-            return;
+        if !self.outputs.is_empty() {
+            self.report(number, index);
         }
+    }
+
+    #[inline(never)]
+    fn report(&mut self, number: u64, index: usize) {
         self.report_journal(number, index);
         let slot = &mut self.slots[index];
         slot.has_changed = true;

@@ -30,6 +30,9 @@ fn constant_prices_and_three_ticks_are_undecided() {
 #[test]
 fn an_input_without_a_usable_tick_is_refused() {
     let desk = Desk::new();
+    let rivals = (0..40).fold("time,close\n".to_owned(), |text, n| {
+        text + &format!("2024-03-04 10:{:02},{}\n", n % 20, 50 + n / 20)
+    });
     let long_line = [HEADER, &"9".repeat(3 << 20)].concat();
     for (contents, message) in [
         (&b""[..], "in.csv is empty"),
@@ -47,6 +50,8 @@ fn an_input_without_a_usable_tick_is_refused() {
             "no usable tick: dropped 2 bad_price",
         ),
         (b"time,symbol,price\n2024-03-04 10:00,A,1\n", "--clean none"),
+        (br#"{"time":{"0":1,"1":2,"2":3},"price":{"0":1,"1":2,"2":3}}"#, "orient=\"records\""),
+        (rivals.as_bytes(), "several bars for one symbol and time"),
         (long_line.as_bytes(), "in.csv:2: the line is over"),
     ] {
         desk.write("in.csv", contents).run("replay in.csv").ends(2, message);

@@ -15,7 +15,7 @@ use crate::lock;
 use crate::market::{MINUTE, Nanos, SECOND, Symbol, Timestamp};
 use crate::metrics::FeedMetrics;
 use crate::monitor::{Entry, Monitor, Settings};
-use crate::pipeline::{CHECKPOINT_INTERVAL, Pipeline, Resume, Stopped, Totals};
+use crate::pipeline::{CHECKPOINT_INTERVAL, Part, Pipeline, Resume, Stopped, Totals};
 use crate::store::Store;
 use crate::web::Board;
 
@@ -97,18 +97,24 @@ impl<'a> Driver<'a> {
         Ok(())
     }
 
-    pub fn send_rows(&mut self, rows: &[Row], tally: &ReadTally) -> Result<(), Failure> {
-        for row in rows {
-            if let Some((path, store)) = self.store
-                && let Some((symbol, days)) = self.unrestored[row.instrument as usize].take()
-            {
-                let journal = lock(store)
-                    .journal(&symbol, days, row.tick.time)
-                    .map_err(Failure::of_store(path))?;
-                self.pipeline.restore(row.instrument, journal, Resume::At(row.tick.time));
+    pub fn send_rows(&mut self, rows: Vec<Row>, tally: &ReadTally) -> Result<(), Failure> {
+        if let Some((path, store)) = self.store {
+            for row in &rows {
+                if let Some((symbol, days)) = self.unrestored[row.instrument as usize].take() {
+                    let journal = lock(store)
+                        .journal(&symbol, days, row.tick.time)
+                        .map_err(Failure::of_store(path))?;
+                    self.pipeline.restore(row.instrument, journal, Resume::At(row.tick.time));
+                }
             }
-            self.wait_for(row.tick.time)?;
-            self.pipeline.push_row(row);
+        }
+        if self.pace.is_none() {
+            self.pipeline.push_rows(rows);
+        } else {
+            for row in &rows {
+                self.wait_for(row.tick.time)?;
+                self.pipeline.push_row(row);
+            }
         }
         if let Some((_, feed, before)) = &mut self.board {
             feed.dropped_since(&std::mem::replace(before, tally.dropped.clone()), &tally.dropped);
@@ -161,7 +167,7 @@ impl<'a> Driver<'a> {
     fn flush(&mut self) -> Result<(), Failure> {
         if self.board.is_some() && self.checkpointed.elapsed() >= CHECKPOINT_INTERVAL {
             self.checkpointed = Instant::now();
-            self.pipeline.checkpoint();
+            self.pipeline.checkpoint(Part::WHOLE);
         }
         if let Some(Pace { newest: Some((newest, _)), longest_bar, .. }) =
             self.pace.as_ref().filter(|_| self.tells_the_time)

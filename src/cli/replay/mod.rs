@@ -82,7 +82,7 @@ impl Command {
             (feed.progress(), feed.sources().iter().map(|source| source.input.bytes).sum());
         let mut ended = self.drive(&progress, length, true, |driver| {
             driver.tells_the_time = reading.sort && self.speed.is_some();
-            feed.read(|feed: &FileFeed, rows: &[Row]| {
+            feed.read(|feed: &FileFeed, rows: Vec<Row>| {
                 let mut new = feed.instruments_from(driver.instruments()).iter();
                 let added = new.try_for_each(|(symbol, source)| {
                     driver.add(driver.instruments(), symbol, &settings[*source], None)

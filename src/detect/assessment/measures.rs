@@ -5,8 +5,7 @@ use serde::Serialize;
 use crate::detect::Series;
 use crate::detect::daily::PreAveraged;
 use crate::estimate::{
-    Horizon::Session, MedRq, MedRv, MinRq, MinRv, NoiseVariance, QuadpowerQuarticity,
-    ThresholdVariation, TripowerQuarticity, finite,
+    Horizon::Session, MedRq, MedRv, MinRq, MinRv, QuadpowerQuarticity, ThresholdVariation, finite,
 };
 use crate::market::BarLength;
 
@@ -63,17 +62,19 @@ impl Measures {
             stale: series.is_stale(),
             rv: finite(series.sum_of_powers(2)),
             bv: series.bipower(),
-            minrv: series.estimate(MinRv::new(Session)),
-            medrv: series.estimate(MedRv::new(Session)),
+            minrv: series.whole::<MinRv, _>(),
+            medrv: series.whole::<MedRv, _>(),
             truncated_rv: series.truncated_variance(),
             threshold_rv: series.estimate(ThresholdVariation::new(Session, bar)),
             preaveraged_rv: pre_averaged.and_then(PreAveraged::quadratic_variation),
             preaveraged_iv: pre_averaged.and_then(PreAveraged::integrated_variance),
-            noise_variance: pre_averaged.and_then(|_| series.estimate(NoiseVariance::new(Session))),
-            tripower_quarticity: series.estimate(TripowerQuarticity::new(Session)),
-            quadpower_quarticity: series.estimate(QuadpowerQuarticity::new(Session)),
-            minrq: series.estimate(MinRq::new(Session)),
-            medrq: series.estimate(MedRq::new(Session)),
+            noise_variance: pre_averaged
+                .and_then(|_| series.mean_of_runs(series.returns(), |[a, b]| -a * b))
+                .map(|variance| if variance > 0.0 { variance } else { 0.0 }),
+            tripower_quarticity: series.tripower_quarticity(),
+            quadpower_quarticity: series.whole::<QuadpowerQuarticity, _>(),
+            minrq: series.whole::<MinRq, _>(),
+            medrq: series.whole::<MedRq, _>(),
         }
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! "Finite" includes none, so these describe jumps only on a day when another test finds some.
 
-use super::robust_scale::{lifts, noise_score, standardised};
 use crate::detect::{Outcome, Series, Undecided, tails};
+use crate::estimate::sums;
 
 /// The truncation level in Brownian standard deviations. The paper's sizes are flat from 7 on.
 const CUT: f64 = 8.0;
@@ -24,17 +24,18 @@ pub fn infinite_activity(series: &Series) -> Outcome {
 
 /// The tests of finite and of infinite activity, which share most of their work.
 pub(crate) fn both_activities(series: &Series) -> [Outcome; 2] {
-    let x = match series.require(LEAST_RETURNS).and_then(|()| standardised(series)) {
+    let x = match series.require(LEAST_RETURNS).and_then(|()| series.robust_scale().standardised())
+    {
         Ok(x) => x,
         Err(reason) => return [reason.into(); 2],
     };
-    let limits: Vec<f64> = lifts(series.returns()).iter().map(|lift| CUT * lift).collect();
-    let ratios = [Ratio::of_bar_lengths(&x, &limits), Ratio::of_cut_offs(&x, &limits)];
+    let limits: Vec<f64> = series.robust_scale().lifts.iter().map(|lift| CUT * lift).collect();
+    let ratios = [Ratio::of_bar_lengths(x, &limits), Ratio::of_cut_offs(x, &limits)];
     if ratios[1].variance <= 0.0 {
         return [Undecided::NotPositive.into(); 2];
     }
     let has_zeros = series.zeros() as f64 / series.n().sqrt() > 2.0;
-    let is_noisy = noise_score(&x) < -2.0;
+    let is_noisy = series.robust_scale().noise_score < -2.0;
     ratios.map(|ratio| {
         ratio.outcome().unless(has_zeros, Undecided::ZeroReturns).unless(is_noisy, Undecided::Noise)
     })
@@ -47,17 +48,16 @@ pub(crate) struct Ratio {
     variance: f64,
 }
 
-/// `Σ|x|^q` for q up to 8, over the values within `widen` times their limit.
+/// `Σ|x|^q` at index q, for q of 3, 4, 6, 7 and 8, over the values within `widen` times their limit.
+#[inline(always)]
 fn power_sums(x: &[f64], limits: &[f64], widen: f64) -> [f64; 9] {
-    let mut sums = [0.0; 9];
-    for (x, _) in x.iter().zip(limits).filter(|(x, limit)| x.abs() <= widen * *limit) {
-        let mut power = 1.0;
-        for sum in &mut sums {
-            *sum += power;
-            power *= x.abs();
-        }
-    }
-    sums
+    let limits = &limits[..x.len()];
+    let [third, fourth, sixth, seventh, eighth] = sums(x.len(), |at| {
+        let size = if x[at].abs() <= widen * limits[at] { x[at].abs() } else { 0.0 };
+        let (third, fourth) = (size.powi(3), size.powi(4));
+        [third, fourth, third * third, third * fourth, fourth * fourth]
+    });
+    [0.0, 0.0, 0.0, third, fourth, 0.0, sixth, seventh, eighth]
 }
 
 impl Ratio {
@@ -97,10 +97,10 @@ mod tests {
     #[test]
     fn the_vectors_are_matched() {
         for (series, expected) in fine_vectors("jump_activity") {
-            let x = standardised(&series).unwrap();
-            let limits: Vec<f64> = lifts(series.returns()).iter().map(|lift| 8.0 * lift).collect();
-            let (s, s_prime) =
-                (Ratio::of_bar_lengths(&x, &limits), Ratio::of_cut_offs(&x, &limits));
+            let x = series.robust_scale().standardised().unwrap();
+            let limits: Vec<f64> =
+                series.robust_scale().lifts.iter().map(|lift| 8.0 * lift).collect();
+            let (s, s_prime) = (Ratio::of_bar_lengths(x, &limits), Ratio::of_cut_offs(x, &limits));
             let (finite, infinite) = (finite_activity(&series), infinite_activity(&series));
             for (key, actual) in [
                 ("scale", Some(trimmed_rms(series.returns()))),
@@ -109,7 +109,7 @@ mod tests {
                 ("s_prime", Some(s_prime.value)),
                 ("var_prime", Some(s_prime.variance)),
                 ("zero_share", series.zero_share()),
-                ("z_noise", Some(noise_score(&x))),
+                ("z_noise", Some(series.robust_scale().noise_score)),
                 ("z_finite", finite.statistic),
                 ("p_finite", finite.p_value),
                 ("z_infinite", infinite.statistic),

@@ -1,3 +1,5 @@
+use std::sync::LazyLock;
+
 use super::{bns, ratio_test};
 use crate::detect::{Outcome, Series};
 
@@ -24,39 +26,61 @@ pub(super) fn corrected_estimates(series: &Series) -> [Option<f64>; 2] {
     };
     [
         series.multipower::<2>(2, |j| factor(j, MEAN_BEYOND_CUT[0], f64::sqrt)),
-        series
-            .multipower::<3>(4, |j| factor(j, MEAN_BEYOND_CUT[1], |square| square.powf(2.0 / 3.0))),
+        series.multipower::<3>(4, |j| {
+            factor(
+                j,
+                MEAN_BEYOND_CUT[1],
+                |square| if square == 0.0 { 0.0 } else { square.powf(2.0 / 3.0) },
+            )
+        }),
     ]
 }
 
 /// Each bar's cut-off, from a Gaussian-weighted mean of the squares around it that are not cut.
 fn squared_limits(squares: &[f64]) -> Vec<f64> {
     let n = squares.len();
-    let mut limits = vec![f64::INFINITY; n];
-    let mut kept = vec![1.0; n];
+    let (mut limits, mut is_kept) = (vec![f64::INFINITY; n], vec![true; n]);
+    // Each bar's square and weight, with room for the neighbours of the first and last.
+    let mut kept = vec![[0.0; 2]; n + 2 * REACH];
+    kept[REACH..].iter_mut().zip(squares).for_each(|(kept, square)| *kept = [*square, 1.0]);
+    let mut is_stale = vec![true; n];
     for _ in 0..MOST_PASSES {
-        let kept_squares: Vec<f64> = squares.iter().zip(&kept).map(|(s, k)| s * k).collect();
-        let sums = smooth(&kept_squares).into_iter().zip(smooth(&kept));
-        for (limit, (sum, weight)) in limits.iter_mut().zip(sums) {
+        for bar in (0..n).filter(|&bar| std::mem::take(&mut is_stale[bar])) {
+            let [sum, weight] = smooth(&kept[bar..=bar + 2 * REACH]);
             if weight > 0.0 {
-                *limit = CUT_SQUARED * sum / weight;
+                limits[bar] = CUT_SQUARED * sum / weight;
             }
         }
-        let now_kept: Vec<f64> = (0..n).map(|j| f64::from(squares[j] <= limits[j])).collect();
-        if std::mem::replace(&mut kept, now_kept) == kept {
+        for bar in 0..n {
+            if is_kept[bar] != (squares[bar] <= limits[bar]) {
+                is_kept[bar] ^= true;
+                kept[bar + REACH] = if is_kept[bar] { [squares[bar], 1.0] } else { [0.0; 2] };
+                is_stale[bar.saturating_sub(REACH)..n.min(bar + REACH + 1)].fill(true);
+            }
+        }
+        if !is_stale.contains(&true) {
             break;
         }
     }
     limits
 }
 
-/// Weighted sums of each value's neighbours, without the two that touch it.
-fn smooth(values: &[f64]) -> Vec<f64> {
-    let mut sums = vec![0.0; values.len()];
-    for distance in (2..=REACH).take_while(|&distance| distance < values.len()) {
-        let weight = (-(distance as f64 / REACH as f64).powi(2) / 2.0).exp();
-        sums.iter_mut().zip(&values[distance..]).for_each(|(sum, later)| *sum += weight * later);
-        sums[distance..].iter_mut().zip(values).for_each(|(sum, earlier)| *sum += weight * earlier);
+/// The weighted sums of the middle entry's neighbours, without the two that touch it.
+#[inline]
+fn smooth(around: &[[f64; 2]]) -> [f64; 2] {
+    static WEIGHTS: LazyLock<[f64; REACH + 1]> = LazyLock::new(|| {
+        std::array::from_fn(|distance| (-(distance as f64 / REACH as f64).powi(2) / 2.0).exp())
+    });
+    let (weights, around) = (&*WEIGHTS, &around[..=2 * REACH]);
+    let term = |distance: usize, kind: usize| {
+        weights[distance] * (around[REACH - distance][kind] + around[REACH + distance][kind])
+    };
+    // Four chains of additions, which the processor runs side by side.
+    let mut sums = [[0.0; 2]; 4];
+    for first in (2..=REACH).step_by(sums.len()) {
+        for (chain, sums) in sums.iter_mut().enumerate() {
+            *sums = [sums[0] + term(first + chain, 0), sums[1] + term(first + chain, 1)];
+        }
     }
-    sums
+    [0, 1].map(|kind| (sums[0][kind] + sums[1][kind]) + (sums[2][kind] + sums[3][kind]))
 }

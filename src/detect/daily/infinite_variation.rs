@@ -3,7 +3,6 @@
 //! Returns are divided by the volatility of the block before them, and their distribution is
 //! compared with the normal law within one standard deviation.
 
-use super::robust_scale::{noise_score, standardised};
 use crate::detect::{Outcome, Series, Undecided, tails};
 
 /// The argument of the characteristic function, for returns of unit variance.
@@ -18,13 +17,13 @@ const LEAST_RETURNS: usize = 360;
 pub fn infinite_variation(series: &Series) -> Outcome {
     let guarded = || {
         series.require(LEAST_RETURNS)?;
-        let x = standardised(series)?;
+        let x = series.robust_scale().standardised()?;
         let pairs = (484 * x.len() / 625).isqrt();
-        let fit = Fit::new(&x, pairs, pairs.div_ceil(2))?;
+        let fit = Fit::new(x, pairs, pairs.div_ceil(2))?;
         let has_zeros = series.zeros() as f64 / series.n() * fit.used.sqrt() > 0.75;
         Ok(Outcome::of(Ok(fit.statistic()), p_value)
             .unless(has_zeros, Undecided::ZeroReturns)
-            .unless(noise_score(&x).abs() > 4.0, Undecided::Noise))
+            .unless(series.robust_scale().noise_score.abs() > 4.0, Undecided::Noise))
     };
     guarded().unwrap_or_else(|reason: Undecided| reason.into())
 }
@@ -68,7 +67,10 @@ impl Fit {
 /// From the characteristic function of differenced returns, which jumps barely move.
 fn block_variance(block: &[f64]) -> f64 {
     let pairs = (block.len() / 2) as f64;
-    let cosines: f64 = block.chunks_exact(2).map(|pair| (U * (pair[1] - pair[0])).cos()).sum();
+    let cosines: f64 = block
+        .chunks_exact(2)
+        .map(|pair| if pair[0] == pair[1] { 1.0 } else { (U * (pair[1] - pair[0])).cos() })
+        .sum();
     let decay = -(cosines / pairs).max(pairs.sqrt().recip()).ln();
     (decay - decay.sinh().powi(2) / pairs) / (U * U)
 }
@@ -76,9 +78,10 @@ fn block_variance(block: &[f64]) -> f64 {
 /// Kolmogorov's law, shifted for the grid.
 fn p_value(statistic: f64) -> f64 {
     let z = statistic + GRID_SHIFT;
-    let terms =
-        (1..=100).map(|i: i32| (-1f64).powi(i - 1) * (-2.0 * (f64::from(i) * z).powi(2)).exp());
-    (2.0 * terms.sum::<f64>()).clamp(0.0, 1.0)
+    let terms = (1..=100)
+        .map(|i: i32| (-1f64).powi(i - 1) * (-2.0 * (f64::from(i) * z).powi(2)).exp())
+        .take_while(|term| *term != 0.0);
+    (2.0 * terms.fold(0.0, |sum, term| sum + term)).clamp(0.0, 1.0)
 }
 
 #[cfg(test)]
@@ -98,7 +101,7 @@ mod tests {
             let rejects = outcome.decision(Alpha::new(0.05).unwrap()) == Decision::Reject;
             assert_eq!(expected["verdict"] == "infinite_variation", rejects);
 
-            let fit = Fit::new(&standardised(&series).unwrap(), 60, 30).unwrap();
+            let fit = Fit::new(series.robust_scale().standardised().unwrap(), 60, 30).unwrap();
             assert_matches(fit.used, &expected, "used");
             assert_eq!(expected["cdf"], serde_json::json!(fit.cdf));
             assert_close(p_value(expected["critical_value"].as_f64().unwrap()), 0.05, 1e-8);

@@ -18,6 +18,7 @@ mod pre_averaged;
 mod pz;
 mod robust_scale;
 mod rule;
+mod windows;
 
 pub use abd::abd;
 pub use activity::{finite_activity, infinite_activity};
@@ -35,7 +36,8 @@ pub use rule::confirmed;
 
 pub(crate) use activity::{Ratio, both_activities};
 pub(crate) use infinite_variation::Fit;
-pub(crate) use pre_averaged::{fourth_powers, no_jump_term};
+pub(crate) use pre_averaged::{fourth_power, no_jump_term};
+pub(crate) use robust_scale::RobustScale;
 
 use super::{Outcome, Series, Undecided, tails};
 

@@ -3,9 +3,10 @@
 //! Fourth powers of returns pre-averaged over a window, `G`, are compared with those over half of
 //! it, `H`. Their ratio tends to 2 on a continuous path and to 1 with jumps, noise or no noise.
 
-use super::robust_scale::{lifts, trimmed_rms};
+use super::robust_scale::trimmed_rms;
+use super::windows::{Totals, Windows};
 use crate::detect::{Outcome, Series, Undecided, tails};
-use crate::estimate::{PreAverage, Triangle, finite};
+use crate::estimate::{PreAverage, finite, sums};
 
 /// A window is large beyond this many standard deviations.
 const LARGE: f64 = 6.0;
@@ -38,9 +39,9 @@ pub struct PreAveraged {
     returns: usize,
     /// The returns were divided by this, to keep their eighth powers within range.
     unit: f64,
-    g: Vec<PreAverage>,
+    g: Windows,
     /// Each is centred in the window of its `g`.
-    h: Vec<PreAverage>,
+    h: Windows,
     /// The time-of-day factor at the middle of each window.
     lifts: Vec<f64>,
 }
@@ -52,21 +53,10 @@ struct Ratio {
     noise_share: f64,
 }
 
-fn pre_average(returns: &[f64], width: usize) -> Vec<PreAverage> {
-    let mut triangle = Triangle::new(width);
-    returns.iter().filter_map(|&r| triangle.push(r)).collect()
-}
-
-/// The sum of fourth powers, less what noise adds to it.
-pub(crate) fn fourth_powers(windows: &[PreAverage]) -> f64 {
-    windows
-        .iter()
-        .map(|w| w.level.powi(4) - 3.0 * w.level.powi(2) * w.noise + 0.75 * w.noise.powi(2))
-        .sum()
-}
-
-fn level_scale(windows: &[PreAverage]) -> f64 {
-    trimmed_rms(&windows.iter().map(|window| window.level).collect::<Vec<_>>())
+/// The fourth power, less what noise adds to it.
+#[inline]
+pub(crate) fn fourth_power(PreAverage { level, noise }: PreAverage) -> f64 {
+    level.powi(4) - 3.0 * level.powi(2) * noise + 0.75 * noise.powi(2)
 }
 
 impl PreAveraged {
@@ -85,32 +75,32 @@ impl PreAveraged {
 
     fn with_width(series: &Series, width: usize) -> Self {
         let unit = series.largest().max(f64::MIN_POSITIVE);
-        let scaled: Vec<f64> = series.returns().iter().map(|r| r / unit).collect();
-        let n = scaled.len();
+        let (n, totals) = (series.returns().len(), Totals::new(series.returns(), unit, width));
         Self {
             width,
             returns: n,
             unit,
-            g: pre_average(&scaled, width),
-            h: pre_average(&scaled[width / 4..n - width / 4], width / 2),
-            lifts: lifts(&scaled).split_off(width / 2 - 1),
+            g: totals.windows(0, width, n - width + 1),
+            h: totals.windows(width / 4, width / 2, n - width + 1),
+            lifts: series.robust_scale().lifts[width / 2 - 1..].to_vec(),
         }
     }
 
     /// The session's variance, jumps included and noise taken out.
     pub fn quadratic_variation(&self) -> Option<f64> {
-        finite(self.returns as f64 * self.mean_variance(self.g.iter())?)
+        let total = self.g.sum(PreAverage::signal);
+        finite(self.returns as f64 * self.mean_variance([total, self.g.len() as f64])?)
     }
 
     /// The session's variance without the windows near a jump.
     pub fn integrated_variance(&self) -> Option<f64> {
-        finite(self.returns as f64 * self.mean_variance(self.calm_g(0))?)
+        finite(self.returns as f64 * self.mean_variance(self.calm_signal(0))?)
     }
 
     /// The variance of one return at the end of the series, without the windows near a jump.
     pub fn spot_variance(&self) -> Option<f64> {
-        let latest: Vec<_> = self.calm_g(self.g.len().saturating_sub(10 * self.width)).collect();
-        if latest.len() < self.width { None } else { self.mean_variance(latest.into_iter()) }
+        let latest = self.calm_signal(self.g.len().saturating_sub(10 * self.width));
+        self.mean_variance(latest).filter(|_| latest[1] >= self.width as f64)
     }
 
     /// The tests of no jumps and of jumps.
@@ -125,23 +115,25 @@ impl PreAveraged {
             .map(|outcome| outcome.unless(ratio.noise_share > 0.5, Undecided::Noise))
     }
 
-    fn mean_variance<'a>(&self, windows: impl Iterator<Item = &'a PreAverage>) -> Option<f64> {
-        let (sum, count) =
-            windows.fold((0.0, 0.0), |(sum, count), w| (sum + w.variance(self.width), count + 1.0));
-        finite(finite(sum / count)?.max(0.0) * self.unit * self.unit)
+    fn mean_variance(&self, [signal, windows]: [f64; 2]) -> Option<f64> {
+        let variance = finite(signal / windows)? * PreAverage::variance_per_signal(self.width);
+        finite(variance.max(0.0) * self.unit * self.unit)
     }
 
-    fn calm_g(&self, from: usize) -> impl Iterator<Item = &PreAverage> {
-        let calm = self.calm(&self.g, level_scale(&self.g), self.width / 2);
-        self.g.iter().zip(calm).skip(from).filter_map(|(window, is_calm)| is_calm.then_some(window))
+    /// The signal in the calm windows from `first` on, and their number.
+    fn calm_signal(&self, first: usize) -> [f64; 2] {
+        let calm = self.calm(&self.g, trimmed_rms(&self.g.levels), self.width / 2);
+        self.g.sums(first, &calm, |window, calm| [calm * window.signal(), calm])
     }
 
-    /// Which windows have no large one within `reach`.
-    fn calm(&self, windows: &[PreAverage], scale: f64, reach: usize) -> Vec<bool> {
-        let mut calm = vec![true; windows.len()];
-        for (i, (window, lift)) in windows.iter().zip(&self.lifts).enumerate() {
-            if window.level.abs() > LARGE * scale * lift {
-                calm[i.saturating_sub(reach)..(i + reach + 1).min(windows.len())].fill(false);
+    /// 1 for each window that has no large one within `reach`, else 0.
+    fn calm(&self, windows: &Windows, scale: f64, reach: usize) -> Vec<f64> {
+        let (mut calm, mut cleared) = (vec![1.0; windows.len()], 0);
+        for (i, (level, lift)) in windows.levels.iter().zip(&self.lifts).enumerate() {
+            if level.abs() > LARGE * scale * lift {
+                let end = (i + reach + 1).min(windows.len());
+                calm[i.saturating_sub(reach).max(std::mem::replace(&mut cleared, end))..end]
+                    .fill(0.0);
             }
         }
         calm
@@ -149,15 +141,15 @@ impl PreAveraged {
 
     fn ratio(&self) -> Result<Ratio, Undecided> {
         let positive = |value| Undecided::NotPositive.positive(value);
-        let calm =
-            self.calm(&self.h, Undecided::Flat.positive(level_scale(&self.h))?, self.width / 4);
-        let (v_g, v_h) = (positive(fourth_powers(&self.g))?, positive(fourth_powers(&self.h))?);
-        let (mut signal, mut noise, mut eighth_powers) = (0.0, 0.0, 0.0);
-        for (window, _) in self.h.iter().zip(&calm).filter(|(_, is_calm)| **is_calm) {
-            signal += window.level.powi(2);
-            noise += window.noise;
-            eighth_powers += no_jump_term(*window);
-        }
+        let calm = self.calm(
+            &self.h,
+            Undecided::Flat.positive(trimmed_rms(&self.h.levels))?,
+            self.width / 4,
+        );
+        let (v_g, v_h) = (positive(self.g.sum(fourth_power))?, positive(self.h.sum(fourth_power))?);
+        let [signal, noise, eighth_powers] = self.h.sums(0, &calm, |window, calm| {
+            [window.level.powi(2), window.noise, no_jump_term(window)].map(|term| calm * term)
+        });
         // The paper's limits are 2 and 1; these are the exact means for a finite window.
         let k = self.width as f64;
         let centre = |mean: fn(f64) -> f64| mean(k) / (2.0 * mean(k / 2.0));
@@ -175,30 +167,46 @@ impl PreAveraged {
     }
 
     /// Theorem 5's sum: each window's sixth power, times the volatility and noise on both sides.
-    fn jump_terms(&self, calm: &[bool]) -> f64 {
-        let mut totals = vec![[0.0; 3]];
-        for (window, &is_calm) in self.h.iter().zip(calm) {
-            let terms = [1.0, window.level.powi(2) - window.noise / 2.0, window.noise];
-            let before = totals[totals.len() - 1];
-            totals.push(std::array::from_fn(|j| before[j] + if is_calm { terms[j] } else { 0.0 }));
-        }
+    fn jump_terms(&self, calm: &[f64]) -> f64 {
         let (count, gap, span) = (self.h.len(), self.width / 2, 5 * self.width);
-        let side = |from: usize, to: usize| {
-            let part: [f64; 3] =
-                std::array::from_fn(|j| totals[to.min(count)][j] - totals[from.min(count)][j]);
-            let [windows, variance, noise] =
-                if part[0] < self.width as f64 { totals[count] } else { part };
-            (24.0 * PSI[0] * variance.max(0.0) + PSI[1] / 4.0 * noise.max(0.0)) / windows
+        // Running totals over the calm windows, carried on past both ends by as far as a side reaches.
+        let margin = gap + span;
+        let mut totals = [(); 3].map(|()| vec![0.0; count + 2 * margin + 1]);
+        let mut whole = [0.0; 3];
+        for (at, ((&level, &noise), calm)) in
+            self.h.levels.iter().zip(&self.h.noises).zip(calm).enumerate()
+        {
+            for (kind, term) in
+                [1.0, PreAverage { level, noise }.signal(), noise].into_iter().enumerate()
+            {
+                whole[kind] += calm * term;
+                totals[kind][margin + at + 1] = whole[kind];
+            }
+        }
+        totals
+            .iter_mut()
+            .zip(whole)
+            .for_each(|(totals, whole)| totals[margin + count..].fill(whole));
+
+        let starts = totals[0].len() - span;
+        let [before, after] =
+            [0, span].map(|shift| totals.each_ref().map(|totals| &totals[shift..][..starts]));
+        let side = |start: usize| {
+            let part = [0, 1, 2].map(|kind| after[kind][start] - before[kind][start]);
+            let [windows, variance, noise] = if part[0] < self.width as f64 { whole } else { part };
+            let at_least_zero = |sum: f64| if sum > 0.0 { sum } else { 0.0 };
+            (24.0 * PSI[0] * at_least_zero(variance) + PSI[1] / 4.0 * at_least_zero(noise))
+                / windows
         };
-        let term = |(i, window): (usize, &PreAverage)| {
-            let before = side((i + 1).saturating_sub(gap + span), (i + 1).saturating_sub(gap));
-            window.level.powi(6) * (before + side(i + gap, i + gap + span))
-        };
-        self.h.iter().enumerate().map(term).sum()
+        let sides: Vec<f64> = (0..starts).map(side).collect();
+        let [levels, earlier, later] =
+            [&self.h.levels, &sides[1..], &sides[gap + margin..]].map(|values| &values[..count]);
+        sums(count, |at| [levels[at].powi(6) * (earlier[at] + later[at])])[0]
     }
 }
 
 /// One window's part in the variance under the null of no jumps.
+#[inline]
 pub(crate) fn no_jump_term(window: PreAverage) -> f64 {
     let (a, b, c) = (window.level.powi(2), window.noise, NO_JUMP_WEIGHTS);
     (((c[0] * b + c[1] * a) * b + c[2] * a * a) * b + c[3] * a.powi(3)) * b + c[4] * a.powi(4)

@@ -18,7 +18,7 @@ pub struct Calibrated {
     by_step: VarianceTracker,
     /// The sum of the open bar's steps, if any had a tick.
     bar_return: Option<f64>,
-    step_score: f64,
+    greatest_step: Surprise,
 }
 
 impl Calibrated {
@@ -31,7 +31,7 @@ impl Calibrated {
             by_bar: VarianceTracker::new(seconds),
             by_step: VarianceTracker::new(seconds / steps),
             bar_return: None,
-            step_score: 0.0,
+            greatest_step: Surprise::default(),
         }
     }
 
@@ -42,26 +42,36 @@ impl Calibrated {
         let Some(log_return) = log_return else {
             return self.by_step.skip(1);
         };
-        self.step_score = self.step_score.max(self.by_step.surprise(log_return).score);
+        self.greatest_step = self.greatest_step.or_greater(self.by_step.surprise(log_return));
         self.by_step.learn(log_return);
         *self.bar_return.get_or_insert(0.0) += log_return;
     }
 
     /// Ends the bar after its last step.
     pub fn close_bar(&mut self) -> Reading {
-        let step_score = std::mem::take(&mut self.step_score);
-        let Some(log_return) = self.bar_return.take() else {
-            self.by_bar.skip(1);
-            return Reading { sigmas: Some(0.0), p_value: 1.0 };
-        };
-        let surprise = self.by_bar.surprise(log_return);
-        self.by_bar.learn(log_return);
-        self.reading(surprise, step_score)
+        let surprise = self.bar_return.map(|log_return| self.by_bar.surprise(log_return));
+        let reading = surprise.map(|surprise| self.reading(surprise, self.greatest_step.score()));
+        self.close_unread();
+        reading.unwrap_or(Reading { sigmas: Some(0.0), p_value: 1.0 })
+    }
+
+    /// The open bar's size in standard deviations.
+    pub(crate) fn sigmas(&self) -> f64 {
+        self.by_bar.surprise(self.bar_return.unwrap_or(0.0)).ratio
+    }
+
+    /// Ends a bar that is too small to need its p-value.
+    pub(crate) fn close_unread(&mut self) {
+        self.greatest_step = Surprise::default();
+        match self.bar_return.take() {
+            Some(log_return) => self.by_bar.learn(log_return),
+            None => self.by_bar.skip(1),
+        }
     }
 
     /// The reading that the bar would have if it closed after one more step of `log_return`.
     pub(crate) fn peek(&self, log_return: f64) -> Reading {
-        let step_score = self.step_score.max(self.by_step.surprise(log_return).score);
+        let step_score = self.greatest_step.or_greater(self.by_step.surprise(log_return)).score();
         self.reading(self.by_bar.surprise(self.bar_return.unwrap_or(0.0) + log_return), step_score)
     }
 
@@ -87,7 +97,7 @@ impl Calibrated {
     /// A bar is extreme under Student-t tails, or it is large and one of its steps is extreme.
     fn reading(&self, bar: Surprise, step_score: f64) -> Reading {
         let by_step = tails::two_sided(bar.ratio).max(self.steps * tails::two_sided(step_score));
-        let p_bar = tails::two_sided(bar.score).min(by_step);
+        let p_bar = tails::two_sided(bar.score()).min(by_step);
         Reading { sigmas: finite(bar.ratio), p_value: tails::any_of(self.session_bars, p_bar) }
     }
 }
@@ -131,8 +141,8 @@ mod tests {
                 detectors.iter_mut().for_each(|detector| detector.push_step(step));
             }
             let open = &detectors[0];
-            assert_close(open.by_bar.surprise(open.bar_return.unwrap_or(0.0)).score, score, 1e-7);
-            assert_close(open.step_score, step_score, 1e-7);
+            assert_close(open.by_bar.surprise(open.bar_return.unwrap_or(0.0)).score(), score, 1e-7);
+            assert_close(open.greatest_step.score(), step_score, 1e-7);
             let [day, bar] = detectors.each_mut().map(Calibrated::close_bar);
             assert_close(day.sigmas.unwrap_or(f64::INFINITY), ratio, 1e-7);
             assert_close(bar.p_value, p_bar, 1e-7);

@@ -1,12 +1,17 @@
 //! From a stream of text to blocks of whole lines.
 
 use std::io::{self, Read};
+use std::sync::LazyLock;
+
+use crossbeam::queue::ArrayQueue;
 
 use super::{LONGEST_LINE, ReadError};
 
 pub const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
 const BLOCK_BYTES: usize = 256 * 1024;
+
+static SPARE_BLOCKS: LazyLock<ArrayQueue<Vec<u8>>> = LazyLock::new(|| ArrayQueue::new(16));
 
 #[derive(Debug, thiserror::Error)]
 pub enum BlockError {
@@ -29,6 +34,9 @@ impl BlockError {
         match self {
             Self::Io(cause) => match cause.downcast::<Self>() {
                 Ok(inner) => inner.after(name, lines),
+                Err(cause) if cause.kind() == io::ErrorKind::Unsupported => {
+                    ReadError::Unsupported { place: name.to_owned(), cause }
+                }
                 Err(cause) if lines == 0 => ReadError::Archive { place: name.to_owned(), cause },
                 Err(cause) => ReadError::Damaged { place: format!("{name}:{lines}"), cause },
             },
@@ -64,9 +72,8 @@ impl Iterator for Blocks {
 
     fn next(&mut self) -> Option<Self::Item> {
         while let Some(reader) = &mut self.reader {
-            let mut block = std::mem::take(&mut self.partial_line);
-            block.reserve(BLOCK_BYTES);
-            let outcome = reader.take(BLOCK_BYTES as u64).read_to_end(&mut block);
+            let mut block = SPARE_BLOCKS.pop().unwrap_or_default();
+            let outcome = fill(&mut block, &std::mem::take(&mut self.partial_line), reader);
             mend_bare_returns(&mut block, &mut self.has_bare_returns);
             let whole = memchr::memrchr(b'\n', &block).map_or(0, |last| last + 1);
             // Only the line carried over can be longer than a block.
@@ -88,6 +95,28 @@ impl Iterator for Blocks {
         }
         self.failure.take().map(Err)
     }
+}
+
+/// Makes `block` the bytes of `start` and then a block's worth of `reader`'s, which it counts.
+fn fill(block: &mut Vec<u8>, start: &[u8], reader: &mut dyn Read) -> io::Result<usize> {
+    block.resize(start.len() + BLOCK_BYTES, 0);
+    block[..start.len()].copy_from_slice(start);
+    let (mut end, mut outcome) = (start.len(), Ok(()));
+    while end < block.len() && outcome.is_ok() {
+        match reader.read(&mut block[end..]) {
+            Ok(0) => break,
+            Ok(count) => end += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => outcome = Err(error),
+        }
+    }
+    block.truncate(end);
+    outcome.map(|()| end - start.len())
+}
+
+/// Hands a block back to be filled again, which saves allocating and zeroing one.
+pub fn recycle(block: Vec<u8>) {
+    _ = SPARE_BLOCKS.push(block);
 }
 
 /// Makes line feeds of carriage returns, if the file's first block has only those.

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::bytes::lines;
-use super::table::{Cell, Fault, Line, Problem, RowOrder, Table, text_of};
+use super::table::{Cell, Fault, Lesson, Line, Problem, Quick, RowOrder, Table, text_of};
 use crate::event::GapCause;
 use crate::feed::{Origin, Row};
 use crate::market::{Symbol, Tick, Timestamp};
@@ -33,9 +33,11 @@ pub struct Chunk {
 
 pub struct Decoder {
     table: Table,
+    quick: Option<Quick>,
     /// Whether to stop at the first fault.
     is_strict: bool,
     symbols: Symbols,
+    usual_rows: usize,
 }
 
 #[derive(Default)]
@@ -75,28 +77,74 @@ impl Symbols {
 
 impl Decoder {
     pub fn new(table: Table, is_strict: bool) -> Self {
-        Self { table, is_strict, symbols: Symbols::default() }
+        Self {
+            quick: Quick::new(table.layout()),
+            table,
+            is_strict,
+            symbols: Symbols::default(),
+            usual_rows: 0,
+        }
+    }
+
+    #[cfg(any(test, fuzzing))]
+    pub fn without_quick_path(self) -> Self {
+        Self { quick: None, ..self }
     }
 
     /// `order` is that of the rows before, as far as it is known.
     pub fn decode(&mut self, block: &[u8], order: RowOrder) -> Chunk {
         if self.symbols.numbers.len() > MOST_REMEMBERED {
             self.symbols = Symbols::default();
+            self.quick.iter_mut().for_each(Quick::forget_symbols);
         }
         self.table.clock.order = order;
         let mut chunk = Chunk { first_new: self.symbols.numbers.len(), ..Chunk::default() };
-        for line in lines(block) {
-            chunk.lines += 1;
+        chunk.rows.reserve(self.usual_rows);
+        let mut rest = block;
+        while !self.is_strict || chunk.first_fault.is_none() {
+            let lesson = self.decode_quickly(&mut rest, &mut chunk);
+            let Some(line) = lines(rest).next() else { break };
+            let known = chunk.rows.len();
+            (rest, chunk.lines) = (&rest[line.len()..], chunk.lines + 1);
             self.decode_line(line, &mut chunk);
-            if self.is_strict && chunk.first_fault.is_some() {
-                break;
+            if let (Some(quick), Some(lesson), Some(row)) =
+                (&mut self.quick, lesson, chunk.rows.get(known))
+            {
+                quick.learn(
+                    lesson,
+                    row.instrument,
+                    row.tick.time,
+                    self.table.clock.has_steady_offset,
+                );
             }
         }
+        self.usual_rows = chunk.rows.len() * 9 / 8;
         chunk.order = self.table.clock.order;
         chunk
     }
 
-    #[inline]
+    /// Takes lines off `text` for as long as the quick reader can.
+    fn decode_quickly(&mut self, text: &mut &[u8], chunk: &mut Chunk) -> Option<Lesson> {
+        let (known, mut line) = (chunk.rows.len(), chunk.lines);
+        let (mut first, mut last) = chunk.span.unwrap_or((Timestamp::MAX, Timestamp::MIN));
+        let stop = self.quick.as_mut()?.run(text, |instrument, tick| {
+            (line, first, last) = (line + 1, first.min(tick.time), last.max(tick.time));
+            chunk.rows.push(Row {
+                instrument,
+                origin: Origin { source: 0, line },
+                tick,
+                contract: 0,
+                gap: None,
+            });
+        });
+        if let Some(row) = chunk.rows[known..].last() {
+            (chunk.lines, chunk.span, self.table.clock.order.previous) =
+                (line, Some((first, last)), Some(row.tick.time));
+        }
+        *text = &text[stop.bytes..];
+        stop.lesson
+    }
+
     fn decode_line(&mut self, line: &[u8], chunk: &mut Chunk) {
         let time = match self.table.read(line) {
             Ok(Line::Row(time)) => time,

@@ -1,4 +1,4 @@
-//! Finds where an instrument's prices do not follow on from each other: halts, rolls and outages.
+//! Reads an instrument's rows in the light of those before: halts, rolls, outages and unchanged sides.
 
 use crate::event::GapCause;
 use crate::feed::Row;
@@ -21,6 +21,8 @@ pub struct Continuity {
 struct Series {
     contract: u32,
     is_halted: bool,
+    /// The latest bid and ask, for the side that a row leaves out as NaN.
+    sides: [f64; 2],
     /// The first row with the latest close.
     close: Option<(Timestamp, TickBody)>,
     /// Its repeats, until they are enough to be an outage.
@@ -44,6 +46,12 @@ impl Continuity {
             && std::mem::take(&mut series.is_halted)
         {
             *standing = Standing::Reopening;
+        }
+        if let TickBody::Quote { bid, ask, .. } = &mut row.tick.body {
+            for (side, last) in [bid, ask].into_iter().zip(&mut series.sides) {
+                *last = if side.is_nan() { *last } else { *side };
+                *side = *last;
+            }
         }
         let has_rolled =
             ![0, row.contract].contains(&std::mem::replace(&mut series.contract, row.contract));

@@ -29,6 +29,12 @@ pub enum ReadError {
         "{place} has bars that are over 4 hours or not whole seconds apart; jumps show only within a day"
     )]
     BarSpacing { place: String },
+    #[error(
+        "{place} has several bars for one symbol and time; name what tells them apart, as in --columns symbol=NAME+NAME"
+    )]
+    RivalBars { place: String },
+    #[error("{place}: {cause}")]
+    Unsupported { place: String, cause: io::Error },
     #[error("{place} has no column named return; for prices, use `jumpwatch replay`")]
     NoReturns { place: String },
     #[error("{place}: {fault}; correct the row or remove it")]

@@ -98,9 +98,9 @@ pub struct FileFeed {
 }
 
 /// Takes each batch of rows; `Break` stops the reading.
-pub trait Consumer: FnMut(&FileFeed, &[Row]) -> ControlFlow<()> {}
+pub trait Consumer: FnMut(&FileFeed, Vec<Row>) -> ControlFlow<()> {}
 
-impl<F: FnMut(&FileFeed, &[Row]) -> ControlFlow<()>> Consumer for F {}
+impl<F: FnMut(&FileFeed, Vec<Row>) -> ControlFlow<()>> Consumer for F {}
 
 impl FileFeed {
     /// Looks at the first rows of every file, so that a wrong one is refused before any result.
@@ -114,6 +114,16 @@ impl FileFeed {
         let input =
             input::Input::of_pipe(name.as_ref(), Box::new(std::io::Cursor::new(bytes.to_vec())));
         Ok(Self::of_sources(vec![Source::new(input, options, None)?], Vec::new(), options))
+    }
+
+    /// Asserts that the quick path and the general reader make the same of `text`.
+    #[cfg(any(test, fuzzing))]
+    pub fn compare_readers(&self, text: &[u8]) {
+        let decoders =
+            [self.sources[0].decoder(false), self.sources[0].decoder(false).without_quick_path()];
+        let [quick, general] =
+            decoders.map(|mut decoder| format!("{:?}", decoder.decode(text, Default::default())));
+        assert_eq!(quick, general);
     }
 
     fn of_sources(sources: Vec<Source>, mut notes: Vec<String>, options: &ReadOptions) -> Self {
@@ -161,23 +171,23 @@ impl FileFeed {
             .iter()
             .map(|source| source.spacing.is_some() && self.options.finds_outages)
             .collect();
-        if !are_bars.contains(&true) && !self.sources.iter().any(|source| source.layout.can_break())
+        if !are_bars.contains(&true)
+            && !self.sources.iter().any(|source| source.layout.needs_continuity())
         {
             return self.read_in_order(&mut consume);
         }
-        let (mut continuity, mut passed, mut flow) =
-            (Continuity::default(), Vec::new(), ControlFlow::Continue(()));
-        let read = self.read_in_order(&mut |feed: &Self, rows: &[Row]| {
-            passed.clear();
+        let (mut continuity, mut flow) = (Continuity::default(), ControlFlow::Continue(()));
+        let read = self.read_in_order(&mut |feed: &Self, rows: Vec<Row>| {
+            let mut passed = Vec::with_capacity(rows.len());
             rows.iter().for_each(|&row| {
                 continuity.push(row, are_bars[row.origin.source as usize], &mut passed)
             });
-            flow = consume(feed, &passed);
+            flow = consume(feed, passed);
             flow
         });
         self.tally.dropped.add(DropReason::Skipped, continuity.skipped);
         if flow.is_continue() {
-            _ = consume(self, &continuity.finish());
+            _ = consume(self, continuity.finish());
         }
         if continuity.outages > 0 {
             self.tally.notes.push(format!(
@@ -195,8 +205,8 @@ impl FileFeed {
         let mut sorter =
             Sorter::new(self.sources.iter().map(|source| source.survey.is_newest_first).collect());
         let mut stored = Ok(());
-        let read = self.read_unsorted(&mut |_: &Self, rows: &[Row]| {
-            stored = sorter.push(rows);
+        let read = self.read_unsorted(&mut |_: &Self, rows: Vec<Row>| {
+            stored = sorter.push(&rows);
             if stored.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         });
         stored?;
@@ -204,7 +214,7 @@ impl FileFeed {
         loop {
             let rows: Vec<Row> =
                 sorted.by_ref().take(SORTED_BATCH_ROWS).collect::<Result<_, _>>()?;
-            if rows.is_empty() || consume(self, &rows).is_break() {
+            if rows.is_empty() || consume(self, rows).is_break() {
                 return read;
             }
         }

@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use super::bytes::{BlockError, recycle};
 use super::chunk::Chunk;
 use super::instruments::Translation;
 use super::parallel::map_in_order;
@@ -31,8 +32,11 @@ impl FileFeed {
                     move |block: Result<Vec<u8>, _>| {
                         block.map(|block| {
                             let chunk = decoder.decode(&block, unknown);
-                            let block = chunk.order.was_needed.then_some(block);
-                            (chunk, block)
+                            if chunk.order.was_needed {
+                                return (chunk, Some(block));
+                            }
+                            recycle(block);
+                            (chunk, None)
                         })
                     }
                 },
@@ -45,7 +49,7 @@ impl FileFeed {
         let (mut order, mut trailer, rows_before) = (unknown, None, self.tally.rows);
         for (worker, decoded) in chunks {
             let source = &self.sources[index];
-            let (mut chunk, block) = decoded.map_err(|error: super::bytes::BlockError| {
+            let (mut chunk, block) = decoded.map_err(|error: BlockError| {
                 error.after(&source.input.name, source.own_line(start.line))
             })?;
             let (mut own, mut translation) = (Translation::default(), &mut translations[worker]);
@@ -61,7 +65,7 @@ impl FileFeed {
             let joined = self
                 .join(&mut chunk, start, translation)
                 .and_then(|()| self.note_faults(&mut chunk, start));
-            if consume(self, &chunk.rows).is_break() {
+            if consume(self, chunk.rows).is_break() {
                 return Ok(ControlFlow::Break(()));
             }
             joined?;
@@ -82,7 +86,7 @@ impl FileFeed {
         let (mut kept, mut duplicates, mut outcome) = (0, 0, Ok(()));
         let mut seen = chunk.rows.len();
         for index in 0..chunk.rows.len() {
-            let mut row = chunk.rows[index];
+            let row = &mut chunk.rows[index];
             row.origin = Origin { line: start.line + row.origin.line, ..start };
             row.tick.time = row.tick.time.plus(shift);
             row.instrument =
@@ -103,7 +107,9 @@ impl FileFeed {
                 }
                 self.trade_keys.insert(key);
             }
-            chunk.rows[kept] = row;
+            if kept < index {
+                chunk.rows[kept] = chunk.rows[index];
+            }
             kept += 1;
         }
         chunk.rows.truncate(kept);

@@ -155,13 +155,18 @@ impl Source {
             _ if !is_bars => None,
             Spacing::Unknown { usual: None } => Some(options.bar.unwrap_or(BarLength::ONE_MINUTE)),
             // Ticks, or bars of a volume, under the columns of bars.
-            Spacing::Irregular { usual } if usual % SECOND != 0 && options.bar_stamp.is_none() => {
+            Spacing::Irregular { usual } | Spacing::Unknown { usual: Some(usual) }
+                if usual % SECOND != 0 && options.bar_stamp.is_none() =>
+            {
                 None
             }
             _ => Some(
                 survey.spacing.usual().ok_or_else(|| ReadError::BarSpacing { place: place() })?,
             ),
         };
+        if spacing >= Some(BarLength::ONE_MINUTE) && survey.has_rival_prices {
+            return Err(ReadError::RivalBars { place: place() });
+        }
         let stamps_start = options
             .bar_stamp
             .map_or(layout.has_closes && !layout.stamps_close(), |stamp| stamp == BarStamp::Start);

@@ -34,6 +34,8 @@ pub struct Survey {
     pub spacing: Spacing,
     pub is_out_of_order: bool,
     pub is_newest_first: bool,
+    /// Whether many of a symbol's times come with more than one price.
+    pub has_rival_prices: bool,
     /// The times that each symbol's rows cover.
     pub spans: Vec<(Symbol, RangeInclusive<Timestamp>)>,
 }
@@ -48,6 +50,13 @@ impl Survey {
             .rows
             .iter()
             .for_each(|row| times.entry(row.instrument).or_default().push(row.tick.time));
+        let mut prices = rustc_hash::FxHashMap::default();
+        let rivals = chunk.rows.iter().filter(|row| {
+            prices
+                .insert((row.instrument, row.tick.time), row.tick.body)
+                .is_some_and(|body| body != row.tick.body)
+        });
+        let has_rival_prices = 4 * rivals.count() > chunk.rows.len().max(20);
         let is_out_of_order = steps(&times).any(|step| step < -JITTER);
         let is_newest_first = is_out_of_order && steps(&times).all(|step| step <= 0);
         times.values_mut().for_each(|times| times.sort_unstable());
@@ -58,7 +67,14 @@ impl Survey {
                 (chunk.new_symbols[symbol as usize].clone(), times[0]..=times[times.len() - 1])
             })
             .collect();
-        Some(Self { first_time, spacing, is_out_of_order, is_newest_first, spans })
+        Some(Self {
+            first_time,
+            spacing,
+            is_out_of_order,
+            is_newest_first,
+            has_rival_prices,
+            spans,
+        })
     }
 }
 

@@ -108,6 +108,8 @@ impl Transport {
         Ok(match address {
             Address::WebSocket { url, .. } => {
                 let limits = WebSocketConfig::default()
+                    // The library zeroes this much before every read.
+                    .read_buffer_size(32 * 1024)
                     .max_message_size(Some(LARGEST_FRAME))
                     .max_frame_size(Some(LARGEST_FRAME));
                 let connected = tokio_tungstenite::connect_async_with_config(

@@ -6,7 +6,7 @@ use rand_distr::StudentT;
 use super::Lab;
 use super::paths::{as_shipped, brownian, heston, with_noise, with_u_shape};
 use super::table::{Cell, Table};
-use crate::detect::daily::{PreAveraged, fourth_powers, no_jump_term};
+use crate::detect::daily::{PreAveraged, fourth_power, no_jump_term};
 use crate::detect::{Outcome, Series, tails};
 use crate::estimate::PreAverage;
 use crate::sim::Random;
@@ -126,6 +126,8 @@ fn as_published(returns: &[f64], window: usize) -> (f64, Outcome) {
     let limit = 7.0 * (k / 12.0).sqrt() * (STEP_DAYS / TRADING_DAYS_A_YEAR).powf(-0.03);
     let eighth_powers: f64 =
         h.iter().filter(|window| window.level.abs() <= limit).copied().map(no_jump_term).sum();
+    let fourth_powers =
+        |windows: &[PreAverage]| windows.iter().copied().map(fourth_power).sum::<f64>();
     let denominator = 2.0 * fourth_powers(&h);
     let ratio = fourth_powers(&g) / denominator;
     (ratio, Outcome::of(Ok((ratio - 2.0) * denominator / (k * eighth_powers).sqrt()), tails::lower))

@@ -103,6 +103,18 @@ fn the_same_trades_in_every_text_format_give_the_same_events() {
     for (arguments, header, row) in layouts {
         same.check(arguments, written(&trades, header, row));
     }
+    let record = |t: &Trade| format!(r#"{{"s":"SIM1","t":{},"p":{}}}"#, t.nanos(), t.price());
+    let message = |some: &[Trade]| {
+        format!(
+            "{{\"data\":[{}],\"type\":\"trade\"}}\n",
+            some.iter().map(record).collect::<Vec<_>>().join(",")
+        )
+    };
+    same.check("messages.jsonl --calendar nyse", trades.chunks(7).map(message).collect::<String>());
+    same.check(
+        "SIM1.json --calendar nyse",
+        written(&trades, "[", |t| format!("[{},{}],", t.nanos(), t.price())),
+    );
     let taq = written(&trades, "Time|Exchange|Symbol|Sale Condition|Trade Price\n", |t| {
         format!("{}|N|SIM1|    |{}", t.local(TAQ_CLOCK), t.price())
     });
@@ -210,6 +222,22 @@ fn the_same_quotes_in_every_format_give_the_same_events() {
     for (arguments, header, row) in layouts {
         same.check(arguments, written(&trades, header, |t| row(t, t.quote()[0], t.quote()[1])));
     }
+
+    let mut last = [0.0; 2];
+    let changed = |(t, at): (&Trade, usize)| {
+        let before = std::mem::replace(&mut last, t.quote());
+        let [bid, ask] = [0, 1].map(|side| {
+            if before == last && at % 2 == side { String::new() } else { last[side].to_string() }
+        });
+        format!("{}\t{bid}\t{ask}\t\t6\n", t.local("%Y.%m.%d\t%T%.f"))
+    };
+    same.check(
+        "SIM1.tsv --calendar nyse",
+        format!(
+            "<DATE>\t<TIME>\t<BID>\t<ASK>\t<LAST>\t<FLAGS>\n{}",
+            trades.iter().zip(0..).map(changed).collect::<String>()
+        ),
+    );
 
     let messages = written(&trades, "", |t| {
         format!("{},1,{},1,{},1", seconds_after_midnight(t), t.id, t.cents * 100)

@@ -7,14 +7,14 @@ use crate::testing::assert_matches;
 fn the_test_vectors_are_matched() {
     for (series, expected) in fine_vectors("pre_averaging") {
         let day = PreAveraged::new(&series).unwrap();
-        let (ratio, scale) = (day.ratio().unwrap(), level_scale(&day.h));
+        let (ratio, scale) = (day.ratio().unwrap(), trimmed_rms(&day.h.levels));
         let truncated =
-            day.calm(&day.h, scale, day.width / 4).iter().filter(|calm| !**calm).count();
+            day.calm(&day.h, scale, day.width / 4).iter().filter(|calm| **calm == 0.0).count();
         let (no_jumps, jumps) = (aj_preaveraged(&series), aj_preaveraged_jumps(&series));
         for (key, actual) in [
             ("k", day.width as f64),
-            ("v_g", fourth_powers(&day.g) * day.unit.powi(4)),
-            ("v_h", fourth_powers(&day.h) * day.unit.powi(4)),
+            ("v_g", day.g.sum(fourth_power) * day.unit.powi(4)),
+            ("v_h", day.h.sum(fourth_power) * day.unit.powi(4)),
             ("s", ratio.value),
             ("window_scale", scale * day.unit),
             ("truncated_windows", truncated as f64),

@@ -90,20 +90,13 @@ fn write_fault(out: &mut Out, reason: impl std::fmt::Display) -> io::Result<()> 
     writeln!(out, "{}{reason}", char::from(Fault::MARK))
 }
 
-/// The header for values at these dotted paths: each is named by its last key, if no other has it.
-fn header_of(paths: &[String]) -> Vec<u8> {
-    fn last_key(path: &str) -> &str {
-        path.rsplit('.').next().unwrap_or(path)
-    }
-    let mut uses = rustc_hash::FxHashMap::<&str, usize>::default();
-    paths.iter().for_each(|path| *uses.entry(last_key(path)).or_default() += 1);
-    let mut line = Vec::new();
-    for path in paths {
-        let is_nested = path.starts_with(char::is_lowercase) && uses[last_key(path)] == 1;
-        push_field(&mut line, if is_nested { last_key(path) } else { path }.as_bytes());
+fn write_line<'a>(out: &mut Out, fields: impl Iterator<Item = &'a [u8]>) -> io::Result<()> {
+    let mut line = Vec::with_capacity(256);
+    for field in fields {
+        push_field(&mut line, field);
         line.push(b',');
     }
     line.pop();
     line.push(b'\n');
-    line
+    out.write_all(&line)
 }

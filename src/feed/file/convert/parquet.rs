@@ -4,14 +4,14 @@ use std::fs::File;
 use std::io::{self, Write};
 
 use jiff::tz::Offset;
-use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
+use parquet::basic::{Compression, ConvertedType, LogicalType, TimeUnit};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::Result;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::ColumnDescriptor;
 
-use super::{Converter, Job, push_field};
+use super::{Converter, Job, write_line};
 use crate::feed::file::input::spool;
 use crate::feed::file::pipe::Out;
 use crate::market::{DAY, MILLISECOND, Nanos, Timestamp};
@@ -167,24 +167,21 @@ fn write(job: Job, out: &mut Out) -> io::Result<()> {
     let progress = job.file.is_some().then_some(job.progress);
     let file = job.file.map_or_else(|| spool(job.reader), File::open)?;
     let file = SerializedFileReader::new(file)?;
+    let mut chunks = file.metadata().row_groups().iter().flat_map(|group| group.columns());
+    if chunks.any(|chunk| matches!(chunk.compression(), Compression::BROTLI(_) | Compression::LZO))
+    {
+        return Err(io::Error::new(
+            io::ErrorKind::Unsupported,
+            "its codec is not read; save it with snappy, zstd, gzip or lz4",
+        ));
+    }
     let columns = file.metadata().file_metadata().schema_descr().columns();
     let name = |parts: &[String], is_list| if is_list { parts[0].clone() } else { parts.join("_") };
-    let mut line = Vec::new();
-    let mut write_line = |fields: &mut dyn Iterator<Item = &[u8]>| {
-        line.clear();
-        fields.for_each(|field| {
-            push_field(&mut line, field);
-            line.push(b',');
-        });
-        line.pop();
-        line.push(b'\n');
-        out.write_all(&line)
-    };
     let names: Vec<String> = columns
         .iter()
         .map(|column| name(column.path().parts(), column.max_rep_level() > 0))
         .collect();
-    write_line(&mut names.iter().map(String::as_bytes))?;
+    write_line(out, names.iter().map(String::as_bytes))?;
 
     let batch = (BATCH_CELLS / columns.len().max(1)).max(16);
     let mut cells: Vec<Cells> = columns.iter().map(|_| Cells::default()).collect();
@@ -207,9 +204,8 @@ fn write(job: Job, out: &mut Out) -> io::Result<()> {
             }
             (0..rows).try_for_each(|row| {
                 write_line(
-                    &mut cells
-                        .iter()
-                        .map(|cells| &cells.text[cells.starts[row]..cells.starts[row + 1]]),
+                    out,
+                    cells.iter().map(|cells| &cells.text[cells.starts[row]..cells.starts[row + 1]]),
                 )
             })?;
             left -= rows;

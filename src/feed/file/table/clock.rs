@@ -30,6 +30,8 @@ pub struct Clock {
     /// Zones are consulted once per date, so the last one read is kept with its text.
     last_day: Option<(Vec<u8>, Day)>,
     pub order: RowOrder,
+    /// Whether the offset of the last time holds for all of its date.
+    pub has_steady_offset: bool,
 }
 
 /// What tells apart the two passes of the hour that daylight saving repeats.
@@ -69,7 +71,14 @@ impl Day {
 impl Clock {
     pub fn new(format: TimeFormat, zone: TimeZone, date: Option<Date>) -> Self {
         let given_day = date.map(|date| Day::new(date, &zone));
-        Self { format, zone, given_day, last_day: None, order: RowOrder::default() }
+        Self {
+            format,
+            zone,
+            given_day,
+            last_day: None,
+            order: RowOrder::default(),
+            has_steady_offset: true,
+        }
     }
 
     /// For times that leave nothing open but their zone.
@@ -163,6 +172,8 @@ impl Clock {
 
     #[inline]
     fn instant(&mut self, day: Day, of_day: Nanos, place: Place<'_>) -> Result<Timestamp, Problem> {
+        self.has_steady_offset =
+            matches!((place, day.steady_offset), (Place::Offset(_), _) | (Place::Unsaid, Some(_)));
         match (place, day.steady_offset) {
             (Place::Offset(offset), _) | (Place::Unsaid, Some(offset)) => {
                 Ok(day.utc_midnight.plus(of_day - offset))

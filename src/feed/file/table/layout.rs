@@ -62,6 +62,8 @@ pub struct Layout {
 
     pub symbol: Option<usize>,
     pub suffix: Option<usize>,
+    /// What else it takes to name an instrument, such as an expiry and a strike.
+    pub qualifiers: Vec<usize>,
 
     pub prices: Prices,
     /// Whether the prices are the closes of bars.
@@ -70,6 +72,8 @@ pub struct Layout {
     pub price_units: f64,
     /// Whether a row without a price is in order, and no fault.
     pub may_lack_prices: bool,
+    /// Whether a quote's blank side is unchanged, and not empty.
+    pub carries_sides: bool,
     pub kinds: Option<RowKinds>,
 
     pub venue: Option<usize>,
@@ -82,9 +86,11 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// Whether its rows can show a halt or a roll.
-    pub fn can_break(&self) -> bool {
-        self.contract.is_some() || self.kinds.as_ref().is_some_and(|kinds| kinds.halt.is_some())
+    /// Whether a row can mean more than it says alone.
+    pub fn needs_continuity(&self) -> bool {
+        self.contract.is_some()
+            || self.carries_sides
+            || self.kinds.as_ref().is_some_and(|kinds| kinds.halt.is_some())
     }
 
     /// Whether the time column is named after the end of a bar.
@@ -117,6 +123,7 @@ impl Layout {
         (self.date.map(|date| ("date", date)).into_iter())
             .chain(times.map(|column| ("time", column)))
             .chain(others.into_iter().filter_map(|(role, column)| Some((role, column?))))
+            .chain(self.qualifiers.iter().map(|&column| ("symbol", column)))
             .chain(prices)
             .map(|(role, column)| (role, self.names[column].as_str()))
             .collect()

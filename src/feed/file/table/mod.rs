@@ -9,6 +9,8 @@ mod formats;
 mod layout;
 mod names;
 mod number;
+mod quick;
+mod scan;
 mod time;
 
 pub use clock::{Clock, RowOrder};
@@ -20,6 +22,7 @@ pub use formats::{FORMATS, Format};
 pub use layout::{ColumnChoice, Layout, Prices};
 pub use names::Names;
 pub use number::{Decimal, text_of};
+pub use quick::{Lesson, Quick};
 pub use time::{TimeForm, TimeFormat};
 
 use std::hash::BuildHasher;
@@ -84,6 +87,10 @@ impl Table {
             default_symbol: symbol,
             joined: Vec::new(),
         }
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.layout
     }
 
     /// The prices in each row: one, unless there is a column for each symbol.
@@ -294,7 +301,11 @@ impl Table {
 
     fn quote(&self, line: &[u8], sides: [usize; 2], is_best: bool) -> Result<TickBody, Fault> {
         let [bid, ask] = sides.map(|side| {
-            if is_missing(self.fields.get(line, side)) { Ok(0.0) } else { self.price(line, side) }
+            if is_missing(self.fields.get(line, side)) {
+                Ok(if self.layout.carries_sides { f64::NAN } else { 0.0 })
+            } else {
+                self.price(line, side)
+            }
         });
         // Beside the national best, the venue and condition are those of another quote.
         let venue = match self.optional(line, self.layout.venue.filter(|_| !is_best)) {
@@ -330,9 +341,14 @@ impl Table {
         if root.is_empty() {
             return Err(self.fault(line, column, Problem::Symbol));
         }
-        let Some(suffix) = suffix else { return Ok(root) };
-        self.joined.clear();
-        self.joined.extend(root.iter().chain(b".").chain(suffix));
+        if suffix.is_none() && self.layout.qualifiers.is_empty() {
+            return Ok(root);
+        }
+        let qualifiers = self.layout.qualifiers.iter().map(|&column| self.fields.get(line, column));
+        root.clone_into(&mut self.joined);
+        for part in suffix.into_iter().chain(qualifiers.filter(|text| !is_missing(text))) {
+            self.joined.extend(b".".iter().chain(part));
+        }
         Ok(&self.joined)
     }
 

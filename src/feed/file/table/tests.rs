@@ -177,6 +177,8 @@ fn a_header_without_what_is_needed_says_what_is_missing() {
         ("Date,Open,Close\n2024-03-20,1,2\n", "has no time of day"),
         ("time,price\n1.5149E+12,1\n1.5149E+12,2\n", "has lost digits"),
         ("time,price\n30:00.1,1\n", "has lost digits"),
+        ("when,date,price\n2024-03-20,2024-03-20,1\n", "has no time of day"),
+        ("timestamp,is_snapshot,side,price\n10:00,false,bid,1\n", "changes to an order book"),
         ("time,price\n34200,1\n", "--time-format"),
         ("time,price\n10:00,\"1,234\"\n", "--decimal"),
     ] {
@@ -234,6 +236,34 @@ fn values_tell_the_columns_that_names_do_not() {
         )),
         "time=when symbol=what price=level"
     );
+    for (header, row, expected) in [
+        (
+            "time,symbol,expiry,close\n",
+            "TIME,ES,2024-06-21,PRICE",
+            "time=time symbol=symbol symbol=expiry close=close",
+        ),
+        (
+            "time,venue,symbol,close\n",
+            "PAIR,SIDE,BTC,PRICE",
+            "time=time symbol=symbol symbol=venue close=close",
+        ),
+        (",time,close\n", "A,TIME,PRICE", "time=time symbol=1 close=close"),
+        ("time,bid,ask,close\n", "TIME,PRICE,101,99", "time=time bid=bid ask=ask"),
+        ("时间,甲,乙\n", "TIME,PRICE,SIZE", "time=时间 price=甲"),
+        ("Time,AMPM,Price\n", "TIME,PM,PRICE", "time=Time time=AMPM price=Price"),
+        ("Time,Open,Last\n", "TIME,PRICE,PRICE", "time=Time close=Last"),
+        ("", "TIME,99,101,100.01,PRICE,SIZE", "time=1 close=5"),
+    ] {
+        let row = |at: u32, price: f64| {
+            let row = row
+                .replace("TIME", &format!("09:{at:02}"))
+                .replace("PAIR", &format!("09:{:02}", at / 2));
+            row.replace("SIDE", ["x", "y"][at as usize % 2])
+                .replace("PRICE", &price.to_string())
+                .replace("SIZE", &size(at).to_string())
+        };
+        assert_eq!(roles(header, row), expected);
+    }
     assert_eq!(
         roles("time,last,bid,ask\n", |at, p| format!("09:{at:02},0,{p},{}", p + 0.02)),
         "time=time bid=bid ask=ask"

@@ -9,7 +9,7 @@ const SAMPLED_ROWS: usize = 400;
 
 /// The first lines of a text, split at one delimiter.
 pub struct Frame {
-    delimiter: u8,
+    pub delimiter: u8,
     lines: Vec<Vec<String>>,
     /// The index of the first line with values where the rows have them.
     first_row: usize,

@@ -3,6 +3,7 @@
 mod frame;
 mod prices;
 pub(super) mod sample;
+mod symbols;
 mod times;
 
 use std::collections::BTreeSet;
@@ -11,7 +12,6 @@ use jiff::civil::Date;
 
 use super::formats::{FORMATS, TABLE};
 use super::layout::{Conditions, RowKinds};
-use super::names::Meaning;
 use super::{ColumnChoice, DateForm, Decimal, Fields, Format, Layout, Names, Prices, TimeFormat};
 use crate::feed::file::bytes::lines;
 use frame::{Frame, Reading};
@@ -24,15 +24,6 @@ const MOST_COLUMNS: usize = crate::feed::MOST_SYMBOLS + 10;
 /// The earlier ones are rarer within a field, so they are tried first.
 const DELIMITERS: &[u8] = b"\t|;,^~ ";
 
-const SYMBOL: Meaning = Meaning {
-    names: "symroot symbol ticker sym instrument ric pair currencypair productid instrumentname instrumentid \
-            instid contract security mnemonic tscode code stock asset coin isin permno secid market name s \
-            代码 股票代码 证券代码",
-    words: "symbol ticker instrument pair",
-    unless: "type suffix volume",
-};
-/// The first names of [`SYMBOL`], which are believed whatever their values are.
-const PLAIN_SYMBOL: &str = "symroot symbol ticker sym instrument";
 const ROW_KIND: &str = "type event eventtype ticktype kind action";
 
 /// What is known of a table before it is seen.
@@ -56,7 +47,7 @@ pub enum LayoutError {
     )]
     NoPrice(Vec<String>),
     #[error(
-        "any of {0:?} could be the price; choose with --columns price=NAME, or bid=NAME,ask=NAME"
+        "any of {0:?} could be the price; choose with --columns price=NAME, close=NAME, or bid=NAME,ask=NAME"
     )]
     SeveralPrices(Vec<String>),
     #[error("the header has two columns named {0:?}; choose one by its number with --columns")]
@@ -67,7 +58,9 @@ pub enum LayoutError {
         "{name} {value:?} has lost digits, as when a spreadsheet saves it; export the file again"
     )]
     Rounded { name: String, value: String },
-    #[error("{name} {value:?} has no time of day; jumps show only in prices from within a day")]
+    #[error(
+        "{name} {value:?} has no time of day; jumps show only within a day, so if another column has it, pass --columns time=NAME"
+    )]
     Daily { name: String, value: String },
     #[error(
         "{name} {value:?} could be several times; pass --time-format s, ms, us, ns, hhmm, hhmmss or excel"
@@ -77,6 +70,8 @@ pub enum LayoutError {
         "the comma in {name} {value:?} could mark decimals or thousands; pass --decimal comma or point"
     )]
     Comma { name: String, value: String },
+    #[error("the rows are changes to an order book; replay its trades or its best quotes instead")]
+    BookUpdates,
     #[error("the table has over {MOST_COLUMNS} columns")]
     TooWide,
 }
@@ -99,6 +94,12 @@ impl Layout {
         let (mut inferred, mut failure) = (None::<Self>, None::<LayoutError>);
         for frame in frames {
             let frame = frame?;
+            // Any text parts at blanks, and what that gives would hide the real fault.
+            if frame.delimiter == b' '
+                && failure.as_ref().is_some_and(|error| !matches!(error, LayoutError::NoPrice(_)))
+            {
+                break;
+            }
             let mut has_header = false;
             for reading in frame.headed().chain(std::iter::once_with(|| frame.headless())) {
                 let (names, rows) = (&reading.sample.names.written, &reading.sample.rows);
@@ -174,7 +175,7 @@ impl Layout {
                 Some(format)
             })
         } else {
-            formats.find(|format| (format.has_header)(&sample.names))
+            formats.find(|format| (format.has_header)(&sample.names, &sample))
         };
         let format = hints.format.or(format).unwrap_or(&TABLE);
         Finder { sample: &sample, hints, format }.layout(lines_above as u64)
@@ -206,11 +207,13 @@ impl Finder<'_> {
             Prices::Quote { bid, ask, .. } => vec![*bid, *ask],
             Prices::BySymbol(columns) => columns.iter().map(|(column, _)| *column).collect(),
         };
-        let symbol = match found.prices {
-            Prices::BySymbol(_) => None,
-            _ if self.hints.columns.of("symbol").is_some() => named_symbol,
-            _ => named_symbol.or_else(|| self.separating_column(price_columns[0], &taken)),
+        let (symbol, qualifiers) = match found.prices {
+            Prices::BySymbol(_) => (None, Vec::new()),
+            _ => self.instrument(named_symbol, (price_columns[0], found.has_closes), &taken)?,
         };
+        if names.has("issnapshot") && !is_quote && self.hints.columns.of("price").is_none() {
+            return Err(LayoutError::BookUpdates);
+        }
         let conditions =
             if is_quote { "quotecondition qucond" } else { "salecondition trscond cond" };
         let kinds = self.row_kinds().filter(|_| !is_quote);
@@ -230,6 +233,8 @@ impl Finder<'_> {
             zone: times.zone,
             symbol,
             suffix: self.column("suffix", || names.find("symsuffix"))?,
+            qualifiers,
+            carries_sides: is_quote && names.has("flags") && names.has("last"),
             prices: found.prices,
             has_closes: found.has_closes,
             price_units: 1.0,
@@ -283,7 +288,8 @@ impl Finder<'_> {
         let sample = self.sample;
         let differs = |twin: usize| {
             sample.rows.is_empty()
-                || sample.kind(twin) == sample.kind(column)
+                || (sample.names.key(twin).len() > 1 || sample.label(twin) == sample.label(column))
+                    && sample.kind(twin) == sample.kind(column)
                     && !sample.cells(twin).eq(sample.cells(column))
         };
         if sample.names.twins(column).into_iter().any(|twin| twin != column && differs(twin)) {
@@ -292,71 +298,23 @@ impl Finder<'_> {
         Ok(())
     }
 
-    fn symbol(&self, taken: &[usize]) -> Result<Option<usize>, LayoutError> {
-        let (sample, names) = (self.sample, &self.sample.names);
-        let is_empty = |column| sample.rows.len() > 1 && sample.cells(column).all(str::is_empty);
-        if let Some(column) =
-            names.exact(PLAIN_SYMBOL).find(|column| !taken.contains(column) && !is_empty(*column))
-        {
-            return self.refuse_twins(column).map(|()| Some(column));
-        }
-        let is_name = |text: &str| text.chars().any(char::is_alphabetic) && !is_side(text);
-        let is_code = |column| {
-            names.has_word(column, "id code permno secid symbol ticker 代码 股票代码 证券代码")
-        };
-        let fits = |&column: &usize| {
-            !taken.contains(&column)
-                && match sample.kind(column) {
-                    Kind::Text => is_name(sample.first(column)),
-                    kind => kind.is_value() && is_code(column),
-                }
-        };
-        // Without a header, a symbol stands before the prices, and a venue or a side after them.
-        let first_number = (0..sample.width).find(|c| {
-            !taken.contains(c) && sample.kind(*c) == Kind::Number && !sample.is_counter(*c)
-        });
-        let unnamed = (0..first_number.unwrap_or(0)).filter(|_| names.written.is_empty());
-        Ok(names.candidates(&SYMBOL).chain(unnamed).find(fits))
-    }
-
-    /// A column that parts wild prices into calm series holds symbols, whatever its name.
-    fn separating_column(&self, price: usize, taken: &[usize]) -> Option<usize> {
-        let sample = self.sample;
-        let mixed = sample.roughness(price, None).filter(|mixed| *mixed > 0.001)?;
-        (0..sample.width.min(200))
-            .filter(|column| *column != price && !taken.contains(column))
-            .find(|&column| {
-                let is_code = sample.kind(column) == Kind::Text
-                    || sample.values(column).all(|text| text.parse::<u64>().is_ok());
-                let values: BTreeSet<&str> = sample.cells(column).collect();
-                let is_market = sample
-                    .names
-                    .has_word(column, "ex exchange venue cond condition scond size side type");
-                is_code
-                    && !is_market
-                    && !values.iter().any(|text| text.is_empty() || is_side(text))
-                    && 2 * values.len() <= sample.rows.len()
-                    && sample
-                        .roughness(price, Some(column))
-                        .is_some_and(|parted| 10.0 * parted < mixed)
-            })
-    }
-
     /// Where one column tells trades from bids and asks.
     fn row_kinds(&self) -> Option<RowKinds> {
         self.sample.names.exact(ROW_KIND).find_map(|column| {
             let kinds: BTreeSet<&str> = self.sample.values(column).collect();
-            let is_trade = |kind: &&str| ["trade", "last"].contains(&kind.to_lowercase().as_str());
-            let is_quote = |kind: &&str| {
-                ["bid", "ask", "quote"].iter().any(|word| kind.to_lowercase().contains(word))
+            let has = |kind: &str, words: &[&str]| {
+                words.iter().any(|word| kind.to_lowercase().contains(word))
+            };
+            let is_trade = |kind: &&str| {
+                has(kind, &["trade", "last"]) && !has(kind, &["cancel", "bid", "ask"])
             };
             let trades: Vec<String> =
-                kinds.iter().copied().filter(is_trade).map(String::from).collect();
-            (!trades.is_empty() && kinds.iter().any(is_quote)).then_some(RowKinds {
-                column,
-                trades,
-                halt: None,
-            })
+                kinds.iter().copied().filter(is_trade).chain(["TRADE"]).map(String::from).collect();
+            // In lower case and alone, bid and ask are the sides of trades.
+            let is_mixed = trades.len() > 1
+                && kinds.iter().any(|kind| has(kind, &["bid", "ask", "quote"]))
+                || kinds.contains("BID");
+            is_mixed.then_some(RowKinds { column, trades, halt: None })
         })
     }
 
@@ -390,10 +348,4 @@ impl Finder<'_> {
             _ => Ok(sample.decimal),
         }
     }
-}
-
-fn is_side(text: &str) -> bool {
-    ["buy", "sell", "bid", "ask", "true", "false", "trade"]
-        .iter()
-        .any(|side| side.eq_ignore_ascii_case(text))
 }

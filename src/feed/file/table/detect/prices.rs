@@ -6,16 +6,16 @@ use crate::feed::file::table::Prices;
 use crate::feed::file::table::names::Meaning;
 
 const PRICE: Meaning = Meaning {
-    names: "tradeprice price last lastprice mid",
-    words: "price px prc last mid midpoint ltp kurs preis prix cours precio preço prezzo 价格 最新价 成交价 цена",
+    names: "tradeprice price last lastprice mid ltp lp lasttradedprice",
+    words: "price px prc last mid midpoint ltp kurs preis prix cours precio preco preço prezzo 价格 最新 最新价 현재가 成交价 цена",
     unless: "bid bids ask asks offer open high low max min close start avg average change size qty \
              quantity volume vol strike limit settle settlement prev previous pre time date id weighted \
-             update updated upper lower",
+             update updated upper lower end closed",
 };
 const CLOSE: Meaning = Meaning {
     names: "close",
     words: "close closing schluss schlusskurs clôture cloture cierre fechamento 收盘 收盘价 закрытие",
-    unless: "bid ask offer time date prev previous pre adj adjusted",
+    unless: "bid ask offer time hora date prev previous pre adj adjusted",
 };
 /// Names that mean a price only where no better one is there.
 const WEAK_PRICE: Meaning = Meaning::exactly("p trade rate");
@@ -51,8 +51,16 @@ impl Finder<'_> {
     /// `taken` are the columns that hold something else.
     pub fn prices(&self, taken: &[usize], symbol: Option<usize>) -> Result<Found, LayoutError> {
         let fits = |column: usize| !taken.contains(&column) && self.sample.has_prices(column);
+        // In a table of ticks, a close that never moves is yesterday's.
+        let is_stale = |column| {
+            self.sample.names.has_word(column, "close")
+                && self.sample.roughness(column, symbol.as_slice()) == Some(0.0)
+        };
         let mut found = match self.chosen_prices()? {
-            None => self.named_prices(&fits, symbol)?,
+            None => match self.named_prices(&|column| fits(column) && !is_stale(column), symbol)? {
+                None => self.named_prices(&fits, symbol)?,
+                moving => moving,
+            },
             chosen => chosen,
         };
         if found.is_none() {
@@ -88,7 +96,13 @@ impl Finder<'_> {
         let one = |column: usize, has_closes| Ok(named(self.one_or_twins(column)?, has_closes));
         for (meaning, has_closes) in [(&PRICE, false), (&CLOSE, true)] {
             if let Some(column) = exact(meaning.names) {
-                return one(column, has_closes);
+                // Beside an open that changes with each row, `Last` is a bar's close.
+                let opens = names
+                    .column("open")
+                    .filter(|_| names.key(column) == "last" && !names.has("close"));
+                let is_bar = opens
+                    .is_some_and(|open| self.sample.roughness(open, symbol.as_slice()) > Some(0.0));
+                return one(column, has_closes || is_bar);
             }
         }
         for (sides, is_best) in [(BEST, true), (SIDES.each_ref().map(|side| side.names), false)] {
@@ -183,13 +197,23 @@ impl Finder<'_> {
         };
         let series: Vec<usize> = free.iter().copied().filter(is_series).collect();
         let is_of_trades = names.has("size volume qty quantity amount side open value ex exchange");
-        if series.len() >= 2 && symbol.is_none() && !is_of_trades {
+        let is_calm = |&column: &usize| {
+            sample.roughness(column, &[]).is_none_or(|roughness| roughness < 5.0 * ROUGHEST)
+        };
+        let has_labels = free
+            .iter()
+            .any(|&column| sample.kind(column) == Kind::Text && !names.key(column).is_empty());
+        let is_wide = series.len() >= 2
+            && series.iter().all(is_calm)
+            && !has_labels
+            && (series.len() > 6 || self.close_among(&series).is_none());
+        if is_wide && symbol.is_none() && !is_of_trades {
             let prices =
                 distinct(series.iter().map(|&column| (column, sample.label(column))).collect())?;
             return Ok(Found { prices, has_closes: false, is_named: true });
         }
 
-        let roughness = |column| sample.roughness(column, symbol).unwrap_or(0.0);
+        let roughness = |column| sample.roughness(column, symbol.as_slice()).unwrap_or(0.0);
         let is_smooth = |&column: &usize| {
             sample.kind(column) == Kind::Number
                 && sample.has_prices(column)
@@ -198,8 +222,8 @@ impl Finder<'_> {
         };
         let mut smooth: Vec<usize> = free.into_iter().filter(is_smooth).collect();
         let found = |prices, has_closes| Ok(Found { prices, has_closes, is_named: false });
-        if let Some(bar) = smooth.windows(4).find(|four| self.is_bar(four)) {
-            return found(Prices::One(bar[3]), true);
+        if let Some(close) = self.close_among(&smooth) {
+            return found(Prices::One(close), true);
         }
         // A constant is a lot size or a code, unless nothing moves.
         if let Some(&moving) = smooth.iter().find(|&&column| roughness(column) > 0.0) {
@@ -241,14 +265,27 @@ impl Finder<'_> {
             && self.mostly([bid, ask], 0.5, |bid, ask| bid < ask)
     }
 
-    /// Open, high, low and close, or with the low before the high.
-    fn is_bar(&self, four: &[usize]) -> bool {
-        let &[open, first, second, close] = four else { return false };
-        let is_between = |low, high| {
-            let pairs = [[low, open], [low, close], [open, high], [close, high]];
-            pairs.into_iter().all(|pair| self.mostly(pair, 0.95, |a, b| a <= b))
+    /// Of four adjacent columns in which two bound the others, the later of those others.
+    fn close_among(&self, columns: &[usize]) -> Option<usize> {
+        let bounds = |four: &[usize], holds: fn(f64, f64) -> bool| {
+            let bounds_all =
+                |&bound: &usize| four.iter().all(|&other| self.mostly([bound, other], 0.95, holds));
+            four.iter().copied().filter(bounds_all).collect::<Vec<_>>()
         };
-        self.is_near(first, second) && (is_between(second, first) || is_between(first, second))
+        columns.windows(4).take(50).find_map(|four| {
+            let [highs, lows] = [bounds(four, |a, b| a >= b), bounds(four, |a, b| a <= b)];
+            // In a short file the close can be the high throughout, so the earlier column is the bound.
+            let (high, low) =
+                (*highs.first()?, *lows.iter().rfind(|low| **low != four[3]).or(lows.first())?);
+            let inner: Vec<usize> =
+                four.iter().copied().filter(|column| ![high, low].contains(column)).collect();
+            // Four series of different levels bound each other too, but never meet.
+            let meet = |bound| {
+                inner.iter().any(|&column| self.mostly([bound, column], 0.02, |a, b| a == b))
+                    || self.sample.names.written.is_empty()
+            };
+            inner.last().copied().filter(|_| self.is_near(high, low) && meet(high) && meet(low))
+        })
     }
 
     fn several(&self, columns: &[usize]) -> LayoutError {

@@ -53,6 +53,10 @@ impl Kind {
     }
 }
 
+pub fn key_of<'a>(row: &'a [String], columns: &[usize]) -> Vec<Option<&'a String>> {
+    columns.iter().map(|&column| row.get(column)).collect()
+}
+
 /// The rows under one header.
 pub struct Sample<'a> {
     pub names: Names,
@@ -136,12 +140,12 @@ impl<'a> Sample<'a> {
     }
 
     /// The mean size of the log change from a row to the next of its `group`.
-    pub fn roughness(&self, column: usize, group: Option<usize>) -> Option<f64> {
+    pub fn roughness(&self, column: usize, group: &[usize]) -> Option<f64> {
         let mut last = HashMap::new();
         let changes: Vec<f64> = (self.numbers(column).into_iter().zip(&self.rows))
             .filter_map(|(number, row)| {
                 let number = number.filter(|number| *number > 0.0)?;
-                let before = last.insert(group.and_then(|group| row.get(group)), number)?;
+                let before = last.insert(key_of(row, group), number)?;
                 Some((number / before).ln().abs())
             })
             .collect();

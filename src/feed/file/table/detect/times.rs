@@ -11,9 +11,9 @@ use crate::market::{DAY, HOUR, MILLISECOND, Nanos, SECOND};
 
 const TIME: Meaning = Meaning {
     names: "dt timestamp datetime datetimeutc timem time ts tsevent siptimestamp transacttime \
-            transactiontime tradetime exchangetime opentime windowstart unix epoch t date \
+            transactiontime tradetime exchangetime opentime windowstart unix epoch t date msofday \
             zeit uhrzeit zeitstempel heure hora 时间 время",
-    words: "time timestamp datetime ts date dates epoch unix stamp datum fecha",
+    words: "time timestamp datetime ts date dates epoch unix stamp datum fecha hora tm 체결시간",
     unless: "zone delta offset expiry expiration maturity settlement delivery nano",
 };
 const DATE: Meaning = Meaning {
@@ -60,7 +60,8 @@ impl Finder<'_> {
     pub fn times(&self) -> Result<Times, LayoutError> {
         let (sample, names) = (self.sample, &self.sample.names);
         let mut format = self.hints.time_format.clone().unwrap_or_default();
-        let (time, is_named) = match self.chosen("time")?.filter(|columns| !columns.is_empty()) {
+        let (mut time, is_named) = match self.chosen("time")?.filter(|columns| !columns.is_empty())
+        {
             Some(columns) => (columns, true),
             None => match self.time_in_fields() {
                 Some((columns, pattern)) if format.time == TimeForm::Plain => {
@@ -70,7 +71,7 @@ impl Finder<'_> {
                 _ => self.time_column()?,
             },
         };
-        let is_whole = time.len() > 1 || matches!(sample.kind(time[0]), Kind::Epoch);
+        let is_whole = time.len() > 2 || matches!(sample.kind(time[0]), Kind::Epoch);
         let date = match self.chosen("date")? {
             Some(columns) => columns.first().copied(),
             None => self.date_column(time[0], &format).filter(|_| !is_whole),
@@ -81,6 +82,20 @@ impl Finder<'_> {
         if format.date == DateForm::Plain {
             format.date = self.date_form([date.unwrap_or(time[0]), time[0]]);
         }
+        if let (&[clock], None, None) = (&time[..], date, self.hints.date)
+            && sample.kind(clock) == Kind::Clock
+            && self.hints.columns.of("time").is_none()
+        {
+            time[0] = sample.of_kind(Kind::Moment).next().unwrap_or(clock);
+        }
+        let is_half_of_day = |column: &usize| {
+            sample.values(*column).all(|text| ["AM", "PM"].contains(&text.to_uppercase().as_str()))
+        };
+        time.extend(
+            sample
+                .of_kind(Kind::Text)
+                .find(|column| *column == time[time.len() - 1] + 1 && is_half_of_day(column)),
+        );
         let subsecond =
             [("timemnano", 1), ("updatemillisec millisecond milliseconds millis", MILLISECOND)]
                 .into_iter()
@@ -103,7 +118,12 @@ impl Finder<'_> {
 
     fn time_column(&self) -> Result<(Vec<usize>, bool), LayoutError> {
         let sample = self.sample;
-        let named: Vec<usize> = sample.names.candidates(&TIME).collect();
+        let mut named: Vec<usize> = sample.names.candidates(&TIME).collect();
+        // Binance's `t` is a bar's start or a trade's id, and `T` its end or its time.
+        let is_start = |&column: &usize| sample.label(column) == "t" && sample.kind(column) == Kind::Epoch && sample.first(column).len() > 10;
+        if named.iter().any(is_start) {
+            named.retain(|&column| sample.label(column) != "T");
+        }
         let is_midnight =
             |text: &str| Written::parse(text.as_bytes()).is_none_or(|time| time.of_day == 0);
         let has_clock = |&column: &usize| match sample.kind(column) {
@@ -124,7 +144,17 @@ impl Finder<'_> {
             });
             let after_date = sample.of_kind(Kind::Date).map(|date| date + 1).chain([0]);
             let counts = after_date.filter(|&column| {
-                sample.names.written.is_empty() && sample.kind(column) == Kind::Number
+                let is_whole_and_rising =
+                    sample.values(column).map(|text| text.parse::<u64>().ok()).take(20).is_sorted()
+                        && !sample.first(column).contains(['.', ',']);
+                let has_one_date = column > 0
+                    && sample.rows.len() > 2
+                    && sample
+                        .cells(column - 1)
+                        .take(3)
+                        .all(|date| date == sample.first(column - 1));
+                sample.kind(column) == Kind::Number
+                    && (sample.names.written.is_empty() || has_one_date && is_whole_and_rising)
             });
             clocks.chain(epochs).chain(counts).find(has_clock)
         };
@@ -206,7 +236,7 @@ impl Finder<'_> {
             return Err(LayoutError::Rounded { name, value });
         }
         let has_only_dates = sample.values(column).all(|text| Kind::of(text) == Kind::Date);
-        if has_only_dates && !value.is_empty() && date.is_none() && self.format.name != "taq" {
+        if has_only_dates && !value.is_empty() && self.format.name != "taq" {
             return Err(LayoutError::Daily { name, value });
         }
         let Some(&(largest, _)) = counts.iter().max() else { return Ok(TimeForm::Plain) };

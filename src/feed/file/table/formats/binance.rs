@@ -8,7 +8,7 @@ pub static FORMAT: Format = Format {
         let klines = ["-1s-", "-1m-", "-3m-", "-5m-", "-15m-", "-30m-", "-1h-", "-2h-", "-4h-"];
         name_before(path, &[&["-trades-", "-aggTrades-", "-bookTicker-"][..], &klines].concat())
     },
-    has_header: |names| {
+    has_header: |names, _| {
         names.has("isbuyermaker")
             || names.has("opentime") && names.has("closetime")
             || names.has("updateid") && names.has("bestbidqty")

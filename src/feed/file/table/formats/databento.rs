@@ -8,7 +8,7 @@ use crate::feed::file::table::layout::RowKinds;
 
 pub static FORMAT: Format = Format {
     zone: || Some(TimeZone::UTC),
-    has_header: |names| {
+    has_header: |names, _| {
         names.has("tsevent") && names.has("instrumentid") && names.has("rtype publisherid")
     },
     adjust: |layout, sample, hints| {

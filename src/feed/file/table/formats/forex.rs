@@ -32,7 +32,7 @@ pub static DUKASCOPY: Format = Format {
     calendar: |_| Calendar::fx(),
     zone: || Some(TimeZone::UTC),
     symbol_in: pair_in,
-    has_header: |names| {
+    has_header: |names, _| {
         names.has("gmttime localtime") && (names.has("askvolume") || names.key(0) == "gmttime")
     },
     ..Format::plain("dukascopy", "Dukascopy")

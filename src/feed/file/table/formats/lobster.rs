@@ -10,7 +10,7 @@ pub static FORMAT: Format = Format {
     calendar: |_| Calendar::nyse(),
     symbol_in: |path| name_before(path, &["_"]),
     counts_seconds: true,
-    has_header: |names| names.has("time") && names.has("orderid") && names.has("direction"),
+    has_header: |names, _| names.has("time") && names.has("orderid") && names.has("direction"),
     missing_header: |sample| {
         let is_message = matches!(sample.width, 6 | 7)
             && sample.kind(0) == Kind::Number

@@ -11,7 +11,7 @@ pub static FORMAT: Format = Format {
         Some(("C", _)) => Calendar::fx(),
         _ => Calendar::nyse(),
     },
-    has_header: |names| {
+    has_header: |names, _| {
         names.has("ticker") && names.has("siptimestamp windowstart participanttimestamp")
     },
     adjust: |layout, sample, _| {

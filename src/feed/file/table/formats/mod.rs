@@ -49,7 +49,7 @@ pub struct Format {
     pub(super) has_suffix_after_blank: bool,
     /// Whether a number such as 34200 is seconds after midnight.
     pub(super) counts_seconds: bool,
-    pub(super) has_header: fn(&Names) -> bool,
+    pub(super) has_header: fn(&Names, &Sample<'_>) -> bool,
     /// The names for rows that come without any, if they are this vendor's.
     pub(super) missing_header: fn(&Sample<'_>) -> Option<&'static str>,
     /// Changes what the general rules have found.
@@ -67,7 +67,7 @@ impl Format {
             has_trailer: false,
             has_suffix_after_blank: false,
             counts_seconds: false,
-            has_header: |_| false,
+            has_header: |_, _| false,
             missing_header: |_| None,
             adjust: |_, _, _| {},
         }

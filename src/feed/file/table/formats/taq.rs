@@ -8,7 +8,7 @@ pub static DAILY: Format = Format {
     calendar: |_| Calendar::nyse(),
     has_trailer: true,
     has_suffix_after_blank: true,
-    has_header: |names| {
+    has_header: |names, _| {
         names.has("salecondition tradecorrectionindicator quotecondition offerprice bestofferprice")
             || names.has("tradeprice")
                 && [0, 1, 2].map(|column| names.key(column)) == ["time", "exchange", "symbol"]
@@ -19,12 +19,19 @@ pub static DAILY: Format = Format {
 pub static WRDS: Format = Format {
     calendar: |_| Calendar::nyse(),
     counts_seconds: true,
-    has_header: |names| {
+    has_header: |names, sample| {
+        // Futures and coins come under these three names too, with digits or longer symbols.
+        let is_stock = |symbol: &str| {
+            symbol.split(['.', ' ']).next().is_some_and(|root| {
+                root.len() <= 5 && root.bytes().all(|byte| byte.is_ascii_alphabetic())
+            })
+        };
+        let starts_with_stock = names.column("symbol").is_some_and(|column| {
+            (0..column).all(|before| names.key(before).is_empty()) && is_stock(sample.first(column))
+        });
         let is_monthly = ["symbol", "date", "time"].iter().all(|name| names.has(name))
             && !names.has("close dt")
-            && (has_taq_columns(names)
-                || (0..2).map(|column| names.key(column)).find(|key| !key.is_empty())
-                    == Some("symbol"));
+            && (has_taq_columns(names) || starts_with_stock);
         names.has("symroot timem") || is_monthly
     },
     ..Format::plain("wrds", "WRDS TAQ")
@@ -32,7 +39,7 @@ pub static WRDS: Format = Format {
 
 pub static HIGHFREQUENCY: Format = Format {
     calendar: |_| Calendar::nyse(),
-    has_header: |names| names.has("dt") && (names.has("symbol") || has_taq_columns(names)),
+    has_header: |names, _| names.has("dt") && (names.has("symbol") || has_taq_columns(names)),
     ..Format::plain("highfrequency", "TAQ in the layout of R's highfrequency")
 };
 

@@ -3,7 +3,7 @@
 use super::Format;
 
 pub static FORMAT: Format = Format {
-    has_header: |names| {
+    has_header: |names, _| {
         ["exchange", "symbol", "timestamp", "localtimestamp"].iter().all(|name| names.has(name))
     },
     adjust: |layout, sample, _| layout.trade_id = sample.names.column("id"),

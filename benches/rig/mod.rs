@@ -1,0 +1,121 @@
+//! Runs and measures processes, on Linux.
+
+pub mod load;
+
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+pub type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
+
+pub const JUMPWATCH: &str = env!("CARGO_BIN_EXE_jumpwatch");
+const ROUNDS: usize = 5;
+
+fn command(folder: &Path, line: &str) -> Command {
+    let mut words = line.split(' ');
+    let mut command = Command::new(words.next().unwrap_or_default());
+    command.args(words).current_dir(folder).stdout(Stdio::null()).stderr(Stdio::null());
+    command
+}
+
+/// The seconds that `line` takes.
+pub fn run(folder: &Path, line: &str) -> Outcome<f64> {
+    let start = Instant::now();
+    if command(folder, line).status()?.success() {
+        Ok(start.elapsed().as_secs_f64())
+    } else {
+        Err(format!("{line} failed").into())
+    }
+}
+
+/// The least time of each command. They take turns, so that all meet the same noise.
+pub fn fastest(folder: &Path, lines: &[String]) -> Outcome<Vec<f64>> {
+    let mut least = vec![f64::INFINITY; lines.len()];
+    for index in (0..lines.len()).cycle().take(ROUNDS * lines.len()) {
+        least[index] = least[index].min(run(folder, &lines[index])?);
+    }
+    Ok(least)
+}
+
+fn peak_of(process: &Child) -> Option<u64> {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", process.id())).ok()?;
+    Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<u64>().ok()? / 1024)
+}
+
+pub fn peak_mebibytes(folder: &Path, line: &str) -> Outcome<u64> {
+    let (mut process, mut peak) = (command(folder, line).spawn()?, 0);
+    while process.try_wait()?.is_none() {
+        peak = peak_of(&process).unwrap_or(peak);
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    Ok(peak)
+}
+
+pub struct Daemon {
+    process: Child,
+    address: String,
+}
+
+pub struct Metrics(String);
+
+impl Metrics {
+    /// Of the series that start with `prefix`.
+    pub fn sum(&self, prefix: &str) -> f64 {
+        self.0
+            .lines()
+            .filter(|line| line.starts_with(prefix))
+            .filter_map(|line| line.rsplit(' ').next()?.parse::<f64>().ok())
+            .sum()
+    }
+}
+
+impl Daemon {
+    pub fn start(folder: &Path, arguments: &str) -> Outcome<Self> {
+        let mut command =
+            command(folder, &format!("{JUMPWATCH} run --listen 127.0.0.1:0 {arguments}"));
+        let mut process = command.env("MASSIVE_API_KEY", "none").stderr(Stdio::piped()).spawn()?;
+        let mut log =
+            BufReader::new(process.stderr.take().ok_or("no log")?).lines().map_while(Result::ok);
+        let address = log.find_map(|line| {
+            Some(line.split_once("listening on ")?.1.split(' ').next()?.to_owned())
+        });
+        std::thread::spawn(move || log.count());
+        Ok(Self { process, address: address.ok_or("the daemon did not start")? })
+    }
+
+    /// The metrics, as soon as the sum of those that start with `prefix` passes `is_reached`.
+    pub fn metrics_once(&self, prefix: &str, is_reached: impl Fn(f64) -> bool) -> Outcome<Metrics> {
+        let deadline = Instant::now() + Duration::from_secs(120);
+        while Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(200));
+            let metrics =
+                Metrics(reqwest::blocking::get(format!("{}/metrics", self.address))?.text()?);
+            if is_reached(metrics.sum(prefix)) {
+                return Ok(metrics);
+            }
+        }
+        Err(format!("{prefix} did not get there").into())
+    }
+
+    pub fn peak_mebibytes(&self) -> Outcome<u64> {
+        Ok(peak_of(&self.process).ok_or("the daemon has ended")?)
+    }
+
+    pub fn cpu_seconds(&self) -> Outcome<f64> {
+        cpu_seconds(&self.process)
+    }
+}
+
+/// Of a process that has not been waited for.
+pub fn cpu_seconds(process: &Child) -> Outcome<f64> {
+    let stat = std::fs::read_to_string(format!("/proc/{}/stat", process.id()))?;
+    // User and system time, in hundredths of a second.
+    Ok(stat.split(' ').skip(13).take(2).flat_map(str::parse::<f64>).sum::<f64>() / 100.0)
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        _ = self.process.kill().and_then(|()| self.process.wait());
+    }
+}
