@@ -22,11 +22,13 @@ mod feed;
 mod figures;
 mod metrics;
 mod pipeline;
+mod report;
 mod sim;
 mod sink;
 mod store;
 #[cfg(test)]
 mod testing;
+mod view;
 mod web;
 
 /// The entry point of the binary. It is not part of the library's interface.

@@ -11,7 +11,7 @@ use crate::config::ConfigError;
 use crate::feed::file::ReadError;
 use crate::store::StoreError;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Failure {
     /// The command, the config or the input cannot be used: status 2.
     Refused(String),

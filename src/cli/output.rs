@@ -7,10 +7,12 @@ use std::sync::Arc;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::failure::Failure;
+use super::failure::{Failure, note};
 use crate::config::Options;
+use crate::event::{Event, Summary};
 use crate::metrics::Metrics;
 use crate::pipeline::Report;
+use crate::report::About;
 use crate::sink::{Folder, JsonLines, Sink, Terminal};
 use crate::web::{self, Board};
 
@@ -33,6 +35,15 @@ impl Output {
             Box::new(Terminal::new(is_live))
         };
         Ok(Self { stdout: Some(stdout), folder: options.out.as_ref().map(create).transpose()? })
+    }
+
+    /// Ends a replay's output. The report is written whatever becomes of standard output.
+    pub fn finish(&mut self, summary: &Summary, about: &About) -> Result<(), Failure> {
+        let written = self.write(&[Report::Event(Event::Summary(Box::new(summary.clone())))]);
+        let Some((path, folder)) = &mut self.folder else { return written };
+        folder.write_report(summary, about).map_err(Failure::writing(path.display()))?;
+        note(format_args!("the charts are in {}", path.join("report.html").display()));
+        written
     }
 
     /// Writes `reports` through, so that what was found is kept whatever happens next.

@@ -9,7 +9,7 @@ use etcetera::BaseStrategy;
 use tracing::info;
 use tracing_subscriber::EnvFilter;
 
-use super::failure::Failure;
+use super::failure::{Failure, note};
 use super::output::{Output, serve};
 use super::printer::Printer;
 use crate::config::values::{LogFormat, Setting};
@@ -145,6 +145,10 @@ pub(super) fn watch(
     let printer = Printer::start(Output::open(options, true)?, &board);
     start_log(options.log_format.unwrap_or(LogFormat::Text));
     info!(state = %path.display(), "listening on http://{address}");
+
+    if options.log_format != Some(LogFormat::Json) {
+        note(format_args!("open http://{address}/ to watch"));
+    }
 
     let reload = &|| read_again().and_then(|options| plan_of(&options)).map_err(Failure::message);
     let publish = |news| printer.publish(news);

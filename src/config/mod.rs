@@ -132,11 +132,11 @@ options! {
 
     /// Events as JSON lines, instead of text for people
     json: bool, "JUMPWATCH_JSON", "Output", (num_args = 0, default_missing_value = "true");
-    /// Also write events.jsonl, jumps.csv, days.csv, tests.csv and bars.csv to this folder
+    /// Also write report.html, events.jsonl, jumps.csv, days.csv, tests.csv and bars.csv to this folder
     out: PathBuf, "JUMPWATCH_OUT", "Output", (value_name = "DIR");
     /// The SQLite file of events, days and open prices [default for run: in the user's data folder]
     state: PathBuf, "JUMPWATCH_STATE", "Output", (value_name = "FILE");
-    /// Serve /metrics, /healthz, /readyz and /api here [default for run and demo: 127.0.0.1:9184]
+    /// Serve the live page, /metrics, /healthz, /readyz and /api here [default for run and demo: 127.0.0.1:9184]
     listen: SocketAddr, "JUMPWATCH_LISTEN", "Output", (value_name = "ADDR");
     /// The instruments that get metrics of their own [default: 500]
     metric_symbols: Count, "JUMPWATCH_METRIC_SYMBOLS", "Output", (value_name = "N");

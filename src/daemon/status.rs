@@ -27,6 +27,9 @@ pub fn refresh(feeds: &[Arc<Feed>], board: &Board) {
             .session_open
             .set(feed.spec.calendar.session_at(Timestamp::wall()).is_some().into());
     }
+    board.set_feeds(
+        feeds.iter().map(|feed| (feed.spec.name.clone(), feed.metrics.clone())).collect(),
+    );
     let down: Vec<&str> =
         feeds.iter().filter(|feed| !feed.is_up()).map(|feed| feed.spec.name.as_str()).collect();
     board.set_problem(

@@ -78,7 +78,7 @@ impl Mean {
     fn roll(&mut self, term: Partial) {
         match self.slots.get_mut(self.next) {
             Some(slot) => *slot = term,
-            None => self.slots.push(term),
+            None => self.grow(term),
         }
         self.this_lap = self.this_lap.plus(term);
         self.next += 1;
@@ -90,6 +90,15 @@ impl Mean {
             }
             (self.next, self.this_lap) = (0, Partial::default());
         }
+    }
+
+    /// Doubles the room, but never past a lap.
+    #[inline(never)]
+    fn grow(&mut self, term: Partial) {
+        if self.next == self.slots.capacity() {
+            self.slots.reserve_exact((self.next + 32).min(self.lap - self.next));
+        }
+        self.slots.push(term);
     }
 
     /// The returns within the horizon.

@@ -122,6 +122,13 @@ impl Bars {
         (self.ticks > 0 && self.gap.is_none()).then_some(self.last.price)
     }
 
+    /// The open bar's return so far, and the least that could be a jump.
+    pub fn open_move(&self) -> Option<(f64, f64)> {
+        let log_return = self.bar.as_ref().map_or(0.0, |bar| log_return(bar.from, self.last.price));
+        Some((log_return, self.plan.least_sigmas * self.judge.sigma()?))
+            .filter(|_| self.price().is_some())
+    }
+
     pub fn variance(&self) -> RollingVariance {
         self.rolling.variance()
     }
@@ -265,7 +272,12 @@ impl Bars {
         for empty in day.bar + 1..=bar {
             if self.plan.settings.reports_bars {
                 let end = day.period.bar_end(empty, self.plan.settings.bar.nanos());
-                out.push(self.reporter.bar(end, self.last.price, 0.0, self.judge.sigma()));
+                out.push(self.reporter.bar(
+                    end,
+                    self.last.price,
+                    0.0,
+                    [self.judge.sigma(), self.rolling.local()],
+                ));
             }
             self.judge.skip_bar();
             self.rolling.push_bar(0.0);
@@ -293,7 +305,7 @@ impl Bars {
                 bar.end,
                 self.last.price,
                 closed.log_return,
-                self.judge.sigma(),
+                [self.judge.sigma(), self.rolling.local()],
             ));
         }
         let finding = self.judge.close_bar(bar.end, closed.log_return);

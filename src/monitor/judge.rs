@@ -59,11 +59,7 @@ impl Judge {
                 Detector::Lm => lm.critical_sigmas(level),
             });
         let (detector, alpha) = (settings.detector, settings.alpha);
-        let critical = [
-            calibrated.critical_sigmas(alpha),
-            abd.critical_sigmas(alpha),
-            lm.critical_sigmas(alpha),
-        ];
+        let critical = [plan.least_sigmas, abd.critical_sigmas(alpha), lm.critical_sigmas(alpha)];
         Self {
             // With a margin for rounding.
             quiet_sigmas: 0.999 * critical.into_iter().fold(BURST_SIGMAS, f64::min),

@@ -53,7 +53,8 @@ use crate::clean::{PrintFilter, QuoteBook};
 use crate::estimate::UNCHANGED;
 use crate::event::{Event, GapCause, RollingVariance};
 use crate::market::{
-    LocalTime, Nanos, PeriodFinder, Quote, SECOND, Standing, Symbol, Tick, TickBody, Timestamp,
+    BarLength, LocalTime, Nanos, PeriodFinder, Quote, SECOND, Standing, Symbol, Tick, TickBody,
+    Timestamp,
 };
 use bars::Bars;
 use settings::Plan;
@@ -90,6 +91,17 @@ pub struct Bar {
     pub log_return: f64,
     /// The calibrated detector's standard deviation for that return, known before the bar.
     pub sigma: Option<f64>,
+    pub(crate) context: BarContext,
+}
+
+/// What a chart needs beside a bar's own figures.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct BarContext {
+    pub length: BarLength,
+    /// No bar under this many of its sigmas is a jump to the calibrated detector.
+    pub least_sigmas: f32,
+    /// The local volatility, annualised.
+    pub volatility: Option<f32>,
 }
 
 /// Cleans one instrument's ticks, cuts them into bars, and tests each bar.

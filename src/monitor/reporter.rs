@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::judge::{Finding, Kind};
 use super::settings::Plan;
 use super::tape::Print;
-use super::{Bar, Output, log_return};
+use super::{Bar, BarContext, Output, log_return};
 use crate::detect::intraday::Reading;
 use crate::event::{self, Event, Gap, GapCause, Move, Retraction, RollingVariance, Warning};
 use crate::market::{LocalTime, Symbol, Timestamp};
@@ -30,13 +30,24 @@ impl Reporter {
         Self { symbol, plan }
     }
 
-    pub fn bar(&self, end: Timestamp, price: f64, log_return: f64, sigma: Option<f64>) -> Output {
+    pub fn bar(
+        &self,
+        end: Timestamp,
+        price: f64,
+        log_return: f64,
+        [sigma, variance]: [Option<f64>; 2],
+    ) -> Output {
         Output::Bar(Bar {
             symbol: self.symbol.clone(),
             time: self.local(end),
             price,
             log_return,
             sigma,
+            context: BarContext {
+                length: self.plan.settings.bar,
+                least_sigmas: self.plan.least_sigmas as f32,
+                volatility: variance.map(|variance| self.plan.annualised(variance) as f32),
+            },
         })
     }
 

@@ -16,6 +16,10 @@ pub(crate) struct Snapshot {
     pub passed: u64,
     pub dropped: Dropped,
     pub variance: RollingVariance,
+    /// Annualised.
+    pub volatility: Option<f64>,
+    /// The open bar's return so far, and the least that could be a jump.
+    pub open_move: Option<(f64, f64)>,
     pub detector_is_warm: bool,
     /// Whether LM's window is full.
     pub textbook_is_warm: bool,
@@ -76,12 +80,15 @@ impl Monitor {
         let [detector_is_warm, textbook_is_warm] = self.bars.warmth();
         let filtered = [DropReason::BadPrint, DropReason::Unconfirmed]
             .map(|reason| self.dropped.count(reason));
+        let variance = self.variance();
         Snapshot {
             symbol: self.symbol().clone(),
             last: self.bars.last().map(|last| (last.time.in_zone(zone), last.price)),
             passed: self.ticks() + filtered.iter().sum::<u64>() + self.filter.held() as u64,
             dropped: self.dropped.clone(),
-            variance: self.variance(),
+            variance,
+            volatility: variance.local.map(|variance| self.plan.annualised(variance)),
+            open_move: self.bars.open_move(),
             detector_is_warm,
             textbook_is_warm,
         }

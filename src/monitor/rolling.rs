@@ -75,17 +75,17 @@ impl Rolling {
         self.preaveraged.on_gap();
     }
 
+    pub fn local(&self) -> Option<f64> {
+        self.threshold.local().value().map(|variance| variance * self.bars.session as f64)
+    }
+
     pub fn variance(&self) -> RollingVariance {
         RollingVariance {
             realized: self.bars.to_session(self.realized.value()),
             bipower: self.bars.to_session(self.bipower.value()),
             threshold: self.bars.to_session(self.threshold.value()),
             preaveraged: self.steps.to_session(self.preaveraged.value()),
-            local: self
-                .threshold
-                .local()
-                .value()
-                .map(|variance| variance * self.bars.session as f64),
+            local: self.local(),
         }
     }
 }

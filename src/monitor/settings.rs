@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::clean::Cleaning;
 use crate::detect::Alpha;
+use crate::detect::intraday::Calibrated;
 use crate::event::Detector;
 use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos, nanos};
 
@@ -90,6 +91,8 @@ pub(super) struct Plan {
     /// The detector's bars in a full session.
     pub session_bars: usize,
     pub window_bars: usize,
+    /// The size, in its sigmas, from which a bar can be a jump to the calibrated detector.
+    pub least_sigmas: f64,
     /// `None` where silence is never a gap.
     pub silence: Option<Nanos>,
     pub filters_prints: bool,
@@ -119,11 +122,18 @@ impl Plan {
             steps,
             resolution,
             session_bars: settings.calendar.regular_bars(bar),
+            least_sigmas: Calibrated::new(bar, steps, settings.calendar.regular_bars(bar))
+                .critical_sigmas(settings.alpha),
             window_bars: ((window / bar.nanos()) as usize).max(5),
             silence: settings.calendar.is_continuous().then(|| silence.max(3 * resolution.nanos())),
             filters_prints: settings.cleaning == Cleaning::Standard && settings.spacing.is_none(),
             settings: settings.clone(),
         })
+    }
+
+    /// The volatility a year of a `variance` per session.
+    pub fn annualised(&self, variance: f64) -> f64 {
+        (variance * self.settings.calendar.sessions_a_year()).sqrt()
     }
 
     pub fn step_length(&self) -> Nanos {

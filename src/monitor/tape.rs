@@ -25,9 +25,24 @@ struct Stretch {
     last_time: Timestamp,
     first_slot: u32,
     last_slot: u32,
-    /// Side by side; as pairs they would take a third more memory.
-    slots: Vec<u32>,
+    /// A bit for each slot from the first on, set for those that have a price.
+    has_price: Vec<u64>,
     prices: Vec<f64>,
+}
+
+impl Stretch {
+    /// The slot of each price.
+    fn slots(&self) -> Vec<u32> {
+        let mut slots = Vec::with_capacity(self.prices.len());
+        for (mut bits, first) in self.has_price.iter().copied().zip((self.first_slot..).step_by(64))
+        {
+            while bits != 0 {
+                slots.push(first + bits.trailing_zeros());
+                bits &= bits - 1;
+            }
+        }
+        slots
+    }
 }
 
 impl Tape {
@@ -42,13 +57,13 @@ impl Tape {
     /// Starts the day, or goes on after a gap.
     pub fn resume(&mut self, period: &Period, first: Print) {
         let slot = period.bar_at(first.time, self.slot.nanos());
-        let (slots, prices) = (Vec::new(), Vec::new());
+        let (has_price, prices) = (Vec::new(), Vec::new());
         self.stretches.push(Stretch {
             first,
             last_time: first.time,
             first_slot: slot,
             last_slot: slot,
-            slots,
+            has_price,
             prices,
         });
     }
@@ -57,11 +72,16 @@ impl Tape {
     pub fn record(&mut self, period: &Period, print: Print) {
         self.extend_to(period, print.time);
         let Some(stretch) = self.stretches.last_mut() else { return };
-        if stretch.slots.last() == Some(&stretch.last_slot) {
+        let place = (stretch.last_slot - stretch.first_slot) as usize;
+        let (word, bit) = (place / 64, 1 << (place % 64));
+        stretch.has_price.resize(word + 1, 0);
+        if stretch.has_price[word] & bit != 0 {
             stretch.prices.pop();
-        } else {
-            stretch.slots.push(stretch.last_slot);
+        } else if stretch.prices.len() == stretch.prices.capacity() {
+            // These are most of the memory of a market, so they do not grow by doubling.
+            stretch.prices.reserve_exact(stretch.prices.len() / 4 + 16);
         }
+        stretch.has_price[word] |= bit;
         stretch.prices.push(print.price);
     }
 
@@ -90,7 +110,7 @@ impl Tape {
         let waits = self
             .stretches
             .iter()
-            .flat_map(|stretch| stretch.slots.windows(2).map(|pair| pair[1] - pair[0]));
+            .filter_map(|stretch| stretch.slots().windows(2).map(|pair| pair[1] - pair[0]).max());
         Nanos::from(waits.max().unwrap_or(0)) * self.slot.nanos()
     }
 
@@ -112,12 +132,11 @@ impl Tape {
             let bars = (last_bar + 1 - first_bar) as usize;
             returns.resize(start + bars, 0.0);
             empty_bars += bars;
-            let (mut price, mut next) = (stretch.first.price, 0);
-            while let Some(slot) = stretch.slots.get(next) {
+            let (slots, mut price, mut next) = (stretch.slots(), stretch.first.price, 0);
+            while let Some(slot) = slots.get(next) {
                 let number = slot.div_ceil(slots_a_bar);
-                let most = stretch.slots.len().min(next + slots_a_bar as usize);
-                next +=
-                    stretch.slots[next..most].partition_point(|&slot| slot <= number * slots_a_bar);
+                let most = slots.len().min(next + slots_a_bar as usize);
+                next += slots[next..most].partition_point(|&slot| slot <= number * slots_a_bar);
                 let close = stretch.prices[next - 1];
                 returns[start + (number - first_bar) as usize] +=
                     log_return(std::mem::replace(&mut price, close), close);

@@ -2,14 +2,16 @@
 
 use std::borrow::Cow;
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::{JsonLines, Sink};
-use crate::event::{Day, Event, Move};
+use crate::event::{Day, Event, Move, Summary};
 use crate::market::BarLength;
 use crate::pipeline::Report;
+use crate::report::{About, Reporter};
 
+const REPORT: &str = "report.html";
 const EVENTS: &str = "events.jsonl";
 const JUMPS: (&str, &str) = (
     "jumps.csv",
@@ -29,6 +31,8 @@ pub struct Folder {
     days: csv::Writer<File>,
     tests: csv::Writer<File>,
     bars: csv::Writer<File>,
+    /// A daemon has none, as it has no end.
+    report: Option<(Reporter, File)>,
 }
 
 /// Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first.
@@ -41,8 +45,8 @@ fn as_text(text: &str) -> Cow<'_, str> {
 
 impl Folder {
     /// The files that would be written in `folder`.
-    pub fn files(folder: &Path) -> [PathBuf; 5] {
-        [EVENTS, JUMPS.0, DAYS.0, TESTS.0, BARS.0].map(|name| folder.join(name))
+    pub fn files(folder: &Path) -> [PathBuf; 6] {
+        [REPORT, EVENTS, JUMPS.0, DAYS.0, TESTS.0, BARS.0].map(|name| folder.join(name))
     }
 
     /// A daemon `appends`, so that a restart loses nothing.
@@ -74,6 +78,13 @@ impl Folder {
             days: table(DAYS)?,
             tests: table(TESTS)?,
             bars: table(BARS)?,
+            report: if appends { None } else { Some((Reporter::new(), open(REPORT)?)) },
+        })
+    }
+
+    pub fn write_report(&mut self, summary: &Summary, about: &About) -> io::Result<()> {
+        self.report.take().map_or(Ok(()), |(reporter, mut file)| {
+            file.write_all(reporter.page(summary, about).as_bytes())
         })
     }
 
@@ -111,6 +122,7 @@ impl Folder {
 
 impl Sink for Folder {
     fn write(&mut self, report: &Report) -> io::Result<()> {
+        self.report.iter_mut().for_each(|(reporter, _)| reporter.take(report));
         match report {
             Report::Bar(bar) => self.bars.serialize((
                 as_text(bar.symbol.as_str()),

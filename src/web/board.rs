@@ -12,6 +12,7 @@ use crate::market::{Calendar, LocalTime, Symbol};
 use crate::metrics::{FeedMetrics, Metrics};
 use crate::monitor::{Bar, Snapshot};
 use crate::pipeline::Report;
+use crate::view::{Chart, Point};
 
 pub const MOST_EVENTS: usize = 2000;
 const MOST_BARS: usize = 500;
@@ -23,11 +24,13 @@ pub struct Board {
     events: Mutex<VecDeque<Arc<ShownEvent>>>,
     /// By the part of the daemon that has them.
     problems: Mutex<BTreeMap<String, String>>,
+    feeds: Mutex<Vec<(String, FeedMetrics)>>,
 }
 
 struct Entry {
     shown: Instrument,
     bars: VecDeque<ShownBar>,
+    latest: Option<Bar>,
 }
 
 #[derive(Clone, Serialize)]
@@ -35,7 +38,13 @@ pub struct Instrument {
     pub symbol: Symbol,
     pub feed: Arc<str>,
     time: Option<LocalTime>,
-    price: Option<f64>,
+    pub price: Option<f64>,
+    zone: Arc<str>,
+    /// The local volatility, annualised.
+    pub volatility: Option<f64>,
+    /// The open bar's return so far, and the least that could be a jump.
+    pub r#move: Option<f64>,
+    pub bound: Option<f64>,
     /// Since the start, before the bad-print filter.
     pub ticks: u64,
     pub dropped: u64,
@@ -53,12 +62,14 @@ pub struct ShownBar {
     price: f64,
     r#return: f64,
     sigma: Option<f64>,
+    volatility: Option<f32>,
 }
 
 /// An event as text, which takes a tenth of the memory of its tree.
 pub struct ShownEvent {
     pub kind: String,
-    pub symbol: String,
+    /// Its own, or a co-jump's members.
+    pub symbols: Vec<String>,
     pub json: String,
 }
 
@@ -69,6 +80,7 @@ impl Board {
             instruments: Mutex::default(),
             events: Mutex::default(),
             problems: Mutex::default(),
+            feeds: Mutex::default(),
         }
     }
 
@@ -85,6 +97,10 @@ impl Board {
             feed: feed.into(),
             time: None,
             price: None,
+            zone: calendar.zone().iana_name().unwrap_or("UTC").into(),
+            volatility: None,
+            r#move: None,
+            bound: None,
             ticks: 0,
             dropped: 0,
             variance: None,
@@ -93,7 +109,8 @@ impl Board {
             history_days: 0,
             verdict: None,
         };
-        lock(&self.instruments).insert(symbol.clone(), Entry { shown, bars: VecDeque::new() });
+        lock(&self.instruments)
+            .insert(symbol.clone(), Entry { shown, bars: VecDeque::new(), latest: None });
     }
 
     pub fn take(&self, report: &Report) {
@@ -124,9 +141,11 @@ impl Board {
     }
 
     pub fn remember(&self, event: &Value) {
-        let [kind, symbol] =
-            ["type", "symbol"].map(|key| event[key].as_str().unwrap_or_default().to_owned());
-        let event = Arc::new(ShownEvent { kind, symbol, json: event.to_string() });
+        let members = event["symbols"].as_array().into_iter().flatten();
+        let symbols =
+            members.chain([&event["symbol"]]).filter_map(Value::as_str).map(String::from).collect();
+        let kind = event["type"].as_str().unwrap_or_default().to_owned();
+        let event = Arc::new(ShownEvent { kind, symbols, json: event.to_string() });
         push_within(&mut lock(&self.events), event, MOST_EVENTS);
     }
 
@@ -151,6 +170,24 @@ impl Board {
         Some(lock(&self.instruments).get(symbol)?.bars.clone().into())
     }
 
+    pub fn chart(&self, symbol: &Symbol) -> Option<Chart> {
+        let (bars, latest) = lock(&self.instruments)
+            .get(symbol)
+            .map(|entry| (entry.bars.clone(), entry.latest.clone()))?;
+        let points = bars
+            .iter()
+            .map(|bar| Point::new(bar.time, bar.price, bar.r#return, bar.sigma, bar.volatility));
+        Some(Chart::new(points, latest.as_ref(), false))
+    }
+
+    pub fn set_feeds(&self, feeds: Vec<(String, FeedMetrics)>) {
+        *lock(&self.feeds) = feeds;
+    }
+
+    pub fn feeds(&self) -> Vec<(String, FeedMetrics)> {
+        lock(&self.feeds).clone()
+    }
+
     pub fn events(&self) -> Vec<Arc<ShownEvent>> {
         lock(&self.events).clone().into()
     }
@@ -159,6 +196,8 @@ impl Board {
         self.metrics.on_snapshot(snapshot);
         if let Some(Entry { shown, .. }) = lock(&self.instruments).get_mut(&snapshot.symbol) {
             (shown.time, shown.price) = snapshot.last.unzip();
+            (shown.volatility, (shown.r#move, shown.bound)) =
+                (snapshot.volatility, snapshot.open_move.unzip());
             (shown.ticks, shown.dropped, shown.variance) =
                 (snapshot.passed, snapshot.dropped.total(), Some(snapshot.variance));
             (shown.detector_is_warm, shown.textbook_is_warm) =
@@ -169,6 +208,7 @@ impl Board {
     fn on_bar(&self, bar: &Bar) {
         self.metrics.on_bar(bar);
         if let Some(entry) = lock(&self.instruments).get_mut(&bar.symbol) {
+            entry.latest = Some(bar.clone());
             push_within(
                 &mut entry.bars,
                 ShownBar {
@@ -176,6 +216,7 @@ impl Board {
                     price: bar.price,
                     r#return: bar.log_return,
                     sigma: bar.sigma,
+                    volatility: bar.context.volatility,
                 },
                 MOST_BARS,
             );

@@ -1,6 +1,7 @@
 //! The read-only HTTP routes. They run on a thread of their own, away from the feeds.
 
 mod board;
+mod overview;
 
 use std::io;
 use std::net::{SocketAddr, TcpListener};
@@ -8,12 +9,16 @@ use std::sync::Arc;
 
 use axum::extract::{Query, State};
 use axum::http::{StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::response::{Html, IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 pub use board::{Board, Instrument, MOST_EVENTS};
+
+use crate::market::Symbol;
+use crate::view;
+use overview::Overview;
 
 const INDEX: &str = "jumpwatch\n\n/metrics\n/healthz\n/readyz\n/api/instruments\n/api/bars?symbol=NAME\n/api/events?symbol=NAME&type=jump,burst&limit=100\n";
 
@@ -23,7 +28,42 @@ pub fn serve(address: SocketAddr, board: Arc<Board>) -> io::Result<SocketAddr> {
     let bound = listener.local_addr()?;
     listener.set_nonblocking(true)?;
     let routes = Router::new()
-        .route("/", get(async || INDEX))
+        .route(
+            "/",
+            get(async || {
+                Html(view::page(
+                    "jumpwatch",
+                    include_str!("body.html"),
+                    "<script src=\"plotly.js\"></script>",
+                    &[include_str!("live.js")],
+                ))
+            }),
+        )
+        .route(
+            "/plotly.js",
+            get(async || {
+                (
+                    [
+                        (header::CONTENT_TYPE, "text/javascript; charset=utf-8"),
+                        (header::CACHE_CONTROL, "max-age=86400"),
+                    ],
+                    view::PLOTLY.as_str(),
+                )
+            }),
+        )
+        .route("/api", get(async || INDEX))
+        .route(
+            "/api/overview",
+            get(async |State(board): State<Arc<Board>>, Query(query)| {
+                Json(Overview::of(&board, &query))
+            }),
+        )
+        .route(
+            "/api/chart",
+            get(async |State(board): State<Arc<Board>>, Query(query): Query<BarQuery>| {
+                query.answer(|symbol| board.chart(symbol))
+            }),
+        )
         .route("/metrics", get(metrics))
         .route("/healthz", get(async || "ok\n"))
         .route("/readyz", get(ready))
@@ -31,7 +71,12 @@ pub fn serve(address: SocketAddr, board: Arc<Board>) -> io::Result<SocketAddr> {
             "/api/instruments",
             get(async |State(board): State<Arc<Board>>| Json(board.instruments())),
         )
-        .route("/api/bars", get(bars))
+        .route(
+            "/api/bars",
+            get(async |State(board): State<Arc<Board>>, Query(query): Query<BarQuery>| {
+                query.answer(|symbol| board.bars(symbol))
+            }),
+        )
         .route("/api/events", get(events))
         .with_state(board);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
@@ -60,11 +105,12 @@ struct BarQuery {
     symbol: String,
 }
 
-async fn bars(State(board): State<Arc<Board>>, Query(query): Query<BarQuery>) -> Response {
-    match query.symbol.parse().ok().and_then(|symbol| board.bars(&symbol)) {
-        Some(bars) => Json(bars).into_response(),
-        None => {
-            (StatusCode::NOT_FOUND, "no such symbol; /api/instruments lists them\n").into_response()
+impl BarQuery {
+    fn answer<T: Serialize>(&self, find: impl FnOnce(&Symbol) -> Option<T>) -> Response {
+        match self.symbol.parse().ok().as_ref().and_then(find) {
+            Some(found) => Json(found).into_response(),
+            None => (StatusCode::NOT_FOUND, "no such symbol; /api/instruments lists them\n")
+                .into_response(),
         }
     }
 }
@@ -83,7 +129,7 @@ async fn events(
 ) -> impl IntoResponse {
     let events = board.events();
     let matching = events.iter().filter(|event| {
-        query.symbol.as_ref().is_none_or(|symbol| *symbol == event.symbol)
+        query.symbol.as_ref().is_none_or(|symbol| event.symbols.contains(symbol))
             && query
                 .r#type
                 .as_ref()

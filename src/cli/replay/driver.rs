@@ -52,7 +52,10 @@ impl<'a> Driver<'a> {
         count: &'a AtomicUsize,
     ) -> Self {
         let board = board.map(|board| (board, board.metrics.feed("replay"), Dropped::default()));
-        board.iter().for_each(|(_, feed, _)| feed.up.set(1));
+        if let Some((board, feed, _)) = &board {
+            feed.up.set(1);
+            board.set_feeds(vec![("replay".to_owned(), feed.clone())]);
+        }
         let pace = speed.map(|speed| Pace { speed, longest_bar: 0, newest: None });
         Self {
             pipeline,

@@ -4,6 +4,7 @@ mod alerts;
 mod driver;
 mod review;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
@@ -14,14 +15,15 @@ use jiff::tz::TimeZone;
 
 use super::failure::{Failure, note, warn};
 use super::output::{Output, progress_bar, serve};
-use crate::config::Options;
-use crate::event::{Event, Summary};
+use crate::config::{Options, recorded_settings};
 use crate::feed::Row;
 use crate::feed::file::{BytesRead, FileFeed, ReadError, Source};
 use crate::feed::recording::{Item, Recordings};
+use crate::figures;
 use crate::market::Calendar;
 use crate::monitor::Settings;
 use crate::pipeline::{Layout, Pipeline, Report, Totals};
+use crate::report::About;
 use crate::sink::Folder;
 use crate::store::{DayKeeper, Store};
 use alerts::Alerts;
@@ -76,7 +78,8 @@ impl Command {
         let mut feed = FileFeed::open(&self.paths, &reading)?;
         let settings = settings_of(feed.sources(), &self.options)?;
         self.refuse_to_overwrite(feed.sources().iter().map(|source| source.input.path.as_path()))?;
-        review::announce(&mut feed, &settings);
+        let notes = review::assumptions(&mut feed, &settings);
+        notes.iter().for_each(note);
 
         let (progress, length) =
             (feed.progress(), feed.sources().iter().map(|source| source.input.bytes).sum());
@@ -93,22 +96,33 @@ impl Command {
         })?;
         let summary =
             ended.review.summary(&feed.tally, &ended.totals, feed.sources()[0].calendar.zone());
-        let written = ended.write(&summary);
-        ended.review.warn(&feed, &summary, &self.options);
+        let warnings = ended.review.warnings(&feed, &summary, &self.options);
+        let verdict = review::accept(&feed, &summary, &ended.totals);
+        let names: Vec<&str> =
+            feed.sources().iter().map(|source| source.input.name.as_str()).collect();
+        let mut about = about(figures::first_of(&names, 1), &settings, notes);
+        about.warnings.extend(
+            [&ended.reading, &verdict]
+                .into_iter()
+                .filter_map(|outcome| Some(outcome.clone().err()?.message()))
+                .chain(warnings.clone()),
+        );
+        let written = ended.output.finish(&summary, &about);
+        warnings.iter().for_each(warn);
         ended.reading?;
-        review::accept(&feed, &summary, &ended.totals).and(written).and(ended.delivery)
+        verdict.and(written).and(ended.delivery)
     }
 
     fn replay_recordings(&self, mut recordings: Recordings) -> Result<(), Failure> {
         self.refuse_to_overwrite(recordings.paths())?;
-        note(
-            "a recording, replayed with the settings that it was made with unless others are given",
-        );
+        let assumed =
+            "a recording, replayed with the settings that it was made with unless others are given";
+        note(assumed);
         let (progress, length) = (
             recordings.progress(),
             recordings.paths().map(|path| Some(path.metadata().ok()?.len())).sum(),
         );
-        let mut zone = None;
+        let mut used = Vec::new();
         let mut ended = self.drive(&progress, length, false, |driver| {
             recordings.read(|item| {
                 let outcome = match item {
@@ -120,7 +134,9 @@ impl Command {
                                     options.calendar_choice().resolve(Calendar::always_open()),
                                     None,
                                 );
-                                zone.get_or_insert_with(|| settings.calendar.zone().clone());
+                                if !used.contains(&settings) {
+                                    used.push(settings.clone());
+                                }
                                 driver.add(id, &symbol, &settings, Some(state))
                             },
                         )
@@ -129,9 +145,26 @@ impl Command {
                 driver.flow(outcome)
             })
         })?;
-        let summary =
-            ended.review.summary(&recordings.tally, &ended.totals, &zone.unwrap_or(TimeZone::UTC));
-        let written = ended.write(&summary);
+        let summary = ended.review.summary(
+            &recordings.tally,
+            &ended.totals,
+            &used.first().map_or(TimeZone::UTC, |settings| settings.calendar.zone().clone()),
+        );
+        let mut about = about(
+            figures::counted(recordings.paths().count() as u64, "recording"),
+            &used,
+            vec![assumed.to_owned()],
+        );
+        about.warnings.extend(
+            ended
+                .reading
+                .clone()
+                .err()
+                .map(Failure::message)
+                .into_iter()
+                .chain(recordings.tally.notes.clone()),
+        );
+        let written = ended.output.finish(&summary, &about);
         recordings.tally.notes.iter().for_each(warn);
         ended.reading?;
         review::require_ticks(&summary).and(written).and(ended.delivery)
@@ -240,10 +273,31 @@ impl Command {
     }
 }
 
-impl Ended {
-    fn write(&mut self, summary: &Summary) -> Result<(), Failure> {
-        self.output.write(&[Report::Event(Event::Summary(Box::new(summary.clone())))])
+/// A setting that differs between the inputs is given with each of its values.
+fn about(inputs: String, used: &[Settings], notes: Vec<String>) -> About {
+    let mut values = BTreeMap::<String, BTreeSet<String>>::new();
+    for settings in used.chunk_by(Settings::eq).map(|same| &same[0]) {
+        let length = |length: Duration| {
+            format!("{:#}", jiff::SignedDuration::try_from(length).unwrap_or_default())
+        };
+        let lengths = [
+            ("window".to_owned(), length(settings.window)),
+            ("silence".to_owned(), length(settings.silence)),
+        ];
+        let mut written = recorded_settings(settings);
+        written.extend(lengths);
+        written
+            .into_iter()
+            .filter(|(_, value)| !value.is_empty())
+            .for_each(|(key, value)| _ = values.entry(key).or_default().insert(value));
     }
+    let zone =
+        values.get("tz").filter(|zones| zones.len() == 1).and_then(|zones| zones.first().cloned());
+    let settings = values
+        .into_iter()
+        .map(|(key, values)| (key, Vec::from_iter(values).join(" or ")))
+        .collect();
+    About { inputs, zone, notes, warnings: Vec::new(), settings }
 }
 
 /// The checked settings of each source.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use jiff::tz::TimeZone;
 
-use crate::cli::failure::{Failure, note, warn};
+use crate::cli::failure::Failure;
 use crate::config::Options;
 use crate::event::{Event, Summary};
 use crate::feed::file::{FileFeed, ReadTally, Source};
@@ -26,8 +26,8 @@ const FILTERS: [DropReason; 6] = [
     DropReason::BadPrint,
 ];
 
-/// Says how the files will be read.
-pub fn announce(feed: &mut FileFeed, settings: &[Settings]) {
+/// How the files will be read.
+pub fn assumptions(feed: &mut FileFeed, settings: &[Settings]) -> Vec<String> {
     let mut kinds = BTreeMap::<String, Vec<&str>>::new();
     for (source, settings) in feed.sources().iter().zip(settings) {
         kinds
@@ -35,19 +35,15 @@ pub fn announce(feed: &mut FileFeed, settings: &[Settings]) {
             .or_default()
             .push(&source.input.name);
     }
-    for (kind, names) in kinds.iter().take(MOST_KINDS) {
-        note(format_args!("{}: {kind}", figures::first_of(names, 1)));
-    }
-    if kinds.len() > MOST_KINDS {
-        note(format_args!(
-            "and {}",
-            counted(
-                kinds.values().skip(MOST_KINDS).map(Vec::len).sum::<usize>() as u64,
-                "more file"
-            )
-        ));
-    }
-    feed.tally.notes.drain(..).for_each(note);
+    let mut notes: Vec<String> = kinds
+        .iter()
+        .take(MOST_KINDS)
+        .map(|(kind, names)| format!("{}: {kind}", figures::first_of(names, 1)))
+        .collect();
+    let others = kinds.values().skip(MOST_KINDS).map(Vec::len).sum::<usize>() as u64;
+    notes.extend((others > 0).then(|| format!("and {}", counted(others, "more file"))));
+    notes.append(&mut feed.tally.notes);
+    notes
 }
 
 /// Counts of the events so far.
@@ -90,16 +86,16 @@ impl Review {
     }
 
     /// Points out what is allowed, but is seldom what was meant.
-    pub fn warn(&self, feed: &FileFeed, summary: &Summary, options: &Options) {
-        feed.tally.notes.iter().for_each(warn);
+    pub fn warnings(&self, feed: &FileFeed, summary: &Summary, options: &Options) -> Vec<String> {
+        let mut warnings = feed.tally.notes.clone();
         if let Some(first) = &feed.tally.first_unreadable {
             let rows = counted(summary.dropped.count(DropReason::Unreadable), "unreadable row");
-            warn(format_args!("{rows}; the first is {first}"));
+            warnings.push(format!("{rows}; the first is {first}"));
         }
         if let Some(filter) = &options.symbols {
             let seen = feed.instruments_from(0);
             for pattern in filter.unmatched(seen.iter().map(|(symbol, _)| symbol.as_str())) {
-                warn(format_args!("--symbols: nothing in the input matches {pattern:?}"));
+                warnings.push(format!("--symbols: nothing in the input matches {pattern:?}"));
             }
         }
         let mut by_letters = HashMap::new();
@@ -108,9 +104,11 @@ impl Review {
             Some((by_letters.insert(letters, symbol)?, symbol))
         });
         if let Some((one, other)) = alike {
-            warn(format_args!("{one} and {other} look alike, but are followed as two instruments"));
+            warnings
+                .push(format!("{one} and {other} look alike, but are followed as two instruments"));
         }
-        self.doubt(&feed.sources()[0], summary).into_iter().for_each(warn);
+        warnings.extend(self.doubt(&feed.sources()[0], summary));
+        warnings
     }
 
     /// The likeliest wrong assumption, if the results look as if one was made.

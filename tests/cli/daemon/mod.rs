@@ -4,6 +4,7 @@ mod captures;
 mod deploy;
 mod faults;
 mod operation;
+mod pages;
 mod recording;
 mod rig;
 mod sinks;

@@ -138,7 +138,8 @@ impl Daemon {
         let [stdout, stderr] = ["out", "err"].map(|name| desk.path(&format!("run-{run}.{name}")));
         command
             .args(arguments.split(' '))
-            .args(["--json", "--listen", "127.0.0.1:0"])
+            .arg("--json")
+            .args(["--listen", "127.0.0.1:0"].iter().filter(|_| !arguments.contains("--listen")))
             .current_dir(desk.path(""));
         command
             .env_clear()
@@ -179,13 +180,18 @@ impl Daemon {
         eventually(|| self.events(kind).into_iter().next())
     }
 
-    pub fn get(&self, path: &str) -> (u16, String) {
-        let address = eventually(|| {
+    /// As `host:port`.
+    pub fn address(&self) -> String {
+        eventually(|| {
             let log = self.log();
             let rest = log.split_once("listening on http://")?.1;
             Some(rest[..rest.find([' ', '"'])?].to_owned())
-        });
-        let (mut stream, mut response) = (TcpStream::connect(address).unwrap(), String::new());
+        })
+    }
+
+    pub fn get(&self, path: &str) -> (u16, String) {
+        let (mut stream, mut response) =
+            (TcpStream::connect(self.address()).unwrap(), String::new());
         write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
         stream.read_to_string(&mut response).unwrap();
         (response[9..12].parse().unwrap(), response.split_once("\r\n\r\n").unwrap().1.to_owned())

@@ -120,7 +120,11 @@ impl Finder<'_> {
         let sample = self.sample;
         let mut named: Vec<usize> = sample.names.candidates(&TIME).collect();
         // Binance's `t` is a bar's start or a trade's id, and `T` its end or its time.
-        let is_start = |&column: &usize| sample.label(column) == "t" && sample.kind(column) == Kind::Epoch && sample.first(column).len() > 10;
+        let is_start = |&column: &usize| {
+            sample.label(column) == "t"
+                && sample.kind(column) == Kind::Epoch
+                && sample.first(column).len() > 10
+        };
         if named.iter().any(is_start) {
             named.retain(|&column| sample.label(column) != "T");
         }

@@ -1,0 +1,32 @@
+//! What the report and the live page share: the look, the chart code, and the form of a chart's data.
+
+mod bars;
+
+use std::sync::LazyLock;
+
+pub use bars::{Chart, Point, rounded};
+
+/// Nothing is loaded from elsewhere, whatever a symbol says.
+const POLICY: &str = "default-src 'none'; script-src 'self' 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'";
+
+const SHARED_SCRIPTS: [&str; 2] = [include_str!("common.js"), include_str!("charts.js")];
+
+/// plotly.js, which its crate gives as the first of two script elements.
+pub static PLOTLY: LazyLock<String> = LazyLock::new(|| {
+    let elements = plotly::Plot::offline_js_sources();
+    let script = elements.split_once('>').and_then(|(_, rest)| rest.split_once("</script>"));
+    script.expect("the crate embeds the script").0.to_owned()
+});
+
+/// A whole page. `elements` load plotly.js and any data; `scripts` run after the shared ones.
+pub fn page(title: &str, body: &str, elements: &str, scripts: &[&str]) -> String {
+    let (style, scripts) =
+        (include_str!("style.css"), [&SHARED_SCRIPTS, scripts].concat().concat());
+    format!(
+        "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+         <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
+         <title>{title}</title>\n<link rel=\"icon\" href=\"data:,\">\n<style>\n{style}</style>\n</head>\n\
+         <body>\n{body}{elements}\n<script>\n{scripts}</script>\n</body>\n</html>\n"
+    )
+}
