@@ -1,4 +1,5 @@
-//! Measures every figure of `docs/performance.md`: `cargo bench --bench targets [-- PART…]`.
+//! Measures every figure of `docs/performance.md` and `docs/cluster.md`:
+//! `cargo bench --bench targets [-- PART…]`.
 //!
 //! `BASELINE` is a command to compare a replay with; it gets the file as its last argument.
 //! `FILES` names a Daily TAQ and a WRDS file, each with its `.gz`, to use instead of simulated ones.
@@ -10,13 +11,20 @@ use std::io::{BufRead, BufReader, BufWriter, Read, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use rig::broker::Broker;
 use rig::load::{Load, Venue};
-use rig::{Daemon, JUMPWATCH, Outcome, fastest, run};
+use rig::{Daemon, JUMPWATCH, Outcome, fastest, run, spend};
 
 type Part = fn(&Path) -> Outcome<()>;
 
-const PARTS: [(&str, Part); 4] =
-    [("replay", replay), ("scaling", scaling), ("live", live), ("idle", idle)];
+const PARTS: [(&str, Part); 6] = [
+    ("replay", replay),
+    ("scaling", scaling),
+    ("live", live),
+    ("idle", idle),
+    ("broker-file", broker_file),
+    ("broker-live", broker_live),
+];
 
 fn main() -> Outcome<()> {
     let wanted: Vec<String> =
@@ -146,7 +154,7 @@ fn live(folder: &Path) -> Outcome<()> {
     let flat_out = Load { ticks_a_second: None, duration: Duration::from_secs(10), ..steady };
     for (load, state) in [(steady, "steady.db"), (flat_out, "flat-out.db")] {
         let venue = Venue::listen()?;
-        let daemon = Daemon::start(folder, &venue.arguments(state))?;
+        let daemon = Daemon::start(folder, &format!("run {} --state {state}", venue.flags()))?;
         let mut sent = venue.send(load)?;
         let metrics = daemon.metrics_once("jumpwatch_queue_depth", |depth| depth == 0.0)?;
         let handled = metrics.sum("jumpwatch_tick_latency_seconds_count");
@@ -183,7 +191,7 @@ fn live(folder: &Path) -> Outcome<()> {
 
 fn idle(folder: &Path) -> Outcome<()> {
     let venue = Venue::listen()?;
-    let daemon = Daemon::start(folder, &venue.arguments("idle.db"))?;
+    let daemon = Daemon::start(folder, &format!("run {} --state idle.db", venue.flags()))?;
     venue.send(Load {
         symbols: 5000,
         ticks_a_second: Some(100_000),
@@ -196,5 +204,73 @@ fn idle(folder: &Path) -> Outcome<()> {
         "idle with 5,000 symbols: {:.2}% of a core",
         100.0 * (daemon.cpu_seconds()? - before) / 20.0
     );
+    Ok(())
+}
+
+/// A worker that owns every partition.
+fn worker(folder: &Path, broker: &Broker) -> Outcome<Daemon> {
+    let worker = Daemon::start(folder, &format!("run --feed nats --url {}", broker.url))?;
+    worker.metrics_once("jumpwatch_partition_owned", |owned| owned == 16.0)?;
+    Ok(worker)
+}
+
+fn print_costs(
+    ticks: f64,
+    alone: f64,
+    [publisher, worker]: [f64; 2],
+    broker: &Broker,
+) -> Outcome<()> {
+    let [alone, publisher, server, worker] =
+        [alone, publisher, broker.cpu_seconds()?, worker].map(|seconds| 1e9 * seconds / ticks);
+    println!(
+        "  ns of processor time a tick: alone {alone:.0}; publisher {publisher:.0}, broker {server:.0}, worker {worker:.0}"
+    );
+    println!("  {:.1} bytes a tick in the stream", broker.bytes_of("JW_TICKS")? as f64 / ticks);
+    Ok(())
+}
+
+fn broker_file(folder: &Path) -> Outcome<()> {
+    run(
+        folder,
+        &format!("{JUMPWATCH} simulate --instruments 1000 --interval 1s --cents --ticks bus.csv"),
+    )?;
+    let ticks = 1000.0 * 23_401.0;
+    let (seconds_alone, alone) = spend(folder, &format!("{JUMPWATCH} replay bus.csv"))?;
+    let broker = Broker::start()?;
+    let (worker, start) = (worker(folder, &broker)?, Instant::now());
+    let (_, publisher) =
+        spend(folder, &format!("{JUMPWATCH} publish bus.csv --to {}", broker.url))?;
+    worker.metrics_once("jumpwatch_day_verdict", |days| days >= 500.0)?;
+    worker.metrics_once("jumpwatch_partition_lag_messages", |waiting| waiting == 0.0)?;
+    let seconds = start.elapsed().as_secs_f64();
+    println!(
+        "a file through the broker: {:.0} ticks/s; replayed: {:.0}",
+        ticks / seconds,
+        ticks / seconds_alone
+    );
+    print_costs(ticks, alone, [publisher, worker.cpu_seconds()?], &broker)
+}
+
+fn broker_live(folder: &Path) -> Outcome<()> {
+    for rate in [100_000, 400_000] {
+        let load =
+            Load { symbols: 5000, ticks_a_second: Some(rate), duration: Duration::from_secs(30) };
+        let venue = Venue::listen()?;
+        let alone = Daemon::start(folder, &format!("run {} --state {rate}.db", venue.flags()))?;
+        venue.send(load)?;
+        let cost_alone = alone.cpu_seconds()?;
+        drop(alone);
+
+        let broker = Broker::start()?;
+        let worker = worker(folder, &broker)?;
+        let publisher =
+            Daemon::start(folder, &format!("publish {} --to {}", venue.flags(), broker.url))?;
+        let sent = venue.send(load)?;
+        let metrics = publisher.metrics_once("jumpwatch_ticks_total", |ticks| ticks > 0.0)?;
+        let ticks = metrics.sum("jumpwatch_ticks_total");
+        worker.metrics_once("jumpwatch_ticks_total", |taken| taken >= ticks)?;
+        println!("live through the broker: {:.0} ticks/s of {rate} offered", ticks / sent.seconds);
+        print_costs(ticks, cost_alone, [publisher.cpu_seconds()?, worker.cpu_seconds()?], &broker)?;
+    }
     Ok(())
 }

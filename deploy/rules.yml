@@ -135,3 +135,32 @@ groups:
         annotations:
           summary: "jumpwatch does not answer, so no jump is reported"
           action: "Read its log and start it again. It resumes from its state."
+
+  # Only the workers of a cluster have these series.
+  - name: jumpwatch-cluster
+    interval: 15s
+    rules:
+      - alert: PartitionUnowned
+        expr: min by (job) (jumpwatch_cluster_unowned_roles) > 0
+        for: 30s
+        labels: {severity: critical, source: prometheus, team: operations}
+        annotations:
+          summary: "No worker has taken some partitions, so their symbols are not watched"
+          action: "Read the workers' logs, and check the broker. The ticks wait in the stream."
+
+      - alert: PartitionLagging
+        expr: max by (job, instance) (jumpwatch_partition_lag_seconds) > 10
+        for: 1m
+        labels: {severity: warning, source: prometheus, team: operations}
+        annotations:
+          summary: "A worker is over 10 seconds behind its ticks"
+          action: "Add a worker, or give this one more cores and threads."
+
+      # A fault of the broker costs each role once. A role that cannot start fails every second or two.
+      - alert: WorkerUnstable
+        expr: increase(jumpwatch_cluster_role_failures_total[1m]) > 0
+        for: 3m
+        labels: {severity: critical, source: prometheus, team: operations}
+        annotations:
+          summary: "A worker keeps losing or restarting its partitions"
+          action: "Its log has the cause. Look for a full disk at the broker, or a worker that needs an upgrade."

@@ -299,3 +299,47 @@ tests:
             exp_annotations:
               summary: "jumpwatch does not answer, so no jump is reported"
               action: "Read its log and start it again. It resumes from its state."
+
+  - name: a take-over, and then a partition that nobody takes
+    interval: 15s
+    input_series:
+      - {series: 'jumpwatch_cluster_unowned_roles{job="jumpwatch", instance="a"}', values: 0 6 0 0 0 1x4}
+      - {series: 'jumpwatch_cluster_unowned_roles{job="jumpwatch", instance="b"}', values: 0 6 6 6 6 1x4}
+    alert_rule_test:
+      - {alertname: PartitionUnowned, eval_time: 1m, exp_alerts: []}
+      - alertname: PartitionUnowned
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: jumpwatch, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "No worker has taken some partitions, so their symbols are not watched"
+              action: "Read the workers' logs, and check the broker. The ticks wait in the stream."
+
+  - name: a worker that catches up, and then falls behind on two partitions
+    interval: 30s
+    input_series:
+      - {series: 'jumpwatch_partition_lag_seconds{job="jumpwatch", instance="a", partition="0"}', values: 40 20 0 0 15x3}
+      - {series: 'jumpwatch_partition_lag_seconds{job="jumpwatch", instance="a", partition="1"}', values: 0 0 0 0 12x3}
+    alert_rule_test:
+      - {alertname: PartitionLagging, eval_time: 90s, exp_alerts: []}
+      - alertname: PartitionLagging
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: jumpwatch, instance: a, severity: warning, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "A worker is over 10 seconds behind its ticks"
+              action: "Add a worker, or give this one more cores and threads."
+
+  - name: a broker's restart, and then a role that cannot start
+    interval: 15s
+    input_series:
+      - {series: 'jumpwatch_cluster_role_failures_total{instance="a"}', values: 0 6x19 6+8x16}
+    alert_rule_test:
+      - {alertname: WorkerUnstable, eval_time: 4m, exp_alerts: []}
+      - alertname: WorkerUnstable
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "A worker keeps losing or restarting its partitions"
+              action: "Its log has the cause. Look for a full disk at the broker, or a worker that needs an upgrade."

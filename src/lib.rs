@@ -16,6 +16,7 @@ pub mod monitor;
 mod alert;
 mod clean;
 mod cli;
+mod cluster;
 mod config;
 mod daemon;
 mod feed;

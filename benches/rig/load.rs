@@ -36,11 +36,10 @@ impl Venue {
         Ok(Self(TcpListener::bind("127.0.0.1:0")?))
     }
 
-    pub fn arguments(&self, state: &str) -> String {
+    /// The flags that follow it.
+    pub fn flags(&self) -> String {
         let port = self.0.local_addr().map_or(0, |address| address.port());
-        format!(
-            "--feed massive --url ws://127.0.0.1:{port} --symbols * --calendar 24x7 --state {state}"
-        )
+        format!("--feed massive --url ws://127.0.0.1:{port} --symbols * --calendar 24x7")
     }
 
     /// The connection stays open afterwards, and answers pings.

@@ -1,5 +1,6 @@
 //! Runs and measures processes, on Linux.
 
+pub mod broker;
 pub mod load;
 
 use std::io::{BufRead, BufReader};
@@ -27,6 +28,22 @@ pub fn run(folder: &Path, line: &str) -> Outcome<f64> {
     } else {
         Err(format!("{line} failed").into())
     }
+}
+
+/// The seconds that `line` takes, and those of processor time.
+pub fn spend(folder: &Path, line: &str) -> Outcome<(f64, f64)> {
+    let before = times_of("self", CHILDREN)?;
+    Ok((run(folder, line)?, times_of("self", CHILDREN)? - before))
+}
+
+/// Where user and system time stand in `/proc/PID/stat`.
+const OWN: usize = 13;
+const CHILDREN: usize = 15;
+
+fn times_of(process: impl std::fmt::Display, field: usize) -> Outcome<f64> {
+    let stat = std::fs::read_to_string(format!("/proc/{process}/stat"))?;
+    // In hundredths of a second.
+    Ok(stat.split(' ').skip(field).take(2).flat_map(str::parse::<f64>).sum::<f64>() / 100.0)
 }
 
 /// The least time of each command. They take turns, so that all meet the same noise.
@@ -72,8 +89,7 @@ impl Metrics {
 
 impl Daemon {
     pub fn start(folder: &Path, arguments: &str) -> Outcome<Self> {
-        let mut command =
-            command(folder, &format!("{JUMPWATCH} run --listen 127.0.0.1:0 {arguments}"));
+        let mut command = command(folder, &format!("{JUMPWATCH} {arguments} --listen 127.0.0.1:0"));
         let mut process = command.env("MASSIVE_API_KEY", "none").stderr(Stdio::piped()).spawn()?;
         let mut log =
             BufReader::new(process.stderr.take().ok_or("no log")?).lines().map_while(Result::ok);
@@ -88,7 +104,7 @@ impl Daemon {
     pub fn metrics_once(&self, prefix: &str, is_reached: impl Fn(f64) -> bool) -> Outcome<Metrics> {
         let deadline = Instant::now() + Duration::from_secs(120);
         while Instant::now() < deadline {
-            std::thread::sleep(Duration::from_millis(200));
+            std::thread::sleep(Duration::from_millis(100));
             let metrics =
                 Metrics(reqwest::blocking::get(format!("{}/metrics", self.address))?.text()?);
             if is_reached(metrics.sum(prefix)) {
@@ -103,15 +119,8 @@ impl Daemon {
     }
 
     pub fn cpu_seconds(&self) -> Outcome<f64> {
-        cpu_seconds(&self.process)
+        times_of(self.process.id(), OWN)
     }
-}
-
-/// Of a process that has not been waited for.
-pub fn cpu_seconds(process: &Child) -> Outcome<f64> {
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", process.id()))?;
-    // User and system time, in hundredths of a second.
-    Ok(stat.split(' ').skip(13).take(2).flat_map(str::parse::<f64>).sum::<f64>() / 100.0)
 }
 
 impl Drop for Daemon {

@@ -43,8 +43,12 @@ pub(super) struct Grouper {
 }
 
 impl Grouper {
-    pub fn on_day(&mut self, date: Date) {
-        *self.days.entry(date).or_default() += 1;
+    pub fn count_days(&mut self, date: Date, instruments: usize) {
+        *self.days.entry(date).or_default() += instruments;
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.open.is_empty()
     }
 
     pub fn take(&mut self, notice: &Notice, now: Instant) {

@@ -9,6 +9,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use jiff::civil::Date;
+
 pub use cojump::Horizon;
 pub use notice::{Notice, Severity, digest};
 pub use releases::{Releases, ReleasesError};
@@ -60,17 +62,24 @@ impl Engine {
         (self.routes, self.releases) = (sinks.map(route).collect(), releases);
     }
 
-    /// Names the scheduled release that a move falls on.
     pub fn label(&self, event: &mut Event) {
-        if let Event::Jump(bar) | Event::Burst(bar) | Event::Flag(bar) = event {
-            bar.release = self.releases.in_bar(bar.time.instant(), bar.bar).map(str::to_owned);
-        }
+        self.releases.label(event);
+    }
+
+    /// Where events come as notices: says that so many more `instruments` have closed this date.
+    pub fn count_days(&mut self, date: Date, instruments: usize) {
+        self.grouper.count_days(date, instruments);
+    }
+
+    /// Whether no notice is held back.
+    pub fn is_idle(&self) -> bool {
+        self.waiting.is_empty() && self.grouper.is_idle()
     }
 
     /// Takes the next event, and gives its notice if that now waits for a sink.
     pub fn take(&mut self, event: &Event) -> Option<&Notice> {
         if let Event::Day(day) = event {
-            self.grouper.on_day(day.date);
+            self.count_days(day.date, 1);
         }
         let matters = matches!(event, Event::Jump(_) | Event::Burst(_))
             || self.routes.iter().any(|route| route.takes_type(event.kind()));

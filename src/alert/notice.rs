@@ -107,6 +107,11 @@ impl Notice {
         Self { members, ..self }
     }
 
+    /// The date of a `day`.
+    pub fn closed_date(&self) -> Option<jiff::civil::Date> {
+        self.date.parse().ok().filter(|_| self.kind == "day")
+    }
+
     pub(super) fn is_move(&self) -> bool {
         matches!(self.kind.as_str(), "jump" | "burst")
     }

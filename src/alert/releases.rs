@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use jiff::tz::TimeZone;
 
+use crate::event::Event;
 use crate::feed::file::bytes::{lines, mend_bare_returns};
 use crate::feed::file::table::{Clock, Fields, Names};
 use crate::market::{BarLength, MINUTE, Nanos, Timestamp};
@@ -73,9 +74,16 @@ impl Releases {
         Ok(Self(releases))
     }
 
+    /// Names the release that a move falls on.
+    pub fn label(&self, event: &mut Event) {
+        if let Event::Jump(bar) | Event::Burst(bar) | Event::Flag(bar) = event {
+            bar.release = self.in_bar(bar.time.instant(), bar.bar).map(str::to_owned);
+        }
+    }
+
     /// The latest release whose first minute reaches into the bar. A bar includes its end, where
     /// data stamped in whole seconds has the first reaction.
-    pub(super) fn in_bar(&self, end: Timestamp, bar: BarLength) -> Option<&str> {
+    fn in_bar(&self, end: Timestamp, bar: BarLength) -> Option<&str> {
         let (time, name) = self.0[..self.0.partition_point(|(time, _)| *time <= end)].last()?;
         (end.since(*time) < bar.nanos() + REACTION).then_some(name)
     }

@@ -15,11 +15,11 @@ const LONGEST_DELAY: Nanos = 5 * SECOND;
 
 #[derive(Clone, Debug)]
 pub(crate) struct PrintFilter {
-    last: Option<f64>,
+    pub last: Option<f64>,
     /// The typical price change, in price units.
-    scale: f64,
-    gain: f64,
-    held: Vec<(Timestamp, f64)>,
+    pub scale: f64,
+    pub gain: f64,
+    pub held: Vec<(Timestamp, f64)>,
 }
 
 impl Default for PrintFilter {

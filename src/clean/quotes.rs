@@ -9,8 +9,8 @@ const MOST_VENUES: usize = 64;
 /// Each venue's standing quote, with an empty bid as 0 and an empty ask as infinity.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct QuoteBook {
-    standing: Vec<Quote>,
-    usual_spread: Option<f64>,
+    pub standing: Vec<Quote>,
+    pub usual_spread: Option<f64>,
 }
 
 impl QuoteBook {

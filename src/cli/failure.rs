@@ -8,6 +8,7 @@ use std::process::ExitCode;
 use clap::builder::styling::{AnsiColor, Style};
 
 use crate::config::ConfigError;
+use crate::feed::bus::BusError;
 use crate::feed::file::ReadError;
 use crate::store::StoreError;
 
@@ -67,6 +68,12 @@ impl Failure {
 impl From<ReadError> for Failure {
     fn from(error: ReadError) -> Self {
         if error.is_refusal() { Self::refused(error) } else { Self::Failed(error.to_string()) }
+    }
+}
+
+impl From<BusError> for Failure {
+    fn from(error: BusError) -> Self {
+        Self::Failed(error.0)
     }
 }
 

@@ -8,10 +8,12 @@ mod failure;
 mod history;
 mod output;
 mod printer;
+mod publish;
 mod replay;
 mod run;
 mod simulate;
 mod study;
+mod worker;
 
 use std::process::ExitCode;
 
@@ -31,6 +33,8 @@ enum Command {
     Demo(Box<demo::Command>),
     /// Watch live feeds
     Run(Box<run::Command>),
+    /// Send a live feed or files to NATS JetStream, for the workers of run --feed nats
+    Publish(Box<publish::Command>),
     /// Find the jumps in recorded tick or bar files
     Replay(Box<replay::Command>),
     /// Run every estimator and test on returns that you already have
@@ -50,6 +54,7 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Demo(command) => command.run(),
         Command::Run(command) => command.run(),
+        Command::Publish(command) => command.run(),
         Command::History(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Replay(command) => command.run(),

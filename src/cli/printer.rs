@@ -63,7 +63,7 @@ impl Printer {
     }
 
     /// Waits for as long as the reader keeps reading.
-    pub fn finish(self) {
+    pub fn finish(&self) {
         // The last, empty batch is taken only when all before it are written.
         let (mut left, mut progress) = (usize::MAX, Instant::now());
         let mut last = Some(Vec::new());

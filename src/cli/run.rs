@@ -1,7 +1,7 @@
 //! `jumpwatch run`.
 
 use std::io::{self, IsTerminal};
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
@@ -15,20 +15,29 @@ use super::printer::Printer;
 use crate::config::values::{LogFormat, Setting};
 use crate::config::{CheckedFeed, FeedOptions, Options};
 use crate::daemon::{Daemon, FeedList, Plan};
-use crate::feed::live::{Kind, Price, is_pattern};
+use crate::feed::live::{Address, FeedSpec, Kind, Price, is_pattern};
 use crate::feed::recording::Recorder;
 use crate::lock;
 use crate::store::Store;
 use crate::web::MOST_EVENTS;
 
-const USUAL_ADDRESS: (Ipv4Addr, u16) = (Ipv4Addr::LOCALHOST, 9184);
+pub(super) const USUAL_ADDRESS: SocketAddr =
+    SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9184));
 
 #[derive(Clone, clap::Args)]
 #[command(
     after_help = "Each setting is also a variable, as JUMPWATCH_LOG_FORMAT for --log-format."
 )]
 pub struct Command {
-    /// coinbase, binance, kraken, alpaca, massive, json, stdin or tcp; instead of the config's feeds
+    #[command(flatten)]
+    feed_choice: FeedChoice,
+    #[command(flatten)]
+    options: Options,
+}
+
+#[derive(Clone, clap::Args)]
+pub(super) struct FeedChoice {
+    /// coinbase, binance, kraken, alpaca, massive, json, stdin, tcp, or nats for a cluster; instead of the config's feeds
     #[arg(long, value_name = "NAME", env = "JUMPWATCH_FEED", hide_env = true, value_parser = <&Kind>::read)]
     feed: Option<&'static Kind>,
     /// Another address for the feed [default: the venue's]
@@ -37,27 +46,39 @@ pub struct Command {
     /// Follow trades, or the middle of the best bid and ask [default: trade]
     #[arg(long, value_name = "trade|mid", env = "JUMPWATCH_PRICE", hide_env = true, value_parser = Price::read)]
     price: Option<Price>,
-    #[command(flatten)]
-    options: Options,
 }
 
 impl Command {
     pub fn run(self) -> Result<(), Failure> {
-        let options = self.settings()?;
+        let settings = || self.feed_choice.settings(&self.options);
+        let options = settings()?;
+        if let [
+            CheckedFeed {
+                spec: FeedSpec { name, address: Address::Broker(broker), .. },
+                missing_variables,
+                ..
+            },
+        ] = &options.checked_feeds()?[..]
+        {
+            require_variables(name, missing_variables)?;
+            return super::worker::work(name, broker, options);
+        }
         let plan = plan_of(&options)?;
         let path = options.state.clone().map_or_else(|| usual_state(&plan.feeds), Ok)?;
         let store = Store::open(&path).map_err(Failure::of_store(&path))?;
-        watch(&options, plan, (&path, &Arc::new(Mutex::new(store))), &|| self.settings())
+        watch(&options, plan, (&path, &Arc::new(Mutex::new(store))), &settings)
     }
+}
 
+impl FeedChoice {
     /// The config's settings under those of the command line.
-    fn settings(&self) -> Result<Options, Failure> {
-        if self.options.sort == Some(true) || self.options.strict == Some(true) {
+    pub fn settings(&self, given: &Options) -> Result<Options, Failure> {
+        if given.sort == Some(true) || given.strict == Some(true) {
             return Err(Failure::refused(
                 "--sort and --strict are for files; pass the file to replay",
             ));
         }
-        let mut options = self.options.clone();
+        let mut options = given.clone();
         options.feeds.extend(self.feed.map(FeedOptions::of));
         let mut options = options.with_file()?;
         match &mut options.feeds[..] {
@@ -70,10 +91,10 @@ impl Command {
                 if self.url.is_some() {
                     (only.url, only.url_env) = (self.url.clone(), None);
                 }
-                only.symbols = self.options.symbols.clone().or(only.symbols.take());
+                only.symbols = given.symbols.clone().or(only.symbols.take());
                 only.price = self.price.or(only.price);
             }
-            _ if self.url.is_none() && self.price.is_none() && self.options.symbols.is_none() => {}
+            _ if self.url.is_none() && self.price.is_none() && given.symbols.is_none() => {}
             _ => {
                 return Err(Failure::refused(
                     "the config has several feeds; set url, price and symbols for each of them there",
@@ -89,20 +110,27 @@ pub(super) fn plan_of(options: &Options) -> Result<Plan, Failure> {
     Ok(Plan { feeds: ready_feeds(options)?, alerting: options.alerting()? })
 }
 
-fn ready_feeds(options: &Options) -> Result<FeedList, Failure> {
+pub(super) fn ready_feeds(options: &Options) -> Result<FeedList, Failure> {
     let ready = |CheckedFeed { spec, symbols, missing_variables }| {
-        options.for_monitor(spec.calendar.clone(), None).check().map_err(Failure::refused)?;
-        if missing_variables.is_empty() {
-            Ok((spec, symbols))
-        } else {
-            Err(Failure::Refused(format!(
-                "the feed {} needs {} in the environment",
-                spec.name,
-                missing_variables.join(" and ")
-            )))
+        if matches!(spec.address, Address::Broker(_)) {
+            return Err(Failure::refused(
+                "a nats feed is read only by a worker; start one with run --feed nats",
+            ));
         }
+        options.for_monitor(spec.calendar.clone(), None).check().map_err(Failure::refused)?;
+        require_variables(&spec.name, &missing_variables).map(|()| (spec, symbols))
     };
     options.checked_feeds()?.into_iter().map(ready).collect()
+}
+
+fn require_variables(feed: &str, missing: &[String]) -> Result<(), Failure> {
+    match missing {
+        [] => Ok(()),
+        _ => Err(Failure::Refused(format!(
+            "the feed {feed} needs {} in the environment",
+            missing.join(" and ")
+        ))),
+    }
 }
 
 /// Named after the first feed, so that adding another keeps the history.
@@ -130,8 +158,7 @@ pub(super) fn watch(
             lock(store).knows(&symbol, &spec.calendar).map_err(Failure::of_store(path))?;
         }
     }
-    let (board, address) =
-        serve(options.listen.unwrap_or_else(|| SocketAddr::from(USUAL_ADDRESS)), options)?;
+    let (board, address) = serve(options.listen.unwrap_or(USUAL_ADDRESS), options)?;
     lock(store)
         .latest_events(MOST_EVENTS)
         .map_err(Failure::of_store(path))?

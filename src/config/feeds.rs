@@ -9,6 +9,7 @@ use super::environment::Environment;
 use super::values::from_file;
 use super::{ConfigError, Options};
 use crate::feed::SymbolFilter;
+use crate::feed::bus::Broker;
 use crate::feed::live::{Address, FeedSpec, Kind, Mapping, Price, is_pattern};
 use crate::market::{Calendar, Symbol};
 
@@ -90,6 +91,11 @@ impl Options {
             {
                 return Err(refusal(index)("only one feed can read standard input".to_owned()));
             }
+            if matches!(feed.spec.address, Address::Broker(_)) && self.feeds.len() > 1 {
+                return Err(refusal(index)(
+                    "a nats feed runs alone; publish the other feeds to its broker".to_owned(),
+                ));
+            }
             for symbol in feed.symbols.iter().map(|symbol| format!("{}{symbol}", feed.spec.prefix))
             {
                 symbol.parse::<Symbol>().map_err(|cause| refusal(index)(cause.to_string()))?;
@@ -154,10 +160,24 @@ impl FeedOptions {
     }
 
     fn address(&self, kind: &Kind, environment: &mut Environment) -> Result<Address, String> {
-        let scheme = if kind.name == "tcp" { "tcp" } else { "ws" };
+        let scheme = if ["tcp", "nats"].contains(&kind.name) { kind.name } else { "ws" };
         let url = environment
             .url(self.url.as_deref(), self.url_env.as_deref(), scheme)?
             .or(kind.site.map(str::to_owned));
+        if kind.name == "nats" {
+            let shapes_ticks = self.symbols.is_some()
+                || self.price.is_some()
+                || self.calendar.is_some()
+                || self.lateness.is_some()
+                || !self.prefix.is_empty();
+            return match shapes_ticks {
+                true => Err(
+                    "a nats feed takes only a url; publish chooses the symbols, prices and market"
+                        .to_owned(),
+                ),
+                false => Broker::new(&url.unwrap_or_default()).map(Address::Broker),
+            };
+        }
         match (kind.name, url.map(|url| Address::from_url(&url, kind.path))) {
             ("stdin", None) => Ok(Address::Stdin),
             ("demo", None) => Ok(Address::Demo),

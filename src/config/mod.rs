@@ -19,6 +19,7 @@ use crate::clean::Cleaning;
 use crate::detect::Alpha;
 use crate::event::Detector;
 use crate::feed::SymbolFilter;
+use crate::feed::bus::Shape;
 use crate::feed::file::table::{ColumnChoice, Decimal, Format, Hints, TimeFormat, text_of};
 use crate::feed::file::{BarStamp, ReadOptions};
 use crate::feed::recording::RecordedSettings;
@@ -27,7 +28,7 @@ use crate::monitor::Settings;
 pub use feeds::{CheckedFeed, FeedOptions};
 pub use sinks::CheckedSink;
 use sinks::SinkOptions;
-use values::{Count, Dates, LogFormat, Retention, Setting, from_file};
+use values::{Count, Dates, LogFormat, Partitions, Replicas, Retention, Setting, from_file};
 
 /// One thread reads, so more shards than this would wait for it.
 const MOST_DEFAULT_THREADS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
@@ -147,6 +148,11 @@ options! {
     retention: Retention, "JUMPWATCH_RETENTION", "Daemon", (value_name = "LENGTH");
     /// The form of the log on standard error; JUMPWATCH_LOG sets its level [default: text]
     log_format: LogFormat, "JUMPWATCH_LOG_FORMAT", "Daemon", (value_name = "text|json");
+
+    /// The partitions of a new stream of ticks; they cannot change later [default: 16]
+    partitions: Partitions, "JUMPWATCH_PARTITIONS", "Cluster", (value_name = "N");
+    /// The copies of each new stream, in a cluster of brokers [default: 1]
+    replicas: Replicas, "JUMPWATCH_REPLICAS", "Cluster", (value_name = "N");
 }
 
 impl Options {
@@ -247,6 +253,13 @@ impl Options {
             reports_bars: self.out.is_some() || self.listen.is_some(),
             spacing,
             ..usual
+        }
+    }
+
+    pub fn shape(&self) -> Shape {
+        Shape {
+            partitions: self.partitions.map(|count| count.0),
+            replicas: self.replicas.map(|count| count.0),
         }
     }
 

@@ -12,8 +12,9 @@ use crate::alert::{Releases, Rules, Severity};
 use crate::detect::assessment::test_names;
 use crate::event::{Event, Verdict};
 use crate::feed::SymbolFilter;
+use crate::feed::bus::{Broker, Shape};
 use crate::sink::Alerting;
-use crate::sink::remote::{Endpoint, SinkKind, SinkSpec, Target};
+use crate::sink::remote::{Endpoint, SinkKind, SinkSpec, Subject, Target};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_AGE: Duration = Duration::from_secs(15 * 60);
@@ -28,6 +29,7 @@ pub struct SinkOptions {
     url_env: Option<String>,
     token_env: Option<String>,
     path: Option<PathBuf>,
+    subject: Option<String>,
     #[serde(deserialize_with = "from_file")]
     timeout: Option<Duration>,
     events: Option<Vec<String>>,
@@ -65,7 +67,7 @@ impl Options {
             let checked = if sinks.iter().any(|other| *other.spec.name == *name) {
                 Err(format!("another sink has the name {name:?}; give each a name of its own"))
             } else {
-                options.check(kind, name)
+                options.check(kind, name, self.shape())
             };
             sinks.push(checked.map_err(|problem| ConfigError::Sink { number, problem })?);
         }
@@ -104,7 +106,12 @@ fn all_among(key: &str, names: &[String], known: &[&str]) -> Result<(), String> 
 }
 
 impl SinkOptions {
-    fn check(&self, kind: &'static SinkKind, name: &str) -> Result<CheckedSink, String> {
+    fn check(
+        &self,
+        kind: &'static SinkKind,
+        name: &str,
+        shape: Shape,
+    ) -> Result<CheckedSink, String> {
         if name.is_empty() {
             return Err("its name is empty".to_owned());
         }
@@ -132,7 +139,7 @@ impl SinkOptions {
             cooldown: self.cooldown.unwrap_or_default(),
         };
         let mut environment = Environment::default();
-        let target = self.target(kind, &mut environment)?;
+        let target = self.target(kind, shape, &mut environment)?;
         let spec = SinkSpec {
             name: name.into(),
             kind,
@@ -143,9 +150,22 @@ impl SinkOptions {
         Ok(CheckedSink { spec, missing_variables: environment.missing })
     }
 
-    fn target(&self, kind: &SinkKind, environment: &mut Environment) -> Result<Target, String> {
-        let url = environment.url(self.url.as_deref(), self.url_env.as_deref(), "http")?;
+    fn target(
+        &self,
+        kind: &SinkKind,
+        shape: Shape,
+        environment: &mut Environment,
+    ) -> Result<Target, String> {
+        let scheme = if kind.name == "nats" { "nats" } else { "http" };
+        let url = environment.url(self.url.as_deref(), self.url_env.as_deref(), scheme)?;
         match (kind.name, url, &self.path) {
+            ("nats", Some(url), None) => {
+                let subject = Subject::new(Broker::new(&url)?, self.subject.as_deref(), shape)?;
+                Ok(Target::Nats(subject.into()))
+            }
+            (name, ..) if self.subject.is_some() && name != "nats" => {
+                Err(format!("a {name} sink has no subject"))
+            }
             ("file", None, Some(path)) => Ok(Target::File(path.clone())),
             ("file", ..) => Err("a file sink needs a path, and no url".to_owned()),
             (_, Some(url), None) => {

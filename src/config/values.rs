@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::num::NonZeroUsize;
+use std::num::{NonZeroU16, NonZeroUsize};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -191,6 +191,21 @@ pub struct Count(pub usize);
 impl Setting for Count {
     fn read(text: &str) -> Result<Self, String> {
         text.trim().parse().map(Self).map_err(|_| format!("{text:?} is not a whole number"))
+    }
+}
+
+/// A number from 1 to `MOST`.
+#[derive(Clone, Copy, Debug)]
+pub struct UpTo<const MOST: u16>(pub NonZeroU16);
+
+pub type Partitions = UpTo<1024>;
+/// JetStream's own limit.
+pub type Replicas = UpTo<5>;
+
+impl<const MOST: u16> Setting for UpTo<MOST> {
+    fn read(text: &str) -> Result<Self, String> {
+        let count = text.trim().parse::<NonZeroU16>().ok().filter(|count| count.get() <= MOST);
+        count.map(Self).ok_or_else(|| format!("{text:?} is not a number from 1 to {MOST}"))
     }
 }
 

@@ -2,8 +2,8 @@
 
 mod router;
 mod scribe;
-mod signals;
-mod status;
+pub mod signals;
+pub mod status;
 
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex};

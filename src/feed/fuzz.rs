@@ -25,9 +25,10 @@ pub fn files(bytes: &[u8]) {
     assert_eq!(passed + feed.tally.dropped.total(), feed.tally.rows);
 }
 
-/// No line, taken as a frame of any venue, makes its decoder panic or mix trades with quotes.
+/// No frame of a venue or message of a broker makes its decoder panic or mix trades with quotes.
 pub fn frames(bytes: &[u8]) {
     super::live::decode_as_every_venue(bytes);
+    _ = super::bus::wire::read(bytes);
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! Sources of ticks: bytes in, batches out.
 
+pub mod bus;
 mod conditions;
 pub mod file;
 #[cfg(any(test, fuzzing))]
@@ -14,7 +15,7 @@ pub use symbol_filter::SymbolFilter;
 use crate::event::GapCause;
 use crate::market::{Tick, Timestamp};
 
-const MOST_SYMBOLS: usize = 100_000;
+pub const MOST_SYMBOLS: usize = 100_000;
 
 /// Instruments are numbered from 0, in the order in which a feed meets them.
 pub type InstrumentId = u32;

@@ -1,5 +1,7 @@
 //! The metrics of each instrument.
 
+use std::collections::BTreeSet;
+
 use prometheus::{GaugeVec, IntCounter, IntCounterVec, IntGaugeVec};
 use serde_json::Value;
 
@@ -12,6 +14,7 @@ use crate::monitor::{Bar, Snapshot};
 
 /// The label under which the counters put instruments beyond the limit.
 const OTHER: &str = "_other";
+const ESTIMATORS: [&str; 5] = ["realized", "bipower", "threshold", "preaveraged", "local"];
 
 pub(super) struct InstrumentFamilies {
     jumps: IntCounterVec,
@@ -34,6 +37,8 @@ pub(super) struct Watched {
     /// As of the last snapshot.
     passed: u64,
     dropped: Dropped,
+    /// The test and the bar of each series of its days.
+    tests: BTreeSet<(String, String)>,
 }
 
 /// A figure that is undefined has no series.
@@ -124,8 +129,33 @@ impl Metrics {
         let (feed, sessions_a_year) = (feed.clone(), calendar.sessions_a_year());
         watched.insert(
             symbol.clone(),
-            Watched { has_series, feed, sessions_a_year, passed: 0, dropped: Dropped::default() },
+            Watched {
+                has_series,
+                feed,
+                sessions_a_year,
+                passed: 0,
+                dropped: Dropped::default(),
+                tests: BTreeSet::new(),
+            },
         );
+    }
+
+    /// Its counters stay, since they are still true.
+    pub fn clear_gauges(&self, symbol: &Symbol) {
+        let tests =
+            lock(&self.watched).get_mut(symbol).map(|known| std::mem::take(&mut known.tests));
+        let Some(symbol) = self.label(symbol) else { return };
+        let InstrumentFamilies {
+            price, bar_sigmas, volatility, verdict, p_value, rejected, ..
+        } = &self.instruments;
+        [price, bar_sigmas].iter().for_each(|gauges| set(gauges, &[symbol], None));
+        ESTIMATORS.iter().for_each(|estimator| set(volatility, &[symbol, estimator], None));
+        Verdict::ALL
+            .iter()
+            .for_each(|known| _ = verdict.remove_label_values(&[symbol, known.name()]));
+        for (test, bar) in tests.iter().flatten() {
+            [p_value, rejected].iter().for_each(|gauges| set(gauges, &[symbol, test, bar], None));
+        }
     }
 
     pub fn on_snapshot(&self, snapshot: &Snapshot) {
@@ -141,13 +171,14 @@ impl Metrics {
         if known.has_series {
             let (symbol, rolling) = (snapshot.symbol.as_str(), snapshot.variance);
             set(&self.instruments.price, &[symbol], snapshot.last.map(|(_, price)| price));
-            for (estimator, variance) in [
-                ("realized", rolling.realized),
-                ("bipower", rolling.bipower),
-                ("threshold", rolling.threshold),
-                ("preaveraged", rolling.preaveraged),
-                ("local", rolling.local),
-            ] {
+            let variances = [
+                rolling.realized,
+                rolling.bipower,
+                rolling.threshold,
+                rolling.preaveraged,
+                rolling.local,
+            ];
+            for (estimator, variance) in ESTIMATORS.into_iter().zip(variances) {
                 set(
                     &self.instruments.volatility,
                     &[symbol, estimator],
@@ -180,7 +211,9 @@ impl Metrics {
 
     /// Takes a `day` event as JSON, which is how the store gives back the latest one at a restart.
     pub fn on_day(&self, symbol: &Symbol, day: &Value) {
-        let Some(symbol) = self.label(symbol) else { return };
+        let mut watched = lock(&self.watched);
+        let Some(known) = watched.get_mut(symbol).filter(|known| known.has_series) else { return };
+        let symbol = symbol.as_str();
         for verdict in Verdict::ALL.map(Verdict::name) {
             self.instruments
                 .verdict
@@ -193,6 +226,7 @@ impl Metrics {
                 test["test"].as_str().unwrap_or_default(),
                 &test["bar_seconds"].to_string(),
             ];
+            known.tests.insert((labels[1].to_owned(), labels[2].to_owned()));
             let p_value = test["p_value"].as_f64().filter(|_| test["decision"] != "undecided");
             set(&self.instruments.p_value, &labels, p_value);
             set(

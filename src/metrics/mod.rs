@@ -1,5 +1,6 @@
 //! What Prometheus sees. Counters exist at zero from the start, so that `increase()` sees the first.
 
+mod cluster;
 mod feed;
 mod instrument;
 mod latency;
@@ -11,6 +12,7 @@ use std::sync::Mutex;
 use prometheus::core::Collector;
 use prometheus::{GaugeVec, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, TextEncoder};
 
+pub use cluster::{ClusterMetrics, PartitionMetrics};
 pub use feed::{Fault, FeedDrop, FeedMetrics};
 pub use latency::LatencyRecorder;
 pub use sink::{Delivery, SinkMetrics};

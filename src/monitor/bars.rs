@@ -108,6 +108,10 @@ impl Bars {
         self.day.is_some()
     }
 
+    pub fn day_close(&self) -> Option<Timestamp> {
+        self.day.as_ref().map(|day| day.session.close())
+    }
+
     pub fn note_last_price(&mut self) {
         self.journal.price(self.last, self.ticks);
     }

@@ -56,6 +56,15 @@ pub(crate) struct DayRecord {
     pub days_to_restore: usize,
 }
 
+impl DayRecord {
+    /// Its five-minute returns, if the long-span tests use it.
+    pub fn usable(&self) -> Option<&[f64]> {
+        let grid =
+            self.grids.iter().find(|(bar, _)| self.is_usable && *bar == BarLength::FIVE_MINUTES);
+        grid.map(|(_, returns)| &returns[..])
+    }
+}
+
 /// A [`History`] as a store gives it back, oldest first.
 #[derive(Debug, Default)]
 pub(crate) struct StoredPast {
@@ -64,6 +73,12 @@ pub(crate) struct StoredPast {
     pub skipped: usize,
     /// The grids of the latest days.
     pub recent: Vec<(BarLength, Vec<f64>)>,
+}
+
+impl StoredPast {
+    pub const USABLE_DAYS: usize = crate::detect::long_span::WINDOW_DAYS;
+    /// They fill LM's window on the longest bars of the signature, half days among them or not.
+    pub const RECENT_DAYS: usize = 10;
 }
 
 /// The findings of a day's bars.

@@ -30,6 +30,7 @@
 
 mod bars;
 mod day;
+mod handover;
 mod journal;
 mod judge;
 mod reporter;
@@ -45,6 +46,7 @@ pub use day::{ClosedDay, History};
 pub use settings::{Settings, SettingsError};
 
 pub(crate) use day::{DayRecord, LEAST_COVERAGE, StoredPast};
+pub(crate) use handover::Handover;
 pub(crate) use journal::{Entry, Page};
 pub(crate) use resume::Snapshot;
 

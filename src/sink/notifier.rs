@@ -5,9 +5,11 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use jiff::civil::Date;
+
 use super::courier::Courier;
 use super::remote::SinkSpec;
-use crate::alert::{Engine, Releases, Settle};
+use crate::alert::{Engine, Notice, Releases, Settle};
 use crate::lock;
 use crate::metrics::Metrics;
 use crate::pipeline::Report;
@@ -87,6 +89,23 @@ impl Notifier {
             _ => {}
         }
         out.push(report);
+    }
+
+    /// As [`take`](Self::take), for an event that another process has found.
+    pub fn take_notice(&self, notice: Notice, store: &mut Store) {
+        if let Some(notice) = lock(&self.engine).take_notice(notice) {
+            store.stage_waiting(notice);
+        }
+    }
+
+    pub fn count_days(&self, date: Date, instruments: usize) {
+        lock(&self.engine).count_days(date, instruments);
+    }
+
+    /// Whether every notice so far has been routed and delivered.
+    pub fn is_idle(&self) -> bool {
+        lock(&self.engine).is_idle()
+            && lock(&self.couriers).iter().all(|courier| courier.shared.metrics.backlog.get() == 0)
     }
 
     pub fn settle(&self, which: Settle, store: &mut Store, out: &mut Vec<Report>) {

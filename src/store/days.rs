@@ -7,14 +7,10 @@ use rusqlite::{Connection, OptionalExtension};
 
 use super::events::EventRow;
 use super::{Store, StoreError, codec};
-use crate::detect::long_span::WINDOW_DAYS;
 use crate::event::{Day, Event};
 use crate::lock;
-use crate::market::{BarLength, Symbol};
+use crate::market::Symbol;
 use crate::monitor::{ClosedDay, DayRecord, StoredPast};
-
-/// They fill LM's window on the longest bars of the signature, half days among them or not.
-const RECENT_DAYS: i64 = 10;
 
 pub(super) struct StagedDay {
     symbol: Symbol,
@@ -85,9 +81,10 @@ impl Store {
 
     fn past(&self, symbol: &Symbol, date: Date) -> Result<StoredPast, StoreError> {
         let key = (symbol.as_str(), date.to_string());
-        let latest = |query: &str, count: i64| {
+        let latest = |query: &str, count: usize| {
             let mut query = self.database.prepare_cached(query)?;
-            let blobs = query.query_map((key.0, &key.1, count), |row| row.get::<_, Vec<u8>>(0))?;
+            let blobs =
+                query.query_map((key.0, &key.1, count as i64), |row| row.get::<_, Vec<u8>>(0))?;
             blobs.collect::<Result<Vec<_>, _>>().map(|blobs| blobs.into_iter().rev())
         };
         let usable = "SELECT usable FROM days WHERE symbol = ? AND date < ? AND usable IS NOT NULL ORDER BY date DESC LIMIT ?";
@@ -97,11 +94,11 @@ impl Store {
             "SELECT count(*) FROM days WHERE symbol = ? AND date < ? AND usable IS NULL",
         )?;
         Ok(StoredPast {
-            usable: latest(usable, WINDOW_DAYS as i64)?
+            usable: latest(usable, StoredPast::USABLE_DAYS)?
                 .map(|blob| codec::to_returns(&blob))
                 .collect::<Result<_, _>>()?,
             skipped: skipped.query_row((key.0, &key.1), |row| row.get::<_, u32>(0))? as usize,
-            recent: latest(recent, RECENT_DAYS)?
+            recent: latest(recent, StoredPast::RECENT_DAYS)?
                 .map(|blob| codec::to_grids(&blob))
                 .collect::<Result<Vec<_>, _>>()?
                 .concat(),
@@ -111,11 +108,8 @@ impl Store {
 
 impl StagedDay {
     pub fn write(&self, database: &Connection) -> Result<(), StoreError> {
-        let DayRecord { grids, is_usable, days_to_restore, .. } = &self.record;
-        let usable = grids
-            .iter()
-            .find(|(bar, _)| *is_usable && *bar == BarLength::FIVE_MINUTES)
-            .map(|(_, returns)| codec::from_returns(returns));
+        let DayRecord { grids, days_to_restore, .. } = &self.record;
+        let usable = self.record.usable().map(codec::from_returns);
         let row = (
             self.symbol.as_str(),
             self.date.to_string(),

@@ -15,7 +15,7 @@ use crate::pipeline::Report;
 use crate::view::{Chart, Point};
 
 pub const MOST_EVENTS: usize = 2000;
-const MOST_BARS: usize = 500;
+pub const MOST_BARS: usize = 500;
 
 pub struct Board {
     pub metrics: Metrics,
@@ -111,6 +111,12 @@ impl Board {
         };
         lock(&self.instruments)
             .insert(symbol.clone(), Entry { shown, bars: VecDeque::new(), latest: None });
+    }
+
+    /// For an instrument that another worker now follows.
+    pub fn remove(&self, symbol: &Symbol) {
+        self.metrics.clear_gauges(symbol);
+        lock(&self.instruments).remove(symbol);
     }
 
     pub fn take(&self, report: &Report) {

@@ -14,7 +14,7 @@ use axum::routing::get;
 use axum::{Json, Router};
 use serde::{Deserialize, Serialize};
 
-pub use board::{Board, Instrument, MOST_EVENTS};
+pub use board::{Board, Instrument, MOST_BARS, MOST_EVENTS};
 
 use crate::market::Symbol;
 use crate::view;

@@ -29,6 +29,7 @@ use crate::store::{DayKeeper, Store};
 use alerts::Alerts;
 use driver::Driver;
 use review::Review;
+pub(super) use review::assumptions;
 
 #[derive(clap::Args)]
 #[command(after_help = "Each setting is also a variable, as JUMPWATCH_BAR_STAMP for --bar-stamp.")]
@@ -78,7 +79,7 @@ impl Command {
         let mut feed = FileFeed::open(&self.paths, &reading)?;
         let settings = settings_of(feed.sources(), &self.options)?;
         self.refuse_to_overwrite(feed.sources().iter().map(|source| source.input.path.as_path()))?;
-        let notes = review::assumptions(&mut feed, &settings);
+        let notes = assumptions(&mut feed, &settings);
         notes.iter().for_each(note);
 
         let (progress, length) =

@@ -14,6 +14,7 @@ use tokio_tungstenite::tungstenite::{Bytes, Error, Message};
 use tokio_tungstenite::{MaybeTlsStream, WebSocketStream};
 
 use super::demo::Demo;
+use crate::feed::bus::Broker;
 use crate::metrics::Fault;
 
 const LARGEST_FRAME: usize = 4 << 20;
@@ -27,6 +28,7 @@ pub enum Address {
     Tcp(String),
     Stdin,
     Demo,
+    Broker(Broker),
 }
 
 impl Address {
@@ -63,6 +65,7 @@ impl fmt::Display for Address {
             Self::Tcp(place) => write!(f, "tcp://{place}"),
             Self::Stdin => f.write_str("standard input"),
             Self::Demo => f.write_str("the simulator"),
+            Self::Broker(broker) => broker.fmt(f),
         }
     }
 }
@@ -144,6 +147,9 @@ impl Transport {
                 partial: Vec::new(),
             }),
             Address::Demo => Self::Demo(Box::new(Demo::new())),
+            Address::Broker(_) => {
+                return Err(End::Fatal("only a worker reads a broker".to_owned()));
+            }
         })
     }
 

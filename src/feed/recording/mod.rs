@@ -51,9 +51,10 @@ enum Record {
     Quote(InstrumentId, i64, f64, f64, u32, bool),
 }
 
+/// A cluster's checkpoints store these too, by the order of their variants.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum StateEntry {
+pub enum StateEntry {
     Price(i64, f64, u32),
     Gap(GapCause),
     Clock(i64),

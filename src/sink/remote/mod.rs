@@ -3,6 +3,7 @@
 mod alertmanager;
 mod file;
 mod http;
+mod nats;
 mod slack;
 mod webhook;
 
@@ -11,10 +12,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use http::Endpoint;
+pub use nats::Subject;
 
 use crate::alert::{Notice, Rules};
 
-pub static SINK_KINDS: [SinkKind; 4] = [webhook::KIND, alertmanager::KIND, slack::KIND, file::KIND];
+pub static SINK_KINDS: [SinkKind; 5] =
+    [webhook::KIND, alertmanager::KIND, slack::KIND, file::KIND, nats::KIND];
 
 #[derive(Debug)]
 pub struct SinkKind {
@@ -34,6 +37,7 @@ type SendDigest = fn(&Target, &str) -> Result<(), Refusal>;
 pub enum Target {
     Http(Endpoint),
     File(PathBuf),
+    Nats(Box<Subject>),
 }
 
 /// A sink's checked settings.
@@ -66,7 +70,7 @@ impl Target {
     fn endpoint(&self) -> Result<&Endpoint, Refusal> {
         match self {
             Self::Http(endpoint) => Ok(endpoint),
-            Self::File(_) => Err(Refusal::ForGood("it has no url".to_owned())),
+            Self::File(_) | Self::Nats(_) => Err(Refusal::ForGood("it has no url".to_owned())),
         }
     }
 }

@@ -28,7 +28,12 @@ fn adapted(name: &str, changes: &[(&str, &str)]) -> String {
 fn passes(command: &str) {
     let mut words = command.split(' ');
     let program = words.next().unwrap();
-    Command::new(program).args(words).current_dir(fixture("deploy")).assert().success();
+    Command::new(program)
+        .args(words)
+        .env("NATS_PASSWORD", "any")
+        .current_dir(fixture("deploy"))
+        .assert()
+        .success();
 }
 
 fn dashboard() -> Value {
@@ -75,7 +80,7 @@ fn the_panels_have_known_types_and_places_of_their_own() {
 #[test]
 #[ignore = "needs promtool"]
 fn the_rules_pass_their_cases() {
-    passes("promtool check config prometheus.yml");
+    passes("promtool check config prometheus.yml cluster/prometheus.yml");
     passes("promtool test rules rules_test.yml");
 }
 
@@ -110,16 +115,27 @@ fn the_unit_is_valid_and_hardened() {
 
 #[test]
 #[ignore = "needs docker-compose"]
-fn the_compose_file_is_valid_and_publishes_on_loopback_only() {
-    passes("docker-compose -f compose.yml config -q");
-    for line in shipped("compose.yml").lines().map(str::trim) {
-        if let Some(ports) = line.strip_prefix("ports:") {
-            assert!(ports.split(',').all(|port| port.contains("\"127.0.0.1:")), "{line}");
-        } else if let Some(mount) = line.strip_prefix("- ./") {
-            let source = fixture(&format!("deploy/{}", mount.split(':').next().unwrap()));
-            assert!(std::fs::exists(source).unwrap(), "{line}");
+fn the_compose_files_are_valid_and_publish_on_loopback_only() {
+    for folder in [".", "cluster"] {
+        passes(&format!("docker-compose -f {folder}/compose.yml config -q"));
+        for line in shipped(&format!("{folder}/compose.yml")).lines().map(str::trim) {
+            if let Some(ports) = line.strip_prefix("ports:") {
+                assert!(ports.split(',').all(|port| port.contains("\"127.0.0.1:")), "{line}");
+            } else if let Some(mount) =
+                line.split([' ', '"']).find(|word| word.starts_with('.') && word.ends_with(":ro"))
+            {
+                let source =
+                    fixture(&format!("deploy/{folder}/{}", mount.split(':').next().unwrap()));
+                assert!(std::fs::exists(source).unwrap(), "{line}");
+            }
         }
     }
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn the_brokers_config_is_valid() {
+    passes("nats-server -t --config cluster/nats.conf --name nats1");
 }
 
 #[test]

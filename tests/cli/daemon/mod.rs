@@ -1,6 +1,7 @@
 //! The daemon, against real WebSocket and TCP servers on loopback.
 
 mod captures;
+mod cluster;
 mod deploy;
 mod faults;
 mod operation;

@@ -10,6 +10,8 @@ use crate::market::TickBody;
 pub const STDIN: Kind = Kind::plain("stdin", Lines::boxed);
 pub const TCP: Kind = Kind::plain("tcp", Lines::boxed);
 pub const DEMO: Kind = Kind::plain("demo", Lines::boxed);
+/// Only named here: a cluster's worker reads the broker, and no connection of a feed does.
+pub const NATS: Kind = Kind::plain("nats", Lines::boxed);
 
 struct Lines {
     json: Json,

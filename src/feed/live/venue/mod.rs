@@ -18,7 +18,7 @@ use super::transport::End;
 use super::{FeedSpec, is_pattern};
 use crate::market::{Calendar, Standing, TickBody, Timestamp};
 
-pub static KINDS: [Kind; 9] = [
+pub static KINDS: [Kind; 10] = [
     coinbase::KIND,
     binance::KIND,
     kraken::KIND,
@@ -28,6 +28,7 @@ pub static KINDS: [Kind; 9] = [
     lines::STDIN,
     lines::TCP,
     lines::DEMO,
+    lines::NATS,
 ];
 
 /// What there is to know about a venue before connecting.

@@ -1,0 +1,89 @@
+//! The metrics of a cluster's worker.
+
+use prometheus::{GaugeVec, IntCounter, IntGauge, IntGaugeVec};
+
+use super::{Maker, Metrics};
+use crate::market::Timestamp;
+
+pub struct ClusterMetrics {
+    pub workers: IntGauge,
+    pub unowned: IntGauge,
+    pub role_failures: IntCounter,
+    owned: IntGaugeVec,
+    lag_messages: IntGaugeVec,
+    lag_seconds: GaugeVec,
+}
+
+/// A partition's series, which exist for as long as this does.
+pub struct PartitionMetrics {
+    label: [String; 1],
+    counts: [IntGaugeVec; 2],
+    lag_seconds: GaugeVec,
+}
+
+impl Metrics {
+    /// To be called once.
+    pub fn cluster(&self) -> ClusterMetrics {
+        let (make, partition) = (Maker(&self.registry), &["partition"]);
+        ClusterMetrics {
+            workers: make.register(IntGauge::new(
+                "jumpwatch_cluster_workers",
+                "The workers that the broker knows.",
+            )),
+            unowned: make.register(IntGauge::new(
+                "jumpwatch_cluster_unowned_roles",
+                "Partitions, and the role of the alerts, without a lease.",
+            )),
+            role_failures: make.register(IntCounter::new(
+                "jumpwatch_cluster_role_failures_total",
+                "Roles that this worker lost or had to start again.",
+            )),
+            owned: make.whole_gauges(
+                "jumpwatch_partition_owned",
+                "1 for each partition that this worker reads.",
+                partition,
+            ),
+            lag_messages: make.whole_gauges(
+                "jumpwatch_partition_lag_messages",
+                "Messages of ticks that wait in the stream.",
+                partition,
+            ),
+            lag_seconds: make.gauges(
+                "jumpwatch_partition_lag_seconds",
+                "How long the last message had been in the stream, while others wait.",
+                partition,
+            ),
+        }
+    }
+}
+
+impl ClusterMetrics {
+    pub fn partition(&self, number: u32) -> PartitionMetrics {
+        let (label, counts) =
+            ([number.to_string()], [self.owned.clone(), self.lag_messages.clone()]);
+        self.owned.with_label_values(&label).set(1);
+        let metrics = PartitionMetrics { label, counts, lag_seconds: self.lag_seconds.clone() };
+        metrics.on_message(0, 0);
+        metrics
+    }
+}
+
+impl PartitionMetrics {
+    /// `published` is in nanoseconds since the epoch.
+    pub fn on_message(&self, pending: u64, published: i64) {
+        let lag = if pending == 0 {
+            0
+        } else {
+            Timestamp::wall().since(Timestamp::from_nanos(published))
+        };
+        self.counts[1].with_label_values(&self.label).set(pending as i64);
+        self.lag_seconds.with_label_values(&self.label).set(lag as f64 / 1e9);
+    }
+}
+
+impl Drop for PartitionMetrics {
+    fn drop(&mut self) {
+        self.counts.iter().for_each(|gauges| _ = gauges.remove_label_values(&self.label));
+        _ = self.lag_seconds.remove_label_values(&self.label);
+    }
+}
