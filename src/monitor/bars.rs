@@ -279,7 +279,7 @@ impl Bars {
                 out.push(self.reporter.bar(
                     end,
                     self.last.price,
-                    0.0,
+                    None,
                     [self.judge.sigma(), self.rolling.local()],
                 ));
             }
@@ -308,7 +308,7 @@ impl Bars {
             out.push(self.reporter.bar(
                 bar.end,
                 self.last.price,
-                closed.log_return,
+                Some(closed.log_return),
                 [self.judge.sigma(), self.rolling.local()],
             ));
         }

@@ -100,6 +100,7 @@ pub struct Bar {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct BarContext {
     pub length: BarLength,
+    pub has_tick: bool,
     /// No bar under this many of its sigmas is a jump to the calibrated detector.
     pub least_sigmas: f32,
     /// The local volatility, annualised.

@@ -30,21 +30,23 @@ impl Reporter {
         Self { symbol, plan }
     }
 
+    /// A bar without a tick has no `log_return`.
     pub fn bar(
         &self,
         end: Timestamp,
         price: f64,
-        log_return: f64,
+        log_return: Option<f64>,
         [sigma, variance]: [Option<f64>; 2],
     ) -> Output {
         Output::Bar(Bar {
             symbol: self.symbol.clone(),
             time: self.local(end),
             price,
-            log_return,
+            log_return: log_return.unwrap_or(0.0),
             sigma,
             context: BarContext {
                 length: self.plan.settings.bar,
+                has_tick: log_return.is_some(),
                 least_sigmas: self.plan.least_sigmas as f32,
                 volatility: variance.map(|variance| self.plan.annualised(variance) as f32),
             },

@@ -29,8 +29,14 @@ impl OpenDay {
     }
 
     pub fn add_bar(&mut self, bar: &Bar) {
-        let point =
-            Point::new(bar.time, bar.price, bar.log_return, bar.sigma, bar.context.volatility);
+        let point = Point::new(
+            bar.time,
+            bar.price,
+            bar.log_return,
+            bar.sigma,
+            bar.context.volatility,
+            bar.context.has_tick,
+        );
         match self.points.last_mut().filter(|_| self.in_last_point < 1 << self.halvings) {
             Some(last) => {
                 (*last, self.in_last_point) = (last.or_larger(point), self.in_last_point + 1)
@@ -88,7 +94,7 @@ impl OpenDay {
             "coverage": day.map(|day| day.coverage),
             "tests": tests,
             "events": self.events,
-            "bars": Chart::new(self.points.iter().copied(), latest, self.halvings > 0),
+            "bars": Chart::new(self.points.iter().copied(), latest, 1 << self.halvings),
         })
     }
 }

@@ -63,9 +63,9 @@ function showFindings() {
   byId("banner").hidden = !about.warnings.length;
   byId("banner").append(...about.warnings.map((warning) => element("p", "", `⚠ ${warning}`)));
   byId("tiles").append(
-    tile(count(summary.jumps), `jumps, and ${counted(summary.bursts, "burst")}`),
+    tile(count(summary.jumps), `jump${summary.jumps === 1 ? "" : "s"}, and ${counted(summary.bursts, "burst")}`),
     tile(`${count(jumpDays)} of ${count(summary.days)}`, "days with a jump"),
-    tile(count(summary.cojumps), "market-wide moves"),
+    tile(count(summary.cojumps), `market-wide move${summary.cojumps === 1 ? "" : "s"}`),
     tile(`${(100 * summary.ticks / Math.max(summary.rows, 1)).toFixed(1)}%`, `of ${counted(summary.rows, "row")} kept`),
   );
   fillTable(byId("jumps"), [
@@ -85,7 +85,7 @@ function showFindings() {
     ["Bar ending", "", (move) => wallTime(move.time).replace(/:00$/, "")],
     ["Move", "number", (move) => change(move.return)],
     ["Jumped", "number", (move) => `${move.members} of ${move.active}`],
-    ["Among them", "words", (move) => [move.symbols?.join(", "), move.release].filter(Boolean).join("; on ")],
+    ["Among them", "words optional", (move) => [move.symbols?.join(", "), move.release].filter(Boolean).join("; on ")],
   ], report.cojumps, "There was no bar in which several instruments jumped together.");
 
   /** @type {[number, number, string][]} */
@@ -118,10 +118,13 @@ function showTests(tests) {
   };
   const answers = (/** @type {string} */ name) => {
     const own = tests.filter((test) => test[0] === name);
-    return element("div", "answers", ...own.map((test) => answer(test, own.length === 1)));
+    // Where no bar length decides, the first one's reason says more than a row of question marks.
+    const shown = own.every((test) => test[2] === "undecided") ? own.slice(0, 1) : own;
+    return element("div", "answers", ...shown.map((test) => answer(test, shown.length === 1)));
   };
+  const breakable = (/** @type {string} */ name) => element("span", "", ...name.split(/(?<=_)/).flatMap((part) => [part, element("wbr", "")]));
   const names = [...new Set(tests.map((test) => test[0]))];
-  fillTable(byId("tests"), [["Test", "test", (name) => name], ["Question", "optional", (name) => TESTS[name][0]], ["Answer, by bar length", "words", answers]], names, "The day is still open.");
+  fillTable(byId("tests"), [["Test", "test", breakable], ["Question", "optional", (name) => TESTS[name][0]], ["Answer, by bar length", "words", answers]], names, "The day is still open.");
 }
 
 /** @param {Chart} chart */

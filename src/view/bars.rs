@@ -5,6 +5,9 @@ use serde::Serialize;
 use crate::market::LocalTime;
 use crate::monitor::Bar;
 
+/// After this many points without a tick, the line stops until the next one.
+const MOST_CARRIED: usize = 5;
+
 #[derive(Clone, Copy)]
 pub struct Point {
     /// Seconds on the market's clock.
@@ -14,6 +17,7 @@ pub struct Point {
     /// NaN stands for none, here and in the JSON, where it becomes `null`.
     sigma: f32,
     volatility: f32,
+    has_tick: bool,
 }
 
 #[derive(Serialize)]
@@ -25,7 +29,8 @@ pub struct Chart {
     returns: Vec<f64>,
     sigmas: Vec<f64>,
     volatility: Vec<f64>,
-    is_thinned: bool,
+    /// Points further apart than this many seconds are not joined.
+    reach: u32,
 }
 
 /// To so many significant digits, which is all that a chart shows and a third of the text.
@@ -40,6 +45,7 @@ impl Point {
         log_return: f64,
         sigma: Option<f64>,
         volatility: Option<f32>,
+        has_tick: bool,
     ) -> Self {
         Self {
             time: time.wall_seconds(),
@@ -47,34 +53,42 @@ impl Point {
             log_return: log_return as f32,
             sigma: sigma.map_or(f32::NAN, |sigma| sigma as f32),
             volatility: volatility.unwrap_or(f32::NAN),
+            has_tick,
         }
     }
 
     /// Of two bars, the one that a thinned chart keeps.
     pub fn or_larger(self, other: Self) -> Self {
-        if other.log_return.abs() >= self.log_return.abs() { other } else { self }
+        let size = |point: Self| (point.has_tick, point.log_return.abs());
+        if size(other) >= size(self) { other } else { self }
     }
 }
 
 impl Chart {
-    /// `latest` is the bar of the last point.
+    /// `latest` is the bar of the last point, and each point stands for `bars_each`.
     pub fn new(
         points: impl Iterator<Item = Point> + Clone,
         latest: Option<&Bar>,
-        is_thinned: bool,
+        bars_each: u32,
     ) -> Self {
+        let mut carried = 0;
+        let points = points.filter(move |point| {
+            carried = if point.has_tick { 0 } else { carried + 1 };
+            carried <= MOST_CARRIED
+        });
+        let seconds = latest.map_or(0, |bar| bar.context.length.seconds());
         let column = |figure: fn(Point) -> f32, unit: f64| {
             points.clone().map(|point| rounded(unit * f64::from(figure(point)), 3)).collect()
         };
         Self {
-            seconds: latest.map_or(0, |bar| bar.context.length.seconds()),
+            seconds,
             bound: latest.map_or(0.0, |bar| bar.context.least_sigmas),
             times: points.clone().map(|point| point.time).collect(),
             prices: points.clone().map(|point| rounded(point.price, 9)).collect(),
             returns: column(|point| point.log_return, 1e4),
             sigmas: column(|point| point.sigma, 1e4),
             volatility: column(|point| point.volatility, 100.0),
-            is_thinned,
+            reach: (2 * bars_each - 1) * seconds,
         }
     }
 }

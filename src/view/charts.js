@@ -5,7 +5,7 @@
  * Bars side by side. Times are seconds on the market's clock, returns and sigmas are basis points,
  * and volatility is percent a year.
  * @typedef {{seconds: number, bound: number, times: number[], prices: number[], returns: number[],
- *   sigmas: (number | null)[], volatility: (number | null)[], is_thinned: boolean}} Bars
+ *   sigmas: (number | null)[], volatility: (number | null)[], reach: number}} Bars
  * @typedef {Record<string, any>} Settings
  */
 
@@ -48,7 +48,7 @@ function withBreaks(bars, events, from = -Infinity, to = Infinity) {
   const gaps = events.filter((event) => event.type === "gap").map((gap) => secondsOf(gap.time));
   return bars.times.flatMap((time, index) => {
     const before = bars.times[index - 1];
-    const isApart = !bars.is_thinned && time - before > bars.seconds;
+    const isApart = time - before > bars.reach;
     if (time < from || time > to) return [];
     return isApart || gaps.some((gap) => before < gap && gap <= time) ? [null, index] : [index];
   });

@@ -63,6 +63,8 @@ pub struct ShownBar {
     r#return: f64,
     sigma: Option<f64>,
     volatility: Option<f32>,
+    #[serde(skip)]
+    has_tick: bool,
 }
 
 /// An event as text, which takes a tenth of the memory of its tree.
@@ -180,10 +182,10 @@ impl Board {
         let (bars, latest) = lock(&self.instruments)
             .get(symbol)
             .map(|entry| (entry.bars.clone(), entry.latest.clone()))?;
-        let points = bars
-            .iter()
-            .map(|bar| Point::new(bar.time, bar.price, bar.r#return, bar.sigma, bar.volatility));
-        Some(Chart::new(points, latest.as_ref(), false))
+        let points = bars.iter().map(|bar| {
+            Point::new(bar.time, bar.price, bar.r#return, bar.sigma, bar.volatility, bar.has_tick)
+        });
+        Some(Chart::new(points, latest.as_ref(), 1))
     }
 
     pub fn set_feeds(&self, feeds: Vec<(String, FeedMetrics)>) {
@@ -223,6 +225,7 @@ impl Board {
                     r#return: bar.log_return,
                     sigma: bar.sigma,
                     volatility: bar.context.volatility,
+                    has_tick: bar.context.has_tick,
                 },
                 MOST_BARS,
             );

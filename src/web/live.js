@@ -87,13 +87,14 @@ function showInstruments({ instruments, matching }) {
   byId("shown").textContent = matching > instruments.length ? `The first ${instruments.length} of ${count(matching)}; search or sort for others.` : "";
 }
 
-/** @param {Happening[]} events */
-function showEvents(events) {
+/** @param {Happening[]} events @param {string | undefined} today Events of other days show their date. */
+function showEvents(events, today) {
   /** @type {Record<string, string[]>} */
   const labels = { jump: ["jump", "● jump"], cojump: ["jump", "● co-jump"], burst: ["burst", "◆ burst"], warning: ["burst", "⚠ warning"], retraction: ["muted", "↩ retracted"] };
   const label = (/** @type {Happening} */ event) => labels[event.type] ?? ["muted", `□ ${event.cause} gap`];
+  const when = (/** @type {string} */ time) => (time.slice(0, 10) === today ? time.slice(11, 19) : wallTime(time).slice(5, 16));
   fillTable(byId("events"), [
-    ["Time", "", (event) => Object.assign(element("span", "", event.time.slice(11, 19)), { title: event.time })],
+    ["Time", "", (event) => Object.assign(element("span", "", when(event.time)), { title: event.time })],
     ["Symbol", "symbol", (event) => (event.symbol ? symbolLink(event.symbol) : counted(event.symbols?.length ?? 0, "instrument"))],
     ["Event", "", (event) => element("span", label(event)[0], label(event)[1])],
     ["Move", "number", (event) => change(event.return)],
@@ -116,7 +117,8 @@ async function refresh() {
     view.symbol = chosen?.symbol ?? view.symbol;
     byId("feeds").replaceChildren(...overview.feeds.map(feedCard));
     update("instruments", [overview.instruments, overview.matching, view], () => showInstruments(overview));
-    update("events", events, () => showEvents(events));
+    const today = chosen?.time?.slice(0, 10);
+    update("events", [events, today], () => showEvents(events, today));
     byId("chosen").hidden = !chosen;
     if (chosen && chart) {
       byId("title").textContent = chosen.symbol;

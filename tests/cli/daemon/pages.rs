@@ -100,6 +100,35 @@ fn the_report_charts_each_jump_in_the_markets_time() {
     browser.has_kept_to(&page);
 }
 
+fn data_in(page: &str) -> Value {
+    serde_json::from_str(
+        page.split_once("id=\"data\">").unwrap().1.split_once("</script>").unwrap().0,
+    )
+    .unwrap()
+}
+
+#[test]
+fn the_report_carries_no_price_through_an_hour_without_ticks() {
+    let desk = Desk::new();
+    let rows = text_of(SAMPLE);
+    let rows =
+        rows.lines().filter(|row| !row.contains("SIM2") && !row.starts_with("2024-03-20,14:"));
+    desk.write("in.csv", rows.collect::<Vec<_>>().join("\n")).run("replay in.csv --out out").ok();
+    let data = data_in(&text_of(desk.path("out/report.html")));
+    let bars = &data["charts"][0]["bars"];
+    let minutes: Vec<i64> = bars["times"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|time| time.as_i64().unwrap() / 60 % 1440)
+        .collect();
+    let breaks: Vec<_> = minutes
+        .windows(2)
+        .filter(|pair| 60 * (pair[1] - pair[0]) > bars["reach"].as_i64().unwrap())
+        .collect();
+    assert_eq!(breaks, [[14 * 60 + 5, 15 * 60 + 1]]);
+}
+
 #[test]
 fn the_report_of_a_large_market_stays_small_and_has_its_largest_jump() {
     let desk = Desk::new();
@@ -110,10 +139,7 @@ fn the_report_of_a_large_market_stays_small_and_has_its_largest_jump() {
         .max_by(|a, b| number(&a["return"]).abs().total_cmp(&number(&b["return"]).abs()))
         .unwrap();
     let page = text_of(desk.path("out/report.html"));
-    let data: Value = serde_json::from_str(
-        page.split_once("id=\"data\">").unwrap().1.split_once("</script>").unwrap().0,
-    )
-    .unwrap();
+    let data = data_in(&page);
     let charts = data["charts"].as_array().unwrap();
     assert!(
         page.len() < 12_000_000 && (300..700).contains(&charts.len()),

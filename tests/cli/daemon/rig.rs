@@ -185,7 +185,7 @@ impl Daemon {
         eventually(|| {
             let log = self.log();
             let rest = log.split_once("listening on http://")?.1;
-            Some(rest[..rest.find([' ', '"'])?].to_owned())
+            Some(rest[..rest.find([' ', '"', '\n'])?].to_owned())
         })
     }
 

@@ -135,9 +135,20 @@ fn a_firms_own_message_is_read_after_one_that_is_not_of_ticks() {
     let worker = worker(&desk, &broker.url(), "--partitions 1");
     worker.reaches("partition_owned", "", 1.0);
     broker.publish("jw.ticks.0", b"{\"price\": 1}".to_vec());
-    broker.publish("jw.ticks.0", std::fs::read(fixture("tests/formats/ticks-1.bin")).unwrap());
+    // By the manual: no preamble's keys, a symbol, five trades a second apart, and the day's close.
+    let mut message = b"JWT\x01\x02\0\0\0{}\x0a\x03XYZ".to_vec();
+    for second in 0..5i64 {
+        message.extend([0, 0, 0]);
+        message.extend((1_000_000_000 * (1_720_623_600 + second)).to_le_bytes());
+        message.extend(100.25f64.to_le_bytes());
+    }
+    message.extend([8, 0, 0]);
+    broker.publish("jw.ticks.0", message);
     let day = first(&broker, "day").1;
-    assert_eq!((&day["symbol"], &day["ticks"]), (&json!("XYZ"), &json!(1)));
+    assert_eq!(
+        json!([day["symbol"], day["date"], day["ticks"], day["close"]]),
+        json!(["XYZ", "2024-07-10", 5, 100.25])
+    );
     worker.logs("message 1: it is not a message of ticks");
     worker.reaches("ticks_dropped_total", "unreadable", 1.0);
     desk.run_on(&format!("publish {{}} --partitions 4 --to {}", broker.url()), SAMPLE)
