@@ -92,8 +92,7 @@ fn warm_up(
     for (time, price) in trades {
         monitor.on_tick(Tick::trade(start.plus(time), scale * price), &mut outputs);
     }
-    // Today goes on, so it gets no verdict yet.
-    monitor.finish(&mut Vec::new());
+    monitor.finish(&mut outputs);
     let reports = outputs.into_iter().map(|output| match output {
         Output::Event(event) => Report::Event(event),
         Output::Bar(bar) => Report::Bar(bar),

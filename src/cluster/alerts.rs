@@ -23,7 +23,7 @@ use crate::store::Store;
 
 const COJUMPS: &str = "jw.events.market";
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(2);
-/// Longer than a take-over. A partition that is still behind then holds up no alert.
+/// Longer than a take-over. A partition or a source that is still behind then holds up no alert.
 const PATIENCE: Duration = Duration::from_secs(20);
 
 /// The role's checkpoint, as JSON. It is taken only while no alert is waiting or undelivered.
@@ -44,9 +44,11 @@ struct Alerts<'a> {
     cojumps: Chain,
     /// Those that an earlier owner has published since the checkpoint.
     said: HashSet<String>,
-    /// Each source's least horizon, and when any last rose.
+    /// Each source's least horizon.
     horizons: BTreeMap<String, i64>,
-    advanced: Instant,
+    /// When a partition last gave an event, and the time of a clock.
+    last_event: Instant,
+    last_clock: Option<Instant>,
 }
 
 pub async fn own(site: &Site, stop: StopRequest) -> Result<(), BusError> {
@@ -81,7 +83,8 @@ pub async fn own(site: &Site, stop: StopRequest) -> Result<(), BusError> {
         cojumps,
         said,
         horizons: BTreeMap::new(),
-        advanced: Instant::now(),
+        last_event: Instant::now(),
+        last_clock: None,
     };
     loop {
         let which = match events.next(POLL).await {
@@ -92,13 +95,11 @@ pub async fn own(site: &Site, stop: StopRequest) -> Result<(), BusError> {
                 None
             }
         };
-        alerts
-            .settle(which.unwrap_or(if alerts.advanced.elapsed() > PATIENCE {
-                Settle::After(PATIENCE)
-            } else {
-                Settle::Nothing
-            }))
-            .await?;
+        alerts.settle(which.unwrap_or(Settle::Nothing)).await?;
+        // A file has no clock, and shows by its events that more is to come.
+        if alerts.has_clock() || alerts.last_event.elapsed() > PATIENCE {
+            alerts.settle(Settle::After(PATIENCE)).await?;
+        }
         let (is_ending, position) = (stop.is_made(), alerts.progress.position);
         if (is_ending || saved.1.elapsed() >= CHECKPOINT_INTERVAL)
             && position > saved.0
@@ -118,6 +119,10 @@ fn notice_in(delivered: &Delivered) -> Notice {
 }
 
 impl Alerts<'_> {
+    fn has_clock(&self) -> bool {
+        self.last_clock.is_some_and(|last| last.elapsed() < PATIENCE)
+    }
+
     /// Says which bars the message completes.
     fn take(&mut self, delivered: &Delivered) -> Option<Settle> {
         self.progress.position = delivered.sequence;
@@ -128,16 +133,7 @@ impl Alerts<'_> {
             return self
                 .take_mark(partition, serde_json::from_slice(&delivered.message.payload).ok()?);
         }
-        // Files have no clock, and show by their events that more is to come.
-        if self
-            .progress
-            .marks
-            .values()
-            .flat_map(BTreeMap::values)
-            .all(|mark| mark.horizon.is_none())
-        {
-            self.advanced = Instant::now();
-        }
+        self.last_event = Instant::now();
         let notice = notice_in(delivered);
         if let Some(date) = notice.closed_date() {
             *self.progress.days.entry(date).or_default() += 1;
@@ -149,6 +145,7 @@ impl Alerts<'_> {
 
     fn take_mark(&mut self, partition: u32, mark: Mark) -> Option<Settle> {
         let source = mark.source.clone();
+        self.last_clock = mark.horizon.map(|_| Instant::now()).or(self.last_clock);
         let marks = self.progress.marks.entry(source.clone()).or_default();
         marks.insert(partition, mark);
         if marks.len() < self.site.partitions as usize {
@@ -156,14 +153,17 @@ impl Alerts<'_> {
         }
         let Some(least) = marks.values().filter_map(|mark| mark.horizon).min() else {
             self.progress.marks.remove(&source);
-            return Some(Settle::All);
+            // A file's end says nothing of a live feed's bars.
+            return (!self.has_clock()).then_some(Settle::All);
         };
         let (group, active) =
             (crc32fast::hash(source.as_bytes()), marks.values().map(|mark| mark.active).sum());
-        self.horizons.insert(source, least).is_none_or(|before| least > before).then(|| {
-            self.advanced = Instant::now();
-            Settle::At(Horizon { group, time: Timestamp::from_nanos(least), active })
-        })
+        let has_risen = self.horizons.insert(source, least).is_none_or(|before| least > before);
+        has_risen.then_some(Settle::At(Horizon {
+            group,
+            time: Timestamp::from_nanos(least),
+            active,
+        }))
     }
 
     async fn settle(&mut self, which: Settle) -> Result<(), BusError> {

@@ -3,14 +3,15 @@
 mod alerts;
 mod chain;
 mod leases;
+mod lineage;
 mod log;
 mod owner;
 mod partition;
 mod saved;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use async_nats::jetstream::Context;
@@ -25,6 +26,7 @@ use crate::alert::Releases;
 use crate::config::Options;
 use crate::daemon::signals::{Signal, Signals};
 use crate::feed::bus::{Broker, BusError, LEASE, Purpose, failed};
+use crate::lock;
 use crate::metrics::{ClusterMetrics, FeedMetrics};
 use crate::pipeline::Report;
 use crate::web::Board;
@@ -66,6 +68,7 @@ struct Site {
     metrics: ClusterMetrics,
     publish: Publish,
     output_closed: Notify,
+    last_failure: Mutex<Option<(Instant, String)>>,
 }
 
 /// Asks a role to save its place and end.
@@ -167,6 +170,7 @@ impl Worker {
             metrics,
             publish,
             output_closed: Notify::new(),
+            last_failure: Mutex::default(),
         })
     }
 }
@@ -176,6 +180,8 @@ impl Supervisor {
         self.renew().await;
         let outcome = self.balance().await;
         let site = &self.site;
+        let failure = lock(&site.last_failure).clone().filter(|(when, _)| when.elapsed() < LEASE);
+        site.board.set_problem("roles", failure.map(|(_, words)| words));
         site.feed.up.set(outcome.is_ok().into());
         match (site.board.set_problem("feeds", outcome.clone().err().map(|cause| cause.0)), outcome)
         {
@@ -195,6 +201,8 @@ impl Supervisor {
                     Err(cause) => {
                         site.metrics.role_failures.inc();
                         warn!(%role, "{cause}; it starts again from its checkpoint");
+                        *lock(&site.last_failure) =
+                            Some((Instant::now(), format!("role {role}: {cause}")));
                     }
                 }
                 held.lease.give_up(site).await;
@@ -214,7 +222,13 @@ impl Supervisor {
 
     /// Takes free roles up to this worker's share, and asks those beyond it to end.
     async fn balance(&mut self) -> Result<(), BusError> {
-        let census = leases::census(&self.site).await?;
+        let (census, is_intact) =
+            tokio::join!(leases::census(&self.site), lineage::is_intact(&self.site));
+        if !is_intact? {
+            self.held.values().for_each(|held| held.stop.make());
+            return Err(BusError(lineage::BROKEN.to_owned()));
+        }
+        let census = census?;
         let mut unowned = census.free.len();
         self.held
             .values()

@@ -11,13 +11,18 @@ use super::log::Log;
 use super::partition::{News, Partition};
 use super::saved::Checkpoint;
 use super::{POLL, Site, StopRequest};
-use crate::feed::bus::wire::{self, WireError};
+use crate::feed::bus::wire::{self, Record, WireError};
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
+use crate::market::{MINUTE, Nanos, Timestamp};
 use crate::metrics::{FeedDrop, PartitionMetrics};
 use crate::pipeline::{CHECKPOINT_INTERVAL as SNAPSHOT_INTERVAL, Report};
 
 /// A successor reads again the ticks of about this long.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(3);
+/// How often the stream is asked what has expired.
+const EXPIRY_INTERVAL: Duration = Duration::from_secs(1);
+/// A time further ahead of its message's is wild, and would make the ticks up to it late.
+const MOST_AHEAD: Nanos = 10 * MINUTE;
 /// An event's message of ticks, and its place among that message's events.
 const POSITION: &str = "Jumpwatch-Position";
 
@@ -30,6 +35,8 @@ struct Owner<'a> {
     /// Up to here, an earlier owner has published the events.
     said: (u64, usize),
     saved: u64,
+    /// The stream's oldest message, and when that was asked.
+    oldest: (u64, Instant),
     metrics: PartitionMetrics,
     complained: Option<Instant>,
 }
@@ -39,6 +46,12 @@ fn fold(checkpoints: Vec<Vec<u8>>) -> Result<Checkpoint, BusError> {
         whole.append(Checkpoint::decode(&bytes)?);
         Ok(whole)
     })
+}
+
+/// The numbers of the first and last messages of ticks, of any partition.
+async fn extent(site: &Site) -> Result<(u64, u64), BusError> {
+    let state = site.ticks.get_info().await.map_err(failed("ask about the ticks"))?.state;
+    Ok((state.first_sequence, state.last_sequence))
 }
 
 /// Runs until asked to stop. After an error, what is in memory is worthless and the role starts anew.
@@ -54,17 +67,7 @@ pub async fn own(site: &Site, number: u32, stop: StopRequest) -> Result<(), BusE
         )
         .map_err(failed("restore the state"))
     };
-    let mut partition = block_in_place(restore)?;
-    let ticks = site.ticks.get_info().await.map_err(failed("ask about the ticks"))?.state;
-    if (1..ticks.first_sequence.saturating_sub(1)).contains(&partition.position()) {
-        warn!(
-            partition = number,
-            "ticks since the checkpoint may have expired unread; the next moves are gaps"
-        );
-        partition.interrupt();
-    } else if partition.position() > ticks.last_sequence {
-        return Err(BusError("JW_STATE is ahead of JW_TICKS, which must have been made anew; delete JW_STATE and JW_EVENTS too".to_owned()));
-    }
+    let partition = block_in_place(restore)?;
     let last = last_on(&site.events, &subject).await?;
     let said = last.as_ref().and_then(|message| {
         let (sequence, index) = message.headers.get(POSITION)?.as_str().split_once('.')?;
@@ -81,6 +84,7 @@ pub async fn own(site: &Site, number: u32, stop: StopRequest) -> Result<(), BusE
         events,
         said: said.unwrap_or_default(),
         saved,
+        oldest: (extent(site).await?.0, Instant::now()),
         metrics,
         complained: None,
     };
@@ -90,8 +94,7 @@ pub async fn own(site: &Site, number: u32, stop: StopRequest) -> Result<(), BusE
 
 impl Owner<'_> {
     async fn run(&mut self, stop: StopRequest) -> Result<(), BusError> {
-        let mut ticks =
-            Reader::after(self.saved, &self.site.ticks, &format!("jw.ticks.{}", self.number));
+        let mut ticks = Reader::after(self.saved, &self.site.ticks, &self.subject());
         let (mut shown, mut checkpointed) = (Instant::now(), Instant::now());
         while !stop.is_made() {
             match ticks.next(POLL).await {
@@ -107,6 +110,9 @@ impl Owner<'_> {
                 self.site.show(self.partition.snapshots());
             }
             if checkpointed.elapsed() >= CHECKPOINT_INTERVAL {
+                if self.saved == self.partition.position() {
+                    self.pass_others().await;
+                }
                 self.save().await?;
                 if self.log.is_worth_folding() {
                     let checkpoints = self.log.read().await?;
@@ -117,27 +123,82 @@ impl Owner<'_> {
                 checkpointed = Instant::now();
             }
         }
+        self.pass_others().await;
         self.save().await
+    }
+
+    fn subject(&self) -> String {
+        format!("jw.ticks.{}", self.number)
+    }
+
+    /// If no message waits, moves past those of other partitions, whose expiry is then no loss.
+    async fn pass_others(&mut self) {
+        let position = self.partition.position();
+        if let Ok((first, last)) = extent(self.site).await
+            && first <= position + 1
+            && last > position
+            && let Ok(own) = last_on(&self.site.ticks, &self.subject()).await
+            && own.is_none_or(|message| message.sequence <= position)
+        {
+            self.partition.pass(last);
+        }
+    }
+
+    /// The broker does not say whose messages expired, so any that were not passed count as lost.
+    async fn notice_expiry(&mut self, sequence: u64) {
+        if self.oldest.1.elapsed() >= EXPIRY_INTERVAL {
+            let first = extent(self.site).await.map_or(self.oldest.0, |(first, _)| first);
+            self.oldest = (first, Instant::now());
+        }
+        if sequence.min(self.oldest.0) > self.partition.position() + 1 {
+            self.complain("ticks may have expired unread, so the next moves are gaps");
+            self.partition.interrupt();
+        }
+    }
+
+    /// At most once a minute.
+    fn complain(&mut self, words: &str) {
+        if self.complained.is_none_or(|last| last.elapsed().as_secs() >= 60) {
+            self.complained = Some(Instant::now());
+            warn!(partition = self.number, "{words}");
+        }
+    }
+
+    fn drop_wild(&mut self, records: &mut Vec<Record>, latest: Timestamp) {
+        let is_wild = |record: &mut Record| record.time().is_some_and(|time| time > latest);
+        let wild = records.extract_if(.., is_wild).count();
+        if wild > 0 {
+            (0..wild).for_each(|_| self.site.feed.dropped(FeedDrop::WildTime));
+            self.complain(
+                "ticks or clocks are over ten minutes ahead of the broker's time, and are left out",
+            );
+        }
     }
 
     async fn take(
         &mut self,
         Delivered { sequence, pending, message }: &Delivered,
     ) -> Result<(), BusError> {
+        self.notice_expiry(*sequence).await;
+        // The broker's stamp, unlike this host's clock, is the same for whoever reads the message.
+        let published =
+            message.info().map_err(failed("read on"))?.published.unix_timestamp_nanos() as i64;
         let mut news = News::default();
         match wire::read(&message.payload) {
-            Ok((preamble, records)) => {
+            Ok((preamble, mut records)) => {
+                self.drop_wild(&mut records, Timestamp::from_nanos(published).plus(MOST_AHEAD));
                 self.partition.take(*sequence, &preamble, &records, &mut news)
             }
             // To skip it would lose its ticks; they wait for an upgrade instead.
             Err(cause @ WireError::Newer(_)) => {
                 return Err(failed(&format!("read message {sequence}"))(cause));
             }
-            Err(cause) => news.refused = (1, Some(format!("message {sequence}: {cause}"))),
+            Err(cause) => {
+                self.partition.pass(*sequence);
+                news.refused = (1, Some(format!("message {sequence}: {cause}")));
+            }
         }
         self.publish(news).await?;
-        let published =
-            message.info().map_or(0, |info| info.published.unix_timestamp_nanos() as i64);
         self.metrics.on_message(*pending, published);
         Ok(())
     }
@@ -152,11 +213,8 @@ impl Owner<'_> {
             site.board.add(symbol, &site.name, &site.feed, calendar)
         });
         (0..refused.0).for_each(|_| site.feed.dropped(FeedDrop::Unreadable));
-        if let Some(cause) =
-            refused.1.filter(|_| self.complained.is_none_or(|last| last.elapsed().as_secs() >= 60))
-        {
-            self.complained = Some(Instant::now());
-            warn!(partition = self.number, "ticks are left out: {cause}");
+        if let Some(cause) = refused.1 {
+            self.complain(&format!("ticks are left out: {cause}"));
         }
         let (mut position, mut new) =
             ((self.partition.position(), 0), Vec::with_capacity(reports.len()));

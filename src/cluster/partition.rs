@@ -10,7 +10,7 @@ use crate::config::Options;
 use crate::event::GapCause;
 use crate::feed::MOST_SYMBOLS;
 use crate::feed::bus::partition_of;
-use crate::feed::bus::wire::{Preamble, Record};
+use crate::feed::bus::wire::{MARKET_KEYS, Preamble, Record};
 use crate::feed::recording::StateEntry;
 use crate::market::{BarLength, Calendar, SECOND, Symbol, Timestamp};
 use crate::monitor::{Entry, Monitor, Output, Settings};
@@ -166,6 +166,11 @@ impl Partition {
         }
     }
 
+    /// Says that no message up to this number has anything more for it.
+    pub fn pass(&mut self, position: u64) {
+        self.position = position;
+    }
+
     /// Says that ticks are missing before the next message.
     pub fn interrupt(&mut self) {
         self.lacks_ticks = true;
@@ -216,17 +221,13 @@ impl Partition {
         preamble: &Preamble,
         news: &mut News,
     ) -> Result<usize, String> {
-        let ([own, all], options) = (
-            self.number,
-            self.options
-                .with_recorded(preamble.market.clone())
-                .map_err(|cause| cause.to_string())?,
-        );
+        let [own, all] = self.number;
         if partition_of(symbol.as_str(), all) != own {
             return Err(format!("it belongs on jw.ticks.{}", partition_of(symbol.as_str(), all)));
         } else if self.instruments.len() == MOST_SYMBOLS {
             return Err(format!("the partition has {MOST_SYMBOLS} instruments already"));
         }
+        let options = self.options_for(preamble)?;
         let spacing = preamble
             .spacing
             .map(BarLength::from_seconds)
@@ -251,6 +252,21 @@ impl Partition {
             was_active: false,
         });
         Ok(self.instruments.len() - 1)
+    }
+
+    /// A message's market goes before the worker's own.
+    fn options_for(&self, Preamble { market, .. }: &Preamble) -> Result<Options, String> {
+        if let Some(key) = market.keys().find(|key| !MARKET_KEYS.contains(&key.as_str())) {
+            return Err(format!(
+                "its market has the key {key:?}, and not one of {}",
+                MARKET_KEYS.join(", ")
+            ));
+        }
+        let mut own = self.options.clone();
+        if !market.is_empty() {
+            (own.calendar, own.session, own.tz) = (None, None, None);
+        }
+        own.with_recorded(market.clone()).map_err(|cause| cause.to_string())
     }
 
     fn advance(&mut self, source: &str, now: Timestamp, news: &mut News) {

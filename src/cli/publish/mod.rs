@@ -14,7 +14,7 @@ use super::run::{FeedChoice, start_log};
 use crate::config::values::LogFormat;
 use crate::config::{Options, recorded_settings};
 use crate::feed::Row;
-use crate::feed::bus::wire::{Preamble, Record};
+use crate::feed::bus::wire::{MARKET_KEYS, Preamble, Record};
 use crate::feed::bus::{Broker, Publisher, Stopped};
 use crate::feed::file::FileFeed;
 use crate::feed::recording::Recordings;
@@ -25,7 +25,24 @@ use crate::monitor::Settings;
 /// Within the two minutes for which the broker knows a second try by its id.
 const FILE_PATIENCE: Duration = Duration::from_secs(90);
 
+/// Settings that a publisher shares its config with, and has no use for.
+const NOT_ITS_OWN: [&str; 12] = [
+    "silence",
+    "bar",
+    "alpha",
+    "detector",
+    "window",
+    "releases",
+    "json",
+    "out",
+    "state",
+    "metric_symbols",
+    "record",
+    "retention",
+];
+
 #[derive(clap::Args)]
+#[command(mut_args = |flag| if NOT_ITS_OWN.contains(&flag.get_id().as_str()) { flag.hide(true) } else { flag })]
 pub struct Command {
     /// Files as replay reads them; without any, the live feeds of --feed or --config
     #[arg(value_name = "PATH", conflicts_with = "feed")]
@@ -45,9 +62,7 @@ pub struct Command {
 /// The workers take the market from the ticks' messages, and all else from their own settings.
 fn preamble(source: String, calendar: &Calendar, spacing: Option<BarLength>) -> Preamble {
     let mut market = recorded_settings(&Settings::new(calendar.clone()));
-    market.retain(|key, value| {
-        ["calendar", "session", "tz", "closures"].contains(&key.as_str()) && !value.is_empty()
-    });
+    market.retain(|key, value| MARKET_KEYS.contains(&key.as_str()) && !value.is_empty());
     Preamble { source, market, spacing: spacing.map(BarLength::seconds) }
 }
 
@@ -55,6 +70,7 @@ impl Command {
     pub fn run(self) -> Result<(), Failure> {
         let broker =
             Broker::new(&self.to).map_err(|cause| Failure::Refused(format!("--to: {cause}")))?;
+        self.check_use()?;
         let runtime = Runtime::new()
             .map_err(|cause| Failure::Failed(format!("cannot start a thread: {cause}")))?;
         let start = |options: &Options, patience| {
@@ -75,6 +91,33 @@ impl Command {
         outcome
     }
 
+    /// Says so, where a setting would do less than it seems to.
+    fn check_use(&self) -> Result<(), Failure> {
+        let (given, all) = (&self.options, self.options.clone().with_file()?);
+        if given.out.is_some()
+            || all.state.is_some()
+            || all.record.is_some()
+            || all.retention.is_some()
+        {
+            return Err(Failure::refused(
+                "publish writes only to the broker; drop --out, --state, --record and --retention",
+            ));
+        }
+        let of_workers = [
+            ("clean", given.clean.is_some()),
+            ("silence", given.silence.is_some()),
+            ("bar", given.bar.is_some()),
+            ("alpha", given.alpha.is_some()),
+            ("detector", given.detector.is_some()),
+            ("window", given.window.is_some()),
+            ("releases", given.releases.is_some()),
+        ];
+        for (flag, _) in of_workers.into_iter().filter(|(_, is_given)| *is_given) {
+            warn(format_args!("--{flag} does not go with the ticks; give it to the workers"));
+        }
+        Ok(())
+    }
+
     fn publish_files(
         &self,
         options: &Options,
@@ -86,8 +129,7 @@ impl Command {
             ));
         }
         let mut feed = FileFeed::open(&self.paths, &options.for_files())?;
-        let settings = super::replay::settings_of(feed.sources(), options)?;
-        super::replay::assumptions(&mut feed, &settings).into_iter().for_each(note);
+        super::replay::assumptions(&mut feed, &[]).into_iter().for_each(note);
         let mut publisher = start()?;
         let sources: Vec<usize> = (feed.sources().iter())
             .map(|source| {

@@ -26,12 +26,15 @@ const FILTERS: [DropReason; 6] = [
     DropReason::BadPrint,
 ];
 
-/// How the files will be read.
+/// How the files will be read, and tested if they have `settings`.
 pub fn assumptions(feed: &mut FileFeed, settings: &[Settings]) -> Vec<String> {
     let mut kinds = BTreeMap::<String, Vec<&str>>::new();
-    for (source, settings) in feed.sources().iter().zip(settings) {
+    for (index, source) in feed.sources().iter().enumerate() {
+        let testing = settings
+            .get(index)
+            .map(|own| format!("; testing {} bars at alpha {}", own.bar, own.alpha));
         kinds
-            .entry(format!("{source}; testing {} bars at alpha {}", settings.bar, settings.alpha))
+            .entry(format!("{source}{}", testing.unwrap_or_default()))
             .or_default()
             .push(&source.input.name);
     }

@@ -24,6 +24,9 @@ const TIMEOUT: Duration = Duration::from_secs(3);
 const DAY: Duration = Duration::from_secs(86_400);
 const USUAL_PARTITIONS: u16 = 16;
 
+/// Starts the description of a stream that jumpwatch made. The rest tells it from others of its name.
+const MADE_HERE: &str = "jumpwatch ";
+
 /// Reads on from what was being done.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
@@ -89,13 +92,13 @@ impl Broker {
             .ping_interval(LEASE)
             .connection_timeout(TIMEOUT)
             .reconnect_delay_callback(|tries| Duration::from_millis(100 * tries.min(10) as u64));
-        options = match (
-            in_url(ServerAddr::username).or(variable("NATS_USER")),
-            in_url(ServerAddr::password).or(variable("NATS_PASSWORD")),
-        ) {
-            (Some(user), Some(password)) => options.user_and_password(user, password),
-            (Some(token), None) => options.token(token),
-            _ => variable("NATS_TOKEN").into_iter().fold(options, ConnectOptions::token),
+        let password = in_url(ServerAddr::password).or(variable("NATS_PASSWORD"));
+        options = match in_url(ServerAddr::username).or(variable("NATS_USER")).zip(password) {
+            Some((user, password)) => options.user_and_password(user, password),
+            None => in_url(ServerAddr::username)
+                .or(variable("NATS_TOKEN"))
+                .into_iter()
+                .fold(options, ConnectOptions::token),
         };
         options = variable("NATS_NKEY").into_iter().fold(options, ConnectOptions::nkey);
         if let Some(path) = variable("NATS_CREDS") {
@@ -144,6 +147,7 @@ impl Shape {
         };
         let config = Config {
             name: name.to_owned(),
+            description: Some(format!("{MADE_HERE}{:016x}", rand::random::<u64>())),
             subjects,
             max_age,
             max_messages_per_subject: if matches!(purpose, Purpose::Leases) { 1 } else { -1 },
@@ -157,7 +161,7 @@ impl Shape {
                 Err(_) if tries < 8 => tokio::time::sleep(Duration::from_secs(1)).await,
                 made => return made.map_err(|cause| {
                     BusError(format!(
-                        "cannot use the stream {name}: {cause}; is JetStream on (nats-server -js)?"
+                        "cannot use the stream {name}: {cause}; it needs nats-server -js, and a server for each of --replicas"
                     ))
                 }),
             }
@@ -190,4 +194,12 @@ pub async fn last_on(stream: &Stream, subject: &str) -> Result<Option<StreamMess
         Err(cause) if cause.kind() == LastRawMessageErrorKind::NoMessageFound => Ok(None),
         message => message.map(Some).map_err(failed(&format!("read the end of {subject}"))),
     }
+}
+
+/// Changes when jumpwatch makes the stream anew. It is empty for a stream that the user made.
+pub async fn identity(stream: &Stream) -> Result<String, BusError> {
+    let doing = format!("ask about {}", stream.cached_info().config.name);
+    let description =
+        stream.get_info().await.map_err(failed(&doing))?.config.description.unwrap_or_default();
+    Ok(description.strip_prefix(MADE_HERE).unwrap_or_default().to_owned())
 }

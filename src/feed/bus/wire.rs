@@ -23,13 +23,15 @@ const CLOSE: u8 = 8;
 const END: u8 = 9;
 const SYMBOL: u8 = 10;
 
+pub const MARKET_KEYS: [&str; 4] = ["calendar", "session", "tz", "closures"];
+
 /// What holds for all of a message.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Preamble {
     /// Whose clock the symbols follow.
     pub source: String,
-    /// `calendar`, `session`, `tz` and `closures`, as in the config.
+    /// Of [`MARKET_KEYS`], as in the config.
     pub market: std::collections::BTreeMap<String, String>,
     /// For the closes of bars, the seconds between them.
     pub spacing: Option<u32>,
@@ -48,9 +50,20 @@ pub enum Record {
     End,
 }
 
+impl Record {
+    pub fn time(&self) -> Option<Timestamp> {
+        match *self {
+            Self::Tick(_, Tick { time, .. }) | Self::Clock(time) => Some(time),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum WireError {
-    #[error("its version is {0}, which is newer than this jumpwatch; upgrade the workers")]
+    #[error(
+        "its version is {0}, which is newer than this jumpwatch; upgrade the workers, or delete the message from JW_TICKS"
+    )]
     Newer(u8),
     #[error("it is not a message of ticks: {0}")]
     Malformed(&'static str),
@@ -152,7 +165,7 @@ pub fn read(message: &[u8]) -> Result<(Preamble, Vec<Record>), WireError> {
         .ok_or(WireError::Malformed("it does not start with JWT"))?;
     match bytes.try_get_u8()? {
         VERSION => {}
-        0 => return Err(WireError::Malformed("its version is 0")),
+        0 | b' '.. => return Err(WireError::Malformed("it has no version from 1 to 31")),
         newer => return Err(WireError::Newer(newer)),
     }
     let length = bytes.try_get_u32_le()? as usize;
@@ -244,6 +257,7 @@ mod tests {
         records.iter().for_each(|record| writer.push(record));
         assert_eq!(writer.take().unwrap(), MESSAGE);
         assert_eq!(read(b"JWT\x02"), Err(WireError::Newer(2)));
+        assert!(matches!(read(b"JWT is text"), Err(WireError::Malformed(_))));
         assert!(read(&MESSAGE[..MESSAGE.len() - 2]).is_err());
     }
 }

@@ -16,20 +16,13 @@ pub struct Fields {
     /// Whether the fields are in `unquoted`, and not in the line.
     is_quoted: bool,
     unquoted: Vec<u8>,
-    csv: Box<Reader>,
+    /// Made for the first quoted line, as its tables take long to build.
+    csv: Option<Box<Reader>>,
 }
 
 impl Fields {
     pub fn new(delimiter: u8) -> Self {
-        let csv =
-            ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build();
-        Self {
-            delimiter,
-            starts: vec![0],
-            is_quoted: false,
-            unquoted: Vec::new(),
-            csv: Box::new(csv),
-        }
+        Self { delimiter, starts: vec![0], is_quoted: false, unquoted: Vec::new(), csv: None }
     }
 
     #[inline]
@@ -62,12 +55,20 @@ impl Fields {
     }
 
     fn split_quoted(&mut self, mut line: &[u8]) {
-        self.csv.reset();
+        let csv = self.csv.get_or_insert_with(|| {
+            Box::new(
+                ReaderBuilder::new()
+                    .delimiter(self.delimiter)
+                    .terminator(Terminator::Any(b'\n'))
+                    .build(),
+            )
+        });
+        csv.reset();
         // Unquoting never lengthens a field; the slack is for the last one's delimiter.
         self.unquoted.resize(line.len() + 2, 0);
         let mut end = 0;
         loop {
-            let (result, read, written) = self.csv.read_field(line, &mut self.unquoted[end..]);
+            let (result, read, written) = csv.read_field(line, &mut self.unquoted[end..]);
             (line, end) = (&line[read..], end + written);
             match result {
                 ReadFieldResult::InputEmpty => {}

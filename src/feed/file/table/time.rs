@@ -191,11 +191,9 @@ pub fn packed(number: i64, digits: usize) -> Option<Nanos> {
     let Some(decimals) = (digits as u32).checked_sub(6) else {
         return time_of_day(number / 100, number % 100, 0);
     };
+    let unit = 10i64.pow(9u32.checked_sub(decimals)?);
     let (clock, part) = (number / 10i64.pow(decimals), number % 10i64.pow(decimals));
-    Some(
-        time_of_day(clock / 10_000, clock / 100 % 100, clock % 100)?
-            + part * 10i64.pow(9 - decimals),
-    )
+    Some(time_of_day(clock / 10_000, clock / 100 % 100, clock % 100)? + part * unit)
 }
 
 #[inline]

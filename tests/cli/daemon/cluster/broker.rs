@@ -77,6 +77,10 @@ impl Broker {
             .unwrap();
     }
 
+    pub fn delete(&self, stream: &str) {
+        self.ask(async |context| context.delete_stream(stream).await.ok()).unwrap();
+    }
+
     /// The events that the stream holds, and for each its subject.
     pub fn events(&self) -> Vec<(String, Value)> {
         let read = async |context: Context| {

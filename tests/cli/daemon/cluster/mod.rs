@@ -42,6 +42,11 @@ fn ticks(symbols: &[&str], seconds: std::ops::Range<u64>) -> String {
     ["time,symbol,price\n".to_owned()].into_iter().chain(rows).collect()
 }
 
+fn publish_part(desk: &Desk, broker: &Broker, symbols: &[&str], seconds: std::ops::Range<u64>) {
+    let command = format!("publish t.csv --keep-open --calendar nyse --to {}", broker.url());
+    desk.write("t.csv", ticks(symbols, seconds)).run(&command).ok();
+}
+
 fn first(broker: &Broker, kind: &str) -> (String, Value) {
     eventually(|| broker.events().into_iter().find(|(_, event)| event["type"] == kind))
 }
@@ -100,8 +105,10 @@ fn a_move_while_the_publisher_was_down_is_a_gap() {
         publisher.write(&ticks(&["A"], seconds));
         publisher.ended().ok();
     }
-    let _worker = worker(&desk, &broker.url(), "");
-    assert_eq!(first(&broker, "gap").1["cause"], "restart");
+    let _worker = worker(&desk, &broker.url(), "--calendar 24x7");
+    let gap = first(&broker, "gap").1;
+    assert_eq!(gap["cause"], "restart");
+    assert!(gap["time"].as_str().unwrap().ends_with("-04:00"), "the ticks' market counts");
     assert!(broker.events().iter().all(|(_, event)| event["type"] != "jump"));
 }
 
@@ -110,10 +117,7 @@ fn a_move_while_the_publisher_was_down_is_a_gap() {
 fn a_move_over_ticks_that_expired_unread_is_a_gap() {
     let desk = Desk::new();
     let broker = Broker::start(&desk);
-    let publish = |seconds| {
-        let command = format!("publish t.csv --keep-open --calendar nyse --to {}", broker.url());
-        desk.write("t.csv", ticks(&["A"], seconds)).run(&command).ok();
-    };
+    let publish = |seconds| publish_part(&desk, &broker, &["A"], seconds);
     publish(0..2800);
     let before = worker(&desk, &broker.url(), "");
     before.reaches("ticks_total", "", 700.0);
@@ -129,15 +133,71 @@ fn a_move_over_ticks_that_expired_unread_is_a_gap() {
 
 #[test]
 #[ignore = "needs nats-server"]
+fn ticks_that_expire_after_they_were_read_make_no_gap() {
+    let desk = Desk::new();
+    let broker = Broker::start(&desk);
+    publish_part(&desk, &broker, &["A", "B", "C"], 0..2996);
+    let before = worker(&desk, &broker.url(), "");
+    before.reaches("ticks_total", "", 3.0 * 749.0);
+    before.stop();
+    broker.purge("JW_TICKS");
+    publish_part(&desk, &broker, &["A", "B", "C"], 2996..3300);
+    let _after = worker(&desk, &broker.url(), "");
+    eventually(|| {
+        (broker.events().iter().filter(|(_, event)| event["type"] == "jump").count() == 3)
+            .then_some(())
+    });
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_stream_that_is_made_anew_stops_the_work_and_says_so() {
+    let desk = Desk::new();
+    let broker = Broker::start(&desk);
+    publish_part(&desk, &broker, &["A"], 0..400);
+    let worker = worker(&desk, &broker.url(), "");
+    worker.reaches("ticks_total", "", 100.0);
+    broker.delete("JW_TICKS");
+    publish_part(&desk, &broker, &["A"], 400..800);
+    eventually(|| worker.get("/readyz").1.contains("made anew").then_some(()));
+    eventually(|| worker.metric("partition_owned", "").is_none().then_some(()));
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_publisher_that_has_stopped_holds_up_no_alert_for_good() {
+    let desk = Desk::new();
+    let broker =
+        Broker::start(desk.write("jw.toml", "[[sinks]]\nkind = 'file'\npath = 'alerts.jsonl'\n"));
+    let worker = worker(&desk, &broker.url(), "--config jw.toml");
+    let publisher = || {
+        Daemon::start(&desk, &format!("publish --feed stdin --calendar nyse --to {}", broker.url()))
+    };
+    let (mut stopped, mut running) = (publisher(), publisher());
+    // Its clock stops just before the end of the bar in which the other's symbol jumps.
+    stopped.write(&ticks(&["X"], 0..3000));
+    stopped.ended().ok();
+    worker.reaches("ticks_total", "", 750.0);
+    running.write(&ticks(&["A"], 0..3100));
+    let mut second = 3100;
+    eventually(|| {
+        running.write(&format!("{},A,{}\n", instant(second as f64), wiggle(101.0, second)));
+        second += 1;
+        desk.path("alerts.jsonl").exists().then_some(())
+    });
+}
+
+#[test]
+#[ignore = "needs nats-server"]
 fn a_firms_own_message_is_read_after_one_that_is_not_of_ticks() {
     let desk = Desk::new();
     let broker = Broker::start(&desk);
     let worker = worker(&desk, &broker.url(), "--partitions 1");
     worker.reaches("partition_owned", "", 1.0);
     broker.publish("jw.ticks.0", b"{\"price\": 1}".to_vec());
-    // By the manual: no preamble's keys, a symbol, five trades a second apart, and the day's close.
+    // By the manual: no preamble's keys, a symbol, five trades and a wild one, and the day's close.
     let mut message = b"JWT\x01\x02\0\0\0{}\x0a\x03XYZ".to_vec();
-    for second in 0..5i64 {
+    for second in [0, 1, 2, 100 * 365 * 86_400, 3, 4i64] {
         message.extend([0, 0, 0]);
         message.extend((1_000_000_000 * (1_720_623_600 + second)).to_le_bytes());
         message.extend(100.25f64.to_le_bytes());
@@ -151,6 +211,7 @@ fn a_firms_own_message_is_read_after_one_that_is_not_of_ticks() {
     );
     worker.logs("message 1: it is not a message of ticks");
     worker.reaches("ticks_dropped_total", "unreadable", 1.0);
+    worker.reaches("ticks_dropped_total", "wild_time", 1.0);
     desk.run_on(&format!("publish {{}} --partitions 4 --to {}", broker.url()), SAMPLE)
         .ends(1, "has 1 partitions, not 4");
 }
@@ -221,6 +282,10 @@ fn what_a_worker_cannot_honour_is_refused() {
     desk.run(&format!("{run} --state s.db")).ends(2, "keeps its state and ticks in the broker");
     desk.run(&format!("{run} --listen 127.0.0.1:0"))
         .ends(1, "cannot connect to nats://127.0.0.1:1");
+    desk.run_on("publish {} --record r --to nats://127.0.0.1:1", SAMPLE)
+        .ends(2, "only to the broker");
+    desk.run_on("publish {} --bar 5m --to nats://127.0.0.1:1", SAMPLE)
+        .ends(1, "give it to the workers");
     desk.run_on("publish {} --to http://127.0.0.1:1", SAMPLE)
         .ends(2, "needs a url such as nats://");
     desk.write(

@@ -158,7 +158,9 @@ impl Finder<'_> {
             let symbols = twins
                 .iter()
                 .map(|&twin| Some((twin, line.get(twin).filter(|name| !name.is_empty())?.clone())));
-            let is_of_symbols = line[0].eq_ignore_ascii_case("ticker") || twins.len() > 1;
+            let is_of_symbols =
+                line.first().is_some_and(|name| name.eq_ignore_ascii_case("ticker"))
+                    || twins.len() > 1;
             if let Some(symbols) = symbols.collect::<Option<Vec<_>>>().filter(|_| is_of_symbols) {
                 return distinct(symbols);
             }

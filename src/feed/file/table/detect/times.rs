@@ -293,7 +293,7 @@ impl Finder<'_> {
             && !is_padded
             && !(is_packed && wholes.len() >= 30);
         let steps = |whole: &i64| whole / 10i64.pow((width as u32).saturating_sub(6));
-        let is_proven = wholes.chunk_by(|a, b| steps(a) == steps(b)).count() >= 30;
+        let is_proven = is_packed && wholes.chunk_by(|a, b| steps(a) == steps(b)).count() >= 30;
         match (is_packed, is_counted) {
             _ if is_seconds => Some(TimeForm::Count(SECOND)),
             (true, true) if !is_proven => None,
