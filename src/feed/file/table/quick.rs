@@ -133,6 +133,7 @@ impl Quick {
             && is_x86_feature_detected!("bmi2")
             && is_x86_feature_detected!("popcnt")
         {
+            // Its gain is in docs/performance.md.
             // SAFETY: the processor has just been found to have each feature that the function uses.
             #[allow(unsafe_code)]
             return unsafe { self.run_with_avx2(text, take) };
@@ -155,41 +156,9 @@ impl Quick {
         &mut self,
         text: &[u8],
         classify: impl Classify,
-        take: impl FnMut(u32, Tick),
-    ) -> Stop {
-        let columns = self.columns;
-        let has_codes = matches!(
-            columns,
-            Columns {
-                symbol: Some(_),
-                prices: (_, None),
-                venue: Some(_),
-                condition: Some(_),
-                correction: Some(_),
-                ..
-            }
-        );
-        // The arms are alike, but each of TAQ's is compiled without the tests for what it lacks.
-        match columns {
-            Columns { is_packed: true, date: None, suffix: None, .. } if has_codes => {
-                self.run_on(columns, text, classify, take)
-            }
-            Columns { is_packed: false, date: Some(_), suffix: Some(_), .. } if has_codes => {
-                self.run_on(columns, text, classify, take)
-            }
-            _ => self.run_on(columns, text, classify, take),
-        }
-    }
-
-    #[inline(always)]
-    fn run_on(
-        &mut self,
-        columns: Columns,
-        text: &[u8],
-        classify: impl Classify,
         mut take: impl FnMut(u32, Tick),
     ) -> Stop {
-        let (mut bounds, mut bytes) = (Bounds::NEW, 0);
+        let (columns, mut bounds, mut bytes) = (self.columns, Bounds::NEW, 0);
         // Rows of one symbol often come in runs, and a comparison is cheaper than a hash.
         let mut previous = None;
         while let Some(window) = text[bytes..].first_chunk()
