@@ -3,23 +3,33 @@
 use std::time::Duration;
 
 use async_nats::jetstream::Message;
-use async_nats::jetstream::consumer::{AckPolicy, DeliverPolicy, pull};
+use async_nats::jetstream::consumer::{AckPolicy, DeliverPolicy, PullConsumer, pull};
 use async_nats::jetstream::stream::Stream;
 use futures_util::StreamExt;
+use tokio::time::{Instant, timeout_at};
 
 use super::{BusError, failed};
 
 /// Many partitions share a connection, and the server drops one that it has to buffer 64 MB for.
-const AHEAD: usize = 8;
-const HEARTBEAT: Duration = Duration::from_secs(2);
+const BATCH: u64 = 12;
+const BATCH_WAIT: Duration = Duration::from_secs(2);
 
 pub struct Reader {
     stream: Stream,
     filter: String,
     /// The stream's number of the last message that was given.
     position: u64,
-    /// With the count of messages that it has delivered.
-    consumer: Option<(pull::Stream, u64)>,
+    pull: Option<Pull>,
+}
+
+/// Asks for one batch at a time. The library's endless stream miscounts when an answer overtakes
+/// its own note of the request, and then stalls for seconds.
+struct Pull {
+    consumer: PullConsumer,
+    batch: pull::Batch,
+    /// The messages that have come, and how many that will be once the batch is whole.
+    count: u64,
+    asked: u64,
 }
 
 pub struct Delivered {
@@ -31,28 +41,34 @@ pub struct Delivered {
 
 impl Reader {
     pub fn after(position: u64, stream: &Stream, filter: &str) -> Self {
-        Self { stream: stream.clone(), filter: filter.to_owned(), position, consumer: None }
+        Self { stream: stream.clone(), filter: filter.to_owned(), position, pull: None }
     }
 
     /// The next message, or `None` if none comes within `patience`. After an error it can go on.
     pub async fn next(&mut self, patience: Duration) -> Result<Option<Delivered>, BusError> {
-        let (mut messages, count) = match self.consumer.take() {
-            Some(consumer) => consumer,
-            None => (self.subscribe().await?, 0),
+        let mut pull = match self.pull.take() {
+            Some(pull) => pull,
+            None => self.subscribe().await?,
         };
-        let Ok(next) = tokio::time::timeout(patience, messages.next()).await else {
-            self.consumer = Some((messages, count));
-            return Ok(None);
+        let deadline = Instant::now() + patience;
+        let message = loop {
+            match timeout_at(deadline, pull.batch.next()).await {
+                Ok(Some(message)) => break message.map_err(failed("read on"))?,
+                Ok(None) => pull.ask_again().await?,
+                Err(_) => {
+                    self.pull = Some(pull);
+                    return Ok(None);
+                }
+            }
         };
-        let message =
-            next.ok_or("it has ended").map_err(failed("read on"))?.map_err(failed("read on"))?;
+        pull.count += 1;
         let info = message.info().map_err(failed("read on"))?;
         let (sequence, pending) = (info.stream_sequence, info.pending);
         // Nothing is acknowledged, so only the count shows a message that was lost on its way.
-        if info.consumer_sequence != count + 1 || sequence <= self.position {
-            return Err(BusError(format!("a message of {} was lost on its way", self.filter)));
+        if info.consumer_sequence != pull.count || sequence <= self.position {
+            return Err(lost());
         }
-        (self.position, self.consumer) = (sequence, Some((messages, count + 1)));
+        (self.position, self.pull) = (sequence, Some(pull));
         Ok(Some(Delivered { sequence, pending, message }))
     }
 
@@ -61,11 +77,11 @@ impl Reader {
         if self.position >= last {
             return Ok(None);
         }
-        let next = self.next(5 * HEARTBEAT).await?;
+        let next = self.next(5 * BATCH_WAIT).await?;
         next.map(Some).ok_or_else(|| BusError(format!("the end of {} did not come", self.filter)))
     }
 
-    async fn subscribe(&self) -> Result<pull::Stream, BusError> {
+    async fn subscribe(&self) -> Result<Pull, BusError> {
         let config = pull::Config {
             filter_subject: self.filter.clone(),
             deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: self.position + 1 },
@@ -75,11 +91,29 @@ impl Reader {
             ..pull::Config::default()
         };
         let consumer = self.stream.create_consumer(config).await.map_err(failed("subscribe"))?;
-        let pulls = consumer
-            .stream()
-            .max_messages_per_batch(AHEAD)
-            .heartbeat(HEARTBEAT)
-            .expires(5 * HEARTBEAT);
-        pulls.messages().await.map_err(failed("subscribe"))
+        Ok(Pull { batch: ask(&consumer).await?, consumer, count: 0, asked: BATCH })
     }
+}
+
+impl Pull {
+    async fn ask_again(&mut self) -> Result<(), BusError> {
+        // No later message may come to show that the last one is missing.
+        if self.count < self.asked {
+            let info = self.consumer.info().await.map_err(failed("read on"))?;
+            if info.delivered.consumer_sequence != self.count {
+                return Err(lost());
+            }
+        }
+        (self.batch, self.asked) = (ask(&self.consumer).await?, self.count + BATCH);
+        Ok(())
+    }
+}
+
+async fn ask(consumer: &PullConsumer) -> Result<pull::Batch, BusError> {
+    let request = consumer.batch().max_messages(BATCH as usize).expires(BATCH_WAIT);
+    request.messages().await.map_err(failed("read on"))
+}
+
+fn lost() -> BusError {
+    BusError("a message was lost on its way".to_owned())
 }

@@ -93,6 +93,21 @@ fn a_live_feed_gives_one_alert_for_a_cojump_across_workers() {
 }
 
 #[test]
+#[ignore = "needs nats-server and real data"]
+fn two_years_of_real_bars_give_the_events_of_their_replay() {
+    let (desk, file) = (Desk::new(), real_data("history/etfs-5min-iex-2024-2025.csv.gz"));
+    let broker = Broker::start(&desk);
+    let worker = worker(&desk, &broker.url(), "");
+    desk.run_on(&format!("publish {{}} --calendar nyse --to {}", broker.url()), &file).ok();
+    let replayed = desk.run_on("replay {} --calendar nyse --json", &file).ok();
+    // It comes last, once the role of the alerts has read thousands of events.
+    eventually(|| worker.metric("cojumps_total", "").filter(|count| *count > 0.0));
+    let mut expected = replayed.sorted();
+    expected.retain(|line| !line.starts_with(r#"{"type":"summary""#));
+    assert!(worker.stop().sorted() == expected);
+}
+
+#[test]
 #[ignore = "needs nats-server"]
 fn a_move_while_the_publisher_was_down_is_a_gap() {
     let desk = Desk::new();
