@@ -10,6 +10,7 @@ use crate::alert::Notice;
 use crate::config::{CheckedSink, Options};
 use crate::feed::Row;
 use crate::feed::file::FileFeed;
+use crate::feed::live::Address;
 use crate::feed::recording::Recordings;
 use crate::figures;
 use crate::market::{Calendar, TickBody};
@@ -77,12 +78,11 @@ fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
     let mut text = format!("{} is valid\n", path.display());
     for feed in options.checked_feeds().map_err(|cause| in_file(&cause))? {
         let (spec, symbols) = (&feed.spec, figures::counted(feed.symbols.len() as u64, "symbol"));
-        text += &format!(
-            "  feed {}: {symbols} from {}; session {}\n",
-            spec.name.escape_debug(),
-            spec.address,
-            spec.calendar
-        );
+        let (name, address) = (spec.name.escape_debug(), &spec.address);
+        text += &match address {
+            Address::Broker(_) => format!("  feed {name}: a worker of the cluster at {address}\n"),
+            _ => format!("  feed {name}: {symbols} from {address}; session {}\n", spec.calendar),
+        };
         // They may well be set only where the daemon runs.
         for variable in feed.missing_variables {
             warn(format_args!("the feed {} needs {variable}, which is not set here", spec.name));

@@ -308,4 +308,10 @@ fn what_a_worker_cannot_honour_is_refused() {
         "[[feeds]]\nkind = 'stdin'\n[[feeds]]\nkind = 'nats'\nurl = 'nats://127.0.0.1:1'\n",
     );
     desk.run("check jw.toml").ends(2, "a nats feed runs alone");
+    assert!(
+        desk.run_on("check {}", &fixture("config/nats.toml"))
+            .ok()
+            .stdout
+            .contains("a worker of the cluster")
+    );
 }
