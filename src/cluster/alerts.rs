@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 use async_nats::jetstream::message::PublishMessage;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
-use tracing::{debug, info};
+use tracing::info;
 
 use super::chain::Chain;
 use super::log::Log;
 use super::partition::Mark;
-use super::{POLL, Site, StopRequest};
+use super::{Role, Site, StopRequest, poll};
 use crate::alert::{Horizon, Notice, Settle};
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
 use crate::lock;
@@ -87,14 +87,8 @@ pub async fn own(site: &Site, stop: StopRequest) -> Result<(), BusError> {
         last_clock: None,
     };
     loop {
-        let which = match events.next(POLL).await {
-            Ok(delivered) => delivered.and_then(|delivered| alerts.take(&delivered)),
-            Err(cause) => {
-                debug!("{cause}");
-                tokio::time::sleep(POLL).await;
-                None
-            }
-        };
+        let which =
+            poll(&mut events, Role::Alerts).await.and_then(|delivered| alerts.take(&delivered));
         alerts.settle(which.unwrap_or(Settle::Nothing)).await?;
         // A file has no clock, and shows by its events that more is to come.
         if alerts.has_clock() || alerts.last_event.elapsed() > PATIENCE {

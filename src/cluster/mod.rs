@@ -20,12 +20,12 @@ use futures_util::future::join_all;
 use tokio::runtime::{Builder, Handle};
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
-use tracing::{info, warn};
+use tracing::{debug, info, warn};
 
 use crate::alert::Releases;
 use crate::config::Options;
 use crate::daemon::signals::{Signal, Signals};
-use crate::feed::bus::{Broker, BusError, LEASE, Purpose, failed};
+use crate::feed::bus::{Broker, BusError, Delivered, LEASE, Purpose, Reader, failed};
 use crate::lock;
 use crate::metrics::{ClusterMetrics, FeedMetrics};
 use crate::pipeline::Report;
@@ -85,6 +85,18 @@ struct Supervisor {
     site: Arc<Site>,
     work: Handle,
     held: BTreeMap<Role, Held>,
+}
+
+/// The next message, if one comes soon. A fault only costs a pause, as the reader goes on from its place.
+async fn poll(reader: &mut Reader, role: Role) -> Option<Delivered> {
+    match reader.next(POLL).await {
+        Ok(delivered) => delivered,
+        Err(cause) => {
+            debug!(%role, "{cause}");
+            tokio::time::sleep(POLL).await;
+            None
+        }
+    }
 }
 
 impl StopRequest {

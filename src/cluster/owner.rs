@@ -4,13 +4,13 @@ use std::time::{Duration, Instant};
 
 use async_nats::jetstream::message::PublishMessage;
 use tokio::task::block_in_place;
-use tracing::{debug, info, warn};
+use tracing::{info, warn};
 
 use super::chain::Chain;
 use super::log::Log;
 use super::partition::{News, Partition};
 use super::saved::Checkpoint;
-use super::{POLL, Site, StopRequest};
+use super::{Role, Site, StopRequest, poll};
 use crate::feed::bus::wire::{self, Record, WireError};
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
 use crate::market::{MINUTE, Nanos, Timestamp};
@@ -97,13 +97,8 @@ impl Owner<'_> {
         let mut ticks = Reader::after(self.saved, &self.site.ticks, &self.subject());
         let (mut shown, mut checkpointed) = (Instant::now(), Instant::now());
         while !stop.is_made() {
-            match ticks.next(POLL).await {
-                Ok(Some(delivered)) => self.take(&delivered).await?,
-                Ok(None) => {}
-                Err(cause) => {
-                    debug!(partition = self.number, "{cause}");
-                    tokio::time::sleep(POLL).await;
-                }
+            if let Some(delivered) = poll(&mut ticks, Role::Partition(self.number)).await {
+                self.take(&delivered).await?;
             }
             if shown.elapsed() >= SNAPSHOT_INTERVAL {
                 shown = Instant::now();
@@ -177,16 +172,13 @@ impl Owner<'_> {
 
     async fn take(
         &mut self,
-        Delivered { sequence, pending, message }: &Delivered,
+        Delivered { sequence, pending, published, message }: &Delivered,
     ) -> Result<(), BusError> {
         self.notice_expiry(*sequence).await;
-        // The broker's stamp, unlike this host's clock, is the same for whoever reads the message.
-        let published =
-            message.info().map_err(failed("read on"))?.published.unix_timestamp_nanos() as i64;
         let mut news = News::default();
         match wire::read(&message.payload) {
             Ok((preamble, mut records)) => {
-                self.drop_wild(&mut records, Timestamp::from_nanos(published).plus(MOST_AHEAD));
+                self.drop_wild(&mut records, published.plus(MOST_AHEAD));
                 self.partition.take(*sequence, &preamble, &records, &mut news)
             }
             // To skip it would lose its ticks; they wait for an upgrade instead.
@@ -199,7 +191,7 @@ impl Owner<'_> {
             }
         }
         self.publish(news).await?;
-        self.metrics.on_message(*pending, published);
+        self.metrics.on_message(*pending, *published);
         Ok(())
     }
 

@@ -63,19 +63,14 @@ impl ClusterMetrics {
             ([number.to_string()], [self.owned.clone(), self.lag_messages.clone()]);
         self.owned.with_label_values(&label).set(1);
         let metrics = PartitionMetrics { label, counts, lag_seconds: self.lag_seconds.clone() };
-        metrics.on_message(0, 0);
+        metrics.on_message(0, Timestamp::MIN);
         metrics
     }
 }
 
 impl PartitionMetrics {
-    /// `published` is in nanoseconds since the epoch.
-    pub fn on_message(&self, pending: u64, published: i64) {
-        let lag = if pending == 0 {
-            0
-        } else {
-            Timestamp::wall().since(Timestamp::from_nanos(published))
-        };
+    pub fn on_message(&self, pending: u64, published: Timestamp) {
+        let lag = if pending == 0 { 0 } else { Timestamp::wall().since(published) };
         self.counts[1].with_label_values(&self.label).set(pending as i64);
         self.lag_seconds.with_label_values(&self.label).set(lag as f64 / 1e9);
     }

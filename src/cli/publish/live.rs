@@ -48,8 +48,8 @@ pub fn publish(
     };
     let forwarding = thread::spawn(move || forwarder.run(&queue));
     let supervised = runtime.block_on(supervise(Feeds::new(registry, intake), wanted, &board));
-    let (ended, is_ending) = (Instant::now(), || forwarding.is_finished());
-    while !is_ending() {
+    let ended = Instant::now();
+    while !forwarding.is_finished() {
         // Input that has ended by itself is published whole, however long that takes.
         if matches!(supervised, Ok(Signalled(true))) && ended.elapsed() > LAST_WAIT {
             return Err(Failure::Failed("the broker did not take the last ticks".to_owned()));

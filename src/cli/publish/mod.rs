@@ -70,21 +70,25 @@ impl Command {
     pub fn run(self) -> Result<(), Failure> {
         let broker =
             Broker::new(&self.to).map_err(|cause| Failure::Refused(format!("--to: {cause}")))?;
-        self.check_use()?;
+        let is_live = self.paths.is_empty();
+        let options = if is_live {
+            self.feed_choice.settings(&self.options)?
+        } else {
+            self.options.clone().with_file()?
+        };
+        self.check_use(&options)?;
         let runtime = Runtime::new()
             .map_err(|cause| Failure::Failed(format!("cannot start a thread: {cause}")))?;
-        let start = |options: &Options, patience| {
+        let start = |patience| {
             start_log(options.log_format.unwrap_or(LogFormat::Text));
             let context = runtime.block_on(broker.connect())?;
             let (_, partitions) = runtime.block_on(options.shape().ticks(&context))?;
             Ok(Publisher::start(runtime.handle(), &context, partitions, patience))
         };
-        let outcome = if self.paths.is_empty() {
-            let options = self.feed_choice.settings(&self.options)?;
-            live::publish(&runtime, &options, || start(&options, Duration::MAX))
+        let outcome = if is_live {
+            live::publish(&runtime, &options, || start(Duration::MAX))
         } else {
-            let options = self.options.clone().with_file()?;
-            self.publish_files(&options, || start(&options, FILE_PATIENCE))
+            self.publish_files(&options, || start(FILE_PATIENCE))
         };
         // A read of standard input cannot be cancelled.
         runtime.shutdown_background();
@@ -92,8 +96,8 @@ impl Command {
     }
 
     /// Says so, where a setting would do less than it seems to.
-    fn check_use(&self) -> Result<(), Failure> {
-        let (given, all) = (&self.options, self.options.clone().with_file()?);
+    fn check_use(&self, all: &Options) -> Result<(), Failure> {
+        let given = &self.options;
         if given.out.is_some()
             || all.state.is_some()
             || all.record.is_some()

@@ -9,6 +9,7 @@ use futures_util::StreamExt;
 use tokio::time::{Instant, timeout_at};
 
 use super::{BusError, failed};
+use crate::market::Timestamp;
 
 /// Many partitions share a connection, and the server drops one that it has to buffer 64 MB for.
 const BATCH: u64 = 12;
@@ -36,6 +37,8 @@ pub struct Delivered {
     pub sequence: u64,
     /// The messages that wait behind it.
     pub pending: u64,
+    /// By the broker's clock, and so the same for whoever reads it.
+    pub published: Timestamp,
     pub message: Message,
 }
 
@@ -64,12 +67,13 @@ impl Reader {
         pull.count += 1;
         let info = message.info().map_err(failed("read on"))?;
         let (sequence, pending) = (info.stream_sequence, info.pending);
+        let published = Timestamp::from_nanos(info.published.unix_timestamp_nanos() as i64);
         // Nothing is acknowledged, so only the count shows a message that was lost on its way.
         if info.consumer_sequence != pull.count || sequence <= self.position {
             return Err(lost());
         }
         (self.position, self.pull) = (sequence, Some(pull));
-        Ok(Some(Delivered { sequence, pending, message }))
+        Ok(Some(Delivered { sequence, pending, published, message }))
     }
 
     /// The next message up to number `last`, which is known to be there.
