@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use jiff::tz::TimeZone;
 
 use crate::event::Event;
-use crate::feed::file::bytes::{lines, mend_bare_returns};
+use crate::feed::file::bytes::lines;
 use crate::feed::file::table::{Clock, Fields, Names};
 use crate::market::{BarLength, MINUTE, Nanos, Timestamp};
 
@@ -28,15 +28,13 @@ pub struct ReleasesError {
 impl Releases {
     /// Reads a table of `time` and `name`. Times without an offset need a `zone`.
     pub fn read(path: &Path, zone: Option<&TimeZone>) -> Result<Self, ReleasesError> {
-        let text = std::fs::read(path).map_err(|cause| cause.to_string());
-        text.and_then(|text| Self::parse(&text, zone))
+        let text = crate::feed::file::text::read(path).map_err(|cause| cause.to_string());
+        text.and_then(|text| Self::parse(text.as_bytes(), zone))
             .map_err(|cause| ReleasesError { path: path.to_owned(), cause })
     }
 
     fn parse(text: &[u8], zone: Option<&TimeZone>) -> Result<Self, String> {
-        let mut text = text.to_vec();
-        mend_bare_returns(&mut text, &mut None);
-        let mut rows = lines(&text)
+        let mut rows = lines(text)
             .zip(1..)
             .filter(|(line, _)| !line.iter().all(|byte| b" \t\r\n,;".contains(byte)));
         let has_time = |(names, _): &(Names, u8)| names.has(TIME);
@@ -116,7 +114,7 @@ mod tests {
 
     #[test]
     fn a_time_without_an_offset_needs_a_zone() {
-        let text = b"time,name\r2024-03-20 14:00,FOMC\r";
+        let text = b"time,name\n2024-03-20 14:00,FOMC\n";
         assert!(
             Releases::parse(b"time,name\n2024-03-20T14:00:00Z,\n", None)
                 .unwrap_err()

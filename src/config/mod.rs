@@ -9,7 +9,7 @@ use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use std::{fs, io, thread};
+use std::{io, thread};
 
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
@@ -20,8 +20,8 @@ use crate::detect::Alpha;
 use crate::event::Detector;
 use crate::feed::SymbolFilter;
 use crate::feed::bus::Shape;
-use crate::feed::file::table::{ColumnChoice, Decimal, Format, Hints, TimeFormat, text_of};
-use crate::feed::file::{BarStamp, ReadOptions};
+use crate::feed::file::table::{ColumnChoice, Decimal, Format, Hints, TimeFormat};
+use crate::feed::file::{BarStamp, ReadOptions, text};
 use crate::feed::recording::RecordedSettings;
 use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol};
 use crate::monitor::Settings;
@@ -176,11 +176,9 @@ impl Options {
     }
 
     fn load(path: &Path) -> Result<Self, ConfigError> {
-        let bytes =
-            fs::read(path).map_err(|cause| ConfigError::Read { path: path.into(), cause })?;
-        // As Notepad, PowerShell and old Macs save it, or as pasted from a page.
-        let text = encoding_rs::Encoding::for_bom(&bytes)
-            .map_or_else(|| text_of(&bytes), |(encoding, _)| encoding.decode(&bytes).0);
+        let text =
+            text::read(path).map_err(|cause| ConfigError::Read { path: path.into(), cause })?;
+        // As old Macs save it, or as pasted from a page.
         let text = text
             .replace("\r\n", "\n")
             .replace('\r', "\n")

@@ -1,17 +1,32 @@
 //! From a stream of text to blocks of whole lines.
 
 use std::io::{self, Read};
-use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock};
 
 use crossbeam::queue::ArrayQueue;
 
-use super::{LONGEST_LINE, ReadError};
-
-pub const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+use super::{LONGEST_LINE, ReadError, text};
 
 const BLOCK_BYTES: usize = 256 * 1024;
 
 static SPARE_BLOCKS: LazyLock<ArrayQueue<Vec<u8>>> = LazyLock::new(|| ArrayQueue::new(16));
+
+pub type Reader = Box<dyn Read + Send>;
+
+/// Bytes taken from the files so far, before any inflating.
+#[derive(Clone, Debug, Default)]
+pub struct BytesRead(Arc<AtomicU64>);
+
+impl BytesRead {
+    pub fn get(&self) -> u64 {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    pub fn add(&self, bytes: u64) {
+        self.0.fetch_add(bytes, Ordering::Relaxed);
+    }
+}
 
 #[derive(Debug, thiserror::Error)]
 pub enum BlockError {
@@ -45,11 +60,11 @@ impl BlockError {
     }
 }
 
-/// A file's text in blocks that end with a line break, except perhaps the last.
+/// A file's text as UTF-8, in blocks that end with a line break, except perhaps the last.
 ///
 /// When reading fails, the whole lines before the fault come first, and then the error.
 pub struct Blocks {
-    reader: Option<Box<dyn Read + Send>>,
+    reader: Option<Reader>,
     partial_line: Vec<u8>,
     failure: Option<BlockError>,
     /// Whether lines end in a carriage return alone, as Excel for the Mac can write them.
@@ -57,7 +72,7 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    pub fn new(reader: Box<dyn Read + Send>) -> Self {
+    pub fn new(reader: Reader) -> Self {
         Self {
             reader: Some(reader),
             partial_line: Vec::new(),
@@ -88,6 +103,9 @@ impl Iterator for Blocks {
                     (self.reader, self.failure) = (None, Some(BlockError::Io(error)));
                     block.truncate(whole);
                 }
+            }
+            if !block.is_ascii() {
+                block = lines(&block).map(text::line).collect::<String>().into_bytes();
             }
             if !block.is_empty() {
                 return Some(Ok(block));
@@ -120,21 +138,10 @@ pub fn recycle(block: Vec<u8>) {
 }
 
 /// Makes line feeds of carriage returns, if the file's first block has only those.
-pub fn mend_bare_returns(block: &mut [u8], has_bare_returns: &mut Option<bool>) {
+fn mend_bare_returns(block: &mut [u8], has_bare_returns: &mut Option<bool>) {
     if *has_bare_returns.get_or_insert_with(|| !block.contains(&b'\n') && block.contains(&b'\r')) {
         block.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
     }
-}
-
-/// Runs `blocks` on a thread of its own, as inflating costs more than parsing.
-pub fn read_ahead<T: Send + 'static>(
-    blocks: impl Iterator<Item = T> + Send + 'static,
-) -> impl Iterator<Item = T> {
-    let (sender, receiver) = crossbeam::channel::bounded(8);
-    std::thread::spawn(move || {
-        blocks.into_iter().try_for_each(|block| sender.send(block).map_err(drop))
-    });
-    receiver.into_iter()
 }
 
 /// The lines of a block, each with its line break if it has one.

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::bytes::lines;
-use super::table::{Cell, Fault, Lesson, Line, Problem, Quick, RowOrder, Table, text_of};
+use super::table::{Cell, Fault, Lesson, Line, Problem, Quick, RowOrder, Table};
 use crate::event::GapCause;
 use crate::feed::{Origin, Row};
 use crate::market::{Symbol, Tick, Timestamp};
@@ -59,7 +59,7 @@ impl Symbols {
             Some(&number) => number,
             None => {
                 new.push(
-                    text_of(name)
+                    String::from_utf8_lossy(name)
                         .parse()
                         .map_err(|_| Fault::field("symbol", name, Problem::Symbol))?,
                 );

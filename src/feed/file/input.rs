@@ -3,29 +3,13 @@
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use zip::ZipArchive;
 
+use super::bytes::{BytesRead, Reader};
 use super::{ReadError, names, pipe};
 use crate::lock;
-
-pub type Reader = Box<dyn Read + Send>;
-
-/// Bytes taken from the files so far, before any inflating.
-#[derive(Clone, Debug, Default)]
-pub struct BytesRead(Arc<AtomicU64>);
-
-impl BytesRead {
-    pub fn get(&self) -> u64 {
-        self.0.load(Ordering::Relaxed)
-    }
-
-    pub fn add(&self, bytes: u64) {
-        self.0.fetch_add(bytes, Ordering::Relaxed);
-    }
-}
 
 struct Counted(Reader, BytesRead);
 
@@ -77,6 +61,16 @@ impl Input {
         }
         let pipe = Self::of_pipe(path, raw);
         Ok(vec![if bytes.is_some() { Self { bytes, store: Store::File, ..pipe } } else { pipe }])
+    }
+
+    /// The one file at `path`.
+    pub fn only(path: &Path) -> Result<Self, ReadError> {
+        let [only] = Self::all_in(path)?.try_into().map_err(|_| ReadError::Encoding {
+            place: names::display(path),
+            kind: "a zip archive of several files",
+            remedy: "unpack it",
+        })?;
+        Ok(only)
     }
 
     pub fn of_pipe(path: &Path, reader: Reader) -> Self {

@@ -9,7 +9,7 @@ mod error;
 mod input;
 mod instruments;
 pub mod names;
-mod parallel;
+pub mod parallel;
 mod pipe;
 mod reading;
 pub mod returns;
@@ -17,16 +17,17 @@ mod sort;
 mod source;
 mod survey;
 pub mod table;
+pub mod text;
 mod unpack;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
+pub use bytes::BytesRead;
 pub use discover::files;
 pub use error::ReadError;
-pub use input::BytesRead;
 pub use source::Source;
-pub use unpack::Text;
+pub use unpack::blocks_of;
 
 use super::recent::Recent;
 use super::{InstrumentId, MOST_SYMBOLS, Origin, Row, SymbolFilter};

@@ -7,7 +7,7 @@ use std::thread;
 
 use crossbeam::channel::{self, Receiver, Sender};
 
-use super::input::Reader;
+use super::bytes::Reader;
 
 const THREAD: &str = "unpack";
 const PIECE_BYTES: usize = 128 * 1024;

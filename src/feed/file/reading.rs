@@ -41,7 +41,7 @@ impl FileFeed {
                     }
                 },
             );
-        let chunks = map_in_order(blocks, workers).map_err(ReadError::Thread)?;
+        let chunks = map_in_order(blocks, workers)?;
 
         let mut translations: Vec<Translation> =
             (0..threads).map(|_| Translation::default()).collect();

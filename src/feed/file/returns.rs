@@ -6,9 +6,10 @@ use std::path::Path;
 use jiff::tz::TimeZone;
 
 use super::ReadError;
-use super::bytes::lines;
+use super::bytes::{BytesRead, lines};
+use super::convert::Text;
+use super::input::Input;
 use super::table::{Clock, Decimal, Fault, Fields, Names, Problem, TimeFormat, parse_date};
-use super::{BytesRead, Text};
 use crate::market::{BarLength, Nanos, SECOND, Symbol, Timestamp};
 
 const RETURN: &str = "return returns logreturn ret";
@@ -61,7 +62,7 @@ struct Reader {
 pub fn read(path: &Path) -> Result<Returns, ReadError> {
     let name = super::names::display(path);
     let (mut reader, mut number) = (None, 0);
-    for block in Text::of_path(path, &BytesRead::default())?.blocks {
+    for block in Text::open(&mut Input::only(path)?, &BytesRead::default())?.blocks {
         for line in lines(&block.map_err(|error| error.after(&name, number))?) {
             number += 1;
             let place = || format!("{name}:{number}");

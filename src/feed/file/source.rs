@@ -6,13 +6,13 @@ use std::sync::Arc;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
-use super::bytes::{BYTE_ORDER_MARK, BlockError, lines, read_ahead};
+use super::bytes::{BlockError, BytesRead, lines};
 use super::chunk::{Chunk, Decoder};
-use super::convert::Converter;
-use super::input::{BytesRead, Input};
+use super::convert::{Converter, Text};
+use super::input::Input;
+use super::parallel::read_ahead;
 use super::survey::{Spacing, Survey};
 use super::table::{DateForm, Fault, Format, Hints, Layout, Prices, Problem, RowOrder, Table};
-use super::unpack::Text;
 use super::{BarStamp, ReadError, ReadOptions, names};
 use crate::market::{BarLength, Calendar, Nanos, SECOND, Symbol};
 
@@ -78,7 +78,7 @@ impl Source {
         let place = || name.clone();
         let Text { mut blocks, converter, .. } = Text::open(&mut input, &BytesRead::default())?;
         let mut head = Head::of(&mut blocks);
-        if head.text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&head.text).trim_ascii().is_empty() {
+        if head.text.trim_ascii().is_empty() {
             return Err(head.damage_or(&name, ReadError::Empty { place: place() }));
         }
         let own_date =
@@ -204,7 +204,7 @@ impl Source {
         let blocks: BlockStream = match self.pipe.take() {
             Some(pipe) => pipe,
             None => match Text::open(&mut self.input, progress)? {
-                Text { blocks, is_compressed: true, .. } => Box::new(read_ahead(blocks)),
+                Text { blocks, is_compressed: true, .. } => Box::new(read_ahead(blocks)?),
                 Text { blocks, .. } => Box::new(blocks),
             },
         };

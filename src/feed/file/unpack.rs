@@ -1,16 +1,13 @@
-//! Takes off what is wrapped around a table: compression, UTF-16, or a format that is not delimited text.
+//! Takes off what is wrapped around a table: compression, and UTF-16.
 
 use std::io::{self, BufReader, Cursor, Read};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
-use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
 
-use super::bytes::Blocks;
-use super::convert::{CONVERTERS, Converter, Job};
-use super::input::{BytesRead, Input, Reader};
-use super::{ReadError, pipe};
+use super::bytes::{Blocks, BytesRead, Reader};
+use super::input::Input;
+use super::{ReadError, text};
 
 const PEEKED_BYTES: u64 = 1024;
 const MOST_LAYERS: usize = 4;
@@ -29,12 +26,11 @@ const FOREIGN: [(usize, &[u8], &str, &str); 10] = [
     (0, b"\xff\xfe\0\0", "UTF-32 text", "save it as UTF-8"),
 ];
 
-/// An input as lines of delimited text.
-pub struct Text {
-    pub blocks: Blocks,
-    /// What made the lines, with the first bytes that it was given.
-    pub converter: Option<(&'static Converter, Vec<u8>)>,
-    /// Whether getting at the bytes is work enough for a thread.
+/// An input's own bytes, or its text as UTF-8.
+pub struct Unpacked {
+    pub reader: Reader,
+    /// How it starts.
+    pub head: Vec<u8>,
     pub is_compressed: bool,
 }
 
@@ -56,38 +52,12 @@ fn peek(mut reader: Reader) -> (Vec<u8>, Reader) {
     (head.clone(), Box::new(Cursor::new(head).chain(rest)))
 }
 
-fn utf16_of(head: &[u8]) -> Option<&'static Encoding> {
-    match head {
-        [0xff, 0xfe, ..] | [1..=127, 0, 1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
-        [0xfe, 0xff, ..] | [0, 1..=127, 0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
-        _ => None,
-    }
-}
-
-impl Text {
+impl Unpacked {
     pub fn open(input: &mut Input, progress: &BytesRead) -> Result<Self, ReadError> {
-        Self::with(&CONVERTERS, input, progress)
-    }
-
-    /// Of the one file at `path`.
-    pub fn of_path(path: &Path, progress: &BytesRead) -> Result<Self, ReadError> {
-        Self::open(&mut only_input(path)?, progress)
-    }
-
-    /// The lines that the one file at `path` has, whatever their format.
-    pub fn unconverted(path: &Path, progress: &BytesRead) -> Result<Self, ReadError> {
-        Self::with(&[], &mut only_input(path)?, progress)
-    }
-
-    fn with(
-        converters: &'static [Converter],
-        input: &mut Input,
-        progress: &BytesRead,
-    ) -> Result<Self, ReadError> {
         let place = input.name.clone();
         let cannot_open = |cause| ReadError::Open { place: place.clone(), cause };
         let (mut head, mut reader) = peek(input.open(progress).map_err(cannot_open)?);
-        let (mut layers, mut is_compressed) = (0, false);
+        let mut layers = 0;
         loop {
             let is_there =
                 |at: usize, mark| head.get(at..).is_some_and(|rest| rest.starts_with(mark));
@@ -97,42 +67,24 @@ impl Text {
                 return Err(ReadError::Encoding { place, kind, remedy });
             }
             let buffered = |reader| BufReader::with_capacity(64 * 1024, reader);
-            let inner: Reader = match (&head[..], utf16_of(&head)) {
+            let inner: Reader = match head[..] {
                 _ if layers == MOST_LAYERS => break,
-                ([0x1f, 0x8b, ..], _) => Box::new(MultiGzDecoder::new(buffered(reader))),
+                [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(buffered(reader))),
                 // Parallel compressors start with a frame to skip.
-                ([0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..], _) => {
+                [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
                     Box::new(zstd::Decoder::with_buffer(buffered(reader)).map_err(cannot_open)?)
-                }
-                (_, Some(encoding)) => {
-                    Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(reader))
                 }
                 _ => break,
             };
-            (layers, is_compressed) = (layers + 1, true);
+            layers += 1;
             (head, reader) = peek(inner);
         }
-        let converter =
-            converters.iter().find(|converter| (converter.knows)(&head, &input.full_path));
-        if let Some(converter) = converter {
-            let file = input.own_file().filter(|_| layers == 0).map(Into::into);
-            let job =
-                Job { reader, path: input.full_path.clone(), file, progress: progress.clone() };
-            reader = pipe::written_by(|out| (converter.write)(job, out)).map_err(cannot_open)?;
-        }
-        Ok(Self {
-            blocks: Blocks::new(reader),
-            is_compressed: is_compressed && converter.is_none(),
-            converter: converter.map(|converter| (converter, head)),
-        })
+        (head, reader) = peek(text::unicode(reader, &head));
+        Ok(Self { reader, head, is_compressed: layers > 0 })
     }
 }
 
-fn only_input(path: &Path) -> Result<Input, ReadError> {
-    let [only] = Input::all_in(path)?.try_into().map_err(|_| ReadError::Encoding {
-        place: super::names::display(path),
-        kind: "a zip archive of several files",
-        remedy: "unpack it",
-    })?;
-    Ok(only)
+/// The lines that the one file at `path` has, whatever their format.
+pub fn blocks_of(path: &Path, progress: &BytesRead) -> Result<Blocks, ReadError> {
+    Ok(Blocks::new(Unpacked::open(&mut Input::only(path)?, progress)?.reader))
 }

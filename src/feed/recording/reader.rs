@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use super::{FORMAT, Header, Record, RecordedSettings};
-use crate::feed::file::bytes::{lines, read_ahead};
-use crate::feed::file::{self, BytesRead, ReadError, ReadTally, Text, names};
+use crate::feed::file::bytes::lines;
+use crate::feed::file::parallel::read_ahead;
+use crate::feed::file::{self, BytesRead, ReadError, ReadTally, blocks_of, names};
 use crate::feed::{Group, InstrumentId, MOST_SYMBOLS, Message, SymbolFilter};
 use crate::market::{Symbol, Tick, TickBody, Timestamp};
 use crate::monitor::{DropReason, Entry};
@@ -38,9 +39,7 @@ pub struct Recordings {
 fn header_of(path: &Path) -> Option<Header> {
     // A pipe could not be read a second time.
     let mut blocks =
-        Text::unconverted(Some(path).filter(|path| path.is_file())?, &BytesRead::default())
-            .ok()?
-            .blocks;
+        blocks_of(Some(path).filter(|path| path.is_file())?, &BytesRead::default()).ok()?;
     serde_json::from_slice(lines(&blocks.next()?.ok()?).next()?).ok()
 }
 
@@ -102,7 +101,7 @@ impl Recordings {
             let (name, mut number) = (names::display(&path), 0);
             self.ids.clear();
             self.state.clear();
-            for block in read_ahead(Text::unconverted(&path, &self.progress)?.blocks) {
+            for block in read_ahead(blocks_of(&path, &self.progress)?)? {
                 let (mut messages, mut outcome) = (Vec::new(), Ok(ControlFlow::Continue(())));
                 for line in lines(&block.map_err(|error| error.after(&name, number))?) {
                     number += 1;

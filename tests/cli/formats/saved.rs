@@ -59,6 +59,11 @@ fn a_table_saved_in_another_way_gives_the_same_events() {
             units.iter().copied().flat_map(bytes).collect::<Vec<u8>>(),
         );
     }
+    let unmarked: Vec<u8> = units[1..].iter().copied().flat_map(u16::to_le_bytes).collect();
+    same.check("unmarked.txt --calendar nyse", unmarked);
+    let joined =
+        format!("\u{feff}{header}{}", rows.replacen('\n', &format!("\n\u{feff}{header}"), 1));
+    same.check("joined.csv --calendar nyse", joined);
     let ran = same
         .desk
         .write("footer.csv", clean + "Downloaded from a site, today")
@@ -124,4 +129,19 @@ fn check_shows_how_a_file_is_understood() {
          columns: time \"time\", bid \"bid\", ask \"ask\"\n  \
          line 1: 2020-01-02T17:00:00.065-05:00  EURUSD  1.1212 / 1.12172\n"
     );
+}
+
+#[test]
+fn a_name_in_windows_1252_is_read_however_late_it_comes() {
+    let rows = |name: &[u8], count| {
+        let row = move |second: u32| {
+            [format!("{},", 1_710_945_000 + second).as_bytes(), name, b",100\n"].concat()
+        };
+        (0..count).flat_map(row).collect::<Vec<u8>>()
+    };
+    let text =
+        [b"time,symbol,price\n".to_vec(), rows("É".as_bytes(), 32_000), rows(b"NESTL\xc9", 9)];
+    let days =
+        Desk::new().write("t.csv", text.concat()).run("replay t.csv --json").ok().events("day");
+    assert_eq!([&days[0]["symbol"], &days[1]["symbol"]], ["NESTLÉ", "É"]);
 }

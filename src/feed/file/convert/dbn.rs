@@ -9,7 +9,7 @@ use dbn::{
 };
 
 use super::{Converter, Job, push_field};
-use crate::feed::file::input::Reader;
+use crate::feed::file::bytes::Reader;
 use crate::feed::file::pipe::Out;
 
 pub const CONVERTER: Converter = Converter {

@@ -7,9 +7,9 @@ use rustc_hash::FxHashMap;
 use serde_json::value::RawValue;
 
 use super::{Converter, Job, write_fault, write_line};
-use crate::feed::file::LONGEST_LINE;
-use crate::feed::file::bytes::{BYTE_ORDER_MARK, BlockError};
+use crate::feed::file::bytes::BlockError;
 use crate::feed::file::pipe::Out;
+use crate::feed::file::{LONGEST_LINE, text};
 
 pub const CONVERTER: Converter = Converter::new("JSON", |head, _| opening(head).is_some(), write);
 
@@ -30,7 +30,6 @@ enum Parting {
 
 /// `None` if the text is no JSON.
 fn opening(head: &[u8]) -> Option<Parting> {
-    let head = head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head);
     let mut marks = head.iter().filter(|byte| !byte.is_ascii_whitespace());
     let first_line = head.trim_ascii_start().split(|&byte| byte == b'\n').next()?;
     match (marks.next()?, marks.next()?) {
@@ -97,13 +96,9 @@ struct Flat {
 
 impl Flat {
     fn of(record: &[u8]) -> serde_json::Result<Self> {
-        let record = record.strip_prefix(BYTE_ORDER_MARK).unwrap_or(record).trim_ascii();
+        let record = text::line(record);
         let mut flat = Self::default();
-        flat.add(
-            serde_json::from_slice(record.strip_suffix(b",").unwrap_or(record))?,
-            String::new(),
-            0,
-        )?;
+        flat.add(serde_json::from_str(record.trim().trim_end_matches(','))?, String::new(), 0)?;
         Ok(flat)
     }
 

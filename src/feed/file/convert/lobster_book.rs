@@ -4,10 +4,10 @@ use std::io::{self, BufRead, Write};
 use std::path::{Path, PathBuf};
 
 use super::{Converter, Job};
-use crate::feed::file::bytes::{Blocks, lines};
-use crate::feed::file::input::{BytesRead, Input};
+use crate::feed::file::bytes::{Blocks, BytesRead, lines};
+use crate::feed::file::input::Input;
 use crate::feed::file::pipe::Out;
-use crate::feed::file::unpack::Text;
+use crate::feed::file::unpack::Unpacked;
 
 pub const CONVERTER: Converter = Converter {
     format: Some("lobster"),
@@ -43,8 +43,8 @@ fn write(job: Job, out: &mut Out) -> io::Result<()> {
         path.ancestors().find(|file| file.is_file()).and_then(|file| Input::all_in(file).ok());
     let mut input =
         inputs.into_iter().flatten().find(|input| input.full_path == path).ok_or_else(missing)?;
-    let mut messages =
-        each_line(Text::open(&mut input, &BytesRead::default()).map_err(|_| missing())?.blocks);
+    let messages = Unpacked::open(&mut input, &BytesRead::default()).map_err(|_| missing())?;
+    let mut messages = each_line(Blocks::new(messages.reader));
     writeln!(out, "time,ask,bid")?;
     for book in each_line(Blocks::new(job.reader)) {
         let message = messages

@@ -14,14 +14,17 @@ use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
 
-use super::input::{BytesRead, Reader};
-use super::pipe::Out;
+use super::ReadError;
+use super::bytes::{Blocks, BytesRead, Reader};
+use super::input::Input;
+use super::pipe::{self, Out};
 use super::table::Fault;
+use super::unpack::Unpacked;
 use crate::market::Symbol;
 
 pub use lobster_book::messages_of;
 
-pub static CONVERTERS: [Converter; 6] = [
+static CONVERTERS: [Converter; 6] = [
     parquet::CONVERTER,
     dbn::CONVERTER,
     dukascopy::CONVERTER,
@@ -67,6 +70,34 @@ pub struct Job {
     /// A file with just the bytes of `reader`.
     pub file: Option<PathBuf>,
     pub progress: BytesRead,
+}
+
+/// An input as lines of delimited text.
+pub struct Text {
+    pub blocks: Blocks,
+    /// What made the lines, with the first bytes that it was given.
+    pub converter: Option<(&'static Converter, Vec<u8>)>,
+    /// Whether getting at the bytes is work enough for a thread.
+    pub is_compressed: bool,
+}
+
+impl Text {
+    pub fn open(input: &mut Input, progress: &BytesRead) -> Result<Self, ReadError> {
+        let Unpacked { reader, head, is_compressed } = Unpacked::open(input, progress)?;
+        let path = input.full_path.clone();
+        let Some(converter) = CONVERTERS.iter().find(|it| (it.knows)(&head, &path)) else {
+            return Ok(Self { blocks: Blocks::new(reader), converter: None, is_compressed });
+        };
+        let file = input.own_file().filter(|_| !is_compressed).map(Into::into);
+        let job = Job { reader, path, file, progress: progress.clone() };
+        let table =
+            pipe::written_by(|out| (converter.write)(job, out)).map_err(ReadError::Thread)?;
+        Ok(Self {
+            blocks: Blocks::new(table),
+            converter: Some((converter, head)),
+            is_compressed: false,
+        })
+    }
 }
 
 /// Appends a field of a comma-separated line. A row is one line, so line breaks become blanks.

@@ -2,27 +2,11 @@
 
 use jiff::ToSpan;
 use jiff::civil::{Date, date};
+use jiff::fmt::strtime;
 
 use super::Problem;
 use super::number::ungrouped;
 use crate::market::YEARS;
-
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
-const WEEKDAYS: [&str; 7] =
-    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
 /// What a date's text leaves open.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -69,40 +53,34 @@ impl DateForm {
 
     fn read_parts(&self, text: &str) -> Result<Option<Date>, Problem> {
         let mut parts = parts(text);
-        if parts.len() == 4 && position_in(&WEEKDAYS, parts[0]).is_some() {
+        if parts.len() == 4 && strtime::parse("%a", parts[0]).is_ok() {
             parts.remove(0);
         }
-        let is_named = |part| position_in(&MONTHS, part).is_some();
-        let is_compact = |digits: &str| digits.len() == 8 && digits.parse::<u32>().is_ok();
-        Ok(match (&parts[..], self) {
-            (&[all], _) if is_compact(all) => {
-                let (first, second, year) = (&all[..2], &all[2..4], &all[4..]);
-                let year_first = assemble(&all[..4], &all[4..6], &all[6..]);
-                year_first.filter(|date| YEARS.contains(&date.year())).or_else(|| match self {
-                    Self::DayFirst => assemble(year, second, first),
-                    Self::MonthFirst => assemble(year, first, second),
-                    _ => None,
-                })
-            }
-            (&[year, month, day], _) if year.len() == 4 && !is_named(year) => {
-                assemble(year, month, day)
-            }
-            (&[day, month, year] | &[month, day, year], _) if is_named(month) => {
-                assemble(year, month, day)
-            }
-            (&[month, day, year], Self::MonthFirst) | (&[day, month, year], Self::DayFirst) => {
-                assemble(year, month, day)
-            }
+        let is_compact = match parts[..] {
+            [digits] if digits.len() == 8 => true,
+            [first, _, last] if first.len() == 4 || matches!(last.len(), 2 | 4) => false,
+            _ => return Ok(None),
+        };
+        let joined = parts.join(" ");
+        let read = |pattern: &str| {
+            Date::strptime(pattern, &joined).ok().filter(|date| YEARS.contains(&date.year()))
+        };
+        // A blank of a pattern also matches none, so eight digits are read as well.
+        let before_year =
+            |start: &str| read(&format!("{start} %Y")).or_else(|| read(&format!("{start} %y")));
+        if let Some(date) = read("%Y %m %d").or_else(|| read("%Y %b %d")) {
+            return Ok(Some(date));
+        }
+        let [day_first, month_first] = ["%d %m", "%m %d"].map(before_year);
+        match (before_year("%d %b").or_else(|| before_year("%b %d")), self) {
+            (Some(named), _) => Ok(Some(named)),
+            (_, Self::DayFirst) => Ok(day_first),
+            (_, Self::MonthFirst) => Ok(month_first),
+            _ if is_compact => Ok(None),
             // Nobody writes the month first between dots.
-            (&[day, month, year], _) if text.contains('.') => assemble(year, month, day),
-            (&[first, second, year], _) => {
-                match (assemble(year, first, second), assemble(year, second, first)) {
-                    (one, other) if one == other => one,
-                    _ => return Err(Problem::AmbiguousDate),
-                }
-            }
-            _ => None,
-        })
+            _ if text.contains('.') || day_first == month_first => Ok(day_first),
+            _ => Err(Problem::AmbiguousDate),
+        }
     }
 }
 
@@ -117,7 +95,7 @@ fn without_midnight(text: &str) -> &str {
     ends.iter().find_map(|end| text.strip_suffix(end)).unwrap_or(text)
 }
 
-/// The runs of digits and of letters, or nothing if anything but a date's marks parts them.
+/// The runs of digits, and the first three letters of each word; or nothing if anything but a date's marks parts them.
 fn parts(text: &str) -> Vec<&str> {
     if !text.chars().all(|c| c.is_ascii_alphanumeric() || "-/., 年月日".contains(c)) {
         return Vec::new();
@@ -126,24 +104,9 @@ fn parts(text: &str) -> Vec<&str> {
         a.is_ascii_digit() && b.is_ascii_digit()
             || a.is_ascii_alphabetic() && b.is_ascii_alphabetic()
     });
-    runs.filter(|run| run[0].is_ascii_alphanumeric()).flat_map(str::from_utf8).take(5).collect()
-}
-
-fn position_in(names: &[&str], word: &str) -> Option<usize> {
-    let starts =
-        |name: &&str| name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
-    names.iter().position(starts).filter(|_| word.len() >= 3)
-}
-
-fn assemble(year: &str, month: &str, day: &str) -> Option<Date> {
-    let year = match (year.len(), year.parse::<i16>().ok()?) {
-        (2, year @ 70..) => 1900 + year,
-        (2, year) => 2000 + year,
-        (4, year) => year,
-        _ => return None,
-    };
-    let month = month.parse().ok().or_else(|| Some(position_in(&MONTHS, month)? as i8 + 1))?;
-    Date::new(year, month, day.parse().ok()?).ok()
+    let runs = runs.filter(|run| run[0].is_ascii_alphanumeric());
+    let runs = runs.map(|run| run.get(..3).filter(|_| run[0].is_ascii_alphabetic()).unwrap_or(run));
+    runs.flat_map(str::from_utf8).take(5).collect()
 }
 
 #[cfg(test)]
@@ -163,6 +126,7 @@ mod tests {
             "2-Jan-18",
             "Jan 2, 2018",
             "June 2 2018",
+            "2018 JANUARY 02",
             "Tuesday, January 2, 2018",
             "2018年1月2日",
             "2018-01-02 00:00:00",

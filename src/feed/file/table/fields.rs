@@ -6,7 +6,6 @@
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder, Terminator};
 
 use super::Fault;
-use super::number::text_of;
 
 /// The fields of the line that was split last.
 pub struct Fields {
@@ -105,7 +104,9 @@ impl Fields {
     }
 
     pub fn texts(&self, line: &[u8]) -> Vec<String> {
-        (0..self.len()).map(|index| text_of(self.get(line, index)).into_owned()).collect()
+        (0..self.len())
+            .map(|index| String::from_utf8_lossy(self.get(line, index)).into_owned())
+            .collect()
     }
 
     /// The one of the usual delimiters that `line` has most of.
@@ -145,7 +146,7 @@ mod tests {
             fields.split(line.as_bytes());
             let mut csv = csv::ReaderBuilder::new().has_headers(false).from_reader(text.as_bytes());
             let record = csv.records().next().unwrap().unwrap();
-            prop_assert_eq!(fields.texts(line.as_bytes()), record.iter().map(|field| text_of(bare(field.as_bytes()))).collect::<Vec<_>>());
+            prop_assert_eq!(fields.texts(line.as_bytes()), record.iter().map(|field| String::from_utf8_lossy(bare(field.as_bytes()))).collect::<Vec<_>>());
         }
     }
 }

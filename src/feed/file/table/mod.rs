@@ -21,7 +21,7 @@ pub use fields::Fields;
 pub use formats::{FORMATS, Format};
 pub use layout::{ColumnChoice, Layout, Prices};
 pub use names::Names;
-pub use number::{Decimal, text_of};
+pub use number::Decimal;
 pub use quick::{Lesson, Quick};
 pub use time::{TimeForm, TimeFormat};
 
@@ -32,7 +32,6 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use rustc_hash::FxBuildHasher;
 
-use super::bytes::BYTE_ORDER_MARK;
 use crate::feed::conditions::{self, Codes, SaleConditions};
 use crate::market::{Standing, Symbol, Tick, TickBody, Timestamp};
 use layout::Conditions;
@@ -221,16 +220,19 @@ impl Table {
     fn other_line(&self, line: &[u8], fault: Fault) -> Result<Line, Fault> {
         let field = |index| self.fields.get(line, index);
         let is_name = |&column: &usize| {
-            let text = field(column).strip_prefix(BYTE_ORDER_MARK).unwrap_or(field(column));
             let name = self.layout.names[column].trim_start_matches(['#', ' ']);
-            text_of(text).trim_matches(['"', '#', ' ']).eq_ignore_ascii_case(name)
+            String::from_utf8_lossy(field(column))
+                .trim_matches(['"', '#', ' '])
+                .eq_ignore_ascii_case(name)
         };
         let price = match &self.layout.prices {
             Prices::One(column) | Prices::Quote { bid: column, .. } => *column,
             Prices::BySymbol(columns) => columns[0].0,
         };
         if let [Fault::MARK, words @ ..] = line {
-            Err(Fault::Record(text_of(words.trim_ascii()).escape_debug().to_string().into()))
+            Err(Fault::Record(
+                String::from_utf8_lossy(words.trim_ascii()).escape_debug().to_string().into(),
+            ))
         } else if (0..self.fields.len()).all(|index| matches!(field(index), b"" | b"\x1a" | b"```"))
             || [self.layout.time[0], price].iter().any(is_name)
             || line.starts_with(b"#") && self.fields.len() != self.layout.names.len()

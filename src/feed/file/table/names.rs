@@ -1,7 +1,6 @@
 //! What the names of a table's columns say.
 
 use super::{Fields, LayoutError};
-use crate::feed::file::bytes::BYTE_ORDER_MARK;
 
 /// How to know a column by its name.
 pub struct Meaning {
@@ -57,7 +56,6 @@ impl Names {
 
     /// The names in a header line, and its delimiter.
     pub fn of_line(line: &[u8]) -> (Self, u8) {
-        let line = line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line);
         let delimiter = Fields::likely_delimiter(line);
         let mut fields = Fields::new(delimiter);
         fields.split(line);

@@ -33,15 +33,9 @@ pub fn is_missing(text: &[u8]) -> bool {
     )
 }
 
-/// UTF-8, or else what Windows writes in the West.
-pub fn text_of(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
-    str::from_utf8(bytes)
-        .map_or_else(|_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0, Into::into)
-}
-
 /// A date or an epoch without the thousands marks that a spreadsheet has given it.
 pub fn ungrouped(text: &[u8]) -> Option<String> {
-    let text = text_of(text);
+    let text = str::from_utf8(text).ok()?;
     let mark = text
         .chars()
         .find(|c| !c.is_ascii_digit())
@@ -74,7 +68,7 @@ impl Decimal {
 
     fn read_marked(self, text: &[u8]) -> Option<f64> {
         let (decimal, thousands) = if self == Self::Point { ('.', ',') } else { (',', '.') };
-        let text = text_of(text);
+        let text = str::from_utf8(text).ok()?;
         let bare = text.trim_matches(|c: char| CURRENCY_SIGNS.contains(&c) || c.is_whitespace());
         let (sign, bare) = match bare.strip_prefix(['-', '−']) {
             Some(rest) => (-1.0, rest.trim_start_matches(CURRENCY_SIGNS)),

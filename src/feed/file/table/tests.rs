@@ -15,7 +15,10 @@ fn layout(text: &[u8]) -> Result<Layout, LayoutError> {
 }
 
 fn decode(text: &[u8]) -> Vec<Result<(String, Tick), Fault>> {
-    decode_as(layout(text).unwrap_or_else(|error| panic!("{}: {error}", text_of(text))), text)
+    decode_as(
+        layout(text).unwrap_or_else(|error| panic!("{}: {error}", String::from_utf8_lossy(text))),
+        text,
+    )
 }
 
 fn decode_as(layout: Layout, text: &[u8]) -> Vec<Result<(String, Tick), Fault>> {
@@ -29,7 +32,9 @@ fn decode_as(layout: Layout, text: &[u8]) -> Vec<Result<(String, Tick), Fault>> 
             Ok(Line::Row(time)) => {
                 ticks.extend((0..table.cells()).filter_map(
                     |cell| match table.cell(line, time, cell) {
-                        Ok(Cell::Tick(symbol, tick)) => Some(Ok((text_of(symbol).into(), tick))),
+                        Ok(Cell::Tick(symbol, tick)) => {
+                            Some(Ok((String::from_utf8_lossy(symbol).into(), tick)))
+                        }
                         Ok(_) => None,
                         Err(fault) => Some(Err(fault)),
                     },
@@ -56,7 +61,7 @@ fn every_layout_gives_the_same_trade() {
         "price,sym_suffix,sym_root,time_m,date\r\n158.5,A,BRK,34200.125,02JAN2018\r\n",
         ",date,time_m,sym_root,sym_suffix,price,tr_corr\n0,2018-01-02,0 days 09:30:00.125000,BRK,A,158.5,0.0",
         "\"\",\"DT\",\"SYMBOL\",\"COND\",\"PRICE\"\n\"1\",2018-01-02T14:30:00.125Z,\"BRK.A\",NA,1.585e+02\n",
-        "\u{feff}Export\n\n Time ; Symbol ; Price ;\n2018-01-02 15:30:00.125+01:00; BRK.A ;158.5;\n;;;\nTime;Symbol;Price\n",
+        "Export\n\n Time ; Symbol ; Price ;\n2018-01-02 15:30:00.125+01:00; BRK.A ;158.5;\n;;;\nTime;Symbol;Price\n",
         "time;symbol;price\n02.01.2018 09:30:00,125;BRK.A;158,5\n",
         "timestamp\tticker\tprice\n1514903400125\tBRK.A\t158.5\n",
         "timestamp,symbol,price\n1514903400.125,BRK.A,158.5\n",

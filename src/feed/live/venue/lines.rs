@@ -4,6 +4,7 @@ use super::json::Json;
 use super::{Kind, Listener, Market, Said, TickId, Venue};
 use crate::feed::file::bytes::lines;
 use crate::feed::file::table::{Cell, Fault, Layout, Line, Problem, Table};
+use crate::feed::file::text;
 use crate::feed::live::{FeedSpec, Price};
 use crate::market::TickBody;
 
@@ -60,7 +61,8 @@ impl Venue for Lines {
     }
 
     fn decode(&mut self, frame: &[u8], out: &mut Listener<'_>) {
-        for line in lines(frame) {
+        for line in lines(frame).map(text::line) {
+            let line = line.as_bytes();
             if matches!(line.trim_ascii_start(), [b'{' | b'[', ..]) {
                 self.json.decode(line, out);
             } else if let Err(fault) = self.read_row(line, out) {

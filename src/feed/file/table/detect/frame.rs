@@ -2,7 +2,7 @@
 
 use super::sample::{Kind, Sample};
 use super::{LayoutError, MOST_COLUMNS, MOST_LINES_ABOVE};
-use crate::feed::file::bytes::{BYTE_ORDER_MARK, lines};
+use crate::feed::file::bytes::lines;
 use crate::feed::file::table::{Fields, Names};
 
 const SAMPLED_ROWS: usize = 400;
@@ -36,7 +36,6 @@ impl Frame {
                 Ok(fields.texts(line))
             }
         };
-        let text = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
         let lines: Vec<Vec<String>> = lines(text)
             .take(MOST_LINES_ABOVE + SAMPLED_ROWS)
             .map(split)

@@ -125,8 +125,9 @@ impl Layout {
                 break;
             }
         }
-        let start =
-            super::text_of(lines(text.trim_ascii()).next().unwrap_or_default().trim_ascii());
+        let start = String::from_utf8_lossy(
+            lines(text.trim_ascii()).next().unwrap_or_default().trim_ascii(),
+        );
         inferred
             .ok_or_else(|| failure.unwrap_or(LayoutError::NoTime(start.chars().take(80).collect())))
     }
