@@ -2,6 +2,7 @@
 
 use std::borrow::Borrow;
 
+#[cfg(feature = "cli")]
 use comfy_table::{CellAlignment, ContentArrangement, Table, presets};
 
 use crate::clean::Dropped;
@@ -60,6 +61,7 @@ pub fn time(time: LocalTime) -> String {
 }
 
 /// A table without rules, whose `numeric` columns are aligned to the right.
+#[cfg(feature = "cli")]
 pub fn table<'a>(
     header: impl IntoIterator<Item = &'a str>,
     numeric: impl IntoIterator<Item = usize>,

@@ -1,38 +1,67 @@
 //! Finds price jumps in tick data, with a false-alarm rate that holds when volatility moves.
 //!
-//! - [`monitor`] takes one instrument's ticks and gives [`event`]s, as the `jumpwatch` command does.
-//! - [`detect`] has each test by itself, for returns that you already have.
+//! - [`universe`] takes the ticks of many instruments and gives [`event`]s, as the `jumpwatch` command does.
+//! - [`monitor`] does the same for one.
+//! - [`detect`] has the tests, for returns that you already have.
 //! - [`estimate`] has the incremental estimators of variance.
 //! - [`market`] has the ticks, times and calendars.
+//!
+//! With `default-features = false` these are all there is, and they need no C compiler. The feature
+//! `files` adds the module `file`, which reads tick files. The default, `cli`, adds the command.
 
 #![deny(missing_docs)]
+// What the command needs of the core is private, and so unused without it.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports, unused_macros))]
 
 pub mod detect;
 pub mod estimate;
 pub mod event;
+#[cfg(feature = "files")]
+pub mod file;
 pub mod market;
 pub mod monitor;
+pub mod universe;
 
-mod alert;
 mod clean;
-mod cli;
-mod cluster;
-mod config;
-mod daemon;
-mod feed;
-mod figures;
-mod metrics;
-mod pipeline;
-mod report;
-mod sim;
-mod sink;
-mod store;
 #[cfg(test)]
 mod testing;
+
+#[cfg(feature = "files")]
+mod feed;
+#[cfg(feature = "files")]
+mod figures;
+#[cfg(feature = "files")]
+mod setting;
+
+#[cfg(feature = "cli")]
+mod alert;
+#[cfg(feature = "cli")]
+mod cli;
+#[cfg(feature = "cli")]
+mod cluster;
+#[cfg(feature = "cli")]
+mod config;
+#[cfg(feature = "cli")]
+mod engine;
+#[cfg(feature = "cli")]
+mod metrics;
+#[cfg(feature = "cli")]
+mod output;
+#[cfg(feature = "cli")]
+mod report;
+#[cfg(feature = "cli")]
+mod sim;
+#[cfg(feature = "cli")]
+mod sink;
+#[cfg(feature = "cli")]
+mod store;
+#[cfg(feature = "cli")]
 mod view;
+#[cfg(feature = "cli")]
 mod web;
 
 /// The entry point of the binary. It is not part of the library's interface.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as run_command_line;
 

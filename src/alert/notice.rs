@@ -1,250 +1,156 @@
-//! An event as the alert rules and the sinks see it. It is read from the event's JSON, which is
-//! also what the outbox holds.
+//! An event in words, and as the sinks get it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use serde::Deserialize;
+use super::severity::{Severity, p_value, sigmas};
+use crate::detect::Decision;
+use crate::event::{Day, Event};
+use crate::figures::{self, change, counted};
+use crate::market::{LocalTime, Symbol, Timestamp};
 
-use crate::event::{Event, LARGE_GAP_SIGMAS};
-use crate::figures::{self, counted};
-use crate::market::{BarLength, LocalTime, Timestamp};
-
-/// From this many sigmas on, one instrument's move is critical.
-const CRITICAL_SIGMAS: f64 = 20.0;
 const SYMBOLS_NAMED: usize = 8;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Severity {
-    #[default]
-    Info,
-    Warning,
-    Critical,
-}
-
-impl Severity {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Info => "info",
-            Self::Warning => "warning",
-            Self::Critical => "critical",
-        }
-    }
-}
-
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Debug)]
 pub struct Notice {
-    #[serde(skip)]
-    pub json: String,
-    #[serde(rename = "type")]
-    pub kind: String,
+    pub kind: &'static str,
     pub id: String,
+    /// Empty unless it is of one instrument.
     pub symbol: String,
-    pub(super) time: Option<LocalTime>,
-    pub(super) bar_seconds: Option<u32>,
-    #[serde(rename = "return")]
-    pub(super) log_return: Option<f64>,
-    sigmas: Option<f64>,
-    textbook_sigmas: Option<f64>,
-    pub(super) p_value: Option<f64>,
-    pub(super) release: Option<String>,
-    price_before: Option<f64>,
-    price_after: Option<f64>,
-    cause: String,
-    date: String,
-    pub(super) verdict: String,
-    reason: String,
-    pub(super) tests: Vec<TestDecision>,
-    pub(super) test: String,
-    from: String,
-    to: String,
-    symbols: Vec<String>,
-    active: u64,
-    /// Of a co-jump that has just formed.
-    #[serde(skip)]
-    pub(super) members: Vec<Notice>,
-}
-
-#[derive(Clone, Debug, Deserialize)]
-pub(super) struct TestDecision {
-    pub test: String,
-    pub decision: String,
-}
-
-/// A bar's end and its length in seconds.
-pub(super) type BarKey = (Timestamp, u32);
-
-/// Keeps a name on its line.
-fn one_line(text: &str) -> String {
-    text.chars()
-        .flat_map(|c| {
-            if c.is_control() || matches!(c, '\u{2028}' | '\u{2029}') {
-                c.escape_default().collect()
-            } else {
-                vec![c]
-            }
-        })
-        .collect()
+    pub severity: Severity,
+    pub line: String,
+    pub json: String,
+    /// Of many, a digest names the one that has the most of this.
+    weight: (bool, u64),
 }
 
 impl Notice {
-    pub fn of(event: &Event) -> Self {
-        Self::from_json(event.json())
-    }
-
-    /// What cannot be read stays empty, so that a webhook still gets the JSON.
-    pub fn from_json(json: String) -> Self {
-        let fields = serde_json::from_str(&json).unwrap_or_default();
-        Self { json, ..fields }
-    }
-
-    pub fn test_alert() -> Self {
-        let now = Timestamp::wall();
-        Self::from_json(serde_json::json!({"type": "test", "id": format!("test/{now}"), "time": now.to_string()}).to_string())
-    }
-
-    pub(super) fn with_members(self, members: Vec<Self>) -> Self {
-        Self { members, ..self }
-    }
-
-    /// The date of a `day`.
-    pub fn closed_date(&self) -> Option<jiff::civil::Date> {
-        self.date.parse().ok().filter(|_| self.kind == "day")
-    }
-
-    pub(super) fn is_move(&self) -> bool {
-        matches!(self.kind.as_str(), "jump" | "burst")
-    }
-
-    /// That of a jump, a burst or a co-jump.
-    pub(super) fn bar_key(&self) -> Option<BarKey> {
-        Some((self.time?.instant(), self.bar_seconds?))
-            .filter(|_| self.is_move() || self.kind == "cojump")
-    }
-
-    /// A burst is large by the textbook's measure, and not by the detector's.
-    pub(super) fn size_in_sigmas(&self) -> Option<f64> {
-        if self.kind == "burst" { self.textbook_sigmas } else { self.sigmas }
-    }
-
-    /// Whether it is more than routine: not a night or a small gap, and not a test warming up.
-    pub(super) fn is_news(&self) -> bool {
-        match self.kind.as_str() {
-            "gap" => {
-                !["night", "roll"].contains(&self.cause.as_str())
-                    && self.sigmas.is_some_and(|sigmas| sigmas >= LARGE_GAP_SIGMAS)
-            }
-            "change" => self.from == "reject" || self.to == "reject",
-            _ => true,
+    /// `json` is the event's, as it was stored.
+    pub fn of(event: &Event, json: String) -> Self {
+        Self {
+            kind: event.kind(),
+            id: event.id().to_owned(),
+            symbol: event.symbol().map_or("", Symbol::as_str).to_owned(),
+            severity: Severity::of(event),
+            line: line(event),
+            json,
+            weight: (event.is_of_market(), event.log_return().unwrap_or(0.0).abs().to_bits()),
         }
     }
 
-    pub fn severity(&self) -> Severity {
-        match self.kind.as_str() {
-            "cojump" => Severity::Critical,
-            "gap" if !self.is_news() => Severity::Info,
-            "jump" | "burst" | "gap"
-                if self.size_in_sigmas().is_some_and(|sigmas| sigmas >= CRITICAL_SIGMAS) =>
-            {
-                Severity::Critical
-            }
-            "jump" | "burst" | "gap" => Severity::Warning,
-            _ => Severity::Info,
-        }
-    }
-
-    /// What moved, how far, when, and how unusual that is, in one line.
-    pub fn line(&self) -> String {
-        let (symbol, change) =
-            (&self.symbol, self.log_return.map(figures::change).unwrap_or_default());
-        let bar = self
-            .bar_seconds
-            .and_then(|seconds| BarLength::from_seconds(seconds).ok())
-            .map(|bar| bar.to_string())
-            .unwrap_or_default();
-        let prices = self.price_before.zip(self.price_after).map(|(before, after)| {
-            format!(" ({} to {})", figures::price(before), figures::price(after))
-        });
-        let (prices, when) = (prices.unwrap_or_default(), self.when());
-        let what = match self.kind.as_str() {
-            "jump" => format!("{symbol} jumped {change}{prices} in the {bar} to {when}"),
-            "burst" => format!(
-                "{symbol} moved {change}{prices} in the {bar} to {when}, in rising volatility"
-            ),
-            "flag" => format!(
-                "{symbol} moved {change}{prices} in the {bar} to {when}, which only a textbook test flags"
-            ),
-            "warning" => {
-                format!("{symbol} is moving {change}{prices} in the {bar} that ends at {when}")
-            }
-            "retraction" => {
-                format!("{symbol} closed the {bar} to {when} at {change}, which is no jump")
-            }
-            "gap" => format!(
-                "{symbol} moved {change}{prices} over the {} that ended at {when}",
-                self.cause
-            ),
-            "cojump" => format!(
-                "{} of {} instruments jumped in the {bar} to {when}, by a median {change}: {}",
-                self.symbols.len(),
-                self.active,
-                figures::first_of(&self.symbols, SYMBOLS_NAMED)
-            ),
-            "day" => format!(
-                "{symbol} on {when}: {} ({}){}",
-                self.verdict.replace('_', " "),
-                self.reason,
-                self.rejections()
-            ),
-            "change" => {
-                format!("{symbol} on {when}: {} went from {} to {}", self.test, self.from, self.to)
-            }
-            other => format!("A {other} alert from jumpwatch at {when}"),
-        };
-        let details = [
-            self.size_in_sigmas().map(|sigmas| format!("{sigmas:.1} sigmas")),
-            self.p_value
-                .filter(|_| self.kind != "burst")
-                .map(|p| format!("p {}", figures::p_value(p))),
-            self.release.as_ref().map(|release| format!("on the release {release}")),
-        ];
-        one_line(
-            &[what].into_iter().chain(details.into_iter().flatten()).collect::<Vec<_>>().join("; "),
+    pub fn test_alert(now: Timestamp) -> Self {
+        let id = format!("test/{now}");
+        let json = serde_json::json!({"type": "test", "id": id, "time": now.to_string()});
+        let when = when(now.in_zone(&jiff::tz::TimeZone::UTC));
+        Self::without_event(
+            "test",
+            id,
+            format!("A test alert from jumpwatch at {when}"),
+            json.to_string(),
         )
     }
 
-    fn when(&self) -> String {
-        self.time.map_or_else(
-            || self.date.clone(),
-            |time| format!("{} {}", figures::time(time), time.offset_text()),
-        )
+    /// For stored text that is no event, which a webhook still gets.
+    pub fn unreadable(json: String) -> Self {
+        let id = format!("unreadable/{:08x}", crc32fast::hash(json.as_bytes()));
+        Self::without_event("unreadable", id, "A stored alert cannot be read".to_owned(), json)
     }
 
-    fn rejections(&self) -> String {
-        let names: std::collections::BTreeSet<&str> = self
-            .tests
-            .iter()
-            .filter(|test| test.decision == "reject")
-            .map(|test| test.test.as_str())
-            .collect();
-        if names.is_empty() {
-            String::new()
-        } else {
-            format!("; rejected by {}", Vec::from_iter(names).join(", "))
+    fn without_event(kind: &'static str, id: String, line: String, json: String) -> Self {
+        Self {
+            kind,
+            id,
+            symbol: String::new(),
+            severity: Severity::Info,
+            line,
+            json,
+            weight: (false, 0),
         }
     }
+}
+
+/// What moved, how far, when, and how unusual that is, in one line.
+pub fn line(event: &Event) -> String {
+    let symbol = event.symbol().map_or("", Symbol::as_str);
+    let when = event.time().map(when).unwrap_or_default();
+    let moved = |before: f64, after: f64| {
+        let size = change(event.log_return().unwrap_or(0.0));
+        format!("{size} ({} to {})", figures::price(before), figures::price(after))
+    };
+    let (what, release) = match event {
+        Event::Jump(it) | Event::Burst(it) | Event::Flag(it) => {
+            let (verb, remark) = match event {
+                Event::Jump(_) => ("jumped", ""),
+                Event::Burst(_) => ("moved", ", in rising volatility"),
+                _ => ("moved", ", which only a textbook test flags"),
+            };
+            let moved = moved(it.price_before, it.price_after);
+            (format!("{symbol} {verb} {moved} in the {} to {when}{remark}", it.bar), &it.release)
+        }
+        Event::Warning(it) => {
+            let moved = moved(it.price_before, it.price_after);
+            (format!("{symbol} is moving {moved} in the {} that ends at {when}", it.bar), &None)
+        }
+        Event::Retraction(it) => {
+            let size = change(it.log_return);
+            (format!("{symbol} closed the {} to {when} at {size}, which is no jump", it.bar), &None)
+        }
+        Event::Gap(it) => {
+            let (moved, cause) = (moved(it.price_before, it.price_after), it.cause.name());
+            (format!("{symbol} moved {moved} over the {cause} that ended at {when}"), &None)
+        }
+        Event::Cojump(it) => {
+            let names: Vec<&str> = it.symbols.iter().map(Symbol::as_str).collect();
+            let (count, active, bar, size) =
+                (names.len(), it.active, it.bar, change(it.log_return));
+            let names = figures::first_of(&names, SYMBOLS_NAMED);
+            let what = format!("{count} of {active} instruments jumped in the {bar} to {when}");
+            (format!("{what}, by a median {size}: {names}"), &it.release)
+        }
+        Event::Day(it) => {
+            let verdict = it.verdict.name().replace('_', " ");
+            (format!("{symbol} on {}: {verdict} ({}){}", it.date, it.reason, rejections(it)), &None)
+        }
+        Event::Change(it) => {
+            let (from, to) = (it.from.name(), it.to.name());
+            (format!("{symbol} on {when}: {} went from {from} to {to}", it.test), &None)
+        }
+        Event::Summary(_) => ("A replay has ended".to_owned(), &None),
+    };
+    let p_value = if let Event::Change(change) = event { change.p_value } else { p_value(event) };
+    let parts = [
+        Some(what),
+        sigmas(event).map(|sigmas| format!("{sigmas:.1} sigmas")),
+        p_value.map(|p| format!("p {}", figures::p_value(p))),
+        release.as_ref().map(|release| format!("on the release {release}")),
+    ];
+    one_line(&parts.into_iter().flatten().collect::<Vec<_>>().join("; "))
+}
+
+/// Keeps a name on its line.
+fn one_line(text: &str) -> String {
+    let breaks = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
+    text.chars()
+        .map(|c| if breaks(c) { c.escape_default().to_string() } else { c.to_string() })
+        .collect()
+}
+
+fn when(time: LocalTime) -> String {
+    format!("{} {}", figures::time(time), time.offset_text())
+}
+
+fn rejections(day: &Day) -> String {
+    let rejecting = day.assessment.tests.iter().filter(|test| test.decision == Decision::Reject);
+    let names = Vec::from_iter(rejecting.map(|test| test.test).collect::<BTreeSet<_>>());
+    if names.is_empty() { String::new() } else { format!("; rejected by {}", names.join(", ")) }
 }
 
 /// One line for many notices that are too old to send one by one.
 pub fn digest(notices: &[Notice]) -> String {
     let mut counts = BTreeMap::<&str, u64>::new();
-    notices.iter().for_each(|notice| *counts.entry(&notice.kind).or_default() += 1);
+    notices.iter().for_each(|notice| *counts.entry(notice.kind).or_default() += 1);
     let counts: Vec<String> =
         counts.into_iter().map(|(kind, count)| counted(count, kind)).collect();
-    let weight = |notice: &&Notice| {
-        (notice.kind == "cojump", notice.log_return.unwrap_or(0.0).abs().to_bits())
-    };
-    let largest = notices.iter().max_by_key(weight).map(Notice::line).unwrap_or_default();
+    let largest = notices.iter().max_by_key(|notice| notice.weight).map_or("", |it| &it.line);
     format!(
         "{} could not be delivered in time ({}). The largest: {largest}",
         counted(notices.len() as u64, "alert"),

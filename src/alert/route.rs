@@ -4,9 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::notice::{Notice, Severity};
-use crate::feed::SymbolFilter;
-use crate::market::{MINUTE, Timestamp, nanos};
+use super::severity::{Severity, is_news, p_value, sigmas};
+use crate::detect::Decision;
+use crate::event::{Event, Gap, Move};
+use crate::market::{MINUTE, Symbol, SymbolFilter, Timestamp, nanos};
 
 const USUAL_TYPES: [&str; 5] = ["jump", "burst", "cojump", "change", "gap"];
 
@@ -31,7 +32,7 @@ pub struct Route {
     pub sink: Arc<str>,
     rules: Rules,
     /// The time and size of each instrument's last move to be sent.
-    last_moves: HashMap<String, (Timestamp, f64)>,
+    last_moves: HashMap<Symbol, (Timestamp, f64)>,
     /// The ids of the members of sent co-jumps, until they have come by.
     represented: HashSet<String>,
     /// The sigmas of the last gap to be sent in each minute.
@@ -53,7 +54,7 @@ impl Route {
         Self { rules, ..self }
     }
 
-    pub(super) fn takes_type(&self, kind: &str) -> bool {
+    fn takes_type(&self, kind: &str) -> bool {
         match &self.rules.types {
             Some(types) => types.iter().any(|wanted| wanted == kind),
             None => {
@@ -64,41 +65,41 @@ impl Route {
         }
     }
 
-    /// Whether the sink may come to get this notice, or a co-jump that it is part of.
-    pub(super) fn may_want(&self, notice: &Notice) -> bool {
-        self.passes(notice) || notice.is_move() && self.takes_type("cojump")
+    /// Whether the sink may come to get this event, or a co-jump that it is part of.
+    pub(super) fn may_want(&self, event: &Event) -> bool {
+        self.passes(event, &[])
+            || matches!(event, Event::Jump(_) | Event::Burst(_)) && self.takes_type("cojump")
     }
 
-    /// Whether the sink gets this notice, which is the next in order.
-    pub(super) fn admit(&mut self, notice: &Notice) -> bool {
-        if self.represented.remove(&notice.id) || !self.passes(notice) {
+    /// Whether the sink gets this event, which is the next in order and stands for these `members`.
+    pub(super) fn admit(&mut self, event: &Event, members: &[Event]) -> bool {
+        if self.represented.remove(event.id()) || !self.passes(event, members) {
             return false;
         }
-        self.represented.extend(notice.members.iter().map(|member| member.id.clone()));
-        let Some(time) = notice.time.map(|time| time.instant()) else { return true };
-        match notice.kind.as_str() {
-            "jump" | "burst" => self.admit_move(notice, time),
-            "gap" if self.rules.types.is_none() => self.admit_gap(notice, time),
+        self.represented.extend(members.iter().map(|member| member.id().to_owned()));
+        match event {
+            Event::Jump(bar) | Event::Burst(bar) => self.admit_move(bar),
+            Event::Gap(gap) if self.rules.types.is_none() => self.admit_gap(gap),
             _ => true,
         }
     }
 
-    fn admit_move(&mut self, notice: &Notice, time: Timestamp) -> bool {
-        let size = notice.log_return.unwrap_or(0.0).abs();
+    fn admit_move(&mut self, bar: &Move) -> bool {
+        let (time, size) = (bar.time.instant(), bar.log_return.abs());
         let is_cooling = |&(at, last): &(Timestamp, f64)| {
             (0..nanos(self.rules.cooldown)).contains(&time.since(at)) && size <= last
         };
-        let is_admitted = !self.last_moves.get(&notice.symbol).is_some_and(is_cooling);
+        let is_admitted = !self.last_moves.get(&bar.symbol).is_some_and(is_cooling);
         if is_admitted {
-            self.last_moves.insert(notice.symbol.clone(), (time, size));
+            self.last_moves.insert(bar.symbol.clone(), (time, size));
         }
         is_admitted
     }
 
     /// An outage ends for a whole market at once, and gaps have no bar to be grouped by.
-    fn admit_gap(&mut self, notice: &Notice, time: Timestamp) -> bool {
+    fn admit_gap(&mut self, gap: &Gap) -> bool {
         let (minute, size) =
-            (time.as_nanos().div_euclid(MINUTE), notice.size_in_sigmas().unwrap_or(0.0));
+            (gap.time.instant().as_nanos().div_euclid(MINUTE), gap.sigmas.unwrap_or(0.0));
         let is_admitted = (minute - 1..=minute + 1)
             .filter_map(|near| self.gaps_sent.get(&near))
             .all(|sent| size >= 2.0 * sent);
@@ -108,42 +109,43 @@ impl Route {
         is_admitted
     }
 
-    fn passes(&self, notice: &Notice) -> bool {
+    fn passes(&self, event: &Event, members: &[Event]) -> bool {
         let rules = &self.rules;
-        let is_listed = |list: &[String], name: &String| list.is_empty() || list.contains(name);
-        let is_about_it = match notice.kind.as_str() {
-            "cojump" => notice.members.iter().any(|member| self.fits(member)),
-            "day" => {
-                let mut rejecting = notice.tests.iter().filter(|test| test.decision == "reject");
+        let is_listed =
+            |list: &[String], name: &str| list.is_empty() || list.iter().any(|it| it == name);
+        let is_about_it = || match event {
+            Event::Cojump(_) => members.iter().any(|member| self.fits(member)),
+            Event::Day(day) => {
+                let mut rejecting =
+                    day.assessment.tests.iter().filter(|test| test.decision == Decision::Reject);
                 let is_rejected = rules.tests.is_empty()
-                    || rejecting.any(|test| rules.tests.contains(&test.test));
-                is_rejected && is_listed(&rules.verdicts, &notice.verdict) && self.fits(notice)
+                    || rejecting.any(|test| is_listed(&rules.tests, test.test));
+                is_rejected && is_listed(&rules.verdicts, day.verdict.name()) && self.fits(event)
             }
-            "change" => is_listed(&rules.tests, &notice.test) && self.fits(notice),
-            _ => self.fits(notice),
+            Event::Change(change) => is_listed(&rules.tests, change.test) && self.fits(event),
+            _ => self.fits(event),
         };
-        self.takes_type(&notice.kind)
-            && (rules.types.is_some() || notice.is_news())
-            && notice.severity() >= rules.min_severity
-            && is_about_it
+        self.takes_type(event.kind())
+            && (rules.types.is_some() || is_news(event))
+            && Severity::of(event) >= rules.min_severity
+            && is_about_it()
     }
 
     /// The filters on symbol and size.
-    fn fits(&self, notice: &Notice) -> bool {
+    fn fits(&self, event: &Event) -> bool {
         let rules = &self.rules;
         let at_least = |figure: Option<f64>, least: Option<f64>| {
             figure.zip(least).is_none_or(|(figure, least)| figure >= least)
         };
-        // A burst's p-value is that of a detector that did not fire, and a retraction follows its warning.
-        let p_value =
-            notice.p_value.filter(|_| matches!(notice.kind.as_str(), "jump" | "warning" | "flag"));
-        let bps = notice
-            .log_return
-            .filter(|_| notice.kind != "retraction")
-            .map(|change| 1e4 * change.abs());
-        rules.symbols.as_ref().is_none_or(|symbols| symbols.matches(&notice.symbol))
-            && at_least(bps, rules.min_bps)
-            && at_least(notice.size_in_sigmas(), rules.min_sigmas)
-            && at_least(rules.max_p_value, p_value)
+        // A retraction follows its warning, however small the move has become.
+        let change = event.log_return().filter(|_| !matches!(event, Event::Retraction(_)));
+        rules
+            .symbols
+            .as_ref()
+            .zip(event.symbol())
+            .is_none_or(|(wanted, symbol)| wanted.matches(symbol.as_str()))
+            && at_least(change.map(|change| 1e4 * change.abs()), rules.min_bps)
+            && at_least(sigmas(event), rules.min_sigmas)
+            && at_least(rules.max_p_value, p_value(event))
     }
 }

@@ -1,7 +1,43 @@
+use std::time::{Duration, Instant};
+
 use serde_json::{Value, json};
 
 use super::*;
-use crate::market::{MINUTE, SECOND, Timestamp, at};
+use crate::market::{MINUTE, SECOND, at};
+use crate::universe::{Horizon, Settle};
+
+/// The event that has these fields, and plain ones for the rest.
+fn event(fields: Value) -> Event {
+    let mut all = json!({
+        "id": "", "symbol": "X", "time": end(0).to_string(), "from": end(0).to_string(), "date": "2024-03-20",
+        "bar_seconds": 60, "return": 0.0, "price_before": 1.0, "price_after": 1.0, "detector": "calibrated",
+        "flags": if fields["type"] == "day" { json!(0) } else { json!({}) }, "variance": {}, "cause": "halt",
+        "test": "tricity", "ticks": 1, "open": 1.0, "close": 1.0, "coverage": 1.0, "verdict": "no_jump",
+        "reason": "", "jumps": 0, "bursts": 0, "measures": [], "tests": [], "rules": [], "signature": [],
+        "history": {"days": 0, "skipped_days": 0},
+    });
+    all.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
+    serde_json::from_value(all).unwrap()
+}
+
+#[derive(Default)]
+struct Engine {
+    market: Market,
+    router: Router,
+}
+
+struct Settled {
+    cojumps: Vec<Event>,
+    routed: Vec<Routed>,
+}
+
+impl Engine {
+    fn settle(&mut self, which: Settle) -> Settled {
+        let found = self.market.settle(which, Instant::now());
+        let cojumps = found.iter().map(|it| it.event.clone()).collect();
+        Settled { cojumps, routed: self.router.route(found, &self.market) }
+    }
+}
 
 fn end(minute: i64) -> Timestamp {
     at("2024-03-20T18:00:00Z").plus(minute * MINUTE)
@@ -14,17 +50,17 @@ fn jump(symbol: &str, minute: i64, change: f64) -> Value {
 
 fn engine(sinks: Vec<Rules>) -> Engine {
     let mut engine = Engine::default();
-    engine.set_rules(
-        Releases::default(),
+    engine.router.set_rules(
         sinks.into_iter().enumerate().map(|(index, rules)| (index.to_string().into(), rules)),
     );
     engine
 }
 
 fn give(engine: &mut Engine, events: impl IntoIterator<Item = Value>) {
-    events
-        .into_iter()
-        .for_each(|event| _ = engine.take_notice(Notice::from_json(event.to_string())));
+    for event in events.into_iter().map(event) {
+        engine.market.take(&event, Instant::now());
+        engine.router.take(&event);
+    }
 }
 
 fn sent_to(settled: &Settled, sink: &str) -> Vec<String> {
@@ -32,7 +68,7 @@ fn sent_to(settled: &Settled, sink: &str) -> Vec<String> {
         .routed
         .iter()
         .filter(|(_, sinks)| sinks.contains(&sink.into()))
-        .map(|(notice, _)| notice.id.clone())
+        .map(|(event, _)| event.id().to_owned())
         .collect()
 }
 
@@ -46,8 +82,12 @@ fn of_types(types: &[&str]) -> Rules {
     Rules { types: Some(types.iter().map(|kind| (*kind).to_owned()).collect()), ..Rules::default() }
 }
 
-fn clock(group: u32, seconds: i64, active: usize) -> Settle {
-    Settle::At(Horizon { group, time: end(0).plus(seconds * SECOND), active })
+fn clock(number: u32, seconds: i64, active: usize) -> Settle {
+    Settle::At(Horizon {
+        clock: number.to_string().into(),
+        time: Some(end(0).plus(seconds * SECOND)),
+        active,
+    })
 }
 
 #[test]
@@ -81,7 +121,7 @@ fn each_filter_narrows_the_jumps() {
 
 #[test]
 fn days_are_sent_when_a_chosen_test_rejects() {
-    let day = |id, decision| json!({"type": "day", "id": id, "tests": [{"test": "bns", "decision": "reject"}, {"test": "aj_power", "decision": decision}]});
+    let day = |id, decision| json!({"type": "day", "id": id, "tests": [{"test": "bns", "bar_seconds": 300, "decision": "reject"}, {"test": "aj_power", "bar_seconds": 300, "decision": decision}]});
     let rules = Rules { tests: vec!["aj_power".to_owned()], ..Rules::default() };
     assert_eq!(sent(rules, [day("1", "keep"), day("2", "reject"), day("3", "undecided")]), ["2"]);
 }
@@ -138,7 +178,7 @@ fn a_cojump_waits_for_the_slowest_clock_and_takes_the_place_of_its_members() {
     assert_eq!(sent_to(&settled, "0"), ["cojump/2024-03-20T18:00:00Z/60", "gap"]);
     assert_eq!([sent_to(&settled, "1"), sent_to(&settled, "2")], [vec!["A0", "B0", "C0"], vec![]]);
     assert_eq!(
-        settled.routed[0].0.line(),
+        line(&settled.routed[0].0),
         "3 of 4 instruments jumped in the 1m to 2024-03-20 18:00:00 +00:00, by a median +2.02%: A, B, C"
     );
 
@@ -152,10 +192,10 @@ fn a_cojump_waits_for_the_slowest_clock_and_takes_the_place_of_its_members() {
 
 #[test]
 fn an_alert_is_one_line_whatever_the_symbol() {
-    let event = json!({"type": "jump", "symbol": "X\nY", "time": "2024-03-20T14:01:00-04:00", "bar_seconds": 60, "return": 0.0061,
+    let fields = json!({"type": "jump", "symbol": "X\nY", "time": "2024-03-20T14:01:00-04:00", "bar_seconds": 60, "return": 0.0061,
                        "sigmas": 9.4, "p_value": 0.00002, "price_before": 158.3, "price_after": 159.27, "release": "FOMC"});
     assert_eq!(
-        Notice::from_json(event.to_string()).line(),
+        line(&event(fields)),
         "X\\nY jumped +0.61% (158.3 to 159.27) in the 1m to 2024-03-20 14:01:00 -04:00; 9.4 sigmas; p 2e-5; on the release FOMC"
     );
 }
@@ -186,6 +226,6 @@ fn the_gaps_of_one_outage_are_one_alert_unless_gaps_are_asked_for() {
 fn three_of_a_large_market_are_no_cojump_after_a_restart() {
     let mut engine = engine(vec![Rules::default()]);
     give(&mut engine, ["A", "B", "C"].map(|symbol| jump(symbol, 0, 0.01)));
-    engine.on_resume(200);
+    engine.market.on_resume(200);
     assert_eq!(sent_to(&engine.settle(Settle::All), "0"), ["A0", "B0", "C0"]);
 }

@@ -1,8 +1,9 @@
 //! Why rows are dropped.
 
+use std::collections::HashMap;
 use std::ops::AddAssign;
 
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// Why a row set no price. A row counts under the first reason that applies, in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -111,5 +112,12 @@ impl AddAssign<&Self> for Dropped {
 impl Serialize for Dropped {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(self.iter().map(|(reason, count)| (reason.name(), count)))
+    }
+}
+
+impl<'de> Deserialize<'de> for Dropped {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let counts = HashMap::<String, u64>::deserialize(deserializer)?;
+        Ok(Self(DropReason::ALL.map(|reason| counts.get(reason.name()).copied().unwrap_or(0))))
     }
 }

@@ -3,18 +3,18 @@
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::failure::{Failure, note, warn};
-use super::replay::settings_of;
 use crate::alert::Notice;
 use crate::config::{CheckedSink, Options};
-use crate::feed::Row;
 use crate::feed::file::FileFeed;
 use crate::feed::live::Address;
 use crate::feed::recording::Recordings;
 use crate::figures;
-use crate::market::{Calendar, TickBody};
-use crate::sink::remote::SinkSpec;
+use crate::market::{TickBody, Timestamp};
+use crate::sink::SinkSpec;
+use crate::universe::Row;
 
 const ROWS_SHOWN: usize = 5;
 
@@ -54,14 +54,14 @@ impl Command {
     }
 }
 
-fn send_test(sinks: &[SinkSpec]) -> Result<(), Failure> {
+fn send_test(sinks: &[Arc<SinkSpec>]) -> Result<(), Failure> {
     if sinks.is_empty() {
         return Err(Failure::refused("--send-test needs a config with [[sinks]]"));
     }
     let mut failures = Vec::new();
     for sink in sinks {
         let name = sink.name.escape_debug();
-        match sink.send(&[Notice::test_alert()]) {
+        match sink.send(&[Notice::test_alert(Timestamp::wall())]) {
             Ok(()) => note(format_args!("the sink {name} took a test alert")),
             Err(cause) => {
                 failures.push(format!("the sink {name} did not take the test alert: {cause}"))
@@ -74,7 +74,7 @@ fn send_test(sinks: &[SinkSpec]) -> Result<(), Failure> {
 fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
     let in_file =
         |cause: &dyn std::fmt::Display| Failure::Refused(format!("{}: {cause}", path.display()));
-    options.for_monitor(Calendar::always_open(), None).check().map_err(|cause| in_file(&cause))?;
+    options.preferences().map_err(|cause| in_file(&cause))?;
     let mut text = format!("{} is valid\n", path.display());
     for feed in options.checked_feeds().map_err(|cause| in_file(&cause))? {
         let (spec, symbols) = (&feed.spec, figures::counted(feed.symbols.len() as u64, "symbol"));
@@ -110,11 +110,11 @@ fn describe_input(path: &[PathBuf; 1], options: &Options) -> Result<String, Fail
     }
     let mut feed = FileFeed::open(path, &options.for_files())?;
     let mut text = String::new();
-    for (source, settings) in feed.sources().iter().zip(settings_of(feed.sources(), options)?) {
+    for (source, plan) in feed.sources().iter().zip(feed.plans(&options.preferences()?)?) {
         text += &format!(
             "{}: {source}; {} bars\n  columns: {}\n",
             source.input.name,
-            settings.bar,
+            plan.settings.bar,
             source.columns()
         );
     }

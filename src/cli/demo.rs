@@ -1,23 +1,21 @@
 //! `jumpwatch demo`.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use super::failure::{Failure, note};
-use super::run::{plan_of, watch};
-use crate::config::values::Setting;
+use super::run::{reloadable, watch};
 use crate::config::{FeedOptions, Options};
-use crate::feed::live::{DEMO_BAR, Kind, demo_instruments};
+use crate::engine::{AlertStage, Alerting, Engine, EngineError, Replay};
+use crate::feed::Consume;
+use crate::feed::file::ReadTally;
+use crate::feed::live::{DEMO_BAR, Kind, demo_instruments, demo_past};
 use crate::lock;
-use crate::market::{DAY, SECOND, Symbol, Tick, Timestamp};
-use crate::monitor::{Monitor, Output, Settings};
-use crate::pipeline::Report;
-use crate::sim::{Arrivals, Jumps, Scenario, Simulator, Sizes};
-use crate::store::{DayKeeper, Store, StoreError};
-
-/// Enough for the long-span tests to decide.
-const WARM_DAYS: i64 = 22;
+use crate::metrics::Metrics;
+use crate::setting::Setting;
+use crate::store::Store;
+use crate::universe::Preferences;
 
 #[derive(clap::Args)]
 pub struct Command {
@@ -28,7 +26,7 @@ pub struct Command {
 impl Command {
     fn settings(&self) -> Result<Options, Failure> {
         let mut options = self.options.clone().with_file()?;
-        let mut feed = FeedOptions::of(<&Kind>::read("demo").map_err(Failure::Refused)?);
+        let mut feed = FeedOptions::of(<&Kind>::read("demo").map_err(Failure::refused)?);
         feed.lateness = Some(Duration::from_millis(250));
         let names = demo_instruments().map(|(symbol, _)| symbol).join(",");
         feed.symbols = Some(
@@ -36,7 +34,7 @@ impl Command {
                 .symbols
                 .clone()
                 .map_or_else(|| Setting::read(&names), Ok)
-                .map_err(Failure::Refused)?,
+                .map_err(Failure::refused)?,
         );
         options.feeds = vec![feed];
         options.bar.get_or_insert(DEMO_BAR);
@@ -45,62 +43,42 @@ impl Command {
 
     pub fn run(self) -> Result<(), Failure> {
         let options = self.settings()?;
-        let plan = plan_of(&options)?;
-
+        let wanted = reloadable(&options)?;
         let path = options.state.as_deref().unwrap_or(Path::new("in memory"));
         let store = options.state.as_deref().map_or_else(Store::in_memory, Store::open);
-        let store = Arc::new(Mutex::new(store.map_err(Failure::of_store(path))?));
-        let settings = Settings {
-            reports_bars: false,
-            ..options.for_monitor(plan.feeds[0].0.calendar.clone(), None)
-        };
+        let store = store.map_err(Failure::of_store(path))?;
+        let preferences = Preferences { reports_bars: false, ..options.preferences()? };
+        let plan =
+            preferences.plan(wanted.feeds[0].0.calendar.clone(), None).map_err(Failure::refused)?;
         note(format_args!(
             "four simulated instruments on {} bars; one jumps every 20 seconds. Ctrl-C stops",
-            settings.bar
+            plan.settings.bar
         ));
-        for ((symbol, scenario), number) in demo_instruments().into_iter().zip(0..) {
-            let symbol = symbol.parse().map_err(Failure::refused)?;
-            warm_up(&store, &symbol, &settings, scenario, number)
-                .map_err(Failure::of_store(path))?;
-        }
-        watch(&options, plan, (path, &store), &|| self.settings())
+        // As `replay --state` would warm it up.
+        let warm_up = || -> Result<(), EngineError> {
+            let (stored, mut past) = (lock(&store).reader()?, Vec::new());
+            for (symbol, inputs) in demo_past(&plan) {
+                if !stored.knows(&symbol, &plan.settings.calendar)? {
+                    past.push(inputs);
+                }
+            }
+            let alerts = &Mutex::new(AlertStage::start(
+                Alerting::default(),
+                store.clone(),
+                &Metrics::new(0),
+            )?);
+            let engine =
+                Engine { threads: options.shards(), state: Some(&store), alerts, view: None };
+            let replay = Replay { closes_days: true, ..Replay::default() };
+            let read = |consume: &mut Consume<'_>| {
+                _ = past
+                    .into_iter()
+                    .try_for_each(|inputs| consume(inputs(), &ReadTally::default()));
+                Ok(())
+            };
+            engine.replay(replay, read, &mut |_| Ok(()))?.reading
+        };
+        warm_up().map_err(Failure::of_engine(path))?;
+        watch(&options, wanted, (path, &store), &|| self.settings())
     }
-}
-
-/// Stores weeks of simulated trades that end now and at the scenario's price, as `replay --state` would.
-fn warm_up(
-    store: &Mutex<Store>,
-    symbol: &Symbol,
-    settings: &Settings,
-    scenario: Scenario,
-    number: u64,
-) -> Result<(), StoreError> {
-    if lock(store).knows(symbol, &settings.calendar)? {
-        return Ok(());
-    }
-    lock(store).enrol(symbol, &settings.calendar)?;
-    let jumps = Jumps::Compound(Arrivals::poisson(0.5), Sizes::Normal { mean: 0.0, sd: 0.005 });
-    let (price, length) = (scenario.price, WARM_DAYS * DAY);
-    let scenario =
-        Scenario { jumps, interval: 5 * SECOND, irregular: false, bad_prints: 0.0, ..scenario };
-    let trades = Simulator::new(scenario, 2, number).day(length, None).trades;
-    let (start, scale) = (Timestamp::wall().plus(-length), price / trades[trades.len() - 1].1);
-
-    let (mut monitor, mut outputs) =
-        (Monitor::new(symbol.clone(), settings).expect("the settings were checked"), Vec::new());
-    monitor.keep_journal();
-    for (time, price) in trades {
-        monitor.on_tick(Tick::trade(start.plus(time), scale * price), &mut outputs);
-    }
-    monitor.finish(&mut outputs);
-    let reports = outputs.into_iter().map(|output| match output {
-        Output::Event(event) => Report::Event(event),
-        Output::Bar(bar) => Report::Bar(bar),
-        Output::Day(day) => Report::Closed(day),
-    });
-    let mut keeper = DayKeeper::new(store);
-    [Report::Journal(symbol.clone(), monitor.take_journal())]
-        .into_iter()
-        .chain(reports)
-        .try_for_each(|report| keeper.take(report, &mut Vec::new()))
 }

@@ -3,22 +3,29 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
-use std::process::ExitCode;
+use std::process::{self, ExitCode};
+use std::{panic, thread};
 
 use clap::builder::styling::{AnsiColor, Style};
 
 use crate::config::ConfigError;
+use crate::engine::EngineError;
 use crate::feed::bus::BusError;
 use crate::feed::file::ReadError;
+use crate::output::OutputError;
+use crate::output::review::Unreliable;
 use crate::store::StoreError;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum Failure {
     /// The command, the config or the input cannot be used: status 2.
+    #[error("{0}")]
     Refused(String),
     /// Something broke while running: status 1.
+    #[error("{0}")]
     Failed(String),
     /// The reader of standard output has seen enough, which is no error.
+    #[error("standard output is closed")]
     PipeClosed,
 }
 
@@ -29,10 +36,7 @@ impl Failure {
 
     /// For `map_err` on writing to `place`.
     pub fn writing(place: impl Display) -> impl FnOnce(io::Error) -> Self {
-        move |cause| match cause.kind() {
-            io::ErrorKind::BrokenPipe => Self::PipeClosed,
-            _ => Self::Failed(format!("cannot write to {place}: {cause}")),
-        }
+        move |cause| OutputError::at(place)(cause).into()
     }
 
     /// For `map_err` on using the state file at `path`.
@@ -47,10 +51,13 @@ impl Failure {
         }
     }
 
-    pub fn message(self) -> String {
-        match self {
-            Self::Refused(message) | Self::Failed(message) => message,
-            Self::PipeClosed => "standard output is closed".to_owned(),
+    /// For `map_err` on running the engine with the state file at `path`.
+    pub fn of_engine(path: &Path) -> impl Fn(EngineError) -> Self {
+        move |error| match error {
+            EngineError::Store(cause) => Self::of_store(path)(cause),
+            EngineError::Read(cause) => cause.into(),
+            EngineError::Output(cause) => cause.into(),
+            other => Self::Failed(other.to_string()),
         }
     }
 
@@ -73,7 +80,27 @@ impl From<ReadError> for Failure {
 
 impl From<BusError> for Failure {
     fn from(error: BusError) -> Self {
-        Self::Failed(error.0)
+        Self::Failed(error.to_string())
+    }
+}
+
+impl From<OutputError> for Failure {
+    fn from(error: OutputError) -> Self {
+        if let OutputError::PipeClosed = error {
+            Self::PipeClosed
+        } else {
+            Self::Failed(error.to_string())
+        }
+    }
+}
+
+impl From<Unreliable> for Failure {
+    fn from(error: Unreliable) -> Self {
+        if let Unreliable::NoTick { .. } = error {
+            Self::refused(error)
+        } else {
+            Self::Failed(error.to_string())
+        }
     }
 }
 
@@ -81,6 +108,19 @@ impl From<ConfigError> for Failure {
     fn from(error: ConfigError) -> Self {
         Self::refused(error)
     }
+}
+
+/// A thread that died alone would leave a process that looks well and does not do its job.
+pub fn end_on_any_panic() {
+    let usual = panic::take_hook();
+    panic::set_hook(Box::new(move |panic| {
+        usual(panic);
+        let thread = thread::current();
+        let name = thread.name().unwrap_or("without a name");
+        Failure::Failed(format!("the thread {name} has died, which is a fault of jumpwatch"))
+            .report();
+        process::exit(1);
+    }));
 }
 
 pub fn note(message: impl Display) {
@@ -94,4 +134,24 @@ pub fn warn(message: impl Display) {
 fn say(style: Style, label: &str, message: impl Display) {
     // With standard error closed there is nobody left to tell.
     _ = writeln!(anstream::stderr(), "{style}{label}:{style:#} {message}");
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// It runs itself again, as the process that is to die.
+    #[test]
+    fn a_thread_that_panics_ends_the_process_with_an_error() {
+        if std::env::var_os("DIES").is_some() {
+            end_on_any_panic();
+            _ = thread::Builder::new().name("delivery".into()).spawn(|| panic!()).unwrap().join();
+            return;
+        }
+        let mut again = process::Command::new(std::env::current_exe().unwrap());
+        let ran =
+            again.args(["a_thread_that_panics", "--nocapture"]).env("DIES", "1").output().unwrap();
+        assert_eq!(ran.status.code(), Some(1));
+        assert!(String::from_utf8_lossy(&ran.stderr).contains("the thread delivery has died"));
+    }
 }

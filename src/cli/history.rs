@@ -7,10 +7,10 @@ use std::path::PathBuf;
 use jiff::civil::Date;
 
 use super::failure::Failure;
-use crate::alert::Notice;
-use crate::config::values::Setting;
+use crate::alert;
 use crate::event::Event;
-use crate::feed::SymbolFilter;
+use crate::market::SymbolFilter;
+use crate::setting::{Setting, ValueError};
 use crate::store::{Bound, EventFilter, read_events};
 
 #[derive(clap::Args)]
@@ -35,10 +35,13 @@ pub struct Command {
     json: bool,
 }
 
-fn bound(text: &str) -> Result<Bound, String> {
+fn bound(text: &str) -> Result<Bound, ValueError> {
     let time = text.parse::<jiff::Timestamp>().map(|time| Bound::Time(time.into()));
     time.or_else(|_| Date::read(text).map(Bound::Date)).map_err(|_| {
-        "give a date such as 2024-03-20, or a time such as 2024-03-20T14:00:00-04:00".to_owned()
+        ValueError::unexpected(
+            text,
+            "a date such as 2024-03-20, or a time such as 2024-03-20T14:00:00-04:00",
+        )
     })
 }
 
@@ -49,10 +52,9 @@ impl Command {
         let is_for_people = !self.json && io::stdout().is_terminal();
         let (mut out, mut written) = (BufWriter::new(io::stdout().lock()), Ok(()));
         let write = |json: &str| {
-            written = if is_for_people {
-                writeln!(out, "{}", Notice::from_json(json.to_owned()).line())
-            } else {
-                writeln!(out, "{json}")
+            written = match is_for_people.then(|| serde_json::from_str(json)) {
+                Some(Ok(event)) => writeln!(out, "{}", alert::line(&event)),
+                _ => writeln!(out, "{json}"),
             };
             if written.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };

@@ -6,14 +6,12 @@ mod demo;
 mod destination;
 mod failure;
 mod history;
-mod output;
-mod printer;
+mod parts;
 mod publish;
 mod replay;
 mod run;
 mod simulate;
 mod study;
-mod worker;
 
 use std::process::ExitCode;
 
@@ -51,6 +49,7 @@ enum Command {
 
 /// Runs the `jumpwatch` command with the process's arguments.
 pub fn main() -> ExitCode {
+    failure::end_on_any_panic();
     let outcome = match Cli::parse().command {
         Command::Demo(command) => command.run(),
         Command::Run(command) => command.run(),

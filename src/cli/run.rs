@@ -1,28 +1,28 @@
 //! `jumpwatch run`.
 
-use std::io::{self, IsTerminal};
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use etcetera::BaseStrategy;
 use tracing::info;
-use tracing_subscriber::EnvFilter;
 
 use super::failure::{Failure, note};
-use super::output::{Output, serve};
-use super::printer::Printer;
-use crate::config::values::{LogFormat, Setting};
-use crate::config::{CheckedFeed, FeedOptions, Options};
-use crate::daemon::{Daemon, FeedList, Plan};
-use crate::feed::live::{Address, FeedSpec, Kind, Price, is_pattern};
+use super::parts;
+use crate::cluster::Worker;
+use crate::config::{FeedOptions, Options};
+use crate::engine::daemon::{Daemon, Reloadable};
+use crate::feed::bus::Broker;
+use crate::feed::live::{Address, FeedList, Kind, Price, is_pattern};
 use crate::feed::recording::Recorder;
 use crate::lock;
-use crate::store::Store;
+use crate::output::{LiveOutput, LogFormat, start_log};
+use crate::setting::Setting;
+use crate::store::{SharedStore, Store};
+use crate::universe::Preferences;
 use crate::web::MOST_EVENTS;
 
-pub(super) const USUAL_ADDRESS: SocketAddr =
-    SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9184));
+const USUAL_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9184));
 
 #[derive(Clone, clap::Args)]
 #[command(
@@ -52,21 +52,15 @@ impl Command {
     pub fn run(self) -> Result<(), Failure> {
         let settings = || self.feed_choice.settings(&self.options);
         let options = settings()?;
-        if let [
-            CheckedFeed {
-                spec: FeedSpec { name, address: Address::Broker(broker), .. },
-                missing_variables,
-                ..
-            },
-        ] = &options.checked_feeds()?[..]
+        if let Some(feed) = options.checked_feeds()?.pop()
+            && let Address::Broker(broker) = feed.spec.address.clone()
         {
-            require_variables(name, missing_variables)?;
-            return super::worker::work(name, broker, options);
+            return work(feed.ready()?.0.name, broker, &options);
         }
-        let plan = plan_of(&options)?;
-        let path = options.state.clone().map_or_else(|| usual_state(&plan.feeds), Ok)?;
+        let wanted = reloadable(&options)?;
+        let path = options.state.clone().map_or_else(|| usual_state(&wanted.feeds), Ok)?;
         let store = Store::open(&path).map_err(Failure::of_store(&path))?;
-        watch(&options, plan, (&path, &Arc::new(Mutex::new(store))), &settings)
+        watch(&options, wanted, (&path, &store), &settings)
     }
 }
 
@@ -106,31 +100,21 @@ impl FeedChoice {
 }
 
 /// The feeds and sinks, if nothing that they need is missing.
-pub(super) fn plan_of(options: &Options) -> Result<Plan, Failure> {
-    Ok(Plan { feeds: ready_feeds(options)?, alerting: options.alerting()? })
+pub(super) fn reloadable(options: &Options) -> Result<Reloadable, Failure> {
+    options.preferences()?;
+    Ok(Reloadable { feeds: options.live_feeds()?, alerting: options.alerting()? })
 }
 
-pub(super) fn ready_feeds(options: &Options) -> Result<FeedList, Failure> {
-    let ready = |CheckedFeed { spec, symbols, missing_variables }| {
-        if matches!(spec.address, Address::Broker(_)) {
-            return Err(Failure::refused(
-                "a nats feed is read only by a worker; start one with run --feed nats",
-            ));
-        }
-        options.for_monitor(spec.calendar.clone(), None).check().map_err(Failure::refused)?;
-        require_variables(&spec.name, &missing_variables).map(|()| (spec, symbols))
-    };
-    options.checked_feeds()?.into_iter().map(ready).collect()
+/// The live page shows every bar.
+fn preferences(options: &Options) -> Result<Preferences, Failure> {
+    Ok(Preferences { reports_bars: true, ..options.preferences()? })
 }
 
-fn require_variables(feed: &str, missing: &[String]) -> Result<(), Failure> {
-    match missing {
-        [] => Ok(()),
-        _ => Err(Failure::Refused(format!(
-            "the feed {feed} needs {} in the environment",
-            missing.join(" and ")
-        ))),
-    }
+fn live_output(options: &Options) -> Result<(LiveOutput, SocketAddr), Failure> {
+    let (view, address) = parts::serve(options.listen.unwrap_or(USUAL_ADDRESS), options)?;
+    let output = LiveOutput::start(parts::output(options, true)?, &view);
+    start_log(options.log_format.unwrap_or_default());
+    Ok((output, address))
 }
 
 /// Named after the first feed, so that adding another keeps the history.
@@ -145,63 +129,61 @@ fn usual_state(feeds: &FeedList) -> Result<PathBuf, Failure> {
 /// Runs the daemon with its outputs, until it stops.
 pub(super) fn watch(
     options: &Options,
-    plan: Plan,
-    (path, store): (&Path, &Arc<Mutex<Store>>),
+    wanted: Reloadable,
+    (path, store): (&Path, &SharedStore),
     read_again: &dyn Fn() -> Result<Options, Failure>,
 ) -> Result<(), Failure> {
-    for (spec, symbols) in &plan.feeds {
-        for symbol in symbols
-            .iter()
-            .filter(|symbol| !is_pattern(symbol))
-            .filter_map(|symbol| format!("{}{symbol}", spec.prefix).parse().ok())
-        {
-            lock(store).knows(&symbol, &spec.calendar).map_err(Failure::of_store(path))?;
+    let stored = lock(store).reader().map_err(Failure::of_store(path))?;
+    for (spec, names) in &wanted.feeds {
+        let names = names.iter().filter(|name| !is_pattern(name));
+        for symbol in names.filter_map(|name| format!("{}{name}", spec.prefix).parse().ok()) {
+            stored.knows(&symbol, &spec.calendar).map_err(Failure::of_store(path))?;
         }
     }
-    let (board, address) = serve(options.listen.unwrap_or(USUAL_ADDRESS), options)?;
-    lock(store)
-        .latest_events(MOST_EVENTS)
-        .map_err(Failure::of_store(path))?
-        .iter()
-        .for_each(|event| board.remember(event));
-    let recorder = options
-        .record
-        .as_deref()
-        .map(|folder| Recorder::create(folder).map_err(Failure::writing(folder.display())))
-        .transpose()?;
-    let printer = Printer::start(Output::open(options, true)?, &board);
-    start_log(options.log_format.unwrap_or(LogFormat::Text));
+    drop(stored);
+    let events = lock(store).latest_events(MOST_EVENTS).map_err(Failure::of_store(path))?;
+    let (output, address) = live_output(options)?;
+    events.into_iter().for_each(|event| output.view.remember(&event));
+    let recordings = options.record.as_deref();
+    let create =
+        |folder: &Path| Recorder::create(folder).map_err(Failure::writing(folder.display()));
+    let recorder = recordings.map(create).transpose()?;
     info!(state = %path.display(), "listening on http://{address}");
-
     if options.log_format != Some(LogFormat::Json) {
         note(format_args!("open http://{address}/ to watch"));
     }
-
-    let reload = &|| read_again().and_then(|options| plan_of(&options)).map_err(Failure::message);
-    let publish = |news| printer.publish(news);
-    let outcome =
-        Daemon { options, store, board: &board, reload, publish: &publish }.run(plan, recorder);
-    printer.finish();
-    outcome.map_err(|cause| Failure::Failed(cause.to_string()))?;
+    let daemon = Daemon {
+        threads: options.shards(),
+        preferences: preferences(options)?,
+        store,
+        output: &output,
+        retention: options.retention.map(|retention| retention.0),
+        recordings,
+        reload: &|| Ok(reloadable(&read_again()?)?),
+    };
+    let outcome = daemon.run(wanted, recorder);
+    output.finish();
+    outcome.map_err(Failure::of_engine(path))?;
     info!("stopped; the state is saved");
     Ok(())
 }
 
-pub(super) fn start_log(format: LogFormat) {
-    // Only this crate's lines: those of the WebSocket library would show the login.
-    let level = std::env::var("JUMPWATCH_LOG")
-        .ok()
-        .and_then(|level| level.parse().ok())
-        .unwrap_or(tracing::Level::INFO);
-    let log = tracing_subscriber::fmt()
-        .with_env_filter(EnvFilter::new(format!("jumpwatch={level}")))
-        .with_writer(io::stderr)
-        .with_target(false);
-    match format {
-        LogFormat::Text => log
-            .with_ansi(io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none())
-            .log_internal_errors(false)
-            .init(),
-        LogFormat::Json => log.json().flatten_event(true).log_internal_errors(false).init(),
+/// Runs a worker of a cluster, until it stops.
+fn work(name: String, broker: Broker, options: &Options) -> Result<(), Failure> {
+    if options.state.is_some() || options.record.is_some() || options.retention.is_some() {
+        return Err(Failure::refused(
+            "a worker keeps its state and ticks in the broker; drop --state, --record and --retention",
+        ));
     }
+    let (preferences, alerting) = (preferences(options)?, options.alerting()?);
+    let (output, address) = live_output(options)?;
+    info!("listening on http://{address}");
+    let (output, shape, threads) = (Arc::new(output), options.shape(), options.shards());
+    let outcome =
+        Worker { name, broker, shape, threads, preferences, alerting, output: output.clone() }
+            .run();
+    output.finish();
+    outcome?;
+    info!("stopped");
+    Ok(())
 }

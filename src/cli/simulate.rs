@@ -11,10 +11,10 @@ use jiff::civil::Date;
 
 use super::destination::Destination;
 use super::failure::{Failure, note};
-use super::output::progress_bar;
-use crate::config::values::Setting;
+use super::parts::progress_bar;
 use crate::figures::counted;
 use crate::market::{BarLength, Calendar, HOUR, MILLISECOND, MINUTE, Nanos, Session, YEARS};
+use crate::setting::{Setting, ValueError};
 use crate::sim::{Arrivals, Jumps, Model, Scenario, Simulator, Sizes, TickFile};
 
 #[derive(clap::Args)]
@@ -106,18 +106,25 @@ enum JumpKind {
     Stable,
 }
 
-pub(super) fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+pub(super) fn within(
+    range: RangeInclusive<f64>,
+) -> impl Fn(&str) -> Result<f64, ValueError> + Clone {
     move |text| {
         let number = text.parse().ok().filter(|number| range.contains(number));
-        number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
+        number.ok_or_else(|| {
+            ValueError::unexpected(
+                text,
+                format!("a number from {} to {}", range.start(), range.end()),
+            )
+        })
     }
 }
 
-fn interval(text: &str) -> Result<Nanos, String> {
+fn interval(text: &str) -> Result<Nanos, ValueError> {
     let nanos = Some(crate::market::nanos(Duration::read(text)?));
     let nanos =
         nanos.filter(|nanos| (10 * MILLISECOND..=HOUR).contains(nanos) && nanos % MILLISECOND == 0);
-    nanos.ok_or_else(|| "give whole milliseconds from 10ms to 1h".to_owned())
+    nanos.ok_or_else(|| ValueError::unexpected(text, "whole milliseconds from 10ms to 1h"))
 }
 
 impl Command {

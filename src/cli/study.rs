@@ -6,9 +6,9 @@ use std::num::NonZeroUsize;
 use clap::ValueEnum;
 
 use super::failure::Failure;
-use super::output::progress_bar;
+use super::parts::progress_bar;
 use crate::config::cores;
-use crate::config::values::Setting;
+use crate::setting::Setting;
 use crate::sim::study::{Lab, Study, Table};
 
 const LEGEND: &str = "Each cell is a measured figure ± its standard error, with the published one in brackets.\n\

@@ -1,7 +1,6 @@
-//! The role that reads every partition's events, groups co-jumps, and feeds the sinks.
+//! The role that reads every partition's events, runs the market stage, and feeds the sinks.
 
 use std::collections::{BTreeMap, HashSet};
-use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use async_nats::jetstream::message::PublishMessage;
@@ -9,22 +8,24 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use super::chain::Chain;
-use super::log::Log;
-use super::partition::Mark;
-use super::{Role, Site, StopRequest, poll};
-use crate::alert::{Horizon, Notice, Settle};
+use super::checkpoint_log::CheckpointLog;
+use super::event_log::id_in;
+use super::fenced::FencedSubject;
+use super::{Role, StopRequest, WorkerContext, poll};
+use crate::engine::AlertStage;
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
-use crate::lock;
 use crate::market::Timestamp;
-use crate::pipeline::Report;
-use crate::sink::Notifier;
 use crate::store::Store;
+use crate::universe::{ClockName, Horizon, Report, Settle};
 
-const COJUMPS: &str = "jw.events.market";
+const MARKET: &str = "jw.events.market";
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(2);
 /// Longer than a take-over. A partition or a source that is still behind then holds up no alert.
 const PATIENCE: Duration = Duration::from_secs(20);
+/// A source that has sent nothing for this long is forgotten, until it does.
+const SOURCE_KEPT: Duration = Duration::from_secs(3600);
+/// Once no file is being read, only so many of the latest dates keep their counts.
+const DATES_KEPT: usize = 7;
 
 /// The role's checkpoint, as JSON. It is taken only while no alert is waiting or undelivered.
 #[derive(Default, Serialize, Deserialize)]
@@ -32,73 +33,77 @@ struct Progress {
     position: u64,
     /// The instruments that have closed each date.
     days: BTreeMap<Date, usize>,
-    /// By source and partition.
-    marks: BTreeMap<String, BTreeMap<u32, Mark>>,
+    #[serde(rename = "marks")]
+    sources: BTreeMap<ClockName, Source>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(transparent)]
+struct Source {
+    by_partition: BTreeMap<u32, Horizon>,
+    /// The least of them that the market stage has been given.
+    #[serde(skip)]
+    settled: Option<Timestamp>,
+    #[serde(skip, default = "Instant::now")]
+    heard: Instant,
 }
 
 struct Alerts<'a> {
-    site: &'a Site,
-    notifier: Notifier,
-    store: Arc<Mutex<Store>>,
+    worker: &'a WorkerContext,
+    stage: AlertStage,
     progress: Progress,
-    cojumps: Chain,
+    market_events: FencedSubject,
     /// Those that an earlier owner has published since the checkpoint.
     said: HashSet<String>,
-    /// Each source's least horizon.
-    horizons: BTreeMap<String, i64>,
     /// When a partition last gave an event, and the time of a clock.
     last_event: Instant,
     last_clock: Option<Instant>,
 }
 
-pub async fn own(site: &Site, stop: StopRequest) -> Result<(), BusError> {
-    let (mut log, checkpoints) = Log::claim(site, "alerts").await?;
+pub async fn own(worker: &WorkerContext, stop: StopRequest) -> Result<(), BusError> {
+    let (mut log, checkpoints) = CheckpointLog::claim(worker, "alerts").await?;
     let progress: Progress = checkpoints
         .last()
         .map_or(Ok(Progress::default()), |json| serde_json::from_slice(json))
         .map_err(failed("read the checkpoint"))?;
-    let last = last_on(&site.events, COJUMPS).await?.map_or(0, |message| message.sequence);
+    let last = last_on(&worker.events, MARKET).await?.map_or(0, |message| message.sequence);
     let (mut earlier, mut said) =
-        (Reader::after(progress.position, &site.events, COJUMPS), HashSet::new());
+        (Reader::after(progress.position, &worker.events, MARKET), HashSet::new());
     while let Some(delivered) = earlier.next_until(last).await? {
-        said.insert(notice_in(&delivered).id);
+        said.extend(id_in(&delivered.message.payload));
     }
 
-    let (notifier, store) = (
-        Notifier::default(),
-        Arc::new(Mutex::new(Store::in_memory().map_err(failed("open an outbox"))?)),
-    );
-    let alerting = site.options.alerting().map_err(failed("start the sinks"))?;
-    notifier.follow(alerting, &store, &site.board.metrics).map_err(failed("start the sinks"))?;
-    progress.days.iter().for_each(|(&date, &days)| notifier.count_days(date, days));
+    let outbox = Store::in_memory().map_err(failed("open an outbox"))?;
+    let stage = AlertStage::start(worker.alerting.clone(), outbox, &worker.output.view.metrics);
+    let mut stage = stage.map_err(failed("start the sinks"))?;
+    stage.market.days = progress.days.clone();
     info!("this worker now groups co-jumps and feeds the sinks");
-    let (mut events, mut saved) =
-        (Reader::after(progress.position, &site.events, ""), (progress.position, Instant::now()));
-    let cojumps = Chain::new(&site.context, COJUMPS.to_owned(), last);
-    let mut alerts = Alerts {
-        site,
-        notifier,
-        store,
-        progress,
-        cojumps,
-        said,
-        horizons: BTreeMap::new(),
-        last_event: Instant::now(),
-        last_clock: None,
-    };
+    let mut events = Reader::after(progress.position, &worker.events, "");
+    let mut saved = (progress.position, Instant::now());
+    let (market_events, last_event) =
+        (FencedSubject::new(&worker.jetstream, MARKET.to_owned(), last), Instant::now());
+    let mut alerts =
+        Alerts { worker, stage, progress, market_events, said, last_event, last_clock: None };
     loop {
-        let which =
-            poll(&mut events, Role::Alerts).await.and_then(|delivered| alerts.take(&delivered));
-        alerts.settle(which.unwrap_or(Settle::Nothing)).await?;
+        let delivered = poll(&mut events, Role::Alerts).await;
+        let report = delivered.and_then(|delivered| alerts.read(&delivered));
         // A file has no clock, and shows by its events that more is to come.
-        if alerts.has_clock() || alerts.last_event.elapsed() > PATIENCE {
-            alerts.settle(Settle::After(PATIENCE)).await?;
-        }
+        let awaits_file = !alerts.has_clock() && alerts.last_event.elapsed() <= PATIENCE;
+        let then = match &report {
+            // A file's end says nothing of a live feed's bars.
+            Some(Report::Horizon(Horizon { time: None, .. })) if !alerts.has_clock() => Settle::All,
+            _ if awaits_file => Settle::Nothing,
+            _ => Settle::After(PATIENCE),
+        };
+        alerts.take(report.into_iter().collect(), then).await?;
         let (is_ending, position) = (stop.is_made(), alerts.progress.position);
         if (is_ending || saved.1.elapsed() >= CHECKPOINT_INTERVAL)
             && position > saved.0
-            && alerts.notifier.is_idle()
+            && alerts.stage.is_idle()
         {
+            let ended =
+                alerts.progress.forget(&mut alerts.stage.market.days, awaits_file, SOURCE_KEPT);
+            alerts.take(ended, Settle::Nothing).await?;
             log.replace(serde_json::to_vec(&alerts.progress).expect("its keys are text")).await?;
             saved = (position, Instant::now());
         }
@@ -108,8 +113,39 @@ pub async fn own(site: &Site, stop: StopRequest) -> Result<(), BusError> {
     }
 }
 
-fn notice_in(delivered: &Delivered) -> Notice {
-    Notice::from_json(String::from_utf8_lossy(&delivered.message.payload).into_owned())
+impl Progress {
+    /// Drops the old among `days`, and takes the rest. Gives the end of each source that was silent for `kept`.
+    fn forget(
+        &mut self,
+        days: &mut BTreeMap<Date, usize>,
+        awaits_file: bool,
+        kept: Duration,
+    ) -> Vec<Report> {
+        while !awaits_file && days.len() > DATES_KEPT {
+            days.pop_first();
+        }
+        self.days = days.clone();
+        let silent = self.sources.extract_if(.., |_, source| source.heard.elapsed() >= kept);
+        silent.map(|(clock, _)| Report::Horizon(Horizon { clock, time: None, active: 0 })).collect()
+    }
+
+    /// Gives the source's horizon in all `partitions`, if this one's has raised it.
+    fn merge(&mut self, partition: u32, partitions: u32, horizon: Horizon) -> Option<Horizon> {
+        let mut all = Horizon { clock: horizon.clock.clone(), time: None, active: 0 };
+        let new = || Source { by_partition: BTreeMap::new(), settled: None, heard: Instant::now() };
+        let source = self.sources.entry(all.clock.clone()).or_insert_with(new);
+        source.heard = Instant::now();
+        source.by_partition.insert(partition, horizon);
+        if source.by_partition.len() < partitions as usize {
+            return None;
+        }
+        source.by_partition.values().for_each(|own| all += own);
+        let has_risen = all.time > std::mem::replace(&mut source.settled, all.time);
+        if all.time.is_none() {
+            self.sources.remove(&all.clock);
+        }
+        (has_risen || all.time.is_none()).then_some(all)
+    }
 }
 
 impl Alerts<'_> {
@@ -117,64 +153,55 @@ impl Alerts<'_> {
         self.last_clock.is_some_and(|last| last.elapsed() < PATIENCE)
     }
 
-    /// Says which bars the message completes.
-    fn take(&mut self, delivered: &Delivered) -> Option<Settle> {
-        self.progress.position = delivered.sequence;
-        // Co-jumps and what a `nats` sink sends come on subjects without a number.
-        let (kind, partition) = delivered.message.subject.rsplit_once('.')?;
+    fn read(&mut self, Delivered { sequence, message, .. }: &Delivered) -> Option<Report> {
+        self.progress.position = *sequence;
+        // The market's events and what a `nats` sink sends come on subjects without a number.
+        let (kind, partition) = message.subject.rsplit_once('.')?;
         let partition = partition.parse().ok()?;
         if kind == "jw.marks" {
+            let horizon: Horizon = serde_json::from_slice(&message.payload).ok()?;
+            self.last_clock = horizon.time.map(|_| Instant::now()).or(self.last_clock);
             return self
-                .take_mark(partition, serde_json::from_slice(&delivered.message.payload).ok()?);
+                .progress
+                .merge(partition, self.worker.partitions, horizon)
+                .map(Report::Horizon);
         }
         self.last_event = Instant::now();
-        let notice = notice_in(delivered);
-        if let Some(date) = notice.closed_date() {
-            *self.progress.days.entry(date).or_default() += 1;
-            self.notifier.count_days(date, 1);
-        }
-        self.notifier.take_notice(notice, &mut lock(&self.store));
-        None
+        serde_json::from_slice(&message.payload).ok().map(Report::Event)
     }
 
-    fn take_mark(&mut self, partition: u32, mark: Mark) -> Option<Settle> {
-        let source = mark.source.clone();
-        self.last_clock = mark.horizon.map(|_| Instant::now()).or(self.last_clock);
-        let marks = self.progress.marks.entry(source.clone()).or_default();
-        marks.insert(partition, mark);
-        if marks.len() < self.site.partitions as usize {
-            return None;
+    async fn take(&mut self, reports: Vec<Report>, then: Settle) -> Result<(), BusError> {
+        let mut news = self.stage.take(reports, then);
+        news.retain(|it| {
+            it.event().is_some_and(|it| it.is_of_market() && !self.said.remove(it.id()))
+        });
+        for event in news.iter().filter_map(Report::event) {
+            self.market_events.append(PublishMessage::build().payload(event.json().into())).await?;
         }
-        let Some(least) = marks.values().filter_map(|mark| mark.horizon).min() else {
-            self.progress.marks.remove(&source);
-            // A file's end says nothing of a live feed's bars.
-            return (!self.has_clock()).then_some(Settle::All);
-        };
-        let (group, active) =
-            (crc32fast::hash(source.as_bytes()), marks.values().map(|mark| mark.active).sum());
-        let has_risen = self.horizons.insert(source, least).is_none_or(|before| least > before);
-        has_risen.then_some(Settle::At(Horizon {
-            group,
-            time: Timestamp::from_nanos(least),
-            active,
-        }))
+        self.worker.output.show(news);
+        if self.stage.has_staged_mail() {
+            self.stage.commit().map_err(failed("queue the alerts"))?;
+        }
+        Ok(())
     }
+}
 
-    async fn settle(&mut self, which: Settle) -> Result<(), BusError> {
-        let mut cojumps = Vec::new();
-        self.notifier.settle(which, &mut lock(&self.store), &mut cojumps);
-        cojumps.retain(|report| !matches!(report, Report::Event(event) if event.intraday_key().is_some_and(|(id, ..)| self.said.contains(id))));
-        for report in &cojumps {
-            if let Report::Event(cojump) = report {
-                self.cojumps.append(PublishMessage::build().payload(cojump.json().into())).await?;
-            }
-        }
-        self.site.show(cojumps);
-        let mut store = lock(&self.store);
-        if store.has_staged_mail() {
-            self.notifier.commit(&mut store).map_err(failed("queue the alerts"))
-        } else {
-            Ok(())
-        }
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_released_checkpoint_is_read_and_its_old_dates_and_silent_sources_are_forgotten() {
+        let days: Vec<String> = (10..30).map(|day| format!(r#""2024-07-{day}":3"#)).collect();
+        let marks = r#"{"stdin/A":{"0":{"source":"stdin/A","horizon":9,"active":1}}}"#;
+        let json = format!(r#"{{"position":7,"days":{{{}}},"marks":{marks}}}"#, days.join(","));
+        let mut progress: Progress = serde_json::from_str(&json).unwrap();
+        let mut days = progress.days.clone();
+        assert!(progress.forget(&mut days, true, SOURCE_KEPT).is_empty());
+        assert!(serde_json::to_string(&progress).unwrap().starts_with(&json[..json.len() - 1]));
+
+        assert_eq!(progress.forget(&mut days, false, Duration::ZERO).len(), 1);
+        assert_eq!(progress.days.keys().next(), Some(&jiff::civil::date(2024, 7, 23)));
+        assert!(progress.sources.is_empty());
     }
 }

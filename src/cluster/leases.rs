@@ -1,6 +1,6 @@
 //! Who has which role. A lease is a subject's one message, in a stream that forgets within seconds.
 //!
-//! Leases only spare work. That two owners do no harm is up to the [`Chain`]s that they write to.
+//! Leases only spare work. That two owners do no harm is up to the [`FencedSubject`]s that they write to.
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -8,8 +8,8 @@ use std::fmt;
 use async_nats::jetstream::message::PublishMessage;
 use futures_util::TryStreamExt;
 
-use super::Site;
-use super::chain::Chain;
+use super::WorkerContext;
+use super::fenced::FencedSubject;
 use crate::feed::bus::{BusError, failed};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,22 +27,23 @@ impl fmt::Display for Role {
     }
 }
 
-pub struct Lease(Chain);
+pub struct Lease(FencedSubject);
 
 impl Lease {
     /// Fails if another worker has it.
-    pub async fn take(site: &Site, role: Role) -> Result<Self, BusError> {
-        let mut lease = Self(Chain::new(&site.context, format!("jw.leases.role.{role}"), 0));
-        lease.renew(site).await.map(|()| lease)
+    pub async fn take(worker: &WorkerContext, role: Role) -> Result<Self, BusError> {
+        let mut lease =
+            Self(FencedSubject::new(&worker.jetstream, format!("jw.leases.role.{role}"), 0));
+        lease.renew(worker).await.map(|()| lease)
     }
 
-    pub async fn renew(&mut self, site: &Site) -> Result<(), BusError> {
-        self.0.append(PublishMessage::build().payload(site.worker.clone().into())).await
+    pub async fn renew(&mut self, worker: &WorkerContext) -> Result<(), BusError> {
+        self.0.append(PublishMessage::build().payload(worker.id.clone().into())).await
     }
 
     /// If this fails, it runs out by itself.
-    pub async fn give_up(self, site: &Site) {
-        _ = site.leases.delete_message(self.0.last).await;
+    pub async fn give_up(self, worker: &WorkerContext) {
+        _ = worker.leases.delete_message(self.0.last).await;
     }
 }
 
@@ -54,16 +55,17 @@ pub struct Census {
     pub share: usize,
 }
 
-fn subject_of(site: &Site) -> String {
-    format!("jw.leases.worker.{}", site.worker)
+fn subject_of(worker: &WorkerContext) -> String {
+    format!("jw.leases.worker.{}", worker.id)
 }
 
 /// Says that this worker is there, and looks at the others.
-pub async fn census(site: &Site) -> Result<Census, BusError> {
-    let present = async { site.context.publish(subject_of(site), "".into()).await?.await };
+pub async fn census(worker: &WorkerContext) -> Result<Census, BusError> {
+    let present = async { worker.jetstream.publish(subject_of(worker), "".into()).await?.await };
     present.await.map_err(failed("report to the broker"))?;
     let listed = async {
-        site.leases
+        worker
+            .leases
             .info_with_subjects("jw.leases.>")
             .await?
             .map_ok(|(subject, _)| subject)
@@ -73,11 +75,11 @@ pub async fn census(site: &Site) -> Result<Census, BusError> {
     let subjects: BTreeSet<String> = listed.await.map_err(failed("list the leases"))?;
     let workers = || subjects.iter().filter(|subject| subject.starts_with("jw.leases.worker."));
     let (rank, count) = (
-        workers().take_while(|other| **other < subject_of(site)).count(),
+        workers().take_while(|other| **other < subject_of(worker)).count(),
         workers().count().max(1),
     );
-    let roles = (0..site.partitions).map(Role::Partition).chain([Role::Alerts]);
-    let all = site.partitions as usize + 1;
+    let roles = (0..worker.partitions).map(Role::Partition).chain([Role::Alerts]);
+    let all = worker.partitions as usize + 1;
     Ok(Census {
         workers: count,
         free: roles.filter(|role| !subjects.contains(&format!("jw.leases.role.{role}"))).collect(),
@@ -86,6 +88,6 @@ pub async fn census(site: &Site) -> Result<Census, BusError> {
 }
 
 /// Lets the others take its share at once.
-pub async fn leave(site: &Site) {
-    _ = site.leases.purge().filter(subject_of(site)).await;
+pub async fn leave(worker: &WorkerContext) {
+    _ = worker.leases.purge().filter(subject_of(worker)).await;
 }

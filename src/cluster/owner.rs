@@ -2,20 +2,20 @@
 
 use std::time::{Duration, Instant};
 
-use async_nats::jetstream::message::PublishMessage;
 use tokio::task::block_in_place;
 use tracing::{info, warn};
 
-use super::chain::Chain;
-use super::log::Log;
-use super::partition::{News, Partition};
-use super::saved::Checkpoint;
-use super::{Role, Site, StopRequest, poll};
+use super::checkpoint::Checkpoint;
+use super::checkpoint_log::CheckpointLog;
+use super::event_log::EventLog;
+use super::partition::{Message, News, Partition, PartitionSettings};
+use super::{Role, StopRequest, WorkerContext, poll};
+use crate::engine::CHANGES_INTERVAL;
 use crate::feed::bus::wire::{self, Record, WireError};
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
 use crate::market::{MINUTE, Nanos, Timestamp};
 use crate::metrics::{FeedDrop, PartitionMetrics};
-use crate::pipeline::{CHECKPOINT_INTERVAL as SNAPSHOT_INTERVAL, Report};
+use crate::universe::Report;
 
 /// A successor reads again the ticks of about this long.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(3);
@@ -23,17 +23,17 @@ const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(3);
 const EXPIRY_INTERVAL: Duration = Duration::from_secs(1);
 /// A time further ahead of its message's is wild, and would make the ticks up to it late.
 const MOST_AHEAD: Nanos = 10 * MINUTE;
-/// An event's message of ticks, and its place among that message's events.
-const POSITION: &str = "Jumpwatch-Position";
+/// The instruments of a market change from bars to ticks one by one, as each first trades.
+const WHOLE_KEPT: Duration = Duration::from_secs(600);
 
 struct Owner<'a> {
-    site: &'a Site,
+    worker: &'a WorkerContext,
     number: u32,
     partition: Partition,
-    log: Log,
-    events: Chain,
-    /// Up to here, an earlier owner has published the events.
-    said: (u64, usize),
+    log: CheckpointLog,
+    events: EventLog,
+    /// All that has been saved, while messages need it, and when one last did.
+    whole: Option<(Checkpoint, Instant)>,
     saved: u64,
     /// The stream's oldest message, and when that was asked.
     oldest: (u64, Instant),
@@ -41,50 +41,38 @@ struct Owner<'a> {
     complained: Option<Instant>,
 }
 
-fn fold(checkpoints: Vec<Vec<u8>>) -> Result<Checkpoint, BusError> {
-    checkpoints.into_iter().try_fold(Checkpoint::default(), |mut whole, bytes| {
-        whole.append(Checkpoint::decode(&bytes)?);
-        Ok(whole)
-    })
+fn fold(parts: &[Vec<u8>]) -> Result<Checkpoint, BusError> {
+    block_in_place(|| Checkpoint::fold(parts)).map_err(failed("restore the state"))
 }
 
 /// The numbers of the first and last messages of ticks, of any partition.
-async fn extent(site: &Site) -> Result<(u64, u64), BusError> {
-    let state = site.ticks.get_info().await.map_err(failed("ask about the ticks"))?.state;
+async fn extent(worker: &WorkerContext) -> Result<(u64, u64), BusError> {
+    let state = worker.ticks.get_info().await.map_err(failed("ask about the ticks"))?.state;
     Ok((state.first_sequence, state.last_sequence))
 }
 
 /// Runs until asked to stop. After an error, what is in memory is worthless and the role starts anew.
-pub async fn own(site: &Site, number: u32, stop: StopRequest) -> Result<(), BusError> {
-    let (log, checkpoints) = Log::claim(site, &number.to_string()).await?;
-    let (subject, mut news) = (format!("jw.events.{number}"), News::default());
-    let restore = || {
-        Partition::restore(
-            [number, site.partitions],
-            site.options.clone(),
-            fold(checkpoints)?,
-            &mut news,
-        )
-        .map_err(failed("restore the state"))
-    };
-    let partition = block_in_place(restore)?;
-    let last = last_on(&site.events, &subject).await?;
-    let said = last.as_ref().and_then(|message| {
-        let (sequence, index) = message.headers.get(POSITION)?.as_str().split_once('.')?;
-        sequence.parse().ok().zip(index.parse().ok())
-    });
-    let events = Chain::new(&site.context, subject, last.map_or(0, |message| message.sequence));
-    let (saved, metrics) = (partition.position(), site.metrics.partition(number));
-    info!(partition = number, instruments = news.added.len(), "taken over at message {saved}");
+pub async fn own(worker: &WorkerContext, number: u32, stop: StopRequest) -> Result<(), BusError> {
+    let (log, checkpoints) = CheckpointLog::claim(worker, &number.to_string()).await?;
+    let (feed, preferences) = (worker.name.clone(), worker.preferences.clone());
+    let settings = PartitionSettings { number, partitions: worker.partitions, feed, preferences };
+    let (whole, mut news) = (fold(&checkpoints)?, News::default());
+    drop(checkpoints);
+    let (saved, instruments) = (whole.position, whole.members.len());
+    let partition = block_in_place(|| Partition::restore(settings, whole, &mut news));
+    let partition = partition.map_err(failed("restore the state"))?;
+    let events = EventLog::open(worker, number, saved).await?;
+    let metrics = worker.metrics.partition(number);
+    info!(partition = number, instruments, "taken over at message {saved}");
     let mut owner = Owner {
-        site,
+        worker,
         number,
         partition,
         log,
         events,
-        said: said.unwrap_or_default(),
+        whole: None,
         saved,
-        oldest: (extent(site).await?.0, Instant::now()),
+        oldest: (extent(worker).await?.0, Instant::now()),
         metrics,
         complained: None,
     };
@@ -94,26 +82,25 @@ pub async fn own(site: &Site, number: u32, stop: StopRequest) -> Result<(), BusE
 
 impl Owner<'_> {
     async fn run(&mut self, stop: StopRequest) -> Result<(), BusError> {
-        let mut ticks = Reader::after(self.saved, &self.site.ticks, &self.subject());
+        let mut ticks = Reader::after(self.saved, &self.worker.ticks, &self.subject());
         let (mut shown, mut checkpointed) = (Instant::now(), Instant::now());
         while !stop.is_made() {
             if let Some(delivered) = poll(&mut ticks, Role::Partition(self.number)).await {
                 self.take(&delivered).await?;
             }
-            if shown.elapsed() >= SNAPSHOT_INTERVAL {
+            if shown.elapsed() >= CHANGES_INTERVAL {
                 shown = Instant::now();
-                self.site.show(self.partition.snapshots());
+                self.worker.output.show(self.partition.snapshots());
             }
             if checkpointed.elapsed() >= CHECKPOINT_INTERVAL {
                 if self.saved == self.partition.position() {
                     self.pass_others().await;
                 }
                 self.save().await?;
+                self.whole.take_if(|(_, needed)| needed.elapsed() > WHOLE_KEPT);
                 if self.log.is_worth_folding() {
-                    let checkpoints = self.log.read().await?;
-                    self.log
-                        .replace(block_in_place(|| fold(checkpoints).map(|whole| whole.encode()))?)
-                        .await?;
+                    let whole = fold(&self.log.read().await?)?;
+                    self.log.replace(block_in_place(|| whole.encode())).await?;
                 }
                 checkpointed = Instant::now();
             }
@@ -129,10 +116,10 @@ impl Owner<'_> {
     /// If no message waits, moves past those of other partitions, whose expiry is then no loss.
     async fn pass_others(&mut self) {
         let position = self.partition.position();
-        if let Ok((first, last)) = extent(self.site).await
+        if let Ok((first, last)) = extent(self.worker).await
             && first <= position + 1
             && last > position
-            && let Ok(own) = last_on(&self.site.ticks, &self.subject()).await
+            && let Ok(own) = last_on(&self.worker.ticks, &self.subject()).await
             && own.is_none_or(|message| message.sequence <= position)
         {
             self.partition.pass(last);
@@ -142,7 +129,7 @@ impl Owner<'_> {
     /// The broker does not say whose messages expired, so any that were not passed count as lost.
     async fn notice_expiry(&mut self, sequence: u64) {
         if self.oldest.1.elapsed() >= EXPIRY_INTERVAL {
-            let first = extent(self.site).await.map_or(self.oldest.0, |(first, _)| first);
+            let first = extent(self.worker).await.map_or(self.oldest.0, |(first, _)| first);
             self.oldest = (first, Instant::now());
         }
         if sequence.min(self.oldest.0) > self.partition.position() + 1 {
@@ -163,7 +150,7 @@ impl Owner<'_> {
         let is_wild = |record: &mut Record| record.time().is_some_and(|time| time > latest);
         let wild = records.extract_if(.., is_wild).count();
         if wild > 0 {
-            (0..wild).for_each(|_| self.site.feed.dropped(FeedDrop::WildTime));
+            (0..wild).for_each(|_| self.worker.feed.dropped(FeedDrop::WildTime));
             self.complain(
                 "ticks or clocks are over ten minutes ahead of the broker's time, and are left out",
             );
@@ -179,7 +166,13 @@ impl Owner<'_> {
         match wire::read(&message.payload) {
             Ok((preamble, mut records)) => {
                 self.drop_wild(&mut records, published.plus(MOST_AHEAD));
-                self.partition.take(*sequence, &preamble, &records, &mut news)
+                let message =
+                    Message { position: *sequence, published: *published, preamble, records };
+                if self.partition.needs_saved_prices(&message) {
+                    self.load_whole().await?;
+                }
+                let saved = self.whole.as_ref().map(|(whole, _)| &whole.universe);
+                self.partition.take(&message, saved, &mut news);
             }
             // To skip it would lose its ticks; they wait for an upgrade instead.
             Err(cause @ WireError::Newer(_)) => {
@@ -187,7 +180,8 @@ impl Owner<'_> {
             }
             Err(cause) => {
                 self.partition.pass(*sequence);
-                news.refused = (1, Some(format!("message {sequence}: {cause}")));
+                self.worker.feed.dropped(FeedDrop::Unreadable);
+                self.complain(&format!("ticks are left out: message {sequence}: {cause}"));
             }
         }
         self.publish(news).await?;
@@ -196,39 +190,28 @@ impl Owner<'_> {
     }
 
     /// Every event is stored before this returns, so a checkpoint never gets ahead of one.
-    async fn publish(
-        &mut self,
-        News { added, mut reports, marks, refused }: News,
-    ) -> Result<(), BusError> {
-        let site = self.site;
-        added.iter().for_each(|(symbol, calendar)| {
-            site.board.add(symbol, &site.name, &site.feed, calendar)
-        });
-        (0..refused.0).for_each(|_| site.feed.dropped(FeedDrop::Unreadable));
-        if let Some(cause) = refused.1 {
-            self.complain(&format!("ticks are left out: {cause}"));
+    async fn publish(&mut self, news: News) -> Result<(), BusError> {
+        let (worker, mut shown) = (self.worker, Vec::with_capacity(news.reports.len()));
+        worker.feed.add_dropped(&news.dropped);
+        if let Some((symbol, cause)) = news.refusal {
+            self.complain(&format!("ticks are left out: {symbol}: {cause}"));
         }
-        let (mut position, mut new) =
-            ((self.partition.position(), 0), Vec::with_capacity(reports.len()));
-        for mut report in reports.drain(..) {
+        for mut report in news.reports {
             if let Report::Event(event) = &mut report {
-                position.1 += 1;
-                if position <= self.said {
+                worker.alerting.releases.label(event);
+                if !self.events.append(self.partition.position(), event).await? {
                     continue;
                 }
-                site.releases.label(event);
-                let message = PublishMessage::build()
-                    .header(POSITION, format!("{}.{}", position.0, position.1));
-                self.events.append(message.payload(event.json().into())).await?;
             }
-            new.push(report);
+            shown.push(report);
         }
-        site.show(new);
-        for mark in marks {
-            let mark = serde_json::to_vec(&mark).expect("its keys are text");
-            let stored = async {
-                site.context.publish(format!("jw.marks.{}", self.number), mark.into()).await?.await
-            };
+        worker.output.show(shown);
+        news.forgotten.iter().for_each(|symbol| worker.output.view.remove(symbol, true));
+        if let Some(horizon) = news.horizon {
+            let (subject, json) =
+                (format!("jw.marks.{}", self.number), serde_json::to_vec(&horizon));
+            let json = json.expect("its keys are text").into();
+            let stored = async { worker.jetstream.publish(subject, json).await?.await };
             stored.await.map_err(failed("mark the progress"))?;
         }
         Ok(())
@@ -240,14 +223,29 @@ impl Owner<'_> {
         {
             return Ok(());
         }
-        self.log.add(self.partition.checkpoint().encode()).await
+        let checkpoint = self.partition.checkpoint();
+        self.log.add(checkpoint.encode()).await?;
+        if let Some((whole, _)) = &mut self.whole {
+            whole.append(checkpoint);
+        }
+        Ok(())
+    }
+
+    async fn load_whole(&mut self) -> Result<(), BusError> {
+        self.save().await?;
+        let whole = match self.whole.take() {
+            Some((whole, _)) => whole,
+            None => fold(&self.log.read().await?)?,
+        };
+        self.whole = Some((whole, Instant::now()));
+        Ok(())
     }
 }
 
 /// However the ownership ends, the instruments are now another worker's to show.
 impl Drop for Owner<'_> {
     fn drop(&mut self) {
-        self.site.show(self.partition.snapshots());
-        self.partition.symbols().for_each(|symbol| self.site.board.remove(symbol));
+        self.worker.output.show(self.partition.snapshots());
+        self.partition.symbols().for_each(|symbol| self.worker.output.view.remove(&symbol, false));
     }
 }

@@ -1,101 +1,110 @@
-//! One partition's monitors. Its events follow from its messages alone, whoever reads them.
+//! One partition's universe. Its events follow from its messages alone, whoever reads them.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-use serde::{Deserialize, Serialize};
-
-use super::saved::{Checkpoint, Saved, SavedPast};
-use crate::config::Options;
+use super::checkpoint::Checkpoint;
+use super::member::Member;
 use crate::event::GapCause;
-use crate::feed::MOST_SYMBOLS;
 use crate::feed::bus::partition_of;
 use crate::feed::bus::wire::{MARKET_KEYS, Preamble, Record};
-use crate::feed::recording::StateEntry;
-use crate::market::{BarLength, Calendar, SECOND, Symbol, Timestamp};
-use crate::monitor::{Entry, Monitor, Output, Settings};
-use crate::pipeline::Report;
+use crate::feed::setting_keys::{KeyError, preferences_of};
+use crate::market::{BarLength, BarLengthError, DAY, SECOND, Symbol, Timestamp};
+use crate::monitor::{DropReason, Dropped, Plan, SettingsError};
+use crate::universe::{
+    ById, ClockName, Horizon, Input, InstrumentId, MOST_SYMBOLS, Preferences, Report, Resume,
+    Saved, Universe,
+};
+
+/// An instrument that no message has named for longer than this, by the broker's clock, is forgotten.
+const MOST_IDLE_DAYS: i64 = 45;
+
+/// What is the same for every owner of a partition.
+#[derive(Clone)]
+pub struct PartitionSettings {
+    pub number: u32,
+    pub partitions: u32,
+    pub feed: String,
+    pub preferences: Preferences,
+}
 
 pub struct Partition {
-    /// Its number, and how many there are.
-    number: [u32; 2],
-    options: Options,
+    settings: PartitionSettings,
     position: u64,
+    /// The broker's day of the latest message, from 1970.
+    day: i64,
     lacks_ticks: bool,
-    clocks: BTreeMap<String, i64>,
-    places: FxHashMap<Symbol, usize>,
-    instruments: Vec<Instrument>,
+    universe: Universe,
+    members: ById<Member>,
+    /// Most instruments join by the same as the one before.
+    last_plan: Option<(Preamble, Arc<Plan>)>,
 }
 
-struct Instrument {
-    monitor: Monitor,
-    preamble: Preamble,
-    days_kept: usize,
-    past: SavedPast,
-    unsaved_past: SavedPast,
-    is_saved: bool,
-    is_shown: bool,
-    was_active: bool,
-}
-
-/// How far a partition has got with one source, for whoever groups co-jumps.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Mark {
-    pub source: String,
-    /// All bars that end before this many nanoseconds have closed; `None` once the source has ended.
-    pub horizon: Option<i64>,
-    /// The instruments that were in a session.
-    pub active: usize,
+pub struct Message {
+    /// Its number in the stream, and the broker's time of it.
+    pub position: u64,
+    pub published: Timestamp,
+    pub preamble: Preamble,
+    pub records: Vec<Record>,
 }
 
 #[derive(Default)]
 pub struct News {
-    /// The instruments that are new to this worker.
-    pub added: Vec<(Symbol, Calendar)>,
     pub reports: Vec<Report>,
-    pub marks: Vec<Mark>,
-    /// The ticks of symbols that cannot be followed, and why one of those cannot.
-    pub refused: (u64, Option<String>),
+    /// For whoever runs the market stage.
+    pub horizon: Option<Horizon>,
+    /// The ticks that reached no monitor, and why one of their symbols cannot be followed.
+    pub dropped: Dropped,
+    pub refusal: Option<(Symbol, Refusal)>,
+    pub forgotten: Vec<Symbol>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error("it belongs on jw.ticks.{0}")]
+    OtherPartition(u32),
+    #[error("the partition has {MOST_SYMBOLS} instruments already")]
+    Full,
+    #[error("its market has the key {0:?}, and not one of {keys}", keys = MARKET_KEYS.join(", "))]
+    MarketKey(String),
+    #[error(transparent)]
+    Market(#[from] KeyError),
+    #[error(transparent)]
+    Spacing(#[from] BarLengthError),
+    #[error(transparent)]
+    Settings(#[from] SettingsError),
+}
+
+impl Message {
+    fn symbols(&self) -> impl Iterator<Item = &Symbol> {
+        self.records
+            .iter()
+            .filter_map(|it| if let Record::Symbol(name) = it { Some(name) } else { None })
+    }
 }
 
 impl Partition {
     pub fn restore(
-        number: [u32; 2],
-        options: Options,
-        checkpoint: Checkpoint,
+        settings: PartitionSettings,
+        whole: Checkpoint,
         news: &mut News,
-    ) -> Result<Self, String> {
-        let Checkpoint { position, clocks, instruments } = checkpoint;
+    ) -> Result<Self, Refusal> {
+        let Checkpoint { position, day, mut members, universe: saved } = whole;
+        let universe = Universe::with_clocks_of(&saved);
         let mut partition = Self {
-            number,
-            options,
+            settings,
             position,
+            day,
             lacks_ticks: false,
-            clocks,
-            places: FxHashMap::default(),
-            instruments: Vec::new(),
+            universe,
+            members: ById::default(),
+            last_plan: None,
         };
-        for (name, saved) in instruments {
-            let symbol = name.parse().map_err(|cause| format!("{cause}"))?;
-            let place = partition.add(&symbol, &saved.preamble, news)?;
-            let (instrument, mut again) = (&mut partition.instruments[place], Vec::new());
-            let entries: Vec<Entry> =
-                saved.journal.into_values().flatten().map(Entry::from).collect();
-            instrument.monitor.restore(&entries, &mut again);
-            instrument.monitor.take_journal();
-            instrument.monitor.take_over(&saved.handover);
-            // Only a clock that made it say something has had it saved.
-            if let Some(&now) = partition.clocks.get(&saved.preamble.source) {
-                instrument.monitor.advance_to(Timestamp::from_nanos(now), &mut again);
-            }
-            (instrument.past, instrument.is_saved) = (saved.past, true);
-            let mut bars: Vec<_> = again
-                .into_iter()
-                .filter_map(|output| if let Output::Bar(bar) = output { Some(bar) } else { None })
-                .collect();
-            news.reports.push(Report::RestoredBars(
-                bars.split_off(bars.len().saturating_sub(crate::web::MOST_BARS)),
-            ));
+        for (instrument, member) in
+            saved.instruments.iter().filter_map(|it| Some((it, members.remove(it.0)?)))
+        {
+            let (plan, feed) = (partition.plan(&member.preamble)?, &partition.settings.feed);
+            let id = partition.universe.restore_one(instrument, feed, &plan, &mut news.reports);
+            *partition.members.slot(id) = Some(member);
         }
         Ok(partition)
     }
@@ -104,66 +113,75 @@ impl Partition {
         self.position
     }
 
-    pub fn symbols(&self) -> impl Iterator<Item = &Symbol> {
-        self.places.keys()
+    pub fn symbols(&self) -> impl Iterator<Item = Symbol> {
+        self.universe.instruments().into_keys()
     }
 
-    /// Takes the message of this number in the stream.
-    pub fn take(
-        &mut self,
-        position: u64,
-        preamble: &Preamble,
-        records: &[Record],
-        news: &mut News,
-    ) {
-        let (mut named, mut outputs) = (Vec::new(), Vec::new());
-        self.position = position;
+    /// Whether it has ticks for an instrument of bars, or the like. That one is then rebuilt from its
+    /// prices, so [`take`](Self::take) needs all that has been saved up to this message.
+    pub fn needs_saved_prices(&self, message: &Message) -> bool {
+        let mut known =
+            message.symbols().filter_map(|it| self.members.get(self.universe.id_of(it)?));
+        known.any(|member| member.preamble.spacing != message.preamble.spacing)
+    }
+
+    pub fn take(&mut self, message: &Message, saved: Option<&Saved>, news: &mut News) {
+        let source = ClockName::from(message.preamble.source.as_str());
+        let day_before = std::mem::replace(&mut self.day, message.published.as_nanos() / DAY);
+        self.position = message.position;
+        let admit =
+            |symbol: &Symbol| match self.admit(symbol, &message.preamble, saved, &mut news.reports)
+            {
+                Ok(id) => {
+                    self.universe.take(Input::Follow(id, source.clone()), &mut news.reports);
+                    Some(id)
+                }
+                Err(cause) => {
+                    news.refusal = Some((symbol.clone(), cause));
+                    None
+                }
+            };
+        let named: Vec<Option<InstrumentId>> = message.symbols().map(admit).collect();
+        if self.day != day_before {
+            self.forget_idle(news);
+        }
         if std::mem::take(&mut self.lacks_ticks) {
-            for instrument in &mut self.instruments {
-                instrument.is_saved = false;
-                instrument.monitor.on_gap(GapCause::Outage, &mut outputs);
-                instrument.report(&mut outputs, news);
+            for id in self.universe.instruments().into_values() {
+                self.universe.take(Input::Gap(id, GapCause::Outage), &mut news.reports);
             }
         }
-        for record in records {
-            let place = match record {
-                Record::Tick(place, _) | Record::Gap(place, _) | Record::Close(place) => {
-                    named[usize::from(*place)]
+        for record in &message.records {
+            let id = |place: u16| named[usize::from(place)];
+            let input = match *record {
+                Record::Tick(place, tick) => {
+                    match id(place).and_then(|id| Some((id, self.members.get_mut(id)?))) {
+                        Some((id, member)) => {
+                            let is_repeat =
+                                member.is_repeat(tick.time, || self.universe.newest_tick(id));
+                            news.dropped.add(DropReason::Late, is_repeat.into());
+                            (!is_repeat).then_some(Input::Tick(id, tick))
+                        }
+                        None => {
+                            news.dropped.add(DropReason::Unreadable, 1);
+                            None
+                        }
+                    }
                 }
-                Record::Symbol(symbol) => {
-                    named.push(
-                        self.join(symbol, preamble, news)
-                            .map_err(|cause| news.refused.1 = Some(format!("{symbol}: {cause}")))
-                            .ok(),
-                    );
-                    continue;
-                }
+                Record::Gap(place, cause) => id(place).map(|id| Input::Gap(id, cause)),
+                Record::Close(place) => id(place).map(Input::CloseDay),
                 Record::Clock(now) => {
-                    self.advance(&preamble.source, *now, news);
-                    continue;
+                    self.advance(&source, now, news);
+                    None
                 }
                 Record::End => {
-                    news.marks.push(Mark {
-                        source: preamble.source.clone(),
-                        horizon: None,
-                        active: 0,
-                    });
-                    continue;
+                    news.horizon = Some(Horizon { clock: source.clone(), time: None, active: 0 });
+                    None
                 }
+                Record::Symbol(_) => None,
             };
-            let Some(instrument) = place.map(|place: usize| &mut self.instruments[place]) else {
-                news.refused.0 += u64::from(matches!(record, Record::Tick(..)));
-                continue;
-            };
-            match *record {
-                Record::Tick(_, tick) => _ = instrument.monitor.on_tick(tick, &mut outputs),
-                Record::Gap(_, cause) => instrument.monitor.on_gap(cause, &mut outputs),
-                _ => instrument.monitor.close_day(&mut outputs),
-            }
-            if !outputs.is_empty() {
-                instrument.report(&mut outputs, news);
-            }
+            input.into_iter().for_each(|input| self.universe.take(input, &mut news.reports));
         }
+        self.universe.judge_days(&mut news.reports);
     }
 
     /// Says that no message up to this number has anything more for it.
@@ -178,166 +196,117 @@ impl Partition {
 
     /// What has changed since the last one.
     pub fn checkpoint(&mut self) -> Checkpoint {
-        let unsaved = self.instruments.iter_mut().filter(|instrument| !instrument.is_saved);
-        let instruments = unsaved
-            .map(|instrument| (instrument.monitor.symbol().as_str().to_owned(), instrument.save()))
-            .collect();
-        Checkpoint { position: self.position, clocks: self.clocks.clone(), instruments }
+        let changed = |(symbol, id)| {
+            let member = self.members.get_mut(id)?;
+            std::mem::take(&mut member.has_changed).then(|| (symbol, member.clone()))
+        };
+        let members = self.universe.instruments().into_iter().filter_map(changed).collect();
+        Checkpoint {
+            position: self.position,
+            day: self.day,
+            members,
+            universe: self.universe.take_changes(),
+        }
     }
 
     /// Of each instrument that has changed.
     pub fn snapshots(&mut self) -> Vec<Report> {
-        let changed = self
-            .instruments
-            .iter_mut()
-            .filter_map(|it| (!std::mem::replace(&mut it.is_shown, true)).then_some(&it.monitor));
-        changed.map(|monitor| Report::Snapshot(Box::new(monitor.snapshot()))).collect()
+        let mut reports = Vec::new();
+        self.universe.report_changes(0..InstrumentId::MAX, &mut reports);
+        reports
+    }
+
+    fn admit(
+        &mut self,
+        symbol: &Symbol,
+        preamble: &Preamble,
+        saved: Option<&Saved>,
+        out: &mut Vec<Report>,
+    ) -> Result<InstrumentId, Refusal> {
+        let id = match self.universe.id_of(symbol) {
+            Some(id) => id,
+            None => self.join(symbol, preamble, out)?,
+        };
+        let changed = self.members.get(id).filter(|it| it.preamble.spacing != preamble.spacing);
+        if let Some((member, saved)) = changed.zip(saved.and_then(|it| it.instruments.get(symbol)))
+        {
+            let plan =
+                self.plan(&Preamble { spacing: preamble.spacing, ..member.preamble.clone() })?;
+            self.universe.restore_one((symbol, saved), &self.settings.feed, &plan, out);
+        }
+        if let Some(member) = self.members.get_mut(id) {
+            member.set_source(&preamble.source);
+            (member.preamble.spacing, member.day, member.has_changed) =
+                (preamble.spacing, Some(self.day), true);
+        }
+        Ok(id)
     }
 
     fn join(
         &mut self,
         symbol: &Symbol,
         preamble: &Preamble,
-        news: &mut News,
-    ) -> Result<usize, String> {
-        let (place, is_new) = match self.places.get(symbol) {
-            Some(&place) => (place, false),
-            None => (self.add(symbol, preamble, news)?, true),
-        };
-        let instrument = &mut self.instruments[place];
-        (instrument.is_saved, instrument.is_shown) = (false, false);
-        if is_new || instrument.preamble.source != preamble.source {
-            preamble.source.clone_into(&mut instrument.preamble.source);
-            if let Some(&now) = self.clocks.get(&preamble.source) {
-                instrument.advance_to(Timestamp::from_nanos(now), news);
-            }
+        out: &mut Vec<Report>,
+    ) -> Result<InstrumentId, Refusal> {
+        let partition = partition_of(symbol.as_str(), self.settings.partitions);
+        if partition != self.settings.number {
+            return Err(Refusal::OtherPartition(partition));
+        } else if self.universe.count() == MOST_SYMBOLS {
+            return Err(Refusal::Full);
         }
-        Ok(place)
-    }
-
-    fn add(
-        &mut self,
-        symbol: &Symbol,
-        preamble: &Preamble,
-        news: &mut News,
-    ) -> Result<usize, String> {
-        let [own, all] = self.number;
-        if partition_of(symbol.as_str(), all) != own {
-            return Err(format!("it belongs on jw.ticks.{}", partition_of(symbol.as_str(), all)));
-        } else if self.instruments.len() == MOST_SYMBOLS {
-            return Err(format!("the partition has {MOST_SYMBOLS} instruments already"));
-        }
-        let options = self.options_for(preamble)?;
-        let spacing = preamble
-            .spacing
-            .map(BarLength::from_seconds)
-            .transpose()
-            .map_err(|cause| cause.to_string())?;
-        let calendar = options.calendar_choice().resolve(Calendar::always_open());
-        let settings =
-            Settings { reports_bars: true, ..options.for_monitor(calendar.clone(), spacing) };
-        let mut monitor =
-            Monitor::new(symbol.clone(), &settings).map_err(|cause| cause.to_string())?;
-        monitor.keep_journal();
-        news.added.push((symbol.clone(), calendar));
-        self.places.insert(symbol.clone(), self.instruments.len());
-        self.instruments.push(Instrument {
-            monitor,
-            preamble: preamble.clone(),
-            days_kept: settings.days_to_restore() + 1,
-            past: SavedPast::default(),
-            unsaved_past: SavedPast::default(),
-            is_saved: false,
-            is_shown: false,
-            was_active: false,
-        });
-        Ok(self.instruments.len() - 1)
+        let (plan, id) = (self.plan(preamble)?, self.universe.id_for(symbol));
+        let join =
+            Input::join(id, symbol.clone(), &self.settings.feed, &plan, Resume::AfterRestart);
+        self.universe.take(join, out);
+        *self.members.slot(id) = Some(Member::new(preamble.clone()));
+        Ok(id)
     }
 
     /// A message's market goes before the worker's own.
-    fn options_for(&self, Preamble { market, .. }: &Preamble) -> Result<Options, String> {
-        if let Some(key) = market.keys().find(|key| !MARKET_KEYS.contains(&key.as_str())) {
-            return Err(format!(
-                "its market has the key {key:?}, and not one of {}",
-                MARKET_KEYS.join(", ")
-            ));
+    fn plan(&mut self, preamble: &Preamble) -> Result<Arc<Plan>, Refusal> {
+        let Preamble { market, spacing, .. } = preamble;
+        if let Some((_, plan)) = self.last_plan.as_ref().filter(|(last, _)| last == preamble) {
+            return Ok(Arc::clone(plan));
+        } else if let Some(key) = market.keys().find(|key| !MARKET_KEYS.contains(&key.as_str())) {
+            return Err(Refusal::MarketKey(key.clone()));
         }
-        let mut own = self.options.clone();
+        let mut own = self.settings.preferences.clone();
         if !market.is_empty() {
-            (own.calendar, own.session, own.tz) = (None, None, None);
+            (own.calendar.calendar, own.calendar.hours, own.calendar.zone) = (None, None, None);
         }
-        own.with_recorded(market.clone()).map_err(|cause| cause.to_string())
+        let spacing = spacing.map(BarLength::from_seconds).transpose()?;
+        let plan = own.or(preferences_of(market)?).plan_on_own_calendar(spacing)?;
+        self.last_plan = Some((preamble.clone(), Arc::clone(&plan)));
+        Ok(plan)
     }
 
-    fn advance(&mut self, source: &str, now: Timestamp, news: &mut News) {
-        let clock = self.clocks.entry(source.to_owned()).or_insert(i64::MIN);
-        let before = std::mem::replace(clock, now.as_nanos().max(*clock));
-        let (mut horizon, mut active) = (now, 0);
-        // A restored partition holds them in another order, which the events' must not depend on.
-        let mut own: Vec<_> = self
-            .instruments
-            .iter_mut()
-            .filter(|instrument| instrument.preamble.source == source)
-            .collect();
-        own.sort_unstable_by(|a, b| a.monitor.symbol().cmp(b.monitor.symbol()));
-        for instrument in own {
-            // A session's last bar is counted among those that were trading in it.
-            let is_active = instrument.monitor.is_active();
-            instrument.advance_to(now, news);
-            active +=
-                usize::from(std::mem::replace(&mut instrument.was_active, is_active) || is_active);
-            horizon = horizon.min(instrument.monitor.horizon());
-        }
-        if now.as_nanos() / SECOND > before / SECOND {
-            news.marks.retain(|mark| mark.source != source);
-            news.marks.push(Mark {
-                source: source.to_owned(),
-                horizon: Some(horizon.as_nanos()),
-                active,
-            });
-        }
-    }
-}
-
-impl Instrument {
-    fn advance_to(&mut self, now: Timestamp, news: &mut News) {
-        let mut outputs = Vec::new();
-        self.monitor.advance_to(now, &mut outputs);
-        self.report(&mut outputs, news);
-    }
-
-    fn report(&mut self, outputs: &mut Vec<Output>, news: &mut News) {
-        for output in outputs.drain(..) {
-            (self.is_saved, self.is_shown) = (false, false);
-            match output {
-                Output::Event(event) => news.reports.push(Report::Event(event)),
-                Output::Bar(bar) => news.reports.push(Report::Bar(bar)),
-                Output::Day(closed) => {
-                    let (day, record) = closed.judge_after(self.past.stored());
-                    self.past.append(SavedPast::of(&record));
-                    self.unsaved_past.append(SavedPast::of(&record));
-                    news.reports.extend(day.into_events().map(Report::Event));
-                }
-            }
+    /// A horizon goes out once a second.
+    fn advance(&mut self, source: &ClockName, now: Timestamp, news: &mut News) {
+        let second = |time: Timestamp| time.as_nanos() / SECOND;
+        let is_due = Some(second(now)) > self.universe.time_of(source).map(second);
+        self.universe.take(Input::Clock(source.clone(), now), &mut news.reports);
+        if let (Some(Report::Horizon(horizon)), true) = (news.reports.pop(), is_due) {
+            news.horizon = Some(horizon);
         }
     }
 
-    fn save(&mut self) -> Saved {
-        self.is_saved = true;
-        let mut journal = BTreeMap::<_, Vec<_>>::new();
-        for page in self.monitor.take_journal() {
-            journal
-                .entry(page.date)
-                .or_default()
-                .extend(page.entries.into_iter().map(StateEntry::from));
+    /// An open day is closed and judged first.
+    fn forget_idle(&mut self, news: &mut News) {
+        let mut idle = self.universe.instruments();
+        idle.retain(|_, id| {
+            self.members.get_mut(*id).is_some_and(|member| {
+                member.has_changed |= member.day.is_none();
+                self.day - *member.day.get_or_insert(self.day) > MOST_IDLE_DAYS
+            })
+        });
+        idle.values().for_each(|id| self.universe.take(Input::CloseDay(*id), &mut news.reports));
+        self.universe.judge_days(&mut news.reports);
+        for (symbol, id) in idle {
+            self.universe.remove(id);
+            *self.members.slot(id) = None;
+            news.forgotten.push(symbol);
         }
-        Saved {
-            preamble: self.preamble.clone(),
-            days_kept: self.days_kept,
-            journal,
-            handover: self.monitor.handover(),
-            past: std::mem::take(&mut self.unsaved_past),
-        }
+        self.universe.remove_unfollowed_clocks();
     }
 }
 

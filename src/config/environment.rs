@@ -4,6 +4,10 @@ use std::env;
 
 use secrecy::SecretString;
 
+#[derive(Debug, thiserror::Error)]
+#[error("it has both url and url_env")]
+pub struct TwoUrls;
+
 /// Where secrets come from. It notes what it hands out, and what is missing.
 #[derive(Default)]
 pub(super) struct Environment {
@@ -40,10 +44,10 @@ impl Environment {
         url: Option<&str>,
         variable: Option<&str>,
         scheme: &str,
-    ) -> Result<Option<String>, String> {
+    ) -> Result<Option<String>, TwoUrls> {
         let missing = self.missing.len();
         let url = match (url, variable) {
-            (Some(_), Some(_)) => return Err("it has both url and url_env".to_owned()),
+            (Some(_), Some(_)) => return Err(TwoUrls),
             (Some(url), None) => Some(self.filled(url)),
             (None, name) => name.and_then(|name| self.secret(&[name])),
         };

@@ -5,13 +5,12 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::environment::Environment;
+use super::environment::{Environment, TwoUrls};
 use super::values::from_file;
 use super::{ConfigError, Options};
-use crate::feed::SymbolFilter;
-use crate::feed::bus::Broker;
-use crate::feed::live::{Address, FeedSpec, Kind, Mapping, Price, is_pattern};
-use crate::market::{Calendar, Symbol};
+use crate::feed::bus::{Broker, BusError};
+use crate::feed::live::{Address, FeedList, FeedSpec, Kind, Mapping, Price, is_pattern};
+use crate::market::{Calendar, Symbol, SymbolError, SymbolFilter};
 
 const LATENESS: Duration = Duration::from_secs(2);
 const LONGEST_LATENESS: Duration = Duration::from_secs(3600);
@@ -64,7 +63,63 @@ pub struct CheckedFeed {
     pub missing_variables: Vec<String>,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum FeedProblem {
+    #[error("it has no kind")]
+    NoKind,
+    #[error("another feed has the name {0:?}")]
+    SameName(String),
+    #[error("only one feed can read standard input")]
+    SecondStdin,
+    #[error("a nats feed runs alone; publish the other feeds to its broker")]
+    NatsAmongOthers,
+    #[error("a nats feed takes only a url; publish chooses the symbols, prices and market")]
+    NatsWithMore,
+    #[error("{0:?} is also in feed {1}; a symbol names one series, so give one a prefix")]
+    SharedSymbol(String, usize),
+    #[error("the lateness must be at most 1h")]
+    Lateness,
+    #[error("the timeout must be at least 2s")]
+    Timeout,
+    #[error("a {0} feed takes no url")]
+    NeedlessUrl(&'static str),
+    #[error("it needs a url such as {0}")]
+    Url(&'static str),
+    #[error("fields and subscribe are for json, tcp and stdin feeds, not for {0}")]
+    NeedlessFields(&'static str),
+    #[error("{0} needs symbols, such as {1}")]
+    NoSymbols(&'static str, &'static str),
+    #[error("{0} takes no patterns; name each symbol, as in {1}")]
+    Patterns(&'static str, &'static str),
+    #[error(transparent)]
+    Symbol(#[from] SymbolError),
+    #[error(transparent)]
+    TwoUrls(#[from] TwoUrls),
+    #[error(transparent)]
+    Broker(#[from] BusError),
+}
+
+impl CheckedFeed {
+    /// Fails if a variable that it needs is missing.
+    pub fn ready(self) -> Result<(FeedSpec, Vec<String>), ConfigError> {
+        if self.missing_variables.is_empty() {
+            Ok((self.spec, self.symbols))
+        } else {
+            Err(ConfigError::Unset { feed: self.spec.name, variables: self.missing_variables })
+        }
+    }
+}
+
 impl Options {
+    /// The feeds of a daemon or a publisher.
+    pub fn live_feeds(&self) -> Result<FeedList, ConfigError> {
+        let ready = |feed: CheckedFeed| match feed.spec.address {
+            Address::Broker(_) => Err(ConfigError::NotAWorker),
+            _ => feed.ready(),
+        };
+        self.checked_feeds()?.into_iter().map(ready).collect()
+    }
+
     /// Checks each feed, and that no two have one name or one symbol.
     pub fn checked_feeds(&self) -> Result<Vec<CheckedFeed>, ConfigError> {
         let refusal =
@@ -77,10 +132,7 @@ impl Options {
                 feed.spec.name = format!("{}-{}", feed.spec.name, index + 1);
             }
             if is_taken(&feed.spec.name) {
-                return Err(refusal(index)(format!(
-                    "another feed has the name {:?}",
-                    feed.spec.name
-                )));
+                return Err(refusal(index)(FeedProblem::SameName(feed.spec.name)));
             }
             if feeds
                 .iter()
@@ -89,24 +141,18 @@ impl Options {
                 .count()
                 > 1
             {
-                return Err(refusal(index)("only one feed can read standard input".to_owned()));
+                return Err(refusal(index)(FeedProblem::SecondStdin));
             }
             if matches!(feed.spec.address, Address::Broker(_)) && self.feeds.len() > 1 {
-                return Err(refusal(index)(
-                    "a nats feed runs alone; publish the other feeds to its broker".to_owned(),
-                ));
+                return Err(refusal(index)(FeedProblem::NatsAmongOthers));
             }
             for symbol in feed.symbols.iter().map(|symbol| format!("{}{symbol}", feed.spec.prefix))
             {
-                symbol.parse::<Symbol>().map_err(|cause| refusal(index)(cause.to_string()))?;
+                symbol.parse::<Symbol>().map_err(|cause| refusal(index)(cause.into()))?;
                 if let Some(other) =
                     owners.insert(symbol.clone(), index).filter(|other| *other != index)
                 {
-                    let problem = format!(
-                        "{symbol:?} is also in feed {}; a symbol names one series, so give one a prefix",
-                        other + 1
-                    );
-                    return Err(refusal(index)(problem));
+                    return Err(refusal(index)(FeedProblem::SharedSymbol(symbol, other + 1)));
                 }
             }
             feeds.push(feed);
@@ -120,8 +166,8 @@ impl FeedOptions {
         Self { kind: Some(kind), ..Self::default() }
     }
 
-    fn check(&self, shared: &Options) -> Result<CheckedFeed, String> {
-        let kind = self.kind.ok_or("it has no kind")?;
+    fn check(&self, shared: &Options) -> Result<CheckedFeed, FeedProblem> {
+        let kind = self.kind.ok_or(FeedProblem::NoKind)?;
         let mut environment = Environment::default();
         for (usual, chosen) in kind.key_variables.iter().zip([&self.key_env, &self.secret_env]) {
             environment.secret(chosen.as_deref().as_ref().map_or(usual, std::slice::from_ref));
@@ -136,10 +182,10 @@ impl FeedOptions {
             &mut environment,
         )?;
         if self.lateness.is_some_and(|lateness| lateness > LONGEST_LATENESS) {
-            return Err("the lateness must be at most 1h".to_owned());
+            return Err(FeedProblem::Lateness);
         }
         if self.timeout.is_some_and(|timeout| timeout < Duration::from_secs(2)) {
-            return Err("the timeout must be at least 2s".to_owned());
+            return Err(FeedProblem::Timeout);
         }
         let spec = FeedSpec {
             name: self.name.clone().unwrap_or_else(|| kind.name.to_owned()),
@@ -159,11 +205,11 @@ impl FeedOptions {
         Ok(CheckedFeed { spec, symbols, missing_variables: environment.missing })
     }
 
-    fn address(&self, kind: &Kind, environment: &mut Environment) -> Result<Address, String> {
+    fn address(&self, kind: &Kind, environment: &mut Environment) -> Result<Address, FeedProblem> {
         let scheme = if ["tcp", "nats"].contains(&kind.name) { kind.name } else { "ws" };
         let url = environment
             .url(self.url.as_deref(), self.url_env.as_deref(), scheme)?
-            .or(kind.site.map(str::to_owned));
+            .or(kind.usual_url.map(str::to_owned));
         if kind.name == "nats" {
             let shapes_ticks = self.symbols.is_some()
                 || self.price.is_some()
@@ -171,21 +217,18 @@ impl FeedOptions {
                 || self.lateness.is_some()
                 || !self.prefix.is_empty();
             return match shapes_ticks {
-                true => Err(
-                    "a nats feed takes only a url; publish chooses the symbols, prices and market"
-                        .to_owned(),
-                ),
-                false => Broker::new(&url.unwrap_or_default()).map(Address::Broker),
+                true => Err(FeedProblem::NatsWithMore),
+                false => Ok(Address::Broker(Broker::new(&url.unwrap_or_default())?)),
             };
         }
         match (kind.name, url.map(|url| Address::from_url(&url, kind.path))) {
             ("stdin", None) => Ok(Address::Stdin),
             ("demo", None) => Ok(Address::Demo),
-            ("stdin" | "demo", Some(_)) => Err(format!("a {} feed takes no url", kind.name)),
+            ("stdin" | "demo", Some(_)) => Err(FeedProblem::NeedlessUrl(kind.name)),
             ("tcp", Some(Some(address @ Address::Tcp(_)))) => Ok(address),
-            ("tcp", _) => Err("it needs a url such as tcp://127.0.0.1:9000".to_owned()),
+            ("tcp", _) => Err(FeedProblem::Url("tcp://127.0.0.1:9000")),
             (_, Some(Some(address @ Address::WebSocket { .. }))) => Ok(address),
-            _ => Err("it needs a url such as wss://example.com/path".to_owned()),
+            _ => Err(FeedProblem::Url("wss://example.com/path")),
         }
     }
 
@@ -194,12 +237,9 @@ impl FeedOptions {
         kind: &Kind,
         zone: jiff::tz::TimeZone,
         environment: &mut Environment,
-    ) -> Result<Mapping, String> {
-        if kind.site.is_some() && (self.fields.is_some() || !self.subscribe.is_empty()) {
-            return Err(format!(
-                "fields and subscribe are for json, tcp and stdin feeds, not for {}",
-                kind.name
-            ));
+    ) -> Result<Mapping, FeedProblem> {
+        if kind.usual_url.is_some() && (self.fields.is_some() || !self.subscribe.is_empty()) {
+            return Err(FeedProblem::NeedlessFields(kind.name));
         }
         let (fields, usual) = (self.fields.clone().unwrap_or_default(), Mapping::default());
         Ok(Mapping {
@@ -220,17 +260,15 @@ impl FeedOptions {
         })
     }
 
-    fn symbols(&self, kind: &Kind, shared: &Options) -> Result<Vec<String>, String> {
+    fn symbols(&self, kind: &Kind, shared: &Options) -> Result<Vec<String>, FeedProblem> {
         let given = self.symbols.as_ref().or(shared.symbols.as_ref()).map(SymbolFilter::patterns);
         match (given, kind.example) {
-            (None, _) if kind.site.is_some() => Err(format!(
-                "{} needs symbols, such as {}",
-                kind.name,
-                kind.example.unwrap_or("AAPL,MSFT")
-            )),
+            (None, _) if kind.usual_url.is_some() => {
+                Err(FeedProblem::NoSymbols(kind.name, kind.example.unwrap_or("AAPL,MSFT")))
+            }
             (None, _) => Ok(vec!["*".to_owned()]),
             (Some(symbols), Some(example)) if symbols.iter().any(|symbol| is_pattern(symbol)) => {
-                Err(format!("{} takes no patterns; name each symbol, as in {example}", kind.name))
+                Err(FeedProblem::Patterns(kind.name, example))
             }
             // These venues answer in upper case, however they are asked.
             (Some(symbols), Some(_)) => {

@@ -3,7 +3,7 @@
 mod environment;
 mod feeds;
 mod sinks;
-pub mod values;
+mod values;
 
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
@@ -18,17 +18,20 @@ use serde::Deserialize;
 use crate::clean::Cleaning;
 use crate::detect::Alpha;
 use crate::event::Detector;
-use crate::feed::SymbolFilter;
 use crate::feed::bus::Shape;
+use crate::feed::file::releases::ReleasesError;
 use crate::feed::file::table::{ColumnChoice, Decimal, Format, Hints, TimeFormat};
 use crate::feed::file::{BarStamp, ReadOptions, text};
-use crate::feed::recording::RecordedSettings;
-use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol};
-use crate::monitor::Settings;
-pub use feeds::{CheckedFeed, FeedOptions};
+use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol, SymbolFilter};
+use crate::monitor::SettingsError;
+use crate::output::LogFormat;
+use crate::setting::{List, Setting};
+use crate::universe::Preferences;
+pub use feeds::FeedOptions;
+use feeds::FeedProblem;
 pub use sinks::CheckedSink;
-use sinks::SinkOptions;
-use values::{Count, Dates, LogFormat, Partitions, Replicas, Retention, Setting, from_file};
+use sinks::{SinkOptions, SinkProblem};
+use values::{Count, Partitions, Replicas, Retention, from_file};
 
 /// One thread reads, so more shards than this would wait for it.
 const MOST_DEFAULT_THREADS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
@@ -40,13 +43,17 @@ pub enum ConfigError {
     #[error("{place}: {problem}")]
     Invalid { place: String, problem: String },
     #[error("feed {number}: {problem}")]
-    Feed { number: usize, problem: String },
+    Feed { number: usize, problem: FeedProblem },
     #[error("sink {number}: {problem}")]
-    Sink { number: usize, problem: String },
+    Sink { number: usize, problem: SinkProblem },
     #[error(transparent)]
-    Releases(#[from] crate::alert::ReleasesError),
-    #[error("the recorded settings cannot be read: {0}")]
-    Recorded(serde_json::Error),
+    Releases(#[from] ReleasesError),
+    #[error("the feed {feed} needs {} in the environment", variables.join(" and "))]
+    Unset { feed: String, variables: Vec<String> },
+    #[error("a nats feed is read only by a worker; start one with run --feed nats")]
+    NotAWorker,
+    #[error(transparent)]
+    Settings(#[from] SettingsError),
 }
 
 /// Declares each setting once, as a flag, a variable and a key of the file.
@@ -114,7 +121,7 @@ options! {
     /// The IANA zone of --session and of times without an offset [default: the calendar's]
     tz: TimeZone, "JUMPWATCH_TZ", "Market", (value_name = "ZONE");
     /// More dates on which the market is shut, separated by commas
-    closures: Dates, "JUMPWATCH_CLOSURES", "Market", (value_name = "DATES");
+    closures: List<Date>, "JUMPWATCH_CLOSURES", "Market", (value_name = "DATES");
     /// On 24x7 and fx, the silence that is a gap [default: 30m]
     silence: Duration, "JUMPWATCH_SILENCE", "Market", (value_name = "LENGTH");
 
@@ -162,17 +169,6 @@ impl Options {
             Some(file) => Ok(self.or(file)),
             None => Ok(self),
         }
-    }
-
-    /// These settings, and for the rest those that an instrument was recorded with.
-    pub fn with_recorded(&self, mut recorded: RecordedSettings) -> Result<Self, ConfigError> {
-        if self.calendar.is_some() || self.session.is_some() {
-            recorded.retain(|key, _| !["calendar", "session", "tz"].contains(&key.as_str()));
-        }
-        Ok(self
-            .clone()
-            .or(serde_json::from_value(serde_json::json!(recorded))
-                .map_err(ConfigError::Recorded)?))
     }
 
     fn load(path: &Path) -> Result<Self, ConfigError> {
@@ -226,32 +222,29 @@ impl Options {
         }
     }
 
-    pub fn calendar_choice(&self) -> CalendarChoice {
+    fn calendar_choice(&self) -> CalendarChoice {
         CalendarChoice {
             calendar: self.calendar.clone(),
             hours: self.session.clone(),
             zone: self.tz.clone(),
-            closures: self.closures.clone().unwrap_or_default().0,
+            closures: self.closures.clone().map_or_else(Vec::new, |dates| dates.0),
         }
     }
 
-    /// For prices that are `spacing` apart, or ticks.
-    pub fn for_monitor(&self, calendar: Calendar, spacing: Option<BarLength>) -> Settings {
-        let usual = Settings::new(calendar);
-        let whole_prices = |spacing: BarLength| {
-            BarLength::from_seconds(usual.bar.seconds().next_multiple_of(spacing.seconds())).ok()
-        };
-        Settings {
-            bar: self.bar.or_else(|| whole_prices(spacing?)).unwrap_or(usual.bar),
-            window: self.window.unwrap_or(usual.window),
-            alpha: self.alpha.unwrap_or(usual.alpha),
-            detector: self.detector.unwrap_or(usual.detector),
-            cleaning: self.clean.unwrap_or(usual.cleaning),
-            silence: self.silence.unwrap_or(usual.silence),
+    /// The settings of the monitors, checked as far as they can be before an input is known.
+    pub fn preferences(&self) -> Result<Preferences, ConfigError> {
+        let preferences = Preferences {
+            calendar: self.calendar_choice(),
+            bar: self.bar,
+            window: self.window,
+            alpha: self.alpha,
+            detector: self.detector,
+            cleaning: self.clean,
+            silence: self.silence,
             reports_bars: self.out.is_some() || self.listen.is_some(),
-            spacing,
-            ..usual
-        }
+        };
+        preferences.plan_on_own_calendar(None)?;
+        Ok(preferences)
     }
 
     pub fn shape(&self) -> Shape {
@@ -268,26 +261,6 @@ impl Options {
     pub fn shards(&self) -> NonZeroUsize {
         self.threads.unwrap_or_else(|| cores().min(MOST_DEFAULT_THREADS))
     }
-}
-
-/// The keys and values that give `settings` again.
-pub fn recorded_settings(settings: &Settings) -> RecordedSettings {
-    let [calendar, session, tz] = settings.calendar.names();
-    let length = |length: Duration| format!("{}ms", length.as_millis());
-    let closures: Vec<String> = settings.calendar.closures().map(|date| date.to_string()).collect();
-    let values = [
-        ("calendar", calendar),
-        ("session", session),
-        ("tz", tz),
-        ("closures", closures.join(",")),
-        ("silence", length(settings.silence)),
-        ("bar", settings.bar.to_string()),
-        ("alpha", settings.alpha.to_string()),
-        ("detector", settings.detector.name().to_owned()),
-        ("window", length(settings.window)),
-        ("clean", if settings.cleaning == Cleaning::None { "none" } else { "standard" }.to_owned()),
-    ];
-    values.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
 }
 
 pub fn cores() -> NonZeroUsize {

@@ -5,16 +5,17 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::environment::Environment;
+use super::environment::{Environment, TwoUrls};
 use super::values::from_file;
 use super::{ConfigError, Options};
 use crate::alert::{Releases, Rules, Severity};
 use crate::detect::assessment::test_names;
+use crate::engine::Alerting;
 use crate::event::{Event, Verdict};
-use crate::feed::SymbolFilter;
-use crate::feed::bus::{Broker, Shape};
-use crate::sink::Alerting;
-use crate::sink::remote::{Endpoint, SinkKind, SinkSpec, Subject, Target};
+use crate::feed::bus::{Broker, BusError, Shape};
+use crate::feed::file::releases;
+use crate::market::SymbolFilter;
+use crate::sink::{Endpoint, SinkKind, SinkSpec, Subject, Target};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_AGE: Duration = Duration::from_secs(15 * 60);
@@ -54,18 +55,46 @@ pub struct CheckedSink {
     pub missing_variables: Vec<String>,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum SinkProblem {
+    #[error("it has no kind")]
+    NoKind,
+    #[error("its name is empty")]
+    NoName,
+    #[error("another sink has the name {0:?}; give each a name of its own")]
+    SameName(String),
+    #[error("it needs {} in the environment", .0.join(" and "))]
+    Unset(Vec<String>),
+    #[error("{key} has {found:?}, which is not one of {known}")]
+    Unknown { key: &'static str, found: String, known: String },
+    #[error("{0} is out of range")]
+    Range(&'static str),
+    #[error("its subject {0:?} is not a name such as desk.jumps, outside jw.")]
+    Subject(String),
+    #[error("a {0} sink has no subject")]
+    NeedlessSubject(&'static str),
+    #[error("a file sink needs a path, and no url")]
+    NoPath,
+    #[error("a {0} sink needs a url or url_env, and no path")]
+    NoUrl(&'static str),
+    #[error("its url does not start with http:// or https://")]
+    NotHttp,
+    #[error(transparent)]
+    TwoUrls(#[from] TwoUrls),
+    #[error(transparent)]
+    Broker(#[from] BusError),
+}
+
 impl Options {
     pub fn checked_sinks(&self) -> Result<Vec<CheckedSink>, ConfigError> {
         let mut sinks = Vec::<CheckedSink>::new();
         for (options, number) in self.sinks.iter().zip(1..) {
-            let kind = options.kind.ok_or_else(|| ConfigError::Sink {
-                number,
-                problem: "it has no kind".to_owned(),
-            })?;
+            let kind =
+                options.kind.ok_or(ConfigError::Sink { number, problem: SinkProblem::NoKind })?;
             // A queue goes by its name, so a name by position would pass to another receiver.
             let name = options.name.as_deref().unwrap_or(kind.name);
             let checked = if sinks.iter().any(|other| *other.spec.name == *name) {
-                Err(format!("another sink has the name {name:?}; give each a name of its own"))
+                Err(SinkProblem::SameName(name.to_owned()))
             } else {
                 options.check(kind, name, self.shape())
             };
@@ -77,11 +106,10 @@ impl Options {
     /// The releases and the sinks, if no variable that they need is missing.
     pub fn alerting(&self) -> Result<Alerting, ConfigError> {
         let ready = |(sink, number): (CheckedSink, _)| match &sink.missing_variables[..] {
-            [] => Ok(sink.spec),
-            missing => Err(ConfigError::Sink {
-                number,
-                problem: format!("it needs {} in the environment", missing.join(" and ")),
-            }),
+            [] => Ok(sink.spec.into()),
+            missing => {
+                Err(ConfigError::Sink { number, problem: SinkProblem::Unset(missing.to_vec()) })
+            }
         };
         let sinks =
             self.checked_sinks()?.into_iter().zip(1..).map(ready).collect::<Result<_, _>>()?;
@@ -89,18 +117,16 @@ impl Options {
     }
 
     pub fn scheduled_releases(&self) -> Result<Releases, ConfigError> {
-        Ok(self
-            .releases
-            .as_deref()
-            .map(|path| Releases::read(path, self.tz.as_ref()))
-            .transpose()?
-            .unwrap_or_default())
+        let read = self.releases.as_deref().map(|path| releases::read(path, self.tz.as_ref()));
+        Ok(Releases::new(read.transpose()?.unwrap_or_default()))
     }
 }
 
-fn all_among(key: &str, names: &[String], known: &[&str]) -> Result<(), String> {
+fn all_among(key: &'static str, names: &[String], known: &[&str]) -> Result<(), SinkProblem> {
     match names.iter().find(|name| !known.contains(&name.as_str())) {
-        Some(name) => Err(format!("{key} has {name:?}, which is not one of {}", known.join(", "))),
+        Some(name) => {
+            Err(SinkProblem::Unknown { key, found: name.clone(), known: known.join(", ") })
+        }
         None => Ok(()),
     }
 }
@@ -111,9 +137,9 @@ impl SinkOptions {
         kind: &'static SinkKind,
         name: &str,
         shape: Shape,
-    ) -> Result<CheckedSink, String> {
+    ) -> Result<CheckedSink, SinkProblem> {
         if name.is_empty() {
-            return Err("its name is empty".to_owned());
+            return Err(SinkProblem::NoName);
         }
         all_among("events", self.events.as_deref().unwrap_or_default(), &Event::STORED_KINDS)?;
         all_among("tests", &self.tests, &test_names().collect::<Vec<_>>())?;
@@ -124,7 +150,7 @@ impl SinkOptions {
             ("max_p_value", self.max_p_value, 1.0),
         ] {
             if figure.is_some_and(|figure| !(0.0..=most).contains(&figure)) {
-                return Err(format!("{key} is out of range"));
+                return Err(SinkProblem::Range(key));
             }
         }
         let rules = Rules {
@@ -155,30 +181,29 @@ impl SinkOptions {
         kind: &SinkKind,
         shape: Shape,
         environment: &mut Environment,
-    ) -> Result<Target, String> {
+    ) -> Result<Target, SinkProblem> {
         let scheme = if kind.name == "nats" { "nats" } else { "http" };
         let url = environment.url(self.url.as_deref(), self.url_env.as_deref(), scheme)?;
         match (kind.name, url, &self.path) {
             ("nats", Some(url), None) => {
-                let subject = Subject::new(Broker::new(&url)?, self.subject.as_deref(), shape)?;
-                Ok(Target::Nats(subject.into()))
+                let subject = Subject::new(Broker::new(&url)?, self.subject.as_deref(), shape);
+                let refusal = || SinkProblem::Subject(self.subject.clone().unwrap_or_default());
+                Ok(Target::Nats(subject.ok_or_else(refusal)?.into()))
             }
             (name, ..) if self.subject.is_some() && name != "nats" => {
-                Err(format!("a {name} sink has no subject"))
+                Err(SinkProblem::NeedlessSubject(name))
             }
             ("file", None, Some(path)) => Ok(Target::File(path.clone())),
-            ("file", ..) => Err("a file sink needs a path, and no url".to_owned()),
+            ("file", ..) => Err(SinkProblem::NoPath),
             (_, Some(url), None) => {
                 let token = self.token_env.as_deref().and_then(|name| environment.secret(&[name]));
                 let timeout = self
                     .timeout
                     .unwrap_or(TIMEOUT)
                     .clamp(Duration::from_millis(100), Duration::from_secs(600));
-                Endpoint::new(&url, token, timeout)
-                    .map(Target::Http)
-                    .ok_or_else(|| "its url does not start with http:// or https://".to_owned())
+                Endpoint::new(&url, token, timeout).map(Target::Http).ok_or(SinkProblem::NotHttp)
             }
-            (name, ..) => Err(format!("a {name} sink needs a url or url_env, and no path")),
+            (name, ..) => Err(SinkProblem::NoUrl(name)),
         }
     }
 }

@@ -21,5 +21,6 @@ mod series;
 pub(crate) mod tails;
 
 pub use alpha::{Alpha, AlphaError};
+pub use assessment::ready::assess;
 pub use outcome::{Decision, Outcome, Undecided};
 pub use series::{NonFiniteReturn, Series};

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::Alpha;
 
@@ -19,7 +19,7 @@ pub struct Outcome {
 }
 
 /// What a test does with its null hypothesis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Decision {
@@ -114,6 +114,26 @@ impl Decision {
 }
 
 impl Undecided {
+    /// The reason that prints as `words`.
+    pub(crate) fn of_words(words: &str) -> Option<Self> {
+        let mut counts = words.split(' ').filter_map(|word| word.parse().ok());
+        let (have, need) = counts.next().zip(counts.next()).unwrap_or_default();
+        let all = [
+            Self::TooFewReturns { have, need },
+            Self::TooFewDays { have, need },
+            Self::NoGrid,
+            Self::NoSecondSeries,
+            Self::Flat,
+            Self::Stale,
+            Self::ZeroReturns,
+            Self::Noise,
+            Self::NotPositive,
+            Self::TooFewJumps,
+            Self::OutOfRange,
+        ];
+        all.into_iter().find(|reason| reason.to_string() == words)
+    }
+
     /// A divisor, which has to be there and above zero.
     pub(crate) fn positive(self, value: impl Into<Option<f64>>) -> Result<f64, Self> {
         match value.into() {

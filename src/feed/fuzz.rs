@@ -2,8 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use super::Row;
 use super::file::{FileFeed, ReadOptions};
+use crate::universe::Row;
 
 /// A file is refused, or else each of its rows is passed on or counted as dropped; and the
 /// quick path reads it as the general reader does.

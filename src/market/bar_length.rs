@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
-use serde::Serialize;
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::{Nanos, SECOND};
 
@@ -55,6 +55,11 @@ impl BarLength {
         self.0 as Nanos * SECOND
     }
 
+    /// The shortest bar from this length on that prices `spacing` apart can make.
+    pub(crate) fn in_whole(self, spacing: Option<Self>) -> Self {
+        spacing.map_or(self, |spacing| Self(self.0.next_multiple_of(spacing.0)))
+    }
+
     /// How many bars of length `finer` make up this one, if they do so exactly.
     pub(crate) fn in_units_of(self, finer: Self) -> Option<u32> {
         self.0.is_multiple_of(finer.0).then_some(self.0 / finer.0)
@@ -75,6 +80,12 @@ impl FromStr for BarLength {
             .filter(|duration| duration.subsec_nanos() == 0)
             .and_then(|duration| Self::from_seconds(duration.as_secs().try_into().ok()?).ok())
             .ok_or_else(|| BarLengthError { found: text.to_owned() })
+    }
+}
+
+impl<'de> Deserialize<'de> for BarLength {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::from_seconds(u32::deserialize(deserializer)?).map_err(serde::de::Error::custom)
     }
 }
 

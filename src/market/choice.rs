@@ -16,6 +16,16 @@ pub(crate) struct CalendarChoice {
 }
 
 impl CalendarChoice {
+    /// This choice, and `fallback` for what it leaves open. The days and the hours go together.
+    pub fn or(self, fallback: Self) -> Self {
+        let closures = if self.closures.is_empty() { fallback.closures } else { self.closures };
+        if self.calendar.is_some() || self.hours.is_some() {
+            Self { closures, ..self }
+        } else {
+            Self { closures, zone: self.zone.or(fallback.zone), ..fallback }
+        }
+    }
+
     /// The calendar to use where `usual` would be the default.
     pub fn resolve(&self, usual: Calendar) -> Calendar {
         let named = self.calendar.clone().unwrap_or(usual);

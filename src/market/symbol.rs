@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use serde::Serialize;
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// The name of one price series: 1 to 128 bytes of any text. Cheap to clone.
 ///
@@ -36,6 +36,12 @@ impl FromStr for Symbol {
             1..=Self::LONGEST => Ok(Self(name.into())),
             bytes => Err(SymbolError { bytes }),
         }
+    }
+}
+
+impl<'de> Deserialize<'de> for Symbol {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
     }
 }
 

@@ -15,7 +15,7 @@ pub(crate) enum TickBody {
     Quote { bid: f64, ask: f64, venue: u32, eligible: bool },
 }
 
-/// What the tape says about a trade.
+/// What the venue says about a trade.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Standing {
@@ -50,6 +50,14 @@ impl Tick {
     /// The exchange's time of the tick.
     pub fn time(&self) -> Timestamp {
         self.time
+    }
+
+    /// A trade's price, or the middle of a quote that has both sides.
+    pub fn price(&self) -> Option<f64> {
+        match self.body {
+            TickBody::Trade { price, .. } => Some(price),
+            TickBody::Quote { bid, ask, .. } => (bid > 0.0 && ask > 0.0).then(|| bid.midpoint(ask)),
+        }
     }
 }
 

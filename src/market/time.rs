@@ -24,8 +24,8 @@ pub(crate) fn nanos(duration: Duration) -> Nanos {
 /// The years in which a session can lie. They leave room on both sides within `i64` nanoseconds.
 pub(crate) const YEARS: RangeInclusive<i16> = 1970..=2200;
 
-/// An instant, in nanoseconds since 1970-01-01T00:00:00Z.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+/// An instant, in nanoseconds since 1970-01-01T00:00:00Z. It serialises as that number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Timestamp(i64);
 
 impl Timestamp {

@@ -130,6 +130,10 @@ impl FeedMetrics {
         self.faults[fault as usize].inc();
     }
 
+    pub fn add_dropped(&self, dropped: &Dropped) {
+        self.dropped_since(&Dropped::default(), dropped);
+    }
+
     /// Counts what has been dropped since `before`.
     pub fn dropped_since(&self, before: &Dropped, now: &Dropped) {
         for (reason, counter) in &self.monitor_drops {

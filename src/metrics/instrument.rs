@@ -1,15 +1,15 @@
 //! The metrics of each instrument.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use prometheus::{GaugeVec, IntCounter, IntCounterVec, IntGaugeVec};
-use serde_json::Value;
 
 use super::{FeedMetrics, Maker, Metrics};
 use crate::clean::Dropped;
-use crate::event::{Event, Move, Verdict};
+use crate::detect::Decision;
+use crate::event::{Day, Event, Move, Verdict};
 use crate::lock;
-use crate::market::{Calendar, Symbol};
+use crate::market::Symbol;
 use crate::monitor::{Bar, Snapshot};
 
 /// The label under which the counters put instruments beyond the limit.
@@ -30,15 +30,24 @@ pub(super) struct InstrumentFamilies {
     rejected: GaugeVec,
 }
 
-pub(super) struct Watched {
+#[derive(Default)]
+pub(super) struct WatchList {
+    instruments: HashMap<Symbol, Watched>,
+    with_series: usize,
+}
+
+struct Watched {
     has_series: bool,
     feed: FeedMetrics,
-    sessions_a_year: f64,
     /// As of the last snapshot.
     passed: u64,
     dropped: Dropped,
     /// The test and the bar of each series of its days.
-    tests: BTreeSet<(String, String)>,
+    tests: BTreeSet<(&'static str, String)>,
+}
+
+fn start_counting(counters: &IntCounterVec, labels: &[&str]) {
+    counters.with_label_values(labels).inc_by(0);
 }
 
 /// A figure that is undefined has no series.
@@ -103,64 +112,62 @@ impl InstrumentFamilies {
                 by_test,
             ),
         };
-        families.start_counting(OTHER);
+        families.each_counter(OTHER, start_counting);
         families
     }
 
-    fn start_counting(&self, symbol: &str) {
+    fn each_counter(&self, symbol: &str, act: impl Fn(&IntCounterVec, &[&str])) {
         for (counters, values) in [
             (&self.jumps, ["up", "down"]),
             (&self.bursts, ["up", "down"]),
             (&self.flags, ["abd", "lm"]),
         ] {
-            values.iter().for_each(|value| counters.with_label_values(&[symbol, value]).inc_by(0));
+            values.iter().for_each(|value| act(counters, &[symbol, value]));
         }
     }
 }
 
 impl Metrics {
-    pub fn watch(&self, symbol: &Symbol, feed: &FeedMetrics, calendar: &Calendar) {
-        let mut watched = lock(&self.watched);
+    pub fn watch(&self, symbol: &Symbol, feed: FeedMetrics) {
+        let WatchList { instruments, with_series } = &mut *lock(&self.watched);
+        let known = instruments.remove(symbol);
         let has_series =
-            watched.get(symbol).map_or(watched.len() < self.most_symbols, |known| known.has_series);
-        if has_series {
-            self.instruments.start_counting(symbol.as_str());
+            known.as_ref().map_or(*with_series < self.most_symbols, |it| it.has_series);
+        if has_series && known.is_none() {
+            *with_series += 1;
+            self.instruments.each_counter(symbol.as_str(), start_counting);
         }
-        let (feed, sessions_a_year) = (feed.clone(), calendar.sessions_a_year());
-        watched.insert(
-            symbol.clone(),
-            Watched {
-                has_series,
-                feed,
-                sessions_a_year,
-                passed: 0,
-                dropped: Dropped::default(),
-                tests: BTreeSet::new(),
-            },
-        );
+        let tests = known.map(|known| known.tests).unwrap_or_default();
+        let watched = Watched { has_series, feed, passed: 0, dropped: Dropped::default(), tests };
+        instruments.insert(symbol.clone(), watched);
     }
 
-    /// Its counters stay, since they are still true.
-    pub fn clear_gauges(&self, symbol: &Symbol) {
-        let tests =
-            lock(&self.watched).get_mut(symbol).map(|known| std::mem::take(&mut known.tests));
-        let Some(symbol) = self.label(symbol) else { return };
-        let InstrumentFamilies {
-            price, bar_sigmas, volatility, verdict, p_value, rejected, ..
-        } = &self.instruments;
-        [price, bar_sigmas].iter().for_each(|gauges| set(gauges, &[symbol], None));
-        ESTIMATORS.iter().for_each(|estimator| set(volatility, &[symbol, estimator], None));
+    /// Its counters are still true, so they stay unless it has gone `for_good`.
+    pub fn unwatch(&self, symbol: &Symbol, for_good: bool) {
+        let WatchList { instruments, with_series } = &mut *lock(&self.watched);
+        let Some(known) = instruments.remove(symbol).filter(|it| it.has_series) else { return };
+        let (name, series) = (symbol.as_str(), &self.instruments);
+        [&series.price, &series.bar_sigmas].iter().for_each(|gauges| set(gauges, &[name], None));
+        ESTIMATORS.iter().for_each(|estimator| set(&series.volatility, &[name, estimator], None));
         Verdict::ALL
             .iter()
-            .for_each(|known| _ = verdict.remove_label_values(&[symbol, known.name()]));
-        for (test, bar) in tests.iter().flatten() {
-            [p_value, rejected].iter().for_each(|gauges| set(gauges, &[symbol, test, bar], None));
+            .for_each(|it| _ = series.verdict.remove_label_values(&[name, it.name()]));
+        for (test, bar) in &known.tests {
+            [&series.p_value, &series.rejected]
+                .iter()
+                .for_each(|it| set(it, &[name, test, bar], None));
+        }
+        if for_good {
+            *with_series -= 1;
+            series.each_counter(name, |counters, labels| _ = counters.remove_label_values(labels));
+        } else {
+            instruments.insert(symbol.clone(), known);
         }
     }
 
     pub fn on_snapshot(&self, snapshot: &Snapshot) {
         let mut watched = lock(&self.watched);
-        let Some(known) = watched.get_mut(&snapshot.symbol) else { return };
+        let Some(known) = watched.instruments.get_mut(&snapshot.symbol) else { return };
         known.feed.ticks.inc_by(
             snapshot.passed.saturating_sub(std::mem::replace(&mut known.passed, snapshot.passed)),
         );
@@ -169,21 +176,10 @@ impl Metrics {
             &snapshot.dropped,
         );
         if known.has_series {
-            let (symbol, rolling) = (snapshot.symbol.as_str(), snapshot.variance);
+            let symbol = snapshot.symbol.as_str();
             set(&self.instruments.price, &[symbol], snapshot.last.map(|(_, price)| price));
-            let variances = [
-                rolling.realized,
-                rolling.bipower,
-                rolling.threshold,
-                rolling.preaveraged,
-                rolling.local,
-            ];
-            for (estimator, variance) in ESTIMATORS.into_iter().zip(variances) {
-                set(
-                    &self.instruments.volatility,
-                    &[symbol, estimator],
-                    variance.map(|variance| (variance * known.sessions_a_year).sqrt()),
-                );
+            for (estimator, volatility) in ESTIMATORS.into_iter().zip(snapshot.volatilities) {
+                set(&self.instruments.volatility, &[symbol, estimator], volatility);
             }
         }
     }
@@ -209,31 +205,26 @@ impl Metrics {
         }
     }
 
-    /// Takes a `day` event as JSON, which is how the store gives back the latest one at a restart.
-    pub fn on_day(&self, symbol: &Symbol, day: &Value) {
+    pub fn on_day(&self, day: &Day) {
         let mut watched = lock(&self.watched);
-        let Some(known) = watched.get_mut(symbol).filter(|known| known.has_series) else { return };
-        let symbol = symbol.as_str();
-        for verdict in Verdict::ALL.map(Verdict::name) {
-            self.instruments
+        let Some(known) = watched.instruments.get_mut(&day.symbol).filter(|it| it.has_series)
+        else {
+            return;
+        };
+        let (symbol, series) = (day.symbol.as_str(), &self.instruments);
+        for verdict in Verdict::ALL {
+            series
                 .verdict
-                .with_label_values(&[symbol, verdict])
-                .set((day["verdict"] == verdict).into());
+                .with_label_values(&[symbol, verdict.name()])
+                .set((day.verdict == verdict).into());
         }
-        for test in day["tests"].as_array().into_iter().flatten() {
-            let labels = [
-                symbol,
-                test["test"].as_str().unwrap_or_default(),
-                &test["bar_seconds"].to_string(),
-            ];
-            known.tests.insert((labels[1].to_owned(), labels[2].to_owned()));
-            let p_value = test["p_value"].as_f64().filter(|_| test["decision"] != "undecided");
-            set(&self.instruments.p_value, &labels, p_value);
-            set(
-                &self.instruments.rejected,
-                &labels,
-                p_value.map(|_| (test["decision"] == "reject").into()),
-            );
+        for test in &day.assessment.tests {
+            let bar = test.bar.seconds().to_string();
+            let p_value = test.p_value.filter(|_| test.decision != Decision::Undecided);
+            let rejected = p_value.map(|_| (test.decision == Decision::Reject).into());
+            set(&series.p_value, &[symbol, test.test, &bar], p_value);
+            set(&series.rejected, &[symbol, test.test, &bar], rejected);
+            known.tests.insert((test.test, bar));
         }
     }
 
@@ -254,6 +245,7 @@ impl Metrics {
 
     fn label<'a>(&self, symbol: &'a Symbol) -> Option<&'a str> {
         lock(&self.watched)
+            .instruments
             .get(symbol)
             .is_some_and(|known| known.has_series)
             .then(|| symbol.as_str())

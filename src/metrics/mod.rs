@@ -6,7 +6,6 @@ mod instrument;
 mod latency;
 mod sink;
 
-use std::collections::HashMap;
 use std::sync::Mutex;
 
 use prometheus::core::Collector;
@@ -17,9 +16,8 @@ pub use feed::{Fault, FeedDrop, FeedMetrics};
 pub use latency::LatencyRecorder;
 pub use sink::{Delivery, SinkMetrics};
 
-use crate::market::Symbol;
 use feed::FeedFamilies;
-use instrument::{InstrumentFamilies, Watched};
+use instrument::{InstrumentFamilies, WatchList};
 use latency::Latency;
 use sink::SinkFamilies;
 
@@ -28,7 +26,7 @@ pub struct Metrics {
     feeds: FeedFamilies,
     sinks: SinkFamilies,
     instruments: InstrumentFamilies,
-    watched: Mutex<HashMap<Symbol, Watched>>,
+    watched: Mutex<WatchList>,
     /// Instruments beyond so many have no series of their own.
     most_symbols: usize,
     queue_depth: IntGaugeVec,

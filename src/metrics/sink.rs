@@ -53,8 +53,4 @@ impl SinkMetrics {
     pub fn count(&self, result: Delivery, alerts: usize) {
         self.deliveries[result as usize].inc_by(alerts as u64);
     }
-
-    pub fn parked(&self) -> u64 {
-        self.deliveries[Delivery::Parked as usize].get()
-    }
 }

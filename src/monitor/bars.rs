@@ -5,13 +5,13 @@
 
 use std::sync::Arc;
 
+use super::classifier::{BarClassifier, Kind};
 use super::day::{ClosedDay, Tally};
+use super::day_prices::{DayPrices, Print};
 use super::journal::{Entry, Journal};
-use super::judge::{Judge, Kind};
 use super::reporter::{BarSoFar, Reporter};
 use super::rolling::Rolling;
 use super::settings::Plan;
-use super::tape::{Print, Tape};
 use super::{Output, log_return};
 use crate::event::{GapCause, RollingVariance};
 use crate::market::{Period, Session, Symbol, Timestamp};
@@ -29,10 +29,12 @@ pub(super) struct Bars {
     ticks: u64,
     /// Set while the move to the next price is no return.
     gap: Option<GapCause>,
+    /// Whether what is open was reported at the end of a file, and has had no price since.
+    is_told: bool,
     step: Option<Step>,
     bar: Option<OpenBar>,
     day: Option<OpenDay>,
-    judge: Judge,
+    classifier: BarClassifier,
     rolling: Rolling,
     reporter: Reporter,
     pub journal: Journal,
@@ -64,7 +66,7 @@ struct OpenDay {
     step: u32,
     bar: u32,
     ticks_before: u64,
-    tape: Tape,
+    prices: DayPrices,
     tally: Tally,
 }
 
@@ -76,10 +78,11 @@ impl Bars {
             last: Print { time: Timestamp::MIN, price: 0.0 },
             ticks: 0,
             gap: None,
+            is_told: false,
             step: None,
             bar: None,
             day: None,
-            judge: Judge::new(&plan),
+            classifier: BarClassifier::new(&plan),
             rolling: Rolling::new(&plan),
             reporter: Reporter::new(symbol, Arc::clone(&plan)),
             journal: Journal::default(),
@@ -116,9 +119,15 @@ impl Bars {
         self.journal.price(self.last, self.ticks);
     }
 
+    pub fn note_end(&mut self) {
+        self.note_last_price();
+        self.journal.push(Entry::Ended);
+        (self.is_told, self.quiet_until) = (true, Timestamp::MIN);
+    }
+
     /// Whether the calibrated detector can judge, and whether LM can.
     pub fn warmth(&self) -> [bool; 2] {
-        [self.judge.sigma().is_some(), self.judge.textbook_is_warm()]
+        [self.classifier.sigma().is_some(), self.classifier.textbook_is_warm()]
     }
 
     /// The last price, unless a gap has followed it.
@@ -129,7 +138,7 @@ impl Bars {
     /// The open bar's return so far, and the least that could be a jump.
     pub fn open_move(&self) -> Option<(f64, f64)> {
         let log_return = self.bar.as_ref().map_or(0.0, |bar| log_return(bar.from, self.last.price));
-        Some((log_return, self.plan.least_sigmas * self.judge.sigma()?))
+        Some((log_return, self.plan.least_sigmas * self.classifier.sigma()?))
             .filter(|_| self.price().is_some())
     }
 
@@ -162,9 +171,10 @@ impl Bars {
 
     /// Closes the step, the bar and the day, as far as they ended before `now`.
     pub fn close_before(&mut self, now: Timestamp, out: &mut Vec<Output>) {
+        let known = out.len();
         if let Some(step) = self.step.take_if(|step| step.end < now) {
             let step_return = log_return(step.from, self.last.price);
-            self.judge.push_step(step_return);
+            self.classifier.push_step(step_return);
             self.rolling.push_step(step_return);
         }
         if let Some(bar) = self.bar.take_if(|bar| bar.end < now) {
@@ -173,6 +183,9 @@ impl Bars {
         if let Some(day) = self.day.take_if(|day| day.session.close() < now) {
             self.close_day(day, out);
         }
+        if self.is_told {
+            out.extract_if(known.., |output| matches!(output, Output::Event(_))).for_each(drop);
+        }
     }
 
     /// Opens the step of `next`, and its bar and day if they are new.
@@ -180,6 +193,7 @@ impl Bars {
     fn move_on_to(&mut self, next: Print, out: &mut Vec<Output>) {
         self.note_last_price();
         self.close_before(next.time, out);
+        self.is_told = false;
         if self.is_silence_until(next.time) {
             self.gap.get_or_insert(GapCause::Silence);
         }
@@ -190,7 +204,7 @@ impl Bars {
         }
         let mut day = match self.day.take() {
             Some(mut day) => {
-                day.tape.record(&day.period, self.last);
+                day.prices.record(&day.period, self.last);
                 day
             }
             None => self.open_day(next.time, is_resumed),
@@ -203,7 +217,7 @@ impl Bars {
         let step = day.period.bar_at(next.time, self.plan.step_length());
         let bar = step.div_ceil(self.plan.steps);
         if is_resumed {
-            day.tape.resume(&day.period, next);
+            day.prices.resume(&day.period, next);
             self.journal.price(next, self.ticks + 1);
         } else {
             self.fill(&mut day, step - 1, bar - 1, out);
@@ -215,12 +229,12 @@ impl Bars {
             let end = day.period.bar_end(bar, self.plan.settings.bar.nanos());
             let bar =
                 self.bar.get_or_insert(OpenBar { end, from, price_before: from, warned_at: None });
-            let reach = self.judge.quiet_move().filter(|_| bar.warned_at.is_none());
+            let reach = self.classifier.quiet_move().filter(|_| bar.warned_at.is_none());
             // Both bounds lie just inside exp(±reach), and cost no exponential.
             self.bounds = reach
                 .map_or(UNBOUNDED, |reach| (bar.from / (1.0 + reach), bar.from * (1.0 + reach)));
         }
-        self.quiet_until = step_end.min(day.tape.slot_end(&day.period, next.time));
+        self.quiet_until = step_end.min(day.prices.slot_end(&day.period, next.time));
         self.day = Some(day);
     }
 
@@ -231,7 +245,7 @@ impl Bars {
     /// Reports the move across a gap, and takes it out of a step or bar that is still open.
     fn leap(&mut self, cause: GapCause, next: Print, out: &mut Vec<Output>) {
         let bars = next.time.since(self.last.time) as f64 / self.plan.settings.bar.nanos() as f64;
-        out.push(self.reporter.gap(cause, self.last, next, self.judge.sigma_over(bars)));
+        out.push(self.reporter.gap(cause, self.last, next, self.classifier.sigma_over(bars)));
         let open = self
             .step
             .iter_mut()
@@ -246,16 +260,16 @@ impl Bars {
         let session = calendar.session_at(time).expect("accepted prices lie in a session");
         let period = session.period_at(time).expect("the session was found by this time");
         self.journal.date = Some(session.date());
-        let mut tape = Tape::new(self.plan.resolution);
+        let mut prices = DayPrices::new(self.plan.resolution);
         if is_resumed {
-            self.judge.open_session(
+            self.classifier.open_session(
                 &self.plan,
                 if calendar.is_continuous() { time } else { session.open() },
             );
             self.rolling = Rolling::new(&self.plan);
         } else {
-            self.judge.carry_over();
-            tape.resume(&period, Print { time: session.open(), price: self.last.price });
+            self.classifier.carry_over();
+            prices.resume(&period, Print { time: session.open(), price: self.last.price });
         }
         OpenDay {
             session,
@@ -263,7 +277,7 @@ impl Bars {
             step: 0,
             bar: 0,
             ticks_before: self.ticks,
-            tape,
+            prices,
             tally: Tally::default(),
         }
     }
@@ -271,7 +285,7 @@ impl Bars {
     /// Closes the steps and bars without a tick, up to and including those of these numbers.
     fn fill(&mut self, day: &mut OpenDay, step: u32, bar: u32, out: &mut Vec<Output>) {
         let steps = step.saturating_sub(day.step);
-        self.judge.skip_steps(steps);
+        self.classifier.skip_steps(steps);
         self.rolling.skip_steps(steps);
         for empty in day.bar + 1..=bar {
             if self.plan.settings.reports_bars {
@@ -280,10 +294,10 @@ impl Bars {
                     end,
                     self.last.price,
                     None,
-                    [self.judge.sigma(), self.rolling.local()],
+                    [self.classifier.sigma(), self.rolling.local()],
                 ));
             }
-            self.judge.skip_bar();
+            self.classifier.skip_bar();
             self.rolling.push_bar(0.0);
         }
     }
@@ -293,7 +307,7 @@ impl Bars {
         let (Some(step), Some(bar)) = (&self.step, &mut self.bar) else { return };
         let so_far = bar.so_far(self.last.price);
         if let Some(reading) =
-            self.judge.warning(log_return(step.from, self.last.price), so_far.log_return)
+            self.classifier.warning(log_return(step.from, self.last.price), so_far.log_return)
         {
             bar.warned_at = Some(self.last.time);
             self.bounds = UNBOUNDED;
@@ -309,10 +323,10 @@ impl Bars {
                 bar.end,
                 self.last.price,
                 Some(closed.log_return),
-                [self.judge.sigma(), self.rolling.local()],
+                [self.classifier.sigma(), self.rolling.local()],
             ));
         }
-        let finding = self.judge.close_bar(bar.end, closed.log_return);
+        let finding = self.classifier.close_bar(bar.end, closed.log_return);
         self.rolling.push_bar(closed.log_return);
         let is_confirmed = finding.as_ref().is_some_and(|finding| finding.kind != Kind::Flag);
         if let Some(warned_at) = bar.warned_at.filter(|_| !is_confirmed) {
@@ -325,21 +339,22 @@ impl Bars {
     }
 
     fn close_day(&mut self, mut day: OpenDay, out: &mut Vec<Output>) {
-        day.tape.record(&day.period, self.last);
+        day.prices.record(&day.period, self.last);
         let close = day.session.close();
         if !self.plan.settings.calendar.is_continuous() {
             self.interrupt(GapCause::Night);
         } else if self.gap.is_none() && !self.is_silence_until(close) {
             let step = day.period.bar_at(close, self.plan.step_length());
             self.fill(&mut day, step, step.div_ceil(self.plan.steps), out);
-            day.tape.extend_to(&day.period, close);
+            day.prices.extend_to(&day.period, close);
         }
         out.push(Output::Day(Box::new(ClosedDay {
             symbol: self.reporter.symbol.clone(),
             session: day.session,
             ticks: self.ticks - day.ticks_before,
-            tape: day.tape,
+            prices: day.prices,
             tally: day.tally,
+            is_told: self.is_told,
             plan: Arc::clone(&self.plan),
         })));
     }

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use super::judge::Kind;
+use super::classifier::Kind;
+use super::day_prices::DayPrices;
+use super::history::{History, StoredPast};
 use super::settings::Plan;
-use super::tape::Tape;
 use crate::detect::assessment::{Assessment, Grid, Past, SIGNATURE_BARS};
 use crate::detect::{Decision, Outcome, Series, Undecided, daily, long_span};
 use crate::estimate::finite;
@@ -34,51 +35,11 @@ pub struct ClosedDay {
     pub(super) symbol: Symbol,
     pub(super) session: Session,
     pub(super) ticks: u64,
-    pub(super) tape: Tape,
+    pub(super) prices: DayPrices,
     pub(super) tally: Tally,
+    /// Whether an earlier run has reported it with the same prices.
+    pub(crate) is_told: bool,
     pub(super) plan: Arc<Plan>,
-}
-
-/// What one instrument's earlier days leave for judging the next: up to 250 days of five-minute
-/// returns, and the windows of the daily LM test.
-#[derive(Clone, Debug, Default)]
-pub struct History(Option<Past>);
-
-/// What a store keeps of a day for judging later ones.
-#[derive(Debug)]
-pub(crate) struct DayRecord {
-    pub close: Timestamp,
-    /// Whether the long-span tests use it.
-    pub is_usable: bool,
-    /// The returns on each grid of the signature.
-    pub grids: Vec<(BarLength, Vec<f64>)>,
-    /// The latest days whose journal is still needed.
-    pub days_to_restore: usize,
-}
-
-impl DayRecord {
-    /// Its five-minute returns, if the long-span tests use it.
-    pub fn usable(&self) -> Option<&[f64]> {
-        let grid =
-            self.grids.iter().find(|(bar, _)| self.is_usable && *bar == BarLength::FIVE_MINUTES);
-        grid.map(|(_, returns)| &returns[..])
-    }
-}
-
-/// A [`History`] as a store gives it back, oldest first.
-#[derive(Debug, Default)]
-pub(crate) struct StoredPast {
-    /// The five-minute returns of the latest usable days.
-    pub usable: Vec<Vec<f64>>,
-    pub skipped: usize,
-    /// The grids of the latest days.
-    pub recent: Vec<(BarLength, Vec<f64>)>,
-}
-
-impl StoredPast {
-    pub const USABLE_DAYS: usize = crate::detect::long_span::WINDOW_DAYS;
-    /// They fill LM's window on the longest bars of the signature, half days among them or not.
-    pub const RECENT_DAYS: usize = 10;
 }
 
 /// The findings of a day's bars.
@@ -125,36 +86,22 @@ impl ClosedDay {
 
     /// Runs every daily and long-span test, and adds the day to `history`.
     ///
-    /// Judge each of an instrument's days once, in order, with that instrument's own history.
+    /// BarClassifier each of an instrument's days once, in order, with that instrument's own history.
     pub fn judge(&self, history: &mut History) -> Day {
-        self.assess(history.0.get_or_insert_with(|| self.empty_past()), &self.grids())
+        self.judge_and_record(history).0
     }
 
-    /// As [`judge`](Self::judge), for a history that is kept in a store.
-    pub(crate) fn judge_after(&self, stored: StoredPast) -> (Day, DayRecord) {
-        let mut past = self.empty_past();
-        stored
-            .usable
-            .into_iter()
-            .for_each(|day| past.history.push(&Series::from_bars(day, Vec::new(), 0)));
-        (0..stored.skipped).for_each(|_| past.history.skip());
-        stored.recent.iter().for_each(|(bar, returns)| past.tail(*bar).extend(returns));
-
-        let (skipped, grids) = (past.history.skipped_days(), self.grids());
-        let day = self.assess(&mut past, &grids);
-        let kept = grids.iter().filter(|grid| SIGNATURE_BARS.contains(&grid.bar));
-        let record = DayRecord {
-            close: self.session.close(),
-            is_usable: past.history.skipped_days() == skipped,
-            grids: kept.map(|grid| (grid.bar, grid.series.returns().to_vec())).collect(),
-            days_to_restore: self.plan.settings.days_to_restore(),
-        };
-        (day, record)
+    /// Also gives what the day adds to a stored past.
+    pub(crate) fn judge_and_record(&self, history: &mut History) -> (Day, StoredPast) {
+        let (past, grids) = (history.past(&self.plan.settings.calendar), self.grids());
+        let skipped_before = past.history.skipped_days();
+        let day = self.assess(past, &grids);
+        (day, StoredPast::of_day(&grids, past.history.skipped_days() == skipped_before))
     }
 
-    fn empty_past(&self) -> Past {
-        let bars = self.plan.settings.calendar.regular_bars(BarLength::FIVE_MINUTES);
-        Past::new(BarLength::FIVE_MINUTES, long_span::History::new(bars))
+    /// The latest days whose prices are still needed.
+    pub(crate) fn days_kept(&self) -> usize {
+        self.plan.days_kept()
     }
 
     fn assess(&self, past: &mut Past, grids: &[Grid]) -> Day {
@@ -163,7 +110,7 @@ impl ClosedDay {
         let before =
             WATCHED_TESTS.map(|(name, test)| (name, test(&past.history).decision(settings.alpha)));
         let assessment =
-            past.assess(grids, self.tape.longest_silence() < HOLE, &id, settings.alpha);
+            past.assess(grids, self.prices.longest_silence() < HOLE, &id, settings.alpha);
         let (verdict, reason) = self.verdict();
 
         let series = |bar| grids.iter().find(|grid| grid.bar == bar).map(|grid| &grid.series);
@@ -180,8 +127,8 @@ impl ClosedDay {
             symbol: self.symbol.clone(),
             date: self.date(),
             ticks: self.ticks,
-            open: self.tape.open().expect("a price opened the day"),
-            close: self.tape.close().expect("a price opened the day"),
+            open: self.prices.open().expect("a price opened the day"),
+            close: self.prices.close().expect("a price opened the day"),
             coverage: self.coverage(),
             verdict,
             reason,
@@ -231,7 +178,11 @@ impl ClosedDay {
             Some(Grid {
                 reports_measures: is_classic || own.contains(&bar),
                 reports_classic_tests: is_classic,
-                ..Grid::unreported(bar, self.tape.series(bar)?, settings.calendar.regular_bars(bar))
+                ..Grid::unreported(
+                    bar,
+                    self.prices.series(bar)?,
+                    settings.calendar.regular_bars(bar),
+                )
             })
         };
         bars.into_iter().filter_map(grid).collect()
@@ -245,7 +196,7 @@ impl ClosedDay {
             return (Verdict::Jump, format!("{jumps} bar{} jumped", plural(jumps)));
         }
         let medrv = |bar| {
-            self.tape.series(bar).map_or(Undecided::NoGrid.into(), |series| daily::medrv(&series))
+            self.prices.series(bar).map_or(Undecided::NoGrid.into(), |series| daily::medrv(&series))
         };
         let level = self.plan.settings.alpha.share(MEDRV_SHARES);
         let rejects = |outcome: Outcome| outcome.decision(level) == Decision::Reject;
@@ -269,6 +220,6 @@ impl ClosedDay {
     }
 
     pub(crate) fn coverage(&self) -> f64 {
-        self.tape.covered() as f64 / self.session.length() as f64
+        self.prices.covered() as f64 / self.session.length() as f64
     }
 }

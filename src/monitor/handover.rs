@@ -7,14 +7,14 @@ use crate::clean::{PrintFilter, QuoteBook};
 use crate::event::GapCause;
 use crate::market::{Quote, Timestamp};
 
-/// The state of cleaning. It is stored, so its fields stay as they are; times are nanoseconds.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// The state of cleaning. It is stored, so its fields stay as they are.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Handover {
     /// The clock, the newest tick, and when trading stops.
-    times: [i64; 3],
+    times: [Timestamp; 3],
     /// The print filter's last price, scale and gain, and the ticks that it holds.
     filter: (Option<f64>, f64, f64),
-    held: Vec<(i64, f64)>,
+    held: Vec<(Timestamp, f64)>,
     /// Each venue's bid and ask.
     quotes: Vec<(u32, f64, f64)>,
     usual_spread: Option<f64>,
@@ -24,9 +24,9 @@ impl Monitor {
     pub(crate) fn handover(&self) -> Handover {
         let PrintFilter { last, scale, gain, ref held } = self.filter;
         Handover {
-            times: [self.now, self.newest_tick, self.stops_at].map(Timestamp::as_nanos),
+            times: [self.now, self.newest_tick, self.stops_at],
             filter: (last, scale, gain),
-            held: held.iter().map(|&(time, price)| (time.as_nanos(), price)).collect(),
+            held: held.clone(),
             quotes: self
                 .book
                 .standing
@@ -40,15 +40,14 @@ impl Monitor {
     /// After [`restore`](Self::restore) with the journal up to the same moment.
     pub(crate) fn take_over(&mut self, handover: &Handover) {
         let (last, scale, gain) = handover.filter;
-        let held = handover
-            .held
-            .iter()
-            .map(|&(time, price)| (Timestamp::from_nanos(time), price))
-            .collect();
         let standing =
             handover.quotes.iter().map(|&(venue, bid, ask)| Quote { venue, bid, ask }).collect();
-        [self.now, self.newest_tick, self.stops_at] = handover.times.map(Timestamp::from_nanos);
-        self.filter = PrintFilter { last, scale, gain, held };
+        [self.now, self.newest_tick, self.stops_at] = handover.times;
+        self.filter = PrintFilter { last, scale, gain, held: handover.held.clone() };
+        // Bars may follow ticks, and would neither confirm what is held nor keep the filter's price.
+        if !self.plan.filters_prints {
+            self.filter.reset(&mut self.dropped);
+        }
         self.book = QuoteBook { standing, usual_spread: handover.usual_spread };
     }
 

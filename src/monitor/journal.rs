@@ -1,23 +1,25 @@
 //! The prices that rebuild a monitor: what is stored, so that its private state stays free to change.
 
 use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
 
-use super::tape::Print;
+use super::day_prices::Print;
 use crate::event::GapCause;
 use crate::market::Timestamp;
 
 /// Something that happened to the bars. Fed back in order, the entries give the same state.
-#[derive(Clone, Copy, Debug, PartialEq)]
+///
+/// Recordings store them by name, and checkpoints by the order of the variants.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Entry {
     /// A price that some grid, or a warning, depends on, and the ticks since the last such.
-    Price {
-        time: Timestamp,
-        price: f64,
-        ticks: u32,
-    },
+    Price(Timestamp, f64, u32),
     Gap(GapCause),
     /// Whatever ended before this time was closed.
     Clock(Timestamp),
+    /// A file ended, and whatever was open was reported as far as it had got.
+    Ended,
 }
 
 /// Entries of one trading date.
@@ -29,7 +31,8 @@ pub(crate) struct Page {
 
 #[derive(Debug, Default)]
 pub(super) struct Journal {
-    pub is_kept: bool,
+    /// Older pages go if nobody takes them. With 0, nothing is noted.
+    pub days_kept: usize,
     /// That of the latest day to open.
     pub date: Option<Date>,
     noted_ticks: u64,
@@ -40,21 +43,20 @@ impl Journal {
     /// Notes `print` as accepted tick number `ticks`, unless that was done.
     #[inline]
     pub fn price(&mut self, print: Print, ticks: u64) {
-        if self.is_kept && ticks > self.noted_ticks {
+        if self.days_kept > 0 && ticks > self.noted_ticks {
             let since = ticks - std::mem::replace(&mut self.noted_ticks, ticks);
-            self.push(Entry::Price {
-                time: print.time,
-                price: print.price,
-                ticks: since.try_into().unwrap_or(u32::MAX),
-            });
+            self.push(Entry::Price(print.time, print.price, since.try_into().unwrap_or(u32::MAX)));
         }
     }
 
     pub fn push(&mut self, entry: Entry) {
-        let Some(date) = self.date.filter(|_| self.is_kept) else { return };
+        let Some(date) = self.date.filter(|_| self.days_kept > 0) else { return };
         match self.pages.last_mut() {
             Some(page) if page.date == date => page.entries.push(entry),
-            _ => self.pages.push(Page { date, entries: vec![entry] }),
+            _ => {
+                self.pages.drain(..self.pages.len().saturating_sub(self.days_kept));
+                self.pages.push(Page { date, entries: vec![entry] });
+            }
         }
     }
 

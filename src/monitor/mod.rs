@@ -29,26 +29,30 @@
 //! ```
 
 mod bars;
+mod classifier;
 mod day;
+mod day_prices;
 mod handover;
+mod history;
 mod journal;
-mod judge;
 mod reporter;
 mod resume;
 mod rolling;
 mod settings;
-mod tape;
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-pub use day::{ClosedDay, History};
+pub use day::ClosedDay;
+pub use history::History;
 pub use settings::{Settings, SettingsError};
 
-pub(crate) use day::{DayRecord, LEAST_COVERAGE, StoredPast};
+pub(crate) use day::LEAST_COVERAGE;
 pub(crate) use handover::Handover;
+pub(crate) use history::StoredPast;
 pub(crate) use journal::{Entry, Page};
 pub(crate) use resume::Snapshot;
+pub(crate) use settings::Plan;
 
 pub use crate::clean::{Cleaning, DropReason, Dropped};
 use crate::clean::{PrintFilter, QuoteBook};
@@ -59,7 +63,6 @@ use crate::market::{
     Timestamp,
 };
 use bars::Bars;
-use settings::Plan;
 
 /// Wide enough for any market, and narrow enough that no ratio of prices overflows.
 const PRICES: RangeInclusive<f64> = 1e-50..=1e50;
@@ -128,8 +131,11 @@ impl Monitor {
     /// # Errors
     /// If the settings are out of range or do not go together.
     pub fn new(symbol: Symbol, settings: &Settings) -> Result<Self, SettingsError> {
-        let plan = Arc::new(Plan::new(settings)?);
-        Ok(Self {
+        Ok(Self::with_plan(symbol, Plan::new(settings)?))
+    }
+
+    pub(crate) fn with_plan(symbol: Symbol, plan: Arc<Plan>) -> Self {
+        Self {
             periods: PeriodFinder::default(),
             now: Timestamp::MIN,
             newest_tick: Timestamp::MIN,
@@ -140,7 +146,7 @@ impl Monitor {
             dropped: Dropped::default(),
             restored_ticks: 0,
             plan,
-        })
+        }
     }
 
     /// Takes the next tick, and says why if it is dropped at once.
@@ -174,7 +180,8 @@ impl Monitor {
     pub fn finish(&mut self, out: &mut Vec<Output>) {
         // The end of one file is not stored as a gap: the next may go on from there.
         self.bars.note_last_price();
-        self.bars.journal.is_kept = false;
+        self.bars.journal.push(Entry::Ended);
+        self.bars.journal.days_kept = 0;
         self.on_gap(GapCause::Outage, out);
         self.bars.close_before(Timestamp::MAX, out);
     }

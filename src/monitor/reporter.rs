@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::judge::{Finding, Kind};
+use super::classifier::{Finding, Kind};
+use super::day_prices::Print;
 use super::settings::Plan;
-use super::tape::Print;
 use super::{Bar, BarContext, Output, log_return};
 use crate::detect::intraday::Reading;
 use crate::event::{self, Event, Gap, GapCause, Move, Retraction, RollingVariance, Warning};

@@ -1,8 +1,7 @@
-//! What the daemon needs of a monitor beyond its events: to store it, restore it and show it.
+//! What a universe needs of a monitor beyond its events: to store it, restore it and show it.
 
 use super::journal::{Entry, Page};
-use super::{DropReason, Dropped, Monitor, Output, PRICES, Settings};
-use crate::detect::intraday::LeeMykland;
+use super::{DropReason, Dropped, Monitor, Output, PRICES, Plan};
 use crate::event::RollingVariance;
 use crate::market::{LocalTime, Symbol, Timestamp};
 
@@ -16,8 +15,8 @@ pub(crate) struct Snapshot {
     pub passed: u64,
     pub dropped: Dropped,
     pub variance: RollingVariance,
-    /// Annualised.
-    pub volatility: Option<f64>,
+    /// The same, in their order, as volatilities a year.
+    pub volatilities: [Option<f64>; 5],
     /// The open bar's return so far, and the least that could be a jump.
     pub open_move: Option<(f64, f64)>,
     pub detector_is_warm: bool,
@@ -25,17 +24,18 @@ pub(crate) struct Snapshot {
     pub textbook_is_warm: bool,
 }
 
-impl Settings {
-    /// The latest days whose journal makes a monitor as warm as it was: LM's window and the open day.
-    pub(crate) fn days_to_restore(&self) -> usize {
-        let bars = self.calendar.regular_bars(self.bar);
-        LeeMykland::usual_window(bars).div_ceil(bars) + 1
-    }
-}
-
 impl Monitor {
+    pub(crate) fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    /// The time of the newest tick that was in a session and not late.
+    pub(crate) fn newest_tick(&self) -> Timestamp {
+        self.newest_tick
+    }
+
     pub(crate) fn keep_journal(&mut self) {
-        self.bars.journal.is_kept = true;
+        self.bars.journal.days_kept = self.plan.days_kept();
     }
 
     /// What is new in the journal, up to the last accepted price.
@@ -48,17 +48,16 @@ impl Monitor {
     pub(crate) fn restore(&mut self, entries: &[Entry], out: &mut Vec<Output>) {
         for &entry in entries {
             match entry {
-                Entry::Price { time, price, ticks }
-                    if time >= self.now && PRICES.contains(&price) =>
-                {
+                Entry::Price(time, price, ticks) if time >= self.now && PRICES.contains(&price) => {
                     if let Some(&period) = self.periods.find(&self.plan.settings.calendar, time) {
                         self.enter(time, period.stop, out);
                         self.bars.on_price(time, price, out);
                         self.bars.count_ticks(ticks.saturating_sub(1));
                     }
                 }
-                Entry::Price { .. } => {}
+                Entry::Price(..) => {}
                 Entry::Gap(cause) => self.bars.interrupt(cause),
+                Entry::Ended => self.bars.note_end(),
                 Entry::Clock(now) => self.advance_to(now, out),
             }
         }
@@ -81,13 +80,15 @@ impl Monitor {
         let filtered = [DropReason::BadPrint, DropReason::Unconfirmed]
             .map(|reason| self.dropped.count(reason));
         let variance = self.variance();
+        let RollingVariance { realized, bipower, threshold, preaveraged, local } = variance;
         Snapshot {
             symbol: self.symbol().clone(),
             last: self.bars.last().map(|last| (last.time.in_zone(zone), last.price)),
             passed: self.ticks() + filtered.iter().sum::<u64>() + self.filter.held() as u64,
             dropped: self.dropped.clone(),
             variance,
-            volatility: variance.local.map(|variance| self.plan.annualised(variance)),
+            volatilities: [realized, bipower, threshold, preaveraged, local]
+                .map(|variance| Some(self.plan.annualised(variance?))),
             open_move: self.bars.open_move(),
             detector_is_warm,
             textbook_is_warm,

@@ -1,10 +1,11 @@
 //! How an instrument is to be watched.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::clean::Cleaning;
 use crate::detect::Alpha;
-use crate::detect::intraday::Calibrated;
+use crate::detect::intraday::{Calibrated, LeeMykland};
 use crate::event::Detector;
 use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos, nanos};
 
@@ -82,7 +83,7 @@ impl Settings {
 
 /// Checked settings, with what follows from them.
 #[derive(Debug)]
-pub(super) struct Plan {
+pub(crate) struct Plan {
     pub settings: Settings,
     /// The detector's steps in a bar.
     pub steps: u32,
@@ -99,7 +100,7 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub fn new(settings: &Settings) -> Result<Self, SettingsError> {
+    pub fn new(settings: &Settings) -> Result<Arc<Self>, SettingsError> {
         let within = |duration: Duration, least: Nanos| {
             Some(nanos(duration)).filter(|nanos| (least..=DAY).contains(nanos))
         };
@@ -118,7 +119,7 @@ impl Plan {
             }
             None => (5, BarLength::ONE_SECOND),
         };
-        Ok(Self {
+        Ok(Arc::new(Self {
             steps,
             resolution,
             session_bars: settings.calendar.regular_bars(bar),
@@ -128,7 +129,17 @@ impl Plan {
             silence: settings.calendar.is_continuous().then(|| silence.max(3 * resolution.nanos())),
             filters_prints: settings.cleaning == Cleaning::Standard && settings.spacing.is_none(),
             settings: settings.clone(),
-        })
+        }))
+    }
+
+    /// The latest days whose journal makes a monitor as warm as it was: LM's window and the open day.
+    pub fn days_to_restore(&self) -> usize {
+        LeeMykland::usual_window(self.session_bars).div_ceil(self.session_bars) + 1
+    }
+
+    /// With a day to spare, replaying the latest day again starts from the same state.
+    pub fn days_kept(&self) -> usize {
+        self.days_to_restore() + 1
     }
 
     /// The volatility a year of a `variance` per session.

@@ -5,7 +5,7 @@
  * A date, its instruments, those with a jump, those undecided, the sums of their continuous and jump
  * variances in %², and for one instrument tricity's statistic and whether it rejects.
  * @typedef {[string, number, number, number, number, number, number | null, boolean]} DayRow
- * @typedef {{days: DayRow[], by_time: Record<string, number>, signature: Record<string, [sum: number, days: number]>}} Course
+ * @typedef {{days: DayRow[], by_time: Record<string, number>, signature: Record<string, [sum: number, days: number]>}} DailyTotals
  */
 
 /** @param {number} seconds */
@@ -17,8 +17,8 @@ function dateAxis(days, place) {
   return axis("", { type: isShort ? "category" : "date", tickangle: 0, nticks: Math.max(2, place.clientWidth / 95) });
 }
 
-/** @param {Course} course @param {string} zone */
-function drawCourse({ days, by_time, signature }, zone) {
+/** @param {DailyTotals} totals @param {string} zone */
+function drawTotals({ days, by_time, signature }, zone) {
   const x = days.map((day) => day[0]);
   const part = (/** @type {string} */ name, /** @type {4 | 5} */ index, /** @type {Settings} */ marker) => ({
     name, type: "bar", x, y: days.map((day) => day[index] / day[1]), marker, hovertemplate: `%{x}  %{y:.3f} %²<extra>${name}</extra>`,

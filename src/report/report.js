@@ -10,11 +10,11 @@
  *   summary: {rows: number, ticks: number, dropped: Record<string, number>, first_time: string | null, last_time: string | null,
  *     instruments: number, days: number, jumps: number, bursts: number, cojumps: number},
  *   jumps: (Happening & {symbol: string})[], jump_days: Verdict[], cojumps: Happening[],
- *   market: Course, courses: [string, Course][], charts: Chart[]}}
+ *   market: DailyTotals, by_symbol: [string, DailyTotals][], charts: Chart[]}}
  */
 const report = JSON.parse(byId("data").textContent ?? "");
 const [symbolChoice, dateChoice, scopeChoice] = ["symbol", "date", "scope"].map((id) => /** @type {HTMLSelectElement} */ (byId(id)));
-const courses = new Map(report.courses);
+const totalsBySymbol = new Map(report.by_symbol);
 
 const FOUND = ["● finds a jump", "✓ finds none"];
 /** What each test asks, and its words for rejecting and for keeping its null. @type {Record<string, string[]>} */
@@ -92,7 +92,7 @@ function showFindings() {
   const parts = [
     [report.jumps.length, summary.jumps + summary.bursts, "jumps and bursts"], [report.jump_days.length, jumpDays, "days with a jump"],
     [report.cojumps.length, summary.cojumps, "market-wide moves"], [report.charts.length, summary.days, "days' charts"],
-    [courses.size, summary.instruments, "instruments' histories"],
+    [totalsBySymbol.size, summary.instruments, "instruments' histories"],
   ];
   const cut = parts.filter(([shown, all]) => shown < all).map(([shown, all, what]) => `${count(shown)} of ${count(all)} ${what}`);
   byId("left-out").textContent = cut.length ? `This page has the most notable ${cut.join(", ")}. The rest is left out here, and is in the CSV files beside it.` : "";
@@ -159,15 +159,15 @@ function choose(symbol, date) {
   if (chart) showDay(chart);
   else byId("verdict").textContent = "None of its days is among the charted ones. Replay with --symbols to chart it.";
 
-  const course = scopeChoice.value === "one" ? courses.get(symbol) : undefined;
-  byId("days-title").textContent = `${course ? symbol : "All instruments"} over days`;
-  drawCourse(course ?? report.market, report.about.zone ?? "on each market's clock");
-  drawCalendar((course ?? report.market).days, (day) => opening((course ? charts : report.charts).find((own) => own.date === day)));
+  const totals = scopeChoice.value === "one" ? totalsBySymbol.get(symbol) : undefined;
+  byId("days-title").textContent = `${totals ? symbol : "All instruments"} over days`;
+  drawTotals(totals ?? report.market, report.about.zone ?? "on each market's clock");
+  drawCalendar((totals ?? report.market).days, (day) => opening((totals ? charts : report.charts).find((own) => own.date === day)));
 }
 
 showFindings();
 showQuality();
-const symbols = [...new Set([...courses.keys(), ...report.charts.map((chart) => chart.symbol)])].sort();
+const symbols = [...new Set([...totalsBySymbol.keys(), ...report.charts.map((chart) => chart.symbol)])].sort();
 symbols.forEach((symbol) => symbolChoice.append(new Option(symbol, symbol)));
 byId("day").hidden = byId("days").hidden = !symbols.length;
 if (symbols.length) {

@@ -10,7 +10,7 @@ use crate::monitor::{Entry, Page};
 /// A kind, a time, a price, and a count of ticks or the number of a cause.
 const ENTRY_BYTES: usize = 1 + 8 + 8 + 4;
 
-fn damaged() -> StoreError {
+pub fn damaged() -> StoreError {
     StoreError::Damaged("a stored value has the wrong form".to_owned())
 }
 
@@ -34,14 +34,10 @@ pub fn from_entries(entries: &[Entry]) -> Vec<u8> {
     let mut out = Vec::with_capacity(entries.len() * ENTRY_BYTES);
     for entry in entries {
         let (kind, time, price, number) = match *entry {
-            Entry::Price { time, price, ticks } => (0u8, time.as_nanos(), price, ticks),
-            Entry::Gap(cause) => (
-                1,
-                0,
-                0.0,
-                GapCause::ALL.iter().take_while(|known| **known != cause).count() as u32,
-            ),
+            Entry::Price(time, price, ticks) => (0u8, time.as_nanos(), price, ticks),
+            Entry::Gap(cause) => (1, 0, 0.0, cause.number().into()),
             Entry::Clock(now) => (2, now.as_nanos(), 0.0, 0),
+            Entry::Ended => (3, 0, 0.0, 0),
         };
         out.extend(
             [kind]
@@ -62,9 +58,10 @@ pub fn to_entries(mut bytes: &[u8]) -> Result<Vec<Entry>, StoreError> {
         let (price, number) =
             (f64::from_le_bytes(take(&mut bytes)?), u32::from_le_bytes(take(&mut bytes)?));
         entries.push(match kind {
-            0 => Entry::Price { time, price, ticks: number },
+            0 => Entry::Price(time, price, number),
             1 => Entry::Gap(*GapCause::ALL.get(number as usize).ok_or_else(damaged)?),
             2 => Entry::Clock(time),
+            3 => Entry::Ended,
             _ => return Err(damaged()),
         });
     }
@@ -124,10 +121,8 @@ mod tests {
 
     #[test]
     fn entries_have_the_bytes_of_format_one() {
-        let entries = [
-            Entry::Price { time: Timestamp::from_nanos(258), price: 1.0, ticks: 7 },
-            Entry::Gap(GapCause::Restart),
-        ];
+        let entries =
+            [Entry::Price(Timestamp::from_nanos(258), 1.0, 7), Entry::Gap(GapCause::Restart)];
         let price = [0, 2, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xf0, 0x3f, 7, 0, 0, 0];
         let bytes = [&price[..], &[1], &[0; 16], &[4, 0, 0, 0]].concat();
         assert_eq!(from_entries(&entries), bytes);

@@ -1,6 +1,4 @@
-//! Stored days, and judging a day by them.
-
-use std::sync::Mutex;
+//! Stored days.
 
 use jiff::civil::Date;
 use rusqlite::{Connection, OptionalExtension};
@@ -8,21 +6,15 @@ use rusqlite::{Connection, OptionalExtension};
 use super::events::EventRow;
 use super::{Store, StoreError, codec};
 use crate::event::{Day, Event};
-use crate::lock;
 use crate::market::Symbol;
-use crate::monitor::{ClosedDay, DayRecord, StoredPast};
+use crate::monitor::{ClosedDay, StoredPast};
 
 pub(super) struct StagedDay {
     symbol: Symbol,
     date: Date,
     coverage: f64,
-    record: DayRecord,
-}
-
-/// Judges `closed` by the days stored before it. The store is not held while the tests run.
-pub fn judge(store: &Mutex<Store>, closed: &ClosedDay) -> Result<(Day, DayRecord), StoreError> {
-    let past = lock(store).past(closed.symbol(), closed.date())?;
-    Ok(closed.judge_after(past))
+    record: StoredPast,
+    days_kept: usize,
 }
 
 impl Store {
@@ -47,7 +39,7 @@ impl Store {
     }
 
     /// Stages a replayed day's events, in place of those of any stored day that it replaces.
-    pub(super) fn stage_events_of_day(
+    pub fn stage_events_of_day(
         &mut self,
         closed: &ClosedDay,
         events: &[Event],
@@ -60,26 +52,17 @@ impl Store {
         Ok(())
     }
 
-    pub fn stage_day(&mut self, day: &Day, record: DayRecord) {
-        for event in day.clone().into_events() {
-            let id = if let Event::Change(change) = &event { &change.id } else { &day.id };
-            self.staged.events.push(EventRow::new(
-                &event,
-                id,
-                Some(&day.symbol),
-                day.date,
-                record.close,
-            ));
-        }
-        self.staged.days.push(StagedDay {
-            symbol: day.symbol.clone(),
-            date: day.date,
-            coverage: day.coverage,
-            record,
-        });
+    /// Stages what `closed` was judged to be, and what it adds to the stored past.
+    pub fn stage_day(&mut self, closed: &ClosedDay, day: &Day, record: StoredPast) {
+        let ([_, close], date, days_kept) = (closed.hours(), day.date, closed.days_kept());
+        let rows = day.clone().into_events().map(|event| EventRow::new(&event, date, close));
+        self.staged.events.extend(rows);
+        let (symbol, coverage) = (day.symbol.clone(), day.coverage);
+        self.staged.days.push(StagedDay { symbol, date, coverage, record, days_kept });
     }
 
-    fn past(&self, symbol: &Symbol, date: Date) -> Result<StoredPast, StoreError> {
+    /// What the days of `symbol` before `date` have left.
+    pub fn past(&self, symbol: &Symbol, date: Date) -> Result<StoredPast, StoreError> {
         let key = (symbol.as_str(), date.to_string());
         let latest = |query: &str, count: usize| {
             let mut query = self.database.prepare_cached(query)?;
@@ -100,27 +83,24 @@ impl Store {
             skipped: skipped.query_row((key.0, &key.1), |row| row.get::<_, u32>(0))? as usize,
             recent: latest(recent, StoredPast::RECENT_DAYS)?
                 .map(|blob| codec::to_grids(&blob))
-                .collect::<Result<Vec<_>, _>>()?
-                .concat(),
+                .collect::<Result<_, _>>()?,
         })
     }
 }
 
 impl StagedDay {
     pub fn write(&self, database: &Connection) -> Result<(), StoreError> {
-        let DayRecord { grids, days_to_restore, .. } = &self.record;
-        let usable = self.record.usable().map(codec::from_returns);
+        let usable = self.record.usable.first().map(|returns| codec::from_returns(returns));
         let row = (
             self.symbol.as_str(),
             self.date.to_string(),
             self.coverage,
             usable,
-            codec::from_grids(grids),
+            codec::from_grids(&self.record.recent.concat()),
         );
         database
             .prepare_cached("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?)")?
             .execute(row)?;
-        // With one day to spare, replaying the latest day again starts from the same state.
-        super::prices::keep_latest(database, &self.symbol, days_to_restore + 1)
+        super::prices::keep_latest(database, &self.symbol, self.days_kept)
     }
 }

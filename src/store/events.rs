@@ -5,17 +5,16 @@ use std::path::Path;
 
 use jiff::civil::Date;
 use rusqlite::{Connection, OptionalExtension, named_params};
-use serde_json::Value;
+use serde::de::DeserializeOwned;
 
 use super::{Store, StoreError, open};
-use crate::event::Event;
-use crate::feed::SymbolFilter;
-use crate::market::{Symbol, Timestamp};
+use crate::event::{Day, Event};
+use crate::market::{Symbol, SymbolFilter, Timestamp};
 
 pub(super) struct EventRow {
     id: String,
     kind: &'static str,
-    /// `None` for a co-jump.
+    /// `None` for an event of the market.
     symbol: Option<Symbol>,
     date: Date,
     time: Timestamp,
@@ -39,20 +38,13 @@ pub struct EventFilter {
 }
 
 impl EventRow {
-    pub fn new(
-        event: &Event,
-        id: &str,
-        symbol: Option<&Symbol>,
-        date: Date,
-        time: Timestamp,
-    ) -> Self {
-        let json = event.json();
-        Self { id: id.to_owned(), kind: event.kind(), symbol: symbol.cloned(), date, time, json }
+    pub fn new(event: &Event, date: Date, time: Timestamp) -> Self {
+        let (id, symbol) = (event.id().to_owned(), event.symbol().cloned());
+        Self { id, kind: event.kind(), symbol, date, time, json: event.json() }
     }
 
     pub fn within_day(event: &Event) -> Option<Self> {
-        let (id, symbol, time) = event.intraday_key()?;
-        Some(Self::new(event, id, symbol, time.civil().date(), time.instant()))
+        event.time().map(|time| Self::new(event, time.civil().date(), time.instant()))
     }
 
     /// Events come again under their ids only when a fuller day replaces them.
@@ -74,7 +66,7 @@ impl EventRow {
 impl Store {
     /// Stages an event within a day, unless it is stored already. Says whether it is new.
     pub fn stage_event(&mut self, event: &Event) -> Result<bool, StoreError> {
-        let Some((id, ..)) = event.intraday_key() else { return Ok(false) };
+        let id = event.id();
         let is_stored =
             self.database.prepare_cached("SELECT 1 FROM events WHERE id = ?")?.exists([id])?;
         let is_new = !is_stored && self.staged.event_ids.insert(id.to_owned());
@@ -85,13 +77,13 @@ impl Store {
     }
 
     /// The latest `count` events to be stored, oldest first.
-    pub fn latest_events(&self, count: usize) -> Result<Vec<Value>, StoreError> {
+    pub fn latest_events(&self, count: usize) -> Result<Vec<Event>, StoreError> {
         let mut query = self.database.prepare("SELECT json FROM (SELECT sequence, json FROM events ORDER BY sequence DESC LIMIT ?) ORDER BY sequence")?;
         query.query_and_then([count as i64], |row| parsed(&row.get::<_, String>(0)?))?.collect()
     }
 
     /// The `day` event of the latest stored day of `symbol`.
-    pub fn latest_day(&self, symbol: &Symbol) -> Result<Option<Value>, StoreError> {
+    pub fn latest_day(&self, symbol: &Symbol) -> Result<Option<Box<Day>>, StoreError> {
         let mut latest =
             self.database.prepare_cached("SELECT max(date) FROM days WHERE symbol = ?")?;
         let Some(date) =
@@ -118,7 +110,7 @@ impl Store {
     }
 }
 
-fn parsed(json: &str) -> Result<Value, StoreError> {
+pub(super) fn parsed<T: DeserializeOwned>(json: &str) -> Result<T, StoreError> {
     serde_json::from_str(json).map_err(|cause| StoreError::Damaged(cause.to_string()))
 }
 
@@ -149,16 +141,11 @@ pub fn read_events(
     while let Some(row) = rows.next()? {
         let (kind, symbol): (String, String) = (row.get(0)?, row.get(1)?);
         let json: String = row.get(2)?;
-        let has_symbol = |wanted: &SymbolFilter| match kind.as_str() {
-            "cojump" => parsed(&json).is_ok_and(|cojump| {
-                cojump["symbols"]
-                    .as_array()
-                    .into_iter()
-                    .flatten()
-                    .filter_map(Value::as_str)
-                    .any(|member| wanted.matches(member))
+        let has_symbol = |wanted: &SymbolFilter| match symbol.as_str() {
+            "" => parsed::<Event>(&json).is_ok_and(|of_market| {
+                of_market.symbols().iter().any(|member| wanted.matches(member.as_str()))
             }),
-            _ => wanted.matches(&symbol),
+            symbol => wanted.matches(symbol),
         };
         let is_wanted = (filter.types.is_empty() || filter.types.contains(&kind))
             && filter.symbols.as_ref().is_none_or(has_symbol);

@@ -4,25 +4,25 @@
 //! prices that caused it. After a failed commit they stay staged for the next.
 
 mod codec;
-mod day_keeper;
 mod days;
 mod events;
 mod open;
 mod outbox;
 mod prices;
+mod reader;
 
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use jiff::civil::Date;
-use rusqlite::{Connection, ErrorCode, OptionalExtension};
+use rusqlite::{Connection, ErrorCode};
 
-pub use day_keeper::DayKeeper;
-pub use days::judge;
 pub use events::{Bound, EventFilter, read_events};
 pub use outbox::Queued;
+pub use reader::StateReader;
 
 use crate::market::{Calendar, Symbol, Timestamp};
 use crate::monitor::Entry;
@@ -66,9 +66,15 @@ impl From<rusqlite::Error> for StoreError {
 
 pub struct Store {
     database: Connection,
+    /// Where another connection finds it.
+    path: PathBuf,
     staged: Staged,
+    /// The notices in each sink's queue.
+    backlogs: HashMap<Arc<str>, usize>,
     _lock: Option<File>,
 }
+
+pub type SharedStore = Arc<Mutex<Store>>;
 
 #[derive(Default)]
 struct Staged {
@@ -86,32 +92,25 @@ struct Staged {
 }
 
 impl Store {
-    pub fn open(path: &Path) -> Result<Self, StoreError> {
+    pub fn open(path: &Path) -> Result<SharedStore, StoreError> {
         let (database, lock) = open::for_writing(path)?;
-        let mut store = Self { database, staged: Staged::default(), _lock: Some(lock) };
+        Self::shared(database, path.canonicalize()?, Some(lock))
+    }
+
+    pub fn in_memory() -> Result<SharedStore, StoreError> {
+        let path = PathBuf::from(format!("file:/jumpwatch-{:x}?vfs=memdb", rand::random::<u64>()));
+        Self::shared(open::prepared(Connection::open(&path)?)?, path, None)
+    }
+
+    fn shared(
+        database: Connection,
+        path: PathBuf,
+        lock: Option<File>,
+    ) -> Result<SharedStore, StoreError> {
+        let (staged, backlogs) = (Staged::default(), outbox::count_backlogs(&database)?);
+        let mut store = Self { database, path, staged, backlogs, _lock: lock };
         store.fold_checkpoints()?;
-        Ok(store)
-    }
-
-    pub fn in_memory() -> Result<Self, StoreError> {
-        Ok(Self {
-            database: open::prepared(Connection::open_in_memory()?)?,
-            staged: Staged::default(),
-            _lock: None,
-        })
-    }
-
-    /// Whether `symbol` is stored already. Its days would mean nothing on another calendar.
-    pub fn knows(&self, symbol: &Symbol, calendar: &Calendar) -> Result<bool, StoreError> {
-        let mut query =
-            self.database.prepare_cached("SELECT calendar FROM instruments WHERE symbol = ?")?;
-        let wanted = calendar.names().join(" ");
-        match query.query_row([symbol.as_str()], |row| row.get(0)).optional()? {
-            Some(stored) if stored != wanted => {
-                Err(StoreError::OtherCalendar { symbol: symbol.clone(), stored, wanted })
-            }
-            stored => Ok(stored.is_some()),
-        }
+        Ok(Arc::new(Mutex::new(store)))
     }
 
     pub fn instruments(&self) -> Result<usize, StoreError> {
@@ -122,11 +121,8 @@ impl Store {
     }
 
     /// Ties `symbol` to `calendar` from the next commit on.
-    pub fn enrol(&mut self, symbol: &Symbol, calendar: &Calendar) -> Result<(), StoreError> {
-        if !self.knows(symbol, calendar)? {
-            self.staged.instruments.insert(symbol.clone(), calendar.names().join(" "));
-        }
-        Ok(())
+    pub fn enrol(&mut self, symbol: &Symbol, calendar: &Calendar) {
+        self.staged.instruments.insert(symbol.clone(), calendar.names().join(" "));
     }
 
     pub fn has_staged_mail(&self) -> bool {
@@ -135,6 +131,9 @@ impl Store {
 
     pub fn commit(&mut self) -> Result<(), StoreError> {
         let committed = self.write_staged();
+        if committed.is_ok() {
+            self.count_staged_mail();
+        }
         let size = self.staged.pages.len()
             + 1024 * (self.staged.events.len() + self.staged.outbox.len())
             + 16 * 1024 * self.staged.days.len();

@@ -14,8 +14,9 @@ const APPLICATION_ID: i32 = 0x6a6d_7077;
 
 /// Step `n` takes a file to format `n`. Released steps never change.
 const STEPS: &[M<'static>] = &[
-    M::up(concat!("PRAGMA application_id = 0x6a6d7077;", include_str!("schema.sql"))),
-    M::up(include_str!("outbox.sql")),
+    M::up(concat!("PRAGMA application_id = 0x6a6d7077;", include_str!("format-1.sql"))),
+    M::up(include_str!("format-2.sql")),
+    M::up(include_str!("format-3.sql")),
 ];
 
 /// Opens `path` without changing it, if it is a state file that this version knows.

@@ -1,11 +1,13 @@
 //! What is still to be sent. A row goes only once its sink has taken it, so delivery is at least once.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use rusqlite::Connection;
 
+use super::events::parsed;
 use super::{Store, StoreError};
-use crate::alert::Notice;
+use crate::event::Event;
 use crate::market::Timestamp;
 
 pub(super) enum Change {
@@ -17,7 +19,7 @@ pub(super) enum Change {
 pub struct Queued {
     pub sequence: i64,
     pub since: Timestamp,
-    pub notice: Notice,
+    pub json: String,
 }
 
 impl Change {
@@ -39,21 +41,29 @@ impl Change {
     }
 }
 
+pub(super) fn count_backlogs(database: &Connection) -> rusqlite::Result<HashMap<Arc<str>, usize>> {
+    let mut query =
+        database.prepare("SELECT sink, count(*) FROM outbox WHERE parked IS NULL GROUP BY sink")?;
+    query.query_map([], |row| Ok((row.get(0)?, row.get::<_, u32>(1)? as usize)))?.collect()
+}
+
 impl Store {
-    pub fn stage_waiting(&mut self, notice: &Notice) {
-        self.staged.outbox.push(Change::Wait { id: notice.id.clone(), json: notice.json.clone() });
+    pub fn stage_waiting(&mut self, event: &Event) {
+        self.staged.outbox.push(Change::Wait { id: event.id().to_owned(), json: event.json() });
     }
 
-    pub fn stage_routed(&mut self, notice: Notice, sinks: Vec<Arc<str>>) {
-        self.staged.outbox.push(Change::Route { id: notice.id, json: notice.json, sinks });
+    pub fn stage_routed(&mut self, event: &Event, sinks: Vec<Arc<str>>) {
+        self.staged.outbox.push(Change::Route {
+            id: event.id().to_owned(),
+            json: event.json(),
+            sinks,
+        });
     }
 
-    /// The notices that were waiting when the last writer ended.
-    pub fn unrouted(&self) -> Result<Vec<Notice>, StoreError> {
+    /// The events that were waiting when the last writer ended.
+    pub fn unrouted(&self) -> Result<Vec<Event>, StoreError> {
         let mut query = self.database.prepare("SELECT json FROM unrouted ORDER BY sequence")?;
-        Ok(query
-            .query_map([], |row| row.get(0).map(Notice::from_json))?
-            .collect::<Result<_, _>>()?)
+        query.query_and_then([], |row| parsed(&row.get::<_, String>(0)?))?.collect()
     }
 
     /// Up to `most` of the notices for `sink` that follow number `after`, in order.
@@ -63,7 +73,7 @@ impl Store {
             Ok(Queued {
                 sequence: row.get(0)?,
                 since: Timestamp::from_nanos(row.get(1)?),
-                notice: Notice::from_json(row.get(2)?),
+                json: row.get(2)?,
             })
         };
         Ok(self
@@ -73,11 +83,17 @@ impl Store {
             .collect::<Result<_, _>>()?)
     }
 
-    pub fn backlog(&self, sink: &str) -> Result<i64, StoreError> {
-        Ok(self
-            .database
-            .prepare_cached("SELECT count(*) FROM outbox WHERE sink = ? AND parked IS NULL")?
-            .query_row([sink], |row| row.get(0))?)
+    pub fn backlog(&self, sink: &str) -> usize {
+        self.backlogs.get(sink).copied().unwrap_or(0)
+    }
+
+    /// Once it is committed.
+    pub(super) fn count_staged_mail(&mut self) {
+        for change in &self.staged.outbox {
+            if let Change::Route { sinks, .. } = change {
+                sinks.iter().for_each(|sink| *self.backlogs.entry(sink.clone()).or_default() += 1);
+            }
+        }
     }
 
     /// Takes the notices numbered `first` to `last` off the queue of `sink`: delivered, or `parked` for this reason.
@@ -88,7 +104,7 @@ impl Store {
         parked: Option<&str>,
     ) -> Result<(), StoreError> {
         const ROWS: &str = "WHERE sink = ?1 AND parked IS NULL AND sequence BETWEEN ?2 AND ?3";
-        match parked {
+        let rows = match parked {
             Some(reason) => self
                 .database
                 .prepare_cached(&format!("UPDATE outbox SET parked = ?4 {ROWS}"))?
@@ -98,6 +114,7 @@ impl Store {
                 .prepare_cached(&format!("DELETE FROM outbox {ROWS}"))?
                 .execute((sink, first, last))?,
         };
+        self.backlogs.get_mut(sink).into_iter().for_each(|left| *left = left.saturating_sub(rows));
         Ok(())
     }
 }

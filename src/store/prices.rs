@@ -16,7 +16,7 @@ impl Store {
         pages.iter().for_each(|page| codec::put_page(symbol, page, &mut self.staged.pages));
     }
 
-    pub(super) fn stage_journal(&mut self, symbol: &Symbol, date: Date, entries: Vec<Entry>) {
+    pub fn stage_journal(&mut self, symbol: &Symbol, date: Date, entries: Vec<Entry>) {
         self.staged.journals.push((symbol.clone(), date, entries));
     }
 
@@ -42,25 +42,24 @@ impl Store {
         }
         Ok(transaction.commit()?)
     }
+}
 
-    /// The journal of the latest `days` of `symbol` before `until`, as of when the store was opened.
-    pub fn journal(
-        &self,
-        symbol: &Symbol,
-        days: usize,
-        until: Timestamp,
-    ) -> Result<Vec<Entry>, StoreError> {
-        let mut pages = pages_of(&self.database, symbol)?;
-        for entries in pages.values_mut() {
-            let is_early = |entry: &&Entry| !matches!(entry, Entry::Price { time, .. } | Entry::Clock(time) if *time >= until);
-            entries.truncate(entries.iter().take_while(is_early).count());
+/// The journal of the latest `days` of `symbol` before `until`, without what is still in checkpoints.
+pub(super) fn journal(
+    database: &Connection,
+    symbol: &Symbol,
+    days: usize,
+    until: Timestamp,
+) -> Result<Vec<Page>, StoreError> {
+    let mut pages = Vec::new();
+    for (date, mut entries) in pages_of(database, symbol)? {
+        let is_early = |entry: &&Entry| !matches!(entry, Entry::Price(time, ..) | Entry::Clock(time) if *time >= until);
+        entries.truncate(entries.iter().take_while(is_early).count());
+        if entries.iter().any(|entry| matches!(entry, Entry::Price(..))) {
+            pages.push(Page { date: date.parse().map_err(|_| codec::damaged())?, entries });
         }
-        let pages: Vec<Vec<Entry>> = pages
-            .into_values()
-            .filter(|entries| entries.iter().any(|entry| matches!(entry, Entry::Price { .. })))
-            .collect();
-        Ok(pages[pages.len().saturating_sub(days)..].concat())
     }
+    Ok(pages.split_off(pages.len().saturating_sub(days)))
 }
 
 fn pages_of(
@@ -111,7 +110,7 @@ pub(super) fn replace(
 fn covered(entries: &[Entry]) -> Nanos {
     let span = |stretch: &[Entry]| {
         let mut times = stretch.iter().filter_map(|entry| {
-            if let Entry::Price { time, .. } = entry { Some(*time) } else { None }
+            if let Entry::Price(time, ..) = entry { Some(*time) } else { None }
         });
         times.next().zip(times.next_back()).map_or(0, |(first, last)| last.since(first))
     };

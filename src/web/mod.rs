@@ -1,6 +1,6 @@
 //! The read-only HTTP routes. They run on a thread of their own, away from the feeds.
 
-mod board;
+mod live_view;
 mod overview;
 
 use std::io;
@@ -14,16 +14,16 @@ use axum::routing::get;
 use axum::{Json, Router};
 use serde::{Deserialize, Serialize};
 
-pub use board::{Board, Instrument, MOST_BARS, MOST_EVENTS};
+pub use live_view::{Instrument, LiveView, MOST_EVENTS};
 
 use crate::market::Symbol;
-use crate::view;
+use crate::view::{PLOTLY, page};
 use overview::Overview;
 
 const INDEX: &str = "jumpwatch\n\n/metrics\n/healthz\n/readyz\n/api/instruments\n/api/bars?symbol=NAME\n/api/events?symbol=NAME&type=jump,burst&limit=100\n";
 
-/// Serves `board` until the process ends, and gives the address that was bound.
-pub fn serve(address: SocketAddr, board: Arc<Board>) -> io::Result<SocketAddr> {
+/// Serves `view` until the process ends, and gives the address that was bound.
+pub fn serve(address: SocketAddr, view: Arc<LiveView>) -> io::Result<SocketAddr> {
     let listener = TcpListener::bind(address)?;
     let bound = listener.local_addr()?;
     listener.set_nonblocking(true)?;
@@ -31,7 +31,7 @@ pub fn serve(address: SocketAddr, board: Arc<Board>) -> io::Result<SocketAddr> {
         .route(
             "/",
             get(async || {
-                Html(view::page(
+                Html(page(
                     "jumpwatch",
                     include_str!("body.html"),
                     "<script src=\"plotly.js\"></script>",
@@ -47,21 +47,21 @@ pub fn serve(address: SocketAddr, board: Arc<Board>) -> io::Result<SocketAddr> {
                         (header::CONTENT_TYPE, "text/javascript; charset=utf-8"),
                         (header::CACHE_CONTROL, "max-age=86400"),
                     ],
-                    view::PLOTLY.as_str(),
+                    PLOTLY.as_str(),
                 )
             }),
         )
         .route("/api", get(async || INDEX))
         .route(
             "/api/overview",
-            get(async |State(board): State<Arc<Board>>, Query(query)| {
-                Json(Overview::of(&board, &query))
+            get(async |State(view): State<Arc<LiveView>>, Query(query)| {
+                Json(Overview::of(&view, &query))
             }),
         )
         .route(
             "/api/chart",
-            get(async |State(board): State<Arc<Board>>, Query(query): Query<BarQuery>| {
-                query.answer(|symbol| board.chart(symbol))
+            get(async |State(view): State<Arc<LiveView>>, Query(query): Query<BarQuery>| {
+                query.answer(|symbol| view.chart(symbol))
             }),
         )
         .route("/metrics", get(metrics))
@@ -69,16 +69,16 @@ pub fn serve(address: SocketAddr, board: Arc<Board>) -> io::Result<SocketAddr> {
         .route("/readyz", get(ready))
         .route(
             "/api/instruments",
-            get(async |State(board): State<Arc<Board>>| Json(board.instruments())),
+            get(async |State(view): State<Arc<LiveView>>| Json(view.instruments())),
         )
         .route(
             "/api/bars",
-            get(async |State(board): State<Arc<Board>>, Query(query): Query<BarQuery>| {
-                query.answer(|symbol| board.bars(symbol))
+            get(async |State(view): State<Arc<LiveView>>, Query(query): Query<BarQuery>| {
+                query.answer(|symbol| view.bars(symbol))
             }),
         )
         .route("/api/events", get(events))
-        .with_state(board);
+        .with_state(view);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let serving =
         async move { axum::serve(tokio::net::TcpListener::from_std(listener)?, routes).await };
@@ -86,15 +86,15 @@ pub fn serve(address: SocketAddr, board: Arc<Board>) -> io::Result<SocketAddr> {
     Ok(bound)
 }
 
-async fn metrics(State(board): State<Arc<Board>>) -> Response {
-    match board.metrics.render() {
+async fn metrics(State(view): State<Arc<LiveView>>) -> Response {
+    match view.metrics.render() {
         Ok(text) => ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response(),
         Err(cause) => (StatusCode::INTERNAL_SERVER_ERROR, cause.to_string()).into_response(),
     }
 }
 
-async fn ready(State(board): State<Arc<Board>>) -> (StatusCode, String) {
-    match board.problems().as_slice() {
+async fn ready(State(view): State<Arc<LiveView>>) -> (StatusCode, String) {
+    match view.problems().as_slice() {
         [] => (StatusCode::OK, "ready\n".to_owned()),
         problems => (StatusCode::SERVICE_UNAVAILABLE, problems.join("\n") + "\n"),
     }
@@ -124,12 +124,15 @@ struct EventQuery {
 
 /// The latest events that match, oldest first.
 async fn events(
-    State(board): State<Arc<Board>>,
+    State(view): State<Arc<LiveView>>,
     Query(query): Query<EventQuery>,
 ) -> impl IntoResponse {
-    let events = board.events();
+    let events = view.events();
     let matching = events.iter().filter(|event| {
-        query.symbol.as_ref().is_none_or(|symbol| event.symbols.contains(symbol))
+        query
+            .symbol
+            .as_ref()
+            .is_none_or(|symbol| event.symbols.iter().any(|own| own.as_str() == symbol))
             && query
                 .r#type
                 .as_ref()

@@ -1,10 +1,10 @@
-//! The live page's view of the board: feeds, and one screen of instruments.
+//! What the live page asks for each second: feeds, and one screen of instruments.
 
 use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Board, Instrument};
+use super::{Instrument, LiveView};
 
 const MOST_SHOWN: usize = 200;
 
@@ -59,8 +59,8 @@ impl SortKey {
 }
 
 impl Overview {
-    pub fn of(board: &Board, query: &OverviewQuery) -> Self {
-        let (mut instruments, search) = (board.instruments(), query.search.trim().to_lowercase());
+    pub fn of(view: &LiveView, query: &OverviewQuery) -> Self {
+        let (mut instruments, search) = (view.instruments(), query.search.trim().to_lowercase());
         let chosen = instruments
             .iter()
             .find(|it| it.symbol.as_str() == query.symbol)
@@ -82,7 +82,7 @@ impl Overview {
         });
         let matching = instruments.len();
         instruments.truncate(MOST_SHOWN);
-        let feeds = board.feeds().into_iter().map(|(name, feed)| Health {
+        let feeds = view.feeds().into_iter().map(|(name, feed)| Health {
             name,
             is_up: feed.up.get() == 1,
             is_open: feed.session_open.get() == 1,
@@ -90,6 +90,6 @@ impl Overview {
             lag_seconds: feed.lag.get(),
             reconnects: feed.reconnects.get(),
         });
-        Self { problems: board.problems(), feeds: feeds.collect(), matching, instruments, chosen }
+        Self { problems: view.problems(), feeds: feeds.collect(), matching, instruments, chosen }
     }
 }

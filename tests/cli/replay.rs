@@ -202,3 +202,22 @@ fn a_closed_pipe_is_no_error_and_out_is_still_written() {
     }
     assert_eq!(table(desk.path("out/days.csv")).len(), 40);
 }
+
+#[test]
+fn every_event_deserialises_to_what_it_was() {
+    let desk = Desk::new();
+    desk.run("simulate --instruments 3 --days 25 --interval 30s --ticks t.csv").ok();
+    let runs = [
+        desk.run("replay t.csv --json --alpha 0.5").ok(),
+        desk.run_on("replay {} --json", SAMPLE).ok(),
+    ];
+    let mut kinds = std::collections::BTreeSet::new();
+    for line in runs.iter().flat_map(|ran| ran.stdout.lines()) {
+        let event: jumpwatch::event::Event = serde_json::from_str(line).unwrap();
+        assert_eq!(serde_json::to_string(&event).unwrap(), line);
+        kinds.insert(event.kind());
+    }
+    for kind in ["jump", "flag", "warning", "gap", "day", "change", "summary"] {
+        assert!(kinds.contains(kind), "{kind}");
+    }
+}

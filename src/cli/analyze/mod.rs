@@ -8,11 +8,11 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::failure::{Failure, note, warn};
-use crate::config::values::Setting;
 use crate::detect::assessment::ready::{Analysis, Choices, LabelledDay, analyse};
 use crate::detect::{Alpha, Series};
 use crate::feed::file::returns::{self, ReturnSeries};
 use crate::market::{BarLength, Symbol};
+use crate::setting::Setting;
 
 #[derive(clap::Args)]
 pub struct Command {

@@ -1,31 +1,53 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::event::Event;
 use crate::market::{HOUR, MILLISECOND, MINUTE, Standing, Tick, TickBody, at};
 
+fn restored(log: &[Vec<u8>]) -> Partition {
+    let (feed, preferences) = Default::default();
+    let settings = PartitionSettings { number: 0, partitions: 1, feed, preferences };
+    Partition::restore(settings, Checkpoint::fold(log).unwrap(), &mut News::default()).unwrap()
+}
+
 fn empty() -> Partition {
-    Partition::restore([0, 1], Options::default(), Checkpoint::default(), &mut News::default())
-        .unwrap()
+    restored(&[])
+}
+
+fn message(preamble: Preamble, records: &[Record]) -> Message {
+    let named = ["Z", "A"].map(|name| Record::Symbol(name.parse().unwrap()));
+    // A message of clocks alone names no symbol, and so marks none as changed.
+    let is_of_clocks = records.iter().all(|record| matches!(record, Record::Clock(_)));
+    let records = [if is_of_clocks { &[][..] } else { &named }, records].concat();
+    Message { position: 1, published: at("2026-01-01T00:00:00Z"), preamble, records }
+}
+
+fn news_of(partition: &mut Partition, message: &Message) -> News {
+    let mut news = News::default();
+    partition.take(message, None, &mut news);
+    news
 }
 
 fn events(partition: &mut Partition, calendar: &str, records: &[Record]) -> Vec<String> {
     let preamble =
         Preamble { market: [("calendar".into(), calendar.into())].into(), ..Preamble::default() };
-    let named = ["Z", "A"].map(|name| Record::Symbol(name.parse().unwrap()));
-    // A message of clocks alone names no symbol, and so marks none as changed.
-    let named = if records.iter().all(|record| matches!(record, Record::Clock(_))) {
-        &[][..]
-    } else {
-        &named
+    let news = news_of(partition, &message(preamble, records));
+    news.reports.iter().filter_map(Report::event).map(Event::json).collect()
+}
+
+fn of_source(source: &str, seconds: &[i64], last: Record) -> Message {
+    let trade = |second: &i64| {
+        Record::Tick(0, Tick::trade(at("2024-07-10T15:00:00Z").plus(second * SECOND), 100.0))
     };
-    let mut news = News::default();
-    partition.take(partition.position + 1, &preamble, &[named, records].concat(), &mut news);
-    news.reports
-        .iter()
-        .filter_map(
-            |report| if let Report::Event(event) = report { Some(event.json()) } else { None },
-        )
-        .collect()
+    let records: Vec<Record> = seconds.iter().map(trade).chain([last]).collect();
+    message(Preamble { source: source.to_owned(), ..Preamble::default() }, &records)
+}
+
+fn ticks_of_days(news: &News) -> Vec<u64> {
+    let ticks = |report: &Report| {
+        if let Event::Day(day) = report.event()? { Some(day.ticks) } else { None }
+    };
+    news.reports.iter().filter_map(ticks).collect()
 }
 
 /// Trades of one symbol and quotes of another over two days or less, with all that can interrupt them.
@@ -78,9 +100,7 @@ proptest! {
             prop_assert_eq!(events(&mut moved, calendar, message), events(&mut steady, calendar, message));
             log.push(moved.checkpoint().encode());
             if number * size % 150 < size {
-                let mut whole = Checkpoint::default();
-                log.iter().for_each(|bytes| whole.append(Checkpoint::decode(bytes).unwrap()));
-                moved = Partition::restore([0, 1], Options::default(), whole, &mut News::default()).unwrap();
+                moved = restored(&log);
             }
         }
     }
@@ -101,10 +121,8 @@ fn a_checkpoint_of_version_one_goes_on_where_it_stopped() {
     let ([before, after], mut steady) =
         ([1380..1501, 1501..1510].map(|minutes| minutes.map(trade).collect::<Vec<_>>()), empty());
     events(&mut steady, "24x7", &before);
-    let stored =
-        Checkpoint::decode(include_bytes!("../../../tests/formats/checkpoint-1.bin")).unwrap();
     let mut restored =
-        Partition::restore([0, 1], Options::default(), stored, &mut News::default()).unwrap();
+        restored(&[include_bytes!("../../../tests/formats/checkpoint-1.bin").to_vec()]);
     let rest = [after, vec![Record::Close(0)]].concat();
     let expected = events(&mut steady, "24x7", &rest);
     assert!(expected.iter().any(|event| event.starts_with(r#"{"type":"jump""#)));
@@ -113,13 +131,50 @@ fn a_checkpoint_of_version_one_goes_on_where_it_stopped() {
 
 #[test]
 fn a_symbol_on_the_wrong_partition_is_counted_and_not_followed() {
-    let (mut partition, mut news) = (empty(), News::default());
-    // The CRC-32 of "A" is 0xd3d99e8b.
-    partition.number = [0, 16];
-    let records = [
-        Record::Symbol("A".parse().unwrap()),
-        Record::Tick(0, Tick::trade(at("2024-07-10T15:00:00Z"), 1.0)),
-    ];
-    partition.take(1, &Preamble::default(), &records, &mut news);
-    assert_eq!(news.refused, (1, Some("A: it belongs on jw.ticks.11".to_owned())));
+    let mut partition = empty();
+    // The CRC-32 of "Z" is 0x59bc5767, and that of "A" 0xd3d99e8b.
+    partition.settings.partitions = 16;
+    let news = news_of(&mut partition, &of_source("", &[0], Record::End));
+    assert!(matches!(news.refusal, Some((_, Refusal::OtherPartition(11)))));
+    assert_eq!((news.dropped.count(DropReason::Unreadable), partition.universe.count()), (1, 0));
+}
+
+#[test]
+fn ticks_that_a_new_source_repeats_count_once_and_those_that_go_on_count() {
+    for (first, second, expected) in [
+        (&[0, 2, 4, 6, 6][..], &[0, 2, 4, 6, 6][..], 5),
+        (&[0, 2, 4, 6], &[4, 6, 8, 8], 6),
+        (&[0, 2, 4, 6], &[6, 6, 8], 7),
+        (&[0, 0], &[0, 0, 2], 3),
+    ] {
+        let mut partition = empty();
+        news_of(&mut partition, &of_source("files/1", first, Record::End));
+        let mut successor = restored(&[partition.checkpoint().encode()]);
+        let news = news_of(&mut successor, &of_source("files/2", second, Record::Close(0)));
+        assert_eq!(ticks_of_days(&news), [expected], "{second:?}");
+    }
+}
+
+#[test]
+fn an_idle_symbol_has_its_day_closed_and_is_forgotten_with_its_clock() {
+    let (mut partition, mut log) = (empty(), Vec::new());
+    let first = of_source("old", &[0, 2, 4], Record::Clock(at("2024-07-10T15:00:04Z")));
+    news_of(&mut partition, &first);
+    for (days, forgotten) in [(MOST_IDLE_DAYS, 0), (MOST_IDLE_DAYS + 1, 2)] {
+        log.push(partition.checkpoint().encode());
+        partition = restored(&log);
+        let published = first.published.plus(days * DAY);
+        let news = news_of(
+            &mut partition,
+            &Message { published, ..of_source("new", &[], Record::Clock(published)) },
+        );
+        assert_eq!((news.forgotten.len(), ticks_of_days(&news).len()), (forgotten, forgotten / 2));
+    }
+    log.push(partition.checkpoint().encode());
+    let Checkpoint { members, universe, .. } = Checkpoint::fold(&log).unwrap();
+    assert!(
+        members.is_empty()
+            && universe.instruments.is_empty()
+            && !universe.clocks.contains_key("old")
+    );
 }

@@ -1,6 +1,6 @@
 //! The estimators on one grid.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::detect::Series;
 use crate::detect::daily::PreAveraged;
@@ -10,7 +10,7 @@ use crate::estimate::{
 use crate::market::BarLength;
 
 /// One day's estimates on one grid. Variances are per session, and `None` where undefined.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Measures {
     /// The grid.

@@ -1,12 +1,13 @@
 //! Every estimator and test on one day, as `replay` and `analyze` report them.
 
 mod measures;
+pub(crate) mod read;
 pub mod ready;
 mod rules;
 
 use std::collections::BTreeMap;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 pub use measures::Measures;
 pub use rules::RuleResult;
@@ -44,11 +45,12 @@ pub(crate) fn test_names() -> impl Iterator<Item = &'static str> {
 }
 
 /// One test on one grid.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TestResult {
     /// The test's name, such as `bns` or `tricity`.
-    pub test: &'static str,
+    #[serde(deserialize_with = "read::name")]
+    pub test: read::Name,
     /// The grid that it ran on.
     #[serde(rename = "bar_seconds")]
     pub bar: BarLength,
@@ -59,12 +61,12 @@ pub struct TestResult {
     /// At the run's alpha.
     pub decision: Decision,
     /// Why it is undecided.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "read::reason")]
     pub reason: Option<Undecided>,
 }
 
 /// One point of the signature plots: realized variance and the classic tests by bar length.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SignaturePoint {
     /// The grid.
@@ -73,13 +75,15 @@ pub struct SignaturePoint {
     /// Realized variance, per session.
     pub rv: Option<f64>,
     /// The classic tests that reject.
-    pub rejected: Vec<&'static str>,
+    #[serde(deserialize_with = "read::names")]
+    pub rejected: Vec<read::Name>,
     /// Those that keep the null. The rest are undecided.
-    pub kept: Vec<&'static str>,
+    #[serde(deserialize_with = "read::names")]
+    pub kept: Vec<read::Name>,
 }
 
 /// What the long-span tests had to go by.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct HistorySummary {
     /// The usable days in the window, this one included if it is usable.
@@ -91,7 +95,7 @@ pub struct HistorySummary {
 }
 
 /// The figures of one day.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Assessment {
     /// One entry per grid, finest first.

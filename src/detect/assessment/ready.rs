@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::{Assessment, Grid, Past, SIGNATURE_BARS, TestResult};
 use crate::detect::long_span::History;
 use crate::detect::long_span::published::{self, Spans};
-use crate::detect::{Alpha, Decision, Outcome, Series, Undecided};
+use crate::detect::{Alpha, Decision, NonFiniteReturn, Outcome, Series, Undecided};
 use crate::market::BarLength;
 
 /// The days that cross-excitation uses: as few as the other long-span tests, as many as the paper's.
@@ -29,6 +29,35 @@ pub struct Analysis {
     pub jump_share: Option<f64>,
     #[serde(flatten)]
     pub assessment: Assessment,
+}
+
+/// Runs every estimator and test on one day's `returns`, which are `bar` apart.
+///
+/// The tests that need earlier days are undecided.
+///
+/// ```
+/// use jumpwatch::detect::{Alpha, Decision, assess};
+/// use jumpwatch::market::BarLength;
+///
+/// let mut returns: Vec<f64> = (1..=78).map(|i| 1e-3 * f64::from(i).sin()).collect();
+/// returns[40] = 0.02;
+/// let day = assess(&returns, BarLength::FIVE_MINUTES, Alpha::default())?;
+/// for name in ["bns", "medrv"] {
+///     assert_eq!(day.test(name, BarLength::FIVE_MINUTES).unwrap().decision, Decision::Reject);
+/// }
+/// # Ok::<(), jumpwatch::detect::NonFiniteReturn>(())
+/// ```
+///
+/// # Errors
+/// If a return is NaN or infinite.
+pub fn assess(
+    returns: &[f64],
+    bar: BarLength,
+    alpha: Alpha,
+) -> Result<Assessment, NonFiniteReturn> {
+    let days = [(None, Series::new(returns.to_vec())?)];
+    let only = analyse("", &days, None, Choices { bar, alpha, lm_window: None }).next();
+    Ok(only.expect("there is one day").assessment)
 }
 
 /// Assesses each of one instrument's days with those before it as its history.

@@ -1,8 +1,8 @@
 //! The combinations of tests that Dumitru and Urga (2011) recommend.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::ClassicResults;
+use super::{ClassicResults, read};
 use crate::detect::Decision;
 use crate::detect::daily::confirmed;
 use crate::market::BarLength;
@@ -23,11 +23,12 @@ const ACROSS_TESTS: [(&str, [&str; 3]); 4] = [
 ];
 
 /// The decision of an anchor test and one of two witnesses, each at the run's alpha.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct RuleResult {
     /// The anchor, then the witnesses, as in `bns_5m_and_1m_or_15m` or `lm_and_cpr_or_pz`.
-    pub rule: &'static str,
+    #[serde(deserialize_with = "read::name")]
+    pub rule: read::Name,
     /// The anchor's grid.
     #[serde(rename = "bar_seconds")]
     pub bar: BarLength,

@@ -14,7 +14,7 @@ use async_nats::{ConnectOptions, ServerAddr};
 use percent_encoding::percent_decode_str;
 use secrecy::{ExposeSecret, SecretString};
 
-pub use publisher::{Publisher, Stopped};
+pub use publisher::Publisher;
 pub use reader::{Delivered, Reader};
 
 /// A lease that is not renewed for this long is free.
@@ -27,14 +27,41 @@ const USUAL_PARTITIONS: u16 = 16;
 /// Starts the description of a stream that jumpwatch made. The rest tells it from others of its name.
 const MADE_HERE: &str = "jumpwatch ";
 
-/// Reads on from what was being done.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct BusError(pub String);
+type Cause = Box<dyn std::error::Error + Send + Sync>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum BusError {
+    #[error("it needs a url such as nats://127.0.0.1:4222 or tls://example.com:4222")]
+    Url,
+    #[error(
+        "cannot connect to {0}: {1}; check the address, and the NATS_* variables for its login and TLS"
+    )]
+    Connect(Broker, Cause),
+    #[error(
+        "cannot use the stream {0}: {1}; it needs nats-server -js, and a server for each of --replicas"
+    )]
+    Stream(&'static str, Cause),
+    #[error("the stream JW_TICKS must list each of its subjects, from jw.ticks.0 on")]
+    Subjects,
+    #[error("the stream JW_TICKS has {found} partitions, not {wanted}; drop --partitions")]
+    Partitions { found: u32, wanted: NonZeroU16 },
+    #[error(
+        "JW_TICKS or JW_EVENTS has been made anew, so the checkpoints do not fit; stop the workers, and delete JW_STATE and JW_EVENTS"
+    )]
+    Remade,
+    #[error("a message was lost on its way")]
+    Lost,
+    #[error("the end of {0} did not come")]
+    Unfinished(String),
+    #[error("the broker did not take the last ticks")]
+    Untaken,
+    #[error("cannot {doing}: {cause}")]
+    Failed { doing: String, cause: Cause },
+}
 
 /// For `map_err`.
-pub fn failed<E: fmt::Display>(doing: &str) -> impl Fn(E) -> BusError {
-    move |cause| BusError(format!("cannot {doing}: {cause}"))
+pub fn failed<E: Into<Cause>>(doing: &str) -> impl Fn(E) -> BusError {
+    move |cause| BusError::Failed { doing: doing.to_owned(), cause: cause.into() }
 }
 
 /// One or more servers of a cluster. It prints without its password.
@@ -70,9 +97,8 @@ fn servers(urls: &str) -> Option<Vec<ServerAddr>> {
 
 impl Broker {
     /// From `nats://` or `tls://` URLs, separated by commas.
-    pub fn new(urls: &str) -> Result<Self, String> {
-        let servers = servers(urls)
-            .ok_or("it needs a url such as nats://127.0.0.1:4222 or tls://example.com:4222")?;
+    pub fn new(urls: &str) -> Result<Self, BusError> {
+        let servers = servers(urls).ok_or(BusError::Url)?;
         let shown: Vec<String> = servers
             .iter()
             .map(|server| format!("{}://{}:{}", server.scheme(), server.host(), server.port()))
@@ -113,9 +139,8 @@ impl Broker {
         if let Some((certificate, key)) = variable("NATS_CERT").zip(variable("NATS_KEY")) {
             options = options.add_client_certificate(certificate.into(), key.into());
         }
-        let client = options.connect(servers).await.map_err(|cause| {
-            BusError(format!("cannot connect to {self}: {cause}; check the address, and the NATS_* variables for its login and TLS"))
-        })?;
+        let client = options.connect(servers).await;
+        let client = client.map_err(|cause| BusError::Connect(self.clone(), cause.into()))?;
         let mut context = jetstream::new(client);
         context.set_timeout(TIMEOUT);
         Ok(context)
@@ -159,11 +184,7 @@ impl Shape {
         loop {
             match context.get_or_create_stream(config.clone()).await {
                 Err(_) if tries < 8 => tokio::time::sleep(Duration::from_secs(1)).await,
-                made => return made.map_err(|cause| {
-                    BusError(format!(
-                        "cannot use the stream {name}: {cause}; it needs nats-server -js, and a server for each of --replicas"
-                    ))
-                }),
+                made => return made.map_err(|cause| BusError::Stream(name, cause.into())),
             }
             tries += 1;
         }
@@ -175,14 +196,10 @@ impl Shape {
         let subjects = &stream.cached_info().config.subjects;
         let count = subjects.len() as u32;
         if !(0..count).all(|partition| subjects.contains(&format!("jw.ticks.{partition}"))) {
-            return Err(BusError(
-                "the stream JW_TICKS must list each of its subjects, from jw.ticks.0 on".to_owned(),
-            ));
+            return Err(BusError::Subjects);
         }
         match self.partitions.filter(|wanted| u32::from(wanted.get()) != count) {
-            Some(wanted) => Err(BusError(format!(
-                "the stream JW_TICKS has {count} partitions, not {wanted}; drop --partitions"
-            ))),
+            Some(wanted) => Err(BusError::Partitions { found: count, wanted }),
             None => Ok((stream, count)),
         }
     }

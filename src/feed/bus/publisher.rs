@@ -1,5 +1,7 @@
 //! Sorts records into partitions, and gets each message stored once and in order.
 
+use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_nats::jetstream::Context;
@@ -9,9 +11,12 @@ use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tracing::{info, warn};
 
-use super::wire::{Preamble, Record, Writer};
+use super::wire::{MARKET_KEYS, Preamble, Record, Writer};
 use super::{BusError, failed, partition_of};
-use crate::market::{Symbol, Timestamp};
+use crate::event::GapCause;
+use crate::feed::setting_keys::keys_of;
+use crate::market::{BarLength, SECOND, Symbol, Timestamp};
+use crate::universe::{ById, ClockName, Input, InstrumentId, Joining};
 
 const QUEUED_MESSAGES: usize = 8;
 const RETRY: Duration = Duration::from_millis(250);
@@ -20,10 +25,20 @@ const RETRY: Duration = Duration::from_millis(250);
 pub struct Publisher {
     runtime: Handle,
     partitions: Vec<Lane>,
-    /// By the caller's number of each: the symbol, its partition, and its source.
-    instruments: Vec<(Symbol, usize, usize)>,
+    /// The source of instruments without a clock. Each run has its own, by which workers know a repeat.
+    unclocked: String,
+    instruments: ById<Instrument>,
+    /// Each clock's source, and the last time that it has sent.
+    clocks: HashMap<ClockName, (usize, Timestamp)>,
     /// For each source, a writer to each partition.
     sources: Vec<(Preamble, Vec<Writer>)>,
+}
+
+struct Instrument {
+    symbol: Symbol,
+    feed: Arc<str>,
+    partition: usize,
+    source: usize,
 }
 
 struct Lane {
@@ -55,53 +70,48 @@ impl Publisher {
         Self {
             runtime: runtime.clone(),
             partitions: (0..partitions).map(lane).collect(),
-            instruments: Vec::new(),
+            unclocked: format!("files/{run}"),
+            instruments: ById::default(),
+            clocks: HashMap::new(),
             sources: Vec::new(),
         }
     }
 
-    /// The number of the source with this preamble.
-    pub fn source(&mut self, preamble: Preamble) -> usize {
-        self.sources.iter().position(|(known, _)| *known == preamble).unwrap_or_else(|| {
-            let writers = self.partitions.iter().map(|_| Writer::new(&preamble)).collect();
-            self.sources.push((preamble, writers));
-            self.sources.len() - 1
-        })
-    }
-
-    pub fn instruments(&self) -> u32 {
-        self.instruments.len() as u32
-    }
-
-    /// Adds the next instrument.
-    pub fn add(&mut self, symbol: Symbol, source: usize) {
-        let partition = partition_of(symbol.as_str(), self.partitions.len() as u32);
-        self.instruments.push((symbol, partition as usize, source));
-    }
-
-    /// Its records so far are sent first, so that they stay before the next ones.
-    pub fn move_to(&mut self, instrument: u32, source: usize) -> Result<(), Stopped> {
-        let (_, partition, own) = &mut self.instruments[instrument as usize];
-        let (partition, before) = (*partition, std::mem::replace(own, source));
-        if before == source { Ok(()) } else { self.send(before, partition) }
-    }
-
-    /// `record` gets the instrument's place in its message.
     #[inline]
-    pub fn push(
-        &mut self,
-        instrument: u32,
-        record: impl FnOnce(u16) -> Record,
-    ) -> Result<(), Stopped> {
-        let (ref symbol, partition, source) = self.instruments[instrument as usize];
-        let writer = &mut self.sources[source].1[partition];
-        let place = writer.place(instrument, symbol);
-        writer.push(&record(place));
-        if writer.is_full() { self.send(source, partition) } else { Ok(()) }
+    pub fn take(&mut self, input: Input) -> Result<(), Stopped> {
+        match input {
+            Input::Join(id, joining) => self.join(id, *joining),
+            Input::Follow(id, clock) => self.follow(id, clock)?,
+            Input::Tick(id, tick) => self.push(id, |place| Record::Tick(place, tick))?,
+            Input::Gap(id, cause) => self.push(id, |place| Record::Gap(place, cause))?,
+            Input::CloseDay(id) | Input::End { id, .. } => self.push(id, Record::Close)?,
+            Input::Rows(rows) => {
+                for row in rows.iter() {
+                    if let Some(cause) = row.gap {
+                        self.push(row.instrument, |place| Record::Gap(place, cause))?;
+                    }
+                    self.push(row.instrument, |place| Record::Tick(place, row.tick))?;
+                }
+            }
+            Input::Clock(clock, now) => {
+                if let Some((source, sent)) = self.clocks.get_mut(&clock)
+                    && now.as_nanos() / SECOND > sent.as_nanos() / SECOND
+                {
+                    *sent = now;
+                    self.sources[*source].1.iter_mut().for_each(|it| it.push(&Record::Clock(now)));
+                }
+            }
+        }
+        Ok(())
     }
 
-    pub fn broadcast(&mut self, source: usize, record: &Record) {
-        self.sources[source].1.iter_mut().for_each(|writer| writer.push(record));
+    /// Closes every instrument's day, and says that the files are over.
+    pub fn end_files(&mut self) -> Result<(), Stopped> {
+        (0..self.instruments.end()).try_for_each(|id| self.take(Input::CloseDay(id)))?;
+        self.flush()?;
+        let writers = self.sources.iter_mut().take(1).flat_map(|(_, writers)| writers);
+        writers.for_each(|writer| writer.push(&Record::End));
+        Ok(())
     }
 
     pub fn flush(&mut self) -> Result<(), Stopped> {
@@ -117,6 +127,63 @@ impl Publisher {
         tasks
             .into_iter()
             .try_for_each(|task| self.runtime.block_on(task).map_err(failed("publish"))?)
+    }
+
+    /// The workers take the market from the ticks' messages, and all else from their own settings.
+    fn join(&mut self, id: InstrumentId, Joining { symbol, feed, plan, .. }: Joining) {
+        let (mut market, spacing) =
+            (keys_of(&plan.settings), plan.settings.spacing.map(BarLength::seconds));
+        market.retain(|key, value| MARKET_KEYS.contains(&key.as_str()) && !value.is_empty());
+        let source = self.source(Preamble { source: self.unclocked.clone(), market, spacing });
+        let partition = partition_of(symbol.as_str(), self.partitions.len() as u32) as usize;
+        self.instruments.slot(id).get_or_insert(Instrument { symbol, feed, partition, source });
+    }
+
+    fn follow(&mut self, id: InstrumentId, clock: ClockName) -> Result<(), Stopped> {
+        let Some(Instrument { symbol, feed, partition, source }) = self.instruments.get(id) else {
+            return Ok(());
+        };
+        let (partition, before) = (*partition, *source);
+        let source = match self.clocks.get(&clock) {
+            Some(&(source, _)) => source,
+            // Two publishers of one venue differ in their symbols, and must not share a clock.
+            None => self.source(Preamble {
+                source: format!("{feed}/{}", symbol.as_str()),
+                ..self.sources[before].0.clone()
+            }),
+        };
+        self.clocks.entry(clock).or_insert((source, Timestamp::MIN));
+        // Its records so far stay before the next ones.
+        self.send(before, partition)?;
+        self.instruments.get_mut(id).into_iter().for_each(|it| it.source = source);
+        // Whatever was published before this process began is not followed on from.
+        self.push(id, |place| Record::Gap(place, GapCause::Restart))
+    }
+
+    /// The number of the source with this preamble.
+    fn source(&mut self, preamble: Preamble) -> usize {
+        self.sources.iter().position(|(known, _)| *known == preamble).unwrap_or_else(|| {
+            let writers = self.partitions.iter().map(|_| Writer::new(&preamble)).collect();
+            self.sources.push((preamble, writers));
+            self.sources.len() - 1
+        })
+    }
+
+    /// `record` gets the instrument's place in its message.
+    #[inline]
+    fn push(
+        &mut self,
+        id: InstrumentId,
+        record: impl FnOnce(u16) -> Record,
+    ) -> Result<(), Stopped> {
+        let Some(&Instrument { ref symbol, partition, source, .. }) = self.instruments.get(id)
+        else {
+            return Ok(());
+        };
+        let writer = &mut self.sources[source].1[partition];
+        let place = writer.place(id, symbol);
+        writer.push(&record(place));
+        if writer.is_full() { self.send(source, partition) } else { Ok(()) }
     }
 
     fn send(&mut self, source: usize, partition: usize) -> Result<(), Stopped> {

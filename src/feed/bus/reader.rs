@@ -70,7 +70,7 @@ impl Reader {
         let published = Timestamp::from_nanos(info.published.unix_timestamp_nanos() as i64);
         // Nothing is acknowledged, so only the count shows a message that was lost on its way.
         if info.consumer_sequence != pull.count || sequence <= self.position {
-            return Err(lost());
+            return Err(BusError::Lost);
         }
         (self.position, self.pull) = (sequence, Some(pull));
         Ok(Some(Delivered { sequence, pending, published, message }))
@@ -82,7 +82,7 @@ impl Reader {
             return Ok(None);
         }
         let next = self.next(5 * BATCH_WAIT).await?;
-        next.map(Some).ok_or_else(|| BusError(format!("the end of {} did not come", self.filter)))
+        next.map(Some).ok_or_else(|| BusError::Unfinished(self.filter.clone()))
     }
 
     async fn subscribe(&self) -> Result<Pull, BusError> {
@@ -105,7 +105,7 @@ impl Pull {
         if self.count < self.asked {
             let info = self.consumer.info().await.map_err(failed("read on"))?;
             if info.delivered.consumer_sequence != self.count {
-                return Err(lost());
+                return Err(BusError::Lost);
             }
         }
         (self.batch, self.asked) = (ask(&self.consumer).await?, self.count + BATCH);
@@ -116,8 +116,4 @@ impl Pull {
 async fn ask(consumer: &PullConsumer) -> Result<pull::Batch, BusError> {
     let request = consumer.batch().max_messages(BATCH as usize).expires(BATCH_WAIT);
     request.messages().await.map_err(failed("read on"))
-}
-
-fn lost() -> BusError {
-    BusError("a message was lost on its way".to_owned())
 }

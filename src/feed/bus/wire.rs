@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::event::GapCause;
+use crate::feed::setting_keys::SettingKeys;
 use crate::market::{Standing, Symbol, Tick, TickBody, Timestamp};
 
 const MAGIC: &[u8] = b"JWT";
@@ -32,7 +33,7 @@ pub struct Preamble {
     /// Whose clock the symbols follow.
     pub source: String,
     /// Of [`MARKET_KEYS`], as in the config.
-    pub market: std::collections::BTreeMap<String, String>,
+    pub market: SettingKeys,
     /// For the closes of bars, the seconds between them.
     pub spacing: Option<u32>,
 }
@@ -124,7 +125,7 @@ impl Writer {
             }
             Record::Gap(place, cause) => {
                 start(GAP, place);
-                out.put_u8(GapCause::ALL.iter().take_while(|known| **known != cause).count() as u8);
+                out.put_u8(cause.number());
             }
             Record::Close(place) => start(CLOSE, place),
             Record::Clock(now) => {

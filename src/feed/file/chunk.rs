@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use super::bytes::lines;
 use super::table::{Cell, Fault, Lesson, Line, Problem, Quick, RowOrder, Table};
 use crate::event::GapCause;
-use crate::feed::{Origin, Row};
 use crate::market::{Symbol, Tick, Timestamp};
+use crate::universe::{Origin, Row};
 
 /// A decoder that has met more symbols than this forgets them, to keep its memory bounded.
 const MOST_REMEMBERED: usize = 200_000;

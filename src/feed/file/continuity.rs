@@ -1,8 +1,8 @@
 //! Reads an instrument's rows in the light of those before: halts, rolls, outages and unchanged sides.
 
 use crate::event::GapCause;
-use crate::feed::Row;
 use crate::market::{MINUTE, Nanos, Standing, TickBody, Timestamp};
+use crate::universe::Row;
 
 /// Vendors fill an outage by repeating the last close. A calm market moves within this many bars
 /// and this long.

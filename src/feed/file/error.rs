@@ -1,10 +1,12 @@
 //! What can go wrong with a file.
 
+use std::error::Error;
 use std::io;
 
 use super::table::{Fault, LayoutError};
 use super::{LONGEST_LINE, MOST_SYMBOLS, sort};
 use crate::market::Symbol;
+use crate::monitor::SettingsError;
 
 /// `place` is a file's name, or `name:line`.
 #[derive(Debug, thiserror::Error)]
@@ -44,7 +46,9 @@ pub enum ReadError {
     )]
     NewerRecording { place: String, found: u32 },
     #[error("{place}: the recording is damaged: {cause}")]
-    BadRecording { place: String, cause: String },
+    BadRecording { place: String, cause: Box<dyn Error + Send + Sync> },
+    #[error("{place}: {cause}")]
+    Settings { place: String, cause: SettingsError },
     #[error("{place} is a recording and {other} is not; replay them apart")]
     MixedInputs { place: String, other: String },
     #[error("no file with ticks was found in {place}")]

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::{MOST_SYMBOLS, ReadError, Source};
-use crate::feed::{InstrumentId, Origin, SymbolFilter};
-use crate::market::Symbol;
+use crate::market::{Symbol, SymbolFilter};
+use crate::universe::{InstrumentId, Origin};
 
 pub struct Instruments {
     filter: Option<SymbolFilter>,

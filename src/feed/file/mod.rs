@@ -12,6 +12,7 @@ pub mod names;
 pub mod parallel;
 mod pipe;
 mod reading;
+pub mod releases;
 pub mod returns;
 mod sort;
 mod source;
@@ -22,6 +23,7 @@ mod unpack;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 pub use bytes::BytesRead;
 pub use discover::files;
@@ -30,10 +32,12 @@ pub use source::Source;
 pub use unpack::blocks_of;
 
 use super::recent::Recent;
-use super::{InstrumentId, MOST_SYMBOLS, Origin, Row, SymbolFilter};
+use super::{Consume, REPLAY};
 use crate::clean::{DropReason, Dropped};
 use crate::figures::counted;
-use crate::market::{BarLength, CalendarChoice, Symbol, Timestamp};
+use crate::market::{BarLength, CalendarChoice, Symbol, SymbolFilter, Timestamp};
+use crate::monitor::Plan;
+use crate::universe::{ById, Input, InstrumentId, MOST_SYMBOLS, Origin, Preferences, Resume, Row};
 use continuity::Continuity;
 use instruments::Instruments;
 use sort::Sorter;
@@ -163,6 +167,43 @@ impl FileFeed {
     /// As `file:line`.
     pub fn place(&self, origin: Origin) -> String {
         self.sources[origin.source as usize].place(origin.line)
+    }
+
+    /// How each source is to be watched.
+    pub fn plans(&self, preferences: &Preferences) -> Result<Vec<Arc<Plan>>, ReadError> {
+        let plan = |source: &Source| {
+            let plan = preferences.plan(source.calendar.clone(), source.spacing);
+            plan.map_err(|cause| ReadError::Settings { place: source.input.name.clone(), cause })
+        };
+        self.sources.iter().map(plan).collect()
+    }
+
+    /// As [`read`](Self::read), with each instrument joining at its first row, by the plan of its source.
+    pub fn read_inputs(
+        &mut self,
+        plans: &[Arc<Plan>],
+        consume: &mut Consume<'_>,
+    ) -> Result<(), ReadError> {
+        let (mut joined, mut count) = (ById::default(), 0);
+        self.read(|feed: &Self, rows: Vec<Row>| {
+            let (known, mut inputs) = (feed.instruments_from(0), Vec::new());
+            for Row { instrument: id, tick, .. } in &rows {
+                if count == known.len() {
+                    break;
+                } else if joined.slot(*id).replace(()).is_none() {
+                    let ((symbol, source), resume) = (&known[*id as usize], Resume::At(tick.time));
+                    inputs.push(Input::join(*id, symbol.clone(), REPLAY, &plans[*source], resume));
+                    count += 1;
+                }
+            }
+            inputs.push(Input::Rows(rows.into()));
+            consume(inputs, &feed.tally)
+        })
+    }
+
+    /// The bytes that will be read, unless some come through a pipe.
+    pub fn bytes(&self) -> Option<u64> {
+        self.sources.iter().map(|source| source.input.bytes).sum()
     }
 
     /// Reads everything. After an error, `consume` has had all the rows before it.

@@ -9,7 +9,7 @@ use super::parallel::map_in_order;
 use super::table::RowOrder;
 use super::{Consumer, FileFeed, ReadError};
 use crate::clean::DropReason;
-use crate::feed::Origin;
+use crate::universe::Origin;
 
 /// A smaller file is not worth a second thread.
 const PARALLEL_BYTES: u64 = 100_000;

@@ -7,8 +7,8 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
 use super::ReadError;
 use crate::event::GapCause;
-use crate::feed::{Origin, Row};
 use crate::market::{Standing, Tick, TickBody, Timestamp};
+use crate::universe::{Origin, Row};
 
 const RUN_ROWS: usize = 4_000_000;
 /// Keeps the open files under the usual limit of 256 or more.

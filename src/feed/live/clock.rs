@@ -137,11 +137,6 @@ impl<T> FeedClock<T> {
         })
     }
 
-    /// The time that was last taken.
-    pub fn announced(&self) -> Option<Timestamp> {
-        (self.announced > Timestamp::MIN).then_some(self.announced)
-    }
-
     fn projected(&self, stamp: Option<(Timestamp, Instant)>) -> Timestamp {
         stamp.map_or(self.arrival.wall, |(time, at)| time.plus(nanos(self.arrival.instant - at)))
     }

@@ -11,11 +11,11 @@ use tokio::sync::watch;
 use tokio::time::{Instant, MissedTickBehavior, sleep, timeout};
 use tracing::{error, info, warn};
 
-use super::Feed;
 use super::clock::Arrival;
 use super::session::Session;
 use super::transport::{End, Incoming, Transport};
 use super::venue::{Control, Said, Venue};
+use super::{Feed, FeedError};
 use crate::metrics::{Fault, FeedDrop};
 
 /// For connecting, logging in, and each write.
@@ -66,7 +66,7 @@ impl Connection {
     }
 
     /// Runs until the input is over or no symbol is wanted; or fails with the reason.
-    pub async fn run(mut self) -> Result<(), String> {
+    pub async fn run(mut self) -> Result<(), FeedError> {
         let feed = Arc::clone(&self.feed);
         let (spec, mut delays) = (&feed.spec, BACK_OFF.build());
         loop {
@@ -79,11 +79,10 @@ impl Connection {
                 End::Finished => return Ok(()),
                 End::Fatal(words) => {
                     feed.failed.fetch_add(1, Ordering::Relaxed);
-                    return Err(format!(
-                        "the feed {} stopped: {}",
-                        spec.name,
-                        spec.scrubbed(&words)
-                    ));
+                    return Err(FeedError {
+                        feed: spec.name.clone(),
+                        words: spec.scrubbed(&words),
+                    });
                 }
                 End::Lost { fault, words, wait } => {
                     if std::mem::take(&mut self.session.has_had_ticks) {

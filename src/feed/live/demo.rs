@@ -2,18 +2,24 @@
 
 use std::collections::VecDeque;
 use std::fmt::Write;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::{Interval, MissedTickBehavior};
 
-use crate::market::{BarLength, DAY, MILLISECOND, Nanos, SECOND, Timestamp};
-use crate::sim::{Model, Planted, Scenario, Simulator};
+use crate::market::{BarLength, DAY, MILLISECOND, Nanos, SECOND, Symbol, Tick, Timestamp};
+use crate::monitor::Plan;
+use crate::sim::{Arrivals, Jumps, Model, Planted, Scenario, Simulator, Sizes};
+use crate::universe::{Input, Resume};
 
 /// Short enough to show a jump within seconds.
 pub const DEMO_BAR: BarLength = BarLength::FIVE_SECONDS;
 
 /// Each round, one instrument after the other has a jump.
 const ROUND: Nanos = 20 * SECOND;
+
+/// Enough for the long-span tests to decide.
+const PAST_DAYS: i64 = 22;
 
 /// The demo's symbols, each with its price process.
 pub fn demo_instruments() -> [(&'static str, Scenario); 4] {
@@ -33,6 +39,36 @@ pub fn demo_instruments() -> [(&'static str, Scenario); 4] {
             )
         },
     )
+}
+
+/// For each symbol, what simulates weeks of its trades, which end now and at its first live price.
+pub fn demo_past(plan: &Arc<Plan>) -> impl Iterator<Item = (Symbol, impl FnOnce() -> Vec<Input>)> {
+    demo_instruments().into_iter().zip(0..).map(move |((name, live), id)| {
+        let symbol: Symbol = name.parse().expect("the names are fixed");
+        let inputs = {
+            let symbol = symbol.clone();
+            move || {
+                let jumps =
+                    Jumps::Compound(Arrivals::poisson(0.5), Sizes::Normal { mean: 0.0, sd: 0.005 });
+                let (price, length) = (live.price, PAST_DAYS * DAY);
+                let past = Scenario {
+                    jumps,
+                    interval: 5 * SECOND,
+                    irregular: false,
+                    bad_prints: 0.0,
+                    ..live
+                };
+                let trades = Simulator::new(past, 2, id.into()).day(length, None).trades;
+                let (start, scale) =
+                    (Timestamp::wall().plus(-length), price / trades[trades.len() - 1].1);
+                let tick =
+                    |(time, price)| Input::Tick(id, Tick::trade(start.plus(time), scale * price));
+                let join = Input::join(id, symbol, "demo", plan, Resume::At(start));
+                [join].into_iter().chain(trades.into_iter().map(tick)).collect()
+            }
+        };
+        (symbol, inputs)
+    })
 }
 
 pub struct Demo {

@@ -4,13 +4,13 @@ use std::time::Instant;
 
 use crossbeam::channel::{self, Receiver, Sender, TrySendError};
 
-use crate::feed::Message;
+use crate::universe::Input;
 
 /// Seconds of the busiest feeds, whose frames come in batches.
 const QUEUE_BATCHES: usize = 16 * 1024;
 
 pub struct Batch {
-    pub messages: Vec<Message>,
+    pub inputs: Vec<Input>,
     /// When its first frame arrived.
     pub received: Instant,
 }
@@ -19,7 +19,7 @@ pub struct Batch {
 pub struct Intake(Sender<Batch>);
 
 impl Intake {
-    pub fn new() -> (Self, Receiver<Batch>) {
+    pub(super) fn new() -> (Self, Receiver<Batch>) {
         Self::holding(QUEUE_BATCHES)
     }
 

@@ -11,16 +11,16 @@ mod supervisor;
 mod transport;
 mod venue;
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
 
-pub use demo::{DEMO_BAR, demo_instruments};
-pub use intake::{Batch, Intake};
-pub use registry::Registry;
+pub use demo::{DEMO_BAR, demo_instruments, demo_past};
+pub use intake::Batch;
 pub use session::is_pattern;
-pub use supervisor::Feeds;
+pub use supervisor::{FeedError, FeedList, Feeds};
 pub use transport::Address;
 #[cfg(any(test, fuzzing))]
 pub use venue::bare::decode_as_every_venue;
@@ -28,6 +28,9 @@ pub use venue::{KINDS, Kind, Mapping};
 
 use crate::market::Calendar;
 use crate::metrics::FeedMetrics;
+use crate::monitor::Plan;
+use intake::Intake;
+use registry::Registry;
 
 /// What a feed follows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,6 +65,7 @@ pub struct FeedSpec {
 pub struct Feed {
     pub spec: FeedSpec,
     pub metrics: FeedMetrics,
+    plan: Arc<Plan>,
     /// Its connections that are not subscribed just now.
     down: AtomicUsize,
     /// Those of them that have given up, until the settings are read again.

@@ -4,42 +4,37 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use super::Feed;
-use crate::feed::{InstrumentId, MOST_SYMBOLS};
 use crate::lock;
-use crate::market::Symbol;
+use crate::market::{Symbol, SymbolError};
+use crate::universe::{InstrumentId, MOST_SYMBOLS};
 
 #[derive(Clone, Default)]
-pub struct Registry(Arc<Mutex<Names>>);
+pub struct Registry(Arc<Mutex<HashMap<Symbol, (InstrumentId, Arc<Feed>)>>>);
 
-#[derive(Default)]
-struct Names {
-    ids: HashMap<Symbol, InstrumentId>,
-    list: Vec<(Symbol, Arc<Feed>)>,
+#[derive(Debug, thiserror::Error)]
+pub enum LeftOut {
+    #[error(transparent)]
+    Name(#[from] SymbolError),
+    #[error("it belongs to the feed {0}; give one of them a prefix")]
+    OtherFeed(String),
+    #[error("there are {MOST_SYMBOLS} instruments already")]
+    TooMany,
 }
 
 impl Registry {
-    /// The number of `symbol`, or why `feed` may not have it.
-    pub(super) fn intern(&self, symbol: &Symbol, feed: &Arc<Feed>) -> Result<InstrumentId, String> {
-        let names = &mut *lock(&self.0);
-        match names.ids.get(symbol).map(|&id| (id, &names.list[id as usize].1.spec.name)) {
-            Some((id, owner)) if *owner == feed.spec.name => Ok(id),
-            Some((_, owner)) => {
-                Err(format!("it belongs to the feed {owner}; give one of them a prefix"))
-            }
-            None if names.list.len() == MOST_SYMBOLS => {
-                Err(format!("there are {MOST_SYMBOLS} instruments already"))
-            }
+    /// The symbol and the number of what `feed` calls `name`.
+    pub fn intern(&self, name: &str, feed: &Arc<Feed>) -> Result<(Symbol, InstrumentId), LeftOut> {
+        let (symbol, mut known) =
+            (format!("{}{name}", feed.spec.prefix).parse::<Symbol>()?, lock(&self.0));
+        match known.get(&symbol) {
+            Some((id, owner)) if owner.spec.name == feed.spec.name => Ok((symbol, *id)),
+            Some((_, owner)) => Err(LeftOut::OtherFeed(owner.spec.name.clone())),
+            None if known.len() == MOST_SYMBOLS => Err(LeftOut::TooMany),
             None => {
-                let id = names.list.len() as InstrumentId;
-                names.ids.insert(symbol.clone(), id);
-                names.list.push((symbol.clone(), Arc::clone(feed)));
-                Ok(id)
+                let id = known.len() as InstrumentId;
+                known.insert(symbol.clone(), (id, Arc::clone(feed)));
+                Ok((symbol, id))
             }
         }
-    }
-
-    /// The instruments from number `first` on.
-    pub fn since(&self, first: InstrumentId) -> Vec<(Symbol, Arc<Feed>)> {
-        lock(&self.0).list[first as usize..].to_vec()
     }
 }

@@ -1,4 +1,4 @@
-//! Turns what a venue says into the messages of the queue. It outlives reconnects, and has no I/O.
+//! Turns what a venue says into the inputs of the queue. It outlives reconnects, and has no I/O.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -11,13 +11,13 @@ use super::venue::Market;
 use super::{Batch, Feed, Intake, Registry};
 use crate::event::GapCause;
 use crate::feed::recent::Recent;
-use crate::feed::{Group, InstrumentId, MOST_SYMBOLS, Message, SymbolFilter};
-use crate::market::{SECOND, Symbol, Tick, Timestamp};
+use crate::market::{SECOND, SymbolFilter, Tick, Timestamp};
 use crate::metrics::FeedDrop;
+use crate::universe::{ClockName, Input, InstrumentId, MOST_SYMBOLS, Resume};
 
 pub struct Session {
     feed: Arc<Feed>,
-    group: Group,
+    clock_name: ClockName,
     registry: Registry,
     intake: Intake,
     /// Of the wanted symbols, those given as patterns.
@@ -29,7 +29,7 @@ pub struct Session {
     /// `None` stands for a bare time, as in a heartbeat.
     clock: FeedClock<Option<Candidate>>,
     settled: Vec<Stamped<Option<Candidate>>>,
-    messages: Vec<Message>,
+    inputs: Vec<Input>,
     received: Option<Instant>,
     /// The time of the first tick that was shed, while the queue stays full and no gap is marked.
     shed_from: Option<Timestamp>,
@@ -48,11 +48,11 @@ pub fn is_pattern(symbol: &str) -> bool {
 }
 
 impl Session {
-    pub fn new(feed: Arc<Feed>, group: Group, registry: Registry, intake: Intake) -> Self {
+    pub fn new(feed: Arc<Feed>, clock_name: ClockName, registry: Registry, intake: Intake) -> Self {
         Self {
             clock: FeedClock::new(feed.spec.lateness, Arrival::now()),
             feed,
-            group,
+            clock_name,
             registry,
             intake,
             patterns: None,
@@ -60,7 +60,7 @@ impl Session {
             instruments: Vec::new(),
             recent: Recent::default(),
             settled: Vec::new(),
-            messages: Vec::new(),
+            inputs: Vec::new(),
             received: None,
             shed_from: None,
             has_had_ticks: false,
@@ -81,7 +81,7 @@ impl Session {
             if self.matches_pattern(&name) {
                 self.names.insert(name, Some(slot));
             } else {
-                self.messages.push(Message::Gap(self.instruments[slot].0, GapCause::Outage));
+                self.inputs.push(Input::Gap(self.instruments[slot].0, GapCause::Outage));
             }
         }
     }
@@ -125,7 +125,7 @@ impl Session {
             }
             Market::Halt(Some(symbol)) => {
                 if let Some(&Some(slot)) = self.names.get(symbol) {
-                    self.messages.push(Message::Gap(self.instruments[slot].0, GapCause::Halt));
+                    self.inputs.push(Input::Gap(self.instruments[slot].0, GapCause::Halt));
                 }
             }
             Market::Halt(None) => self.mark_all(GapCause::Halt),
@@ -147,35 +147,35 @@ impl Session {
     /// Sends what there is. If the queue is full and the feed cannot wait, its ticks are shed.
     pub fn flush(&mut self, can_wait: bool) {
         if let Some(now) = self.clock.take_advance() {
-            self.messages.push(Message::Clock(self.group, now));
+            self.inputs.push(Input::Clock(self.clock_name.clone(), now));
             self.feed.metrics.lag.set(self.clock.lag().unwrap_or(0) as f64 / SECOND as f64);
         }
         let received = self.received.take().unwrap_or_else(Instant::now);
-        if self.messages.is_empty() {
+        if self.inputs.is_empty() {
             return;
         }
         match self
             .intake
-            .send(Batch { messages: std::mem::take(&mut self.messages), received }, can_wait)
+            .send(Batch { inputs: std::mem::take(&mut self.inputs), received }, can_wait)
         {
             Ok(()) => self.shed_from = None,
-            Err(batch) => self.shed(batch.messages),
+            Err(batch) => self.shed(batch.inputs),
         }
     }
 
     /// Keeps the joins and gaps for the next try, as later ticks would be misread without them.
-    fn shed(&mut self, messages: Vec<Message>) {
-        for message in messages {
-            match message {
-                Message::Tick(_, tick) => {
+    fn shed(&mut self, inputs: Vec<Input>) {
+        for input in inputs {
+            match input {
+                Input::Tick(_, tick) => {
                     self.feed.metrics.dropped(FeedDrop::Shed);
                     if tick.time.since(*self.shed_from.get_or_insert(tick.time)) >= SHORTEST_GAP {
                         self.shed_from = Some(Timestamp::MAX);
                         self.mark_all(GapCause::Outage);
                     }
                 }
-                Message::Clock(..) => {}
-                Message::Gap(..) | Message::Join(..) => self.messages.push(message),
+                Input::Clock(..) => {}
+                _ => self.inputs.push(input),
             }
         }
     }
@@ -199,22 +199,18 @@ impl Session {
 
     #[cold]
     fn join(&mut self, name: &str) -> Option<usize> {
-        let spec = &self.feed.spec;
-        let symbol =
-            format!("{}{name}", spec.prefix).parse::<Symbol>().map_err(|cause| cause.to_string());
-        let id = symbol.and_then(|symbol| self.registry.intern(&symbol, &self.feed));
-        let id = id
-            .inspect_err(|cause| {
-                tracing::warn!(
-                    feed = spec.name,
-                    symbol = spec.scrubbed(name),
-                    "the symbol is left out: {cause}"
-                )
-            })
-            .ok()?;
+        let Feed { spec, plan, .. } = &*self.feed;
+        let warn = |cause: &_| {
+            tracing::warn!(
+                feed = spec.name,
+                symbol = spec.scrubbed(name),
+                "the symbol is left out: {cause}"
+            )
+        };
+        let (symbol, id) = self.registry.intern(name, &self.feed).inspect_err(warn).ok()?;
         self.instruments.push((id, Counter::default()));
-        self.messages.push(Message::Join(id, self.group));
-        self.messages.extend(self.clock.announced().map(|now| Message::Clock(self.group, now)));
+        self.inputs.push(Input::join(id, symbol, &spec.name, plan, Resume::AfterRestart));
+        self.inputs.push(Input::Follow(id, self.clock_name.clone()));
         Some(self.instruments.len() - 1)
     }
 
@@ -256,7 +252,7 @@ impl Session {
             }
             TickId::Unique(id) => self.recent.insert(id),
         }
-        self.messages.push(Message::Tick(self.instruments[slot].0, tick));
+        self.inputs.push(Input::Tick(self.instruments[slot].0, tick));
         self.has_had_ticks = true;
     }
 
@@ -265,15 +261,15 @@ impl Session {
             self.feed.metrics.missed_trades.inc_by(loss.trades.min(u32::MAX.into()));
         }
         if loss.is_gap {
-            self.messages.push(Message::Gap(self.instruments[slot].0, GapCause::Outage));
+            self.inputs.push(Input::Gap(self.instruments[slot].0, GapCause::Outage));
         }
     }
 
     fn mark_all(&mut self, cause: GapCause) {
         let mut slots: Vec<usize> = self.names.values().flatten().copied().collect();
         slots.sort_unstable();
-        self.messages
-            .extend(slots.into_iter().map(|slot| Message::Gap(self.instruments[slot].0, cause)));
+        self.inputs
+            .extend(slots.into_iter().map(|slot| Input::Gap(self.instruments[slot].0, cause)));
     }
 }
 
@@ -283,9 +279,9 @@ mod tests {
     use crate::feed::live::venue::tests::feed;
 
     /// Offers a tick each second while the queue is full, and gives what is sent once it is not.
-    fn after_shedding(seconds: i64) -> Vec<Message> {
+    fn after_shedding(seconds: i64) -> Vec<Input> {
         let (intake, queue) = Intake::holding(1);
-        let mut session = Session::new(feed("stdin"), 0, Registry::default(), intake);
+        let mut session = Session::new(feed("stdin"), "0".into(), Registry::default(), intake);
         session.want(&["A".to_owned()]);
         session.flush(false);
         for second in 0..=seconds + 1 {
@@ -301,15 +297,15 @@ mod tests {
             });
             session.flush(false);
         }
-        queue.recv().unwrap().messages
+        queue.recv().unwrap().inputs
     }
 
     #[test]
     fn shed_ticks_are_a_gap_from_five_seconds_on() {
-        assert!(matches!(after_shedding(4)[..], [Message::Tick(..), Message::Clock(..)]));
+        assert!(matches!(after_shedding(4)[..], [Input::Tick(..), Input::Clock(..)]));
         assert!(matches!(
             after_shedding(20)[..],
-            [Message::Gap(0, GapCause::Outage), Message::Tick(..), Message::Clock(..)]
+            [Input::Gap(0, GapCause::Outage), Input::Tick(..), Input::Clock(..)]
         ));
     }
 }

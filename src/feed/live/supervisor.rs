@@ -4,29 +4,44 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crossbeam::channel::Receiver;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use super::connection::Connection;
 use super::session::Session;
-use super::{Feed, FeedSpec, Intake, Registry};
-use crate::feed::Group;
+use super::{Batch, Feed, FeedSpec, Intake, Registry};
 use crate::metrics::Metrics;
+use crate::universe::Preferences;
 
 /// The symbols of one connection.
 type Share = watch::Sender<Vec<String>>;
 
+/// Feeds, each with its symbols.
+pub type FeedList = Vec<(FeedSpec, Vec<String>)>;
+
+#[derive(Debug, thiserror::Error)]
+#[error("the feed {feed} stopped: {words}")]
+pub struct FeedError {
+    pub(super) feed: String,
+    pub(super) words: String,
+}
+
 pub struct Feeds {
+    preferences: Preferences,
     registry: Registry,
     intake: Intake,
     running: Vec<(Arc<Feed>, Vec<Share>)>,
-    connections: JoinSet<Result<(), String>>,
-    groups: Group,
+    connections: JoinSet<Result<(), FeedError>>,
+    clocks: u32,
 }
 
 impl Feeds {
-    pub fn new(registry: Registry, intake: Intake) -> Self {
-        Self { registry, intake, running: Vec::new(), connections: JoinSet::new(), groups: 0 }
+    /// With the queue that all of them send to. The `preferences` have been checked.
+    pub fn new(preferences: Preferences) -> (Self, Receiver<Batch>) {
+        let ((intake, queue), registry) = (Intake::new(), Registry::default());
+        let (running, connections) = (Vec::new(), JoinSet::new());
+        (Self { preferences, registry, intake, running, connections, clocks: 0 }, queue)
     }
 
     pub fn list(&self) -> Vec<Arc<Feed>> {
@@ -35,7 +50,7 @@ impl Feeds {
 
     /// Makes these the feeds and their symbols. A feed that runs already keeps its other settings,
     /// and a symbol that stays keeps its connection.
-    pub fn follow(&mut self, wanted: Vec<(FeedSpec, Vec<String>)>, metrics: &Metrics) {
+    pub fn follow(&mut self, wanted: FeedList, metrics: &Metrics) {
         let mut before = std::mem::take(&mut self.running);
         // An unnamed feed's name follows its place in the config, so its source says more.
         let mut take = |is_it: &dyn Fn(&FeedSpec) -> bool, symbols: &[String]| {
@@ -60,10 +75,10 @@ impl Feeds {
                 .or_else(|| take(&|old| old.name == spec.name, &symbols))
                 .unwrap_or_else(|| {
                     let [down, failed] = [0, 0].map(AtomicUsize::new);
-                    (
-                        Arc::new(Feed { metrics: metrics.feed(&spec.name), spec, down, failed }),
-                        Vec::new(),
-                    )
+                    let plan = self.preferences.plan(spec.calendar.clone(), None);
+                    let (plan, metrics) =
+                        (plan.expect("they were checked"), metrics.feed(&spec.name));
+                    (Arc::new(Feed { spec, metrics, plan, down, failed }), Vec::new())
                 });
             shares.retain(|share| !share.is_closed());
             let mut lists: Vec<Vec<String>> =
@@ -90,8 +105,9 @@ impl Feeds {
     }
 
     /// How the next connection to end did so, or `None` when there is none left.
-    pub async fn next_end(&mut self) -> Option<Result<(), String>> {
-        Some(self.connections.join_next().await?.unwrap_or_else(|cause| Err(cause.to_string())))
+    pub async fn next_end(&mut self) -> Option<Result<(), FeedError>> {
+        let joined = self.connections.join_next().await?;
+        Some(joined.unwrap_or_else(|cause| std::panic::resume_unwind(cause.into_panic())))
     }
 
     /// Ends every connection. What they had read is in the queue.
@@ -101,9 +117,9 @@ impl Feeds {
 
     fn connect(&mut self, feed: &Arc<Feed>, symbols: Vec<String>) -> Share {
         let (share, symbols) = watch::channel(symbols);
-        let session =
-            Session::new(Arc::clone(feed), self.groups, self.registry.clone(), self.intake.clone());
-        self.groups += 1;
+        let (clock, registry) = (self.clocks.to_string().into(), self.registry.clone());
+        let session = Session::new(Arc::clone(feed), clock, registry, self.intake.clone());
+        self.clocks += 1;
         self.connections.spawn(Connection::new(Arc::clone(feed), session, symbols).run());
         share
     }

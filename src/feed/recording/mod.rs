@@ -5,22 +5,21 @@
 mod reader;
 mod writer;
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
-pub use reader::{Item, Recordings};
+pub use reader::Recordings;
 pub use writer::{Recorder, prune};
 
-use super::{Group, InstrumentId, Message};
+use super::setting_keys::SettingKeys;
 use crate::event::GapCause;
-use crate::market::{Standing, Tick, TickBody, Timestamp};
+use crate::market::{Standing, Symbol, Timestamp};
 use crate::monitor::Entry;
+use crate::universe::InstrumentId;
 
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 
-/// An instrument's settings, by their keys in the config.
-pub type RecordedSettings = BTreeMap<String, String>;
+/// A run numbers its clocks from 0.
+type ClockNumber = u32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 struct Header {
@@ -32,72 +31,20 @@ struct Header {
     part: u32,
 }
 
-/// Times are nanoseconds since the epoch.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Record {
     /// Some of what the next instrument was restored from.
-    State(Vec<StateEntry>),
+    State(Vec<Entry>),
     Instrument {
         id: InstrumentId,
-        symbol: String,
-        settings: RecordedSettings,
+        symbol: Symbol,
+        settings: SettingKeys,
     },
-    Join(InstrumentId, Group),
-    Clock(Group, i64),
+    Join(InstrumentId, ClockNumber),
+    Clock(ClockNumber, Timestamp),
     Gap(InstrumentId, GapCause),
-    Trade(InstrumentId, i64, f64, Standing),
+    Trade(InstrumentId, Timestamp, f64, Standing),
     /// The bid, the ask, the venue, and whether the quote is eligible.
-    Quote(InstrumentId, i64, f64, f64, u32, bool),
-}
-
-/// A cluster's checkpoints store these too, by the order of their variants.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum StateEntry {
-    Price(i64, f64, u32),
-    Gap(GapCause),
-    Clock(i64),
-}
-
-impl From<Message> for Record {
-    fn from(message: Message) -> Self {
-        // JSON has no NaN, and a negative price is dropped for the same reason.
-        let finite = |price: f64| if price.is_finite() { price } else { -1.0 };
-        match message {
-            Message::Join(id, group) => Self::Join(id, group),
-            Message::Clock(group, now) => Self::Clock(group, now.as_nanos()),
-            Message::Gap(id, cause) => Self::Gap(id, cause),
-            Message::Tick(id, Tick { time, body }) => match body {
-                TickBody::Trade { price, standing } => {
-                    Self::Trade(id, time.as_nanos(), finite(price), standing)
-                }
-                TickBody::Quote { bid, ask, venue, eligible } => {
-                    Self::Quote(id, time.as_nanos(), finite(bid), finite(ask), venue, eligible)
-                }
-            },
-        }
-    }
-}
-
-impl From<Entry> for StateEntry {
-    fn from(entry: Entry) -> Self {
-        match entry {
-            Entry::Price { time, price, ticks } => Self::Price(time.as_nanos(), price, ticks),
-            Entry::Gap(cause) => Self::Gap(cause),
-            Entry::Clock(now) => Self::Clock(now.as_nanos()),
-        }
-    }
-}
-
-impl From<StateEntry> for Entry {
-    fn from(entry: StateEntry) -> Self {
-        match entry {
-            StateEntry::Price(time, price, ticks) => {
-                Self::Price { time: Timestamp::from_nanos(time), price, ticks }
-            }
-            StateEntry::Gap(cause) => Self::Gap(cause),
-            StateEntry::Clock(now) => Self::Clock(Timestamp::from_nanos(now)),
-        }
-    }
+    Quote(InstrumentId, Timestamp, f64, f64, u32, bool),
 }

@@ -1,39 +1,50 @@
 //! Reads recordings back, oldest run first.
 
 use std::collections::HashMap;
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use super::{FORMAT, Header, Record, RecordedSettings};
+use super::{ClockNumber, FORMAT, Header, Record};
 use crate::feed::file::bytes::lines;
 use crate::feed::file::parallel::read_ahead;
 use crate::feed::file::{self, BytesRead, ReadError, ReadTally, blocks_of, names};
-use crate::feed::{Group, InstrumentId, MOST_SYMBOLS, Message, SymbolFilter};
-use crate::market::{Symbol, Tick, TickBody, Timestamp};
-use crate::monitor::{DropReason, Entry};
+use crate::feed::setting_keys::{KeyError, SettingKeys, preferences_of};
+use crate::feed::{Consume, REPLAY};
+use crate::market::{Symbol, SymbolFilter, Tick, TickBody, Timestamp};
+use crate::monitor::{DropReason, Plan, SettingsError};
+use crate::universe::{ClockName, Earlier, Input, InstrumentId, MOST_SYMBOLS, Preferences, Resume};
 
-pub enum Item<'a> {
-    /// A new instrument, or one that a later run has started again.
-    Instrument {
-        id: InstrumentId,
-        symbol: Symbol,
-        settings: RecordedSettings,
-        state: Vec<Entry>,
-    },
-    Messages(&'a [Message]),
-}
-
+#[derive(Default)]
 pub struct Recordings {
     files: Vec<(Header, PathBuf)>,
     filter: Option<SymbolFilter>,
     progress: BytesRead,
     /// Each wanted symbol's number, and the run that last declared it.
     instruments: HashMap<Symbol, (InstrumentId, i64)>,
-    groups: HashMap<(i64, Group), Group>,
     /// The numbers in the open file; `None` for a symbol that is not wanted.
     ids: HashMap<InstrumentId, Option<InstrumentId>>,
-    state: Vec<Entry>,
+    earlier: Earlier,
+    /// Each that has been used, with the recorded settings that gave it.
+    plans: Vec<(SettingKeys, Arc<Plan>)>,
     pub tally: ReadTally,
+}
+
+#[derive(Debug, thiserror::Error)]
+enum RecordError {
+    #[error(transparent)]
+    Json(#[from] serde_json::Error),
+    #[error("instrument {0} was not declared")]
+    Undeclared(InstrumentId),
+    #[error("it has over {MOST_SYMBOLS} symbols")]
+    TooManySymbols,
+    #[error(transparent)]
+    Keys(#[from] KeyError),
+    #[error(transparent)]
+    Settings(#[from] SettingsError),
+}
+
+fn clock_name(run: i64, number: ClockNumber) -> ClockName {
+    format!("{run}/{number}").into()
 }
 
 fn header_of(path: &Path) -> Option<Header> {
@@ -71,16 +82,7 @@ impl Recordings {
                 place: names::display(first),
                 other: names::display(&other),
             }),
-            (Some(_), None) => Ok(Some(Self {
-                files,
-                filter,
-                progress: BytesRead::default(),
-                instruments: HashMap::new(),
-                groups: HashMap::new(),
-                ids: HashMap::new(),
-                state: Vec::new(),
-                tally: ReadTally::default(),
-            })),
+            (Some(_), None) => Ok(Some(Self { files, filter, ..Self::default() })),
         }
     }
 
@@ -92,40 +94,50 @@ impl Recordings {
         self.progress.clone()
     }
 
-    /// Reads everything. After an error, `consume` has had all that came before it.
-    pub fn read(
+    pub fn bytes(&self) -> Option<u64> {
+        self.paths().map(|path| Some(path.metadata().ok()?.len())).sum()
+    }
+
+    /// Those of the instruments so far.
+    pub fn plans(&self) -> Vec<Arc<Plan>> {
+        self.plans.iter().map(|(_, plan)| Arc::clone(plan)).collect()
+    }
+
+    /// Reads everything, with the recorded settings for what the `preferences` leave open. After an
+    /// error, `consume` has had all that came before it.
+    pub fn read_inputs(
         &mut self,
-        mut consume: impl FnMut(Item<'_>) -> ControlFlow<()>,
+        preferences: &Preferences,
+        consume: &mut Consume<'_>,
     ) -> Result<(), ReadError> {
         for (header, path) in self.files.clone() {
             let (name, mut number) = (names::display(&path), 0);
             self.ids.clear();
-            self.state.clear();
+            self.earlier = Earlier::default();
             for block in read_ahead(blocks_of(&path, &self.progress)?)? {
-                let (mut messages, mut outcome) = (Vec::new(), Ok(ControlFlow::Continue(())));
-                for line in lines(&block.map_err(|error| error.after(&name, number))?) {
+                let (block, mut inputs) =
+                    (block.map_err(|error| error.after(&name, number))?, Vec::new());
+                let outcome = lines(&block).try_for_each(|line| {
                     number += 1;
                     if !line.ends_with(b"\n") {
                         self.tally.notes.push(format!(
                             "{name} ends within a line, as when the daemon is killed or still runs"
                         ));
                     } else if number > 1 {
-                        let record =
-                            serde_json::from_slice(line).map_err(|cause| cause.to_string());
-                        outcome = record.and_then(|record| {
-                            self.take(record, header.run, &mut messages, &mut consume)
-                        });
+                        inputs.extend(self.input(
+                            serde_json::from_slice(line)?,
+                            header.run,
+                            preferences,
+                        )?);
                     }
-                    if outcome != Ok(ControlFlow::Continue(())) {
-                        break;
-                    }
-                }
-                let flow = consume(Item::Messages(&messages));
-                let outcome = outcome.map_err(|cause| ReadError::BadRecording {
-                    place: format!("{name}:{number}"),
-                    cause,
+                    Ok(())
+                });
+                let flow = consume(inputs, &self.tally);
+                outcome.map_err(|cause| match (format!("{name}:{number}"), cause) {
+                    (place, RecordError::Settings(cause)) => ReadError::Settings { place, cause },
+                    (place, cause) => ReadError::BadRecording { place, cause: cause.into() },
                 })?;
-                if flow.is_break() || outcome.is_break() {
+                if flow.is_break() {
                     return Ok(());
                 }
             }
@@ -133,48 +145,44 @@ impl Recordings {
         Ok(())
     }
 
-    fn take(
+    fn input(
         &mut self,
         record: Record,
         run: i64,
-        messages: &mut Vec<Message>,
-        consume: &mut impl FnMut(Item<'_>) -> ControlFlow<()>,
-    ) -> Result<ControlFlow<()>, String> {
-        match record {
-            Record::State(entries) => self.state.extend(entries.into_iter().map(Entry::from)),
+        preferences: &Preferences,
+    ) -> Result<Option<Input>, RecordError> {
+        Ok(match record {
+            Record::State(entries) => {
+                self.earlier.journal.extend(entries);
+                None
+            }
             Record::Instrument { id, symbol, settings } => {
-                let (symbol, state) = (
-                    symbol.parse::<Symbol>().map_err(|cause| cause.to_string())?,
-                    std::mem::take(&mut self.state),
-                );
-                if let Some(id) = self.declare(id, &symbol, run)? {
-                    let flow = consume(Item::Messages(&std::mem::take(messages)));
-                    return Ok(if flow.is_break() {
-                        flow
-                    } else {
-                        consume(Item::Instrument { id, symbol, settings, state })
-                    });
-                }
+                let earlier = std::mem::take(&mut self.earlier);
+                let Some(id) = self.declare(id, &symbol, run)? else { return Ok(None) };
+                let plan = self.plan(settings, preferences)?;
+                Some(Input::join(id, symbol, REPLAY, &plan, Resume::AfterRestart).with(earlier))
             }
-            Record::Join(id, group) => {
-                messages.extend(self.id(id)?.map(|id| Message::Join(id, self.group(run, group))))
+            Record::Join(id, clock) => {
+                self.id(id)?.map(|id| Input::Follow(id, clock_name(run, clock)))
             }
-            Record::Clock(group, now) => {
-                messages.push(Message::Clock(self.group(run, group), Timestamp::from_nanos(now)))
-            }
-            Record::Gap(id, cause) => {
-                messages.extend(self.id(id)?.map(|id| Message::Gap(id, cause)))
-            }
+            Record::Clock(clock, now) => Some(Input::Clock(clock_name(run, clock), now)),
+            Record::Gap(id, cause) => self.id(id)?.map(|id| Input::Gap(id, cause)),
             Record::Trade(id, time, price, standing) => {
-                messages.extend(self.tick(id, time, TickBody::Trade { price, standing })?)
+                self.tick(id, time, TickBody::Trade { price, standing })?
             }
-            Record::Quote(id, time, bid, ask, venue, eligible) => messages.extend(self.tick(
-                id,
-                time,
-                TickBody::Quote { bid, ask, venue, eligible },
-            )?),
+            Record::Quote(id, time, bid, ask, venue, eligible) => {
+                self.tick(id, time, TickBody::Quote { bid, ask, venue, eligible })?
+            }
+        })
+    }
+
+    fn plan(&mut self, recorded: SettingKeys, own: &Preferences) -> Result<Arc<Plan>, RecordError> {
+        if let Some((_, plan)) = self.plans.iter().rfind(|(keys, _)| *keys == recorded) {
+            return Ok(Arc::clone(plan));
         }
-        Ok(ControlFlow::Continue(()))
+        let plan = own.clone().or(preferences_of(&recorded)?).plan_on_own_calendar(None)?;
+        self.plans.push((recorded, Arc::clone(&plan)));
+        Ok(plan)
     }
 
     /// The instrument's number, if it is wanted and this run has not declared it before.
@@ -183,14 +191,14 @@ impl Recordings {
         recorded: InstrumentId,
         symbol: &Symbol,
         run: i64,
-    ) -> Result<Option<InstrumentId>, String> {
+    ) -> Result<Option<InstrumentId>, RecordError> {
         if self.filter.as_ref().is_some_and(|filter| !filter.matches(symbol.as_str())) {
             self.ids.insert(recorded, None);
             return Ok(None);
         }
         let known = self.instruments.get(symbol).copied();
         if known.is_none() && self.instruments.len() == MOST_SYMBOLS {
-            return Err(format!("it has over {MOST_SYMBOLS} symbols"));
+            return Err(RecordError::TooManySymbols);
         }
         let id = known.map_or(self.instruments.len() as InstrumentId, |(id, _)| id);
         self.instruments.insert(symbol.clone(), (id, run));
@@ -198,28 +206,20 @@ impl Recordings {
         Ok((known != Some((id, run))).then_some(id))
     }
 
-    fn id(&self, recorded: InstrumentId) -> Result<Option<InstrumentId>, String> {
-        self.ids
-            .get(&recorded)
-            .copied()
-            .ok_or_else(|| format!("instrument {recorded} was not declared"))
-    }
-
-    fn group(&mut self, run: i64, recorded: Group) -> Group {
-        let next = self.groups.len() as Group;
-        *self.groups.entry((run, recorded)).or_insert(next)
+    fn id(&self, recorded: InstrumentId) -> Result<Option<InstrumentId>, RecordError> {
+        self.ids.get(&recorded).copied().ok_or(RecordError::Undeclared(recorded))
     }
 
     fn tick(
         &mut self,
         recorded: InstrumentId,
-        time: i64,
+        time: Timestamp,
         body: TickBody,
-    ) -> Result<Option<Message>, String> {
-        let (id, time) = (self.id(recorded)?, Timestamp::from_nanos(time));
+    ) -> Result<Option<Input>, RecordError> {
+        let id = self.id(recorded)?;
         self.tally.rows += 1;
         self.tally.note_time(time);
         self.tally.dropped.add(DropReason::Skipped, id.is_none().into());
-        Ok(id.map(|id| Message::Tick(id, Tick { time, body })))
+        Ok(id.map(|id| Input::Tick(id, Tick { time, body })))
     }
 }

@@ -1,6 +1,6 @@
 //! Writes recordings, a file to each UTC day, and removes old ones.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use super::{FORMAT, Header, Record, RecordedSettings};
-use crate::feed::{Group, InstrumentId, Message};
-use crate::market::{DAY, Symbol, Timestamp};
-use crate::monitor::Entry;
+use super::{ClockNumber, FORMAT, Header, Record};
+use crate::feed::setting_keys::keys_of;
+use crate::market::{DAY, Tick, TickBody, Timestamp};
+use crate::universe::{ById, ClockName, Input, InstrumentId, Joining};
 
 const PREFIX: &str = "jumpwatch-";
 const SUFFIX: &str = ".jsonl";
@@ -25,8 +25,9 @@ pub struct Recorder {
     /// The open file with its path and UTC day; or why there is none, and since when.
     file: Result<(BufWriter<File>, PathBuf, i64), (String, Instant)>,
     /// What a new file has to say again.
-    instruments: Vec<(Symbol, RecordedSettings)>,
-    groups: BTreeMap<InstrumentId, Group>,
+    instruments: ById<Record>,
+    followed: BTreeMap<InstrumentId, ClockNumber>,
+    clocks: HashMap<ClockName, ClockNumber>,
 }
 
 fn write_line(out: &mut impl Write, line: &impl Serialize) -> io::Result<()> {
@@ -44,27 +45,38 @@ impl Recorder {
             folder: folder.to_owned(),
             header,
             file,
-            instruments: Vec::new(),
-            groups: BTreeMap::new(),
+            instruments: ById::default(),
+            followed: BTreeMap::new(),
+            clocks: HashMap::new(),
         };
         recorder.open_next()?;
         Ok(recorder)
     }
 
-    /// Declares the next instrument, with the journal that it starts from.
-    pub fn add(&mut self, symbol: &Symbol, settings: RecordedSettings, state: &[Entry]) {
-        for entries in state.chunks(ENTRIES_A_LINE) {
-            self.write(&Record::State(entries.iter().map(|&entry| entry.into()).collect()));
-        }
-        self.instruments.push((symbol.clone(), settings));
-        self.write(&self.declaration(self.instruments.len() - 1));
-    }
-
-    pub fn record(&mut self, message: Message) {
-        if let Message::Join(id, group) = message {
-            self.groups.insert(id, group);
-        }
-        self.write(&message.into());
+    /// Takes a live feed's next input.
+    pub fn record(&mut self, input: &Input) {
+        // JSON has no NaN, and a negative price is dropped for the same reason.
+        let finite = |price: f64| if price.is_finite() { price } else { -1.0 };
+        let record = match *input {
+            Input::Join(id, ref joining) => return self.declare(id, joining),
+            Input::Follow(id, ref clock) => {
+                let number = self.number_of(clock);
+                self.followed.insert(id, number);
+                Record::Join(id, number)
+            }
+            Input::Clock(ref clock, now) => Record::Clock(self.number_of(clock), now),
+            Input::Gap(id, cause) => Record::Gap(id, cause),
+            Input::Tick(id, Tick { time, body }) => match body {
+                TickBody::Trade { price, standing } => {
+                    Record::Trade(id, time, finite(price), standing)
+                }
+                TickBody::Quote { bid, ask, venue, eligible } => {
+                    Record::Quote(id, time, finite(bid), finite(ask), venue, eligible)
+                }
+            },
+            Input::Rows(_) | Input::CloseDay(_) | Input::End { .. } => return,
+        };
+        self.write(&record);
     }
 
     /// Writes through, and starts a new file on a new day or after a failure. Gives any problem.
@@ -83,13 +95,19 @@ impl Recorder {
         self.file.as_ref().err().map(|(problem, _)| problem.clone())
     }
 
-    fn declaration(&self, id: usize) -> Record {
-        let (symbol, settings) = &self.instruments[id];
-        Record::Instrument {
-            id: id as InstrumentId,
-            symbol: symbol.as_str().to_owned(),
-            settings: settings.clone(),
+    fn declare(&mut self, id: InstrumentId, Joining { symbol, plan, earlier, .. }: &Joining) {
+        for entries in earlier.iter().flat_map(|it| it.journal.chunks(ENTRIES_A_LINE)) {
+            self.write(&Record::State(entries.to_vec()));
         }
+        let record =
+            Record::Instrument { id, symbol: symbol.clone(), settings: keys_of(&plan.settings) };
+        self.write(&record);
+        *self.instruments.slot(id) = Some(record);
+    }
+
+    fn number_of(&mut self, clock: &ClockName) -> ClockNumber {
+        let next = self.clocks.len() as ClockNumber;
+        *self.clocks.entry(clock.clone()).or_insert(next)
     }
 
     fn open_next(&mut self) -> io::Result<()> {
@@ -100,9 +118,9 @@ impl Recorder {
             jiff::Timestamp::from(now).strftime("%Y%m%dT%H%M%S%.6fZ")
         ));
         let mut file = BufWriter::with_capacity(64 * 1024, File::create_new(&path)?);
-        let declarations = (0..self.instruments.len()).map(|id| self.declaration(id));
-        let mut records =
-            declarations.chain(self.groups.iter().map(|(&id, &group)| Record::Join(id, group)));
+        let joins = self.followed.iter().map(|(&id, &clock)| Record::Join(id, clock));
+        let joins: Vec<Record> = joins.collect();
+        let mut records = self.instruments.iter().map(|(_, record)| record).chain(&joins);
         let begun = write_line(&mut file, &self.header)
             .and_then(|()| records.try_for_each(|record| write_line(&mut file, &record)));
         // A full disk is not to be littered with empty files.

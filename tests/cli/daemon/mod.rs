@@ -8,6 +8,7 @@ mod operation;
 mod pages;
 mod recording;
 mod rig;
+mod scenarios;
 mod sinks;
 mod state;
 mod venues;

@@ -7,6 +7,7 @@ use jiff::fmt::strtime;
 use super::Problem;
 use super::number::ungrouped;
 use crate::market::YEARS;
+use crate::setting::{Setting, ValueError};
 
 /// What a date's text leaves open.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -87,6 +88,17 @@ impl DateForm {
 /// Reads the spellings of a date that can mean only one day.
 pub fn parse_date(text: &[u8]) -> Result<Date, Problem> {
     DateForm::Plain.read(text)
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{0:?} {1}")]
+struct DateError(String, Problem);
+
+impl Setting for Date {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        let refusal = |problem| ValueError::Refused(DateError(text.to_owned(), problem).into());
+        parse_date(text.trim().as_bytes()).map_err(refusal)
+    }
 }
 
 /// A date column that has been through pandas or a spreadsheet gains a midnight or a ".0".

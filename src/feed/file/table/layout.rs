@@ -6,6 +6,7 @@ use jiff::tz::TimeZone;
 
 use super::{Decimal, Format, TimeFormat};
 use crate::market::Nanos;
+use crate::setting::{Setting, ValueError, parsed_settings};
 
 /// Where a row's prices are, as column numbers.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -155,10 +156,24 @@ impl ColumnChoice {
     }
 }
 
-impl FromStr for ColumnChoice {
-    type Err = String;
+#[derive(Debug, thiserror::Error)]
+pub enum ColumnChoiceError {
+    #[error("{0:?} is not one of {roles}; write ROLE=NAME or ROLE=NUMBER, as in time=Stamp,price=3", roles = ROLES.join(", "))]
+    Role(String),
+    #[error("{0} is given twice; join several columns with +")]
+    Twice(&'static str),
+    #[error("bid and ask go together")]
+    OneSide,
+    #[error("give only one of price, close, and bid with ask")]
+    SeveralPrices,
+}
 
-    fn from_str(text: &str) -> Result<Self, String> {
+parsed_settings!(ColumnChoice);
+
+impl FromStr for ColumnChoice {
+    type Err = ColumnChoiceError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
         let mut choice = Self::default();
         for (item, number) in text.split(',').map(str::trim).zip(1..) {
             let (role, columns) = match item.split_once('=') {
@@ -171,23 +186,18 @@ impl FromStr for ColumnChoice {
                 }
                 None => (item, vec![u32::to_string(&number)]),
             };
-            let Some(role) = ROLES.into_iter().find(|known| known.eq_ignore_ascii_case(role))
-            else {
-                return Err(format!(
-                    "{role:?} is not one of {}; write ROLE=NAME or ROLE=NUMBER, as in time=Stamp,price=3",
-                    ROLES.join(", ")
-                ));
-            };
+            let known = ROLES.into_iter().find(|known| known.eq_ignore_ascii_case(role));
+            let role = known.ok_or_else(|| ColumnChoiceError::Role(role.to_owned()))?;
             if choice.of(role).is_some() {
-                return Err(format!("{role} is given twice; join several columns with +"));
+                return Err(ColumnChoiceError::Twice(role));
             }
             choice.0.push((role, columns));
         }
         let has = |role| choice.of(role).is_some_and(|columns| !columns.is_empty());
         match ["price", "close", "bid", "ask"].map(has) {
-            [_, _, bid, ask] if bid != ask => Err("bid and ask go together".to_owned()),
+            [_, _, bid, ask] if bid != ask => Err(ColumnChoiceError::OneSide),
             [true, true, ..] | [true, _, true, _] | [_, true, true, _] => {
-                Err("give only one of price, close, and bid with ask".to_owned())
+                Err(ColumnChoiceError::SeveralPrices)
             }
             _ => Ok(choice),
         }

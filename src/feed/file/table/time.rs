@@ -1,10 +1,9 @@
 //! Takes the text of a time apart. Which instant it is, the [`Clock`](super::Clock) says.
 
-use std::str::FromStr;
-
 use super::DateForm;
 use super::number::ungrouped;
 use crate::market::{HOUR, MILLISECOND, MINUTE, Nanos, SECOND};
+use crate::setting::{Setting, ValueError};
 
 /// What a time's text leaves open.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -28,10 +27,8 @@ pub struct TimeFormat {
     pub time: TimeForm,
 }
 
-impl FromStr for TimeFormat {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
+impl Setting for TimeFormat {
+    fn read(text: &str) -> Result<Self, ValueError> {
         let of_date = |date| Self { date, time: TimeForm::Plain };
         let of_time = |time| Self { date: DateForm::Plain, time };
         let has_clock = ["%H", "%I", "%T", "%R", "%s", "%k", "%l", "%-H", "%-I"]
@@ -56,9 +53,10 @@ impl FromStr for TimeFormat {
             _ if has_clock => of_time(TimeForm::Pattern(text.replace("%S", "%S%.f"))),
             _ if text.contains('%') => of_date(DateForm::Pattern(text.to_owned())),
             _ => {
-                return Err(format!(
-                    "{text:?} is not one of dmy, mdy, s, ms, us, ns, hhmm, hhmmss, hhmmssfff, excel, sas, \
-                     or a pattern such as \"%d/%m/%Y %H:%M:%S\""
+                return Err(ValueError::unexpected(
+                    text,
+                    "one of dmy, mdy, s, ms, us, ns, hhmm, hhmmss, hhmmssfff, excel, sas, \
+                     or a pattern such as \"%d/%m/%Y %H:%M:%S\"",
                 ));
             }
         })

@@ -11,7 +11,7 @@ use crate::feed::live::Price;
 use crate::market::{Calendar, TickBody};
 
 pub const KIND: Kind = Kind {
-    site: Some("wss://stream.data.alpaca.markets"),
+    usual_url: Some("wss://stream.data.alpaca.markets"),
     path: "/v2/iex",
     calendar: Calendar::nyse,
     key_variables: &[

@@ -11,7 +11,7 @@ use crate::feed::live::Price;
 const STREAMS_A_REQUEST: usize = 200;
 
 pub const KIND: Kind = Kind {
-    site: Some("wss://stream.binance.com:9443"),
+    usual_url: Some("wss://stream.binance.com:9443"),
     path: "/stream",
     example: Some("BTCUSDT"),
     symbols_a_connection: 3 * STREAMS_A_REQUEST,

@@ -8,7 +8,7 @@ use super::{Control, Kind, Listener, Market, Said, TickId, Venue, quote, trade};
 use crate::feed::live::Price;
 
 pub const KIND: Kind = Kind {
-    site: Some("wss://ws-feed.exchange.coinbase.com"),
+    usual_url: Some("wss://ws-feed.exchange.coinbase.com"),
     example: Some("BTC-USD"),
     has_heartbeats: true,
     ..Kind::plain("coinbase", |spec| {

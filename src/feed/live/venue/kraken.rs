@@ -8,7 +8,7 @@ use super::{Control, Kind, Listener, Market, Said, TickId, Venue, quote, trade};
 use crate::feed::live::Price;
 
 pub const KIND: Kind = Kind {
-    site: Some("wss://ws.kraken.com"),
+    usual_url: Some("wss://ws.kraken.com"),
     path: "/v2",
     example: Some("BTC/USD"),
     has_heartbeats: true,

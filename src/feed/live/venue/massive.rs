@@ -11,7 +11,7 @@ use crate::feed::live::Price;
 use crate::market::{Calendar, Standing, TickBody};
 
 pub const KIND: Kind = Kind {
-    site: Some("wss://socket.massive.com"),
+    usual_url: Some("wss://socket.massive.com"),
     path: "/stocks",
     calendar: Calendar::nyse,
     key_variables: &[&["MASSIVE_API_KEY", "POLYGON_API_KEY"]],

@@ -36,7 +36,7 @@ pub static KINDS: [Kind; 10] = [
 pub struct Kind {
     pub name: &'static str,
     /// The scheme and host of its usual URL, and the path, which a URL without one also gets.
-    pub site: Option<&'static str>,
+    pub usual_url: Option<&'static str>,
     pub path: &'static str,
     pub calendar: fn() -> Calendar,
     /// For each of its keys, the variables that may hold it.
@@ -56,7 +56,7 @@ impl Kind {
     const fn plain(name: &'static str, decoder: fn(&FeedSpec) -> Box<dyn Venue>) -> Self {
         Self {
             name,
-            site: None,
+            usual_url: None,
             path: "/",
             calendar: Calendar::always_open,
             key_variables: &[],

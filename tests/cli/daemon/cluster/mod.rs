@@ -1,6 +1,6 @@
 //! Publishers and workers on a real broker.
 
-mod broker;
+pub mod broker;
 mod faults;
 
 use std::process::Command;
@@ -162,6 +162,18 @@ fn ticks_that_expire_after_they_were_read_make_no_gap() {
         (broker.events().iter().filter(|(_, event)| event["type"] == "jump").count() == 3)
             .then_some(())
     });
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_file_that_is_published_twice_counts_each_tick_once() {
+    let desk = Desk::new();
+    let broker = Broker::start(&desk);
+    let _worker = worker(&desk, &broker.url(), "");
+    (0..2).for_each(|_| publish_part(&desk, &broker, &["A"], 0..400));
+    let last = format!("publish t.csv --calendar nyse --to {}", broker.url());
+    desk.write("t.csv", ticks(&["A"], 400..500)).run(&last).ok();
+    assert_eq!(first(&broker, "day").1["ticks"], 125);
 }
 
 #[test]

@@ -19,7 +19,7 @@ use sample::{Kind, Sample};
 
 const MOST_LINES_ABOVE: usize = 100;
 /// Room for a column for each instrument.
-const MOST_COLUMNS: usize = crate::feed::MOST_SYMBOLS + 10;
+const MOST_COLUMNS: usize = crate::universe::MOST_SYMBOLS + 10;
 
 /// The earlier ones are rarer within a field, so they are tried first.
 const DELIMITERS: &[u8] = b"\t|;,^~ ";

@@ -1,0 +1,64 @@
+//! How much an event matters.
+
+use crate::detect::Decision;
+use crate::event::Event;
+
+/// From this many sigmas on, one instrument's move is critical.
+const CRITICAL_SIGMAS: f64 = 20.0;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    #[default]
+    Info,
+    Warning,
+    Critical,
+}
+
+impl Severity {
+    pub fn of(event: &Event) -> Self {
+        match event {
+            Event::Cojump(_) => Self::Critical,
+            Event::Jump(_) | Event::Burst(_) | Event::Gap(_) if is_news(event) => {
+                if sigmas(event) >= Some(CRITICAL_SIGMAS) { Self::Critical } else { Self::Warning }
+            }
+            _ => Self::Info,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Info => "info",
+            Self::Warning => "warning",
+            Self::Critical => "critical",
+        }
+    }
+}
+
+/// Whether it is more than routine: not a night or a small gap, and not a test warming up.
+pub(super) fn is_news(event: &Event) -> bool {
+    match event {
+        Event::Gap(gap) => gap.is_large(),
+        Event::Change(change) => [change.from, change.to].contains(&Decision::Reject),
+        _ => true,
+    }
+}
+
+/// A burst is large by the textbook's measure, and not by the detector's.
+pub(super) fn sigmas(event: &Event) -> Option<f64> {
+    match event {
+        Event::Burst(it) => it.textbook_sigmas,
+        Event::Jump(it) | Event::Flag(it) => it.sigmas,
+        Event::Warning(it) => it.sigmas,
+        Event::Gap(it) => it.sigmas,
+        _ => None,
+    }
+}
+
+/// Not a burst's, which is that of a detector that did not fire.
+pub(super) fn p_value(event: &Event) -> Option<f64> {
+    match event {
+        Event::Jump(it) | Event::Flag(it) => it.p_value,
+        Event::Warning(it) => Some(it.p_value),
+        _ => None,
+    }
+}

@@ -1,0 +1,214 @@
+//! `jumpwatch replay`.
+
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::time::Duration;
+
+use jiff::tz::TimeZone;
+
+use super::failure::{Failure, note, warn};
+use super::parts::{self, progress_bar, serve};
+use crate::config::Options;
+use crate::engine::{AlertStage, Alerting, Engine, Replay, Replayed};
+use crate::event::Summary;
+use crate::feed::Consume;
+use crate::feed::file::{BytesRead, FileFeed, ReadError};
+use crate::feed::recording::Recordings;
+use crate::metrics::Metrics;
+use crate::output::review::{self, Review, Unreliable};
+use crate::output::{Folder, Output, OutputError, start_log};
+use crate::report::About;
+use crate::store::Store;
+use crate::universe::{Report, Totals};
+use crate::{figures, lock};
+
+/// At the end, a sink that takes nothing for this long is given up.
+const PATIENCE: Duration = Duration::from_secs(15);
+
+#[derive(clap::Args)]
+#[command(after_help = "Each setting is also a variable, as JUMPWATCH_BAR_STAMP for --bar-stamp.")]
+pub struct Command {
+    /// Tick or bar files, plain or compressed, recordings, or folders of them; - is standard input
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Pace the replay at N times real time; pauses are cut to five minutes
+    #[arg(long, value_name = "N", env = "JUMPWATCH_SPEED", hide_env = true, value_parser = super::simulate::within(0.001..=1e12))]
+    speed: Option<f64>,
+    /// Send alerts to the config's sinks, which a replay otherwise leaves alone
+    #[arg(long)]
+    notify: bool,
+    #[command(flatten)]
+    options: Options,
+}
+
+/// A replay whose input has ended.
+struct Ended {
+    output: Output,
+    review: Review,
+    totals: Totals,
+    /// Why the input ended early. The results up to there are written all the same.
+    reading: Result<(), Failure>,
+    undelivered: Vec<String>,
+}
+
+impl Ended {
+    fn finish(
+        mut self,
+        summary: &Summary,
+        mut about: About,
+        verdict: Result<(), Unreliable>,
+        warnings: &[String],
+    ) -> Result<(), Failure> {
+        let verdict = verdict.map_err(Failure::from);
+        let failures = [&self.reading, &verdict].into_iter().filter_map(|it| it.as_ref().err());
+        about.warnings.extend(failures.map(Failure::to_string).chain(warnings.to_vec()));
+        let on_report = |path: &Path| note(format_args!("the charts are in {}", path.display()));
+        let written = self.output.finish(summary, &about, on_report);
+        warnings.iter().for_each(warn);
+        self.reading.and(verdict).and(written.map_err(Failure::from))?;
+        if self.undelivered.is_empty() {
+            Ok(())
+        } else {
+            Err(Failure::Failed(self.undelivered.join("; ")))
+        }
+    }
+}
+
+impl Command {
+    pub fn run(mut self) -> Result<(), Failure> {
+        if self.options.record.is_some() {
+            return Err(Failure::refused(
+                "--record is for live feeds; a file can be replayed again as it is",
+            ));
+        }
+        self.options = self.options.with_file()?;
+        match Recordings::find(&self.paths, self.options.symbols.clone())? {
+            Some(recordings) => self.replay_recordings(recordings),
+            None => self.replay_tables(),
+        }
+    }
+
+    fn replay_tables(&self) -> Result<(), Failure> {
+        let mut reading = self.options.for_files();
+        // One pace for all symbols needs them in one order.
+        reading.sort |=
+            self.speed.is_some() && self.paths.iter().all(|path| path.is_file() || path.is_dir());
+        let mut feed = FileFeed::open(&self.paths, &reading)?;
+        let plans = feed.plans(&self.options.preferences()?)?;
+        self.refuse_to_overwrite(feed.sources().iter().map(|source| source.input.path.as_path()))?;
+        let notes = review::assumptions(&mut feed, &plans);
+        notes.iter().for_each(note);
+
+        let replay = Replay { speed: self.speed, is_sorted: reading.sort, closes_days: true };
+        let size = (feed.progress(), feed.bytes());
+        let ended = self.drive(replay, size, |consume| feed.read_inputs(&plans, consume))?;
+        let summary =
+            ended.review.summary(&feed.tally, &ended.totals, feed.sources()[0].calendar.zone());
+        let warnings = ended.review.warnings(&feed, &summary, self.options.symbols.as_ref());
+        let verdict = review::accept(&feed, &summary, &ended.totals);
+        let names: Vec<&str> =
+            feed.sources().iter().map(|source| source.input.name.as_str()).collect();
+        ended.finish(
+            &summary,
+            About::new(figures::first_of(&names, 1), &plans, notes),
+            verdict,
+            &warnings,
+        )
+    }
+
+    fn replay_recordings(&self, mut recordings: Recordings) -> Result<(), Failure> {
+        self.refuse_to_overwrite(recordings.paths())?;
+        let assumed =
+            "a recording, replayed with the settings that it was made with unless others are given";
+        note(assumed);
+        let (preferences, size) =
+            (self.options.preferences()?, (recordings.progress(), recordings.bytes()));
+        let replay = Replay { speed: self.speed, ..Replay::default() };
+        let ended =
+            self.drive(replay, size, |consume| recordings.read_inputs(&preferences, consume))?;
+        let plans = recordings.plans();
+        let zone =
+            plans.first().map_or(TimeZone::UTC, |plan| plan.settings.calendar.zone().clone());
+        let summary = ended.review.summary(&recordings.tally, &ended.totals, &zone);
+        let inputs = figures::counted(recordings.paths().count() as u64, "recording");
+        let about = About::new(inputs, &plans, vec![assumed.to_owned()]);
+        ended.finish(&summary, about, review::require_ticks(&summary), &recordings.tally.notes)
+    }
+
+    /// Releases and co-jumps always, and the sinks only with `--notify`.
+    fn alerting(&self) -> Result<Alerting, Failure> {
+        if !self.notify {
+            return Ok(Alerting {
+                releases: self.options.scheduled_releases()?,
+                sinks: Vec::new(),
+            });
+        }
+        let alerting = self.options.alerting()?;
+        if alerting.sinks.is_empty() {
+            return Err(Failure::refused("--notify needs a config with [[sinks]]"));
+        }
+        start_log(self.options.log_format.unwrap_or_default());
+        Ok(alerting)
+    }
+
+    fn drive(
+        &self,
+        replay: Replay,
+        (bytes_read, bytes): (BytesRead, Option<u64>),
+        read: impl FnOnce(&mut Consume<'_>) -> Result<(), ReadError> + Send,
+    ) -> Result<Ended, Failure> {
+        let options = &self.options;
+        let path = options.state.as_deref().unwrap_or(Path::new("in memory"));
+        let store = options.state.as_deref().map_or_else(Store::in_memory, Store::open);
+        let (store, failure) = (store.map_err(Failure::of_store(path))?, Failure::of_engine(path));
+        let served = options.listen.map(|address| serve(address, options)).transpose()?;
+        let view = served.as_ref().map(|(view, address)| {
+            note(format_args!("listening on http://{address} until the replay ends"));
+            &**view
+        });
+        let unread = Metrics::new(0);
+        let alerts = AlertStage::start(
+            self.alerting()?,
+            store.clone(),
+            view.map_or(&unread, |it| &it.metrics),
+        );
+        let alerts = &Mutex::new(alerts.map_err(|cause| failure(cause.into()))?);
+        let state = options.state.is_some().then_some(&store);
+        let (mut output, mut review) = (parts::output(options, false)?, Review::default());
+
+        let progress = progress_bar(bytes, "{bytes} of {total_bytes}");
+        progress.enable_steady_tick(Duration::from_millis(200));
+        // The state and the alerts are still wanted when nobody reads on.
+        let outlasts_reader = state.is_some() || self.notify;
+        let mut show = |reports: Vec<Report>| {
+            progress.set_position(bytes_read.get());
+            review.count(&reports);
+            view.iter().for_each(|view| reports.iter().for_each(|report| view.take(report)));
+            match (!reports.is_empty()).then(|| progress.suspend(|| output.write(&reports))) {
+                Some(Err(OutputError::PipeClosed)) if outlasts_reader => Ok(()),
+                written => written.unwrap_or(Ok(())),
+            }
+        };
+        let replayed = Engine { threads: options.shards(), state, alerts, view }
+            .replay(replay, read, &mut show);
+        progress.finish_and_clear();
+        let Replayed { totals, reading } = replayed.map_err(&failure)?;
+        let undelivered = lock(alerts).drain(PATIENCE, Duration::MAX);
+        Ok(Ended { output, review, totals, reading: reading.map_err(failure), undelivered })
+    }
+
+    fn refuse_to_overwrite<'a>(
+        &self,
+        mut inputs: impl Iterator<Item = &'a Path>,
+    ) -> Result<(), Failure> {
+        let results = self.options.out.iter().flat_map(|folder| Folder::files(folder));
+        let results: Vec<PathBuf> = results.filter_map(|path| path.canonicalize().ok()).collect();
+        match inputs.find(|input| input.canonicalize().is_ok_and(|path| results.contains(&path))) {
+            Some(input) => Err(Failure::Refused(format!(
+                "--out would overwrite the input {}; choose another folder",
+                input.display()
+            ))),
+            None => Ok(()),
+        }
+    }
+}

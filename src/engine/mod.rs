@@ -1,0 +1,92 @@
+//! The local driver, for `replay`, `run` and `demo`.
+//!
+//! A source's inputs go through the [`Dispatcher`] to shards, each with a universe. Their answers are
+//! merged in order, and pass the market stage, the alerts and a commit on their way to the observers.
+
+mod alerts;
+mod commit;
+pub mod daemon;
+mod dispatch;
+mod replay;
+mod shards;
+mod state_writer;
+
+use std::num::NonZeroUsize;
+use std::sync::Mutex;
+use std::time::Duration;
+use std::{io, panic, thread};
+
+pub use alerts::{AlertStage, Alerting};
+pub use dispatch::CHANGES_INTERVAL;
+pub use replay::{Replay, Replayed};
+
+use crate::feed::file::ReadError;
+use crate::feed::live::FeedError;
+use crate::lock;
+use crate::output::OutputError;
+use crate::store::{SharedStore, StoreError};
+use crate::universe::{Keeping, Report};
+use crate::web::LiveView;
+use commit::Committer;
+use dispatch::Dispatcher;
+use shards::Shards;
+use state_writer::StateWriter;
+
+#[derive(Debug, thiserror::Error)]
+pub enum EngineError {
+    #[error("cannot start: {0}")]
+    Start(#[from] io::Error),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("the latest prices and events are not saved: the state file {0}")]
+    Unsaved(StoreError),
+    #[error(transparent)]
+    Read(#[from] ReadError),
+    #[error(transparent)]
+    Feed(#[from] FeedError),
+    #[error(transparent)]
+    Output(#[from] OutputError),
+}
+
+/// Takes what is new, in order.
+pub type Show<'a> = dyn FnMut(Vec<Report>) -> Result<(), OutputError> + Send + 'a;
+
+#[derive(Clone, Copy)]
+pub struct Engine<'a> {
+    pub threads: NonZeroUsize,
+    pub state: Option<&'a SharedStore>,
+    pub alerts: &'a Mutex<AlertStage>,
+    pub view: Option<&'a LiveView>,
+}
+
+/// A replay replaces stored days, and a daemon appends.
+#[derive(Clone, Copy)]
+enum Mode {
+    Replay,
+    /// A bar's alerts wait at most this long for the rest of that bar.
+    Live {
+        patience: Duration,
+    },
+}
+
+impl Engine<'_> {
+    /// Runs `feed` on a thread of its own, and commits and shows the results as they come.
+    fn run<T: Send>(
+        self,
+        mode: Mode,
+        feed: impl FnOnce(Dispatcher) -> T + Send,
+        show: &mut Show<'_>,
+    ) -> Result<T, EngineError> {
+        let keeping = if self.state.is_some() { Keeping::InReports } else { Keeping::Nothing };
+        let metrics = self.view.map(|view| &view.metrics);
+        let (shards, results) = Shards::start(self.threads, keeping, mode, metrics)?;
+        let reader = self.state.map(|store| lock(store).reader()).transpose()?;
+        let writer = self.state.map(|store| StateWriter::new(store, mode, self.view));
+        thread::scope(|scope| {
+            let feeding = scope.spawn(move || feed(Dispatcher::new(shards, reader)));
+            let committed = Committer::new(mode, writer, self.alerts, show).run(results);
+            let fed = feeding.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
+            committed.map(|()| fed)
+        })
+    }
+}

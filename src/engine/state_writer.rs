@@ -1,0 +1,195 @@
+//! Puts results into the state: a daemon's as they come, and a replay's day by day, so that
+//! replaying the same ticks again changes nothing.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use tracing::error;
+
+use super::{AlertStage, EngineError, Mode};
+use crate::event::{Day, Event};
+use crate::lock;
+use crate::market::Symbol;
+use crate::monitor::{ClosedDay, History, Page, StoredPast};
+use crate::store::{Store, StoreError};
+use crate::universe::Report;
+use crate::web::LiveView;
+
+/// With the shards' own half second, a daemon's stored prices are never three seconds old.
+const COMMIT_INTERVAL: Duration = Duration::from_secs(2);
+const FOLD_INTERVAL: Duration = Duration::from_secs(120);
+
+pub(super) struct StateWriter<'a> {
+    store: &'a Mutex<Store>,
+    is_live: bool,
+    view: Option<&'a LiveView>,
+    progress: Mutex<Progress>,
+}
+
+struct Progress {
+    /// Of a replay: the events and prices of each instrument's open day.
+    open: HashMap<Symbol, (Vec<Event>, Vec<Page>)>,
+    has_staged_day: bool,
+    committed: Instant,
+    folded: Instant,
+}
+
+pub(super) struct JudgedDay {
+    closed: Box<ClosedDay>,
+    day: Day,
+    record: StoredPast,
+    /// Whether the state lacks it, or has it less fully.
+    is_new: bool,
+    /// Whether this replay has read its rows.
+    is_replayed: bool,
+}
+
+impl<'a> StateWriter<'a> {
+    pub fn new(store: &'a Mutex<Store>, mode: Mode, view: Option<&'a LiveView>) -> Self {
+        let (open, committed, folded) = (HashMap::new(), Instant::now(), Instant::now());
+        let progress = Mutex::new(Progress { open, has_staged_day: false, committed, folded });
+        Self { store, is_live: matches!(mode, Mode::Live { .. }), view, progress }
+    }
+
+    /// Judges a day by those stored before it, unless nobody needs that. The store is not held meanwhile.
+    pub fn judge(&self, report: Report) -> Result<Option<JudgedDay>, StoreError> {
+        let (closed, is_replayed) = match report {
+            Report::Day(closed) => (closed, !self.is_live),
+            Report::RestoredDay(closed) => (closed, false),
+            _ => return Ok(None),
+        };
+        let is_new = lock(self.store).lacks(&closed).or_else(|cause| self.go_on(cause, true))?;
+        if !is_new && !is_replayed {
+            return Ok(None);
+        }
+        let past = lock(self.store).past(closed.symbol(), closed.date()).or_else(|cause| {
+            error!(symbol = %closed.symbol(), "the day is judged without its history: the state file {cause}");
+            self.go_on(cause, StoredPast::default())
+        })?;
+        let (day, record) = closed.judge_and_record(&mut History::of(past));
+        Ok(Some(JudgedDay { closed, day, record, is_new, is_replayed }))
+    }
+
+    /// Stages `reports` and then `day`, and gives what is to be shown of them.
+    pub fn stage(
+        &self,
+        reports: Vec<Report>,
+        day: Option<JudgedDay>,
+    ) -> Result<Vec<Report>, StoreError> {
+        let (mut progress, mut store) = (lock(&self.progress), lock(self.store));
+        let mut news = Vec::with_capacity(reports.len());
+        for mut report in reports {
+            match &mut report {
+                Report::Joined(joined) => {
+                    store.enrol(&joined.symbol, &joined.plan.settings.calendar);
+                    if self.is_live {
+                        joined.latest_day = store.latest_day(&joined.symbol).unwrap_or_default();
+                    }
+                }
+                Report::Journal(symbol, pages) if self.is_live => store.stage_pages(symbol, pages),
+                Report::Journal(symbol, pages) => {
+                    progress.open.entry(symbol.clone()).or_default().1.append(pages)
+                }
+                // A store that cannot say whether it has the event is no reason to keep it back.
+                Report::Event(event)
+                    if self.is_live && !store.stage_event(event).unwrap_or(true) =>
+                {
+                    continue;
+                }
+                Report::Event(event) if !self.is_live => {
+                    let symbol = event.symbol().cloned();
+                    symbol
+                        .into_iter()
+                        .for_each(|it| progress.open.entry(it).or_default().0.push(event.clone()));
+                }
+                _ => {}
+            }
+            news.push(report);
+        }
+        let Some(JudgedDay { closed, day, record, is_new, is_replayed }) = day else {
+            return Ok(news);
+        };
+        if is_replayed {
+            let (events, pages) = progress.open.entry(day.symbol.clone()).or_default();
+            let ended = pages.extract_if(.., |page| page.date <= day.date);
+            let prices =
+                ended.filter(|page| page.date == day.date).flat_map(|page| page.entries).collect();
+            let events = std::mem::take(events);
+            if is_new {
+                store.stage_events_of_day(&closed, &events)?;
+                store.stage_journal(&day.symbol, day.date, prices);
+            }
+        }
+        if is_new {
+            store.stage_day(&closed, &day, record);
+            progress.has_staged_day = true;
+        }
+        if is_replayed || self.is_live {
+            news.extend(day.into_events().map(Report::Event));
+        }
+        Ok(news)
+    }
+
+    /// Stages the events of the market among `news`, and commits if that is due. Gives the news back.
+    pub fn commit(
+        &self,
+        news: Vec<Report>,
+        alerts: &AlertStage,
+        is_last: bool,
+    ) -> (Vec<Report>, Result<(), EngineError>) {
+        let (mut progress, mut is_due) =
+            (lock(&self.progress), is_last || alerts.has_staged_mail());
+        for event in news.iter().filter_map(Report::event) {
+            if event.is_of_market() {
+                _ = lock(self.store).stage_event(event);
+            }
+            is_due |= self.is_live || event.is_of_market();
+        }
+        is_due |= std::mem::take(&mut progress.has_staged_day);
+        let committed = if !self.is_live {
+            let staged = if is_last { self.stage_open_days(&mut progress) } else { Ok(()) };
+            staged.and_then(|()| if is_due { alerts.commit() } else { Ok(()) }).map_err(Into::into)
+        } else if is_last {
+            alerts.commit().map_err(EngineError::Unsaved)
+        } else {
+            if is_due || progress.committed.elapsed() >= COMMIT_INTERVAL {
+                self.commit_live(&mut progress, alerts, !is_due);
+            }
+            Ok(())
+        };
+        (news, committed)
+    }
+
+    /// After a failure the changes stay staged for the next try.
+    fn commit_live(&self, progress: &mut Progress, alerts: &AlertStage, has_time: bool) {
+        progress.committed = Instant::now();
+        let mut written = alerts.commit();
+        if has_time && progress.folded.elapsed() >= FOLD_INTERVAL {
+            progress.folded = progress.committed;
+            written = written.and_then(|()| lock(self.store).fold_checkpoints());
+        }
+        let problem = written.err().map(|cause| format!("the state file {cause}"));
+        self.view
+            .into_iter()
+            .for_each(|view| view.report_problem("the state file", problem.clone()));
+    }
+
+    /// Those that a recording leaves open are stored as its daemon stored them.
+    fn stage_open_days(&self, progress: &mut Progress) -> Result<(), StoreError> {
+        let mut store = lock(self.store);
+        for (symbol, (events, pages)) in progress.open.drain() {
+            events.iter().try_for_each(|event| store.stage_event(event).map(drop))?;
+            for day in pages.chunk_by(|a, b| a.date == b.date) {
+                let entries = day.iter().flat_map(|page| page.entries.iter().copied());
+                store.stage_journal(&symbol, day[0].date, entries.collect());
+            }
+        }
+        Ok(())
+    }
+
+    /// A daemon goes on with `instead`, where a replay fails.
+    fn go_on<T>(&self, cause: StoreError, instead: T) -> Result<T, StoreError> {
+        if self.is_live { Ok(instead) } else { Err(cause) }
+    }
+}

@@ -1,0 +1,159 @@
+//! What jumpwatch reports. Each [`Event`] serialises as one JSON object with a `type`.
+//!
+//! Returns are log returns, and variances are per session. An `id` is opaque ASCII, and the same
+//! whenever the same event is computed again.
+//!
+//! The lines of `--json` deserialise again. Pass over one that does not, as later versions add types.
+//!
+//! ```
+//! use jumpwatch::event::{Event, GapCause};
+//!
+//! let line = r#"{"type":"gap","id":"gap/XYZ/2024-03-20T15:00:00Z","symbol":"XYZ","cause":"halt",
+//!     "from":"2024-03-20T10:55:00-04:00","time":"2024-03-20T11:00:00-04:00",
+//!     "return":-0.105,"sigmas":42.0,"price_before":100.0,"price_after":90.0}"#;
+//! let Event::Gap(gap) = serde_json::from_str(line)? else { panic!("it is a gap") };
+//! assert!(gap.cause == GapCause::Halt && gap.is_large());
+//! # Ok::<(), serde_json::Error>(())
+//! ```
+
+mod bar;
+mod day;
+mod gap;
+mod market;
+
+use std::fmt::Display;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use serde::{Deserialize, Serialize};
+
+pub use bar::{Detector, Flags, Move, Retraction, RollingVariance, Warning};
+pub use day::{Change, Day, Summary, Verdict};
+pub use gap::{Gap, GapCause};
+pub use market::Cojump;
+
+pub use crate::detect::assessment::{
+    Assessment, HistorySummary, Measures, RuleResult, SignaturePoint, TestResult,
+};
+use crate::market::{LocalTime, Symbol};
+
+/// A statement about an instrument, or the summary of a run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Event {
+    /// A bar closed, and the detector fired.
+    Jump(Box<Move>),
+    /// A bar of ten or more textbook sigmas that is no jump: volatility was already rising.
+    Burst(Box<Move>),
+    /// A bar on which only a textbook test, ABD or LM, fired.
+    Flag(Box<Move>),
+    /// The open bar would clearly be a jump if it closed now.
+    Warning(Box<Warning>),
+    /// A bar with a warning closed as neither jump nor burst.
+    Retraction(Box<Retraction>),
+    /// Several instruments jumped in one bar.
+    Cojump(Box<Cojump>),
+    /// The move across a time without prices.
+    Gap(Box<Gap>),
+    /// A session ended, or the input did.
+    Day(Box<Day>),
+    /// A long-span test changed its decision.
+    Change(Box<Change>),
+    /// The last line of a replay.
+    Summary(Box<Summary>),
+}
+
+impl Event {
+    /// Every `type` but `summary`.
+    pub(crate) const STORED_KINDS: [&str; 9] =
+        ["jump", "burst", "flag", "warning", "retraction", "cojump", "gap", "day", "change"];
+
+    /// Its `type`.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Jump(_) => "jump",
+            Self::Burst(_) => "burst",
+            Self::Flag(_) => "flag",
+            Self::Warning(_) => "warning",
+            Self::Retraction(_) => "retraction",
+            Self::Cojump(_) => "cojump",
+            Self::Change(_) => "change",
+            Self::Gap(_) => "gap",
+            Self::Day(_) => "day",
+            Self::Summary(_) => "summary",
+        }
+    }
+
+    pub(crate) fn json(&self) -> String {
+        serde_json::to_string(self).expect("events have only text keys")
+    }
+
+    /// Its id, its one instrument and its time, as far as it has them.
+    fn heading(&self) -> (&str, Option<&Symbol>, Option<LocalTime>) {
+        match self {
+            Self::Jump(it) | Self::Burst(it) | Self::Flag(it) => {
+                (&it.id, Some(&it.symbol), Some(it.time))
+            }
+            Self::Warning(it) => (&it.id, Some(&it.symbol), Some(it.time)),
+            Self::Retraction(it) => (&it.id, Some(&it.symbol), Some(it.time)),
+            Self::Cojump(it) => (&it.id, None, Some(it.time)),
+            Self::Gap(it) => (&it.id, Some(&it.symbol), Some(it.time)),
+            Self::Day(it) => (&it.id, Some(&it.symbol), None),
+            Self::Change(it) => (&it.id, Some(&it.symbol), Some(it.time)),
+            Self::Summary(_) => ("", None, None),
+        }
+    }
+
+    pub(crate) fn id(&self) -> &str {
+        self.heading().0
+    }
+
+    pub(crate) fn symbol(&self) -> Option<&Symbol> {
+        self.heading().1
+    }
+
+    pub(crate) fn time(&self) -> Option<LocalTime> {
+        self.heading().2
+    }
+
+    /// Its own instrument, or the members of an event of the market.
+    pub(crate) fn symbols(&self) -> &[Symbol] {
+        match self {
+            Self::Cojump(cojump) => &cojump.symbols,
+            _ => self.symbol().map_or(&[], std::slice::from_ref),
+        }
+    }
+
+    pub(crate) fn is_of_market(&self) -> bool {
+        matches!(self, Self::Cojump(_))
+    }
+
+    pub(crate) fn log_return(&self) -> Option<f64> {
+        match self {
+            Self::Jump(it) | Self::Burst(it) | Self::Flag(it) => Some(it.log_return),
+            Self::Warning(it) => Some(it.log_return),
+            Self::Retraction(it) => Some(it.log_return),
+            Self::Cojump(it) => Some(it.log_return),
+            Self::Gap(it) => Some(it.log_return),
+            Self::Day(_) | Self::Change(_) | Self::Summary(_) => None,
+        }
+    }
+}
+
+pub(crate) fn id(kind: &str, symbol: &Symbol, when: impl Display) -> String {
+    const RESERVED: &AsciiSet =
+        &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+    format!("{kind}/{}/{when}", utf8_percent_encode(symbol.as_str(), RESERVED))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn ids_are_ascii_whatever_the_symbol() {
+        let symbol = "BTC/€ 1.a-b".parse().unwrap();
+        assert_eq!(
+            super::id("day", &symbol, "2024-03-20"),
+            "day/BTC%2F%E2%82%AC%201.a-b/2024-03-20"
+        );
+    }
+}

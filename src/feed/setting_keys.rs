@@ -1,0 +1,61 @@
+//! A monitor's settings as the keys and values of the config, which recordings and messages of ticks carry.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use crate::monitor::{Cleaning, Settings};
+use crate::setting::{List, Setting, ValueError};
+use crate::universe::Preferences;
+
+pub type SettingKeys = BTreeMap<String, String>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum KeyError {
+    #[error("{0:?} is not a setting of a monitor")]
+    Unknown(String),
+    #[error("{0}: {1}")]
+    Value(String, ValueError),
+}
+
+pub fn keys_of(settings: &Settings) -> SettingKeys {
+    let [calendar, session, tz] = settings.calendar.names();
+    let length = |length: Duration| format!("{}ms", length.as_millis());
+    let closures: Vec<String> = settings.calendar.closures().map(|date| date.to_string()).collect();
+    let values = [
+        ("calendar", calendar),
+        ("session", session),
+        ("tz", tz),
+        ("closures", closures.join(",")),
+        ("silence", length(settings.silence)),
+        ("bar", settings.bar.to_string()),
+        ("alpha", settings.alpha.to_string()),
+        ("detector", settings.detector.name().to_owned()),
+        ("window", length(settings.window)),
+        ("clean", if settings.cleaning == Cleaning::None { "none" } else { "standard" }.to_owned()),
+    ];
+    values.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
+}
+
+pub fn preferences_of(keys: &SettingKeys) -> Result<Preferences, KeyError> {
+    fn set<T: Setting>(place: &mut Option<T>, text: &str) -> Result<(), ValueError> {
+        T::read(text).map(|value| *place = Some(value))
+    }
+    let mut said = Preferences::default();
+    for (key, text) in keys {
+        let read = match key.as_str() {
+            "calendar" => set(&mut said.calendar.calendar, text),
+            "session" => set(&mut said.calendar.hours, text),
+            "tz" => set(&mut said.calendar.zone, text),
+            "closures" => List::read(text).map(|dates| said.calendar.closures = dates.0),
+            "silence" => set(&mut said.silence, text),
+            "bar" => set(&mut said.bar, text),
+            "alpha" => set(&mut said.alpha, text),
+            "detector" => set(&mut said.detector, text),
+            "window" => set(&mut said.window, text),
+            "clean" => set(&mut said.cleaning, text),
+            _ => return Err(KeyError::Unknown(key.clone())),
+        };
+        read.map_err(|cause| KeyError::Value(key.clone(), cause))?;
+    }
+    Ok(said)
+}

@@ -1,0 +1,188 @@
+//! Runs the three intraday tests side by side, and says what each bar is.
+
+use super::settings::Plan;
+use crate::detect::Alpha;
+use crate::detect::intraday::{Abd, Calibrated, LeeMykland, Reading};
+use crate::event::{Detector, Flags};
+use crate::market::{MINUTE, Nanos, Timestamp};
+
+const BURST_SIGMAS: f64 = 10.0;
+
+/// Just after the open LM's window is yesterday afternoon, so a burst needs twice the sigmas.
+const OPENING: Nanos = 15 * MINUTE;
+
+/// A warning looks at every tick of a bar, so it gets one of this many shares of alpha.
+const WARNING_SHARES: u32 = 100;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    Jump,
+    Burst,
+    Flag,
+}
+
+#[derive(Debug)]
+pub(super) struct Finding {
+    pub kind: Kind,
+    /// That of the chosen detector.
+    pub reading: Option<Reading>,
+    pub textbook_sigmas: Option<f64>,
+    pub flags: Flags,
+}
+
+#[derive(Debug)]
+pub(super) struct BarClassifier {
+    detector: Detector,
+    alpha: Alpha,
+    /// The least sigmas that can warn; `None` where a bar has no price before its close.
+    warning_sigmas: Option<f64>,
+    /// Below this many sigmas, no test fires and no bar is a burst.
+    quiet_sigmas: f64,
+    calibrated: Calibrated,
+    abd: Abd,
+    lm: LeeMykland,
+    /// The bars without a tick just before the open one.
+    empty_bars: u32,
+    opened_at: Timestamp,
+}
+
+impl BarClassifier {
+    pub fn new(plan: &Plan) -> Self {
+        let (settings, bars) = (&plan.settings, plan.session_bars);
+        let calibrated = Calibrated::new(settings.bar, plan.steps, bars);
+        let (abd, lm) = (Abd::new(bars), LeeMykland::new(bars, LeeMykland::usual_window(bars)));
+        let level = settings.alpha.share(WARNING_SHARES);
+        let warning_sigmas =
+            (settings.spacing != Some(settings.bar)).then(|| match settings.detector {
+                Detector::Calibrated => calibrated.critical_sigmas(level),
+                Detector::Abd => abd.critical_sigmas(level),
+                Detector::Lm => lm.critical_sigmas(level),
+            });
+        let (detector, alpha) = (settings.detector, settings.alpha);
+        let critical = [plan.least_sigmas, abd.critical_sigmas(alpha), lm.critical_sigmas(alpha)];
+        Self {
+            // With a margin for rounding.
+            quiet_sigmas: 0.999 * critical.into_iter().fold(BURST_SIGMAS, f64::min),
+            detector,
+            alpha,
+            warning_sigmas,
+            calibrated,
+            abd,
+            lm,
+            empty_bars: 0,
+            opened_at: Timestamp::MIN,
+        }
+    }
+
+    /// Starts a day after a gap. Only LM's window reaches back across it.
+    pub fn open_session(&mut self, plan: &Plan, opened_at: Timestamp) {
+        self.calibrated = Calibrated::new(plan.settings.bar, plan.steps, plan.session_bars);
+        self.abd = Abd::new(plan.session_bars);
+        (self.empty_bars, self.opened_at) = (0, opened_at);
+    }
+
+    /// Starts a day that follows the last without a gap.
+    pub fn carry_over(&mut self) {
+        self.abd.carry_over();
+    }
+
+    pub fn push_step(&mut self, log_return: f64) {
+        self.calibrated.push_step(Some(log_return));
+    }
+
+    pub fn skip_steps(&mut self, steps: u32) {
+        self.calibrated.skip_steps(steps);
+    }
+
+    /// Closes a bar without a tick: no observation to the detector, a zero to the textbook tests.
+    pub fn skip_bar(&mut self) {
+        self.calibrated.close_unread();
+        self.learn(0.0, self.empty_bars + 1);
+    }
+
+    fn learn(&mut self, log_return: f64, empty_bars: u32) {
+        self.abd.push(log_return);
+        self.lm.push(log_return);
+        self.empty_bars = empty_bars;
+    }
+
+    pub fn close_bar(&mut self, end: Timestamp, log_return: f64) -> Option<Finding> {
+        let per_bar = log_return / self.stretch();
+        let is_quiet = |sigma: Option<f64>| {
+            sigma.is_none_or(|sigma| per_bar.abs() < self.quiet_sigmas * sigma)
+        };
+        if self.calibrated.sigmas() < self.quiet_sigmas
+            && is_quiet(self.abd.sigma())
+            && is_quiet(self.lm.sigma())
+        {
+            self.calibrated.close_unread();
+            self.learn(log_return, 0);
+            return None;
+        }
+        let (calibrated, abd, lm) =
+            (Some(self.calibrated.close_bar()), self.abd.judge(per_bar), self.lm.judge(per_bar));
+        let textbook_sigmas =
+            if self.lm.is_warm() { lm } else { abd }.and_then(|reading| reading.sigmas);
+        self.learn(log_return, 0);
+
+        let fires =
+            |reading: Option<Reading>| reading.map(|reading| reading.p_value < self.alpha.get());
+        let flags = Flags { calibrated: fires(calibrated), abd: fires(abd), lm: fires(lm) };
+        let reading = match self.detector {
+            Detector::Calibrated => calibrated,
+            Detector::Abd => abd,
+            Detector::Lm => lm,
+        };
+        let burst_sigmas =
+            if end.since(self.opened_at) <= OPENING { 2.0 * BURST_SIGMAS } else { BURST_SIGMAS };
+        let kind = if fires(reading) == Some(true) {
+            Kind::Jump
+        } else if textbook_sigmas.is_some_and(|sigmas| sigmas >= burst_sigmas) {
+            Kind::Burst
+        } else if flags.abd == Some(true) || flags.lm == Some(true) {
+            Kind::Flag
+        } else {
+            return None;
+        };
+        Some(Finding { kind, reading, textbook_sigmas, flags })
+    }
+
+    /// The size of log return below which the open bar cannot warn, or `None` if it never can.
+    pub fn quiet_move(&self) -> Option<f64> {
+        let sigma = match self.detector {
+            // Before the first closed bar has moved, any move can warn by its steps.
+            Detector::Calibrated => self.calibrated.sigma().unwrap_or(0.0),
+            Detector::Abd => self.abd.sigma()? * self.stretch(),
+            Detector::Lm => self.lm.sigma()? * self.stretch(),
+        };
+        Some(self.warning_sigmas? * sigma)
+    }
+
+    /// The open bar's reading if it closed on these returns, where that calls for a warning.
+    pub fn warning(&self, step_return: f64, bar_return: f64) -> Option<Reading> {
+        let reading = match self.detector {
+            Detector::Calibrated => self.calibrated.peek(step_return),
+            Detector::Abd => self.abd.judge(bar_return / self.stretch())?,
+            Detector::Lm => self.lm.judge(bar_return / self.stretch())?,
+        };
+        (reading.p_value < self.alpha.share(WARNING_SHARES).get()).then_some(reading)
+    }
+
+    /// The calibrated standard deviation of the open bar's return.
+    pub fn sigma(&self) -> Option<f64> {
+        self.calibrated.sigma()
+    }
+
+    pub fn textbook_is_warm(&self) -> bool {
+        self.lm.is_warm()
+    }
+
+    pub fn sigma_over(&self, bars: f64) -> Option<f64> {
+        self.calibrated.sigma_over(bars)
+    }
+
+    /// The root of the bars that the open bar's return covers.
+    fn stretch(&self) -> f64 {
+        f64::from(self.empty_bars + 1).sqrt()
+    }
+}

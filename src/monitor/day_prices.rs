@@ -1,0 +1,149 @@
+//! A day's prices on its finest grid, from which every coarser grid is built.
+
+use super::log_return;
+use crate::detect::Series;
+use crate::market::{BarLength, Nanos, Period, Timestamp};
+
+/// An accepted price.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Print {
+    pub time: Timestamp,
+    pub price: f64,
+}
+
+/// The last price of each slot that had a tick. Slots are the bars of the finest grid.
+#[derive(Debug)]
+pub(super) struct DayPrices {
+    slot: BarLength,
+    stretches: Vec<Stretch>,
+}
+
+/// A part of the day without a gap.
+#[derive(Debug)]
+struct Stretch {
+    first: Print,
+    last_time: Timestamp,
+    first_slot: u32,
+    last_slot: u32,
+    /// A bit for each slot from the first on, set for those that have a price.
+    has_price: Vec<u64>,
+    prices: Vec<f64>,
+}
+
+impl Stretch {
+    /// The slot of each price.
+    fn slots(&self) -> Vec<u32> {
+        let mut slots = Vec::with_capacity(self.prices.len());
+        for (mut bits, first) in self.has_price.iter().copied().zip((self.first_slot..).step_by(64))
+        {
+            while bits != 0 {
+                slots.push(first + bits.trailing_zeros());
+                bits &= bits - 1;
+            }
+        }
+        slots
+    }
+}
+
+impl DayPrices {
+    pub fn new(slot: BarLength) -> Self {
+        Self { slot, stretches: Vec::new() }
+    }
+
+    pub fn slot_end(&self, period: &Period, time: Timestamp) -> Timestamp {
+        period.bar_end(period.bar_at(time, self.slot.nanos()), self.slot.nanos())
+    }
+
+    /// Starts the day, or goes on after a gap.
+    pub fn resume(&mut self, period: &Period, first: Print) {
+        let slot = period.bar_at(first.time, self.slot.nanos());
+        let (has_price, prices) = (Vec::new(), Vec::new());
+        self.stretches.push(Stretch {
+            first,
+            last_time: first.time,
+            first_slot: slot,
+            last_slot: slot,
+            has_price,
+            prices,
+        });
+    }
+
+    /// Makes `print` the last price of its slot.
+    pub fn record(&mut self, period: &Period, print: Print) {
+        self.extend_to(period, print.time);
+        let Some(stretch) = self.stretches.last_mut() else { return };
+        let place = (stretch.last_slot - stretch.first_slot) as usize;
+        let (word, bit) = (place / 64, 1 << (place % 64));
+        stretch.has_price.resize(word + 1, 0);
+        if stretch.has_price[word] & bit != 0 {
+            stretch.prices.pop();
+        } else if stretch.prices.len() == stretch.prices.capacity() {
+            // These are most of the memory of a market, so they do not grow by doubling.
+            stretch.prices.reserve_exact(stretch.prices.len() / 4 + 16);
+        }
+        stretch.has_price[word] |= bit;
+        stretch.prices.push(print.price);
+    }
+
+    /// Says that the last price stood until `time`.
+    pub fn extend_to(&mut self, period: &Period, time: Timestamp) {
+        if let Some(stretch) = self.stretches.last_mut() {
+            (stretch.last_time, stretch.last_slot) = (time, period.bar_at(time, self.slot.nanos()));
+        }
+    }
+
+    pub fn open(&self) -> Option<f64> {
+        Some(self.stretches.first()?.first.price)
+    }
+
+    pub fn close(&self) -> Option<f64> {
+        self.stretches.last()?.prices.last().copied()
+    }
+
+    /// The time between the first and last price, outside gaps.
+    pub fn covered(&self) -> Nanos {
+        self.stretches.iter().map(|stretch| stretch.last_time.since(stretch.first.time)).sum()
+    }
+
+    /// The longest time between two prices that is no gap.
+    pub fn longest_silence(&self) -> Nanos {
+        let waits = self
+            .stretches
+            .iter()
+            .filter_map(|stretch| stretch.slots().windows(2).map(|pair| pair[1] - pair[0]).max());
+        Nanos::from(waits.max().unwrap_or(0)) * self.slot.nanos()
+    }
+
+    /// The returns on the grid of `bar`, if the slots make up such bars.
+    ///
+    /// A bar without a tick has a zero return, and one wholly inside a gap is left out.
+    pub fn series(&self, bar: BarLength) -> Option<Series> {
+        let slots_a_bar = bar.in_units_of(self.slot)?;
+        let (mut returns, mut after_gaps) = (Vec::new(), Vec::new());
+        let (mut empty_bars, mut latest_bar) = (0, 0);
+        for stretch in &self.stretches {
+            let [first_bar, last_bar] =
+                [stretch.first_slot, stretch.last_slot].map(|slot| slot.div_ceil(slots_a_bar));
+            if !returns.is_empty() && first_bar > latest_bar {
+                after_gaps.push(returns.len());
+            }
+            // A gap within one bar: the bar has what happened on both sides of it.
+            let start = returns.len() - usize::from(!returns.is_empty() && first_bar == latest_bar);
+            let bars = (last_bar + 1 - first_bar) as usize;
+            returns.resize(start + bars, 0.0);
+            empty_bars += bars;
+            let (slots, mut price, mut next) = (stretch.slots(), stretch.first.price, 0);
+            while let Some(slot) = slots.get(next) {
+                let number = slot.div_ceil(slots_a_bar);
+                let most = slots.len().min(next + slots_a_bar as usize);
+                next += slots[next..most].partition_point(|&slot| slot <= number * slots_a_bar);
+                let close = stretch.prices[next - 1];
+                returns[start + (number - first_bar) as usize] +=
+                    log_return(std::mem::replace(&mut price, close), close);
+                empty_bars -= 1;
+            }
+            latest_bar = last_bar;
+        }
+        Some(Series::from_bars(returns, after_gaps, empty_bars))
+    }
+}

@@ -1,0 +1,73 @@
+//! What an instrument's earlier days leave for judging the next.
+
+use serde::{Deserialize, Serialize};
+
+use crate::detect::assessment::{Grid, Past, SIGNATURE_BARS};
+use crate::detect::{Series, long_span};
+use crate::market::{BarLength, Calendar};
+
+/// What one instrument's earlier days leave for judging the next: up to 250 days of five-minute
+/// returns, and the windows of the daily LM test.
+#[derive(Clone, Debug, Default)]
+pub struct History {
+    /// Until the first day to be judged says how many bars a day has.
+    stored: StoredPast,
+    past: Option<Past>,
+}
+
+/// A [`History`] as it is stored, or what some days add to one. Days are oldest first.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct StoredPast {
+    /// The five-minute returns of the latest days that the long-span tests use.
+    pub usable: Vec<Vec<f64>>,
+    pub skipped: usize,
+    /// The returns of each of the latest days, on each grid of the signature.
+    pub recent: Vec<Vec<(BarLength, Vec<f64>)>>,
+}
+
+impl History {
+    pub(crate) fn of(stored: StoredPast) -> Self {
+        Self { stored, past: None }
+    }
+
+    pub(super) fn past(&mut self, calendar: &Calendar) -> &mut Past {
+        self.past.get_or_insert_with(|| {
+            let StoredPast { usable, skipped, recent } = std::mem::take(&mut self.stored);
+            let bars = calendar.regular_bars(BarLength::FIVE_MINUTES);
+            let mut past = Past::new(BarLength::FIVE_MINUTES, long_span::History::new(bars));
+            for day in usable {
+                past.history.push(&Series::from_bars(day, Vec::new(), 0));
+            }
+            (0..skipped).for_each(|_| past.history.skip());
+            recent.into_iter().flatten().for_each(|(bar, returns)| past.tail(bar).extend(returns));
+            past
+        })
+    }
+}
+
+impl StoredPast {
+    pub const USABLE_DAYS: usize = long_span::WINDOW_DAYS;
+    /// They fill LM's window on the longest bars of the signature, half days among them or not.
+    pub const RECENT_DAYS: usize = 10;
+
+    pub(super) fn of_day(grids: &[Grid], is_usable: bool) -> Self {
+        let returns = |grid: &Grid| grid.series.returns().to_vec();
+        let usable = grids.iter().filter(|grid| is_usable && grid.bar == BarLength::FIVE_MINUTES);
+        let kept = grids.iter().filter(|grid| SIGNATURE_BARS.contains(&grid.bar));
+        Self {
+            usable: usable.map(returns).collect(),
+            skipped: usize::from(!is_usable),
+            recent: vec![kept.map(|grid| (grid.bar, returns(grid))).collect()],
+        }
+    }
+
+    pub fn append(&mut self, later: Self) {
+        fn keep_latest<T>(days: &mut Vec<T>, later: Vec<T>, most: usize) {
+            days.extend(later);
+            days.drain(..days.len().saturating_sub(most));
+        }
+        keep_latest(&mut self.usable, later.usable, Self::USABLE_DAYS);
+        keep_latest(&mut self.recent, later.recent, Self::RECENT_DAYS);
+        self.skipped += later.skipped;
+    }
+}

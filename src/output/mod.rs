@@ -1,0 +1,101 @@
+//! What a command writes for its user: standard output, the `--out` folder and the log.
+
+mod folder;
+mod json_lines;
+mod live;
+mod log;
+pub mod review;
+mod terminal;
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+pub use folder::Folder;
+pub use live::LiveOutput;
+pub use log::{LogFormat, start_log};
+
+use crate::event::{Event, Summary};
+use crate::report::About;
+use crate::universe::Report;
+use json_lines::JsonLines;
+use terminal::Terminal;
+
+/// Takes every result, and writes those that concern it.
+trait Writer: Send {
+    fn write(&mut self, report: &Report) -> io::Result<()>;
+
+    fn flush(&mut self) -> io::Result<()>;
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum OutputError {
+    /// Its reader has seen enough.
+    #[error("standard output is closed")]
+    PipeClosed,
+    #[error("cannot write to {place}: {cause}")]
+    Write { place: String, cause: io::Error },
+}
+
+impl OutputError {
+    /// For `map_err` on writing to `place`.
+    pub fn at(place: impl ToString) -> impl FnOnce(io::Error) -> Self {
+        move |cause| match cause.kind() {
+            io::ErrorKind::BrokenPipe => Self::PipeClosed,
+            _ => Self::Write { place: place.to_string(), cause },
+        }
+    }
+}
+
+/// Standard output and the folder, as one.
+pub struct Output {
+    /// `None` once its pipe has closed; the folder is still wanted then.
+    stdout: Option<Box<dyn Writer>>,
+    folder: Option<(PathBuf, Folder)>,
+}
+
+impl Output {
+    pub fn open(is_json: bool, folder: Option<&Path>, is_live: bool) -> Result<Self, OutputError> {
+        let create = |path: &Path| {
+            let folder = Folder::create(path, is_live).map_err(OutputError::at(path.display()))?;
+            Ok((path.to_owned(), folder))
+        };
+        let stdout: Box<dyn Writer> = if is_json {
+            Box::new(JsonLines::new(io::stdout()))
+        } else {
+            Box::new(Terminal::new(is_live))
+        };
+        Ok(Self { stdout: Some(stdout), folder: folder.map(create).transpose()? })
+    }
+
+    /// Ends a replay's output. The report is written whatever becomes of standard output.
+    pub fn finish(
+        &mut self,
+        summary: &Summary,
+        about: &About,
+        on_report: impl FnOnce(&Path),
+    ) -> Result<(), OutputError> {
+        let written = self.write(&[Report::Event(Event::Summary(Box::new(summary.clone())))]);
+        let Some((path, folder)) = &mut self.folder else { return written };
+        folder.write_report(summary, about).map_err(OutputError::at(path.display()))?;
+        on_report(&path.join("report.html"));
+        written
+    }
+
+    /// Writes `reports` through, so that what was found is kept whatever happens next.
+    pub fn write(&mut self, reports: &[Report]) -> Result<(), OutputError> {
+        let write_to = |writer: &mut dyn Writer| {
+            reports.iter().try_for_each(|report| writer.write(report)).and_then(|()| writer.flush())
+        };
+        let kept = self.folder.as_mut().map_or(Ok(()), |(path, folder)| {
+            write_to(folder).map_err(OutputError::at(path.display()))
+        });
+        let Some(stdout) = &mut self.stdout else { return kept };
+        match write_to(stdout.as_mut()).map_err(OutputError::at("standard output")) {
+            Err(OutputError::PipeClosed) if self.folder.is_some() => {
+                self.stdout = None;
+                kept
+            }
+            shown => kept.and(shown),
+        }
+    }
+}

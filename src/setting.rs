@@ -1,0 +1,105 @@
+//! Reads a setting from text, the same way for a flag, a variable, the config and a recording.
+
+use std::error::Error;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use jiff::tz::TimeZone;
+
+use crate::clean::Cleaning;
+use crate::detect::Alpha;
+use crate::event::Detector;
+use crate::market::{BarLength, Calendar, Hours, Symbol, SymbolFilter, parse_duration};
+
+/// A value that can be written as text.
+pub trait Setting: Sized {
+    fn read(text: &str) -> Result<Self, ValueError>;
+}
+
+/// Quotes the text, and says what is accepted.
+#[derive(Debug, thiserror::Error)]
+pub enum ValueError {
+    #[error("{found:?} is not {expected}")]
+    Unexpected { found: String, expected: String },
+    /// By the value's own type.
+    #[error(transparent)]
+    Refused(Box<dyn Error + Send + Sync>),
+}
+
+impl ValueError {
+    pub fn unexpected(found: &str, expected: impl Into<String>) -> Self {
+        Self::Unexpected { found: found.to_owned(), expected: expected.into() }
+    }
+}
+
+pub fn one_of<T, const N: usize>(text: &str, choices: [(&str, T); N]) -> Result<T, ValueError> {
+    let names = choices.each_ref().map(|(name, _)| *name).join(", ");
+    let chosen = choices.into_iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim()));
+    chosen
+        .map(|(_, value)| value)
+        .ok_or_else(|| ValueError::unexpected(text, format!("one of {names}")))
+}
+
+macro_rules! parsed_settings {
+    ($($type:ty),*) => {$(
+        impl Setting for $type {
+            fn read(text: &str) -> Result<Self, ValueError> {
+                text.parse::<Self>().map_err(|cause| ValueError::Refused(cause.into()))
+            }
+        }
+    )*};
+}
+
+pub(crate) use parsed_settings;
+
+parsed_settings!(Alpha, BarLength, Hours, PathBuf, Symbol, SymbolFilter);
+
+/// Values that are separated by commas.
+#[derive(Clone, Debug)]
+pub struct List<T>(pub Vec<T>);
+
+impl<T: Setting> Setting for List<T> {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        let items = text.split(',').filter(|item| !item.trim().is_empty());
+        items.map(T::read).collect::<Result<_, _>>().map(Self)
+    }
+}
+
+impl Setting for Calendar {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        one_of(text, [("nyse", Self::nyse()), ("fx", Self::fx()), ("24x7", Self::always_open())])
+    }
+}
+
+impl Setting for Cleaning {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        one_of(text, [("standard", Self::Standard), ("none", Self::None)])
+    }
+}
+
+impl Setting for Detector {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        one_of(text, [Self::Calibrated, Self::Abd, Self::Lm].map(|it| (it.name(), it)))
+    }
+}
+
+impl Setting for Duration {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        parse_duration(text)
+            .ok_or_else(|| ValueError::unexpected(text, "a length of time such as 90s, 30m or 2h"))
+    }
+}
+
+impl Setting for TimeZone {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        // The database has EST, but as a fixed offset that would be an hour off all summer.
+        let is_place =
+            text.contains('/') || ["UTC", "GMT"].iter().any(|name| name.eq_ignore_ascii_case(text));
+        let expected =
+            "a time zone; name a place, such as America/New_York or Europe/London, or UTC";
+        Self::get(text)
+            .ok()
+            .filter(|_| is_place)
+            .ok_or_else(|| ValueError::unexpected(text, expected))
+    }
+}

@@ -1,0 +1,211 @@
+//! One thread to each sink, which empties that sink's queue in order. A dead sink delays only itself.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, Weak};
+use std::time::{Duration, Instant};
+use std::{io, thread};
+
+use backon::{BackoffBuilder, ExponentialBuilder};
+use crossbeam::channel::{self, Receiver, Sender};
+use tracing::{error, info, warn};
+
+use super::{Refusal, SinkSpec};
+use crate::alert::{self, Notice};
+use crate::lock;
+use crate::market::{Timestamp, nanos};
+use crate::metrics::{Delivery, SinkMetrics};
+use crate::store::{Queued, SharedStore, Store, StoreError};
+
+const BACK_OFF: ExponentialBuilder = ExponentialBuilder::new()
+    .with_min_delay(Duration::from_millis(250))
+    .with_max_delay(Duration::from_secs(15))
+    .without_max_times()
+    .with_jitter();
+
+const RELOAD_CHECK: Duration = Duration::from_millis(250);
+
+/// The most that one digest stands for.
+const DIGEST_NOTICES: u32 = 100_000;
+
+/// The thread ends, after any delivery in hand, when this is dropped.
+pub struct DeliveryWorker {
+    shared: Arc<Shared>,
+    wake: Sender<()>,
+}
+
+struct Shared {
+    spec: Mutex<Arc<SinkSpec>>,
+    metrics: SinkMetrics,
+    /// Whether the last try failed.
+    is_failing: AtomicBool,
+    parked: AtomicUsize,
+}
+
+impl DeliveryWorker {
+    pub fn start(
+        spec: Arc<SinkSpec>,
+        store: &SharedStore,
+        metrics: SinkMetrics,
+    ) -> io::Result<Self> {
+        let ((wake, wakings), spec) = (channel::bounded(1), Mutex::new(spec));
+        let shared = Arc::new(Shared { spec, metrics, is_failing: false.into(), parked: 0.into() });
+        let deliveries =
+            Deliveries { shared: Arc::downgrade(&shared), store: Arc::downgrade(store), done: 0 };
+        thread::Builder::new()
+            .name("delivery".to_owned())
+            .spawn(move || deliveries.run(&wakings))?;
+        Ok(Self { shared, wake })
+    }
+
+    pub fn name(&self) -> Arc<str> {
+        Arc::clone(&lock(&self.shared.spec).name)
+    }
+
+    pub fn with_spec(self, spec: Arc<SinkSpec>) -> Self {
+        *lock(&self.shared.spec) = spec;
+        self
+    }
+
+    /// Says that the queue may have grown.
+    pub fn wake(&self, store: &Store) {
+        self.shared.metrics.backlog.set(store.backlog(&self.name()) as i64);
+        _ = self.wake.try_send(());
+    }
+
+    /// What it has not delivered, in words, if there is any such.
+    pub fn shortfall(&self, store: &Store) -> Option<String> {
+        let name = self.name();
+        let (left, parked) = (store.backlog(&name), self.shared.parked.load(Ordering::Relaxed));
+        let state =
+            if self.shared.is_failing.load(Ordering::Relaxed) { "is failing, and " } else { "" };
+        (left + parked > 0).then(|| {
+            format!("the sink {name} {state}has {left} alerts undelivered and {parked} refused")
+        })
+    }
+}
+
+/// A sink that is gone has no backlog for a rule to watch.
+impl Drop for DeliveryWorker {
+    fn drop(&mut self) {
+        self.shared.metrics.backlog.set(0);
+    }
+}
+
+/// It holds the store only while it uses it, so that a hanging receiver does not keep it open.
+struct Deliveries {
+    shared: Weak<Shared>,
+    store: Weak<Mutex<Store>>,
+    /// The last notice that was dealt with. On a full disk its row cannot be removed.
+    done: i64,
+}
+
+impl Deliveries {
+    fn run(mut self, wakings: &Receiver<()>) -> Option<()> {
+        let mut delays = BACK_OFF.build();
+        loop {
+            let shared = self.shared.upgrade()?;
+            let spec = Arc::clone(&lock(&shared.spec));
+            let next = next_delivery(&lock(&*self.store.upgrade()?), &spec, self.done);
+            let outcome = match next {
+                Ok((queued, _)) if queued.is_empty() => {
+                    drop(shared);
+                    wakings.recv().ok()?;
+                    continue;
+                }
+                Ok((queued, is_stale)) => self.deliver(&spec, queued, is_stale, &shared),
+                Err(cause) => Err((format!("the state file {cause}"), Duration::ZERO)),
+            };
+            let was_failing = shared.is_failing.swap(outcome.is_err(), Ordering::Relaxed);
+            let pause = match outcome {
+                Ok(()) => {
+                    if was_failing {
+                        info!(sink = &*spec.name, "the sink answers again");
+                    }
+                    delays = BACK_OFF.build();
+                    spec.kind.pause
+                }
+                Err((words, wait)) => {
+                    if !was_failing {
+                        warn!(
+                            sink = &*spec.name,
+                            "{words}; its alerts are kept, and it will be tried again"
+                        );
+                    }
+                    shared.metrics.count(Delivery::Retried, 1);
+                    wait.max(delays.next().unwrap_or_default())
+                }
+            };
+            drop(shared);
+            // A reload may have corrected the address.
+            let until = Instant::now() + pause;
+            while Instant::now() < until && Arc::ptr_eq(&spec, &lock(&self.shared.upgrade()?.spec))
+            {
+                thread::sleep(until.saturating_duration_since(Instant::now()).min(RELOAD_CHECK));
+            }
+        }
+    }
+
+    /// Fails with the cause and the least wait, if the notices are to be tried again.
+    fn deliver(
+        &mut self,
+        spec: &SinkSpec,
+        queued: Vec<Queued>,
+        is_stale: bool,
+        shared: &Shared,
+    ) -> Result<(), (String, Duration)> {
+        let span = [queued[0].sequence, queued[queued.len() - 1].sequence];
+        let notices: Vec<Notice> =
+            queued.into_iter().map(|queued| notice_of(queued.json)).collect();
+        let sent = match spec.kind.send_digest.filter(|_| is_stale) {
+            Some(send_digest) => {
+                send_digest(&spec.target, &alert::digest(&notices)).map(|()| Delivery::Summarised)
+            }
+            None => spec.send(&notices).map(|()| Delivery::Delivered),
+        };
+        let (result, parked) = match sent {
+            Ok(result) => (result, None),
+            Err(Refusal::ForNow { words, wait }) => return Err((words, wait)),
+            Err(Refusal::ForGood(words)) => {
+                error!(
+                    sink = &*spec.name,
+                    event = notices[0].id,
+                    "{words}; the alert is parked, and will not be tried again"
+                );
+                shared.parked.fetch_add(notices.len(), Ordering::Relaxed);
+                (Delivery::Parked, Some(words))
+            }
+        };
+        self.done = span[1];
+        shared.metrics.count(result, notices.len());
+        if let Some(store) = self.store.upgrade() {
+            let mut store = lock(&store);
+            // If this fails the notices are sent again after a restart, which their ids allow for.
+            _ = store.dequeue(&spec.name, span, parked.as_deref());
+            shared.metrics.backlog.set(store.backlog(&spec.name) as i64);
+        }
+        Ok(())
+    }
+}
+
+fn notice_of(json: String) -> Notice {
+    match serde_json::from_str(&json) {
+        Ok(event) => Notice::of(&event, json),
+        Err(_) => Notice::unreadable(json),
+    }
+}
+
+/// The notices of the next delivery, and whether they are too old to be sent one by one.
+fn next_delivery(
+    store: &Store,
+    spec: &SinkSpec,
+    after: i64,
+) -> Result<(Vec<Queued>, bool), StoreError> {
+    let is_stale = |queued: &Queued| Timestamp::wall().since(queued.since) > nanos(spec.max_age);
+    let queued = store.queued(&spec.name, after, spec.kind.batch)?;
+    if spec.kind.send_digest.is_none() || !queued.first().is_some_and(is_stale) {
+        return Ok((queued, false));
+    }
+    let mut stale = store.queued(&spec.name, after, DIGEST_NOTICES)?;
+    stale.truncate(stale.partition_point(is_stale));
+    Ok((stale, true))
+}

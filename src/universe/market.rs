@@ -1,0 +1,161 @@
+//! The market stage: takes the events of all instruments, and finds what they do together.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::time::{Duration, Instant};
+
+use jiff::civil::Date;
+
+use super::{ClockName, Horizon};
+use crate::event::{Cojump, Event, Move};
+use crate::market::{BarLength, LocalTime, Nanos, SECOND, Timestamp};
+
+const LEAST_INSTRUMENTS: usize = 3;
+/// One in so many active instruments: 2%.
+const LEAST_SHARE: usize = 50;
+
+/// A clock further behind a bar's end than this is of a delayed or dead feed, and is not waited for.
+const IN_STEP: Nanos = 10 * SECOND;
+const REMEMBERED_COJUMPS: usize = 64;
+
+/// A bar's end and its length.
+pub type BarKey = (Timestamp, BarLength);
+
+/// Which bars to stop waiting for.
+#[derive(Clone, Debug)]
+pub enum Settle {
+    /// Those that this advance of a clock completes.
+    At(Horizon),
+    /// Those that have waited this long, as a clock that stalls must hold up no alert.
+    After(Duration),
+    All,
+    Nothing,
+}
+
+/// An event of the market, with those that it stands for.
+#[derive(Debug)]
+pub struct MarketEvent {
+    pub event: Event,
+    pub members: Vec<Event>,
+}
+
+#[derive(Default)]
+pub struct Market {
+    /// The events of each bar that may get more, and since when.
+    open: BTreeMap<BarKey, (Vec<Event>, Instant)>,
+    /// Each clock's horizon and active instruments.
+    horizons: HashMap<ClockName, (Timestamp, usize)>,
+    /// Where there is no clock, the instruments of a date are known by their days.
+    pub days: BTreeMap<Date, usize>,
+    /// For bars that were open at a restart, the instruments that the state knows.
+    resumed: HashMap<BarKey, usize>,
+    /// A straggler does not make a second co-jump of one bar.
+    announced: BTreeSet<BarKey>,
+}
+
+/// The bar in which the event may be part of a market's, or is one.
+pub fn bar_of(event: &Event) -> Option<BarKey> {
+    match event {
+        Event::Jump(it) | Event::Burst(it) => Some((it.time.instant(), it.bar)),
+        Event::Cojump(it) => Some((it.time.instant(), it.bar)),
+        _ => None,
+    }
+}
+
+impl Market {
+    pub fn take(&mut self, event: &Event, now: Instant) {
+        if let Event::Day(day) = event {
+            *self.days.entry(day.date).or_default() += 1;
+        } else if let Some(key) = bar_of(event).filter(|key| !self.announced.contains(key)) {
+            self.open.entry(key).or_insert_with(|| (Vec::new(), now)).0.push(event.clone());
+        }
+    }
+
+    /// Says that the events so far are from before a restart, when there were so many `instruments`.
+    pub fn on_resume(&mut self, instruments: usize) {
+        self.resumed = self.open.keys().map(|key| (*key, instruments)).collect();
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.open.is_empty()
+    }
+
+    /// Whether the event's bar may still get more.
+    pub fn is_open(&self, event: &Event) -> bool {
+        bar_of(event).is_some_and(|key| self.open.contains_key(&key))
+    }
+
+    /// Closes bars, and gives what the market did in them.
+    pub fn settle(&mut self, which: Settle, now: Instant) -> Vec<MarketEvent> {
+        let complete: Vec<_> = match which {
+            Settle::At(Horizon { clock, time: Some(time), active }) => {
+                self.horizons.insert(clock, (time, active));
+                let is_awaited = |end: Timestamp| {
+                    self.horizons
+                        .values()
+                        .any(|(other, _)| (0..IN_STEP).contains(&end.since(*other)))
+                };
+                self.open
+                    .extract_if(..(time, BarLength::ONE_SECOND), |key, _| !is_awaited(key.0))
+                    .collect()
+            }
+            Settle::At(Horizon { clock, time: None, .. }) => {
+                self.horizons.remove(&clock);
+                Vec::new()
+            }
+            Settle::After(patience) => {
+                self.open.extract_if(.., |_, (_, since)| now - *since >= patience).collect()
+            }
+            Settle::All => std::mem::take(&mut self.open).into_iter().collect(),
+            Settle::Nothing => Vec::new(),
+        };
+        let close = |(key, (members, _)): (BarKey, (Vec<Event>, _))| {
+            let (resumed, time) = (self.resumed.remove(&key), members.first()?.time()?);
+            let active = resumed.unwrap_or_else(|| self.active_at(time));
+            Some(MarketEvent { event: self.cojump(key, &members, active)?, members })
+        };
+        complete.into_iter().filter_map(close).collect()
+    }
+
+    /// The instruments that were trading in the bar that ends at `end`.
+    fn active_at(&self, end: LocalTime) -> usize {
+        if self.horizons.is_empty() {
+            // A session that opens in the evening has the next date.
+            let dates = [Ok(end.date_before()), end.date_before().tomorrow()];
+            return dates
+                .iter()
+                .flatten()
+                .find_map(|date| self.days.get(date).copied())
+                .unwrap_or(0);
+        }
+        let in_step =
+            self.horizons.values().filter(|(time, _)| end.instant().since(*time) < IN_STEP);
+        in_step.map(|(_, active)| active).sum()
+    }
+
+    fn cojump(&mut self, key: BarKey, members: &[Event], active: usize) -> Option<Event> {
+        let moves = members.iter().filter_map(|member| match member {
+            Event::Jump(it) | Event::Burst(it) => Some(&**it),
+            _ => None,
+        });
+        let mut moves: Vec<&Move> = moves.collect();
+        let (first, active) = (*moves.first()?, active.max(moves.len()));
+        if moves.len() < LEAST_INSTRUMENTS || moves.len() * LEAST_SHARE < active {
+            return None;
+        }
+        self.announced.insert(key);
+        if self.announced.len() > REMEMBERED_COJUMPS {
+            self.announced.pop_first();
+        }
+        moves.sort_by(|a, b| a.log_return.total_cmp(&b.log_return));
+        let symbols: BTreeSet<_> = moves.iter().map(|it| it.symbol.clone()).collect();
+        Some(Event::Cojump(Box::new(Cojump {
+            id: format!("cojump/{}/{}", key.0, key.1.seconds()),
+            time: first.time,
+            bar: key.1,
+            symbols: symbols.into_iter().collect(),
+            active,
+            log_return: moves[moves.len() / 2].log_return,
+            release: first.release.clone(),
+        })))
+    }
+}

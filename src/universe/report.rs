@@ -1,0 +1,95 @@
+//! What a universe answers.
+
+use std::ops::AddAssign;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{ClockName, Origin};
+use crate::event::{Day, Event};
+use crate::market::{Symbol, Timestamp};
+use crate::monitor::{Bar, ClosedDay, Dropped, Page, Plan, Snapshot};
+
+#[derive(Debug)]
+pub enum Report {
+    Event(Event),
+    Bar(Bar),
+    /// The driver chooses when to judge it.
+    Day(Box<ClosedDay>),
+    /// A day that a restored journal closed again. It may never have been judged.
+    RestoredDay(Box<ClosedDay>),
+    /// What is new in a journal. It comes before the events that its prices caused.
+    Journal(Symbol, Vec<Page>),
+    /// After each advance of a clock.
+    Horizon(Horizon),
+    Joined(Box<Joined>),
+    Snapshot(Box<Snapshot>),
+}
+
+#[derive(Debug)]
+pub struct Joined {
+    pub symbol: Symbol,
+    pub feed: Arc<str>,
+    pub plan: Arc<Plan>,
+    /// The latest that its journal gave again.
+    pub bars: Vec<Bar>,
+    /// For a driver that stores days to fill in.
+    pub latest_day: Option<Box<Day>>,
+}
+
+/// How far a clock's instruments have got. Workers send it to each other as JSON.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Horizon {
+    #[serde(rename = "source")]
+    pub clock: ClockName,
+    /// All their bars that end before this have closed; `None` once the source has ended.
+    #[serde(rename = "horizon")]
+    pub time: Option<Timestamp>,
+    /// Those of them that were in a session.
+    pub active: usize,
+}
+
+/// What the monitors that have ended made of their ticks.
+#[derive(Debug, Default)]
+pub struct Totals {
+    pub ticks: u64,
+    pub dropped: Dropped,
+    /// Those with an accepted tick.
+    pub instruments: u64,
+    pub first_late: Option<Origin>,
+}
+
+impl Report {
+    pub fn symbol(&self) -> Option<&Symbol> {
+        match self {
+            Self::Event(event) => event.symbol(),
+            Self::Bar(bar) => Some(&bar.symbol),
+            Self::Day(day) | Self::RestoredDay(day) => Some(day.symbol()),
+            Self::Journal(symbol, _) => Some(symbol),
+            Self::Horizon(_) => None,
+            Self::Joined(joined) => Some(&joined.symbol),
+            Self::Snapshot(snapshot) => Some(&snapshot.symbol),
+        }
+    }
+
+    pub fn event(&self) -> Option<&Event> {
+        if let Self::Event(event) = self { Some(event) } else { None }
+    }
+}
+
+/// Takes in the same clock's horizon in another universe.
+impl AddAssign<&Self> for Horizon {
+    fn add_assign(&mut self, other: &Self) {
+        self.time = self.time.into_iter().chain(other.time).min();
+        self.active += other.active;
+    }
+}
+
+impl AddAssign for Totals {
+    fn add_assign(&mut self, other: Self) {
+        self.ticks += other.ticks;
+        self.dropped += &other.dropped;
+        self.instruments += other.instruments;
+        self.first_late = self.first_late.into_iter().chain(other.first_late).min();
+    }
+}

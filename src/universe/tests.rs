@@ -1,0 +1,52 @@
+use super::*;
+use crate::event::Event;
+use crate::market::{Calendar, MINUTE, Tick, at};
+use crate::monitor::Settings;
+
+/// Two symbols trade each minute, and rise by 3% at minute 1500.
+fn events(universe: &mut Universe, minutes: Range<i64>) -> Vec<String> {
+    let mut outputs = Vec::new();
+    for minute in minutes {
+        let time = at("2024-07-10T00:00:30Z").plus(minute * MINUTE);
+        let price = if minute < 1500 { 100.0 } else { 103.0 } + (minute * 7 % 5) as f64 / 100.0;
+        for symbol in ["B", "A"].map(|name| name.parse().unwrap()) {
+            universe.add(&symbol, &Settings::new(Calendar::always_open())).unwrap();
+            universe.on_tick(&symbol, Tick::trade(time, price), &mut outputs);
+        }
+        universe.advance_to(time, &mut outputs);
+    }
+    let json = |output| match output {
+        Output::Event(event) => event.json(),
+        Output::Day(closed) => Event::Day(Box::new(universe.judge(&closed))).json(),
+        Output::Bar(_) => unreachable!(),
+    };
+    outputs.into_iter().map(json).collect()
+}
+
+fn restore(bytes: &[u8]) -> Result<Universe, RestoreError> {
+    Universe::restore(bytes, |_| Settings::new(Calendar::always_open()))
+}
+
+#[test]
+fn a_universe_that_is_restored_again_and_again_goes_on_as_one_that_is_not() {
+    let (mut steady, mut moved) = (Universe::new(), Universe::new());
+    for start in (0..9000).step_by(751) {
+        assert_eq!(events(&mut moved, start..start + 751), events(&mut steady, start..start + 751));
+        moved.save();
+        moved = restore(&moved.save()).unwrap();
+    }
+}
+
+#[test]
+fn damaged_bytes_are_refused() {
+    let mut universe = Universe::new();
+    events(&mut universe, 0..20);
+    let bytes = universe.save();
+    for at in 0..bytes.len() {
+        let mut changed = bytes.clone();
+        changed[at] ^= 4;
+        for damaged in [&changed, &bytes[..at]] {
+            assert_eq!(restore(damaged).unwrap_err(), RestoreError::Damaged);
+        }
+    }
+}
