@@ -51,6 +51,13 @@ pub fn price(price: f64) -> String {
     format!("{price:.7e}").parse().unwrap_or(price).to_string()
 }
 
+/// Two prices with as many decimals as each other.
+pub fn prices(both: [f64; 2]) -> [String; 2] {
+    let texts = both.map(price);
+    let decimals = texts.iter().filter_map(|text| Some(text.split_once('.')?.1.len())).max();
+    both.map(|price| format!("{price:.*}", decimals.unwrap_or(0)))
+}
+
 /// A log return as a signed percentage of the price before it.
 pub fn change(log_return: f64) -> String {
     format!("{:+.2}%", 100.0 * log_return.exp_m1())

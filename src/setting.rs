@@ -65,6 +65,13 @@ impl<T: Setting> Setting for List<T> {
     }
 }
 
+impl Setting for f64 {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        let number = text.trim().parse().ok().filter(|number: &Self| number.is_finite());
+        number.ok_or_else(|| ValueError::unexpected(text, "a number such as 5 or 2.5"))
+    }
+}
+
 impl Setting for Calendar {
     fn read(text: &str) -> Result<Self, ValueError> {
         one_of(text, [("nyse", Self::nyse()), ("fx", Self::fx()), ("24x7", Self::always_open())])

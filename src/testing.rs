@@ -21,7 +21,7 @@ pub fn assert_close(actual: f64, expected: f64, relative: f64) {
     assert!(is_close, "{actual:e} is not within {relative:e} of {expected:e}");
 }
 
-fn vector_file(name: &str) -> String {
+pub fn vector_file(name: &str) -> String {
     std::fs::read_to_string(format!("{}/tests/vectors/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 

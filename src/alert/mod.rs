@@ -4,6 +4,7 @@ mod notice;
 mod releases;
 mod route;
 mod severity;
+pub mod words;
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
@@ -14,8 +15,7 @@ pub use route::Rules;
 pub use severity::Severity;
 
 use crate::event::Event;
-use crate::market::{BarLength, Timestamp};
-use crate::universe::{Market, MarketEvent, bar_of};
+use crate::universe::{BarKey, Market, MarketEvent, bar_of};
 use route::Route;
 
 /// Holds events back until their bar has closed everywhere, and then routes them in order.
@@ -24,7 +24,7 @@ pub struct Router {
     routes: Vec<Route>,
     waiting: VecDeque<Event>,
     /// Each goes before the first of its members that waits.
-    of_market: HashMap<(Timestamp, BarLength), MarketEvent>,
+    of_market: HashMap<BarKey, MarketEvent>,
 }
 
 /// An event that waits no longer, with the sinks that get it.

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::severity::{Severity, p_value, sigmas};
+use super::words;
 use crate::detect::Decision;
 use crate::event::{Day, Event};
 use crate::figures::{self, change, counted};
@@ -77,6 +78,13 @@ pub fn line(event: &Event) -> String {
         format!("{size} ({} to {})", figures::price(before), figures::price(after))
     };
     let (what, release) = match event {
+        Event::Shock(it) => {
+            let when = self::when(it.known_at());
+            (format!("{symbol} {}; at {when}", words::shock(it)), &it.release)
+        }
+        Event::MarketShock(it) => {
+            (format!("Market shock: {}; at {when}", words::market_shock(it)), &it.release)
+        }
         Event::Jump(it) | Event::Burst(it) | Event::Flag(it) => {
             let (verb, remark) = match event {
                 Event::Jump(_) => ("jumped", ""),

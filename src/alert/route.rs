@@ -65,10 +65,14 @@ impl Route {
         }
     }
 
-    /// Whether the sink may come to get this event, or a co-jump that it is part of.
+    /// Whether the sink may come to get this event, or one of the market that it is part of.
     pub(super) fn may_want(&self, event: &Event) -> bool {
         self.passes(event, &[])
-            || matches!(event, Event::Jump(_) | Event::Burst(_)) && self.takes_type("cojump")
+            || match event {
+                Event::Jump(_) | Event::Burst(_) => self.takes_type("cojump"),
+                Event::Shock(_) => self.takes_type("market_shock"),
+                _ => false,
+            }
     }
 
     /// Whether the sink gets this event, which is the next in order and stands for these `members`.
@@ -114,6 +118,7 @@ impl Route {
         let is_listed =
             |list: &[String], name: &str| list.is_empty() || list.iter().any(|it| it == name);
         let is_about_it = || match event {
+            Event::MarketShock(_) => event.symbols().iter().any(|member| self.follows(member)),
             Event::Cojump(_) => members.iter().any(|member| self.fits(member)),
             Event::Day(day) => {
                 let mut rejecting =
@@ -131,6 +136,10 @@ impl Route {
             && is_about_it()
     }
 
+    fn follows(&self, symbol: &Symbol) -> bool {
+        self.rules.symbols.as_ref().is_none_or(|wanted| wanted.matches(symbol.as_str()))
+    }
+
     /// The filters on symbol and size.
     fn fits(&self, event: &Event) -> bool {
         let rules = &self.rules;
@@ -139,11 +148,7 @@ impl Route {
         };
         // A retraction follows its warning, however small the move has become.
         let change = event.log_return().filter(|_| !matches!(event, Event::Retraction(_)));
-        rules
-            .symbols
-            .as_ref()
-            .zip(event.symbol())
-            .is_none_or(|(wanted, symbol)| wanted.matches(symbol.as_str()))
+        event.symbol().is_none_or(|symbol| self.follows(symbol))
             && at_least(change.map(|change| 1e4 * change.abs()), rules.min_bps)
             && at_least(sigmas(event), rules.min_sigmas)
             && at_least(rules.max_p_value, p_value(event))

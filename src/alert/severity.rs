@@ -17,7 +17,12 @@ pub enum Severity {
 impl Severity {
     pub fn of(event: &Event) -> Self {
         match event {
-            Event::Cojump(_) => Self::Critical,
+            Event::Shock(shock) => match shock.once_in_days {
+                ..20.0 => Self::Info,
+                ..250.0 => Self::Warning,
+                _ => Self::Critical,
+            },
+            Event::Cojump(_) | Event::MarketShock(_) => Self::Critical,
             Event::Jump(_) | Event::Burst(_) | Event::Gap(_) if is_news(event) => {
                 if sigmas(event) >= Some(CRITICAL_SIGMAS) { Self::Critical } else { Self::Warning }
             }

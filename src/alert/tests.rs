@@ -3,7 +3,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 
 use super::*;
-use crate::market::{MINUTE, SECOND, at};
+use crate::market::{MINUTE, SECOND, Timestamp, at};
 use crate::universe::{Horizon, Settle};
 
 /// The event that has these fields, and plain ones for the rest.

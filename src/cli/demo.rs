@@ -1,18 +1,17 @@
 //! `jumpwatch demo`.
 
 use std::path::Path;
-use std::sync::Mutex;
 use std::time::Duration;
 
 use super::failure::{Failure, note};
+use super::parts::replay_without_alerts;
 use super::run::{reloadable, watch};
 use crate::config::{FeedOptions, Options};
-use crate::engine::{AlertStage, Alerting, Engine, EngineError, Replay};
+use crate::engine::{EngineError, Replay};
 use crate::feed::Consume;
 use crate::feed::file::ReadTally;
 use crate::feed::live::{DEMO_BAR, Kind, demo_instruments, demo_past};
 use crate::lock;
-use crate::metrics::Metrics;
 use crate::setting::Setting;
 use crate::store::Store;
 use crate::universe::Preferences;
@@ -51,7 +50,7 @@ impl Command {
         let plan =
             preferences.plan(wanted.feeds[0].0.calendar.clone(), None).map_err(Failure::refused)?;
         note(format_args!(
-            "four simulated instruments on {} bars; one jumps every 20 seconds. Ctrl-C stops",
+            "four simulated instruments on {} bars; one jumps every 20 seconds, and the first minute has a shock and a market shock. Ctrl-C stops",
             plan.settings.bar
         ));
         // As `replay --state` would warm it up.
@@ -62,21 +61,21 @@ impl Command {
                     past.push(inputs);
                 }
             }
-            let alerts = &Mutex::new(AlertStage::start(
-                Alerting::default(),
-                store.clone(),
-                &Metrics::new(0),
-            )?);
-            let engine =
-                Engine { threads: options.shards(), state: Some(&store), alerts, view: None };
-            let replay = Replay { closes_days: true, ..Replay::default() };
             let read = |consume: &mut Consume<'_>| {
                 _ = past
                     .into_iter()
                     .try_for_each(|inputs| consume(inputs(), &ReadTally::default()));
                 Ok(())
             };
-            engine.replay(replay, read, &mut |_| Ok(()))?.reading
+            // Today stays open, and goes on live.
+            replay_without_alerts(
+                options.shards(),
+                Some(&store),
+                Replay::default(),
+                read,
+                &mut |_| Ok(()),
+            )?
+            .reading
         };
         warm_up().map_err(Failure::of_engine(path))?;
         watch(&options, wanted, (path, &store), &|| self.settings())

@@ -1,18 +1,23 @@
 //! Makes the parts that several commands have, each from its own settings.
 
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::num::NonZeroUsize;
+use std::sync::{Arc, Mutex};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::failure::Failure;
 use crate::config::Options;
+use crate::engine::{AlertStage, Alerting, Engine, EngineError, Replay, Replayed, Show};
+use crate::feed::Consume;
+use crate::feed::file::ReadError;
 use crate::metrics::Metrics;
-use crate::output::Output;
+use crate::output::{Output, Pace};
+use crate::store::{SharedStore, Store};
 use crate::web::{self, LiveView};
 
-pub fn output(options: &Options, is_live: bool) -> Result<Output, Failure> {
-    Ok(Output::open(options.json == Some(true), options.out.as_deref(), is_live)?)
+pub fn output(options: &Options, pace: Pace) -> Result<Output, Failure> {
+    Ok(Output::open(options.json == Some(true), options.out.as_deref(), pace)?)
 }
 
 /// Serves a new view at `address`, and gives it with the address that was bound.
@@ -28,6 +33,18 @@ pub fn serve(
             "cannot listen on {address}: {cause}; pass another --listen"
         ))),
     }
+}
+
+pub fn replay_without_alerts(
+    threads: NonZeroUsize,
+    state: Option<&SharedStore>,
+    replay: Replay,
+    read: impl FnOnce(&mut Consume<'_>) -> Result<(), ReadError> + Send,
+    show: &mut Show<'_>,
+) -> Result<Replayed, EngineError> {
+    let outbox = state.cloned().map_or_else(Store::in_memory, Ok)?;
+    let alerts = &Mutex::new(AlertStage::start(Alerting::default(), outbox, &Metrics::new(0))?);
+    Engine { threads, state, alerts, view: None }.replay(replay, read, show)
 }
 
 /// A bar on standard error, shown only on a terminal. Without a `length` it is a spinner.

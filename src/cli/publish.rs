@@ -19,7 +19,8 @@ use crate::output::{review, start_log};
 use crate::web::LiveView;
 
 /// Settings that a publisher shares its config with, and has no use for.
-const NOT_ITS_OWN: [&str; 12] = [
+const NOT_ITS_OWN: [&str; 13] = [
+    "shock_days",
     "silence",
     "bar",
     "alpha",
@@ -96,6 +97,7 @@ impl Command {
             ("bar", given.bar.is_some()),
             ("alpha", given.alpha.is_some()),
             ("detector", given.detector.is_some()),
+            ("shock-days", given.shock_days.is_some()),
             ("window", given.window.is_some()),
             ("releases", given.releases.is_some()),
         ];

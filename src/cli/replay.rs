@@ -16,7 +16,7 @@ use crate::feed::file::{BytesRead, FileFeed, ReadError};
 use crate::feed::recording::Recordings;
 use crate::metrics::Metrics;
 use crate::output::review::{self, Review, Unreliable};
-use crate::output::{Folder, Output, OutputError, start_log};
+use crate::output::{Folder, Output, OutputError, Pace, start_log};
 use crate::report::About;
 use crate::store::Store;
 use crate::universe::{Report, Totals};
@@ -174,7 +174,8 @@ impl Command {
         );
         let alerts = &Mutex::new(alerts.map_err(|cause| failure(cause.into()))?);
         let state = options.state.is_some().then_some(&store);
-        let (mut output, mut review) = (parts::output(options, false)?, Review::default());
+        let pace = if self.speed.is_some() { Pace::Streamed } else { Pace::FlatOut };
+        let (mut output, mut review) = (parts::output(options, pace)?, Review::default());
 
         let progress = progress_bar(bytes, "{bytes} of {total_bytes}");
         progress.enable_steady_tick(Duration::from_millis(200));

@@ -16,7 +16,7 @@ use crate::feed::bus::Broker;
 use crate::feed::live::{Address, FeedList, Kind, Price, is_pattern};
 use crate::feed::recording::Recorder;
 use crate::lock;
-use crate::output::{LiveOutput, LogFormat, start_log};
+use crate::output::{LiveOutput, LogFormat, Pace, start_log};
 use crate::setting::Setting;
 use crate::store::{SharedStore, Store};
 use crate::universe::Preferences;
@@ -112,7 +112,7 @@ fn preferences(options: &Options) -> Result<Preferences, Failure> {
 
 fn live_output(options: &Options) -> Result<(LiveOutput, SocketAddr), Failure> {
     let (view, address) = parts::serve(options.listen.unwrap_or(USUAL_ADDRESS), options)?;
-    let output = LiveOutput::start(parts::output(options, true)?, &view);
+    let output = LiveOutput::start(parts::output(options, Pace::Live)?, &view);
     start_log(options.log_format.unwrap_or_default());
     Ok((output, address))
 }

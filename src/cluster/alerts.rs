@@ -13,6 +13,7 @@ use super::event_log::id_in;
 use super::fenced::FencedSubject;
 use super::{Role, StopRequest, WorkerContext, poll};
 use crate::engine::AlertStage;
+use crate::event::Event;
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
 use crate::market::Timestamp;
 use crate::store::Store;
@@ -33,6 +34,9 @@ struct Progress {
     position: u64,
     /// The instruments that have closed each date.
     days: BTreeMap<Date, usize>,
+    /// What the market stage remembers.
+    #[serde(default)]
+    shocks: Vec<Event>,
     #[serde(rename = "marks")]
     sources: BTreeMap<ClockName, Source>,
 }
@@ -77,6 +81,7 @@ pub async fn own(worker: &WorkerContext, stop: StopRequest) -> Result<(), BusErr
     let stage = AlertStage::start(worker.alerting.clone(), outbox, &worker.output.view.metrics);
     let mut stage = stage.map_err(failed("start the sinks"))?;
     stage.market.days = progress.days.clone();
+    stage.market.recall(&progress.shocks, false, Instant::now());
     info!("this worker now groups co-jumps and feeds the sinks");
     let mut events = Reader::after(progress.position, &worker.events, "");
     let mut saved = (progress.position, Instant::now());
@@ -104,6 +109,7 @@ pub async fn own(worker: &WorkerContext, stop: StopRequest) -> Result<(), BusErr
             let ended =
                 alerts.progress.forget(&mut alerts.stage.market.days, awaits_file, SOURCE_KEPT);
             alerts.take(ended, Settle::Nothing).await?;
+            alerts.progress.shocks = alerts.stage.market.memory();
             log.replace(serde_json::to_vec(&alerts.progress).expect("its keys are text")).await?;
             saved = (position, Instant::now());
         }
@@ -198,7 +204,7 @@ mod tests {
         let mut progress: Progress = serde_json::from_str(&json).unwrap();
         let mut days = progress.days.clone();
         assert!(progress.forget(&mut days, true, SOURCE_KEPT).is_empty());
-        assert!(serde_json::to_string(&progress).unwrap().starts_with(&json[..json.len() - 1]));
+        assert!(serde_json::to_string(&progress).unwrap().contains(marks) && days.len() == 20);
 
         assert_eq!(progress.forget(&mut days, false, Duration::ZERO).len(), 1);
         assert_eq!(progress.days.keys().next(), Some(&jiff::civil::date(2024, 7, 23)));

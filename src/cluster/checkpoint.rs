@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::member::Member;
 use crate::feed::bus::wire::Preamble;
-use crate::market::{Symbol, Timestamp};
+use crate::market::{BarLength, Symbol, Timestamp};
 use crate::monitor::{Entry, Handover, StoredPast};
 use crate::universe::{ClockName, Saved, SavedInstrument};
 
@@ -33,7 +33,8 @@ pub enum CheckpointError {
 
 /// The position, the clocks and the instruments.
 type VersionOne = (u64, BTreeMap<ClockName, Timestamp>, BTreeMap<Symbol, InstrumentOne>);
-type InstrumentOne = (Preamble, usize, BTreeMap<Date, Vec<Entry>>, Handover, StoredPast);
+type InstrumentOne = (Preamble, usize, BTreeMap<Date, Vec<Entry>>, Handover, PastOne);
+type PastOne = (Vec<Vec<f64>>, usize, Vec<Vec<(BarLength, Vec<f64>)>>);
 
 impl Checkpoint {
     /// The whole of a base and what was added to it.
@@ -67,6 +68,8 @@ impl Checkpoint {
             Self { position, universe: Saved { clocks, ..Saved::default() }, ..Self::default() };
         for (symbol, (preamble, days_kept, journal, handover, past)) in instruments {
             let clock = Some(preamble.source.as_str().into());
+            let (usable, skipped, recent) = past;
+            let past = StoredPast { usable, skipped, recent, shocks: Vec::new() };
             let saved = SavedInstrument { clock, days_kept, journal, handover, past };
             whole.universe.instruments.insert(symbol.clone(), saved);
             whole.members.insert(symbol, Member::new(preamble));

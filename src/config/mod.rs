@@ -131,6 +131,8 @@ options! {
     alpha: Alpha, "JUMPWATCH_ALPHA", "Detection", (value_name = "LEVEL");
     /// What triggers a jump [default: calibrated]
     detector: Detector, "JUMPWATCH_DETECTOR", "Detection", (value_name = "calibrated|abd|lm");
+    /// Report moves that come at most once in so many days [default: 5]
+    shock_days: f64, "JUMPWATCH_SHOCK_DAYS", "Detection", (value_name = "DAYS");
     /// The rolling window of the volatility estimators [default: 30m]
     window: Duration, "JUMPWATCH_WINDOW", "Detection", (value_name = "LENGTH");
     /// A CSV of scheduled releases, time and name, to label the jumps that fall on them
@@ -140,7 +142,7 @@ options! {
 
     /// Events as JSON lines, instead of text for people
     json: bool, "JUMPWATCH_JSON", "Output", (num_args = 0, default_missing_value = "true");
-    /// Also write report.html, events.jsonl, jumps.csv, days.csv, tests.csv and bars.csv to this folder
+    /// Also write report.html, events.jsonl and tables of shocks, jumps, days, tests and bars to this folder
     out: PathBuf, "JUMPWATCH_OUT", "Output", (value_name = "DIR");
     /// The SQLite file of events, days and open prices [default for run: in the user's data folder]
     state: PathBuf, "JUMPWATCH_STATE", "Output", (value_name = "FILE");
@@ -241,6 +243,7 @@ impl Options {
             detector: self.detector,
             cleaning: self.clean,
             silence: self.silence,
+            shock_days: self.shock_days,
             reports_bars: self.out.is_some() || self.listen.is_some(),
         };
         preferences.plan_on_own_calendar(None)?;

@@ -18,6 +18,7 @@ mod alpha;
 pub(crate) mod assessment;
 mod outcome;
 mod series;
+pub(crate) mod shock;
 pub(crate) mod tails;
 
 pub use alpha::{Alpha, AlphaError};

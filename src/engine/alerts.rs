@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use crate::alert::{Releases, Router};
+use crate::event::Event;
 use crate::lock;
 use crate::metrics::Metrics;
 use crate::sink::{DeliveryWorker, SinkSpec};
@@ -59,8 +60,11 @@ impl AlertStage {
     /// Takes up the events that were waiting when the last writer of the outbox was killed.
     pub fn resume(&mut self) -> Result<(), StoreError> {
         let mut outbox = lock(&self.outbox);
+        self.market.recall(&outbox.latest_shocks(Market::REMEMBERED)?, true, Instant::now());
         for event in outbox.unrouted()? {
-            self.market.take(&event, Instant::now());
+            if !matches!(event, Event::Shock(_)) {
+                self.market.take(&event, Instant::now());
+            }
             if !self.router.take(&event) {
                 outbox.stage_routed(&event, Vec::new());
             }

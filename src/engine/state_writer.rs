@@ -59,7 +59,9 @@ impl<'a> StateWriter<'a> {
             Report::RestoredDay(closed) => (closed, false),
             _ => return Ok(None),
         };
-        let is_new = lock(self.store).lacks(&closed).or_else(|cause| self.go_on(cause, true))?;
+        let is_new = lock(self.store)
+            .lacks(&closed, is_replayed)
+            .or_else(|cause| self.go_on(cause, true))?;
         if !is_new && !is_replayed {
             return Ok(None);
         }

@@ -52,6 +52,13 @@ pub struct Day {
     pub flags: u32,
     /// The share of realized variance that is due to jumps; `None` on an undecided day.
     pub jump_share: Option<f64>,
+    /// The `shock` events.
+    #[serde(default)]
+    pub shocks: u32,
+    /// The log return of the largest move that was scored for a shock, the night's included.
+    pub largest_move: Option<f64>,
+    /// How rare that move is; `None` while the instrument's first bars have no score.
+    pub once_in_days: Option<f64>,
     /// The estimates and tests.
     #[serde(flatten)]
     pub assessment: Assessment,
@@ -87,6 +94,10 @@ pub struct Summary {
     pub bursts: u64,
     /// The `flag` events.
     pub flags: u64,
+    /// The `shock` events.
+    pub shocks: u64,
+    /// The `market_shock` events.
+    pub market_shocks: u64,
 }
 
 /// `tricity` or `clustering` decides otherwise than on the day before.

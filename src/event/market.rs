@@ -25,3 +25,41 @@ pub struct Cojump {
     /// The scheduled release that the bar falls on.
     pub release: Option<String>,
 }
+
+/// At least three instruments, and a fifth of those trading, have had a shock within five minutes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MarketShock {
+    /// Unique to this event.
+    pub id: String,
+    /// `None` for the instruments that are in no named group.
+    pub group: Option<String>,
+    /// The end of those five minutes.
+    pub time: LocalTime,
+    /// Those instruments, in order.
+    pub symbols: Vec<Symbol>,
+    /// The instruments that were trading.
+    pub active: usize,
+    /// The median of their log returns. Of an instrument's shocks, the rarest counts.
+    #[serde(rename = "return")]
+    pub log_return: f64,
+    /// The one that moved most.
+    pub largest: Mover,
+    /// The id of the first market shock of its episode.
+    pub episode: String,
+    /// Whether an earlier one of that episode has been reported.
+    pub escalates: bool,
+    /// The scheduled release that a member's move falls on.
+    pub release: Option<String>,
+}
+
+/// A member of a [`MarketShock`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Mover {
+    /// The instrument.
+    pub symbol: Symbol,
+    /// The log return of its shock.
+    #[serde(rename = "return")]
+    pub log_return: f64,
+}

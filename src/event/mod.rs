@@ -20,6 +20,7 @@ mod bar;
 mod day;
 mod gap;
 mod market;
+mod shock;
 
 use std::fmt::Display;
 
@@ -29,7 +30,9 @@ use serde::{Deserialize, Serialize};
 pub use bar::{Detector, Flags, Move, Retraction, RollingVariance, Warning};
 pub use day::{Change, Day, Summary, Verdict};
 pub use gap::{Gap, GapCause};
-pub use market::Cojump;
+pub use market::{Cojump, MarketShock, Mover};
+pub(crate) use shock::EPISODE;
+pub use shock::Shock;
 
 pub use crate::detect::assessment::{
     Assessment, HistorySummary, Measures, RuleResult, SignaturePoint, TestResult,
@@ -61,16 +64,33 @@ pub enum Event {
     Change(Box<Change>),
     /// The last line of a replay.
     Summary(Box<Summary>),
+    /// A move that is rare for its instrument.
+    Shock(Box<Shock>),
+    /// Many instruments had a shock at once.
+    MarketShock(Box<MarketShock>),
 }
 
 impl Event {
     /// Every `type` but `summary`.
-    pub(crate) const STORED_KINDS: [&str; 9] =
-        ["jump", "burst", "flag", "warning", "retraction", "cojump", "gap", "day", "change"];
+    pub(crate) const STORED_KINDS: [&str; 11] = [
+        "shock",
+        "market_shock",
+        "jump",
+        "burst",
+        "flag",
+        "warning",
+        "retraction",
+        "cojump",
+        "gap",
+        "day",
+        "change",
+    ];
 
     /// Its `type`.
     pub fn kind(&self) -> &'static str {
         match self {
+            Self::Shock(_) => "shock",
+            Self::MarketShock(_) => "market_shock",
             Self::Jump(_) => "jump",
             Self::Burst(_) => "burst",
             Self::Flag(_) => "flag",
@@ -96,6 +116,8 @@ impl Event {
             }
             Self::Warning(it) => (&it.id, Some(&it.symbol), Some(it.time)),
             Self::Retraction(it) => (&it.id, Some(&it.symbol), Some(it.time)),
+            Self::Shock(it) => (&it.id, Some(&it.symbol), Some(it.time)),
+            Self::MarketShock(it) => (&it.id, None, Some(it.time)),
             Self::Cojump(it) => (&it.id, None, Some(it.time)),
             Self::Gap(it) => (&it.id, Some(&it.symbol), Some(it.time)),
             Self::Day(it) => (&it.id, Some(&it.symbol), None),
@@ -119,13 +141,14 @@ impl Event {
     /// Its own instrument, or the members of an event of the market.
     pub(crate) fn symbols(&self) -> &[Symbol] {
         match self {
-            Self::Cojump(cojump) => &cojump.symbols,
+            Self::Cojump(it) => &it.symbols,
+            Self::MarketShock(it) => &it.symbols,
             _ => self.symbol().map_or(&[], std::slice::from_ref),
         }
     }
 
     pub(crate) fn is_of_market(&self) -> bool {
-        matches!(self, Self::Cojump(_))
+        matches!(self, Self::Cojump(_) | Self::MarketShock(_))
     }
 
     pub(crate) fn log_return(&self) -> Option<f64> {
@@ -133,6 +156,8 @@ impl Event {
             Self::Jump(it) | Self::Burst(it) | Self::Flag(it) => Some(it.log_return),
             Self::Warning(it) => Some(it.log_return),
             Self::Retraction(it) => Some(it.log_return),
+            Self::Shock(it) => Some(it.log_return),
+            Self::MarketShock(it) => Some(it.log_return),
             Self::Cojump(it) => Some(it.log_return),
             Self::Gap(it) => Some(it.log_return),
             Self::Day(_) | Self::Change(_) | Self::Summary(_) => None,

@@ -30,6 +30,7 @@ pub fn keys_of(settings: &Settings) -> SettingKeys {
         ("bar", settings.bar.to_string()),
         ("alpha", settings.alpha.to_string()),
         ("detector", settings.detector.name().to_owned()),
+        ("shock_days", settings.shock_days.to_string()),
         ("window", length(settings.window)),
         ("clean", if settings.cleaning == Cleaning::None { "none" } else { "standard" }.to_owned()),
     ];
@@ -52,6 +53,7 @@ pub fn preferences_of(keys: &SettingKeys) -> Result<Preferences, KeyError> {
             "alpha" => set(&mut said.alpha, text),
             "detector" => set(&mut said.detector, text),
             "window" => set(&mut said.window, text),
+            "shock_days" => set(&mut said.shock_days, text),
             "clean" => set(&mut said.cleaning, text),
             _ => return Err(KeyError::Unknown(key.clone())),
         };

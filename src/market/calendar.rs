@@ -98,6 +98,11 @@ impl Calendar {
         self.sessions_around(time).find(|session| session.period_at(time).is_some())
     }
 
+    /// Whether a trading day lies strictly between these two.
+    pub(crate) fn trades_between(&self, first: Date, last: Date) -> bool {
+        first.series(1.day()).skip(1).take_while(|day| *day < last).any(|day| self.trades_on(day))
+    }
+
     /// The values of `--calendar`, `--session` and `--tz` that give this calendar.
     ///
     /// Stored state is tied to these words, so they stay as they are.

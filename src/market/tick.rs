@@ -2,7 +2,7 @@
 
 use super::Timestamp;
 
-/// A trade or a quote of one instrument, as reported and not yet cleaned.
+/// A trade, a quote or a bar of one instrument, as reported and not yet cleaned.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tick {
     pub(crate) time: Timestamp,
@@ -13,6 +13,7 @@ pub struct Tick {
 pub(crate) enum TickBody {
     Trade { price: f64, standing: Standing },
     Quote { bid: f64, ask: f64, venue: u32, eligible: bool },
+    Bar { open: f64, close: f64 },
 }
 
 /// What the venue says about a trade.
@@ -36,10 +37,26 @@ pub(crate) struct Quote {
     pub ask: f64,
 }
 
+impl TickBody {
+    /// A bar as the trade that closed it.
+    pub fn without_open(self) -> Self {
+        match self {
+            Self::Bar { close, .. } => Self::Trade { price: close, standing: Standing::Regular },
+            other => other,
+        }
+    }
+}
+
 impl Tick {
     /// A regular trade, or the close of a bar that ends at `time`.
     pub fn trade(time: Timestamp, price: f64) -> Self {
         Self { time, body: TickBody::Trade { price, standing: Standing::Regular } }
+    }
+
+    /// A bar that ends at `time`, and is as long as the [`spacing`](crate::monitor::Settings::spacing).
+    /// After a gap its return is taken from its `open`, and otherwise from the close before it.
+    pub fn bar(time: Timestamp, open: f64, close: f64) -> Self {
+        Self { time, body: TickBody::Bar { open, close } }
     }
 
     /// The best bid and ask, with 0 for an empty side. The monitor follows their middle.
@@ -52,10 +69,10 @@ impl Tick {
         self.time
     }
 
-    /// A trade's price, or the middle of a quote that has both sides.
+    /// A trade's price, a bar's close, or the middle of a quote that has both sides.
     pub fn price(&self) -> Option<f64> {
         match self.body {
-            TickBody::Trade { price, .. } => Some(price),
+            TickBody::Trade { price, .. } | TickBody::Bar { close: price, .. } => Some(price),
             TickBody::Quote { bid, ask, .. } => (bid > 0.0 && ask > 0.0).then(|| bid.midpoint(ask)),
         }
     }

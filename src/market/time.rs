@@ -99,6 +99,11 @@ impl LocalTime {
         self.offset.to_datetime(self.instant.into())
     }
 
+    /// Another instant, on the same clock.
+    pub(crate) fn at(self, instant: Timestamp) -> Self {
+        Self { instant, ..self }
+    }
+
     /// The market's clock as seconds since 1970, as if it were in UTC.
     pub(crate) fn wall_seconds(self) -> i64 {
         self.instant.0.div_euclid(SECOND) + i64::from(self.offset.seconds())
@@ -106,7 +111,7 @@ impl LocalTime {
 
     /// The date of the instant before, so that a bar that ends at midnight is its day's last.
     pub(crate) fn date_before(self) -> jiff::civil::Date {
-        Self { instant: self.instant.plus(-1), ..self }.civil().date()
+        self.at(self.instant.plus(-1)).civil().date()
     }
 
     /// As in `-04:00`.

@@ -14,9 +14,12 @@ use crate::monitor::{Bar, Snapshot};
 
 /// The label under which the counters put instruments beyond the limit.
 const OTHER: &str = "_other";
+const RARITIES: [(f64, &str); 3] = [(5.0, "5"), (20.0, "20"), (250.0, "250")];
 const ESTIMATORS: [&str; 5] = ["realized", "bipower", "threshold", "preaveraged", "local"];
 
 pub(super) struct InstrumentFamilies {
+    shocks: IntCounterVec,
+    market_shocks: IntCounterVec,
     jumps: IntCounterVec,
     bursts: IntCounterVec,
     flags: IntCounterVec,
@@ -46,6 +49,10 @@ struct Watched {
     tests: BTreeSet<(&'static str, String)>,
 }
 
+fn direction(log_return: f64) -> &'static str {
+    if log_return > 0.0 { "up" } else { "down" }
+}
+
 fn start_counting(counters: &IntCounterVec, labels: &[&str]) {
     counters.with_label_values(labels).inc_by(0);
 }
@@ -62,6 +69,16 @@ impl InstrumentFamilies {
     pub fn new(make: &Maker<'_>) -> Self {
         let by_test = &["symbol", "test", "bar_seconds"];
         let families = Self {
+            shocks: make.counters(
+                "jumpwatch_shocks_total",
+                "Episodes of shocks that reached a rarity of so many days.",
+                &["symbol", "direction", "days"],
+            ),
+            market_shocks: make.counters(
+                "jumpwatch_market_shocks_total",
+                "Episodes of market shocks.",
+                &["group"],
+            ),
             jumps: make.counters(
                 "jumpwatch_jumps_total",
                 "Bars that were jumps.",
@@ -113,10 +130,16 @@ impl InstrumentFamilies {
             ),
         };
         families.each_counter(OTHER, start_counting);
+        start_counting(&families.market_shocks, &[""]);
         families
     }
 
     fn each_counter(&self, symbol: &str, act: impl Fn(&IntCounterVec, &[&str])) {
+        for (_, days) in RARITIES {
+            ["up", "down"]
+                .iter()
+                .for_each(|direction| act(&self.shocks, &[symbol, direction, days]));
+        }
         for (counters, values) in [
             (&self.jumps, ["up", "down"]),
             (&self.bursts, ["up", "down"]),
@@ -196,6 +219,20 @@ impl Metrics {
 
     pub fn on_event(&self, event: &Event) {
         match event {
+            Event::Shock(shock) => {
+                let (symbol, direction) =
+                    (self.label(&shock.symbol).unwrap_or(OTHER), direction(shock.log_return));
+                let is_reached = |(days, _): &&(f64, _)| {
+                    shock.days_before < *days && *days <= shock.once_in_days
+                };
+                for (_, days) in RARITIES.iter().filter(is_reached) {
+                    self.instruments.shocks.with_label_values(&[symbol, direction, days]).inc();
+                }
+            }
+            Event::MarketShock(whole) if !whole.escalates => {
+                let group = whole.group.as_deref().unwrap_or_default();
+                self.instruments.market_shocks.with_label_values(&[group]).inc();
+            }
             Event::Jump(bar) => self.on_move(bar, Some(&self.instruments.jumps)),
             Event::Burst(bar) => self.on_move(bar, Some(&self.instruments.bursts)),
             Event::Flag(bar) => self.on_move(bar, None),
@@ -231,9 +268,7 @@ impl Metrics {
     fn on_move(&self, bar: &Move, counters: Option<&IntCounterVec>) {
         let symbol = self.label(&bar.symbol).unwrap_or(OTHER);
         if let Some(counters) = counters {
-            counters
-                .with_label_values(&[symbol, if bar.log_return > 0.0 { "up" } else { "down" }])
-                .inc();
+            counters.with_label_values(&[symbol, direction(bar.log_return)]).inc();
         }
         for (test, fired) in [("abd", bar.flags.abd), ("lm", bar.flags.lm)] {
             self.instruments

@@ -12,23 +12,27 @@ use super::journal::{Entry, Journal};
 use super::reporter::{BarSoFar, Reporter};
 use super::rolling::Rolling;
 use super::settings::Plan;
+use super::shocks::{Shocks, UNBOUNDED};
 use super::{Output, log_return};
+use crate::estimate::{least, most};
 use crate::event::{GapCause, RollingVariance};
 use crate::market::{Period, Session, Symbol, Timestamp};
-
-const UNBOUNDED: (f64, f64) = (0.0, f64::INFINITY);
 
 #[derive(Debug)]
 pub(super) struct Bars {
     /// Up to this time a price changes only `last` and `ticks`, unless it is outside `bounds`.
     quiet_until: Timestamp,
-    /// The prices between which the open bar cannot be a jump.
+    /// The prices between which there can be neither a warning nor an early shock.
     bounds: (f64, f64),
     /// Meaningless while `ticks` is zero.
     last: Print,
     ticks: u64,
     /// Set while the move to the next price is no return.
     gap: Option<GapCause>,
+    /// The prices between which the open bar cannot be a jump.
+    warning_bounds: (f64, f64),
+    /// That of the bar whose close comes next.
+    open: Option<Print>,
     /// Whether what is open was reported at the end of a file, and has had no price since.
     is_told: bool,
     step: Option<Step>,
@@ -37,6 +41,7 @@ pub(super) struct Bars {
     classifier: BarClassifier,
     rolling: Rolling,
     reporter: Reporter,
+    pub shocks: Shocks,
     pub journal: Journal,
     plan: Arc<Plan>,
 }
@@ -78,6 +83,8 @@ impl Bars {
             last: Print { time: Timestamp::MIN, price: 0.0 },
             ticks: 0,
             gap: None,
+            warning_bounds: UNBOUNDED,
+            open: None,
             is_told: false,
             step: None,
             bar: None,
@@ -85,6 +92,7 @@ impl Bars {
             classifier: BarClassifier::new(&plan),
             rolling: Rolling::new(&plan),
             reporter: Reporter::new(symbol, Arc::clone(&plan)),
+            shocks: Shocks::new(Arc::clone(&plan)),
             journal: Journal::default(),
             plan,
         }
@@ -156,8 +164,13 @@ impl Bars {
         self.last = print;
         self.ticks += 1;
         if price < self.bounds.0 || price > self.bounds.1 {
-            self.consider_warning(out);
+            self.on_far_price(out);
         }
+    }
+
+    /// Takes the start and the open of the bar whose close is the next price.
+    pub fn on_open(&mut self, open: Print) {
+        (self.open, self.quiet_until) = (Some(open), Timestamp::MIN);
     }
 
     pub fn interrupt(&mut self, cause: GapCause) {
@@ -180,6 +193,9 @@ impl Bars {
         if let Some(bar) = self.bar.take_if(|bar| bar.end < now) {
             self.close_bar(&bar, out);
         }
+        if self.shocks.has_bar_before(now) {
+            self.shocks.close_bar(self.last, self.bar.is_none(), &self.reporter, out);
+        }
         if let Some(day) = self.day.take_if(|day| day.session.close() < now) {
             self.close_day(day, out);
         }
@@ -197,10 +213,17 @@ impl Bars {
         if self.is_silence_until(next.time) {
             self.gap.get_or_insert(GapCause::Silence);
         }
-        let from = self.price().unwrap_or(next.price);
-        let is_resumed = self.price().is_none();
-        if let Some(cause) = self.gap.take().filter(|_| self.ticks > 0) {
-            self.leap(cause, next, out);
+        let (is_resumed, gap) =
+            (self.price().is_none(), self.gap.take().filter(|_| self.ticks > 0));
+        let open =
+            self.open.take().filter(|_| is_resumed).map(|open| self.within_session(open, next));
+        let first = open.unwrap_or(next);
+        let from = if is_resumed { first.price } else { self.last.price };
+        if is_resumed {
+            self.shocks.close_bar(self.last, self.bar.is_none(), &self.reporter, out);
+        }
+        if let Some(cause) = gap {
+            self.leap(cause, first, out);
         }
         let mut day = match self.day.take() {
             Some(mut day) => {
@@ -217,7 +240,8 @@ impl Bars {
         let step = day.period.bar_at(next.time, self.plan.step_length());
         let bar = step.div_ceil(self.plan.steps);
         if is_resumed {
-            day.prices.resume(&day.period, next);
+            day.prices.resume(&day.period, first, next.time);
+            open.into_iter().for_each(|open| self.journal.push(Entry::Open(open.time, open.price)));
             self.journal.price(next, self.ticks + 1);
         } else {
             self.fill(&mut day, step - 1, bar - 1, out);
@@ -231,11 +255,33 @@ impl Bars {
                 self.bar.get_or_insert(OpenBar { end, from, price_before: from, warned_at: None });
             let reach = self.classifier.quiet_move().filter(|_| bar.warned_at.is_none());
             // Both bounds lie just inside exp(±reach), and cost no exponential.
-            self.bounds = reach
+            self.warning_bounds = reach
                 .map_or(UNBOUNDED, |reach| (bar.from / (1.0 + reach), bar.from * (1.0 + reach)));
         }
+        if !self.shocks.has_bar() {
+            self.shocks.open_bar(
+                &day.session,
+                &day.period,
+                next.time,
+                is_resumed.then_some((first, gap)),
+            );
+        }
+        self.join_bounds();
         self.quiet_until = step_end.min(day.prices.slot_end(&day.period, next.time));
         self.day = Some(day);
+    }
+
+    /// The `open` of the bar that has this `close`, no earlier than trading began or the last price came.
+    #[cold]
+    fn within_session(&self, open: Print, close: Print) -> Print {
+        let period = self
+            .plan
+            .settings
+            .calendar
+            .session_at(close.time)
+            .and_then(|it| it.period_at(close.time));
+        let earliest = period.map_or(close.time, |period| period.start).max(self.last.time);
+        Print { time: open.time.max(earliest).min(close.time), ..open }
     }
 
     fn is_silence_until(&self, time: Timestamp) -> bool {
@@ -269,7 +315,11 @@ impl Bars {
             self.rolling = Rolling::new(&self.plan);
         } else {
             self.classifier.carry_over();
-            prices.resume(&period, Print { time: session.open(), price: self.last.price });
+            prices.resume(
+                &period,
+                Print { time: session.open(), price: self.last.price },
+                session.open(),
+            );
         }
         OpenDay {
             session,
@@ -302,7 +352,24 @@ impl Bars {
         }
     }
 
+    fn join_bounds(&mut self) {
+        let ((low, high), (other_low, other_high)) = (self.warning_bounds, self.shocks.bounds);
+        self.bounds = (most(low, other_low), least(high, other_high));
+    }
+
     #[cold]
+    fn on_far_price(&mut self, out: &mut Vec<Output>) {
+        let is_beyond = |(low, high): (f64, f64)| self.last.price < low || self.last.price > high;
+        let [may_warn, may_shock] = [self.warning_bounds, self.shocks.bounds].map(is_beyond);
+        if may_warn {
+            self.consider_warning(out);
+        }
+        if may_shock && self.shocks.consider_early(self.last, &self.reporter, out) {
+            self.note_last_price();
+        }
+        self.join_bounds();
+    }
+
     fn consider_warning(&mut self, out: &mut Vec<Output>) {
         let (Some(step), Some(bar)) = (&self.step, &mut self.bar) else { return };
         let so_far = bar.so_far(self.last.price);
@@ -310,7 +377,7 @@ impl Bars {
             self.classifier.warning(log_return(step.from, self.last.price), so_far.log_return)
         {
             bar.warned_at = Some(self.last.time);
-            self.bounds = UNBOUNDED;
+            self.warning_bounds = UNBOUNDED;
             self.journal.price(self.last, self.ticks);
             out.push(self.reporter.warning(so_far, self.last.time, reading));
         }
@@ -333,6 +400,9 @@ impl Bars {
             out.push(self.reporter.retraction(closed, warned_at));
         }
         if let (Some(finding), Some(day)) = (finding, &mut self.day) {
+            if finding.kind == Kind::Jump {
+                self.shocks.on_jump(bar.end);
+            }
             day.tally.count(finding.kind, closed.log_return);
             out.push(self.reporter.finding(closed, &finding, self.rolling.variance()));
         }
@@ -350,6 +420,7 @@ impl Bars {
         }
         out.push(Output::Day(Box::new(ClosedDay {
             symbol: self.reporter.symbol.clone(),
+            shocks: self.shocks.close_day(),
             session: day.session,
             ticks: self.ticks - day.ticks_before,
             prices: day.prices,

@@ -8,6 +8,7 @@ use super::classifier::Kind;
 use super::day_prices::DayPrices;
 use super::history::{History, StoredPast};
 use super::settings::Plan;
+use super::shocks::DayShocks;
 use crate::detect::assessment::{Assessment, Grid, Past, SIGNATURE_BARS};
 use crate::detect::{Decision, Outcome, Series, Undecided, daily, long_span};
 use crate::estimate::finite;
@@ -37,6 +38,7 @@ pub struct ClosedDay {
     pub(super) ticks: u64,
     pub(super) prices: DayPrices,
     pub(super) tally: Tally,
+    pub(super) shocks: DayShocks,
     /// Whether an earlier run has reported it with the same prices.
     pub(crate) is_told: bool,
     pub(super) plan: Arc<Plan>,
@@ -96,7 +98,8 @@ impl ClosedDay {
         let (past, grids) = (history.past(&self.plan.settings.calendar), self.grids());
         let skipped_before = past.history.skipped_days();
         let day = self.assess(past, &grids);
-        (day, StoredPast::of_day(&grids, past.history.skipped_days() == skipped_before))
+        let is_usable = past.history.skipped_days() == skipped_before;
+        (day, StoredPast::of_day(&grids, is_usable, self.shocks.record.clone()))
     }
 
     /// The latest days whose prices are still needed.
@@ -136,6 +139,9 @@ impl ClosedDay {
             bursts: self.tally.bursts,
             flags: self.tally.flags,
             jump_share,
+            shocks: self.shocks.count,
+            largest_move: self.shocks.largest_move,
+            once_in_days: self.shocks.once_in_days,
             changes: before
                 .into_iter()
                 .filter_map(|(test, from)| self.change(test, from, &assessment))
@@ -214,6 +220,11 @@ impl ClosedDay {
             ))
         } else if let Some(reason) = anchor.undecided {
             undecided(format!("at 5m, {reason}"))
+        } else if let Some(shock) = &self.shocks.rarest {
+            let size = format!("{:+.1}% {}", 100.0 * shock.log_return.exp_m1(), shock.span());
+            let how =
+                shock.across.map_or(" was fast but continuous", |_| ", and no jump in trading");
+            (Verdict::NoJump, format!("{size}{how}"))
         } else {
             (Verdict::NoJump, "neither a bar nor MedRV shows a jump".to_owned())
         }

@@ -1,11 +1,13 @@
 //! A day's prices on its finest grid, from which every coarser grid is built.
 
+use serde::{Deserialize, Serialize};
+
 use super::log_return;
 use crate::detect::Series;
 use crate::market::{BarLength, Nanos, Period, Timestamp};
 
 /// An accepted price.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Print {
     pub time: Timestamp,
     pub price: f64,
@@ -54,9 +56,9 @@ impl DayPrices {
         period.bar_end(period.bar_at(time, self.slot.nanos()), self.slot.nanos())
     }
 
-    /// Starts the day, or goes on after a gap.
-    pub fn resume(&mut self, period: &Period, first: Print) {
-        let slot = period.bar_at(first.time, self.slot.nanos());
+    /// Starts the day, or goes on after a gap, from the `first` price and in the slot of `time`.
+    pub fn resume(&mut self, period: &Period, first: Print, time: Timestamp) {
+        let slot = period.bar_at(time, self.slot.nanos());
         let (has_price, prices) = (Vec::new(), Vec::new());
         self.stretches.push(Stretch {
             first,

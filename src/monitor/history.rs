@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::ShockDay;
 use crate::detect::assessment::{Grid, Past, SIGNATURE_BARS};
 use crate::detect::{Series, long_span};
 use crate::market::{BarLength, Calendar};
@@ -23,6 +24,8 @@ pub(crate) struct StoredPast {
     pub skipped: usize,
     /// The returns of each of the latest days, on each grid of the signature.
     pub recent: Vec<Vec<(BarLength, Vec<f64>)>>,
+    /// For the monitor, and not for judging.
+    pub shocks: Vec<ShockDay>,
 }
 
 impl History {
@@ -32,7 +35,7 @@ impl History {
 
     pub(super) fn past(&mut self, calendar: &Calendar) -> &mut Past {
         self.past.get_or_insert_with(|| {
-            let StoredPast { usable, skipped, recent } = std::mem::take(&mut self.stored);
+            let StoredPast { usable, skipped, recent, .. } = std::mem::take(&mut self.stored);
             let bars = calendar.regular_bars(BarLength::FIVE_MINUTES);
             let mut past = Past::new(BarLength::FIVE_MINUTES, long_span::History::new(bars));
             for day in usable {
@@ -50,12 +53,13 @@ impl StoredPast {
     /// They fill LM's window on the longest bars of the signature, half days among them or not.
     pub const RECENT_DAYS: usize = 10;
 
-    pub(super) fn of_day(grids: &[Grid], is_usable: bool) -> Self {
+    pub(super) fn of_day(grids: &[Grid], is_usable: bool, shocks: Option<ShockDay>) -> Self {
         let returns = |grid: &Grid| grid.series.returns().to_vec();
         let usable = grids.iter().filter(|grid| is_usable && grid.bar == BarLength::FIVE_MINUTES);
         let kept = grids.iter().filter(|grid| SIGNATURE_BARS.contains(&grid.bar));
         Self {
             usable: usable.map(returns).collect(),
+            shocks: shocks.into_iter().collect(),
             skipped: usize::from(!is_usable),
             recent: vec![kept.map(|grid| (grid.bar, returns(grid))).collect()],
         }
@@ -68,6 +72,8 @@ impl StoredPast {
         }
         keep_latest(&mut self.usable, later.usable, Self::USABLE_DAYS);
         keep_latest(&mut self.recent, later.recent, Self::RECENT_DAYS);
+        keep_latest(&mut self.shocks, later.shocks, ShockDay::KEPT + ShockDay::CARRIED);
+        self.shocks.iter_mut().rev().skip(ShockDay::CARRIED).for_each(|day| day.carried = None);
         self.skipped += later.skipped;
     }
 }

@@ -20,6 +20,8 @@ pub(crate) enum Entry {
     Clock(Timestamp),
     /// A file ended, and whatever was open was reported as far as it had got.
     Ended,
+    /// The start and the open of the bar whose close comes next, after a gap.
+    Open(Timestamp, f64),
 }
 
 /// Entries of one trading date.

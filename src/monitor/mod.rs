@@ -39,6 +39,8 @@ mod reporter;
 mod resume;
 mod rolling;
 mod settings;
+mod shock_past;
+mod shocks;
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -53,6 +55,7 @@ pub(crate) use history::StoredPast;
 pub(crate) use journal::{Entry, Page};
 pub(crate) use resume::Snapshot;
 pub(crate) use settings::Plan;
+pub(crate) use shock_past::ShockDay;
 
 pub use crate::clean::{Cleaning, DropReason, Dropped};
 use crate::clean::{PrintFilter, QuoteBook};
@@ -63,6 +66,7 @@ use crate::market::{
     Timestamp,
 };
 use bars::Bars;
+use day_prices::Print;
 
 /// Wide enough for any market, and narrow enough that no ratio of prices overflows.
 const PRICES: RangeInclusive<f64> = 1e-50..=1e50;
@@ -74,7 +78,7 @@ const SHORTEST_HALT: Nanos = 5 * SECOND;
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Output {
-    /// A jump, burst, flag, warning, retraction or gap.
+    /// A shock, jump, burst, flag, warning, retraction or gap.
     Event(Event),
     /// A closed bar, if [`Settings::reports_bars`] is set.
     Bar(Bar),
@@ -210,7 +214,9 @@ impl Monitor {
     fn clean(&mut self, tick: Tick, out: &mut Vec<Output>) -> Result<(), DropReason> {
         let is_side = |side: f64| side == 0.0 || PRICES.contains(&side);
         let has_price = match tick.body {
-            TickBody::Trade { price, .. } => PRICES.contains(&price),
+            TickBody::Trade { price, .. } | TickBody::Bar { close: price, .. } => {
+                PRICES.contains(&price)
+            }
             TickBody::Quote { bid, ask, .. } => is_side(bid) && is_side(ask),
         };
         if !has_price {
@@ -219,6 +225,10 @@ impl Monitor {
         let settings = &self.plan.settings;
         let period =
             self.periods.find(&settings.calendar, tick.time).ok_or(DropReason::OutsideSession)?;
+        // A bar that ends at the opening was traded before it.
+        if matches!(tick.body, TickBody::Bar { .. }) && tick.time == period.start {
+            return Err(DropReason::OutsideSession);
+        }
         if settings.cleaning == Cleaning::Standard {
             match tick.body {
                 TickBody::Trade { standing: Standing::Corrected, .. } => {
@@ -249,6 +259,13 @@ impl Monitor {
                     self.interrupt(GapCause::Halt, time, out);
                 }
                 price
+            }
+            TickBody::Bar { open, close } => {
+                if let Some(length) = self.plan.settings.spacing.filter(|_| PRICES.contains(&open))
+                {
+                    self.bars.on_open(Print { time: time.plus(-length.nanos()), price: open });
+                }
+                close
             }
             TickBody::Quote { bid, ask, venue, .. } => {
                 self.book.on_quote(Quote { venue, bid, ask }, self.bars.price())?

@@ -118,7 +118,7 @@ impl Reporter {
         })))
     }
 
-    fn local(&self, time: Timestamp) -> LocalTime {
+    pub fn local(&self, time: Timestamp) -> LocalTime {
         time.in_zone(self.plan.settings.calendar.zone())
     }
 

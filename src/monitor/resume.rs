@@ -1,7 +1,7 @@
 //! What a universe needs of a monitor beyond its events: to store it, restore it and show it.
 
 use super::journal::{Entry, Page};
-use super::{DropReason, Dropped, Monitor, Output, PRICES, Plan};
+use super::{DropReason, Dropped, Monitor, Output, PRICES, Plan, Print, ShockDay};
 use crate::event::RollingVariance;
 use crate::market::{LocalTime, Symbol, Timestamp};
 
@@ -44,8 +44,10 @@ impl Monitor {
         self.bars.journal.take()
     }
 
-    /// Goes through a journal again, before any tick. Settings may have changed since it was kept.
-    pub(crate) fn restore(&mut self, entries: &[Entry], out: &mut Vec<Output>) {
+    /// Goes through a journal again, before any tick, with what the `days` up to its end have left for
+    /// shocks. Settings may have changed since it was kept.
+    pub(crate) fn restore(&mut self, entries: &[Entry], days: &[ShockDay], out: &mut Vec<Output>) {
+        self.bars.shocks.expect(days);
         for &entry in entries {
             match entry {
                 Entry::Price(time, price, ticks) if time >= self.now && PRICES.contains(&price) => {
@@ -57,6 +59,10 @@ impl Monitor {
                 }
                 Entry::Price(..) => {}
                 Entry::Gap(cause) => self.bars.interrupt(cause),
+                Entry::Open(time, price) if PRICES.contains(&price) => {
+                    self.bars.on_open(Print { time, price })
+                }
+                Entry::Open(..) => {}
                 Entry::Ended => self.bars.note_end(),
                 Entry::Clock(now) => self.advance_to(now, out),
             }

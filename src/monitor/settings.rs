@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::clean::Cleaning;
-use crate::detect::Alpha;
 use crate::detect::intraday::{Calibrated, LeeMykland};
+use crate::detect::{Alpha, shock};
 use crate::event::Detector;
 use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos, nanos};
 
@@ -32,6 +32,8 @@ pub struct Settings {
     /// On a market that does not close, the silence that is a gap: a minute to a day, and never
     /// under three times the `spacing`. 30 minutes by default.
     pub silence: Duration,
+    /// The least rarity of a shock, as once in so many days: 1 or more. 5 by default.
+    pub shock_days: f64,
     /// Whether the monitor also puts out every [`Bar`](super::Bar). Off by default.
     pub reports_bars: bool,
 }
@@ -56,6 +58,9 @@ pub enum SettingsError {
     /// The silence is too short or too long.
     #[error("the silence must be from 1m to 24h")]
     Silence,
+    /// The least rarity of a shock is too low, or is no number.
+    #[error("the shock days must be from 1 to 1,000,000")]
+    ShockDays,
 }
 
 impl Settings {
@@ -70,6 +75,7 @@ impl Settings {
             cleaning: Cleaning::default(),
             spacing: None,
             silence: Duration::from_secs(30 * 60),
+            shock_days: 5.0,
             reports_bars: false,
         }
     }
@@ -97,6 +103,8 @@ pub(crate) struct Plan {
     /// `None` where silence is never a gap.
     pub silence: Option<Nanos>,
     pub filters_prints: bool,
+    /// Its bar is a minute, or as near to that as the prices allow.
+    pub shocks: shock::Rules,
 }
 
 impl Plan {
@@ -106,6 +114,9 @@ impl Plan {
         };
         let window = within(settings.window, 1).ok_or(SettingsError::Window)?;
         let silence = within(settings.silence, MINUTE).ok_or(SettingsError::Silence)?;
+        if !(1.0..=1e6).contains(&settings.shock_days) {
+            return Err(SettingsError::ShockDays);
+        }
         let bar = settings.bar;
         let (steps, resolution) = match settings.spacing {
             Some(spacing) => {
@@ -128,6 +139,10 @@ impl Plan {
             window_bars: ((window / bar.nanos()) as usize).max(5),
             silence: settings.calendar.is_continuous().then(|| silence.max(3 * resolution.nanos())),
             filters_prints: settings.cleaning == Cleaning::Standard && settings.spacing.is_none(),
+            shocks: shock::Rules::new(
+                BarLength::ONE_MINUTE.in_whole(settings.spacing),
+                &settings.calendar,
+            ),
             settings: settings.clone(),
         }))
     }

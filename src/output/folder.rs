@@ -6,20 +6,28 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::{JsonLines, Writer};
-use crate::event::{Day, Event, Move, Summary};
-use crate::market::BarLength;
+use crate::event::{Day, Event, MarketShock, Move, Shock, Summary};
+use crate::market::{BarLength, Symbol};
 use crate::report::{About, Reporter};
 use crate::universe::Report;
 
 const REPORT: &str = "report.html";
 const EVENTS: &str = "events.jsonl";
+const SHOCKS: (&str, &str) = (
+    "shocks.csv",
+    "id,symbol,time,from,return,price_before,price_after,across,score,once_in_days,days_seen,largest_since,episode,escalates,tick_time,jump,possible_split,release",
+);
+const MARKET: (&str, &str) = (
+    "market.csv",
+    "type,id,group,time,members,active,return,largest_symbol,largest_return,episode,escalates,release,symbols",
+);
 const JUMPS: (&str, &str) = (
     "jumps.csv",
     "type,symbol,time,bar_seconds,return,sigmas,textbook_sigmas,p_value,price_before,price_after,detector,calibrated,abd,lm,release",
 );
 const DAYS: (&str, &str) = (
     "days.csv",
-    "symbol,date,verdict,reason,ticks,open,close,coverage,jumps,bursts,flags,jump_share,rv_5m,bv_5m,medrv_5m",
+    "symbol,date,verdict,reason,ticks,open,close,coverage,jumps,bursts,flags,jump_share,rv_5m,bv_5m,medrv_5m,shocks,largest_move,once_in_days",
 );
 const TESTS: (&str, &str) =
     ("tests.csv", "symbol,date,test,bar_seconds,statistic,p_value,decision,reason");
@@ -27,8 +35,12 @@ const BARS: (&str, &str) = ("bars.csv", "symbol,time,price,return,sigma");
 
 pub struct Folder {
     events: JsonLines<File>,
+    shocks: csv::Writer<File>,
+    market: csv::Writer<File>,
     jumps: csv::Writer<File>,
     days: csv::Writer<File>,
+    /// A daemon goes on with the columns of the table that it finds.
+    days_have_shocks: bool,
     tests: csv::Writer<File>,
     bars: csv::Writer<File>,
     /// A daemon has none, as it has no end.
@@ -45,8 +57,9 @@ fn as_text(text: &str) -> Cow<'_, str> {
 
 impl Folder {
     /// The files that would be written in `folder`.
-    pub fn files(folder: &Path) -> [PathBuf; 6] {
-        [REPORT, EVENTS, JUMPS.0, DAYS.0, TESTS.0, BARS.0].map(|name| folder.join(name))
+    pub fn files(folder: &Path) -> [PathBuf; 8] {
+        [REPORT, EVENTS, SHOCKS.0, MARKET.0, JUMPS.0, DAYS.0, TESTS.0, BARS.0]
+            .map(|name| folder.join(name))
     }
 
     /// A daemon `appends`, so that a restart loses nothing.
@@ -72,7 +85,13 @@ impl Folder {
             }
             io::Result::Ok(table)
         };
+        let found =
+            csv::Reader::from_path(folder.join(DAYS.0)).and_then(|mut it| it.headers().cloned());
         Ok(Self {
+            days_have_shocks: !appends
+                || !found.is_ok_and(|it| it.iter().next_back() == Some("medrv_5m")),
+            shocks: table(SHOCKS)?,
+            market: table(MARKET)?,
             events: JsonLines::new(open(EVENTS)?),
             jumps: table(JUMPS)?,
             days: table(DAYS)?,
@@ -86,6 +105,62 @@ impl Folder {
         self.report.take().map_or(Ok(()), |(reporter, mut file)| {
             file.write_all(reporter.page(summary, about).as_bytes())
         })
+    }
+
+    fn write_shock(&mut self, it: &Shock) -> csv::Result<()> {
+        // A spreadsheet would take the ratio of a split for a time of day.
+        let split = it.possible_split.as_ref().map(|ratio| ratio.replace(':', " for "));
+        self.shocks.serialize((
+            (
+                &it.id,
+                as_text(it.symbol.as_str()),
+                it.time,
+                it.from,
+                it.log_return,
+                it.price_before,
+                it.price_after,
+            ),
+            (
+                it.across,
+                it.score,
+                it.once_in_days,
+                it.days_seen,
+                it.largest_since,
+                &it.episode,
+                it.escalates,
+            ),
+            (it.tick_time, it.jump, split, it.release.as_deref().map(as_text)),
+        ))
+    }
+
+    fn write_market(
+        &mut self,
+        event: &Event,
+        active: usize,
+        release: Option<&str>,
+        whole: Option<&MarketShock>,
+    ) -> csv::Result<()> {
+        let symbols: Vec<&str> = event.symbols().iter().map(Symbol::as_str).collect();
+        let (group, largest) =
+            (whole.and_then(|it| it.group.as_deref()), whole.map(|it| &it.largest));
+        self.market.serialize((
+            (
+                event.kind(),
+                event.id(),
+                group.map(as_text),
+                event.time(),
+                symbols.len(),
+                active,
+                event.log_return(),
+            ),
+            (largest.map(|it| as_text(it.symbol.as_str())), largest.map(|it| it.log_return)),
+            (
+                whole.map(|it| &it.episode),
+                whole.map(|it| it.escalates),
+                release.map(as_text),
+                as_text(&symbols.join(" ")),
+            ),
+        ))
     }
 
     fn write_move(&mut self, kind: &str, bar: &Move) -> csv::Result<()> {
@@ -105,6 +180,9 @@ impl Folder {
             (day.verdict, &day.reason, day.ticks, day.open, day.close, day.coverage),
             (day.jumps, day.bursts, day.flags, day.jump_share),
             grid.map_or([None; 3], |grid| [grid.rv, grid.bv, grid.medrv]),
+            self.days_have_shocks
+                .then_some((day.shocks, day.largest_move, day.once_in_days))
+                .as_slice(),
         ))?;
         day.assessment.tests.iter().try_for_each(|test| {
             self.tests.serialize((
@@ -131,6 +209,13 @@ impl Writer for Folder {
                 bar.log_return,
                 bar.sigma,
             ))?,
+            Report::Event(Event::Shock(shock)) => self.write_shock(shock)?,
+            Report::Event(event @ Event::MarketShock(it)) => {
+                self.write_market(event, it.active, it.release.as_deref(), Some(it))?
+            }
+            Report::Event(event @ Event::Cojump(it)) => {
+                self.write_market(event, it.active, it.release.as_deref(), None)?
+            }
             Report::Event(Event::Jump(bar)) => self.write_move("jump", bar)?,
             Report::Event(Event::Burst(bar)) => self.write_move("burst", bar)?,
             Report::Event(Event::Flag(bar)) => self.write_move("flag", bar)?,
@@ -142,8 +227,15 @@ impl Writer for Folder {
 
     fn flush(&mut self) -> io::Result<()> {
         self.events.flush()?;
-        [&mut self.jumps, &mut self.days, &mut self.tests, &mut self.bars]
-            .into_iter()
-            .try_for_each(csv::Writer::flush)
+        [
+            &mut self.shocks,
+            &mut self.market,
+            &mut self.jumps,
+            &mut self.days,
+            &mut self.tests,
+            &mut self.bars,
+        ]
+        .into_iter()
+        .try_for_each(csv::Writer::flush)
     }
 }

@@ -1,11 +1,15 @@
 //! What a command writes for its user: standard output, the `--out` folder and the log.
 
+mod day_table;
 mod folder;
 mod json_lines;
+mod lines;
 mod live;
 mod log;
 pub mod review;
+pub mod shock_study;
 mod terminal;
+mod top;
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -46,6 +50,17 @@ impl OutputError {
     }
 }
 
+/// How the results come.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    /// Without an end.
+    Live,
+    /// At the pace of a market, and somebody may be watching.
+    Streamed,
+    /// As fast as they can, so that only the end is read.
+    FlatOut,
+}
+
 /// Standard output and the folder, as one.
 pub struct Output {
     /// `None` once its pipe has closed; the folder is still wanted then.
@@ -54,15 +69,16 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn open(is_json: bool, folder: Option<&Path>, is_live: bool) -> Result<Self, OutputError> {
+    pub fn open(is_json: bool, folder: Option<&Path>, pace: Pace) -> Result<Self, OutputError> {
         let create = |path: &Path| {
-            let folder = Folder::create(path, is_live).map_err(OutputError::at(path.display()))?;
+            let folder = Folder::create(path, pace == Pace::Live)
+                .map_err(OutputError::at(path.display()))?;
             Ok((path.to_owned(), folder))
         };
         let stdout: Box<dyn Writer> = if is_json {
             Box::new(JsonLines::new(io::stdout()))
         } else {
-            Box::new(Terminal::new(is_live))
+            Box::new(Terminal::new(pace))
         };
         Ok(Self { stdout: Some(stdout), folder: folder.map(create).transpose()? })
     }

@@ -60,6 +60,8 @@ impl Review {
     pub fn count(&mut self, reports: &[Report]) {
         for report in reports {
             match report {
+                Report::Event(Event::Shock(_)) => self.counts.shocks += 1,
+                Report::Event(Event::MarketShock(_)) => self.counts.market_shocks += 1,
                 Report::Event(Event::Jump(_)) => self.counts.jumps += 1,
                 Report::Event(Event::Burst(_)) => self.counts.bursts += 1,
                 Report::Event(Event::Cojump(_)) => self.counts.cojumps += 1,

@@ -1,232 +1,149 @@
-//! Results as text for people: a line per jump, then a table of days and a summary.
+//! Results as text for people: shocks first, then what the tests say, the days, and a summary.
 
 use std::io::{self, BufWriter, Write};
 
 use anstream::AutoStream;
-use clap::builder::styling::{AnsiColor, Style};
 
-use super::Writer;
-use crate::alert;
-use crate::detect::Decision;
-use crate::event::{Day, Event, Gap, Move, Summary, Verdict};
-use crate::figures::{self, MISSING, count, counted};
-use crate::market::{BarLength, LocalTime, Symbol};
+use super::day_table::DayTable;
+use super::lines::line;
+use super::top::Top;
+use super::{Pace, Writer};
+use crate::event::{Event, Summary};
+use crate::figures::{self, count, counted};
 use crate::universe::Report;
 
-/// A longer table is not read, and would hold memory for every day of every instrument.
-const MOST_DAYS: usize = 40;
-
-const JUMP: Style = AnsiColor::Red.on_default().bold();
-const OTHER_MOVE: Style = AnsiColor::Yellow.on_default().bold();
+/// A replay with more lines than this lists none, and ends with its rarest shocks.
+const MOST_LINES: usize = 60;
+const RAREST: usize = 10;
 
 pub struct Terminal {
     out: BufWriter<AutoStream<io::Stdout>>,
-    /// A live feed has no end, and so no table: its days are lines too.
-    is_live: bool,
-    has_lines: bool,
-    /// The most notable days so far, most notable first.
-    days: Vec<DayRow>,
-    /// Days with a jump, without one, and undecided.
-    verdicts: [u64; 3],
+    pace: Pace,
+    /// How many events have had a line, and the first of them while they are held back.
+    lines: usize,
+    held: Vec<Event>,
+    days: DayTable,
+    /// Each episode by its last report, which is its rarest or widest.
+    shocks: Top<Event, RAREST>,
+    market_shocks: Top<Event, RAREST>,
 }
 
-struct DayRow {
-    notability: f64,
-    cells: [String; 10],
+fn episode(event: &Event) -> Option<&str> {
+    match event {
+        Event::Shock(it) => Some(&it.episode),
+        Event::MarketShock(it) => Some(&it.episode),
+        _ => None,
+    }
+}
+
+fn write_lines<'a>(
+    out: &mut impl Write,
+    title: &str,
+    events: impl Iterator<Item = &'a Event>,
+) -> io::Result<()> {
+    let lines: Vec<String> = events.filter_map(line).collect();
+    if lines.is_empty() { Ok(()) } else { writeln!(out, "{title}\n{}", lines.join("\n")) }
 }
 
 impl Terminal {
-    pub fn new(is_live: bool) -> Self {
+    pub fn new(pace: Pace) -> Self {
+        let (lines, held, days, shocks, market_shocks) = Default::default();
         Self {
             out: BufWriter::new(anstream::stdout()),
-            is_live,
-            has_lines: false,
-            days: Vec::new(),
-            verdicts: [0; 3],
+            pace,
+            lines,
+            held,
+            days,
+            shocks,
+            market_shocks,
         }
     }
 
-    fn line(
-        &mut self,
-        time: LocalTime,
-        symbol: &Symbol,
-        (style, kind): (Style, &str),
-        rest: &str,
-    ) -> io::Result<()> {
-        self.has_lines = true;
-        writeln!(self.out, "{}  {symbol:<8} {style}{kind:<5}{style:#} {rest}", figures::time(time))
-    }
-
-    fn bar(
-        &mut self,
-        kind: (Style, &str),
-        bar: &Move,
-        sigmas: Option<f64>,
-        evidence: &str,
-    ) -> io::Result<()> {
-        let size = size(bar.log_return, [bar.price_before, bar.price_after], sigmas);
-        let release = bar
-            .release
-            .as_ref()
-            .map(|name| format!(", on {}", name.escape_debug()))
-            .unwrap_or_default();
-        self.line(
-            bar.time,
-            &bar.symbol,
-            kind,
-            &format!("{size} in {}, {evidence}{release}", bar.bar),
-        )
-    }
-
-    fn gap(&mut self, gap: &Gap) -> io::Result<()> {
-        let size = size(gap.log_return, [gap.price_before, gap.price_after], gap.sigmas);
-        let rest =
-            format!("{size} over the {} since {}", gap.cause.name(), figures::time(gap.from));
-        self.line(gap.time, &gap.symbol, (OTHER_MOVE, "gap"), &rest)
-    }
-
-    fn keep(&mut self, day: &Day) {
-        let (verdict, notability) = match day.verdict {
-            Verdict::Jump => (0, 1.0 + day.jump_share.unwrap_or(0.0)),
-            Verdict::NoJump => (1, 0.0),
-            Verdict::Undecided => (2, 0.5 * f64::from(day.bursts.min(1))),
+    fn take(&mut self, event: &Event) -> io::Result<()> {
+        let ranked = match event {
+            Event::Shock(it) => Some((&mut self.shocks, it.once_in_days)),
+            Event::MarketShock(it) => Some((&mut self.market_shocks, it.symbols.len() as f64)),
+            Event::Gap(it) if it.is_large() => None,
+            Event::Jump(_) | Event::Burst(_) | Event::Cojump(_) | Event::Day(_) => None,
+            _ => return Ok(()),
         };
-        self.verdicts[verdict] += 1;
-        let rank = self.days.partition_point(|row| row.notability >= notability);
-        if rank < MOST_DAYS {
-            self.days.insert(rank, DayRow { notability, cells: cells(day) });
-            self.days.truncate(MOST_DAYS);
+        if let Some((top, notability)) = ranked {
+            top.remove(|other| episode(other) == episode(event));
+            top.offer(notability, || event.clone());
         }
+        self.lines += 1;
+        if self.pace != Pace::FlatOut {
+            return line(event).map_or(Ok(()), |line| writeln!(self.out, "{line}"));
+        }
+        self.held.extend((self.lines <= MOST_LINES).then(|| event.clone()));
+        Ok(())
     }
 
-    fn summary(&mut self, summary: &Summary) -> io::Result<()> {
-        if self.has_lines {
-            writeln!(self.out)?;
+    fn finish(&mut self, summary: &Summary) -> io::Result<()> {
+        let (out, is_long) = (&mut self.out, self.lines > MOST_LINES);
+        if !is_long {
+            self.held.sort_by_key(|event| event.time().map(|time| time.instant()));
+            for (title, are_shocks) in [("Shocks", true), ("Jumps, bursts and large gaps", false)] {
+                let mut own =
+                    self.held.iter().filter(|it| episode(it).is_some() == are_shocks).peekable();
+                if own.peek().is_some() {
+                    write_lines(out, title, own).and_then(|()| writeln!(out))?;
+                }
+            }
         }
-        if !self.days.is_empty() {
-            self.table_of_days(summary.days)?;
+        if self.pace == Pace::Streamed && self.lines > 0 {
+            writeln!(out)?;
         }
-        write!(self.out, "Read     {}", counted(summary.rows, "row"))?;
+        self.days.write(out)?;
+        write!(out, "Read     {}", counted(summary.rows, "row"))?;
         if let (Some(first), Some(last)) = (summary.first_time, summary.last_time) {
-            write!(self.out, ", {} to {}", figures::time(first), figures::time(last))?;
+            write!(out, ", {} to {}", figures::time(first), figures::time(last))?;
         }
         writeln!(
-            self.out,
+            out,
             "\nKept     {} of {}",
             counted(summary.ticks, "tick"),
             counted(summary.instruments, "instrument")
         )?;
-        writeln!(self.out, "Dropped  {}", figures::dropped(&summary.dropped))?;
-        let [jump, no_jump, undecided] = self.verdicts.map(count);
+        writeln!(out, "Dropped  {}", figures::dropped(&summary.dropped))?;
         writeln!(
-            self.out,
-            "Days     {jump} with a jump, {no_jump} without, {undecided} undecided"
+            out,
+            "Shocks   {} of single instruments, {} of the market",
+            count(summary.shocks),
+            count(summary.market_shocks)
         )?;
+        let [jump, no_jump, undecided] = self.days.verdicts.map(count);
+        writeln!(out, "Days     {jump} with a jump, {no_jump} without, {undecided} undecided")?;
         let bars = [
             (summary.jumps, "jump"),
             (summary.bursts, "burst"),
             (summary.flags, "other textbook flag"),
         ];
-        writeln!(
-            self.out,
-            "Bars     {}",
-            bars.map(|(number, noun)| counted(number, noun)).join(", ")
-        )
-    }
-
-    fn table_of_days(&mut self, all_days: u64) -> io::Result<()> {
-        let header = [
-            "Date",
-            "Symbol",
-            "Ticks",
-            "Vol",
-            "Jump share",
-            "MedRV",
-            "AJ",
-            "Tricity",
-            "Verdict",
-            "Reason",
-        ];
-        let mut table = figures::table(header, 2..=7);
-        self.days.sort_by(|a, b| a.cells[..2].cmp(&b.cells[..2]));
-        table.add_rows(self.days.iter().map(|row| &row.cells));
-        writeln!(self.out, "{}", table.trim_fmt())?;
-        writeln!(
-            self.out,
-            "Daily volatility and p-values are on 5-minute bars; {MISSING} is undecided."
-        )?;
-        if all_days > MOST_DAYS as u64 {
+        writeln!(out, "Bars     {}", bars.map(|(number, noun)| counted(number, noun)).join(", "))?;
+        if is_long && self.pace == Pace::FlatOut {
             writeln!(
-                self.out,
-                "These are the {MOST_DAYS} most notable of {} days; --out DIR writes them all.",
-                count(all_days)
+                out,
+                "The events are too many to list; --json prints them all, and --out DIR writes tables of them."
             )?;
         }
-        writeln!(self.out)
+        if is_long || summary.shocks > RAREST as u64 {
+            write_lines(out, "\nThe widest market shocks", self.market_shocks.iter())?;
+            write_lines(out, "\nThe rarest shocks", self.shocks.iter())?;
+        }
+        Ok(())
     }
-}
-
-fn size(log_return: f64, prices: [f64; 2], sigmas: Option<f64>) -> String {
-    let [before, after] = prices.map(figures::price);
-    let sigmas = sigmas.map(|sigmas| format!(", {sigmas:.1} sigmas")).unwrap_or_default();
-    format!("{:>7}  {before} to {after}{sigmas}", figures::change(log_return))
-}
-
-fn cells(day: &Day) -> [String; 10] {
-    let or_missing = |figure: Option<String>| figure.unwrap_or_else(|| MISSING.to_owned());
-    let p_value = |test| {
-        let result = day
-            .assessment
-            .test(test, BarLength::FIVE_MINUTES)
-            .filter(|r| r.decision != Decision::Undecided);
-        or_missing(result.and_then(|result| result.p_value).map(figures::p_value))
-    };
-    let variance = day.assessment.measures_at(BarLength::FIVE_MINUTES).and_then(|grid| grid.rv);
-    [
-        day.date.to_string(),
-        day.symbol.to_string(),
-        count(day.ticks),
-        or_missing(variance.map(|variance| format!("{:.2}%", 100.0 * variance.sqrt()))),
-        or_missing(day.jump_share.map(|share| format!("{:.0}%", 100.0 * share))),
-        p_value("medrv"),
-        p_value("aj_threshold"),
-        p_value("tricity"),
-        day.verdict.name().replace('_', " "),
-        if day.verdict == Verdict::NoJump { String::new() } else { day.reason.clone() },
-    ]
 }
 
 impl Writer for Terminal {
     fn write(&mut self, report: &Report) -> io::Result<()> {
-        let Report::Event(event) = report else { return Ok(()) };
-        match event {
-            Event::Jump(bar) => {
-                let evidence = format!(
-                    "p {}",
-                    bar.p_value.map_or_else(|| MISSING.to_owned(), figures::p_value)
-                );
-                self.bar((JUMP, "jump"), bar, bar.sigmas, &evidence)
-            }
-            Event::Burst(bar) => {
-                self.bar((OTHER_MOVE, "burst"), bar, bar.textbook_sigmas, "in rising volatility")
-            }
-            Event::Cojump(_) => writeln!(self.out, "{JUMP}{}{JUMP:#}", alert::line(event)),
-            Event::Gap(gap) if gap.is_large() => self.gap(gap),
-            Event::Day(day) if self.is_live => {
-                let [date, symbol, ticks, volatility, .., verdict, _] = cells(day);
-                writeln!(
-                    self.out,
-                    "{date:<19}  {symbol:<8} day   {verdict}: {}; {ticks} ticks, volatility {volatility}",
-                    day.reason
-                )
-            }
-            Event::Day(day) => {
-                self.keep(day);
-                Ok(())
-            }
-            Event::Summary(summary) => self.summary(summary),
-            _ => Ok(()),
+        match report.event() {
+            // A live feed has no end, and so no table: its days are lines too.
+            Some(Event::Day(day)) if self.pace != Pace::Live => self.days.add(day),
+            Some(Event::Summary(summary)) => self.finish(summary)?,
+            Some(event) => self.take(event)?,
+            None => {}
         }
+        Ok(())
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -22,6 +22,8 @@ const ACTIVE: Nanos = 5 * MINUTE;
 /// The same as those of the shipped Prometheus rules, where there is one.
 fn alert_name(kind: &str) -> &'static str {
     match kind {
+        "shock" => "PriceShock",
+        "market_shock" => "MarketShock",
         "jump" => "PriceJump",
         "burst" => "VolatilityBurst",
         "cojump" => "MarketWideJump",

@@ -38,6 +38,7 @@ pub fn from_entries(entries: &[Entry]) -> Vec<u8> {
             Entry::Gap(cause) => (1, 0, 0.0, cause.number().into()),
             Entry::Clock(now) => (2, now.as_nanos(), 0.0, 0),
             Entry::Ended => (3, 0, 0.0, 0),
+            Entry::Open(time, price) => (4, time.as_nanos(), price, 0),
         };
         out.extend(
             [kind]
@@ -62,6 +63,7 @@ pub fn to_entries(mut bytes: &[u8]) -> Result<Vec<Entry>, StoreError> {
             1 => Entry::Gap(*GapCause::ALL.get(number as usize).ok_or_else(damaged)?),
             2 => Entry::Clock(time),
             3 => Entry::Ended,
+            4 => Entry::Open(time, price),
             _ => return Err(damaged()),
         });
     }

@@ -3,11 +3,11 @@
 use jiff::civil::Date;
 use rusqlite::{Connection, OptionalExtension};
 
-use super::events::EventRow;
+use super::events::{EventRow, parsed};
 use super::{Store, StoreError, codec};
 use crate::event::{Day, Event};
-use crate::market::Symbol;
-use crate::monitor::{ClosedDay, StoredPast};
+use crate::market::{BarLength, Symbol};
+use crate::monitor::{ClosedDay, ShockDay, StoredPast};
 
 pub(super) struct StagedDay {
     symbol: Symbol,
@@ -19,8 +19,12 @@ pub(super) struct StagedDay {
 
 impl Store {
     /// Whether `closed` is new, or is fuller than the stored day, which it may then replace.
-    pub fn lacks(&self, closed: &ClosedDay) -> Result<bool, StoreError> {
-        let Some(stored) = self.coverage_of(closed)? else { return Ok(true) };
+    /// One that is `replayed` also replaces a day that was stored before there were shocks.
+    pub fn lacks(&self, closed: &ClosedDay, replayed: bool) -> Result<bool, StoreError> {
+        let Some((stored, has_shocks)) = self.stored_day(closed)? else { return Ok(true) };
+        if replayed && !has_shocks && closed.coverage() >= stored {
+            return Ok(true);
+        }
         let mut query = self
             .database
             .prepare_cached("SELECT 1 FROM events WHERE id = ? AND json ->> 'ticks' < ?")?;
@@ -29,12 +33,13 @@ impl Store {
             || closed.coverage() >= stored && query.exists((id, closed.ticks() as i64))?)
     }
 
-    fn coverage_of(&self, closed: &ClosedDay) -> Result<Option<f64>, StoreError> {
-        let mut query = self
-            .database
-            .prepare_cached("SELECT coverage FROM days WHERE symbol = ? AND date = ?")?;
+    /// Its coverage, and whether it was scored for shocks.
+    fn stored_day(&self, closed: &ClosedDay) -> Result<Option<(f64, bool)>, StoreError> {
+        let mut query = self.database.prepare_cached(
+            "SELECT coverage, carried IS NOT NULL FROM days WHERE symbol = ? AND date = ?",
+        )?;
         Ok(query
-            .query_row((closed.symbol().as_str(), closed.date().to_string()), |row| row.get(0))
+            .query_row((closed.symbol().as_str(), closed.date().to_string()), |row| row.try_into())
             .optional()?)
     }
 
@@ -44,7 +49,7 @@ impl Store {
         closed: &ClosedDay,
         events: &[Event],
     ) -> Result<(), StoreError> {
-        if self.coverage_of(closed)?.is_none() {
+        if self.stored_day(closed)?.is_none() {
             return events.iter().try_for_each(|event| self.stage_event(event).map(drop));
         }
         self.staged.superseded.push((closed.symbol().clone(), closed.hours()));
@@ -77,6 +82,7 @@ impl Store {
             "SELECT count(*) FROM days WHERE symbol = ? AND date < ? AND usable IS NULL",
         )?;
         Ok(StoredPast {
+            shocks: Vec::new(),
             usable: latest(usable, StoredPast::USABLE_DAYS)?
                 .map(|blob| codec::to_returns(&blob))
                 .collect::<Result<_, _>>()?,
@@ -88,6 +94,35 @@ impl Store {
     }
 }
 
+/// What the latest days of `symbol` before `until` have left for its shocks, oldest first.
+pub(super) fn shock_days(
+    database: &Connection,
+    symbol: &Symbol,
+    until: Date,
+) -> Result<Vec<ShockDay>, StoreError> {
+    let select = "SELECT date, bar_seconds, peak, largest FROM shock_days WHERE symbol = ? AND date < ? ORDER BY date DESC LIMIT ?";
+    let key = (symbol.as_str(), until.to_string(), (ShockDay::KEPT + ShockDay::CARRIED) as u32);
+    let mut carried =
+        database.prepare_cached("SELECT carried FROM days WHERE symbol = ? AND date = ?")?;
+    let (mut query, mut days) = (database.prepare_cached(select)?, Vec::new());
+    for row in query.query_map(key, |row| <(String, u32, Option<f32>, f32)>::try_from(row))? {
+        let (date, seconds, peak, largest) = row?;
+        let json: Option<String> = match days.len() < ShockDay::CARRIED {
+            true => carried.query_row((symbol.as_str(), &date), |row| row.get(0))?,
+            false => None,
+        };
+        days.push(ShockDay {
+            date: date.parse().map_err(|_| codec::damaged())?,
+            bar: BarLength::from_seconds(seconds).map_err(|_| codec::damaged())?,
+            peak: peak.filter(|peak| peak.is_finite()),
+            largest,
+            carried: json.as_deref().map(parsed).transpose()?,
+        });
+    }
+    days.reverse();
+    Ok(days)
+}
+
 impl StagedDay {
     pub fn write(&self, database: &Connection) -> Result<(), StoreError> {
         let usable = self.record.usable.first().map(|returns| codec::from_returns(returns));
@@ -97,10 +132,22 @@ impl StagedDay {
             self.coverage,
             usable,
             codec::from_grids(&self.record.recent.concat()),
+            self.record.shocks.first().map(|day| serde_json::json!(day.carried).to_string()),
         );
         database
-            .prepare_cached("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?)")?
+            .prepare_cached("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?)")?
             .execute(row)?;
+        for ShockDay { date, bar, peak, largest, .. } in &self.record.shocks {
+            let mut insert = database
+                .prepare_cached("INSERT OR REPLACE INTO shock_days VALUES (?, ?, ?, ?, ?)")?;
+            insert.execute((
+                self.symbol.as_str(),
+                date.to_string(),
+                bar.seconds(),
+                peak,
+                largest,
+            ))?;
+        }
         super::prices::keep_latest(database, &self.symbol, self.days_kept)
     }
 }

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 
 use super::{Store, StoreError, open};
 use crate::event::{Day, Event};
-use crate::market::{Symbol, SymbolFilter, Timestamp};
+use crate::market::{Nanos, Symbol, SymbolFilter, Timestamp};
 
 pub(super) struct EventRow {
     id: String,
@@ -80,6 +80,16 @@ impl Store {
     pub fn latest_events(&self, count: usize) -> Result<Vec<Event>, StoreError> {
         let mut query = self.database.prepare("SELECT json FROM (SELECT sequence, json FROM events ORDER BY sequence DESC LIMIT ?) ORDER BY sequence")?;
         query.query_and_then([count as i64], |row| parsed(&row.get::<_, String>(0)?))?.collect()
+    }
+
+    /// The shocks and market shocks of the `span` up to the latest of them, oldest first.
+    pub fn latest_shocks(&self, span: Nanos) -> Result<Vec<Event>, StoreError> {
+        const SHOCKS: &str = "FROM events WHERE type IN ('shock', 'market_shock')";
+        let select = format!(
+            "SELECT json {SHOCKS} AND time >= (SELECT max(time) {SHOCKS}) - ? ORDER BY time, sequence"
+        );
+        let mut query = self.database.prepare(&select)?;
+        query.query_and_then([span], |row| parsed(&row.get::<_, String>(0)?))?.collect()
     }
 
     /// The `day` event of the latest stored day of `symbol`.

@@ -113,11 +113,11 @@ impl Store {
         Ok(Arc::new(Mutex::new(store)))
     }
 
+    /// Those that have prices on the latest date that has any.
     pub fn instruments(&self) -> Result<usize, StoreError> {
-        Ok(self
-            .database
-            .query_row("SELECT count(*) FROM instruments", [], |row| row.get::<_, u32>(0))?
-            as usize)
+        let count =
+            "SELECT count(DISTINCT symbol) FROM prices WHERE date = (SELECT max(date) FROM prices)";
+        Ok(self.database.query_row(count, [], |row| row.get::<_, u32>(0))? as usize)
     }
 
     /// Ties `symbol` to `calendar` from the next commit on.

@@ -55,6 +55,7 @@ pub(super) fn journal(
     for (date, mut entries) in pages_of(database, symbol)? {
         let is_early = |entry: &&Entry| !matches!(entry, Entry::Price(time, ..) | Entry::Clock(time) if *time >= until);
         entries.truncate(entries.iter().take_while(is_early).count());
+        entries.pop_if(|last| matches!(last, Entry::Open(..)));
         if entries.iter().any(|entry| matches!(entry, Entry::Price(..))) {
             pages.push(Page { date: date.parse().map_err(|_| codec::damaged())?, entries });
         }

@@ -2,8 +2,9 @@
 
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
-use super::{Store, StoreError, prices};
+use super::{Store, StoreError, days, prices};
 use crate::market::{Calendar, Symbol, Timestamp};
+use crate::monitor::StoredPast;
 use crate::universe::{Earlier, Joining, Resume};
 
 pub struct StateReader(Connection);
@@ -36,7 +37,15 @@ impl StateReader {
             let until = if let Resume::At(time) = resume { *time } else { Timestamp::MAX };
             let pages = prices::journal(&self.0, symbol, plan.days_to_restore(), until)?;
             let journal = pages.into_iter().flat_map(|page| page.entries).collect();
-            *earlier = Some(Earlier { journal, ..Earlier::default() });
+            let calendar = &plan.settings.calendar;
+            let date = |time: Timestamp| {
+                calendar
+                    .session_at(time)
+                    .map_or(time.in_zone(calendar.zone()).civil().date(), |it| it.date())
+            };
+            let shocks = days::shock_days(&self.0, symbol, date(until))?;
+            *earlier =
+                Some(Earlier { journal, past: StoredPast { shocks, ..StoredPast::default() } });
         }
         Ok(())
     }

@@ -26,13 +26,13 @@ impl Instrument {
     /// What the journal gives again was reported when it first happened.
     pub fn start(joining: Joining, keeping: Keeping, out: &mut Vec<Report>) -> Self {
         let Joining { symbol, feed, plan, earlier, resume } = joining;
-        let Earlier { journal, past } = earlier.unwrap_or_default();
+        let Earlier { journal, mut past } = earlier.unwrap_or_default();
         let (mut monitor, mut again) =
             (Monitor::with_plan(symbol.clone(), plan.clone()), Vec::new());
         if keeping != Keeping::Nothing {
             monitor.keep_journal();
         }
-        monitor.restore(&journal, &mut again);
+        monitor.restore(&journal, &std::mem::take(&mut past.shocks), &mut again);
         match &resume {
             Resume::At(time) if !journal.is_empty() => monitor.advance_to(*time, &mut again),
             Resume::At(_) => {}

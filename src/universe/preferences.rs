@@ -18,6 +18,7 @@ pub struct Preferences {
     pub detector: Option<Detector>,
     pub cleaning: Option<Cleaning>,
     pub silence: Option<Duration>,
+    pub shock_days: Option<f64>,
     pub reports_bars: bool,
 }
 
@@ -32,6 +33,7 @@ impl Preferences {
             detector: self.detector.or(fallback.detector),
             cleaning: self.cleaning.or(fallback.cleaning),
             silence: self.silence.or(fallback.silence),
+            shock_days: self.shock_days.or(fallback.shock_days),
             reports_bars: self.reports_bars,
         }
     }
@@ -51,6 +53,7 @@ impl Preferences {
             cleaning: self.cleaning.unwrap_or(usual.cleaning),
             silence: self.silence.unwrap_or(usual.silence),
             reports_bars: self.reports_bars,
+            shock_days: self.shock_days.unwrap_or(usual.shock_days),
             spacing,
             ..usual
         })

@@ -5,7 +5,7 @@
  * @typedef {string | Node} Content
  * @typedef {{type: string, id: string, time: string, symbol?: string, symbols?: string[], return: number,
  *   sigmas?: number | null, textbook_sigmas?: number | null, price_before: number, price_after: number,
- *   cause?: string, from: string, release?: string | null, active?: number, members?: number}} Happening
+ *   cause?: string, from: string, release?: string | null, active?: number, members?: number, once_in_days?: number}} Happening
  */
 
 /** @param {string} id */

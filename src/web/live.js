@@ -87,10 +87,13 @@ function showInstruments({ instruments, matching }) {
   byId("shown").textContent = matching > instruments.length ? `The first ${instruments.length} of ${count(matching)}; search or sort for others.` : "";
 }
 
+/** Beyond a year it would be an extrapolation. @param {number} days */
+const rarity = (days) => (days < 365 ? `1 in ${Math.round(days)} days` : "under 1 a year");
+
 /** @param {Happening[]} events @param {string | undefined} today Events of other days show their date. */
 function showEvents(events, today) {
   /** @type {Record<string, string[]>} */
-  const labels = { jump: ["jump", "● jump"], cojump: ["jump", "● co-jump"], burst: ["burst", "◆ burst"], warning: ["burst", "⚠ warning"], retraction: ["muted", "↩ retracted"] };
+  const labels = { shock: ["jump", "★ shock"], market_shock: ["jump", "★ market shock"], jump: ["jump", "● jump"], cojump: ["jump", "● co-jump"], burst: ["burst", "◆ burst"], warning: ["burst", "⚠ warning"], retraction: ["muted", "↩ retracted"] };
   const label = (/** @type {Happening} */ event) => labels[event.type] ?? ["muted", `□ ${event.cause} gap`];
   const when = (/** @type {string} */ time) => (time.slice(0, 10) === today ? time.slice(11, 19) : wallTime(time).slice(5, 16));
   fillTable(byId("events"), [
@@ -98,7 +101,7 @@ function showEvents(events, today) {
     ["Symbol", "symbol", (event) => (event.symbol ? symbolLink(event.symbol) : counted(event.symbols?.length ?? 0, "instrument"))],
     ["Event", "", (event) => element("span", label(event)[0], label(event)[1])],
     ["Move", "number", (event) => change(event.return)],
-    ["Size", "number optional", sigmasOf],
+    ["Size", "number optional", (event) => (event.once_in_days ? rarity(event.once_in_days) : sigmasOf(event))],
   ], [...events].reverse(), "None yet.");
 }
 
@@ -108,7 +111,7 @@ async function refresh() {
     /** @type {[Overview, Happening[]]} */
     const [overview, events] = await Promise.all([
       ask("overview", { search: search.value, sort: view.sort, descending: `${view.descending}`, symbol: view.symbol }),
-      ask("events", { type: "jump,burst,cojump,warning,retraction,gap", limit: "100" }),
+      ask("events", { type: "shock,market_shock,jump,burst,cojump,warning,retraction,gap", limit: "100" }),
     ]);
     const { chosen } = overview;
     /** @type {[Bars, Happening[]] | null} */

@@ -13,6 +13,7 @@ mod history_data;
 mod order;
 mod replay;
 mod settings;
+mod shocks;
 mod simulate;
 mod study;
 mod support;

@@ -130,6 +130,32 @@ fn a_checkpoint_of_version_one_goes_on_where_it_stopped() {
 }
 
 #[test]
+fn a_checkpoint_of_version_two_goes_on_in_mid_episode() {
+    let trade = |minute: i64| {
+        let level =
+            [(7300, 100.0), (7310, 103.0), (i64::MAX, 120.0)].iter().find(|it| minute < it.0);
+        let price = level.unwrap().1 + (minute * 7 % 11) as f64 / 100.0;
+        Record::Tick(0, Tick::trade(at("2024-07-10T00:00:30Z").plus(minute * MINUTE), price))
+    };
+    let minutes = |all: std::ops::Range<i64>| {
+        Vec::from_iter(all.filter(|it| it % 5 == 0 || *it > 7290).map(trade))
+    };
+    let mut steady = empty();
+    events(&mut steady, "24x7", &minutes(0..7305));
+    if std::env::var("FIX").is_ok() {
+        std::fs::write("tests/formats/checkpoint-2.bin", steady.checkpoint().encode()).unwrap();
+    } //FIX
+    let mut restored = restored(&[std::fs::read("tests/formats/checkpoint-2.bin").unwrap()]);
+    let expected = events(&mut steady, "24x7", &minutes(7305..7320));
+    assert!(
+        expected
+            .iter()
+            .any(|it| it.contains(r#""days_seen":5"#) && it.contains(r#""escalates":true"#))
+    );
+    assert_eq!(events(&mut restored, "24x7", &minutes(7305..7320)), expected);
+}
+
+#[test]
 fn a_symbol_on_the_wrong_partition_is_counted_and_not_followed() {
     let mut partition = empty();
     // The CRC-32 of "Z" is 0x59bc5767, and that of "A" 0xd3d99e8b.

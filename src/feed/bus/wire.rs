@@ -9,7 +9,8 @@ use crate::feed::setting_keys::SettingKeys;
 use crate::market::{Standing, Symbol, Tick, TickBody, Timestamp};
 
 const MAGIC: &[u8] = b"JWT";
-const VERSION: u8 = 1;
+/// A message has version 2 only if it has a bar, so that workers of version 1 can read the others.
+const VERSIONS: [u8; 2] = [1, 2];
 
 /// A message is sent at this size, which is far below a broker's limit.
 const FULL_BYTES: usize = 96 * 1024;
@@ -23,6 +24,7 @@ const CLOCK: u8 = 7;
 const CLOSE: u8 = 8;
 const END: u8 = 9;
 const SYMBOL: u8 = 10;
+const BAR: u8 = 11;
 
 pub const MARKET_KEYS: [&str; 4] = ["calendar", "session", "tz", "closures"];
 
@@ -87,7 +89,7 @@ pub struct Writer {
 impl Writer {
     pub fn new(preamble: &Preamble) -> Self {
         let json = serde_json::to_vec(preamble).expect("its keys are text");
-        let bytes = [MAGIC, &[VERSION], &(json.len() as u32).to_le_bytes(), &json].concat();
+        let bytes = [MAGIC, &VERSIONS[..1], &(json.len() as u32).to_le_bytes(), &json].concat();
         Self { preamble_bytes: bytes.len(), bytes, places: FxHashMap::default() }
     }
 
@@ -123,6 +125,12 @@ impl Writer {
                 [bid, ask].into_iter().for_each(|side| out.put_f64_le(side));
                 out.put_u32_le(venue);
             }
+            Record::Tick(place, Tick { time, body: TickBody::Bar { open, close } }) => {
+                start(BAR, place);
+                out.put_i64_le(time.as_nanos());
+                [open, close].into_iter().for_each(|price| out.put_f64_le(price));
+                out[MAGIC.len()] = VERSIONS[1];
+            }
             Record::Gap(place, cause) => {
                 start(GAP, place);
                 out.put_u8(cause.number());
@@ -150,6 +158,7 @@ impl Writer {
             self.places.clear();
             let message = self.bytes.clone();
             self.bytes.truncate(self.preamble_bytes);
+            self.bytes[MAGIC.len()] = VERSIONS[0];
             message
         })
     }
@@ -165,7 +174,7 @@ pub fn read(message: &[u8]) -> Result<(Preamble, Vec<Record>), WireError> {
         .strip_prefix(MAGIC)
         .ok_or(WireError::Malformed("it does not start with JWT"))?;
     match bytes.try_get_u8()? {
-        VERSION => {}
+        known if VERSIONS.contains(&known) => {}
         0 | b' '.. => return Err(WireError::Malformed("it has no version from 1 to 31")),
         newer => return Err(WireError::Newer(newer)),
     }
@@ -201,6 +210,13 @@ pub fn read(message: &[u8]) -> Result<(Preamble, Vec<Record>), WireError> {
                         time,
                         body: TickBody::Quote { bid, ask, venue, eligible: kind == QUOTE },
                     },
+                )
+            }
+            BAR => {
+                let (place, time) = (place(bytes)?, time(bytes)?);
+                Record::Tick(
+                    place,
+                    Tick::bar(time, bytes.try_get_f64_le()?, bytes.try_get_f64_le()?),
                 )
             }
             GAP => Record::Gap(
@@ -257,8 +273,25 @@ mod tests {
         let mut writer = Writer::new(&preamble);
         records.iter().for_each(|record| writer.push(record));
         assert_eq!(writer.take().unwrap(), MESSAGE);
-        assert_eq!(read(b"JWT\x02"), Err(WireError::Newer(2)));
+        assert_eq!(read(b"JWT\x03"), Err(WireError::Newer(3)));
         assert!(matches!(read(b"JWT is text"), Err(WireError::Malformed(_))));
         assert!(read(&MESSAGE[..MESSAGE.len() - 2]).is_err());
+    }
+
+    #[test]
+    fn version_two_has_bars_and_is_written_only_for_them() {
+        let message = include_bytes!("../../../tests/formats/ticks-2.bin");
+        let time = Timestamp::from_nanos(1_720_623_600_000_000_000);
+        let expected = [
+            Record::Symbol("XYZ".parse().unwrap()),
+            Record::Tick(0, Tick::bar(time, 100.25, 99.5)),
+        ];
+        let (preamble, records) = read(message).unwrap();
+        assert_eq!((preamble.spacing, &records[..]), (Some(60), &expected[..]));
+        let mut writer = Writer::new(&preamble);
+        records.iter().for_each(|record| writer.push(record));
+        assert_eq!(writer.take().unwrap(), message);
+        writer.push(&Record::End);
+        assert!(writer.take().unwrap().starts_with(b"JWT\x01"));
     }
 }

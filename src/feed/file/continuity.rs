@@ -56,8 +56,9 @@ impl Continuity {
         let has_rolled =
             ![0, row.contract].contains(&std::mem::replace(&mut series.contract, row.contract));
         if is_bar {
+            let body = row.tick.body.without_open();
             if let Some((since, _)) =
-                series.close.filter(|(_, close)| *close == row.tick.body && !has_rolled)
+                series.close.filter(|(_, close)| *close == body && !has_rolled)
             {
                 series.repeats.push(row);
                 if series.is_out
@@ -69,7 +70,7 @@ impl Continuity {
                 return;
             }
             out.append(&mut series.repeats);
-            series.close = Some((row.tick.time, row.tick.body));
+            series.close = Some((row.tick.time, body));
             row.gap = std::mem::take(&mut series.is_out).then_some(GapCause::Outage);
         }
         out.push(Row { gap: has_rolled.then_some(GapCause::Roll).or(row.gap), ..row });

@@ -102,11 +102,13 @@ const STANDINGS: [Standing; 4] =
     [Standing::Regular, Standing::Reopening, Standing::Corrected, Standing::Irregular];
 const INELIGIBLE_QUOTE: u32 = 4;
 const ELIGIBLE_QUOTE: u32 = 5;
+const BAR: u32 = 6;
 
 fn to_words(row: &Row) -> [u64; 7] {
     let pair = |high: u32, low: u32| u64::from(high) << 32 | u64::from(low);
     let (kind, venue, first, second) = match row.tick.body {
         TickBody::Trade { price, standing } => (standing as u32, 0, price, 0.0),
+        TickBody::Bar { open, close } => (BAR, 0, open, close),
         TickBody::Quote { bid, ask, venue, eligible } => {
             (INELIGIBLE_QUOTE + u32::from(eligible), venue, bid, ask)
         }
@@ -132,6 +134,7 @@ fn read_row(file: &mut impl Read) -> io::Result<Row> {
     let [first, second] = [first, second].map(f64::from_bits);
     let body = match STANDINGS.get(kind as usize) {
         Some(&standing) => TickBody::Trade { price: first, standing },
+        None if kind == BAR => TickBody::Bar { open: first, close: second },
         None => {
             TickBody::Quote { bid: first, ask: second, venue, eligible: kind == ELIGIBLE_QUOTE }
         }
@@ -150,6 +153,7 @@ mod tests {
 
     fn any_body() -> impl Strategy<Value = TickBody> {
         prop_oneof![
+            (1.0..9.0, 1.0..9.0).prop_map(|(open, close)| TickBody::Bar { open, close }),
             (1.0..9.0, prop::sample::select(STANDINGS.to_vec()))
                 .prop_map(|(price, standing)| TickBody::Trade { price, standing }),
             (1.0..9.0, 1.0..9.0, any::<u32>(), any::<bool>()).prop_map(

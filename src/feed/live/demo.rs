@@ -17,6 +17,8 @@ pub const DEMO_BAR: BarLength = BarLength::FIVE_SECONDS;
 
 /// Each round, one instrument after the other has a jump.
 const ROUND: Nanos = 20 * SECOND;
+/// So many rounds outlast an episode. The first of them has a shock, and the third a market shock.
+const CYCLE: usize = 100;
 
 /// Enough for the long-span tests to decide.
 const PAST_DAYS: i64 = 22;
@@ -115,7 +117,12 @@ impl Demo {
             (self.rounds % self.instruments.len(), self.rounds / self.instruments.len());
         let sigmas = if (turn + lap) % 2 == 0 { 40.0 } else { -40.0 };
         for (index, (symbol, simulator)) in self.instruments.iter_mut().enumerate() {
-            let jump = (index == turn).then_some(Planted { at: 2 * SECOND, sigmas, bar: DEMO_BAR });
+            let sigmas = match self.rounds % CYCLE {
+                0 => (index == turn).then_some(300.0),
+                2 => (index > 0).then_some(-250.0 - 50.0 * index as f64),
+                _ => (index == turn).then_some(sigmas),
+            };
+            let jump = sigmas.map(|sigmas| Planted { at: 2 * SECOND, sigmas, bar: DEMO_BAR });
             self.trades.extend(
                 simulator
                     .day(ROUND, jump)

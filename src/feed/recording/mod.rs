@@ -13,7 +13,7 @@ pub use writer::{Recorder, prune};
 use super::setting_keys::SettingKeys;
 use crate::event::GapCause;
 use crate::market::{Standing, Symbol, Timestamp};
-use crate::monitor::Entry;
+use crate::monitor::{Entry, ShockDay};
 use crate::universe::InstrumentId;
 
 const FORMAT: u32 = 2;
@@ -36,6 +36,8 @@ struct Header {
 enum Record {
     /// Some of what the next instrument was restored from.
     State(Vec<Entry>),
+    /// What its earlier days had left for its shocks.
+    ShockDays(Vec<ShockDay>),
     Instrument {
         id: InstrumentId,
         symbol: Symbol,
@@ -47,4 +49,6 @@ enum Record {
     Trade(InstrumentId, Timestamp, f64, Standing),
     /// The bid, the ask, the venue, and whether the quote is eligible.
     Quote(InstrumentId, Timestamp, f64, f64, u32, bool),
+    /// Its end, its open and its close.
+    Bar(InstrumentId, Timestamp, f64, f64),
 }

@@ -156,6 +156,10 @@ impl Recordings {
                 self.earlier.journal.extend(entries);
                 None
             }
+            Record::ShockDays(days) => {
+                self.earlier.past.shocks = days;
+                None
+            }
             Record::Instrument { id, symbol, settings } => {
                 let earlier = std::mem::take(&mut self.earlier);
                 let Some(id) = self.declare(id, &symbol, run)? else { return Ok(None) };
@@ -169,6 +173,9 @@ impl Recordings {
             Record::Gap(id, cause) => self.id(id)?.map(|id| Input::Gap(id, cause)),
             Record::Trade(id, time, price, standing) => {
                 self.tick(id, time, TickBody::Trade { price, standing })?
+            }
+            Record::Bar(id, time, open, close) => {
+                self.tick(id, time, TickBody::Bar { open, close })?
             }
             Record::Quote(id, time, bid, ask, venue, eligible) => {
                 self.tick(id, time, TickBody::Quote { bid, ask, venue, eligible })?

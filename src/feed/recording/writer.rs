@@ -70,6 +70,7 @@ impl Recorder {
                 TickBody::Trade { price, standing } => {
                     Record::Trade(id, time, finite(price), standing)
                 }
+                TickBody::Bar { open, close } => Record::Bar(id, time, finite(open), finite(close)),
                 TickBody::Quote { bid, ask, venue, eligible } => {
                     Record::Quote(id, time, finite(bid), finite(ask), venue, eligible)
                 }
@@ -98,6 +99,9 @@ impl Recorder {
     fn declare(&mut self, id: InstrumentId, Joining { symbol, plan, earlier, .. }: &Joining) {
         for entries in earlier.iter().flat_map(|it| it.journal.chunks(ENTRIES_A_LINE)) {
             self.write(&Record::State(entries.to_vec()));
+        }
+        if let Some(days) = earlier.as_ref().map(|it| &it.past.shocks).filter(|it| !it.is_empty()) {
+            self.write(&Record::ShockDays(days.clone()));
         }
         let record =
             Record::Instrument { id, symbol: symbol.clone(), settings: keys_of(&plan.settings) };

@@ -27,7 +27,7 @@ fn walk(start: &str, minutes: usize, price: f64) -> Vec<Tick> {
 fn price_of(tick: &mut Tick) -> &mut f64 {
     match &mut tick.body {
         TickBody::Trade { price, .. } => price,
-        TickBody::Quote { .. } => panic!("not a trade"),
+        _ => panic!("not a trade"),
     }
 }
 
@@ -83,11 +83,12 @@ fn events(settings: &Settings, ticks: &[Tick]) -> Vec<Value> {
 }
 
 /// The types of the events, without flags, which the textbook tests raise by chance.
+/// Of what the tests say, without their routine flags.
 fn types(events: &[Value]) -> Vec<&str> {
     events
         .iter()
         .map(|event| event["type"].as_str().unwrap())
-        .filter(|kind| *kind != "flag")
+        .filter(|kind| !["flag", "shock"].contains(kind))
         .collect()
 }
 

@@ -92,7 +92,7 @@ proptest! {
 
         let mut restored = Run::new(&settings);
         let entries: Vec<Entry> = journal.into_iter().flat_map(|page| page.entries).collect();
-        restored.monitor.restore(&entries, &mut restored.outputs);
+        restored.monitor.restore(&entries, &[], &mut restored.outputs);
         // A reopening counts the silence from the last tick, accepted or not.
         let after: Vec<Tick> = after.iter().map(|tick| Tick::trade(tick.time, *price_of(&mut tick.clone()))).collect();
         prop_assert_eq!(restored.feed(&after).events(), original.feed(&after).events());

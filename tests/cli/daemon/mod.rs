@@ -9,6 +9,7 @@ mod pages;
 mod recording;
 mod rig;
 mod scenarios;
+mod shocks;
 mod sinks;
 mod state;
 mod venues;

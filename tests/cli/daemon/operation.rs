@@ -8,7 +8,7 @@ use super::rig::*;
 use crate::support::*;
 
 #[test]
-fn the_demo_is_warm_and_jumps() {
+fn the_demo_is_warm_and_has_a_jump_a_shock_and_a_market_shock() {
     let desk = Desk::new();
     let demo = Daemon::start(&desk, "demo --log-format json");
     let jump = demo.first("jump");
@@ -39,6 +39,13 @@ fn the_demo_is_warm_and_jumps() {
         (0.05..0.6).contains(
             &demo.metric("volatility", "estimator=\"bipower\",symbol=\"DEMO4\"").unwrap()
         )
+    );
+    assert_eq!(demo.first("shock")["symbol"], "DEMO1");
+    assert_eq!(demo.first("market_shock")["symbols"], json!(["DEMO1", "DEMO2", "DEMO3", "DEMO4"]));
+    let verdicts = demo.api("instruments");
+    assert!(
+        verdicts.as_array().unwrap().iter().all(|it| it["verdict"] != "undecided"),
+        "{verdicts}"
     );
     let log = demo.stop().stderr;
     assert!(

@@ -74,13 +74,13 @@ fn bad_prints(_: usize, second: u64) -> f64 {
 fn jump() -> Scenario {
     let part =
         ticks(2, 0, DAY, |symbol, second| if symbol == 0 { up_from(3030, second) } else { 1.0 });
-    Scenario { parts: vec![part], counts: &[("jump", 1), ("warning", 1), ("day", 2)] }
+    Scenario { parts: vec![part], counts: &[("shock", 1), ("jump", 1), ("warning", 1), ("day", 2)] }
 }
 
 fn bad_print() -> Scenario {
     Scenario {
         parts: vec![ticks(1, 0, DAY, bad_prints)],
-        counts: &[("jump", 0), ("warning", 0), ("day", 1)],
+        counts: &[("shock", 0), ("jump", 0), ("warning", 0), ("day", 1)],
     }
 }
 
@@ -93,6 +93,17 @@ fn cojump() -> Scenario {
     let part =
         ticks(5, 0, DAY, |symbol, second| if symbol < 4 { up_from(3030, second) } else { 1.0 });
     Scenario { parts: vec![part], counts: &[("jump", 4), ("cojump", 1), ("day", 5)] }
+}
+
+/// The second day opens 4% lower, and one instrument then falls further within a bar.
+fn market_shock() -> Scenario {
+    let fall = |symbol, second| match (symbol, second) {
+        (0, 630..) => 0.9,
+        (4, _) => 1.0,
+        _ => 0.96,
+    };
+    let parts = vec![ticks(5, 0, DAY, |_, _| 1.0), ticks(5, 1, DAY, fall)];
+    Scenario { parts, counts: &[("shock", 5), ("market_shock", 1), ("jump", 1), ("day", 10)] }
 }
 
 fn restart() -> Scenario {
@@ -232,7 +243,7 @@ macro_rules! suite {
     )*};
 }
 
-suite!(jump, bad_print, gap, cojump, restart, bars_then_ticks);
+suite!(jump, bad_print, gap, cojump, market_shock, restart, bars_then_ticks);
 
 /// A replay goes on from an earlier file without a gap, so it has no part in this.
 #[test]

@@ -270,8 +270,8 @@ fn the_same_bars_in_every_format_give_the_same_events() {
     };
     let bars: Vec<Trade> =
         ticks.chunk_by(|a, b| a.time.minute() == b.time.minute()).map(close).collect();
-    let same = Comparison::with(&written(&bars, "time,symbol,close\n", |t| {
-        format!("{},SIM1,{}", t.nanos(), t.price())
+    let same = Comparison::with(&written(&bars, "time,symbol,open,close\n", |t| {
+        format!("{},SIM1,{},{}", t.nanos(), t.quote()[0], t.price())
     }));
     fn ohlc(t: &Trade) -> String {
         format!("{},{},{},{}", t.quote()[0], t.price() + 0.05, t.price() - 0.05, t.price())
@@ -286,7 +286,7 @@ fn the_same_bars_in_every_format_give_the_same_events() {
             )
         }),
         ("massive.csv", "ticker,volume,open,close,high,low,window_start,transactions\n", |t| {
-            format!("SIM1,5,1,{},999,1,{},5", t.price(), t.nanos())
+            format!("SIM1,5,{},{},999,1,{},5", t.quote()[0], t.price(), t.nanos())
         }),
         ("SIM1.txt --calendar nyse", "", |t| format!("{},{},7", t.local("%m/%d/%Y,%R"), ohlc(t))),
         (

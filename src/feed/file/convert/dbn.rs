@@ -48,7 +48,7 @@ impl Read for Whole {
     }
 }
 
-/// A record's action, and its price, bid and ask in billionths.
+/// A record's action, and its price, bid and ask in billionths; of a bar, its close and open.
 fn prices_of(record: RecordRef<'_>) -> Option<(u8, [i64; 3])> {
     let alone = |price| [price, UNDEF_PRICE, UNDEF_PRICE];
     macro_rules! with_book {
@@ -61,7 +61,9 @@ fn prices_of(record: RecordRef<'_>) -> Option<(u8, [i64; 3])> {
     }
     (record.try_get::<TradeMsg>().ok().map(|it| (it.action as u8, alone(it.price))))
         .or_else(|| record.try_get::<MboMsg>().ok().map(|it| (it.action as u8, alone(it.price))))
-        .or_else(|| record.try_get::<OhlcvMsg>().ok().map(|it| (b'T', alone(it.close))))
+        .or_else(|| {
+            record.try_get::<OhlcvMsg>().ok().map(|it| (b'T', [it.close, it.open, UNDEF_PRICE]))
+        })
         .or_else(|| with_book!(Mbp1Msg, |it: &Mbp1Msg| it.action as u8))
         .or_else(|| with_book!(Mbp10Msg, |it: &Mbp10Msg| it.action as u8))
         .or_else(|| with_book!(Cmbp1Msg, |it: &Cmbp1Msg| it.action as u8))
@@ -74,12 +76,12 @@ fn write(job: Job, out: &mut Out) -> io::Result<()> {
     let (schema, dated) = (decoder.metadata().schema, decoder.metadata().symbol_map().ok());
     let has_bars = schema.is_some_and(|schema| schema.as_str().starts_with("ohlcv"));
     let has_book = !has_bars && !matches!(schema, Some(Schema::Trades | Schema::Mbo));
-    let price = if has_bars { "close" } else { "price" };
-    writeln!(
-        out,
-        "ts_event,instrument_id,symbol,action,{price}{}",
-        if has_book { ",bid_px,ask_px" } else { "" }
-    )?;
+    let names: &[&str] = match (has_bars, has_book) {
+        (true, _) => &["close", "open"],
+        (_, true) => &["price", "bid_px", "ask_px"],
+        _ => &["price"],
+    };
+    writeln!(out, "ts_event,instrument_id,symbol,action,{}", names.join(","))?;
 
     // A live recording names its instruments as it goes.
     let (mut live, mut line, mut digits) = (PitSymbolMap::new(), Vec::new(), itoa::Buffer::new());
@@ -104,7 +106,7 @@ fn write(job: Job, out: &mut Out) -> io::Result<()> {
             symbol.map_or(digits.format(header.instrument_id), String::as_str).as_bytes(),
         );
         line.extend([b',', if action.is_ascii_alphabetic() { action } else { b'N' }]);
-        for price in &prices[..if has_book { 3 } else { 1 }] {
+        for price in &prices[..names.len()] {
             line.push(b',');
             if *price != UNDEF_PRICE {
                 line.extend(digits.format(*price).bytes().chain(*b"e-9"));

@@ -69,6 +69,8 @@ pub struct Layout {
     pub prices: Prices,
     /// Whether the prices are the closes of bars.
     pub has_closes: bool,
+    /// For each price of a row, the column of its bar's open if there is one.
+    pub opens: Vec<Option<usize>>,
     /// A price is its column's number over this.
     pub price_units: f64,
     /// Whether a row without a price is in order, and no fault.
@@ -125,18 +127,20 @@ impl Layout {
             .chain(times.map(|column| ("time", column)))
             .chain(others.into_iter().filter_map(|(role, column)| Some((role, column?))))
             .chain(self.qualifiers.iter().map(|&column| ("symbol", column)))
+            .chain(self.opens.iter().take(10).flatten().map(|&column| ("open", column)))
             .chain(prices)
             .map(|(role, column)| (role, self.names[column].as_str()))
             .collect()
     }
 }
 
-const ROLES: [&str; 11] = [
+const ROLES: [&str; 12] = [
     "time",
     "date",
     "symbol",
     "suffix",
     "price",
+    "open",
     "close",
     "bid",
     "ask",
@@ -181,7 +185,7 @@ impl FromStr for ColumnChoice {
                     let columns = columns.split('+').map(str::trim).filter(|name| !name.is_empty());
                     (role.trim(), columns.map(String::from).collect())
                 }
-                None if ["", "_", "-", "open", "high", "low", "volume", "size"].contains(&item) => {
+                None if ["", "_", "-", "high", "low", "volume", "size"].contains(&item) => {
                     continue;
                 }
                 None => (item, vec![u32::to_string(&number)]),

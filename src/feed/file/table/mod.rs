@@ -128,10 +128,10 @@ impl Table {
             Prices::One(price) if self.layout.may_lack_prices && lacks(price) => {
                 return Ok(Cell::Nothing);
             }
-            Prices::One(price) => TickBody::Trade {
-                price: self.price(line, price)?,
-                standing: self.standing(line, time)?,
-            },
+            Prices::One(price) => {
+                let (price, standing) = (self.price(line, price)?, self.standing(line, time)?);
+                self.trade_or_bar(line, cell, price, standing)
+            }
             Prices::Quote { bid, ask, .. }
                 if self.layout.may_lack_prices && lacks(bid) && lacks(ask) =>
             {
@@ -179,7 +179,24 @@ impl Table {
     ) -> Result<Cell<'a>, Fault> {
         let Prices::BySymbol(columns) = &self.layout.prices else { return Ok(Cell::Nothing) };
         let (column, symbol) = &columns[cell];
-        Ok(Cell::Tick(symbol.as_bytes(), Tick::trade(time, self.price(line, *column)?)))
+        let body = self.trade_or_bar(line, cell, self.price(line, *column)?, Standing::Regular);
+        Ok(Cell::Tick(symbol.as_bytes(), Tick { time, body }))
+    }
+
+    /// A bar whose open cannot be read still has its close.
+    #[inline]
+    fn trade_or_bar(&self, line: &[u8], cell: usize, price: f64, standing: Standing) -> TickBody {
+        let column = self
+            .layout
+            .opens
+            .get(cell)
+            .copied()
+            .flatten()
+            .filter(|_| standing == Standing::Regular);
+        match column.and_then(|column| self.price(line, column).ok()).filter(|open| *open > 0.0) {
+            Some(open) => TickBody::Bar { open, close: price },
+            None => TickBody::Trade { price, standing },
+        }
     }
 
     #[inline]

@@ -41,6 +41,7 @@ struct Columns {
     suffix: Option<usize>,
     /// The price, or the bid and the ask.
     prices: (usize, Option<usize>),
+    open: Option<usize>,
     venue: Option<usize>,
     condition: Option<usize>,
     correction: Option<usize>,
@@ -73,7 +74,9 @@ impl Quick {
         let Layout { delimiter, date, symbol, suffix, correction, .. } = *layout;
         let venue =
             layout.venue.filter(|_| !is_best && (condition.is_some() || prices.1.is_some()));
+        let open = layout.opens.first().copied().flatten().filter(|_| prices.1.is_none());
         let used = [
+            open,
             Some(time),
             date,
             symbol,
@@ -103,6 +106,7 @@ impl Quick {
             symbol,
             suffix,
             prices,
+            open,
             venue,
             condition,
             correction,
@@ -243,7 +247,13 @@ impl Columns {
         } else {
             Standing::Regular
         };
-        Some(TickBody::Trade { price: first, standing })
+        match self.open.filter(|_| standing == Standing::Regular) {
+            Some(open) => Some(TickBody::Bar {
+                open: price(window, bounds.field(open)).filter(|it| *it > 0.0)?,
+                close: first,
+            }),
+            None => Some(TickBody::Trade { price: first, standing }),
+        }
     }
 }
 

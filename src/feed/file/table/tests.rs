@@ -227,7 +227,7 @@ fn values_tell_the_columns_that_names_do_not() {
             p + 0.05,
             size(at)
         )),
-        "date=1 time=2 close=6"
+        "date=1 time=2 open=3 close=6"
     );
     assert_eq!(
         roles("", |at, p| format!("{},{},{},Z", 34_200_019 + at * 7013, p * 1e4, size(at))),
@@ -256,7 +256,7 @@ fn values_tell_the_columns_that_names_do_not() {
         ("time,bid,ask,close\n", "TIME,PRICE,101,99", "time=time bid=bid ask=ask"),
         ("时间,甲,乙\n", "TIME,PRICE,SIZE", "time=时间 price=甲"),
         ("Time,AMPM,Price\n", "TIME,PM,PRICE", "time=Time time=AMPM price=Price"),
-        ("Time,Open,Last\n", "TIME,PRICE,PRICE", "time=Time close=Last"),
+        ("Time,Open,Last\n", "TIME,PRICE,PRICE", "time=Time open=Open close=Last"),
         ("", "TIME,99,101,100.01,PRICE,SIZE", "time=1 close=5"),
     ] {
         let row = |at: u32, price: f64| {

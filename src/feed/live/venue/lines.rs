@@ -46,7 +46,7 @@ impl Lines {
                     let symbol = str::from_utf8(name).ok().filter(|name| !name.is_empty());
                     let symbol =
                         symbol.ok_or_else(|| Fault::field("symbol", name, Problem::Symbol))?;
-                    out(Said::tick(symbol, Some(time), tick.body, TickId::None));
+                    out(Said::tick(symbol, Some(time), tick.body.without_open(), TickId::None));
                 }
                 _ => out(Said::Market(Market::Skipped)),
             }

@@ -31,6 +31,7 @@ fn said_by(spec: &FeedSpec, frames: &[&str]) -> Vec<String> {
                     TickBody::Trade { price, standing } => {
                         format!("{symbol} {time} {price} {standing:?}")
                     }
+                    TickBody::Bar { .. } => unreachable!(),
                     TickBody::Quote { bid, ask, eligible, .. } => {
                         format!("{symbol} {time} {bid}/{ask} {eligible}")
                     }

@@ -236,6 +236,11 @@ impl Finder<'_> {
             suffix: self.column("suffix", || names.find("symsuffix"))?,
             qualifiers,
             carries_sides: is_quote && names.has("flags") && names.has("last"),
+            opens: if is_quote {
+                Vec::new()
+            } else {
+                self.opens(&price_columns, found.has_closes)?
+            },
             prices: found.prices,
             has_closes: found.has_closes,
             price_units: 1.0,

@@ -1,5 +1,7 @@
 //! Finds a table's price columns: by their names, or else by how their values move.
 
+use std::collections::HashMap;
+
 use super::sample::Kind;
 use super::{Finder, LayoutError};
 use crate::feed::file::table::Prices;
@@ -20,6 +22,22 @@ const CLOSE: Meaning = Meaning {
 /// Names that mean a price only where no better one is there.
 const WEAK_PRICE: Meaning = Meaning::exactly("p trade rate");
 const WEAK_CLOSE: Meaning = Meaning::exactly("endprice adjclose adjustedclose");
+/// A close's name with the first of a pair changed to the second is its open's. So an adjusted close gets no raw open.
+const OPEN_NAMES: [(&str, &str); 13] = [
+    ("close", "open"),
+    ("closing", "opening"),
+    ("last", "open"),
+    ("last", "first"),
+    ("end", "start"),
+    ("c", "o"),
+    ("schluss", "eröffnungs"),
+    ("schluss", "eröffnung"),
+    ("clôture", "ouverture"),
+    ("cierre", "apertura"),
+    ("fechamento", "abertura"),
+    ("收盘", "开盘"),
+    ("закрытие", "открытие"),
+];
 const BEST: [&str; 2] = ["bestbidprice bestbid", "bestofferprice bestaskprice bestask bestoffer"];
 const NO_SIDE: &str = "size sz siz qty quantity volume vol amount count ct exchange ex venue time id open high low o h l orders";
 const SIDES: [Meaning; 2] = [
@@ -68,6 +86,41 @@ impl Finder<'_> {
             found = self.named_prices(&|column| !taken.contains(&column), symbol)?;
         }
         found.map_or_else(|| self.unnamed_prices(taken, symbol), Ok)
+    }
+
+    /// The open beside each of the `closes`, where the table has one.
+    pub fn opens(
+        &self,
+        closes: &[usize],
+        has_closes: bool,
+    ) -> Result<Vec<Option<usize>>, LayoutError> {
+        if let Some(chosen) = self.chosen("open")? {
+            return Ok(chosen.into_iter().map(Some).collect());
+        }
+        let names = &self.sample.names;
+        let mut columns = HashMap::<&str, Vec<usize>>::new();
+        (0..self.sample.width)
+            .for_each(|column| columns.entry(names.key(column)).or_default().push(column));
+        let open_of = |&close: &usize| {
+            let key = names.key(close);
+            let by_name = OPEN_NAMES.iter().filter(|(word, _)| key.contains(word)).find_map(
+                |(word, other)| {
+                    // pandas writes each name once for each symbol.
+                    let twin = columns.get(key)?.binary_search(&close).ok()?;
+                    columns.get(key.replacen(word, other, 1).as_str())?.get(twin).copied()
+                },
+            );
+            let four: Vec<usize> = (close.saturating_sub(3)..=close + 2)
+                .filter(|it| *it < self.sample.width)
+                .collect();
+            let by_values = || {
+                key.is_empty()
+                    .then(|| self.open_and_close_among(&four))?
+                    .filter(|it| it[1] == close)
+            };
+            by_name.or_else(|| Some(by_values()?[0])).filter(|&open| self.is_near(open, close))
+        };
+        Ok(closes.iter().filter(|_| has_closes).map(open_of).collect())
     }
 
     fn chosen_prices(&self) -> Result<Option<Found>, LayoutError> {
@@ -208,7 +261,7 @@ impl Finder<'_> {
         let is_wide = series.len() >= 2
             && series.iter().all(is_calm)
             && !has_labels
-            && (series.len() > 6 || self.close_among(&series).is_none());
+            && (series.len() > 6 || self.open_and_close_among(&series).is_none());
         if is_wide && symbol.is_none() && !is_of_trades {
             let prices =
                 distinct(series.iter().map(|&column| (column, sample.label(column))).collect())?;
@@ -224,7 +277,7 @@ impl Finder<'_> {
         };
         let mut smooth: Vec<usize> = free.into_iter().filter(is_smooth).collect();
         let found = |prices, has_closes| Ok(Found { prices, has_closes, is_named: false });
-        if let Some(close) = self.close_among(&smooth) {
+        if let Some([_, close]) = self.open_and_close_among(&smooth) {
             return found(Prices::One(close), true);
         }
         // A constant is a lot size or a code, unless nothing moves.
@@ -267,8 +320,8 @@ impl Finder<'_> {
             && self.mostly([bid, ask], 0.5, |bid, ask| bid < ask)
     }
 
-    /// Of four adjacent columns in which two bound the others, the later of those others.
-    fn close_among(&self, columns: &[usize]) -> Option<usize> {
+    /// Of four adjacent columns in which two bound the others, those others.
+    fn open_and_close_among(&self, columns: &[usize]) -> Option<[usize; 2]> {
         let bounds = |four: &[usize], holds: fn(f64, f64) -> bool| {
             let bounds_all =
                 |&bound: &usize| four.iter().all(|&other| self.mostly([bound, other], 0.95, holds));
@@ -286,7 +339,8 @@ impl Finder<'_> {
                 inner.iter().any(|&column| self.mostly([bound, column], 0.02, |a, b| a == b))
                     || self.sample.names.written.is_empty()
             };
-            inner.last().copied().filter(|_| self.is_near(high, low) && meet(high) && meet(low))
+            Some([*inner.first()?, *inner.last()?])
+                .filter(|_| self.is_near(high, low) && meet(high) && meet(low))
         })
     }
 

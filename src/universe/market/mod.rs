@@ -1,24 +1,24 @@
 //! The market stage: takes the events of all instruments, and finds what they do together.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+mod cojumps;
+mod shocks;
+
+use std::collections::{BTreeMap, HashMap};
 use std::time::{Duration, Instant};
 
 use jiff::civil::Date;
 
 use super::{ClockName, Horizon};
-use crate::event::{Cojump, Event, Move};
+use crate::event::Event;
 use crate::market::{BarLength, LocalTime, Nanos, SECOND, Timestamp};
-
-const LEAST_INSTRUMENTS: usize = 3;
-/// One in so many active instruments: 2%.
-const LEAST_SHARE: usize = 50;
+use cojumps::Cojumps;
+use shocks::{MarketShocks, counted_at};
 
 /// A clock further behind a bar's end than this is of a delayed or dead feed, and is not waited for.
 const IN_STEP: Nanos = 10 * SECOND;
-const REMEMBERED_COJUMPS: usize = 64;
 
-/// A bar's end and its length.
-pub type BarKey = (Timestamp, BarLength);
+/// A bar's end and its length; or without one, a time at which shocks are counted.
+pub type BarKey = (Timestamp, Option<BarLength>);
 
 /// Which bars to stop waiting for.
 #[derive(Clone, Debug)]
@@ -48,24 +48,50 @@ pub struct Market {
     pub days: BTreeMap<Date, usize>,
     /// For bars that were open at a restart, the instruments that the state knows.
     resumed: HashMap<BarKey, usize>,
-    /// A straggler does not make a second co-jump of one bar.
-    announced: BTreeSet<BarKey>,
+    cojumps: Cojumps,
+    shocks: MarketShocks,
 }
 
 /// The bar in which the event may be part of a market's, or is one.
 pub fn bar_of(event: &Event) -> Option<BarKey> {
     match event {
-        Event::Jump(it) | Event::Burst(it) => Some((it.time.instant(), it.bar)),
-        Event::Cojump(it) => Some((it.time.instant(), it.bar)),
+        Event::Jump(it) | Event::Burst(it) => Some((it.time.instant(), Some(it.bar))),
+        Event::Cojump(it) => Some((it.time.instant(), Some(it.bar))),
+        Event::Shock(it) => Some((counted_at(it), None)),
+        Event::MarketShock(it) => Some((it.time.instant(), None)),
         _ => None,
     }
 }
 
 impl Market {
+    /// How far back from the latest shock [`recall`](Self::recall) has a use for events.
+    pub const REMEMBERED: Nanos = shocks::REMEMBERED;
+
+    /// What a successor needs while no bar is open.
+    pub fn memory(&self) -> Vec<Event> {
+        self.shocks.memory()
+    }
+
+    /// Takes earlier shocks and market shocks, oldest first. After a crash, the last of them may not have been counted.
+    pub fn recall(&mut self, events: &[Event], has_crashed: bool, now: Instant) {
+        let latest = events.iter().filter_map(bar_of).max().filter(|_| has_crashed);
+        for event in events {
+            let is_in_doubt = bar_of(event)
+                .zip(latest)
+                .is_some_and(|(own, latest)| latest.0.since(own.0) <= IN_STEP);
+            if is_in_doubt && !event.is_of_market() {
+                self.take(event, now)
+            } else {
+                self.shocks.recall(event)
+            }
+        }
+    }
+
     pub fn take(&mut self, event: &Event, now: Instant) {
         if let Event::Day(day) = event {
             *self.days.entry(day.date).or_default() += 1;
-        } else if let Some(key) = bar_of(event).filter(|key| !self.announced.contains(key)) {
+        } else if let Some(key) = bar_of(event).filter(|key| !self.cojumps.announced.contains(key))
+        {
             self.open.entry(key).or_insert_with(|| (Vec::new(), now)).0.push(event.clone());
         }
     }
@@ -94,9 +120,7 @@ impl Market {
                         .values()
                         .any(|(other, _)| (0..IN_STEP).contains(&end.since(*other)))
                 };
-                self.open
-                    .extract_if(..(time, BarLength::ONE_SECOND), |key, _| !is_awaited(key.0))
-                    .collect()
+                self.open.extract_if(..(time, None), |key, _| !is_awaited(key.0)).collect()
             }
             Settle::At(Horizon { clock, time: None, .. }) => {
                 self.horizons.remove(&clock);
@@ -109,9 +133,13 @@ impl Market {
             Settle::Nothing => Vec::new(),
         };
         let close = |(key, (members, _)): (BarKey, (Vec<Event>, _))| {
-            let (resumed, time) = (self.resumed.remove(&key), members.first()?.time()?);
+            let (resumed, time) = (self.resumed.remove(&key), members.first()?.time()?.at(key.0));
             let active = resumed.unwrap_or_else(|| self.active_at(time));
-            Some(MarketEvent { event: self.cojump(key, &members, active)?, members })
+            let event = match key.1 {
+                Some(_) => self.cojumps.find(key, &members, active),
+                None => self.shocks.find(time, &members, active),
+            };
+            Some(MarketEvent { event: event?, members })
         };
         complete.into_iter().filter_map(close).collect()
     }
@@ -130,32 +158,5 @@ impl Market {
         let in_step =
             self.horizons.values().filter(|(time, _)| end.instant().since(*time) < IN_STEP);
         in_step.map(|(_, active)| active).sum()
-    }
-
-    fn cojump(&mut self, key: BarKey, members: &[Event], active: usize) -> Option<Event> {
-        let moves = members.iter().filter_map(|member| match member {
-            Event::Jump(it) | Event::Burst(it) => Some(&**it),
-            _ => None,
-        });
-        let mut moves: Vec<&Move> = moves.collect();
-        let (first, active) = (*moves.first()?, active.max(moves.len()));
-        if moves.len() < LEAST_INSTRUMENTS || moves.len() * LEAST_SHARE < active {
-            return None;
-        }
-        self.announced.insert(key);
-        if self.announced.len() > REMEMBERED_COJUMPS {
-            self.announced.pop_first();
-        }
-        moves.sort_by(|a, b| a.log_return.total_cmp(&b.log_return));
-        let symbols: BTreeSet<_> = moves.iter().map(|it| it.symbol.clone()).collect();
-        Some(Event::Cojump(Box::new(Cojump {
-            id: format!("cojump/{}/{}", key.0, key.1.seconds()),
-            time: first.time,
-            bar: key.1,
-            symbols: symbols.into_iter().collect(),
-            active,
-            log_return: moves[moves.len() / 2].log_return,
-            release: first.release.clone(),
-        })))
     }
 }

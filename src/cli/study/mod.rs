@@ -1,5 +1,7 @@
 //! `jumpwatch study`.
 
+mod shocks;
+
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
 
@@ -14,8 +16,17 @@ use crate::sim::study::{Lab, Study, Table};
 const LEGEND: &str = "Each cell is a measured figure ± its standard error, with the published one in brackets.\n\
                       A star marks a figure that is over three standard errors, the paper's included, from the published one.\n";
 
+#[derive(clap::Subcommand)]
+enum OnFiles {
+    /// How often your own files have a shock, and how many of their largest moves are found
+    Shocks(Box<shocks::Command>),
+}
+
 #[derive(clap::Args)]
+#[command(args_conflicts_with_subcommands = true)]
 pub struct Command {
+    #[command(subcommand)]
+    on_files: Option<OnFiles>,
     /// The studies to run [default: all]
     #[arg(value_name = "STUDY")]
     studies: Vec<Study>,
@@ -35,6 +46,9 @@ pub struct Command {
 
 impl Command {
     pub fn run(self) -> Result<(), Failure> {
+        if let Some(OnFiles::Shocks(command)) = self.on_files {
+            return command.run();
+        }
         let threads = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.unwrap_or_else(cores).get())
             .build();

@@ -1,0 +1,62 @@
+//! Shocks in words that need no manual. Percentages are simple returns.
+
+use crate::event::{MarketShock, Shock};
+use crate::figures::{self, counted};
+
+/// A rarity that rests on fewer days than this says so.
+const FEW_DAYS: usize = 20;
+/// "The largest since" says nothing of so few days ago.
+const RECENT_DAYS: i32 = 7;
+
+/// No figure beyond a year is given, as that would be an extrapolation.
+pub fn rarity(once_in_days: f64) -> &'static str {
+    match once_in_days {
+        ..2.0 => "most days",
+        ..4.0 => "every few days",
+        ..7.5 => "about once a week",
+        ..15.0 => "about twice a month",
+        ..42.0 => "about once a month",
+        ..90.0 => "about once a quarter",
+        ..180.0 => "about twice a year",
+        ..365.0 => "about once a year",
+        _ => "rarer than once a year",
+    }
+}
+
+/// To a tenth of a percent, or to a hundredth if it is under one.
+pub fn percent(log_return: f64) -> String {
+    let percent = 100.0 * log_return.exp_m1();
+    format!("{percent:+.*}%", if percent.abs() < 0.995 { 2 } else { 1 })
+}
+
+/// As in `-12.5% overnight, 142.62 to 124.80; rarer than once a year`.
+pub fn shock(shock: &Shock) -> String {
+    let [before, after] = figures::prices([shock.price_before, shock.price_after]);
+    let (size, span) = (percent(shock.log_return), shock.span());
+    let mut words = format!("{size} {span}, {before} to {after}; {}", rarity(shock.once_in_days));
+    let (today, is_young) = (shock.time.date_before(), shock.days_seen < FEW_DAYS);
+    match (shock.largest_since, shock.days_seen) {
+        (_, 0) => words += ", a guess without an earlier day",
+        (_, days) if is_young => {
+            words += &format!(", going by only {}", counted(days as u64, "day"))
+        }
+        (None, days) => words += &format!(", the largest in the {days} days seen"),
+        (Some(date), _) if (today - date).get_days() > RECENT_DAYS => {
+            let form = if date.year() == today.year() { "%-d %B" } else { "%-d %B %Y" };
+            words += &format!(", the largest since {}", date.strftime(form));
+        }
+        (Some(_), _) => {}
+    }
+    words.extend((shock.jump == Some(true)).then_some("; a jump"));
+    words.extend(shock.possible_split.as_ref().map(|ratio| format!("; possibly a {ratio} split")));
+    words
+}
+
+/// As in `31 of 99 instruments at once, by a median -5.2%; NVDA moved most, -12.5%`.
+pub fn market_shock(whole: &MarketShock) -> String {
+    let (count, active, median) = (whole.symbols.len(), whole.active, percent(whole.log_return));
+    let (name, size) = (&whole.largest.symbol, percent(whole.largest.log_return));
+    format!(
+        "{count} of {active} instruments at once, by a median {median}; {name} moved most, {size}"
+    )
+}

@@ -1,0 +1,106 @@
+//! `jumpwatch study shocks`.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use crate::cli::failure::{Failure, note, warn};
+use crate::cli::parts::replay_without_alerts;
+use crate::config::Options;
+use crate::engine::{Replay, Replayed};
+use crate::feed::file::FileFeed;
+use crate::figures::{MISSING, count};
+use crate::output::review::{self, Review};
+use crate::output::shock_study::{Counts, RARITIES, ShockStudy};
+use crate::universe::{Preferences, Report};
+
+const HEADER: &str = "\
+| Input | Instrument-days | Days with a shock of 5 (promised: 20%) | of 20 (5%) | of 250 (0.4%) | Found |
+|---|---|---|---|---|---|";
+const LEGEND: &str = "\
+Each instrument starts cold. Found is the share of 20-day stretches whose largest move of five minutes
+has a shock from 40 minutes before its end to two bars after. The move is of two bars if those are longer,
+and does not end in the first 15 minutes after a gap.";
+
+/// Only the flags that say how to read a file apply.
+#[derive(clap::Args)]
+#[command(mut_args = |flag| match flag.get_help_heading() {
+    Some("Detection" | "Output" | "Daemon" | "Cluster") if flag.get_id() != "json" => flag.hide(true),
+    _ => flag,
+})]
+pub struct Command {
+    /// Tick or bar files as replay reads them. Each file or folder is one row of the table
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    options: Options,
+}
+
+impl Command {
+    pub fn run(self) -> Result<(), Failure> {
+        let options = self.options.with_file()?;
+        let (mut lines, is_json) = (Vec::new(), options.json == Some(true));
+        for path in &self.paths {
+            let (counts, name) = (measure(path, &options)?, path.display().to_string());
+            lines.push(match is_json {
+                true => serde_json::json!({"input": name, "counts": counts}).to_string(),
+                false => row(&name, &counts),
+            });
+        }
+        let text = if is_json {
+            lines.join("\n")
+        } else {
+            format!("{HEADER}\n{}\n\n{LEGEND}", lines.join("\n"))
+        };
+        writeln!(io::stdout(), "{text}").map_err(Failure::writing("standard output"))
+    }
+}
+
+fn measure(path: &Path, options: &Options) -> Result<Counts, Failure> {
+    let mut feed = FileFeed::open(&[path.to_owned()], &options.for_files())?;
+    let shock_days = Some(RARITIES[0]);
+    let plans = feed.plans(&Preferences {
+        bar: None,
+        shock_days,
+        reports_bars: true,
+        ..options.preferences()?
+    })?;
+    review::assumptions(&mut feed, &[]).into_iter().for_each(note);
+    let (mut study, mut review) = (ShockStudy::default(), Review::default());
+    let mut show = |reports: Vec<Report>| {
+        review.count(&reports);
+        reports.iter().for_each(|report| study.take(report));
+        Ok(())
+    };
+    let replay = Replay { closes_days: true, ..Replay::default() };
+    let replayed = replay_without_alerts(
+        options.shards(),
+        None,
+        replay,
+        |consume| feed.read_inputs(&plans, consume),
+        &mut show,
+    );
+    let Replayed { totals, reading } = replayed.map_err(Failure::of_engine(path))?;
+    reading.map_err(Failure::of_engine(path))?;
+    let summary = review.summary(&feed.tally, &totals, feed.sources()[0].calendar.zone());
+    review.warnings(&feed, &summary, options.symbols.as_ref()).iter().for_each(warn);
+    review::accept(&feed, &summary, &totals)?;
+    Ok(study.finish())
+}
+
+fn row(name: &str, counts: &Counts) -> String {
+    let share = |part: u64, all: u64| match 100.0 * part as f64 / all as f64 {
+        _ if all == 0 => MISSING.to_owned(),
+        share @ ..9.95 => format!("{share:.1}%"),
+        share => format!("{share:.0}%"),
+    };
+    let days = counts.days_with_a_shock.map(|days| share(days, counts.instrument_days)).join(" | ");
+    let (name, found) = (
+        name.escape_debug().to_string().replace('|', "\\|"),
+        share(counts.found, counts.stretches),
+    );
+    format!(
+        "| {name} | {} | {days} | {found} of {} |",
+        count(counts.instrument_days),
+        count(counts.stretches)
+    )
+}

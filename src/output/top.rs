@@ -1,0 +1,29 @@
+//! Keeps the few most notable of many items.
+
+/// Most notable first; of equals, the earlier.
+pub struct Top<T, const MOST: usize>(Vec<(f64, T)>);
+
+impl<T, const MOST: usize> Default for Top<T, MOST> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T, const MOST: usize> Top<T, MOST> {
+    /// `item` is made only if it has a place.
+    pub fn offer(&mut self, notability: f64, item: impl FnOnce() -> T) {
+        let rank = self.0.partition_point(|(other, _)| *other >= notability);
+        if rank < MOST {
+            self.0.insert(rank, (notability, item()));
+            self.0.truncate(MOST);
+        }
+    }
+
+    pub fn remove(&mut self, mut is_it: impl FnMut(&T) -> bool) {
+        self.0.retain(|(_, item)| !is_it(item));
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &T> {
+        self.0.iter().map(|(_, item)| item)
+    }
+}

@@ -1,0 +1,46 @@
+//! Finds the bars in which a market jumps as a whole.
+
+use std::collections::BTreeSet;
+
+use super::BarKey;
+use crate::event::{Cojump, Event, Move};
+
+const LEAST_INSTRUMENTS: usize = 3;
+/// One in so many active instruments: 2%.
+const LEAST_SHARE: usize = 50;
+const REMEMBERED: usize = 64;
+
+#[derive(Default)]
+pub struct Cojumps {
+    /// A straggler does not make a second co-jump of one bar.
+    pub announced: BTreeSet<BarKey>,
+}
+
+impl Cojumps {
+    pub fn find(&mut self, key: BarKey, members: &[Event], active: usize) -> Option<Event> {
+        let moves = members.iter().filter_map(|member| match member {
+            Event::Jump(it) | Event::Burst(it) => Some(&**it),
+            _ => None,
+        });
+        let mut moves: Vec<&Move> = moves.collect();
+        let (first, active) = (*moves.first()?, active.max(moves.len()));
+        if moves.len() < LEAST_INSTRUMENTS || moves.len() * LEAST_SHARE < active {
+            return None;
+        }
+        self.announced.insert(key);
+        if self.announced.len() > REMEMBERED {
+            self.announced.pop_first();
+        }
+        moves.sort_by(|a, b| a.log_return.total_cmp(&b.log_return));
+        let symbols: BTreeSet<_> = moves.iter().map(|it| it.symbol.clone()).collect();
+        Some(Event::Cojump(Box::new(Cojump {
+            id: format!("cojump/{}/{}", key.0, first.bar.seconds()),
+            time: first.time,
+            bar: first.bar,
+            symbols: symbols.into_iter().collect(),
+            active,
+            log_return: moves[moves.len() / 2].log_return,
+            release: first.release.clone(),
+        })))
+    }
+}

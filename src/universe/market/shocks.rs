@@ -1,0 +1,85 @@
+//! Finds the minutes in which much of a market has a shock.
+
+use std::collections::BTreeMap;
+
+use crate::event::{EPISODE, Event, MarketShock, Mover, Shock};
+use crate::market::{LocalTime, MINUTE, Nanos, SECOND, Symbol, Timestamp};
+
+const LEAST_INSTRUMENTS: usize = 3;
+/// One in so many active instruments.
+const LEAST_SHARE: usize = 5;
+const WINDOW: Nanos = 5 * MINUTE;
+/// Shocks are counted at multiples of this, so that early ones need not wait for their bar.
+const STEP: Nanos = 5 * SECOND;
+/// Well beyond the window, for feeds of which one is delayed.
+pub const REMEMBERED: Nanos = 60 * MINUTE;
+
+#[derive(Default)]
+pub struct MarketShocks {
+    /// By the time at which they were counted.
+    recent: BTreeMap<Timestamp, Vec<Shock>>,
+    latest: Option<MarketShock>,
+}
+
+pub fn counted_at(shock: &Shock) -> Timestamp {
+    let time = shock.known_at().instant();
+    time.plus((-time.as_nanos()).rem_euclid(STEP))
+}
+
+impl MarketShocks {
+    /// Takes a shock that has been counted, or a market shock that has been reported.
+    pub fn recall(&mut self, event: &Event) {
+        match event {
+            Event::Shock(shock) => {
+                self.recent.entry(counted_at(shock)).or_default().push((**shock).clone())
+            }
+            Event::MarketShock(whole) => self.latest = Some((**whole).clone()),
+            _ => {}
+        }
+    }
+
+    /// What [`recall`](Self::recall) needs to go on from here.
+    pub fn memory(&self) -> Vec<Event> {
+        let shocks =
+            self.recent.values().flatten().map(|shock| Event::Shock(Box::new(shock.clone())));
+        shocks.chain(self.latest.clone().map(|whole| Event::MarketShock(Box::new(whole)))).collect()
+    }
+
+    /// Counts the `new` shocks of `time`. Within an episode, it takes twice the members of the last report.
+    pub fn find(&mut self, time: LocalTime, new: &[Event], active: usize) -> Option<Event> {
+        let now = time.instant();
+        new.iter().for_each(|shock| self.recall(shock));
+        self.recent.retain(|counted, _| counted.since(now).abs() <= REMEMBERED);
+        let mut rarest = BTreeMap::<&Symbol, &Shock>::new();
+        for shock in self.recent.range(now.plus(1 - WINDOW)..=now).flat_map(|(_, shocks)| shocks) {
+            let kept = rarest.entry(&shock.symbol).or_insert(shock);
+            *kept = if shock.once_in_days > kept.once_in_days { shock } else { kept };
+        }
+        let (count, active) = (rarest.len(), active.max(rarest.len()));
+        let before =
+            self.latest.as_ref().filter(|it| now.since(it.time.instant()).abs() <= EPISODE);
+        let is_news =
+            before.is_none_or(|it| now > it.time.instant() && count >= 2 * it.symbols.len());
+        if count < LEAST_INSTRUMENTS || count * LEAST_SHARE < active || !is_news {
+            return None;
+        }
+        let mut members: Vec<&Shock> = rarest.values().copied().collect();
+        members.sort_by(|a, b| a.log_return.total_cmp(&b.log_return));
+        let largest =
+            members.iter().max_by(|a, b| a.log_return.abs().total_cmp(&b.log_return.abs()))?;
+        let id = format!("market_shock/{now}");
+        let whole = MarketShock {
+            group: None,
+            time,
+            symbols: rarest.keys().copied().cloned().collect(),
+            active,
+            log_return: members[(count - 1) / 2].log_return.midpoint(members[count / 2].log_return),
+            largest: Mover { symbol: largest.symbol.clone(), log_return: largest.log_return },
+            episode: before.map_or_else(|| id.clone(), |it| it.episode.clone()),
+            escalates: before.is_some(),
+            release: members.iter().find_map(|member| member.release.clone()),
+            id,
+        };
+        Some(Event::MarketShock(Box::new(self.latest.insert(whole).clone())))
+    }
+}
