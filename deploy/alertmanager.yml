@@ -2,7 +2,7 @@ route:
   receiver: desk
   group_by: [alertname]
   group_wait: 5s
-  # A rule's jump alert lasts about 40 seconds, and one that starts and ends between two flushes is never sent.
+  # A rule's alert on a move lasts about 40 seconds, and one that starts and ends between two flushes is never sent.
   group_interval: 15s
   repeat_interval: 4h
   routes:
@@ -11,7 +11,13 @@ route:
       group_by: [alertname, instance]
       group_wait: 30s
       group_interval: 5m
+    # A sink's budget has chosen these already, whatever their severity.
+    - matchers: ['alertname=~"PriceShock|MarketShock|PriceMove"']
+      receiver: desk
+    - matchers: ['alertname=~"PriceJump|VolatilityBurst|MarketWideJump|PriceGap"']
+      receiver: study
     # The daily tests: every instrument's day ends at once, so wait and send one list.
+    # The sink's info alerts last 35 minutes, and a longer group_interval would lose some.
     - matchers: ['severity="info"']
       receiver: digest
       group_wait: 2m
@@ -26,6 +32,9 @@ inhibit_rules:
   - source_matchers: ['alertname="JumpwatchDown"']
     target_matchers: ['team="operations"', 'alertname!="JumpwatchDown"']
     equal: [instance]
+  - source_matchers: ['alertname="AlertsParked"']
+    target_matchers: ['alertname="SinkRefused"']
+    equal: [instance, sink]
   - source_matchers: ['alertname="TicksShed"']
     target_matchers: ['alertname="FeedLagging"']
     equal: [instance, feed]
@@ -37,4 +46,5 @@ inhibit_rules:
 receivers:
   - name: desk
   - name: operations
+  - name: study
   - name: digest

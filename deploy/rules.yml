@@ -1,12 +1,67 @@
 # What each alert means is in docs/operations.md. After a change: promtool test rules rules_test.yml
 
 groups:
+  - name: jumpwatch-shocks
+    interval: 5s
+    rules:
+      # Each "recent" has a series while its counter has risen in the last minute. increase() misses a count
+      # from before the first scrape, so the second line takes those of a daemon that has just started, and the
+      # third those of an instrument that is new to a daemon that was already being scraped.
+      - record: jumpwatch:shocks:recent
+        expr: |
+          increase(jumpwatch_shocks_total[1m]) > 0
+          or jumpwatch_shocks_total > 0 and on (job, instance) time() - process_start_time_seconds < 60
+          or (jumpwatch_shocks_total > 0 unless jumpwatch_shocks_total offset 1m) and on (job, instance) up offset 1m == 1
+
+      - record: jumpwatch:market_shocks:recent
+        expr: |
+          increase(jumpwatch_market_shocks_total[1m]) > 0
+          or jumpwatch_market_shocks_total > 0 and on (job, instance) time() - process_start_time_seconds < 60
+
+      - record: jumpwatch:moves:recent
+        expr: |
+          increase(jumpwatch_moves_total[1m]) > 0
+          or jumpwatch_moves_total > 0 and on (job, instance) time() - process_start_time_seconds < 60
+          or (jumpwatch_moves_total > 0 unless jumpwatch_moves_total offset 1m) and on (job, instance) up offset 1m == 1
+
+      - alert: MarketShock
+        expr: jumpwatch:market_shocks:recent
+        labels: {severity: critical, source: prometheus}
+        annotations:
+          summary: "A fifth of the instruments have had a shock within five minutes"
+          action: "Look for a release or a headline. /api/events?type=market_shock names the instruments."
+
+      # A market shock is counted some seconds after its members, so they wait for it. It stands for five minutes.
+      - alert: PriceShock
+        expr: jumpwatch:shocks:recent{days="250"} unless on (job) max_over_time(jumpwatch:market_shocks:recent[4m])
+        for: 15s
+        labels: {severity: critical, source: prometheus}
+        annotations:
+          summary: "{{ $labels.symbol }} moved {{ $labels.direction }} as it does once in {{ $labels.days }} days"
+          action: "Look for news, and check the price on another venue. /api/events?type=shock has the size."
+
+      # This one pages a twentieth of the instruments each day. Delete it for more than about 50.
+      - alert: PriceShock
+        expr: |
+          jumpwatch:shocks:recent{days="20"} unless ignoring (days) jumpwatch:shocks:recent{days="250"}
+          unless on (job) max_over_time(jumpwatch:market_shocks:recent[4m])
+        for: 15s
+        labels: {severity: warning, source: prometheus}
+        annotations:
+          summary: "{{ $labels.symbol }} moved {{ $labels.direction }} as it does once in {{ $labels.days }} days"
+          action: "Look for news, and check the price on another venue. /api/events?type=shock has the size."
+
+      - alert: PriceMove
+        expr: jumpwatch:moves:recent
+        labels: {severity: warning, source: prometheus}
+        annotations:
+          summary: "{{ $labels.symbol }} passed the rule {{ $labels.rule }}"
+          action: "Do what the rule was made for. /api/events?type=move has the prices."
+
+  # What the tests say. Alertmanager keeps these for study, and pages nobody.
   - name: jumpwatch-moves
     interval: 5s
     rules:
-      # Each of these has a series while its counter has risen in the last minute. increase() misses a count
-      # from before the first scrape, so the second line takes those of a daemon that has just started, and the
-      # third those of an instrument that is new to a daemon that was already being scraped.
       - record: jumpwatch:jumps:recent
         expr: |
           increase(jumpwatch_jumps_total[1m]) > 0
@@ -127,6 +182,13 @@ groups:
         annotations:
           summary: "The sink {{ $labels.sink }} refused alerts for good"
           action: "Correct its URL or token, and try it with jumpwatch check --send-test."
+
+      - alert: AlertsParked
+        expr: jumpwatch_sink_parked > 0
+        labels: {severity: critical, source: prometheus, team: operations}
+        annotations:
+          summary: "Alerts that the sink {{ $labels.sink }} refused have reached nobody"
+          action: "Read why with jumpwatch alerts --fate parked, correct it, and add --retry."
 
       - alert: JumpwatchDown
         expr: up{job="jumpwatch"} == 0 or absent(up{job="jumpwatch"})

@@ -4,6 +4,73 @@ rule_files: [rules.yml]
 evaluation_interval: 5s
 
 tests:
+  - name: a shock pages at its rarest level, and one of five days does not
+    interval: 5s
+    input_series:
+      - {series: 'jumpwatch_shocks_total{symbol="A", direction="down", days="20"}', values: 0x23 1x40}
+      - {series: 'jumpwatch_shocks_total{symbol="A", direction="down", days="250"}', values: 0x23 1x40}
+      - {series: 'jumpwatch_shocks_total{symbol="B", direction="up", days="20"}', values: 0x23 1x40}
+      - {series: 'jumpwatch_shocks_total{symbol="C", direction="up", days="5"}', values: 0x23 1x40}
+    alert_rule_test:
+      - {alertname: PriceShock, eval_time: 115s, exp_alerts: []}
+      - alertname: PriceShock
+        eval_time: 135s
+        exp_alerts:
+          - exp_labels: {symbol: A, direction: down, days: "250", severity: critical, source: prometheus}
+            exp_annotations:
+              summary: "A moved down as it does once in 250 days"
+              action: "Look for news, and check the price on another venue. /api/events?type=shock has the size."
+          - exp_labels: {symbol: B, direction: up, days: "20", severity: warning, source: prometheus}
+            exp_annotations:
+              summary: "B moved up as it does once in 20 days"
+              action: "Look for news, and check the price on another venue. /api/events?type=shock has the size."
+
+  - name: a market shock stands for its members, and for those that follow
+    interval: 5s
+    input_series:
+      - {series: 'jumpwatch_shocks_total{symbol="A", direction="down", days="250"}', values: 0x21 1x80}
+      - {series: 'jumpwatch_shocks_total{symbol="B", direction="down", days="20"}', values: 0x47 1x54}
+      - {series: 'jumpwatch_market_shocks_total', values: 0x23 1x78}
+    alert_rule_test:
+      - {alertname: MarketShock, eval_time: 115s, exp_alerts: []}
+      - alertname: MarketShock
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, source: prometheus}
+            exp_annotations:
+              summary: "A fifth of the instruments have had a shock within five minutes"
+              action: "Look for a release or a headline. /api/events?type=market_shock names the instruments."
+      - {alertname: PriceShock, eval_time: 130s, exp_alerts: []}
+      - {alertname: PriceShock, eval_time: 265s, exp_alerts: []}
+
+  - name: a plain rule
+    interval: 5s
+    input_series:
+      - {series: 'jumpwatch_moves_total{symbol="A", rule="fast"}', values: 0x23 1x40}
+    alert_rule_test:
+      - {alertname: PriceMove, eval_time: 115s, exp_alerts: []}
+      - alertname: PriceMove
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {symbol: A, rule: fast, severity: warning, source: prometheus}
+            exp_annotations:
+              summary: "A passed the rule fast"
+              action: "Do what the rule was made for. /api/events?type=move has the prices."
+
+  - name: parked alerts fire until they are sent again
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_sink_parked{sink="slack"}', values: 2x59 0x10}
+    alert_rule_test:
+      - alertname: AlertsParked
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: {sink: slack, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "Alerts that the sink slack refused have reached nobody"
+              action: "Read why with jumpwatch alerts --fate parked, correct it, and add --retry."
+      - {alertname: AlertsParked, eval_time: 62m, exp_alerts: []}
+
   - name: an instrument's first jump fires, and resolves
     interval: 5s
     input_series:

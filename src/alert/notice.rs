@@ -2,8 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use jiff::civil::Date;
+use serde_json::{Value, json};
+
 use super::severity::{Severity, p_value, sigmas};
-use super::words;
+use super::{PublicUrl, words};
 use crate::detect::Decision;
 use crate::event::{Day, Event};
 use crate::figures::{self, change, counted};
@@ -11,15 +14,25 @@ use crate::market::{LocalTime, Symbol, Timestamp};
 
 const SYMBOLS_NAMED: usize = 8;
 
-#[derive(Clone, Debug)]
+/// The `type` of what tells a sink that an episode is over. It is no event.
+pub const RESOLVE: &str = "resolve";
+
+#[derive(Clone, Debug, Default)]
 pub struct Notice {
     pub kind: &'static str,
     pub id: String,
-    /// Empty unless it is of one instrument.
-    pub symbol: String,
+    /// The id of its episode, or else its own.
+    pub episode: String,
+    /// Its instrument, or the members of an event of the market.
+    pub symbols: Vec<Symbol>,
+    pub date: Option<Date>,
+    pub time: Option<LocalTime>,
     pub severity: Severity,
     pub line: String,
+    pub link: Option<String>,
     pub json: String,
+    /// The instrument that a link leads to.
+    subject: Option<Symbol>,
     /// Of many, a digest names the one that has the most of this.
     weight: (bool, u64),
 }
@@ -27,45 +40,64 @@ pub struct Notice {
 impl Notice {
     /// `json` is the event's, as it was stored.
     pub fn of(event: &Event, json: String) -> Self {
+        let subject = match event {
+            Event::MarketShock(whole) => Some(&whole.largest.symbol),
+            _ => event.symbols().first(),
+        };
         Self {
             kind: event.kind(),
             id: event.id().to_owned(),
-            symbol: event.symbol().map_or("", Symbol::as_str).to_owned(),
+            episode: event.episode().unwrap_or(event.id()).to_owned(),
+            symbols: event.symbols().to_vec(),
+            date: event.date(),
+            time: event.time(),
             severity: Severity::of(event),
             line: line(event),
+            link: None,
             json,
+            subject: subject.cloned(),
             weight: (event.is_of_market(), event.log_return().unwrap_or(0.0).abs().to_bits()),
         }
     }
 
-    pub fn test_alert(now: Timestamp) -> Self {
-        let id = format!("test/{now}");
-        let json = serde_json::json!({"type": "test", "id": id, "time": now.to_string()});
-        let when = when(now.in_zone(&jiff::tz::TimeZone::UTC));
-        Self::without_event(
-            "test",
-            id,
-            format!("A test alert from jumpwatch at {when}"),
-            json.to_string(),
-        )
-    }
-
-    /// For stored text that is no event, which a webhook still gets.
-    pub fn unreadable(json: String) -> Self {
+    /// Of a row of the outbox. A webhook still gets one that cannot be read.
+    pub fn of_json(json: String) -> Self {
+        if let Ok(event) = serde_json::from_str(&json) {
+            return Self::of(&event, json);
+        }
+        let fields: Value = json.parse().unwrap_or_default();
+        if let Some(episode) = fields["episode"].as_str().filter(|_| fields["type"] == RESOLVE) {
+            return Self::resolution(episode);
+        }
         let id = format!("unreadable/{:08x}", crc32fast::hash(json.as_bytes()));
         Self::without_event("unreadable", id, "A stored alert cannot be read".to_owned(), json)
     }
 
+    pub fn resolution(episode: &str) -> Self {
+        let (id, line) = (format!("{RESOLVE}/{episode}"), format!("{episode} is over"));
+        let json = json!({"type": RESOLVE, "id": id, "episode": episode}).to_string();
+        Self { episode: episode.to_owned(), ..Self::without_event(RESOLVE, id, line, json) }
+    }
+
+    pub fn test_alert(now: Timestamp) -> Self {
+        let id = format!("test/{now}");
+        let json = json!({"type": "test", "id": id, "time": now.to_string()}).to_string();
+        let when = when(now.in_zone(&jiff::tz::TimeZone::UTC));
+        Self::without_event("test", id, format!("A test alert from jumpwatch at {when}"), json)
+    }
+
     fn without_event(kind: &'static str, id: String, line: String, json: String) -> Self {
-        Self {
-            kind,
-            id,
-            symbol: String::new(),
-            severity: Severity::Info,
-            line,
-            json,
-            weight: (false, 0),
-        }
+        Self { kind, episode: id.clone(), id, line, json, ..Self::default() }
+    }
+
+    pub fn with_link(self, page: Option<&PublicUrl>) -> Self {
+        let link = || Some(page?.link(self.subject.as_ref()?, self.date?));
+        Self { link: link(), ..self }
+    }
+
+    /// `None` unless it is of one instrument.
+    pub fn symbol(&self) -> Option<&Symbol> {
+        self.symbols.first().filter(|_| self.symbols.len() == 1)
     }
 }
 
@@ -85,6 +117,7 @@ pub fn line(event: &Event) -> String {
         Event::MarketShock(it) => {
             (format!("Market shock: {}; at {when}", words::market_shock(it)), &it.release)
         }
+        Event::Move(it) => (format!("{symbol} {}; at {when}", words::rule_move(it)), &it.release),
         Event::Jump(it) | Event::Burst(it) | Event::Flag(it) => {
             let (verb, remark) = match event {
                 Event::Jump(_) => ("jumped", ""),
@@ -131,15 +164,7 @@ pub fn line(event: &Event) -> String {
         p_value.map(|p| format!("p {}", figures::p_value(p))),
         release.as_ref().map(|release| format!("on the release {release}")),
     ];
-    one_line(&parts.into_iter().flatten().collect::<Vec<_>>().join("; "))
-}
-
-/// Keeps a name on its line.
-fn one_line(text: &str) -> String {
-    let breaks = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
-    text.chars()
-        .map(|c| if breaks(c) { c.escape_default().to_string() } else { c.to_string() })
-        .collect()
+    words::one_line(&parts.into_iter().flatten().collect::<Vec<_>>().join("; "))
 }
 
 fn when(time: LocalTime) -> String {

@@ -23,6 +23,9 @@ impl Severity {
                 _ => Self::Critical,
             },
             Event::Cojump(_) | Event::MarketShock(_) => Self::Critical,
+            Event::Move(_) => Self::Warning,
+            // Before ABD can run, a burst's sigmas are those of yesterday afternoon, which any opening exceeds.
+            Event::Burst(it) if it.flags.abd.is_none() => Self::Warning,
             Event::Jump(_) | Event::Burst(_) | Event::Gap(_) if is_news(event) => {
                 if sigmas(event) >= Some(CRITICAL_SIGMAS) { Self::Critical } else { Self::Warning }
             }

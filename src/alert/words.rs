@@ -1,7 +1,8 @@
 //! Shocks in words that need no manual. Percentages are simple returns.
 
-use crate::event::{MarketShock, Shock};
+use crate::event::{self, MarketShock, Mover, RuleMove, Shock};
 use crate::figures::{self, counted};
+use crate::market::SECOND;
 
 /// A rarity that rests on fewer days than this says so.
 const FEW_DAYS: usize = 20;
@@ -56,7 +57,28 @@ pub fn shock(shock: &Shock) -> String {
 pub fn market_shock(whole: &MarketShock) -> String {
     let (count, active, median) = (whole.symbols.len(), whole.active, percent(whole.log_return));
     let (name, size) = (&whole.largest.symbol, percent(whole.largest.log_return));
-    format!(
+    let mut words = format!(
         "{count} of {active} instruments at once, by a median {median}; {name} moved most, {size}"
-    )
+    );
+    let named = |it: &Mover| format!("{} {}", it.symbol, percent(it.log_return));
+    let rarest: Vec<String> = whole.rarest.iter().map(named).collect();
+    words.extend(
+        (!rarest.is_empty()).then(|| format!("; far rarer than the rest: {}", rarest.join(", "))),
+    );
+    words
+}
+
+/// As in `-3.1% in 4 min, 100.0 to 96.9; the rule 3%/5m`.
+pub fn rule_move(it: &RuleMove) -> String {
+    let [before, after] = figures::prices([it.price_before, it.price_after]);
+    let span = event::within(it.time.instant().since(it.from.instant()) / SECOND);
+    format!("{} {span}, {before} to {after}; the rule {}", percent(it.log_return), it.rule)
+}
+
+/// Keeps a name on its line.
+pub fn one_line(text: &str) -> String {
+    let breaks = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
+    text.chars()
+        .map(|c| if breaks(c) { c.escape_default().to_string() } else { c.to_string() })
+        .collect()
 }

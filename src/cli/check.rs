@@ -93,7 +93,13 @@ fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
         options.checked_sinks().map_err(|cause| in_file(&cause))?
     {
         let name = spec.name.escape_debug();
-        text += &format!("  sink {name}: {}\n", spec.kind.name);
+        let budget =
+            [(spec.rules.pages_per_day, "pages_per_day"), (spec.rules.min_days, "min_days")];
+        let budget: String = budget
+            .iter()
+            .filter_map(|(figure, key)| Some(format!(", {key} {}", (*figure)?)))
+            .collect();
+        text += &format!("  sink {name}: {}{budget}\n", spec.kind.name);
         for variable in missing_variables {
             warn(format_args!("the sink {name} needs {variable}, which is not set here"));
         }

@@ -18,6 +18,15 @@ pub struct Command {
     /// The state file, which a daemon may be writing
     #[arg(long, value_name = "FILE", env = "JUMPWATCH_STATE", hide_env = true)]
     state: PathBuf,
+    #[command(flatten)]
+    events: EventChoice,
+    /// JSON lines also on a terminal, as they always are in a pipe or a file
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(clap::Args)]
+pub(super) struct EventChoice {
     /// Only these symbols: names or patterns
     #[arg(long, value_name = "A,B*", value_parser = SymbolFilter::read)]
     symbols: Option<SymbolFilter>,
@@ -30,9 +39,12 @@ pub struct Command {
     /// Only these types of event
     #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = Event::STORED_KINDS)]
     types: Vec<String>,
-    /// JSON lines also on a terminal, as they always are in a pipe or a file
-    #[arg(long)]
-    json: bool,
+}
+
+impl From<EventChoice> for EventFilter {
+    fn from(EventChoice { symbols, from, to, types }: EventChoice) -> Self {
+        Self { symbols, types, from, to }
+    }
 }
 
 fn bound(text: &str) -> Result<Bound, ValueError> {
@@ -47,8 +59,7 @@ fn bound(text: &str) -> Result<Bound, ValueError> {
 
 impl Command {
     pub fn run(self) -> Result<(), Failure> {
-        let filter =
-            EventFilter { symbols: self.symbols, types: self.types, from: self.from, to: self.to };
+        let filter = self.events.into();
         let is_for_people = !self.json && io::stdout().is_terminal();
         let (mut out, mut written) = (BufWriter::new(io::stdout().lock()), Ok(()));
         let write = |json: &str| {

@@ -1,11 +1,13 @@
 //! The command line: one file per command, and only wiring.
 
+mod alerts;
 mod analyze;
 mod check;
 mod demo;
 mod destination;
 mod failure;
 mod history;
+mod mute;
 mod parts;
 mod publish;
 mod replay;
@@ -33,12 +35,16 @@ enum Command {
     Run(Box<run::Command>),
     /// Send a live feed or files to NATS JetStream, for the workers of run --feed nats
     Publish(Box<publish::Command>),
-    /// Find the jumps in recorded tick or bar files
+    /// Find the shocks and jumps in recorded tick or bar files
     Replay(Box<replay::Command>),
     /// Run every estimator and test on returns that you already have
     Analyze(analyze::Command),
     /// Print stored events
     History(history::Command),
+    /// Say what became of each alert, or send parked ones again
+    Alerts(alerts::Command),
+    /// Hold back the alerts of some symbols for a time
+    Mute(mute::Command),
     /// Validate a config, or say how files would be read
     Check(Box<check::Command>),
     /// Write ticks with known jumps
@@ -55,6 +61,8 @@ pub fn main() -> ExitCode {
         Command::Run(command) => command.run(),
         Command::Publish(command) => command.run(),
         Command::History(command) => command.run(),
+        Command::Alerts(command) => command.run(),
+        Command::Mute(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Replay(command) => command.run(),
         Command::Analyze(command) => command.run(),

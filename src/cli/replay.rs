@@ -1,10 +1,12 @@
 //! `jumpwatch replay`.
 
+use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::Duration;
 
 use jiff::tz::TimeZone;
+use tempfile::TempDir;
 
 use super::failure::{Failure, note, warn};
 use super::parts::{self, progress_bar, serve};
@@ -16,9 +18,9 @@ use crate::feed::file::{BytesRead, FileFeed, ReadError};
 use crate::feed::recording::Recordings;
 use crate::metrics::Metrics;
 use crate::output::review::{self, Review, Unreliable};
-use crate::output::{Folder, Output, OutputError, Pace, start_log};
+use crate::output::{Folder, Output, OutputError, Pace, start_log, write_dry_run};
 use crate::report::About;
-use crate::store::Store;
+use crate::store::{SharedStore, Store, StoreError, copy_state};
 use crate::universe::{Report, Totals};
 use crate::{figures, lock};
 
@@ -37,6 +39,9 @@ pub struct Command {
     /// Send alerts to the config's sinks, which a replay otherwise leaves alone
     #[arg(long)]
     notify: bool,
+    /// Print what each sink would get, and how often; contact none, and change no state
+    #[arg(long, conflicts_with = "notify")]
+    dry_run: bool,
     #[command(flatten)]
     options: Options,
 }
@@ -135,20 +140,38 @@ impl Command {
         ended.finish(&summary, about, review::require_ticks(&summary), &recordings.tally.notes)
     }
 
-    /// Releases and co-jumps always, and the sinks only with `--notify`.
-    fn alerting(&self) -> Result<Alerting, Failure> {
-        if !self.notify {
-            return Ok(Alerting {
-                releases: self.options.scheduled_releases()?,
-                sinks: Vec::new(),
-            });
+    /// Releases and the market's events always, and the sinks only with `--notify` or `--dry-run`.
+    fn alert_stage(&self, store: &SharedStore, metrics: &Metrics) -> Result<AlertStage, Failure> {
+        let options = &self.options;
+        if options.sinks.is_empty() && (self.notify || self.dry_run) {
+            let flag = if self.notify { "--notify" } else { "--dry-run" };
+            return Err(Failure::Refused(format!("{flag} needs a config with [[sinks]]")));
         }
-        let alerting = self.options.alerting()?;
-        if alerting.sinks.is_empty() {
-            return Err(Failure::refused("--notify needs a config with [[sinks]]"));
+        let mut alerting = Alerting { releases: options.scheduled_releases()?, sinks: Vec::new() };
+        if self.dry_run {
+            // It needs no secret.
+            alerting.sinks.extend(options.checked_sinks()?.into_iter().map(|it| it.spec.into()));
+            return Ok(AlertStage::for_dry_run(alerting, store.clone()));
+        } else if self.notify {
+            alerting = options.alerting()?;
+            start_log(options.log_format.unwrap_or_default());
         }
-        start_log(self.options.log_format.unwrap_or_default());
-        Ok(alerting)
+        let started = AlertStage::start(alerting, store.clone(), metrics);
+        started.map_err(|cause| Failure::Failed(format!("cannot start the sinks: {cause}")))
+    }
+
+    /// A dry run has a copy of the state, which lasts as long as its folder.
+    fn store(&self) -> Result<(SharedStore, Option<TempDir>), StoreError> {
+        match &self.options.state {
+            Some(path) if !self.dry_run => Ok((Store::open(path)?, None)),
+            Some(path) if path.exists() => {
+                let folder = TempDir::new()?;
+                let copy = folder.path().join("state.db");
+                copy_state(path, &copy)?;
+                Ok((Store::open(&copy)?, Some(folder)))
+            }
+            _ => Ok((Store::in_memory()?, None)),
+        }
     }
 
     fn drive(
@@ -159,23 +182,21 @@ impl Command {
     ) -> Result<Ended, Failure> {
         let options = &self.options;
         let path = options.state.as_deref().unwrap_or(Path::new("in memory"));
-        let store = options.state.as_deref().map_or_else(Store::in_memory, Store::open);
-        let (store, failure) = (store.map_err(Failure::of_store(path))?, Failure::of_engine(path));
+        let (store, _folder) = self.store().map_err(Failure::of_store(path))?;
+        let failure = Failure::of_engine(path);
         let served = options.listen.map(|address| serve(address, options)).transpose()?;
         let view = served.as_ref().map(|(view, address)| {
             note(format_args!("listening on http://{address} until the replay ends"));
             &**view
         });
         let unread = Metrics::new(0);
-        let alerts = AlertStage::start(
-            self.alerting()?,
-            store.clone(),
-            view.map_or(&unread, |it| &it.metrics),
-        );
-        let alerts = &Mutex::new(alerts.map_err(|cause| failure(cause.into()))?);
+        let alerts = &Mutex::new(self.alert_stage(&store, view.map_or(&unread, |it| &it.metrics))?);
         let state = options.state.is_some().then_some(&store);
         let pace = if self.speed.is_some() { Pace::Streamed } else { Pace::FlatOut };
         let (mut output, mut review) = (parts::output(options, pace)?, Review::default());
+        if self.dry_run {
+            output.leave_out_stdout();
+        }
 
         let progress = progress_bar(bytes, "{bytes} of {total_bytes}");
         progress.enable_steady_tick(Duration::from_millis(200));
@@ -195,6 +216,11 @@ impl Command {
         progress.finish_and_clear();
         let Replayed { totals, reading } = replayed.map_err(&failure)?;
         let undelivered = lock(alerts).drain(PATIENCE, Duration::MAX);
+        if let Some(run) = lock(alerts).dry_run.take() {
+            let (is_json, mut out) = (options.json == Some(true), BufWriter::new(io::stdout()));
+            write_dry_run(run, is_json, &mut out, &mut io::stderr())
+                .map_err(Failure::writing("standard output"))?;
+        }
         Ok(Ended { output, review, totals, reading: reading.map_err(failure), undelivered })
     }
 

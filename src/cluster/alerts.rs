@@ -12,6 +12,7 @@ use super::checkpoint_log::CheckpointLog;
 use super::event_log::id_in;
 use super::fenced::FencedSubject;
 use super::{Role, StopRequest, WorkerContext, poll};
+use crate::alert::Memory;
 use crate::engine::AlertStage;
 use crate::event::Event;
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
@@ -37,6 +38,9 @@ struct Progress {
     /// What the market stage remembers.
     #[serde(default)]
     shocks: Vec<Event>,
+    /// What each sink has been sent lately.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    sinks: BTreeMap<String, Memory>,
     #[serde(rename = "marks")]
     sources: BTreeMap<ClockName, Source>,
 }
@@ -82,6 +86,9 @@ pub async fn own(worker: &WorkerContext, stop: StopRequest) -> Result<(), BusErr
     let mut stage = stage.map_err(failed("start the sinks"))?;
     stage.market.days = progress.days.clone();
     stage.market.recall(&progress.shocks, false, Instant::now());
+    for (sink, memory) in stage.memories() {
+        *memory = progress.sinks.get(&**sink).cloned().unwrap_or_default();
+    }
     info!("this worker now groups co-jumps and feeds the sinks");
     let mut events = Reader::after(progress.position, &worker.events, "");
     let mut saved = (progress.position, Instant::now());
@@ -110,6 +117,8 @@ pub async fn own(worker: &WorkerContext, stop: StopRequest) -> Result<(), BusErr
                 alerts.progress.forget(&mut alerts.stage.market.days, awaits_file, SOURCE_KEPT);
             alerts.take(ended, Settle::Nothing).await?;
             alerts.progress.shocks = alerts.stage.market.memory();
+            let memories = alerts.stage.memories().map(|(sink, it)| (sink.to_string(), it.clone()));
+            alerts.progress.sinks = memories.collect();
             log.replace(serde_json::to_vec(&alerts.progress).expect("its keys are text")).await?;
             saved = (position, Instant::now());
         }

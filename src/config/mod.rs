@@ -2,6 +2,7 @@
 
 mod environment;
 mod feeds;
+mod moves;
 mod sinks;
 mod values;
 
@@ -15,6 +16,7 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 
+use crate::alert::PublicUrl;
 use crate::clean::Cleaning;
 use crate::detect::Alpha;
 use crate::event::Detector;
@@ -23,7 +25,7 @@ use crate::feed::file::releases::ReleasesError;
 use crate::feed::file::table::{ColumnChoice, Decimal, Format, Hints, TimeFormat};
 use crate::feed::file::{BarStamp, ReadOptions, text};
 use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol, SymbolFilter};
-use crate::monitor::SettingsError;
+use crate::monitor::{MoveRule, SettingsError};
 use crate::output::LogFormat;
 use crate::setting::{List, Setting};
 use crate::universe::Preferences;
@@ -71,6 +73,11 @@ macro_rules! options {
             pub feeds: Vec<FeedOptions>,
             #[arg(skip)]
             pub sinks: Vec<SinkOptions>,
+            /// Also report a price so far from the highest or lowest of so much trading time; may be repeated
+            #[arg(long = "move", env = "JUMPWATCH_MOVE", hide_env = true, help_heading = "Detection")]
+            #[arg(value_name = "3%/5m", value_delimiter = ',', value_parser = <MoveRule as Setting>::read)]
+            #[serde(deserialize_with = "moves::from_tables")]
+            pub moves: Vec<MoveRule>,
             $(
                 #[doc = $doc]
                 #[arg(long, env = $variable, hide_env = true, help_heading = $heading)]
@@ -84,7 +91,8 @@ macro_rules! options {
             fn or(self, fallback: Self) -> Self {
                 let sinks = if self.sinks.is_empty() { fallback.sinks } else { self.sinks };
                 let feeds = if self.feeds.is_empty() { fallback.feeds } else { self.feeds };
-                Self { config: self.config, feeds, sinks, $($name: self.$name.or(fallback.$name)),* }
+                let moves = if self.moves.is_empty() { fallback.moves } else { self.moves };
+                Self { config: self.config, feeds, sinks, moves, $($name: self.$name.or(fallback.$name)),* }
             }
         }
     };
@@ -135,7 +143,7 @@ options! {
     shock_days: f64, "JUMPWATCH_SHOCK_DAYS", "Detection", (value_name = "DAYS");
     /// The rolling window of the volatility estimators [default: 30m]
     window: Duration, "JUMPWATCH_WINDOW", "Detection", (value_name = "LENGTH");
-    /// A CSV of scheduled releases, time and name, to label the jumps that fall on them
+    /// A CSV of scheduled releases, time and name, to label the moves that fall on them
     releases: PathBuf, "JUMPWATCH_RELEASES", "Detection", (value_name = "FILE");
     /// Shard threads; they never change the results [default: the cores, up to 8]
     threads: NonZeroUsize, "JUMPWATCH_THREADS", "Detection", (value_name = "N");
@@ -148,12 +156,14 @@ options! {
     state: PathBuf, "JUMPWATCH_STATE", "Output", (value_name = "FILE");
     /// Serve the live page, /metrics, /healthz, /readyz and /api here [default for run and demo: 127.0.0.1:9184]
     listen: SocketAddr, "JUMPWATCH_LISTEN", "Output", (value_name = "ADDR");
+    /// Where people reach the live page; alerts link to it
+    public_url: PublicUrl, "JUMPWATCH_PUBLIC_URL", "Output", (value_name = "URL");
     /// The instruments that get metrics of their own [default: 500]
     metric_symbols: Count, "JUMPWATCH_METRIC_SYMBOLS", "Output", (value_name = "N");
 
     /// Record a live feed to this folder, in files that replay reads
     record: PathBuf, "JUMPWATCH_RECORD", "Daemon", (value_name = "DIR");
-    /// Remove stored events and recordings older than this, such as 90d [default: never]
+    /// Remove stored events, the ledger of alerts and recordings older than this, such as 90d [default: never]
     retention: Retention, "JUMPWATCH_RETENTION", "Daemon", (value_name = "LENGTH");
     /// The form of the log on standard error; JUMPWATCH_LOG sets its level [default: text]
     log_format: LogFormat, "JUMPWATCH_LOG_FORMAT", "Daemon", (value_name = "text|json");
@@ -244,6 +254,7 @@ impl Options {
             cleaning: self.clean,
             silence: self.silence,
             shock_days: self.shock_days,
+            moves: self.moves.clone(),
             reports_bars: self.out.is_some() || self.listen.is_some(),
         };
         preferences.plan_on_own_calendar(None)?;

@@ -1,8 +1,10 @@
 //! The `[[sinks]]` of the config, and their checks.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use reqwest::header::{HeaderName, HeaderValue};
 use serde::Deserialize;
 
 use super::environment::{Environment, TwoUrls};
@@ -15,7 +17,7 @@ use crate::event::{Event, Verdict};
 use crate::feed::bus::{Broker, BusError, Shape};
 use crate::feed::file::releases;
 use crate::market::SymbolFilter;
-use crate::sink::{Endpoint, SinkKind, SinkSpec, Subject, Target};
+use crate::sink::{Endpoint, SigningKeys, SinkKind, SinkSpec, Subject, Target};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_AGE: Duration = Duration::from_secs(15 * 60);
@@ -29,6 +31,10 @@ pub struct SinkOptions {
     url: Option<String>,
     url_env: Option<String>,
     token_env: Option<String>,
+    secret_env: Option<String>,
+    headers: BTreeMap<String, String>,
+    #[serde(deserialize_with = "from_file")]
+    chat_id: Option<String>,
     path: Option<PathBuf>,
     subject: Option<String>,
     #[serde(deserialize_with = "from_file")]
@@ -38,6 +44,8 @@ pub struct SinkOptions {
     symbols: Option<SymbolFilter>,
     tests: Vec<String>,
     verdicts: Vec<String>,
+    pages_per_day: Option<f64>,
+    min_days: Option<f64>,
     min_bps: Option<f64>,
     min_sigmas: Option<f64>,
     max_p_value: Option<f64>,
@@ -71,8 +79,14 @@ pub enum SinkProblem {
     Range(&'static str),
     #[error("its subject {0:?} is not a name such as desk.jumps, outside jw.")]
     Subject(String),
-    #[error("a {0} sink has no subject")]
-    NeedlessSubject(&'static str),
+    #[error("a {0} sink has no {1}")]
+    NeedlessKey(&'static str, &'static str),
+    #[error("a telegram sink needs a chat_id")]
+    NoChat,
+    #[error("its header {0:?} has a name or a value that HTTP does not allow")]
+    Header(String),
+    #[error("the variable of secret_env is not whsec_ and 24 to 64 bytes in base64")]
+    Secret,
     #[error("a file sink needs a path, and no url")]
     NoPath,
     #[error("a {0} sink needs a url or url_env, and no path")]
@@ -96,7 +110,7 @@ impl Options {
             let checked = if sinks.iter().any(|other| *other.spec.name == *name) {
                 Err(SinkProblem::SameName(name.to_owned()))
             } else {
-                options.check(kind, name, self.shape())
+                options.check(kind, name, self)
             };
             sinks.push(checked.map_err(|problem| ConfigError::Sink { number, problem })?);
         }
@@ -136,7 +150,7 @@ impl SinkOptions {
         &self,
         kind: &'static SinkKind,
         name: &str,
-        shape: Shape,
+        options: &Options,
     ) -> Result<CheckedSink, SinkProblem> {
         if name.is_empty() {
             return Err(SinkProblem::NoName);
@@ -148,6 +162,8 @@ impl SinkOptions {
             ("min_bps", self.min_bps, f64::MAX),
             ("min_sigmas", self.min_sigmas, f64::MAX),
             ("max_p_value", self.max_p_value, 1.0),
+            ("min_days", self.min_days, f64::MAX),
+            ("pages_per_day", self.pages_per_day.map(f64::recip), f64::MAX),
         ] {
             if figure.is_some_and(|figure| !(0.0..=most).contains(&figure)) {
                 return Err(SinkProblem::Range(key));
@@ -162,16 +178,22 @@ impl SinkOptions {
             min_sigmas: self.min_sigmas,
             max_p_value: self.max_p_value,
             min_severity: self.min_severity.unwrap_or_default(),
+            min_days: self.min_days,
+            pages_per_day: self
+                .pages_per_day
+                .or(kind.pages_per_day.filter(|_| self.min_days.is_none())),
+            resolves: kind.resolves,
             cooldown: self.cooldown.unwrap_or_default(),
         };
         let mut environment = Environment::default();
-        let target = self.target(kind, shape, &mut environment)?;
+        let target = self.target(kind, options.shape(), &mut environment)?;
         let spec = SinkSpec {
             name: name.into(),
             kind,
             target,
             rules,
             max_age: self.max_age.unwrap_or(MAX_AGE),
+            public_url: options.public_url.clone(),
         };
         Ok(CheckedSink { spec, missing_variables: environment.missing })
     }
@@ -182,28 +204,62 @@ impl SinkOptions {
         shape: Shape,
         environment: &mut Environment,
     ) -> Result<Target, SinkProblem> {
+        let is_http = !["file", "nats"].contains(&kind.name);
+        for (key, is_given, is_known) in [
+            ("subject", self.subject.is_some(), kind.name == "nats"),
+            ("chat_id", self.chat_id.is_some(), kind.name == "telegram"),
+            ("secret_env", self.secret_env.is_some(), kind.name == "webhook"),
+            ("headers", !self.headers.is_empty(), is_http),
+        ] {
+            if is_given && !is_known {
+                return Err(SinkProblem::NeedlessKey(kind.name, key));
+            }
+        }
         let scheme = if kind.name == "nats" { "nats" } else { "http" };
         let url = environment.url(self.url.as_deref(), self.url_env.as_deref(), scheme)?;
-        match (kind.name, url, &self.path) {
+        match (kind.name, url.or(kind.usual_url.map(String::from)), &self.path) {
             ("nats", Some(url), None) => {
                 let subject = Subject::new(Broker::new(&url)?, self.subject.as_deref(), shape);
                 let refusal = || SinkProblem::Subject(self.subject.clone().unwrap_or_default());
                 Ok(Target::Nats(subject.ok_or_else(refusal)?.into()))
             }
-            (name, ..) if self.subject.is_some() && name != "nats" => {
-                Err(SinkProblem::NeedlessSubject(name))
-            }
             ("file", None, Some(path)) => Ok(Target::File(path.clone())),
             ("file", ..) => Err(SinkProblem::NoPath),
+            ("telegram", ..) if self.chat_id.is_none() => Err(SinkProblem::NoChat),
             (_, Some(url), None) => {
-                let token = self.token_env.as_deref().and_then(|name| environment.secret(&[name]));
-                let timeout = self
-                    .timeout
-                    .unwrap_or(TIMEOUT)
-                    .clamp(Duration::from_millis(100), Duration::from_secs(600));
-                Endpoint::new(&url, token, timeout).map(Target::Http).ok_or(SinkProblem::NotHttp)
+                Ok(Target::Http(self.endpoint(kind, &url, environment)?.into()))
             }
             (name, ..) => Err(SinkProblem::NoUrl(name)),
         }
+    }
+
+    fn endpoint(
+        &self,
+        kind: &SinkKind,
+        url: &str,
+        environment: &mut Environment,
+    ) -> Result<Endpoint, SinkProblem> {
+        // A whole address of Telegram has its token in it.
+        let usual = kind.token_variable.filter(|_| !url.ends_with("/sendMessage"));
+        let token =
+            self.token_env.as_deref().or(usual).and_then(|name| environment.secret(&[name]));
+        let timeout = self
+            .timeout
+            .unwrap_or(TIMEOUT)
+            .clamp(Duration::from_millis(100), Duration::from_secs(600));
+        let mut endpoint = Endpoint::new(url, token, timeout).ok_or(SinkProblem::NotHttp)?;
+        for (name, value) in &self.headers {
+            let header = HeaderName::try_from(name)
+                .ok()
+                .zip(HeaderValue::try_from(environment.filled(value)).ok());
+            let (name, mut value) = header.ok_or_else(|| SinkProblem::Header(name.clone()))?;
+            value.set_sensitive(true);
+            endpoint.headers.insert(name, value);
+        }
+        let secret = self.secret_env.as_deref().and_then(|name| environment.secret(&[name]));
+        endpoint.keys =
+            secret.map(|it| SigningKeys::new(&it).ok_or(SinkProblem::Secret)).transpose()?;
+        endpoint.chat = self.chat_id.clone();
+        Ok(endpoint)
     }
 }

@@ -39,6 +39,12 @@ impl Setting for bool {
     }
 }
 
+impl Setting for String {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        Ok(text.trim().to_owned())
+    }
+}
+
 impl Setting for BarStamp {
     fn read(text: &str) -> Result<Self, ValueError> {
         one_of(text, [("start", Self::Start), ("end", Self::End)])

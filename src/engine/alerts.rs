@@ -4,13 +4,19 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use crate::alert::{Releases, Router};
+use tracing::{info, warn};
+
+use crate::alert::{DryRun, Memory, Notice, Releases, Router};
 use crate::event::Event;
 use crate::lock;
+use crate::market::{MINUTE, Timestamp};
 use crate::metrics::Metrics;
 use crate::sink::{DeliveryWorker, SinkSpec};
-use crate::store::{SharedStore, StoreError};
+use crate::store::{SharedStore, Store, StoreError};
 use crate::universe::{Market, Report, Settle};
+
+/// How often mutes and retries are looked for, and incidents that are over.
+const CHORES_INTERVAL: Duration = Duration::from_secs(1);
 
 /// The alert rules of the settings.
 #[derive(Clone, Debug, Default)]
@@ -21,32 +27,57 @@ pub struct Alerting {
 
 pub struct AlertStage {
     pub market: Market,
+    /// It takes the place of the outbox and the workers.
+    pub dry_run: Option<DryRun>,
     releases: Releases,
     router: Router,
     /// The state, or a store in memory.
     outbox: SharedStore,
     workers: Vec<DeliveryWorker>,
+    /// A daemon's stage goes on from its last run, where a replay's starts anew.
+    is_resumed: bool,
+    /// When the chores were last done, by the host's clock and by the market's.
+    chores_done: (Option<Instant>, Option<Timestamp>),
 }
 
 impl AlertStage {
     pub fn start(alerting: Alerting, outbox: SharedStore, metrics: &Metrics) -> io::Result<Self> {
-        let (market, releases, router, workers) = Default::default();
-        let mut stage = Self { market, releases, router, outbox, workers };
+        let mut stage = Self::new(outbox);
         stage.follow(alerting, metrics).map(|()| stage)
     }
 
-    /// Makes these the rules and the sinks. A sink that stays, by name, keeps its queue.
-    pub fn follow(
-        &mut self,
-        Alerting { releases, sinks }: Alerting,
-        metrics: &Metrics,
-    ) -> io::Result<()> {
-        self.releases = releases;
+    /// A stage that contacts no sink.
+    pub fn for_dry_run(alerting: Alerting, outbox: SharedStore) -> Self {
+        let mut stage = Self::new(outbox);
+        stage.dry_run = Some(DryRun::new(alerting.sinks.iter().map(|sink| sink.name.clone())));
+        stage.set_rules(&alerting);
+        stage
+    }
+
+    fn new(outbox: SharedStore) -> Self {
+        let (market, dry_run, releases, router, workers, is_resumed, chores_done) =
+            Default::default();
+        Self { market, dry_run, releases, router, outbox, workers, is_resumed, chores_done }
+    }
+
+    fn set_rules(&mut self, Alerting { releases, sinks }: &Alerting) {
+        self.releases = releases.clone();
         self.router.set_rules(sinks.iter().map(|sink| (sink.name.clone(), sink.rules.clone())));
+    }
+
+    /// Makes these the rules and the sinks. A sink that stays, by name, keeps its queue.
+    pub fn follow(&mut self, alerting: Alerting, metrics: &Metrics) -> io::Result<()> {
+        self.set_rules(&alerting);
         let mut before = std::mem::take(&mut self.workers);
-        for spec in sinks {
+        for spec in alerting.sinks {
             let (known, metrics) =
                 (before.iter().position(|it| it.name() == spec.name), metrics.sink(&spec.name));
+            if known.is_none() && spec.rules.types.is_none() && !spec.rules.has_budget() {
+                info!(
+                    sink = &*spec.name,
+                    "it gets jumps, and no shocks; to page on shocks, set pages_per_day or min_days"
+                );
+            }
             let worker = match known {
                 Some(index) => before.swap_remove(index).with_spec(spec),
                 None => DeliveryWorker::start(spec, &self.outbox, metrics)?,
@@ -54,23 +85,56 @@ impl AlertStage {
             worker.wake(&lock(&self.outbox));
             self.workers.push(worker);
         }
+        if self.is_resumed {
+            self.load_memories().map_err(io::Error::other)?;
+        }
         Ok(())
     }
 
-    /// Takes up the events that were waiting when the last writer of the outbox was killed.
+    /// Goes on from the last writer of the outbox, with any events that were waiting when it was killed.
     pub fn resume(&mut self) -> Result<(), StoreError> {
+        self.is_resumed = true;
+        self.load_memories()?;
         let mut outbox = lock(&self.outbox);
         self.market.recall(&outbox.latest_shocks(Market::REMEMBERED)?, true, Instant::now());
         for event in outbox.unrouted()? {
             if !matches!(event, Event::Shock(_)) {
                 self.market.take(&event, Instant::now());
             }
-            if !self.router.take(&event) {
-                outbox.stage_routed(&event, Vec::new());
+            if !self.router.take(&event, &self.market) {
+                outbox.stage_end_of_wait(&event);
             }
         }
         self.market.on_resume(outbox.instruments()?);
         Ok(())
+    }
+
+    fn load_memories(&mut self) -> Result<(), StoreError> {
+        let outbox = lock(&self.outbox);
+        for (sink, memory) in self.router.memories().filter(|(_, it)| it.sent.is_empty()) {
+            memory.sent = outbox.last_sent(sink)?;
+        }
+        self.router.set_last_dates(&outbox.last_dates()?);
+        self.warn_of_unknown_queues(&outbox);
+        Ok(())
+    }
+
+    fn warn_of_unknown_queues(&self, outbox: &Store) {
+        for (sink, length) in outbox.queue_lengths().filter(|(_, it)| it.waiting > 0) {
+            if self.workers.iter().all(|worker| worker.name() != *sink) {
+                let remedy =
+                    "jumpwatch alerts --retry --sink OLD --move-to NEW gives them to another";
+                warn!(
+                    sink = &**sink,
+                    "{} alerts wait for a sink that the config lacks; {remedy}", length.waiting
+                );
+            }
+        }
+    }
+
+    /// For a cluster, whose checkpoint carries them.
+    pub fn memories(&mut self) -> impl Iterator<Item = (&Arc<str>, &mut Memory)> {
+        self.router.memories()
     }
 
     pub fn label(&self, reports: &mut [Report]) {
@@ -85,28 +149,71 @@ impl AlertStage {
     /// their horizons. After them, it settles the bars of `then`.
     pub fn take(&mut self, reports: Vec<Report>, then: Settle) -> Vec<Report> {
         let (mut out, now) = (Vec::with_capacity(reports.len()), Instant::now());
+        let are_chores_due = self.chores_done.0.is_none_or(|done| now - done >= CHORES_INTERVAL);
+        if are_chores_due {
+            self.chores_done.0 = Some(now);
+            self.take_requests();
+        }
         for report in reports {
             match report {
                 Report::Horizon(horizon) => self.settle(Settle::At(horizon), now, &mut out),
                 Report::Event(ref event) => {
                     self.market.take(event, now);
-                    if self.router.take(event) {
-                        lock(&self.outbox).stage_waiting(event);
+                    match (self.router.take(event, &self.market), &mut self.dry_run, event) {
+                        (_, Some(run), Event::Day(day)) => _ = run.dates.insert(day.date),
+                        (true, None, _) => lock(&self.outbox).stage_waiting(event),
+                        _ => {}
                     }
+                    out.push(report);
+                }
+                Report::Joined(ref joined) => {
+                    self.router.on_join(&joined.symbol);
                     out.push(report);
                 }
                 other => out.push(other),
             }
         }
         self.settle(then, now, &mut out);
+        let horizon = self.market.horizon();
+        if are_chores_due || horizon > self.chores_done.1.map(|done| done.plus(MINUTE)) {
+            self.chores_done.1 = horizon;
+            self.resolve(horizon);
+        }
+        for (sink, topic, sent) in self.router.take_changes().filter(|_| self.is_resumed) {
+            lock(&self.outbox).stage_last_sent(sink.clone(), topic, sent);
+        }
         out
     }
 
     fn settle(&mut self, which: Settle, now: Instant, out: &mut Vec<Report>) {
+        let is_last = matches!(which, Settle::All);
         let found = self.market.settle(which, now);
         out.extend(found.iter().map(|it| Report::Event(it.event.clone())));
-        for (event, sinks) in self.router.route(found, &self.market) {
-            lock(&self.outbox).stage_routed(&event, sinks);
+        for routed in self.router.route(found, &self.market, is_last) {
+            match &mut self.dry_run {
+                Some(run) => run.take(routed),
+                None => lock(&self.outbox).stage_routed(routed),
+            }
+        }
+    }
+
+    /// Acts on `mute` and `alerts --retry`. A state that cannot be read is reported where it is written.
+    fn take_requests(&mut self) {
+        let mut outbox = lock(&self.outbox);
+        if self.dry_run.is_none()
+            && let Ok(Some(mutes)) = outbox.take_requests()
+        {
+            self.router.mutes = mutes;
+            self.workers.iter().for_each(|worker| worker.wake(&outbox));
+        }
+    }
+
+    /// Stages the end of each incident that is over at the market's time `now`.
+    pub fn resolve(&mut self, now: Option<Timestamp>) {
+        for (sink, episode) in
+            self.router.expire(now).into_iter().filter(|_| self.dry_run.is_none())
+        {
+            lock(&self.outbox).stage_mail(sink, Notice::resolution(&episode).json);
         }
     }
 
@@ -142,6 +249,9 @@ impl AlertStage {
     }
 
     fn backlog(&self) -> usize {
-        self.workers.iter().map(|worker| lock(&self.outbox).backlog(&worker.name())).sum()
+        self.workers
+            .iter()
+            .map(|worker| lock(&self.outbox).queue_length(&worker.name()).waiting)
+            .sum()
     }
 }

@@ -9,6 +9,7 @@ use super::shards::Results;
 use super::state_writer::{JudgedDay, StateWriter};
 use super::{AlertStage, EngineError, Mode, Show};
 use crate::lock;
+use crate::market::Timestamp;
 use crate::universe::{Report, Settle};
 
 /// Live, a few days are judged in their place among the events. More would hold up the next day's
@@ -78,7 +79,14 @@ impl<'a, 'b> Committer<'a, 'b> {
             }
             Ok::<_, EngineError>(())
         })?;
-        self.commit(Vec::new(), None, Settle::All)
+        self.commit(Vec::new(), None, Settle::All)?;
+        if let Mode::Replay = self.mode {
+            // Nothing will come to end its episodes.
+            let mut alerts = lock(self.alerts);
+            alerts.resolve(Some(Timestamp::MAX));
+            alerts.commit()?;
+        }
+        Ok(())
     }
 
     /// The day is committed at once, as the instrument's next one is judged by it.

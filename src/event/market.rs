@@ -45,6 +45,9 @@ pub struct MarketShock {
     pub log_return: f64,
     /// The one that moved most.
     pub largest: Mover,
+    /// Up to five whose shocks are ten times rarer than the median member's, rarest first.
+    #[serde(default)]
+    pub rarest: Vec<Mover>,
     /// The id of the first market shock of its episode.
     pub episode: String,
     /// Whether an earlier one of that episode has been reported.
@@ -62,4 +65,6 @@ pub struct Mover {
     /// The log return of its shock.
     #[serde(rename = "return")]
     pub log_return: f64,
+    /// The rarity of its shock.
+    pub once_in_days: f64,
 }

@@ -20,6 +20,7 @@ mod bar;
 mod day;
 mod gap;
 mod market;
+mod rule_move;
 mod shock;
 
 use std::fmt::Display;
@@ -31,8 +32,9 @@ pub use bar::{Detector, Flags, Move, Retraction, RollingVariance, Warning};
 pub use day::{Change, Day, Summary, Verdict};
 pub use gap::{Gap, GapCause};
 pub use market::{Cojump, MarketShock, Mover};
-pub(crate) use shock::EPISODE;
+pub use rule_move::RuleMove;
 pub use shock::Shock;
+pub(crate) use shock::{EPISODE, FAR_RARER, within};
 
 pub use crate::detect::assessment::{
     Assessment, HistorySummary, Measures, RuleResult, SignaturePoint, TestResult,
@@ -68,13 +70,16 @@ pub enum Event {
     Shock(Box<Shock>),
     /// Many instruments had a shock at once.
     MarketShock(Box<MarketShock>),
+    /// A price passed a plain rule.
+    Move(Box<RuleMove>),
 }
 
 impl Event {
     /// Every `type` but `summary`.
-    pub(crate) const STORED_KINDS: [&str; 11] = [
+    pub(crate) const STORED_KINDS: [&str; 12] = [
         "shock",
         "market_shock",
+        "move",
         "jump",
         "burst",
         "flag",
@@ -91,6 +96,7 @@ impl Event {
         match self {
             Self::Shock(_) => "shock",
             Self::MarketShock(_) => "market_shock",
+            Self::Move(_) => "move",
             Self::Jump(_) => "jump",
             Self::Burst(_) => "burst",
             Self::Flag(_) => "flag",
@@ -117,6 +123,7 @@ impl Event {
             Self::Warning(it) => (&it.id, Some(&it.symbol), Some(it.time)),
             Self::Retraction(it) => (&it.id, Some(&it.symbol), Some(it.time)),
             Self::Shock(it) => (&it.id, Some(&it.symbol), Some(it.time)),
+            Self::Move(it) => (&it.id, Some(&it.symbol), Some(it.time)),
             Self::MarketShock(it) => (&it.id, None, Some(it.time)),
             Self::Cojump(it) => (&it.id, None, Some(it.time)),
             Self::Gap(it) => (&it.id, Some(&it.symbol), Some(it.time)),
@@ -147,6 +154,20 @@ impl Event {
         }
     }
 
+    /// The id of the episode of a shock or a market shock.
+    pub(crate) fn episode(&self) -> Option<&str> {
+        match self {
+            Self::Shock(it) => Some(&it.episode),
+            Self::MarketShock(it) => Some(&it.episode),
+            _ => None,
+        }
+    }
+
+    /// Its date in its market's zone.
+    pub(crate) fn date(&self) -> Option<jiff::civil::Date> {
+        if let Self::Day(day) = self { Some(day.date) } else { Some(self.time()?.date_before()) }
+    }
+
     pub(crate) fn is_of_market(&self) -> bool {
         matches!(self, Self::Cojump(_) | Self::MarketShock(_))
     }
@@ -157,6 +178,7 @@ impl Event {
             Self::Warning(it) => Some(it.log_return),
             Self::Retraction(it) => Some(it.log_return),
             Self::Shock(it) => Some(it.log_return),
+            Self::Move(it) => Some(it.log_return),
             Self::MarketShock(it) => Some(it.log_return),
             Self::Cojump(it) => Some(it.log_return),
             Self::Gap(it) => Some(it.log_return),
@@ -166,9 +188,14 @@ impl Event {
 }
 
 pub(crate) fn id(kind: &str, symbol: &Symbol, when: impl Display) -> String {
+    format!("{kind}/{}/{when}", in_id(symbol.as_str()))
+}
+
+/// A user's text as one part of an id.
+pub(crate) fn in_id(text: &str) -> impl Display {
     const RESERVED: &AsciiSet =
         &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
-    format!("{kind}/{}/{when}", utf8_percent_encode(symbol.as_str(), RESERVED))
+    utf8_percent_encode(text, RESERVED)
 }
 
 #[cfg(test)]

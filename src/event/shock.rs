@@ -9,6 +9,9 @@ use crate::market::{LocalTime, MINUTE, Nanos, Symbol};
 /// An episode lasts until so long has passed without a report.
 pub(crate) const EPISODE: Nanos = 30 * MINUTE;
 
+/// Within an episode, a sink hears only of what is so many times rarer.
+pub(crate) const FAR_RARER: f64 = 10.0;
+
 /// A move of up to five bars, or across a gap, that its instrument makes only once in many days.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -65,11 +68,18 @@ impl Shock {
     pub(crate) fn span(&self) -> String {
         let seconds = self.known_at().instant().since(self.from.instant()) / (MINUTE / 60);
         match self.across {
-            Some(GapCause::Night) if seconds > 36 * 3600 => "since the last session".to_owned(),
             Some(GapCause::Night) => "overnight".to_owned(),
             Some(cause) => format!("over the {}", cause.name()),
-            None if seconds < 60 => format!("in {} s", seconds.max(1)),
-            None => format!("in {} min", (seconds + 30) / 60),
+            None => within(seconds),
         }
+    }
+}
+
+/// As in `in 3 min`.
+pub(crate) fn within(seconds: i64) -> String {
+    match seconds {
+        ..60 => format!("in {} s", seconds.max(1)),
+        ..7200 => format!("in {} min", (seconds + 30) / 60),
+        _ => format!("in {} h", (seconds + 1800) / 3600),
     }
 }

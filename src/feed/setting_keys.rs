@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use crate::monitor::{Cleaning, Settings};
+use crate::monitor::{Cleaning, MoveRule, Settings};
 use crate::setting::{List, Setting, ValueError};
 use crate::universe::Preferences;
 
@@ -34,7 +34,27 @@ pub fn keys_of(settings: &Settings) -> SettingKeys {
         ("window", length(settings.window)),
         ("clean", if settings.cleaning == Cleaning::None { "none" } else { "standard" }.to_owned()),
     ];
-    values.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
+    let moves = (!settings.moves.is_empty()).then(|| ("moves", rules_text(&settings.moves)));
+    values.into_iter().chain(moves).map(|(key, value)| (key.to_owned(), value)).collect()
+}
+
+/// A JSON list with each rule's name, percent, window in milliseconds, and symbols or `null`.
+fn rules_text(rules: &[MoveRule]) -> String {
+    let fields = |rule: &MoveRule| {
+        let symbols = rule.symbols.as_ref().map(|wanted| wanted.patterns().join(","));
+        serde_json::json!([rule.name, rule.percent, rule.within.as_millis() as u64, symbols])
+    };
+    rules.iter().map(fields).collect::<serde_json::Value>().to_string()
+}
+
+fn rules_of(text: &str) -> Result<Vec<MoveRule>, ValueError> {
+    let rule = |(name, percent, within, symbols): (String, f64, u64, Option<String>)| {
+        let symbols = symbols.as_deref().map(Setting::read).transpose()?;
+        Ok(MoveRule { symbols, ..MoveRule::new(name, percent, Duration::from_millis(within)) })
+    };
+    let fields: Vec<_> =
+        serde_json::from_str(text).map_err(|_| ValueError::unexpected(text, "a list of rules"))?;
+    fields.into_iter().map(rule).collect()
 }
 
 pub fn preferences_of(keys: &SettingKeys) -> Result<Preferences, KeyError> {
@@ -54,6 +74,7 @@ pub fn preferences_of(keys: &SettingKeys) -> Result<Preferences, KeyError> {
             "detector" => set(&mut said.detector, text),
             "window" => set(&mut said.window, text),
             "shock_days" => set(&mut said.shock_days, text),
+            "moves" => rules_of(text).map(|rules| said.moves = rules),
             "clean" => set(&mut said.cleaning, text),
             _ => return Err(KeyError::Unknown(key.clone())),
         };

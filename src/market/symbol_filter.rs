@@ -50,6 +50,12 @@ impl SymbolFilter {
     }
 }
 
+impl PartialEq for SymbolFilter {
+    fn eq(&self, other: &Self) -> bool {
+        self.patterns == other.patterns
+    }
+}
+
 impl FromStr for SymbolFilter {
     type Err = SymbolFilterError;
 

@@ -10,7 +10,7 @@ use crate::detect::Decision;
 use crate::event::{Day, Event, Move, Verdict};
 use crate::lock;
 use crate::market::Symbol;
-use crate::monitor::{Bar, Snapshot};
+use crate::monitor::{Bar, MoveRule, Snapshot};
 
 /// The label under which the counters put instruments beyond the limit.
 const OTHER: &str = "_other";
@@ -20,6 +20,7 @@ const ESTIMATORS: [&str; 5] = ["realized", "bipower", "threshold", "preaveraged"
 pub(super) struct InstrumentFamilies {
     shocks: IntCounterVec,
     market_shocks: IntCounterVec,
+    moves: IntCounterVec,
     jumps: IntCounterVec,
     bursts: IntCounterVec,
     flags: IntCounterVec,
@@ -47,6 +48,7 @@ struct Watched {
     dropped: Dropped,
     /// The test and the bar of each series of its days.
     tests: BTreeSet<(&'static str, String)>,
+    rules: Vec<String>,
 }
 
 fn direction(log_return: f64) -> &'static str {
@@ -78,6 +80,11 @@ impl InstrumentFamilies {
                 "jumpwatch_market_shocks_total",
                 "Episodes of market shocks.",
                 &["group"],
+            ),
+            moves: make.counters(
+                "jumpwatch_moves_total",
+                "Moves that passed a plain rule.",
+                &["rule", "symbol"],
             ),
             jumps: make.counters(
                 "jumpwatch_jumps_total",
@@ -151,7 +158,7 @@ impl InstrumentFamilies {
 }
 
 impl Metrics {
-    pub fn watch(&self, symbol: &Symbol, feed: FeedMetrics) {
+    pub fn watch(&self, symbol: &Symbol, rules: &[MoveRule], feed: FeedMetrics) {
         let WatchList { instruments, with_series } = &mut *lock(&self.watched);
         let known = instruments.remove(symbol);
         let has_series =
@@ -160,8 +167,14 @@ impl Metrics {
             *with_series += 1;
             self.instruments.each_counter(symbol.as_str(), start_counting);
         }
+        let rules = Vec::from_iter(
+            rules.iter().filter(|it| it.applies_to(symbol)).map(|it| it.name.clone()),
+        );
+        let label = if has_series { symbol.as_str() } else { OTHER };
+        rules.iter().for_each(|rule| start_counting(&self.instruments.moves, &[rule, label]));
         let tests = known.map(|known| known.tests).unwrap_or_default();
-        let watched = Watched { has_series, feed, passed: 0, dropped: Dropped::default(), tests };
+        let watched =
+            Watched { has_series, feed, passed: 0, dropped: Dropped::default(), tests, rules };
         instruments.insert(symbol.clone(), watched);
     }
 
@@ -182,6 +195,7 @@ impl Metrics {
         }
         if for_good {
             *with_series -= 1;
+            known.rules.iter().for_each(|rule| _ = series.moves.remove_label_values(&[rule, name]));
             series.each_counter(name, |counters, labels| _ = counters.remove_label_values(labels));
         } else {
             instruments.insert(symbol.clone(), known);
@@ -232,6 +246,10 @@ impl Metrics {
             Event::MarketShock(whole) if !whole.escalates => {
                 let group = whole.group.as_deref().unwrap_or_default();
                 self.instruments.market_shocks.with_label_values(&[group]).inc();
+            }
+            Event::Move(it) => {
+                let symbol = self.label(&it.symbol).unwrap_or(OTHER);
+                self.instruments.moves.with_label_values(&[&it.rule, symbol]).inc();
             }
             Event::Jump(bar) => self.on_move(bar, Some(&self.instruments.jumps)),
             Event::Burst(bar) => self.on_move(bar, Some(&self.instruments.bursts)),

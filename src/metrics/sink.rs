@@ -17,11 +17,13 @@ const RESULTS: [&str; 4] = ["delivered", "retried", "parked", "summarised"];
 
 pub(super) struct SinkFamilies {
     backlog: IntGaugeVec,
+    parked: IntGaugeVec,
     deliveries: IntCounterVec,
 }
 
 pub struct SinkMetrics {
     pub backlog: IntGauge,
+    pub parked: IntGauge,
     deliveries: [IntCounter; RESULTS.len()],
 }
 
@@ -31,6 +33,11 @@ impl SinkFamilies {
             backlog: make.whole_gauges(
                 "jumpwatch_sink_backlog",
                 "Alerts that wait for the sink.",
+                &["sink"],
+            ),
+            parked: make.whole_gauges(
+                "jumpwatch_sink_parked",
+                "Alerts that the sink has refused, and that are kept for another try.",
                 &["sink"],
             ),
             deliveries: make.counters(
@@ -44,6 +51,7 @@ impl SinkFamilies {
     pub fn of(&self, sink: &str) -> SinkMetrics {
         SinkMetrics {
             backlog: self.backlog.with_label_values(&[sink]),
+            parked: self.parked.with_label_values(&[sink]),
             deliveries: RESULTS.map(|result| self.deliveries.with_label_values(&[sink, result])),
         }
     }

@@ -9,6 +9,7 @@ use super::classifier::{BarClassifier, Kind};
 use super::day::{ClosedDay, Tally};
 use super::day_prices::{DayPrices, Print};
 use super::journal::{Entry, Journal};
+use super::moves::Moves;
 use super::reporter::{BarSoFar, Reporter};
 use super::rolling::Rolling;
 use super::settings::Plan;
@@ -41,6 +42,7 @@ pub(super) struct Bars {
     classifier: BarClassifier,
     rolling: Rolling,
     reporter: Reporter,
+    moves: Option<Box<Moves>>,
     pub shocks: Shocks,
     pub journal: Journal,
     plan: Arc<Plan>,
@@ -91,6 +93,7 @@ impl Bars {
             day: None,
             classifier: BarClassifier::new(&plan),
             rolling: Rolling::new(&plan),
+            moves: Moves::new(&symbol, &plan),
             reporter: Reporter::new(symbol, Arc::clone(&plan)),
             shocks: Shocks::new(Arc::clone(&plan)),
             journal: Journal::default(),
@@ -124,6 +127,7 @@ impl Bars {
     }
 
     pub fn note_last_price(&mut self) {
+        self.moves.iter().for_each(|moves| moves.note_extremes(&mut self.journal, false));
         self.journal.price(self.last, self.ticks);
     }
 
@@ -163,6 +167,9 @@ impl Bars {
         }
         self.last = print;
         self.ticks += 1;
+        if self.moves.is_some() {
+            self.check_rules(out);
+        }
         if price < self.bounds.0 || price > self.bounds.1 {
             self.on_far_price(out);
         }
@@ -235,6 +242,12 @@ impl Bars {
         if next.time > day.period.end {
             day.period =
                 day.session.period_at(next.time).expect("accepted prices lie in a session");
+        }
+
+        if let Some(moves) = &mut self.moves {
+            let gap = gap.map(|cause| (cause, self.last.time, first.time));
+            moves.move_on_to(&self.plan, (day.session.date(), &day.period), gap);
+            open.into_iter().for_each(|open| moves.on_price(open, 0, &self.reporter, out));
         }
 
         let step = day.period.bar_at(next.time, self.plan.step_length());
@@ -370,6 +383,17 @@ impl Bars {
         self.join_bounds();
     }
 
+    #[inline(never)]
+    fn check_rules(&mut self, out: &mut Vec<Output>) {
+        let Some(moves) = &mut self.moves else { return };
+        if moves.is_passed_by(self.last) {
+            // A report empties its window, whose extremes a restart needs to find it again.
+            moves.note_extremes(&mut self.journal, true);
+            self.journal.price(self.last, self.ticks);
+        }
+        moves.on_price(self.last, self.ticks, &self.reporter, out);
+    }
+
     fn consider_warning(&mut self, out: &mut Vec<Output>) {
         let (Some(step), Some(bar)) = (&self.step, &mut self.bar) else { return };
         let so_far = bar.so_far(self.last.price);
@@ -378,8 +402,8 @@ impl Bars {
         {
             bar.warned_at = Some(self.last.time);
             self.warning_bounds = UNBOUNDED;
-            self.journal.price(self.last, self.ticks);
             out.push(self.reporter.warning(so_far, self.last.time, reading));
+            self.note_last_price();
         }
     }
 

@@ -51,6 +51,11 @@ impl Journal {
         }
     }
 
+    /// The number of the last tick that was noted, if any are.
+    pub fn noted_ticks(&self) -> Option<u64> {
+        (self.days_kept > 0).then_some(self.noted_ticks)
+    }
+
     pub fn push(&mut self, entry: Entry) {
         let Some(date) = self.date.filter(|_| self.days_kept > 0) else { return };
         match self.pages.last_mut() {

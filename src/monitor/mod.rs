@@ -35,6 +35,7 @@ mod day_prices;
 mod handover;
 mod history;
 mod journal;
+mod moves;
 mod reporter;
 mod resume;
 mod rolling;
@@ -47,6 +48,7 @@ use std::sync::Arc;
 
 pub use day::ClosedDay;
 pub use history::History;
+pub use moves::MoveRule;
 pub use settings::{Settings, SettingsError};
 
 pub(crate) use day::LEAST_COVERAGE;

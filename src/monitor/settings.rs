@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::MoveRule;
 use crate::clean::Cleaning;
 use crate::detect::intraday::{Calibrated, LeeMykland};
 use crate::detect::{Alpha, shock};
 use crate::event::Detector;
-use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos, nanos};
+use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos, SECOND, nanos};
 
 /// The settings of a [`Monitor`](super::Monitor). Start from [`Settings::new`] and change fields.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,6 +35,8 @@ pub struct Settings {
     pub silence: Duration,
     /// The least rarity of a shock, as once in so many days: 1 or more. 5 by default.
     pub shock_days: f64,
+    /// Plain rules, of which there are none by default.
+    pub moves: Vec<MoveRule>,
     /// Whether the monitor also puts out every [`Bar`](super::Bar). Off by default.
     pub reports_bars: bool,
 }
@@ -61,6 +64,11 @@ pub enum SettingsError {
     /// The least rarity of a shock is too low, or is no number.
     #[error("the shock days must be from 1 to 1,000,000")]
     ShockDays,
+    /// A plain rule is out of range, or has the name of another.
+    #[error(
+        "a move rule needs a name of its own, a percent from 0.001 to 1,000, and a window from 1s to 24h"
+    )]
+    MoveRule,
 }
 
 impl Settings {
@@ -76,6 +84,7 @@ impl Settings {
             spacing: None,
             silence: Duration::from_secs(30 * 60),
             shock_days: 5.0,
+            moves: Vec::new(),
             reports_bars: false,
         }
     }
@@ -117,6 +126,13 @@ impl Plan {
         if !(1.0..=1e6).contains(&settings.shock_days) {
             return Err(SettingsError::ShockDays);
         }
+        for (index, rule) in settings.moves.iter().enumerate() {
+            let is_named = !rule.name.is_empty()
+                && settings.moves[..index].iter().all(|it| it.name != rule.name);
+            within(rule.within, SECOND)
+                .filter(|_| is_named && (0.001..=1000.0).contains(&rule.percent))
+                .ok_or(SettingsError::MoveRule)?;
+        }
         let bar = settings.bar;
         let (steps, resolution) = match settings.spacing {
             Some(spacing) => {
@@ -147,9 +163,14 @@ impl Plan {
         }))
     }
 
-    /// The latest days whose journal makes a monitor as warm as it was: LM's window and the open day.
+    /// The latest days whose journal makes a monitor as warm as it was: LM's window, any rule's, and the open day.
     pub fn days_to_restore(&self) -> usize {
-        LeeMykland::usual_window(self.session_bars).div_ceil(self.session_bars) + 1
+        let of_rules =
+            self.settings.moves.iter().map(|it| nanos(it.within) / self.settings.bar.nanos());
+        let bars = of_rules
+            .map(|bars| bars as usize)
+            .fold(LeeMykland::usual_window(self.session_bars), usize::max);
+        bars.div_ceil(self.session_bars) + 1
     }
 
     /// With a day to spare, replaying the latest day again starts from the same state.

@@ -305,12 +305,15 @@ impl Shocks {
         let own = log_return(bar.own.from.price, price);
         let mut best =
             Move { from: bar.own.from, to: price, log_return: own, score: 0.0, across: None };
+        let (mut start, mut size, mut scale) = (&bar.own, 0.0, 1.0);
         for (first, before, usual) in self.runs(bar) {
-            let score = (before + own).abs() / usual;
-            if score > best.score {
-                (best.from, best.log_return, best.score) = (first.from, before + own, score);
+            // Compared without dividing, as this runs for every bar.
+            if (before + own).abs() * scale > size * usual {
+                (start, best.log_return, size, scale) =
+                    (first, before + own, (before + own).abs(), usual);
             }
         }
+        (best.from, best.score) = (start.from, size / scale);
         let is_larger =
             |gap: &Move| (gap.score, gap.log_return.abs()) > (best.score, best.log_return.abs());
         (own, bar.gap.filter(is_larger).unwrap_or(best))

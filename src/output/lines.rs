@@ -34,9 +34,13 @@ pub fn line(event: &Event) -> Option<String> {
         Event::MarketShock(it) => format!(
             "{style}{} {}{}{style:#}",
             start(it.time),
-            words::market_shock(it),
+            words::one_line(&words::market_shock(it)),
             on(&it.release)
         ),
+        Event::Move(it) => {
+            let (start, words) = (start(it.time), words::rule_move(it));
+            format!("{style}{start} {}{}{style:#}", words::one_line(&words), on(&it.release))
+        }
         Event::Jump(it) => of_bar(
             it,
             it.sigmas,

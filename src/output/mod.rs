@@ -1,6 +1,7 @@
 //! What a command writes for its user: standard output, the `--out` folder and the log.
 
 mod day_table;
+mod dry_run;
 mod folder;
 mod json_lines;
 mod lines;
@@ -14,6 +15,7 @@ mod top;
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub use dry_run::write_dry_run;
 pub use folder::Folder;
 pub use live::LiveOutput;
 pub use log::{LogFormat, start_log};
@@ -81,6 +83,10 @@ impl Output {
             Box::new(Terminal::new(pace))
         };
         Ok(Self { stdout: Some(stdout), folder: folder.map(create).transpose()? })
+    }
+
+    pub fn leave_out_stdout(&mut self) {
+        self.stdout = None;
     }
 
     /// Ends a replay's output. The report is written whatever becomes of standard output.

@@ -16,23 +16,28 @@ use crate::universe::Report;
 const MOST_LINES: usize = 60;
 const RAREST: usize = 10;
 
+const SHOCKS: &str = "Shocks";
+const MOVES: &str = "Moves that pass your rules";
+const OTHERS: &str = "Jumps, bursts and large gaps";
+
 pub struct Terminal {
     out: BufWriter<AutoStream<io::Stdout>>,
     pace: Pace,
     /// How many events have had a line, and the first of them while they are held back.
     lines: usize,
     held: Vec<Event>,
+    moves: u64,
     days: DayTable,
     /// Each episode by its last report, which is its rarest or widest.
     shocks: Top<Event, RAREST>,
     market_shocks: Top<Event, RAREST>,
 }
 
-fn episode(event: &Event) -> Option<&str> {
+fn title_of(event: &Event) -> &'static str {
     match event {
-        Event::Shock(it) => Some(&it.episode),
-        Event::MarketShock(it) => Some(&it.episode),
-        _ => None,
+        Event::Shock(_) | Event::MarketShock(_) => SHOCKS,
+        Event::Move(_) => MOVES,
+        _ => OTHERS,
     }
 }
 
@@ -53,6 +58,7 @@ impl Terminal {
             pace,
             lines,
             held,
+            moves: 0,
             days,
             shocks,
             market_shocks,
@@ -64,14 +70,19 @@ impl Terminal {
             Event::Shock(it) => Some((&mut self.shocks, it.once_in_days)),
             Event::MarketShock(it) => Some((&mut self.market_shocks, it.symbols.len() as f64)),
             Event::Gap(it) if it.is_large() => None,
-            Event::Jump(_) | Event::Burst(_) | Event::Cojump(_) | Event::Day(_) => None,
+            Event::Move(_)
+            | Event::Jump(_)
+            | Event::Burst(_)
+            | Event::Cojump(_)
+            | Event::Day(_) => None,
             _ => return Ok(()),
         };
         if let Some((top, notability)) = ranked {
-            top.remove(|other| episode(other) == episode(event));
+            top.remove(|other| other.episode() == event.episode());
             top.offer(notability, || event.clone());
         }
         self.lines += 1;
+        self.moves += u64::from(matches!(event, Event::Move(_)));
         if self.pace != Pace::FlatOut {
             return line(event).map_or(Ok(()), |line| writeln!(self.out, "{line}"));
         }
@@ -83,9 +94,8 @@ impl Terminal {
         let (out, is_long) = (&mut self.out, self.lines > MOST_LINES);
         if !is_long {
             self.held.sort_by_key(|event| event.time().map(|time| time.instant()));
-            for (title, are_shocks) in [("Shocks", true), ("Jumps, bursts and large gaps", false)] {
-                let mut own =
-                    self.held.iter().filter(|it| episode(it).is_some() == are_shocks).peekable();
+            for title in [SHOCKS, MOVES, OTHERS] {
+                let mut own = self.held.iter().filter(|it| title_of(it) == title).peekable();
                 if own.peek().is_some() {
                     write_lines(out, title, own).and_then(|()| writeln!(out))?;
                 }
@@ -112,6 +122,9 @@ impl Terminal {
             count(summary.shocks),
             count(summary.market_shocks)
         )?;
+        if self.moves > 0 {
+            writeln!(out, "Moves    {} by your rules", count(self.moves))?;
+        }
         let [jump, no_jump, undecided] = self.days.verdicts.map(count);
         writeln!(out, "Days     {jump} with a jump, {no_jump} without, {undecided} undecided")?;
         let bars = [

@@ -1,29 +1,31 @@
 //! Alertmanager's API v2. Each event is an alert that resolves by itself.
 
-use std::time::Duration;
-
 use serde_json::{Value, json};
 
 use super::{Refusal, SinkKind, Target};
 use crate::alert::{Notice, Severity};
-use crate::market::{MINUTE, Nanos, Timestamp};
+use crate::market::{MINUTE, Nanos, Symbol, Timestamp};
 
 pub const KIND: SinkKind = SinkKind {
     name: "alertmanager",
     batch: 64,
-    pause: Duration::ZERO,
     send,
     send_digest: Some(send_digest),
+    ..SinkKind::PLAIN
 };
 
-/// Longer than any usual `group_wait`, within which an alert that has ended is never sent.
-const ACTIVE: Nanos = 5 * MINUTE;
+/// An alert that starts and ends within its route's `group_wait` or `group_interval` is never sent.
+/// The shipped route of `info` alerts has an interval of 30 minutes.
+fn active_for(severity: Severity) -> Nanos {
+    if severity == Severity::Info { 35 * MINUTE } else { 5 * MINUTE }
+}
 
 /// The same as those of the shipped Prometheus rules, where there is one.
 fn alert_name(kind: &str) -> &'static str {
     match kind {
         "shock" => "PriceShock",
         "market_shock" => "MarketShock",
+        "move" => "PriceMove",
         "jump" => "PriceJump",
         "burst" => "VolatilityBurst",
         "cojump" => "MarketWideJump",
@@ -45,13 +47,17 @@ fn alert(name: &str, id: &str, symbol: &str, severity: Severity, summary: &str) 
         "labels": {"alertname": name, "event_id": id, "symbol": symbol, "severity": severity.name(), "source": "jumpwatch"},
         "annotations": {"summary": summary},
         "startsAt": now.to_string(),
-        "endsAt": now.plus(ACTIVE).to_string(),
+        "endsAt": now.plus(active_for(severity)).to_string(),
     })
 }
 
 fn send(target: &Target, notices: &[Notice]) -> Result<(), Refusal> {
     let alerts = notices.iter().map(|notice| {
-        alert(alert_name(notice.kind), &notice.id, &notice.symbol, notice.severity, &notice.line)
+        let symbol = notice.symbol().map_or("", Symbol::as_str);
+        let mut alert =
+            alert(alert_name(notice.kind), &notice.id, symbol, notice.severity, &notice.line);
+        notice.link.iter().for_each(|link| alert["generatorURL"] = link.as_str().into());
+        alert
     });
     post(target, &alerts.collect())
 }

@@ -8,8 +8,7 @@ use std::time::Duration;
 use super::{Refusal, SinkKind, Target};
 use crate::alert::Notice;
 
-pub const KIND: SinkKind =
-    SinkKind { name: "file", batch: 256, pause: Duration::ZERO, send, send_digest: None };
+pub const KIND: SinkKind = SinkKind { name: "file", batch: 256, send, ..SinkKind::PLAIN };
 
 fn send(target: &Target, notices: &[Notice]) -> Result<(), Refusal> {
     let Target::File(path) = target else {

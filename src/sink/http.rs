@@ -1,18 +1,16 @@
-//! Posts JSON, and tells an answer that is final from one that is not.
+//! Posts JSON to a receiver.
 
 use std::error::Error;
-use std::io::Read;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
 use reqwest::blocking::{Client, Response};
-use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
-use reqwest::{Url, redirect};
+use reqwest::header::{CONTENT_TYPE, HeaderMap};
+use reqwest::{StatusCode, Url, redirect};
 use secrecy::{ExposeSecret, SecretString};
 
-use super::Refusal;
-
-const LONGEST_WAIT: Duration = Duration::from_secs(3600);
+use super::{Refusal, SigningKeys, answer};
+use crate::lock;
 
 /// A receiver. Its URL may be the secret, as Slack's is.
 #[derive(Debug)]
@@ -20,7 +18,13 @@ pub struct Endpoint {
     url: SecretString,
     token: Option<SecretString>,
     timeout: Duration,
+    /// The user's own, which go before ours.
+    pub headers: HeaderMap,
+    pub keys: Option<SigningKeys>,
+    /// Telegram's.
+    pub chat: Option<String>,
     client: OnceLock<Client>,
+    last_answer: Mutex<(StatusCode, Duration)>,
 }
 
 fn for_now(error: reqwest::Error) -> Refusal {
@@ -33,36 +37,68 @@ fn for_now(error: reqwest::Error) -> Refusal {
 }
 
 impl Endpoint {
-    /// `None` unless `url` is HTTP or HTTPS. The `token` is sent as a bearer's.
+    /// `None` unless `url` is HTTP or HTTPS.
     pub fn new(url: &str, token: Option<String>, timeout: Duration) -> Option<Self> {
         Url::parse(url).ok().filter(|url| matches!(url.scheme(), "http" | "https"))?;
         Some(Self {
             url: url.into(),
             token: token.map(Into::into),
             timeout,
+            headers: HeaderMap::new(),
+            keys: None,
+            chat: None,
             client: OnceLock::new(),
+            last_answer: Mutex::default(),
         })
     }
 
-    /// Posts to the URL, with `path` added to it unless it ends with that already.
-    pub(super) fn post(
-        &self,
-        path: &str,
-        headers: &[(&str, &str)],
-        json: String,
-    ) -> Result<(), Refusal> {
-        let mut url = Url::parse(self.url.expose_secret()).expect("it was checked");
+    pub(super) fn url(&self) -> Url {
+        Url::parse(self.url.expose_secret()).expect("it was checked")
+    }
+
+    /// The URL, with `path` added to it unless it ends with that already.
+    pub(super) fn url_with(&self, path: &str) -> Url {
+        let mut url = self.url();
         if !url.path().ends_with(path) {
             url.set_path(&format!("{}{path}", url.path().trim_end_matches('/')));
         }
-        let mut request =
-            self.client()?.post(url).header(CONTENT_TYPE, "application/json").body(json);
-        if let Some(token) = &self.token {
-            request = request.bearer_auth(token.expose_secret());
-        }
+        url
+    }
+
+    pub(super) fn token(&self) -> Option<&str> {
+        self.token.as_ref().map(ExposeSecret::expose_secret)
+    }
+
+    /// How long its last answer has asked to be left alone.
+    pub(super) fn rest(&self) -> Duration {
+        lock(&self.last_answer).1
+    }
+
+    pub(super) fn was_not_found(&self) -> bool {
+        lock(&self.last_answer).0 == StatusCode::NOT_FOUND
+    }
+
+    /// Posts to `path`, with any token as a bearer's.
+    pub(super) fn post(
+        &self,
+        path: &str,
+        headers: &[(&str, String)],
+        json: String,
+    ) -> Result<(), Refusal> {
+        let bearer = self.token().map(|token| ("Authorization", format!("Bearer {token}")));
+        self.post_without_token(self.url_with(path), &[headers, bearer.as_slice()].concat(), json)
+    }
+
+    pub(super) fn post_without_token(
+        &self,
+        url: Url,
+        headers: &[(&str, String)],
+        json: String,
+    ) -> Result<(), Refusal> {
+        let request = self.client()?.post(url).header(CONTENT_TYPE, "application/json").body(json);
         let request =
-            headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
-        self.outcome_of(request.send().map_err(for_now)?)
+            headers.iter().fold(request, |request, (name, value)| request.header(*name, value));
+        self.outcome_of(request.headers(self.headers.clone()).send().map_err(for_now)?)
     }
 
     fn client(&self) -> Result<&Client, Refusal> {
@@ -85,39 +121,10 @@ impl Endpoint {
     }
 
     fn outcome_of(&self, response: Response) -> Result<(), Refusal> {
-        let status = response.status();
-        let wait =
-            response.headers().get(RETRY_AFTER).and_then(|value| retry_after(value.to_str().ok()?));
-        let mut body = String::new();
-        _ = response.take(40).read_to_string(&mut body);
-        // Slack names its errors in a word. Any other body might quote the request back.
-        let is_secret = [Some(&self.url), self.token.as_ref()]
-            .iter()
-            .flatten()
-            .any(|secret| secret.expose_secret().contains(&body));
-        let is_word =
-            body.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_') && !is_secret;
-        let words =
-            format!("HTTP {status}{}", if is_word { format!(", {body}") } else { String::new() });
-        match status.as_u16() {
-            200..300 => Ok(()),
-            408 | 425 | 429 | 500.. => {
-                Err(Refusal::ForNow { words, wait: wait.unwrap_or_default().min(LONGEST_WAIT) })
-            }
-            _ => Err(Refusal::ForGood(words)),
-        }
+        *lock(&self.last_answer) = (response.status(), answer::rest_after(&response));
+        let headers = self.headers.values().filter_map(|value| value.to_str().ok());
+        let secrets: Vec<&str> =
+            headers.chain([self.url.expose_secret()]).chain(self.token()).collect();
+        answer::outcome(response, &secrets)
     }
-}
-
-/// Seconds, or a date.
-fn retry_after(text: &str) -> Option<Duration> {
-    let until = || {
-        jiff::fmt::rfc2822::parse(text)
-            .ok()?
-            .timestamp()
-            .duration_since(jiff::Timestamp::now())
-            .try_into()
-            .ok()
-    };
-    text.trim().parse().ok().map(Duration::from_secs).or_else(until)
 }

@@ -1,10 +1,17 @@
 //! Delivery from the outbox. To add a sink, write its file and list it in [`SINK_KINDS`].
 
 mod alertmanager;
+mod answer;
+mod chat;
+mod discord;
 mod file;
 mod http;
 mod nats;
+mod pagerduty;
+mod signature;
 mod slack;
+mod teams;
+mod telegram;
 mod webhook;
 mod worker;
 
@@ -14,12 +21,22 @@ use std::time::Duration;
 
 pub use http::Endpoint;
 pub use nats::Subject;
+pub use signature::SigningKeys;
 pub use worker::DeliveryWorker;
 
-use crate::alert::{Notice, Rules};
+use crate::alert::{Notice, PublicUrl, Rules};
 
-pub static SINK_KINDS: [SinkKind; 5] =
-    [webhook::KIND, alertmanager::KIND, slack::KIND, file::KIND, nats::KIND];
+pub static SINK_KINDS: [SinkKind; 9] = [
+    webhook::KIND,
+    alertmanager::KIND,
+    slack::KIND,
+    file::KIND,
+    nats::KIND,
+    pagerduty::KIND,
+    telegram::KIND,
+    discord::KIND,
+    teams::KIND,
+];
 
 #[derive(Debug)]
 pub struct SinkKind {
@@ -28,16 +45,41 @@ pub struct SinkKind {
     batch: u32,
     /// The least time from one delivery to the next.
     pause: Duration,
+    /// How many of a batch fit in one delivery.
+    fitting: fn(&[Notice]) -> usize,
     send: fn(&Target, &[Notice]) -> Result<(), Refusal>,
     /// For sinks that people read: sends one line in place of notices that are too old.
     send_digest: Option<SendDigest>,
+    pub usual_url: Option<&'static str>,
+    /// Where its token is, if it needs one and is told no other place.
+    pub token_variable: Option<&'static str>,
+    /// Its budget unless it is given one.
+    pub pages_per_day: Option<f64>,
+    /// Whether it is told when an alert is over.
+    pub resolves: bool,
+}
+
+impl SinkKind {
+    const PLAIN: Self = Self {
+        name: "",
+        batch: 1,
+        pause: Duration::ZERO,
+        fitting: <[Notice]>::len,
+        send: |_, _| Ok(()),
+        send_digest: None,
+        usual_url: None,
+        token_variable: None,
+        pages_per_day: None,
+        resolves: false,
+    };
+    const FOR_PEOPLE: Self = Self { pages_per_day: Some(2.0), ..Self::PLAIN };
 }
 
 type SendDigest = fn(&Target, &str) -> Result<(), Refusal>;
 
 #[derive(Debug)]
 pub enum Target {
-    Http(Endpoint),
+    Http(Box<Endpoint>),
     File(PathBuf),
     Nats(Box<Subject>),
 }
@@ -50,6 +92,7 @@ pub struct SinkSpec {
     pub target: Target,
     pub rules: Rules,
     pub max_age: Duration,
+    pub public_url: Option<PublicUrl>,
 }
 
 /// Why a delivery failed, in words without secrets.
@@ -65,6 +108,11 @@ pub enum Refusal {
 impl SinkSpec {
     pub fn send(&self, notices: &[Notice]) -> Result<(), Refusal> {
         (self.kind.send)(&self.target, notices)
+    }
+
+    /// The least time until the next request.
+    fn pause(&self) -> Duration {
+        self.kind.pause.max(self.target.endpoint().map(Endpoint::rest).unwrap_or_default())
     }
 }
 

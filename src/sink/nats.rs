@@ -12,8 +12,7 @@ use crate::alert::Notice;
 use crate::feed::bus::{Broker, BusError, Purpose, Shape, failed};
 use crate::lock;
 
-pub const KIND: SinkKind =
-    SinkKind { name: "nats", batch: 64, pause: Duration::ZERO, send, send_digest: None };
+pub const KIND: SinkKind = SinkKind { name: "nats", batch: 64, send, ..SinkKind::PLAIN };
 
 /// In the stream that workers also write to, which is made if need be.
 const USUAL_SUBJECT: &str = "jw.events.direct";

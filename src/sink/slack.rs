@@ -4,24 +4,16 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::{Refusal, SinkKind, Target};
-use crate::alert::Notice;
+use super::{Refusal, SinkKind, Target, chat};
 
 pub const KIND: SinkKind = SinkKind {
     name: "slack",
     batch: 15,
     pause: Duration::from_secs(1),
-    send,
+    send: |target, notices| post(target, &chat::joined(notices, chat::line)),
     send_digest: Some(post),
+    ..SinkKind::PLAIN
 };
-
-fn send(target: &Target, notices: &[Notice]) -> Result<(), Refusal> {
-    let lines: Vec<String> = notices
-        .iter()
-        .map(|notice| format!("[{}] {}", notice.severity.name(), notice.line))
-        .collect();
-    post(target, &lines.join("\n"))
-}
 
 /// With these three escaped and formatting off, no symbol can mention or link anything.
 fn post(target: &Target, text: &str) -> Result<(), Refusal> {

@@ -1,19 +1,22 @@
 //! One event to a POST, with its id as the idempotency key.
 
-use std::time::Duration;
-
 use super::{Refusal, SinkKind, Target};
 use crate::alert::Notice;
 
-pub const KIND: SinkKind =
-    SinkKind { name: "webhook", batch: 1, pause: Duration::ZERO, send, send_digest: None };
+pub const KIND: SinkKind = SinkKind {
+    name: "webhook",
+    send: |target, notices| notices.iter().try_for_each(|notice| send(target, notice)),
+    ..SinkKind::PLAIN
+};
 
-fn send(target: &Target, notices: &[Notice]) -> Result<(), Refusal> {
-    notices.iter().try_for_each(|notice| {
-        let headers = [
-            ("Idempotency-Key", notice.id.as_str()),
-            ("Jumpwatch-Severity", notice.severity.name()),
-        ];
-        target.endpoint()?.post("", &headers, notice.json.clone())
-    })
+fn send(target: &Target, notice: &Notice) -> Result<(), Refusal> {
+    let (endpoint, now) = (target.endpoint()?, jiff::Timestamp::now().as_second());
+    let mut headers = vec![
+        ("Idempotency-Key", notice.id.clone()),
+        ("Jumpwatch-Severity", notice.severity.name().to_owned()),
+    ];
+    headers.extend(notice.link.clone().map(|link| ("Jumpwatch-Link", link)));
+    headers
+        .extend(endpoint.keys.iter().flat_map(|keys| keys.headers(&notice.id, now, &notice.json)));
+    endpoint.post("", &headers, notice.json.clone())
 }

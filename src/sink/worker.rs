@@ -14,7 +14,7 @@ use crate::alert::{self, Notice};
 use crate::lock;
 use crate::market::{Timestamp, nanos};
 use crate::metrics::{Delivery, SinkMetrics};
-use crate::store::{Queued, SharedStore, Store, StoreError};
+use crate::store::{Fate, QueueLength, Queued, SharedStore, Store, StoreError};
 
 const BACK_OFF: ExponentialBuilder = ExponentialBuilder::new()
     .with_min_delay(Duration::from_millis(250))
@@ -39,6 +39,13 @@ struct Shared {
     /// Whether the last try failed.
     is_failing: AtomicBool,
     parked: AtomicUsize,
+}
+
+impl Shared {
+    fn show(&self, length: QueueLength) {
+        self.metrics.backlog.set(length.waiting as i64);
+        self.metrics.parked.set(length.parked as i64);
+    }
 }
 
 impl DeliveryWorker {
@@ -68,14 +75,15 @@ impl DeliveryWorker {
 
     /// Says that the queue may have grown.
     pub fn wake(&self, store: &Store) {
-        self.shared.metrics.backlog.set(store.backlog(&self.name()) as i64);
+        self.shared.show(store.queue_length(&self.name()));
         _ = self.wake.try_send(());
     }
 
     /// What it has not delivered, in words, if there is any such.
     pub fn shortfall(&self, store: &Store) -> Option<String> {
         let name = self.name();
-        let (left, parked) = (store.backlog(&name), self.shared.parked.load(Ordering::Relaxed));
+        let (left, parked) =
+            (store.queue_length(&name).waiting, self.shared.parked.load(Ordering::Relaxed));
         let state =
             if self.shared.is_failing.load(Ordering::Relaxed) { "is failing, and " } else { "" };
         (left + parked > 0).then(|| {
@@ -87,7 +95,7 @@ impl DeliveryWorker {
 /// A sink that is gone has no backlog for a rule to watch.
 impl Drop for DeliveryWorker {
     fn drop(&mut self) {
-        self.shared.metrics.backlog.set(0);
+        self.shared.show(QueueLength::default());
     }
 }
 
@@ -122,7 +130,7 @@ impl Deliveries {
                         info!(sink = &*spec.name, "the sink answers again");
                     }
                     delays = BACK_OFF.build();
-                    spec.kind.pause
+                    spec.pause()
                 }
                 Err((words, wait)) => {
                     if !was_failing {
@@ -132,7 +140,7 @@ impl Deliveries {
                         );
                     }
                     shared.metrics.count(Delivery::Retried, 1);
-                    wait.max(delays.next().unwrap_or_default())
+                    wait.max(spec.pause()).max(delays.next().unwrap_or_default())
                 }
             };
             drop(shared);
@@ -153,9 +161,15 @@ impl Deliveries {
         is_stale: bool,
         shared: &Shared,
     ) -> Result<(), (String, Duration)> {
-        let span = [queued[0].sequence, queued[queued.len() - 1].sequence];
-        let notices: Vec<Notice> =
-            queued.into_iter().map(|queued| notice_of(queued.json)).collect();
+        let notice = |it: Queued| {
+            (it.sequence, Notice::of_json(it.json).with_link(spec.public_url.as_ref()))
+        };
+        let (sequences, mut notices): (Vec<i64>, Vec<Notice>) =
+            queued.into_iter().map(notice).unzip();
+        if !is_stale {
+            notices.truncate((spec.kind.fitting)(&notices));
+        }
+        let span = [sequences[0], sequences[notices.len() - 1]];
         let sent = match spec.kind.send_digest.filter(|_| is_stale) {
             Some(send_digest) => {
                 send_digest(&spec.target, &alert::digest(&notices)).map(|()| Delivery::Summarised)
@@ -169,7 +183,7 @@ impl Deliveries {
                 error!(
                     sink = &*spec.name,
                     event = notices[0].id,
-                    "{words}; the alert is parked, and will not be tried again"
+                    "{words}; the alert is parked until jumpwatch alerts --retry"
                 );
                 shared.parked.fetch_add(notices.len(), Ordering::Relaxed);
                 (Delivery::Parked, Some(words))
@@ -180,17 +194,15 @@ impl Deliveries {
         if let Some(store) = self.store.upgrade() {
             let mut store = lock(&store);
             // If this fails the notices are sent again after a restart, which their ids allow for.
-            _ = store.dequeue(&spec.name, span, parked.as_deref());
-            shared.metrics.backlog.set(store.backlog(&spec.name) as i64);
+            let fate = if is_stale { Fate::Summarised } else { Fate::Sent };
+            _ = store.dequeue(
+                &spec.name,
+                (span, &notices),
+                parked.as_deref().map_or(Ok(fate), Err),
+            );
+            shared.show(store.queue_length(&spec.name));
         }
         Ok(())
-    }
-}
-
-fn notice_of(json: String) -> Notice {
-    match serde_json::from_str(&json) {
-        Ok(event) => Notice::of(&event, json),
-        Err(_) => Notice::unreadable(json),
     }
 }
 

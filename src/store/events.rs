@@ -1,5 +1,6 @@
 //! Stored events.
 
+use std::cmp::Ordering;
 use std::ops::ControlFlow;
 use std::path::Path;
 
@@ -35,6 +36,28 @@ pub struct EventFilter {
     pub types: Vec<String>,
     pub from: Option<Bound>,
     pub to: Option<Bound>,
+}
+
+impl EventFilter {
+    /// Of the time and the date, one that is missing passes any bound.
+    pub(super) fn admits(
+        &self,
+        kind: &str,
+        symbols: &[Symbol],
+        date: Option<Date>,
+        time: Option<Timestamp>,
+    ) -> bool {
+        let order = |bound: Option<Bound>| match bound? {
+            Bound::Date(bound) => Some(date?.cmp(&bound)),
+            Bound::Time(bound) => Some(time?.cmp(&bound)),
+        };
+        let has_symbol =
+            |wanted: &SymbolFilter| symbols.iter().any(|it| wanted.matches(it.as_str()));
+        (self.types.is_empty() || self.types.iter().any(|it| it == kind))
+            && self.symbols.as_ref().is_none_or(has_symbol)
+            && order(self.from).is_none_or(Ordering::is_ge)
+            && order(self.to).is_none_or(Ordering::is_le)
+    }
 }
 
 impl EventRow {
@@ -108,15 +131,23 @@ impl Store {
         json.as_deref().map(parsed).transpose()
     }
 
-    /// Removes the parked alerts and some of the events from before `time`, and says whether there may be more.
+    /// Removes the parked alerts from before `time`, and some of the events and of the ledger. Says whether there may be more.
     pub fn prune_events(&mut self, time: Timestamp) -> Result<bool, StoreError> {
         const AT_ONCE: i64 = 2000;
-        self.database.execute(
-            "DELETE FROM outbox WHERE parked IS NOT NULL AND queued < ?",
-            [time.as_nanos()],
-        )?;
-        let delete = "DELETE FROM events WHERE sequence IN (SELECT sequence FROM events WHERE time < ? LIMIT ?)";
-        Ok(self.database.execute(delete, (time.as_nanos(), AT_ONCE))? as i64 == AT_ONCE)
+        let parked = "DELETE FROM outbox WHERE parked IS NOT NULL AND queued < ?";
+        if self.database.execute(parked, [time.as_nanos()])? > 0 {
+            // So that the queues are counted anew.
+            self.seen_version = None;
+        }
+        let mut has_more = false;
+        for (table, column) in [("events", "time"), ("ledger", "decided")] {
+            let delete = format!(
+                "DELETE FROM {table} WHERE sequence IN (SELECT sequence FROM {table} WHERE {column} < ? LIMIT ?)"
+            );
+            has_more |=
+                self.database.execute(&delete, (time.as_nanos(), AT_ONCE))? as i64 == AT_ONCE;
+        }
+        Ok(has_more)
     }
 }
 

@@ -6,10 +6,12 @@
 mod codec;
 mod days;
 mod events;
+mod ledger;
 mod open;
 mod outbox;
 mod prices;
 mod reader;
+mod requests;
 
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
@@ -21,8 +23,11 @@ use jiff::civil::Date;
 use rusqlite::{Connection, ErrorCode};
 
 pub use events::{Bound, EventFilter, read_events};
-pub use outbox::Queued;
+pub use ledger::{Fate, LedgerEntry, LedgerFilter, read_ledger};
+pub use open::copy as copy_state;
+pub use outbox::{QueueLength, Queued};
 pub use reader::StateReader;
+pub use requests::{Requests, read_mutes};
 
 use crate::market::{Calendar, Symbol, Timestamp};
 use crate::monitor::Entry;
@@ -39,6 +44,8 @@ pub enum StoreError {
     InUse,
     #[error("has format {found}, and this jumpwatch knows up to {known}; upgrade it")]
     Newer { found: i32, known: usize },
+    #[error("is in use by an older jumpwatch, which would not see this; upgrade that one first")]
+    InOlderUse,
     #[error("is a database of another program; pass another --state")]
     Foreign,
     #[error("is damaged, or is not a state file ({0}); restore a backup, or pass another --state")]
@@ -69,9 +76,11 @@ pub struct Store {
     /// Where another connection finds it.
     path: PathBuf,
     staged: Staged,
-    /// The notices in each sink's queue.
-    backlogs: HashMap<Arc<str>, usize>,
-    _lock: Option<File>,
+    queues: HashMap<Arc<str>, QueueLength>,
+    /// SQLite's count of the commits of other processes, when they were last looked at.
+    seen_version: Option<i64>,
+    /// A store in memory has none.
+    lock: Option<File>,
 }
 
 pub type SharedStore = Arc<Mutex<Store>>;
@@ -107,10 +116,16 @@ impl Store {
         path: PathBuf,
         lock: Option<File>,
     ) -> Result<SharedStore, StoreError> {
-        let (staged, backlogs) = (Staged::default(), outbox::count_backlogs(&database)?);
-        let mut store = Self { database, path, staged, backlogs, _lock: lock };
+        let (staged, queues, seen_version) = Default::default();
+        let mut store = Self { database, path, staged, queues, seen_version, lock };
+        store.count_queues()?;
         store.fold_checkpoints()?;
         Ok(Arc::new(Mutex::new(store)))
+    }
+
+    /// Nobody could read one in memory.
+    fn keeps_ledger(&self) -> bool {
+        self.lock.is_some()
     }
 
     /// Those that have prices on the latest date that has any.

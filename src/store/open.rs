@@ -4,7 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::path::Path;
 use std::time::Duration;
 
-use rusqlite::{Connection, OpenFlags};
+use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 use rusqlite_migration::{M, Migrations};
 
 use super::StoreError;
@@ -17,6 +17,7 @@ const STEPS: &[M<'static>] = &[
     M::up(concat!("PRAGMA application_id = 0x6a6d7077;", include_str!("format-1.sql"))),
     M::up(include_str!("format-2.sql")),
     M::up(include_str!("format-3.sql")),
+    M::up(include_str!("format-4.sql")),
 ];
 
 /// Opens `path` without changing it, if it is a state file that this version knows.
@@ -63,7 +64,26 @@ pub fn for_writing(path: &Path) -> Result<(Connection, File), StoreError> {
     Ok((prepared(Connection::open(path)?)?, lock))
 }
 
+/// Opens a state that exists, for small changes beside its writer. One of an older format is converted if it has none.
+pub fn beside_writer(path: &Path) -> Result<Connection, StoreError> {
+    let format: i32 = for_reading(path)?.query_row("PRAGMA user_version", [], |row| row.get(0))?;
+    if format < STEPS.len() as i32 {
+        for_writing(path)
+            .map_err(|it| if let StoreError::InUse = it { StoreError::InOlderUse } else { it })?;
+    }
+    let mut database = Connection::open(path.canonicalize()?)?;
+    database.set_transaction_behavior(TransactionBehavior::Immediate);
+    Ok(database)
+}
+
+/// Copies the state at `from` as it is now, while a daemon may be writing it.
+pub fn copy(from: &Path, to: &Path) -> Result<(), StoreError> {
+    Ok(for_reading(from)?.execute("VACUUM INTO ?", [to.to_string_lossy()]).map(drop)?)
+}
+
 pub fn prepared(mut database: Connection) -> Result<Connection, StoreError> {
+    // A transaction that had begun by reading would fail, and not wait, if `mute` wrote meanwhile.
+    database.set_transaction_behavior(TransactionBehavior::Immediate);
     // Readers never hold up the writer. A commit survives the process, and a power cut loses only the latest.
     database.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 67108864;")?;
     Migrations::from_slice(STEPS).to_latest(&mut database).map_err(|error| match error {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::detect::Alpha;
 use crate::event::Detector;
 use crate::market::{BarLength, Calendar, CalendarChoice};
-use crate::monitor::{Cleaning, Plan, Settings, SettingsError};
+use crate::monitor::{Cleaning, MoveRule, Plan, Settings, SettingsError};
 
 /// What a user has said of the monitors; `None` where the default applies.
 #[derive(Clone, Debug, Default)]
@@ -19,6 +19,7 @@ pub struct Preferences {
     pub cleaning: Option<Cleaning>,
     pub silence: Option<Duration>,
     pub shock_days: Option<f64>,
+    pub moves: Vec<MoveRule>,
     pub reports_bars: bool,
 }
 
@@ -34,6 +35,7 @@ impl Preferences {
             cleaning: self.cleaning.or(fallback.cleaning),
             silence: self.silence.or(fallback.silence),
             shock_days: self.shock_days.or(fallback.shock_days),
+            moves: if self.moves.is_empty() { fallback.moves } else { self.moves },
             reports_bars: self.reports_bars,
         }
     }
@@ -54,6 +56,7 @@ impl Preferences {
             silence: self.silence.unwrap_or(usual.silence),
             reports_bars: self.reports_bars,
             shock_days: self.shock_days.unwrap_or(usual.shock_days),
+            moves: self.moves.clone(),
             spacing,
             ..usual
         })

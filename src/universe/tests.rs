@@ -41,10 +41,7 @@ fn a_universe_that_is_restored_again_and_again_goes_on_as_one_that_is_not() {
 fn a_universe_of_version_one_goes_on_where_it_stopped() {
     let mut steady = Universe::new();
     events(&mut steady, 1300..1490);
-    if std::env::var("FIX").is_ok() {
-        std::fs::write("tests/formats/universe-1.bin", steady.save()).unwrap();
-    } //FIX
-    let mut restored = restore(&std::fs::read("tests/formats/universe-1.bin").unwrap()).unwrap();
+    let mut restored = restore(include_bytes!("../../tests/formats/universe-1.bin")).unwrap();
     let expected = events(&mut steady, 1490..1510);
     assert!(expected.iter().any(|event| event.starts_with(r#"{"type":"shock""#)));
     assert_eq!(events(&mut restored, 1490..1510), expected);

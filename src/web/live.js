@@ -14,7 +14,9 @@ const PATIENCE = 4000;
 const SILENCE = 15;
 
 const search = /** @type {HTMLInputElement} */ (byId("search"));
-const view = { sort: "symbol", descending: false, symbol: new URLSearchParams(location.hash.slice(1)).get("symbol") ?? "" };
+const linked = new URLSearchParams(location.hash.slice(1));
+/** An alert's link has a date too, and the events are then those of its instrument on that day. */
+const view = { sort: "symbol", descending: false, symbol: linked.get("symbol") ?? "", date: linked.get("date") };
 /** Each feed's recent counts of ticks, and when the count last rose. @type {Map<string, {counts: number[][], rose: number}>} */
 const paces = new Map();
 /** What each part of the page was last drawn from. @type {Record<string, string>} */
@@ -37,7 +39,7 @@ function update(part, data, redraw) {
 
 /** @param {string} symbol */
 const symbolLink = (symbol) => button(symbol, async () => {
-  view.symbol = symbol;
+  [view.symbol, view.date] = [symbol, null];
   history.replaceState(null, "", `#${new URLSearchParams({ symbol })}`);
   await refresh();
   byId("chosen").scrollIntoView({ block: "nearest" });
@@ -93,7 +95,7 @@ const rarity = (days) => (days < 365 ? `1 in ${Math.round(days)} days` : "under 
 /** @param {Happening[]} events @param {string | undefined} today Events of other days show their date. */
 function showEvents(events, today) {
   /** @type {Record<string, string[]>} */
-  const labels = { shock: ["jump", "★ shock"], market_shock: ["jump", "★ market shock"], jump: ["jump", "● jump"], cojump: ["jump", "● co-jump"], burst: ["burst", "◆ burst"], warning: ["burst", "⚠ warning"], retraction: ["muted", "↩ retracted"] };
+  const labels = { shock: ["jump", "★ shock"], market_shock: ["jump", "★ market shock"], move: ["jump", "▸ your rule"], jump: ["jump", "● jump"], cojump: ["jump", "● co-jump"], burst: ["burst", "◆ burst"], warning: ["burst", "⚠ warning"], retraction: ["muted", "↩ retracted"] };
   const label = (/** @type {Happening} */ event) => labels[event.type] ?? ["muted", `□ ${event.cause} gap`];
   const when = (/** @type {string} */ time) => (time.slice(0, 10) === today ? time.slice(11, 19) : wallTime(time).slice(5, 16));
   fillTable(byId("events"), [
@@ -111,7 +113,7 @@ async function refresh() {
     /** @type {[Overview, Happening[]]} */
     const [overview, events] = await Promise.all([
       ask("overview", { search: search.value, sort: view.sort, descending: `${view.descending}`, symbol: view.symbol }),
-      ask("events", { type: "shock,market_shock,jump,burst,cojump,warning,retraction,gap", limit: "100" }),
+      ask("events", { type: "shock,market_shock,move,jump,burst,cojump,warning,retraction,gap", ...(view.date ? { symbol: view.symbol, limit: "500" } : { limit: "100" }) }),
     ]);
     const { chosen } = overview;
     /** @type {[Bars, Happening[]] | null} */
@@ -121,7 +123,9 @@ async function refresh() {
     byId("feeds").replaceChildren(...overview.feeds.map(feedCard));
     update("instruments", [overview.instruments, overview.matching, view], () => showInstruments(overview));
     const today = chosen?.time?.slice(0, 10);
-    update("events", [events, today], () => showEvents(events, today));
+    const listed = events.filter((event) => event.time.startsWith(view.date ?? ""));
+    byId("events-title").textContent = view.date ? `Events of ${view.symbol} on ${view.date}` : "Events";
+    update("events", [listed, today], () => showEvents(listed, today));
     byId("chosen").hidden = !chosen;
     if (chosen && chart) {
       byId("title").textContent = chosen.symbol;

@@ -86,7 +86,7 @@ impl LiveView {
     }
 
     fn add(&self, Joined { symbol, feed, plan, bars, latest_day }: &Joined) {
-        self.metrics.watch(symbol, self.metrics.feed(feed));
+        self.metrics.watch(symbol, &plan.settings.moves, self.metrics.feed(feed));
         let shown = Instrument {
             symbol: symbol.clone(),
             feed: Arc::clone(feed),

@@ -7,6 +7,7 @@ mod analyze;
 mod cases;
 #[cfg(unix)]
 mod daemon;
+mod dry_run;
 mod faults;
 mod formats;
 mod history_data;

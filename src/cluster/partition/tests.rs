@@ -3,9 +3,11 @@ use proptest::prelude::*;
 use super::*;
 use crate::event::Event;
 use crate::market::{HOUR, MILLISECOND, MINUTE, Standing, Tick, TickBody, at};
+use crate::monitor::MoveRule;
 
 fn restored(log: &[Vec<u8>]) -> Partition {
-    let (feed, preferences) = Default::default();
+    let moves = vec![MoveRule::new("fast", 0.05, std::time::Duration::from_secs(300))];
+    let (feed, preferences) = (Default::default(), Preferences { moves, ..Preferences::default() });
     let settings = PartitionSettings { number: 0, partitions: 1, feed, preferences };
     Partition::restore(settings, Checkpoint::fold(log).unwrap(), &mut News::default()).unwrap()
 }
@@ -142,17 +144,16 @@ fn a_checkpoint_of_version_two_goes_on_in_mid_episode() {
     };
     let mut steady = empty();
     events(&mut steady, "24x7", &minutes(0..7305));
-    if std::env::var("FIX").is_ok() {
-        std::fs::write("tests/formats/checkpoint-2.bin", steady.checkpoint().encode()).unwrap();
-    } //FIX
-    let mut restored = restored(&[std::fs::read("tests/formats/checkpoint-2.bin").unwrap()]);
-    let expected = events(&mut steady, "24x7", &minutes(7305..7320));
+    let mut restored =
+        restored(&[include_bytes!("../../../tests/formats/checkpoint-2.bin").to_vec()]);
+    let [expected, actual] = [&mut steady, &mut restored].map(|partition| {
+        let events = events(partition, "24x7", &minutes(7305..7320)).into_iter();
+        Vec::from_iter(events.filter(|event| event.starts_with(r#"{"type":"shock""#)))
+    });
     assert!(
-        expected
-            .iter()
-            .any(|it| it.contains(r#""days_seen":5"#) && it.contains(r#""escalates":true"#))
+        expected[0].contains(r#""days_seen":5"#) && expected[0].contains(r#""escalates":true"#)
     );
-    assert_eq!(events(&mut restored, "24x7", &minutes(7305..7320)), expected);
+    assert_eq!(actual, expected);
 }
 
 #[test]

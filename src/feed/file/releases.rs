@@ -1,16 +1,29 @@
-//! A table of scheduled releases: `time` and `name`.
+//! A table of scheduled releases: `time` and `name`, and often an impact and a currency.
 
-use std::io;
 use std::path::{Path, PathBuf};
 
 use jiff::tz::TimeZone;
 
-use super::bytes::lines;
+use super::bytes::{BytesRead, lines};
 use super::table::{Clock, Fault, Fields, Names};
-use super::text;
+use super::{ReadError, unpack};
 use crate::market::Timestamp;
 
-const TIME: &str = "time timestamp datetime";
+const TIME: &str = "time timestamp datetime date";
+/// What calendars write for a release without a time.
+const UNTIMED: [&str; 3] = ["all day", "tentative", "tba"];
+/// A calendar of many years is far smaller, and an archive can inflate without end.
+const MOST_BYTES: usize = 256 << 20;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Release {
+    pub time: Timestamp,
+    pub name: String,
+    /// In capitals; empty if it is not given.
+    pub currency: String,
+    /// From 1 for low to 3 for high; 0 for none, or if it is not given.
+    pub impact: u8,
+}
 
 #[derive(Debug, thiserror::Error)]
 #[error("the releases {}: {problem}", path.display())]
@@ -22,7 +35,9 @@ pub struct ReleasesError {
 #[derive(Debug, thiserror::Error)]
 enum Problem {
     #[error(transparent)]
-    Read(#[from] io::Error),
+    Read(#[from] ReadError),
+    #[error("they are over 256 MiB of text")]
+    TooLarge,
     #[error("a header must name the columns time and name")]
     NoHeader,
     #[error("line {0}: {1}")]
@@ -34,15 +49,32 @@ enum Problem {
 }
 
 /// Times without an offset need a `zone`.
-pub fn read(
-    path: &Path,
-    zone: Option<&TimeZone>,
-) -> Result<Vec<(Timestamp, String)>, ReleasesError> {
-    let parsed = text::read(path).map_err(Problem::from).and_then(|text| parse(&text, zone));
+pub fn read(path: &Path, zone: Option<&TimeZone>) -> Result<Vec<Release>, ReleasesError> {
+    let parsed = text_of(path).and_then(|text| parse(&text, zone));
     parsed.map_err(|problem| ReleasesError { path: path.to_owned(), problem })
 }
 
-fn parse(text: &str, zone: Option<&TimeZone>) -> Result<Vec<(Timestamp, String)>, Problem> {
+fn text_of(path: &Path) -> Result<String, Problem> {
+    let mut text = String::new();
+    for block in unpack::blocks_of(path, &BytesRead::default())? {
+        let block = block.map_err(|cause| cause.after("the file", text.lines().count() as u64))?;
+        text += &String::from_utf8_lossy(&block);
+        if text.len() > MOST_BYTES {
+            return Err(Problem::TooLarge);
+        }
+    }
+    Ok(text)
+}
+
+/// As a word within the cell, a colour, a number or so many stars.
+fn impact_of(cell: &str) -> u8 {
+    let cell = cell.to_lowercase();
+    let words = [(3, "high"), (3, "red"), (2, "med"), (2, "moderate"), (2, "orange"), (1, "low")];
+    let by_word = words.into_iter().find(|(_, word)| cell.contains(word)).map(|(impact, _)| impact);
+    by_word.or_else(|| cell.parse().ok()).unwrap_or(cell.matches(['*', '★']).count().min(3) as u8)
+}
+
+fn parse(text: &str, zone: Option<&TimeZone>) -> Result<Vec<Release>, Problem> {
     let mut rows = lines(text.as_bytes())
         .zip(1..)
         .filter(|(line, _)| !line.iter().all(|byte| b" \t\r\n,;".contains(byte)));
@@ -50,7 +82,9 @@ fn parse(text: &str, zone: Option<&TimeZone>) -> Result<Vec<(Timestamp, String)>
     let (names, delimiter) =
         rows.by_ref().map(|(line, _)| Names::of_line(line)).find(has_time).unwrap_or_default();
     let column = |aliases| names.find(aliases).ok().flatten().ok_or(Problem::NoHeader);
-    let (time, name) = (column(TIME)?, column("name event release")?);
+    let (time, name) = (column(TIME)?, column("name event release title eventname")?);
+    let [date, currency, impact] = ["date", "currency cur ccy country", "impact importance"]
+        .map(|aliases| names.column(aliases));
     // A time that reads the same in two zones has its own offset.
     let zones = zone.map_or([TimeZone::UTC, TimeZone::fixed(jiff::tz::offset(1))], |zone| {
         [zone.clone(), zone.clone()]
@@ -62,16 +96,25 @@ fn parse(text: &str, zone: Option<&TimeZone>) -> Result<Vec<(Timestamp, String)>
             .check_count(line, names.written.len())
             .map_err(|fault| Problem::Row(number, fault))?;
         let text = |column| String::from_utf8_lossy(fields.get(line, column)).into_owned();
-        match clocks.each_mut().map(|clock| clock.read(None, fields.get(line, time))) {
+        let release = |time| Release {
+            time,
+            name: text(name),
+            currency: currency.map(text).unwrap_or_default().to_uppercase(),
+            impact: impact.map_or(0, |column| impact_of(&text(column))),
+        };
+        let (date, stamp) =
+            (date.filter(|it| *it != time).map(|it| fields.get(line, it)), fields.get(line, time));
+        match clocks.each_mut().map(|clock| clock.read(date, stamp)) {
+            _ if UNTIMED.contains(&text(time).to_lowercase().as_str()) => Ok(None),
             _ if text(name).is_empty() => Err(Problem::NoName(number)),
-            [Ok(time), Ok(same)] if time == same => Ok((time, text(name))),
+            [Ok(time), Ok(same)] if time == same => Ok(Some(release(time))),
             [Err(problem), _] => {
                 Err(Problem::Row(number, Fault::field("time", fields.get(line, time), problem)))
             }
             _ => Err(Problem::NoOffset(number, text(time))),
         }
     };
-    rows.map(release).collect()
+    rows.map(release).filter_map(Result::transpose).collect()
 }
 
 #[cfg(test)]
@@ -83,9 +126,21 @@ mod tests {
     fn titles_quotes_and_empty_rows_are_read_past() {
         let text =
             "Releases of 2024\r\nName,Time\r\n\"FOMC, March\",2024-03-20T14:00:00-04:00\r\n,\r\n";
+        let (time, name) = (at("2024-03-20T18:00:00Z"), "FOMC, March".into());
         assert_eq!(
             parse(text, None).unwrap(),
-            [(at("2024-03-20T18:00:00Z"), "FOMC, March".into())]
+            [Release { time, name, currency: String::new(), impact: 0 }]
+        );
+    }
+
+    #[test]
+    fn a_calendars_export_has_impacts_currencies_and_rows_without_a_time() {
+        let text = "Date,Time,Currency,Impact,Event\n2024-03-20,All Day,JPY,Non-Economic,Holiday\n\
+            2024-03-20,2:00pm,usd,High Impact Expected,FOMC\n2024-03-20,14:30,CAD,**,Speech\n";
+        let read = parse(text, Some(&TimeZone::UTC)).unwrap();
+        assert_eq!(
+            Vec::from_iter(read.iter().map(|it| (it.time, it.currency.as_str(), it.impact))),
+            [(at("2024-03-20T14:00:00Z"), "USD", 3), (at("2024-03-20T14:30:00Z"), "CAD", 2)]
         );
     }
 
@@ -98,6 +153,6 @@ mod tests {
         ));
         assert!(matches!(parse(text, None), Err(Problem::NoOffset(2, _))));
         let new_york = TimeZone::get("America/New_York").unwrap();
-        assert_eq!(parse(text, Some(&new_york)).unwrap()[0].0, at("2024-03-20T18:00:00Z"));
+        assert_eq!(parse(text, Some(&new_york)).unwrap()[0].time, at("2024-03-20T18:00:00Z"));
     }
 }

@@ -31,7 +31,7 @@ pub enum Settle {
     Nothing,
 }
 
-/// An event of the market, with those that it stands for.
+/// An event of the market, with those that it stands for. A market shock has its rarest member first.
 #[derive(Debug)]
 pub struct MarketEvent {
     pub event: Event,
@@ -66,6 +66,9 @@ pub fn bar_of(event: &Event) -> Option<BarKey> {
 impl Market {
     /// How far back from the latest shock [`recall`](Self::recall) has a use for events.
     pub const REMEMBERED: Nanos = shocks::REMEMBERED;
+
+    /// The shocks of so long are counted together.
+    pub const WINDOW: Nanos = shocks::WINDOW;
 
     /// What a successor needs while no bar is open.
     pub fn memory(&self) -> Vec<Event> {
@@ -135,17 +138,23 @@ impl Market {
         let close = |(key, (members, _)): (BarKey, (Vec<Event>, _))| {
             let (resumed, time) = (self.resumed.remove(&key), members.first()?.time()?.at(key.0));
             let active = resumed.unwrap_or_else(|| self.active_at(time));
-            let event = match key.1 {
-                Some(_) => self.cojumps.find(key, &members, active),
+            match key.1 {
+                Some(_) => {
+                    Some(MarketEvent { event: self.cojumps.find(key, &members, active)?, members })
+                }
                 None => self.shocks.find(time, &members, active),
-            };
-            Some(MarketEvent { event: event?, members })
+            }
         };
         complete.into_iter().filter_map(close).collect()
     }
 
+    /// The time that every clock has reached. Files have none.
+    pub fn horizon(&self) -> Option<Timestamp> {
+        self.horizons.values().map(|(time, _)| *time).min()
+    }
+
     /// The instruments that were trading in the bar that ends at `end`.
-    fn active_at(&self, end: LocalTime) -> usize {
+    pub fn active_at(&self, end: LocalTime) -> usize {
         if self.horizons.is_empty() {
             // A session that opens in the evening has the next date.
             let dates = [Ok(end.date_before()), end.date_before().tomorrow()];

@@ -2,15 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use crate::event::{EPISODE, Event, MarketShock, Mover, Shock};
+use super::MarketEvent;
+use crate::event::{EPISODE, Event, FAR_RARER, MarketShock, Mover, Shock};
 use crate::market::{LocalTime, MINUTE, Nanos, SECOND, Symbol, Timestamp};
 
 const LEAST_INSTRUMENTS: usize = 3;
 /// One in so many active instruments.
 const LEAST_SHARE: usize = 5;
-const WINDOW: Nanos = 5 * MINUTE;
+pub const WINDOW: Nanos = 5 * MINUTE;
 /// Shocks are counted at multiples of this, so that early ones need not wait for their bar.
 const STEP: Nanos = 5 * SECOND;
+const MOST_NAMED: usize = 5;
 /// Well beyond the window, for feeds of which one is delayed.
 pub const REMEMBERED: Nanos = 60 * MINUTE;
 
@@ -24,6 +26,11 @@ pub struct MarketShocks {
 pub fn counted_at(shock: &Shock) -> Timestamp {
     let time = shock.known_at().instant();
     time.plus((-time.as_nanos()).rem_euclid(STEP))
+}
+
+fn mover(shock: &&Shock) -> Mover {
+    let &&Shock { log_return, once_in_days, .. } = shock;
+    Mover { symbol: shock.symbol.clone(), log_return, once_in_days }
 }
 
 impl MarketShocks {
@@ -46,7 +53,7 @@ impl MarketShocks {
     }
 
     /// Counts the `new` shocks of `time`. Within an episode, it takes twice the members of the last report.
-    pub fn find(&mut self, time: LocalTime, new: &[Event], active: usize) -> Option<Event> {
+    pub fn find(&mut self, time: LocalTime, new: &[Event], active: usize) -> Option<MarketEvent> {
         let now = time.instant();
         new.iter().for_each(|shock| self.recall(shock));
         self.recent.retain(|counted, _| counted.since(now).abs() <= REMEMBERED);
@@ -67,6 +74,10 @@ impl MarketShocks {
         members.sort_by(|a, b| a.log_return.total_cmp(&b.log_return));
         let largest =
             members.iter().max_by(|a, b| a.log_return.abs().total_cmp(&b.log_return.abs()))?;
+        let mut by_rarity = members.clone();
+        by_rarity.sort_by(|a, b| b.once_in_days.total_cmp(&a.once_in_days));
+        let least = FAR_RARER * by_rarity[count / 2].once_in_days;
+        let far_rarer = by_rarity.iter().take_while(|member| member.once_in_days >= least);
         let id = format!("market_shock/{now}");
         let whole = MarketShock {
             group: None,
@@ -74,12 +85,15 @@ impl MarketShocks {
             symbols: rarest.keys().copied().cloned().collect(),
             active,
             log_return: members[(count - 1) / 2].log_return.midpoint(members[count / 2].log_return),
-            largest: Mover { symbol: largest.symbol.clone(), log_return: largest.log_return },
+            largest: mover(largest),
+            rarest: far_rarer.take(MOST_NAMED).map(mover).collect(),
             episode: before.map_or_else(|| id.clone(), |it| it.episode.clone()),
             escalates: before.is_some(),
             release: members.iter().find_map(|member| member.release.clone()),
             id,
         };
-        Some(Event::MarketShock(Box::new(self.latest.insert(whole).clone())))
+        let members = by_rarity.iter().map(|it| Event::Shock(Box::new((*it).clone()))).collect();
+        let event = Event::MarketShock(Box::new(self.latest.insert(whole).clone()));
+        Some(MarketEvent { event, members })
     }
 }

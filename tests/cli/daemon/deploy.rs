@@ -91,6 +91,8 @@ fn alerts_are_routed_by_team_and_severity() {
     for (receiver, labels) in [
         ("desk", "severity=warning"),
         ("desk", "severity=critical"),
+        ("desk", "severity=info alertname=PriceShock"),
+        ("study", "severity=critical alertname=PriceJump"),
         ("digest", "severity=info"),
         ("operations", "severity=critical team=operations"),
     ] {
@@ -140,25 +142,29 @@ fn the_brokers_config_is_valid() {
 
 #[test]
 #[ignore = "needs prometheus and prometheus-alertmanager"]
-fn a_jump_of_the_demo_reaches_alertmanager_both_ways_and_the_dashboard_has_data() {
+fn a_shock_of_the_demo_reaches_alertmanager_both_ways_and_the_dashboard_has_data() {
     let desk = Desk::new();
     let alertmanager = Alertmanager::start(&desk);
     desk.write("demo.toml", adapted("demo.toml", &[("alertmanager:9093", alertmanager.address())]));
     let demo = Daemon::start(&desk, "demo --config demo.toml");
     // The hard case: Prometheus never sees this instrument's counter at zero.
-    let jump = demo.first("jump");
+    let shock = demo.first("shock");
     let prometheus = Prometheus::start(&desk, &demo, &alertmanager);
 
-    let symbol = jump["symbol"].as_str().unwrap();
+    let symbol = shock["symbol"].as_str().unwrap();
     let [direct, by_rule] = ["jumpwatch", "prometheus"].map(|source| {
-        let labels = [("alertname", "PriceJump"), ("symbol", symbol), ("source", source)];
+        let labels = [("alertname", "PriceShock"), ("symbol", symbol), ("source", source)];
         eventually(|| alertmanager.alert(&labels))
     });
-    let direction = if number(&jump["return"]) > 0.0 { "up" } else { "down" };
-    assert_eq!(direct["labels"]["event_id"], jump["id"]);
-    assert_eq!(by_rule["annotations"]["summary"], format!("{symbol} jumped {direction}"));
-    assert_eq!(by_rule["status"]["state"], "suppressed", "one jump would page twice");
-    let page = eventually(|| alertmanager.pages().into_iter().next());
+    let direction = if number(&shock["return"]) > 0.0 { "up" } else { "down" };
+    assert_eq!(direct["labels"]["event_id"], shock["id"]);
+    assert!(direct["generatorURL"].as_str().unwrap().contains(&format!("/#symbol={symbol}&date=")));
+    assert_eq!(
+        by_rule["annotations"]["summary"],
+        format!("{symbol} moved {direction} as it does once in 250 days")
+    );
+    assert_eq!(by_rule["status"]["state"], "suppressed", "one shock would page twice");
+    let page = eventually(|| alertmanager.pages("desk").into_iter().next());
     assert_eq!(page["commonLabels"]["source"], "jumpwatch");
 
     // That of an instrument whose counter was seen to rise, so that its annotation has data too.
@@ -183,7 +189,7 @@ fn a_jump_of_the_demo_reaches_alertmanager_both_ways_and_the_dashboard_has_data(
 
 #[test]
 #[ignore = "needs prometheus and prometheus-alertmanager"]
-fn two_hundred_jumps_in_one_bar_make_one_page_through_prometheus() {
+fn two_hundred_shocks_in_one_bar_make_one_page_through_prometheus() {
     let trades = |seconds: std::ops::Range<u64>, level: f64| -> String {
         let of_all = |second: u64| {
             let (time, price) = (instant(second as f64), wiggle(level, second));
@@ -195,17 +201,45 @@ fn two_hundred_jumps_in_one_bar_make_one_page_through_prometheus() {
     let alertmanager = Alertmanager::start(&desk);
     let mut daemon = Daemon::start(&desk, "run --feed stdin");
     let prometheus = Prometheus::start(&desk, &daemon, &alertmanager);
-    daemon.write(&trades(0..1830, 100.0));
+    daemon.write(&trades(0..2430, 100.0));
     eventually(|| (prometheus.query("jumpwatch_price").len() == 200).then_some(()));
-    daemon.write(&trades(1830..1950, 102.0));
+    daemon.write(&trades(2430..2550, 102.0));
     daemon.reaches("jumps_total", "", 200.0);
 
     // Long enough for the members' own alerts to have been sent, had they fired.
     eventually(|| {
         (prometheus.query("jumpwatch:jumps:recent offset 25s").len() == 200).then_some(())
     });
-    let pages: Vec<Value> = (alertmanager.pages().iter())
-        .map(|page| json!([page["groupLabels"]["alertname"], list(&page["alerts"]).len()]))
-        .collect();
-    assert_eq!(pages, [json!(["MarketWideJump", 1])]);
+    for (receiver, name) in [("desk", "MarketShock"), ("study", "MarketWideJump")] {
+        let pages: Vec<Value> = (alertmanager.pages(receiver).iter())
+            .map(|page| json!([page["groupLabels"]["alertname"], list(&page["alerts"]).len()]))
+            .collect();
+        assert_eq!(pages, [json!([name, 1])]);
+    }
+}
+
+#[test]
+#[ignore = "needs prometheus-alertmanager"]
+fn an_info_alert_that_follows_a_digest_lasts_until_the_next() {
+    let desk = Desk::new();
+    let alertmanager = Alertmanager::start(&desk);
+    let sink = format!(
+        "[[sinks]]\nkind = 'alertmanager'\nurl = 'http://{}'\nevents = ['day']",
+        alertmanager.address()
+    );
+    let send = |symbol| {
+        let command = format!("replay {{}} --config jw.toml --notify --symbols {symbol}");
+        desk.write("jw.toml", &sink).run_on(&command, SAMPLE).ok();
+    };
+    send("SIM1");
+    eventually(|| alertmanager.pages("digest").pop());
+    let config = shipped("alertmanager.yml");
+    let route = config.split_once("receiver: digest").unwrap().1;
+    let interval =
+        route.lines().find_map(|line| line.trim().strip_prefix("group_interval: ")).unwrap();
+    let next_digest = jiff::Timestamp::now() + interval.parse::<jiff::SignedDuration>().unwrap();
+    send("SIM2");
+    let second = alertmanager.alert(&[("symbol", "SIM2")]).unwrap();
+    assert!(second["endsAt"].as_str().unwrap().parse::<jiff::Timestamp>().unwrap() > next_digest);
+    assert_eq!(second["receivers"][0]["name"], "digest");
 }

@@ -12,6 +12,7 @@ use crate::support::*;
 
 /// A session of two hours and ten minutes, of which seconds 3600 to 4200 are a break.
 const CONFIG: &str = "calendar = 'nyse'\nsession = '09:30-10:30,10:40-11:40'\n";
+const MOVES: &str = "[[moves]]\npercent = 0.9\nwithin = '5m'\n";
 const LIVE: &str = "[[feeds]]\nkind = 'stdin'\nlateness = '20s'\n";
 /// The ticks after the close take a live clock past it.
 const DAY: Range<u64> = 1..7860;
@@ -80,13 +81,13 @@ fn jump() -> Scenario {
 fn bad_print() -> Scenario {
     Scenario {
         parts: vec![ticks(1, 0, DAY, bad_prints)],
-        counts: &[("shock", 0), ("jump", 0), ("warning", 0), ("day", 1)],
+        counts: &[("move", 0), ("shock", 0), ("jump", 0), ("warning", 0), ("day", 1)],
     }
 }
 
 fn gap() -> Scenario {
     let part = ticks(1, 0, DAY, |_, second| up_from(3900, second));
-    Scenario { parts: vec![part], counts: &[("jump", 0), ("gap", 1), ("day", 1)] }
+    Scenario { parts: vec![part], counts: &[("move", 1), ("jump", 0), ("gap", 1), ("day", 1)] }
 }
 
 fn cojump() -> Scenario {
@@ -103,7 +104,10 @@ fn market_shock() -> Scenario {
         _ => 0.96,
     };
     let parts = vec![ticks(5, 0, DAY, |_, _| 1.0), ticks(5, 1, DAY, fall)];
-    Scenario { parts, counts: &[("shock", 5), ("market_shock", 1), ("jump", 1), ("day", 10)] }
+    Scenario {
+        parts,
+        counts: &[("move", 4), ("shock", 5), ("market_shock", 1), ("jump", 1), ("day", 10)],
+    }
 }
 
 fn restart() -> Scenario {
@@ -120,7 +124,9 @@ fn bars_then_ticks() -> Scenario {
 
 fn desk() -> Desk {
     let desk = Desk::new();
-    desk.write("files.toml", CONFIG).write("live.toml", format!("{CONFIG}{LIVE}"));
+    desk.write("files.toml", format!("{CONFIG}{MOVES}"))
+        .write("live.toml", format!("{CONFIG}{MOVES}{LIVE}"));
+    desk.write("worker.toml", MOVES);
     desk
 }
 
@@ -171,8 +177,10 @@ fn clustered(scenario: &Scenario, expected: usize) -> Vec<Value> {
     let (url, mut worker) = (broker.url(), None::<Daemon>);
     for part in &scenario.parts {
         worker.take().map(Daemon::stop);
-        let next = worker
-            .insert(Daemon::start(&desk, &format!("run --feed nats --url {url} --partitions 2")));
+        let next = worker.insert(Daemon::start(
+            &desk,
+            &format!("run --feed nats --url {url} --partitions 2 --config worker.toml"),
+        ));
         next.reaches("partition_owned", "", 2.0);
         match part {
             Part::Bars(text) => desk

@@ -1,82 +1,17 @@
 //! Alerts on their way to receivers on loopback.
 
-use std::io::{BufRead, BufReader, Read, Write};
 use std::process::Command;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde_json::{Value, json};
 
+use super::receiver::Receiver;
 use super::rig::*;
 use crate::support::*;
 
 const RUN: &str = "run --feed stdin --calendar nyse --state s.db --config jw.toml";
-
-#[derive(Clone)]
-struct Request {
-    head: String,
-    body: Value,
-    arrived: Instant,
-}
-
-/// An HTTP server that keeps what it answered with 200.
-struct Receiver {
-    url: String,
-    taken: Arc<Mutex<Vec<Request>>>,
-}
-
-impl Receiver {
-    /// `answer` gives the status and any headers. The body quotes the request, as careless servers do.
-    fn new(answer: impl Fn(usize, &Request) -> &'static str + Send + Sync + 'static) -> Self {
-        let taken = Arc::new(Mutex::new(Vec::new()));
-        let kept = Arc::clone(&taken);
-        let address = tcp_server(move |number, mut stream| {
-            let (mut reader, mut head) = (BufReader::new(&stream), String::new());
-            while reader.read_line(&mut head).unwrap_or(0) > 2 {}
-            let Some(length) = head.lines().find_map(|line| line.strip_prefix("content-length: "))
-            else {
-                return;
-            };
-            let body =
-                serde_json::from_reader(reader.take(length.parse().unwrap())).unwrap_or_default();
-            let request = Request { head, body, arrived: Instant::now() };
-            let status = answer(number, &request);
-            if status.starts_with("200") {
-                kept.lock().unwrap().push(request.clone());
-            }
-            _ = write!(stream, "HTTP/1.1 {status}\r\nconnection: close\r\n\r\n{}", request.head);
-        });
-        Self { url: format!("http://{address}"), taken }
-    }
-
-    fn healthy() -> Self {
-        Self::new(|_, _| "200 OK")
-    }
-
-    /// Fails until the switch is set.
-    fn switched() -> (Self, Arc<AtomicBool>) {
-        let switch = Arc::new(AtomicBool::new(false));
-        let is_up = Arc::clone(&switch);
-        (
-            Self::new(move |_, _| if is_up.load(Ordering::SeqCst) { "200 OK" } else { "503 Down" }),
-            switch,
-        )
-    }
-
-    fn sink(&self, kind: &str, more: &str) -> String {
-        format!("[[sinks]]\nkind = '{kind}'\nurl = '{}'\n{more}\n", self.url)
-    }
-
-    #[track_caller]
-    fn takes(&self, count: usize) -> Vec<Request> {
-        eventually(|| Some(self.taken.lock().unwrap().clone()).filter(|taken| taken.len() >= count))
-    }
-
-    fn bodies(&self) -> Vec<Value> {
-        self.takes(0).into_iter().map(|request| request.body).collect()
-    }
-}
 
 /// JSON ticks of all `symbols`, whose prices rise by 1% after every 50 minutes, `jumps` times.
 fn market(symbols: &[impl AsRef<str>], jumps: u64) -> String {
@@ -325,6 +260,13 @@ fn a_wrong_sink_is_named() {
         ("kind = 'pager'", "webhook"),
         ("kind = 'file'\npath = 'a'\nname = ''", "its name is empty"),
         ("kind = 'webhook'", "needs a url"),
+        ("kind = 'telegram'", "needs a chat_id"),
+        ("kind = 'file'\npath = 'a'\npages_per_day = 0", "pages_per_day is out of range"),
+        ("kind = 'file'\npath = 'a'\nheaders = { a = 'b' }", "a file sink has no headers"),
+        (
+            "kind = 'teams'\nurl = 'http://127.0.0.1:1'\nheaders = { a = \"b\\nc: d\" }",
+            "its header \"a\"",
+        ),
         ("kind = 'webhook'\nurl = 'ftp://127.0.0.1'", "http://"),
         ("kind = 'file'\npath = 'a'\nevents = ['jumps']", "\"jumps\""),
         ("kind = 'file'\npath = 'a'\ntests = ['ajj']", "aj_threshold"),

@@ -257,7 +257,7 @@ fn values_tell_the_columns_that_names_do_not() {
         ("时间,甲,乙\n", "TIME,PRICE,SIZE", "time=时间 price=甲"),
         ("Time,AMPM,Price\n", "TIME,PM,PRICE", "time=Time time=AMPM price=Price"),
         ("Time,Open,Last\n", "TIME,PRICE,PRICE", "time=Time open=Open close=Last"),
-        ("", "TIME,99,101,100.01,PRICE,SIZE", "time=1 close=5"),
+        ("", "TIME,99,101,100.01,PRICE,SIZE", "time=1 open=4 close=5"),
     ] {
         let row = |at: u32, price: f64| {
             let row = row

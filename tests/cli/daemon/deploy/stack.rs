@@ -78,10 +78,15 @@ impl Alertmanager {
             received.lock().unwrap().push(page);
             _ = stream.write_all(b"HTTP/1.1 204 No Content\r\nConnection: close\r\n\r\n");
         });
-        let receiver = format!(
-            "- {{name: desk, webhook_configs: [{{url: 'http://{webhook}', send_resolved: false}}]}}"
-        );
-        desk.write("alertmanager.yml", adapted("alertmanager.yml", &[("- name: desk", &receiver)]));
+        let mut config = adapted("alertmanager.yml", &[("group_wait: 2m", "group_wait: 1s")]);
+        for name in ["desk", "study", "digest"] {
+            let hook = format!("[{{url: 'http://{webhook}', send_resolved: false}}]");
+            config = config.replace(
+                &format!("- name: {name}"),
+                &format!("- {{name: {name}, webhook_configs: {hook}}}"),
+            );
+        }
+        desk.write("alertmanager.yml", config);
         let arguments =
             "--config.file=alertmanager.yml --storage.path=am --cluster.listen-address=";
         Self { server: Server::start(desk, "prometheus-alertmanager", arguments), pages }
@@ -99,9 +104,15 @@ impl Alertmanager {
         list(&alerts).iter().filter(fits).min_by_key(|alert| alert["startsAt"].as_str()).cloned()
     }
 
-    /// The notifications that the receiver `desk` has had.
-    pub fn pages(&self) -> Vec<Value> {
-        self.pages.lock().unwrap().clone()
+    /// The notifications that this receiver has had.
+    pub fn pages(&self, receiver: &str) -> Vec<Value> {
+        self.pages
+            .lock()
+            .unwrap()
+            .iter()
+            .filter(|page| page["receiver"] == receiver)
+            .cloned()
+            .collect()
     }
 }
 

@@ -1,0 +1,79 @@
+//! What a sink has been sent lately, and how many instruments it has. Both outlast a restart.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+
+use crate::market::Timestamp;
+
+/// A weekend with a holiday, on which some of a sink's instruments rest.
+const SESSION_DAYS: i32 = 4;
+const DATES_KEPT: usize = 7;
+
+/// The last alert on a topic. It is stored as JSON, so its fields stay as they are.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sent {
+    /// By the market's clock, and by the host's.
+    pub(super) time: Timestamp,
+    pub(super) wall: Timestamp,
+    /// What a later alert has to exceed.
+    pub(super) size: f64,
+    pub(super) episode: String,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Memory {
+    pub sent: BTreeMap<String, Sent>,
+    /// How many of the sink's instruments have closed each date.
+    pub(super) traded: BTreeMap<Date, usize>,
+    #[serde(skip)]
+    changed: BTreeSet<String>,
+}
+
+impl Sent {
+    pub(super) fn new(time: Timestamp, size: f64, episode: &str) -> Self {
+        Self { time, wall: Timestamp::wall(), size, episode: episode.to_owned() }
+    }
+}
+
+impl Memory {
+    pub(super) fn note(&mut self, topic: String, sent: Sent) {
+        self.changed.insert(topic.clone());
+        self.sent.insert(topic, sent);
+    }
+
+    /// Gives the topics that were over.
+    pub(super) fn forget(&mut self, mut is_over: impl FnMut(&str, &Sent) -> bool) -> Vec<String> {
+        let over = self.sent.extract_if(.., |topic, sent| is_over(topic, sent));
+        let topics: Vec<String> = over.map(|(topic, _)| topic).collect();
+        self.changed.extend(topics.iter().cloned());
+        topics
+    }
+
+    pub(super) fn forget_old_dates(&mut self) {
+        while self.traded.len() > DATES_KEPT {
+            self.traded.pop_first();
+        }
+    }
+
+    /// Each topic that has changed since the last call; with `None` if it is forgotten.
+    pub(super) fn take_changes(&mut self) -> impl Iterator<Item = (String, Option<Sent>)> {
+        std::mem::take(&mut self.changed).into_iter().map(|topic| {
+            let sent = self.sent.get(&topic).cloned();
+            (topic, sent)
+        })
+    }
+
+    /// A session that opens in the evening has the next date.
+    pub(super) fn traded_on(&self, date: Date) -> Option<usize> {
+        [Ok(date), date.tomorrow()].iter().flatten().find_map(|it| self.traded.get(it).copied())
+    }
+
+    pub(super) fn traded_in_last_session(&self) -> Option<usize> {
+        let (last, _) = self.traded.last_key_value()?;
+        let recent =
+            self.traded.iter().rev().take_while(|it| (*last - *it.0).get_days() < SESSION_DAYS);
+        recent.map(|(_, count)| *count).max()
+    }
+}

@@ -1,0 +1,202 @@
+//! Holds events back until the market's own are known, and then decides on each for every sink.
+
+use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use jiff::civil::Date;
+
+use super::memory::{Memory, Sent};
+use super::mute::Mutes;
+use super::route::{Context, FLOOD, Route};
+use super::rules::{Held, Rules};
+use crate::event::Event;
+use crate::market::{Symbol, Timestamp};
+use crate::universe::{BarKey, Market, MarketEvent, bar_of};
+
+/// If the market's clock stalls, a shock waits this long by the host's.
+const LONGEST_DELAY: Duration = Duration::from_secs(70);
+
+#[derive(Default)]
+pub struct Router {
+    routes: Vec<Route>,
+    pub mutes: Mutes,
+    instruments: HashSet<Symbol>,
+    /// All but shocks, in the order in which they came. A co-jump goes before the first of its members.
+    waiting: VecDeque<Event>,
+    cojumps: HashMap<BarKey, MarketEvent>,
+    /// By the time at which they are counted, as a file may be in any order.
+    shocks: BTreeMap<Timestamp, Counted>,
+    /// Shocks that would flood a sink, each with the time until which it waits, and since when it does.
+    delayed: VecDeque<(Event, Timestamp, Instant)>,
+    routed: Vec<Routed>,
+}
+
+#[derive(Default)]
+struct Counted {
+    market_shock: Option<MarketEvent>,
+    shocks: Vec<Event>,
+}
+
+/// An event that waits no longer, with its fate at each sink to which it is an alert.
+pub struct Routed {
+    pub event: Event,
+    pub fates: Vec<(Arc<str>, Result<(), Held>)>,
+}
+
+fn rarity(event: &Event) -> f64 {
+    if let Event::Shock(shock) = event { shock.once_in_days } else { 0.0 }
+}
+
+impl Router {
+    /// Replaces the rules. A sink that stays keeps its memory.
+    pub fn set_rules(&mut self, sinks: impl Iterator<Item = (Arc<str>, Rules)>) {
+        let mut before = std::mem::take(&mut self.routes);
+        for (sink, rules) in sinks {
+            let known = before.iter().position(|route| route.sink == sink);
+            let mut route = known
+                .map_or_else(|| Route::new(sink, Rules::default()), |it| before.swap_remove(it));
+            route.followed = self.instruments.iter().filter(|it| rules.follows(it)).count();
+            route.rules = rules;
+            self.routes.push(route);
+        }
+    }
+
+    pub fn memories(&mut self) -> impl Iterator<Item = (&Arc<str>, &mut Memory)> {
+        self.routes.iter_mut().map(|route| (&route.sink, &mut route.memory))
+    }
+
+    /// Each sink's topics that have changed since the last call.
+    pub fn take_changes(&mut self) -> impl Iterator<Item = (&Arc<str>, String, Option<Sent>)> {
+        self.memories()
+            .flat_map(|(sink, it)| it.take_changes().map(move |(topic, sent)| (sink, topic, sent)))
+    }
+
+    /// Counts each sink's instruments anew, from the last date on which each has traded.
+    pub fn set_last_dates(&mut self, dates: &[(Symbol, Date)]) {
+        self.routes.iter_mut().for_each(|route| route.memory.traded.clear());
+        dates.iter().for_each(|(symbol, date)| self.count_day(symbol, *date));
+    }
+
+    pub fn on_join(&mut self, symbol: &Symbol) {
+        if !self.routes.is_empty() && self.instruments.insert(symbol.clone()) {
+            self.routes
+                .iter_mut()
+                .for_each(|it| it.followed += usize::from(it.rules.follows(symbol)));
+        }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.waiting.is_empty() && self.shocks.is_empty() && self.delayed.is_empty()
+    }
+
+    /// Takes the next event, and says whether it now waits for a sink.
+    pub fn take(&mut self, event: &Event, market: &Market) -> bool {
+        if let Event::Day(day) = event {
+            self.count_day(&day.symbol, day.date);
+        }
+        let is_wanted = self.routes.iter().any(|route| route.may_want(event));
+        match bar_of(event) {
+            _ if !is_wanted => self.decide(event, &[], market),
+            Some((time, None)) => self.shocks.entry(time).or_default().shocks.push(event.clone()),
+            _ => self.waiting.push_back(event.clone()),
+        }
+        is_wanted
+    }
+
+    /// Takes what the `market` has just `found`, and routes all that waits for none of its bars.
+    /// With `is_last`, nothing is delayed.
+    pub fn route(
+        &mut self,
+        found: Vec<MarketEvent>,
+        market: &Market,
+        is_last: bool,
+    ) -> Vec<Routed> {
+        for whole in found {
+            let is_wanted = |member| self.routes.iter().any(|route| route.may_want(member));
+            match bar_of(&whole.event) {
+                Some((time, None)) => {
+                    self.shocks.entry(time).or_default().market_shock = Some(whole)
+                }
+                Some(bar) if whole.members.iter().any(is_wanted) => {
+                    _ = self.cojumps.insert(bar, whole)
+                }
+                _ => self.decide(&whole.event, &whole.members, market),
+            }
+        }
+        while let Some(event) = self.waiting.pop_front_if(|event| !market.is_open(event)) {
+            if let Some(whole) = bar_of(&event).and_then(|bar| self.cojumps.remove(&bar)) {
+                self.decide(&whole.event, &whole.members, market);
+            }
+            self.decide(&event, &[], market);
+        }
+        while let Some(next) = self.shocks.first_entry()
+            && !next.get().shocks.first().is_some_and(|shock| market.is_open(shock))
+        {
+            let (time, counted) = next.remove_entry();
+            self.route_shocks(time, counted, market);
+        }
+        let now = market.horizon().filter(|_| self.shocks.is_empty());
+        self.release_delayed(if is_last { Some(Timestamp::MAX) } else { now }, market);
+        if self.is_idle() {
+            self.cojumps.clear();
+            self.routes.iter_mut().for_each(Route::forget_members);
+        }
+        std::mem::take(&mut self.routed)
+    }
+
+    /// Forgets what is over at the market's time `now`. Gives each incident among that, with its sink.
+    pub fn expire(&mut self, now: Option<Timestamp>) -> Vec<(Arc<str>, String)> {
+        let now = now.filter(|_| self.shocks.is_empty() && self.delayed.is_empty());
+        let of_route = |route: &mut Route| {
+            let sink = route.sink.clone();
+            route.expire(now).into_iter().map(move |key| (sink.clone(), key))
+        };
+        self.routes.iter_mut().flat_map(of_route).collect()
+    }
+
+    fn count_day(&mut self, symbol: &Symbol, date: Date) {
+        for route in &mut self.routes {
+            if route.rules.pages_per_day.is_some() && route.rules.follows(symbol) {
+                *route.memory.traded.entry(date).or_default() += 1;
+            }
+        }
+    }
+
+    fn route_shocks(&mut self, time: Timestamp, mut counted: Counted, market: &Market) {
+        self.release_delayed(Some(time), market);
+        if let Some(whole) = counted.market_shock {
+            self.decide(&whole.event, &whole.members, market);
+            self.release_delayed(Some(Timestamp::MAX), market);
+        }
+        // Rarest first, and the same whatever the order of the instruments.
+        counted
+            .shocks
+            .sort_by(|a, b| rarity(b).total_cmp(&rarity(a)).then_with(|| a.id().cmp(b.id())));
+        for shock in counted.shocks {
+            let context = Context { market, mutes: &self.mutes };
+            if self.routes.iter().any(|route| route.is_flooded_by(&shock, context)) {
+                self.delayed.push_back((shock, time.plus(FLOOD), Instant::now()));
+            } else {
+                self.decide(&shock, &[], market);
+            }
+        }
+    }
+
+    fn release_delayed(&mut self, now: Option<Timestamp>, market: &Market) {
+        let is_due = |(_, until, since): &mut (_, _, Instant)| {
+            Some(*until) < now || since.elapsed() >= LONGEST_DELAY
+        };
+        while let Some((shock, ..)) = self.delayed.pop_front_if(is_due) {
+            self.decide(&shock, &[], market);
+        }
+    }
+
+    fn decide(&mut self, event: &Event, members: &[Event], market: &Market) {
+        let context = Context { market, mutes: &self.mutes };
+        let concerned = self.routes.iter_mut().filter(|route| route.rules.considers(event));
+        let fates: Vec<_> =
+            concerned.map(|it| (it.sink.clone(), it.admit(event, members, context))).collect();
+        self.routed.extend((!fates.is_empty()).then(|| Routed { event: event.clone(), fates }));
+    }
+}

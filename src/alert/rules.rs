@@ -1,0 +1,132 @@
+//! A sink's filters, which need no memory of earlier alerts.
+
+use std::time::Duration;
+
+use super::severity::{Severity, is_news, p_value, sigmas};
+use crate::detect::Decision;
+use crate::event::Event;
+use crate::market::{Symbol, SymbolFilter};
+
+const TYPES_WITH_BUDGET: [&str; 3] = ["shock", "market_shock", "move"];
+const TYPES_WITHOUT: [&str; 5] = ["jump", "burst", "cojump", "change", "gap"];
+/// Those of which people may ask why a sink that does not take them did not get them.
+const TYPES_OF_NOTE: [&str; 7] =
+    ["shock", "market_shock", "move", "jump", "burst", "cojump", "gap"];
+
+/// Each applies to the events that have its figure.
+#[derive(Clone, Debug, Default)]
+pub struct Rules {
+    /// `None` for the usual types, and of those only the gaps and changes that are news.
+    pub types: Option<Vec<String>>,
+    pub symbols: Option<SymbolFilter>,
+    /// Of days, only those on which one of these rejects; of changes, only theirs.
+    pub tests: Vec<String>,
+    /// Of days, only those with one of these verdicts.
+    pub verdicts: Vec<String>,
+    pub min_bps: Option<f64>,
+    pub min_sigmas: Option<f64>,
+    pub max_p_value: Option<f64>,
+    pub min_severity: Severity,
+    pub min_days: Option<f64>,
+    pub pages_per_day: Option<f64>,
+    pub cooldown: Duration,
+    /// Whether the sink is told when an alert is over.
+    pub resolves: bool,
+}
+
+/// Why a sink does not get an alert.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Held {
+    /// The key of the config, where there is one.
+    pub rule: &'static str,
+    pub reason: String,
+}
+
+pub fn hold_if(
+    is_held: bool,
+    rule: &'static str,
+    reason: impl FnOnce() -> String,
+) -> Result<(), Held> {
+    if is_held { Err(Held { rule, reason: reason() }) } else { Ok(()) }
+}
+
+fn is_listed(list: &[String], name: &str) -> bool {
+    list.is_empty() || list.iter().any(|it| it == name)
+}
+
+impl Rules {
+    /// Whether it chooses among shocks by their rarity.
+    pub fn has_budget(&self) -> bool {
+        self.min_days.is_some() || self.pages_per_day.is_some()
+    }
+
+    pub(super) fn takes_type(&self, kind: &str) -> bool {
+        let usual = if self.has_budget() { &TYPES_WITH_BUDGET[..] } else { &TYPES_WITHOUT };
+        match &self.types {
+            Some(types) => types.iter().any(|wanted| wanted == kind),
+            None if kind == "day" => !(self.tests.is_empty() && self.verdicts.is_empty()),
+            None => usual.contains(&kind),
+        }
+    }
+
+    /// Whether the event is an alert to this sink, be it sent or held back.
+    pub(super) fn considers(&self, event: &Event) -> bool {
+        let is_taken = self.takes_type(event.kind());
+        is_taken && self.types.is_some()
+            || (is_taken || TYPES_OF_NOTE.contains(&event.kind())) && is_news(event)
+    }
+
+    pub(super) fn follows(&self, symbol: &Symbol) -> bool {
+        self.symbols.as_ref().is_none_or(|wanted| wanted.matches(symbol.as_str()))
+    }
+
+    /// For an event that it [considers](Self::considers), and that stands for these `members`.
+    pub(super) fn check(&self, event: &Event, members: &[Event]) -> Result<(), Held> {
+        let (kind, severity) = (event.kind(), Severity::of(event));
+        hold_if(!self.takes_type(kind), "events", || format!("the sink takes no {kind}"))?;
+        let is_followed = event.symbols().iter().any(|symbol| self.follows(symbol));
+        hold_if(!is_followed, "symbols", || "the sink follows other symbols".to_owned())?;
+        hold_if(severity < self.min_severity, "min_severity", || {
+            format!("it is {}", severity.name())
+        })?;
+        let untested = || "none of the sink's tests rejects".to_owned();
+        match event {
+            Event::Cojump(_) => {
+                let followed =
+                    members.iter().filter(|it| it.symbols().iter().any(|it| self.follows(it)));
+                followed.map(|member| self.check_size(member)).reduce(Result::or).unwrap_or(Ok(()))
+            }
+            Event::MarketShock(_) => Ok(()),
+            Event::Day(day) => {
+                let mut rejecting =
+                    day.assessment.tests.iter().filter(|test| test.decision == Decision::Reject);
+                let is_rejected = rejecting.any(|test| is_listed(&self.tests, test.test));
+                hold_if(!is_rejected && !self.tests.is_empty(), "tests", untested)?;
+                let verdict = day.verdict.name();
+                hold_if(!is_listed(&self.verdicts, verdict), "verdicts", || {
+                    format!("it is {verdict}")
+                })
+            }
+            Event::Change(change) => {
+                hold_if(!is_listed(&self.tests, change.test), "tests", untested)
+            }
+            _ => self.check_size(event),
+        }
+    }
+
+    fn check_size(&self, event: &Event) -> Result<(), Held> {
+        // A retraction follows its warning, however small the move has become.
+        let change = event.log_return().filter(|_| !matches!(event, Event::Retraction(_)));
+        for (rule, unit, figure, least) in [
+            ("min_bps", "basis points", change.map(|change| 1e4 * change.abs()), self.min_bps),
+            ("min_sigmas", "sigmas", sigmas(event), self.min_sigmas),
+        ] {
+            if let Some((figure, least)) = figure.zip(least) {
+                hold_if(figure < least, rule, || format!("{figure:.1} {unit} are under {least}"))?;
+            }
+        }
+        p_value(event).zip(self.max_p_value).map_or(Ok(()), |(p, most)| {
+            hold_if(p > most, "max_p_value", || format!("its p-value is {p:.1e}"))
+        })
+    }
+}

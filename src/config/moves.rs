@@ -1,0 +1,39 @@
+//! Plain rules, as `[[moves]]` and as `--move`.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Deserializer, de};
+
+use super::values::from_file;
+use crate::market::{SymbolFilter, parse_duration};
+use crate::monitor::MoveRule;
+use crate::setting::{Setting, ValueError};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Table {
+    name: Option<String>,
+    percent: f64,
+    within: String,
+    #[serde(default, deserialize_with = "from_file")]
+    symbols: Option<SymbolFilter>,
+}
+
+/// For `deserialize_with`. A rule without a name has the one that its flag would give it.
+pub fn from_tables<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<MoveRule>, D::Error> {
+    let rule = |Table { name, percent, within, symbols }| {
+        let name = name.unwrap_or_else(|| format!("{percent}%/{within}"));
+        let within = Duration::read(&within).map_err(de::Error::custom)?;
+        Ok(MoveRule { symbols, ..MoveRule::new(name, percent, within) })
+    };
+    Vec::deserialize(deserializer)?.into_iter().map(rule).collect()
+}
+
+impl Setting for MoveRule {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        let rule = text.split_once("%/").and_then(|(percent, within)| {
+            Some(Self::new(text.trim(), percent.trim().parse().ok()?, parse_duration(within)?))
+        });
+        rule.ok_or_else(|| ValueError::unexpected(text, "a rule such as 3%/5m"))
+    }
+}

@@ -1,0 +1,30 @@
+//! Moves that pass a plain rule.
+
+use serde::{Deserialize, Serialize};
+
+use crate::market::{LocalTime, Symbol};
+
+/// A price that is as far from the highest or lowest of a window as a rule asks.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RuleMove {
+    /// Unique to this event.
+    pub id: String,
+    /// The rule's name.
+    pub rule: String,
+    /// The instrument.
+    pub symbol: Symbol,
+    /// The time of the highest or lowest price.
+    pub from: LocalTime,
+    /// The time of the price that passed the rule.
+    pub time: LocalTime,
+    /// The log return between the two.
+    #[serde(rename = "return")]
+    pub log_return: f64,
+    /// The highest or lowest price.
+    pub price_before: f64,
+    /// The price that passed the rule.
+    pub price_after: f64,
+    /// The scheduled release that the move falls on.
+    pub release: Option<String>,
+}

@@ -1,0 +1,216 @@
+//! Plain rules, such as 3% within five minutes, on the highest and lowest prices of a window.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use jiff::civil::Date;
+
+use super::day_prices::Print;
+use super::journal::Journal;
+use super::reporter::Reporter;
+use super::settings::Plan;
+use super::{Output, log_return};
+use crate::event::{self, EPISODE, Event, GapCause, RuleMove};
+use crate::market::{Nanos, Period, Symbol, Timestamp, nanos};
+
+/// Lets a price of exactly the rule's distance pass, whatever the rounding.
+const ROUNDING: f64 = 1e-12;
+
+/// Asks for a [`RuleMove`] when a price is `percent` from the highest or lowest `within` a time.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MoveRule {
+    /// No other rule may have it.
+    pub name: String,
+    /// A simple return, from 0.001 to 1,000.
+    pub percent: f64,
+    /// Trading time, from a second to 24 hours.
+    pub within: Duration,
+    #[cfg(feature = "files")]
+    pub(crate) symbols: Option<crate::market::SymbolFilter>,
+}
+
+impl MoveRule {
+    /// A rule for every instrument.
+    pub fn new(name: impl Into<String>, percent: f64, within: Duration) -> Self {
+        Self {
+            name: name.into(),
+            percent,
+            within,
+            #[cfg(feature = "files")]
+            symbols: None,
+        }
+    }
+
+    #[cfg(feature = "files")]
+    pub(crate) fn applies_to(&self, symbol: &Symbol) -> bool {
+        self.symbols.as_ref().is_none_or(|wanted| wanted.matches(symbol.as_str()))
+    }
+
+    #[cfg(not(feature = "files"))]
+    fn applies_to(&self, _: &Symbol) -> bool {
+        true
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Moves {
+    windows: Vec<Window>,
+    /// How long the market has been shut since the first price, which no window counts.
+    shut: Nanos,
+    /// The trading date of the last price, and the end of its period.
+    last_period: Option<(Date, Timestamp)>,
+}
+
+#[derive(Debug)]
+struct Window {
+    name: String,
+    share: f64,
+    length: Nanos,
+    /// The prices that no later one has reached from below, and from above, oldest first.
+    highs: VecDeque<Extreme>,
+    lows: VecDeque<Extreme>,
+    silent_until: Timestamp,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Extreme {
+    print: Print,
+    trading_time: Timestamp,
+    /// Its number among the accepted ticks, or 0 for a bar's open.
+    tick: u64,
+}
+
+impl Moves {
+    /// `None` if no rule applies.
+    pub fn new(symbol: &Symbol, plan: &Plan) -> Option<Box<Self>> {
+        // A window shorter than a file's bars would never hold two prices.
+        let least = plan.settings.spacing.map_or(0, |spacing| spacing.nanos());
+        let window = |rule: &MoveRule| Window {
+            name: rule.name.clone(),
+            share: rule.percent / 100.0 - ROUNDING,
+            length: nanos(rule.within).max(least),
+            highs: VecDeque::new(),
+            lows: VecDeque::new(),
+            silent_until: Timestamp::MIN,
+        };
+        let rules = plan.settings.moves.iter().filter(|rule| rule.applies_to(symbol));
+        let windows: Vec<Window> = rules.map(window).collect();
+        (!windows.is_empty()).then(|| Box::new(Self { windows, shut: 0, last_period: None }))
+    }
+
+    /// Says which `date` and `period` the next price is in, and of a `gap` before it the cause and both ends.
+    pub fn move_on_to(
+        &mut self,
+        plan: &Plan,
+        (date, period): (Date, &Period),
+        gap: Option<(GapCause, Timestamp, Timestamp)>,
+    ) {
+        let before = self.last_period.replace((date, period.end));
+        let (Some((cause, from, to)), Some((last_date, last_end))) = (gap, before) else { return };
+        // Another contract, or a missing day, is nothing to compare with.
+        if cause == GapCause::Roll || plan.settings.calendar.trades_between(last_date, date) {
+            return self.windows.iter_mut().for_each(Window::clear);
+        }
+        self.shut += match cause {
+            GapCause::Halt => to.since(from),
+            GapCause::Night | GapCause::Break => period.start.since(last_end).max(0),
+            _ => return,
+        };
+        // The close counts, however late the first trade is.
+        let resumed = to.plus(-self.shut);
+        for window in &mut self.windows {
+            let ends = [window.highs.back_mut(), window.lows.back_mut()];
+            ends.into_iter().flatten().for_each(|close| close.trading_time = resumed);
+        }
+    }
+
+    pub fn is_passed_by(&mut self, print: Print) -> bool {
+        let trading_time = print.time.plus(-self.shut);
+        self.windows.iter_mut().any(|window| window.passed_from(print, trading_time).is_some())
+    }
+
+    /// Takes accepted tick number `tick`.
+    pub fn on_price(
+        &mut self,
+        print: Print,
+        tick: u64,
+        reporter: &Reporter,
+        out: &mut Vec<Output>,
+    ) {
+        let trading_time = print.time.plus(-self.shut);
+        for window in &mut self.windows {
+            if let Some(from) = window.passed_from(print, trading_time) {
+                out.push(window.report(from, print, reporter));
+            }
+            window.push(Extreme { print, trading_time, tick });
+        }
+    }
+
+    /// Notes the extremes that the journal lacks, so that a restored window is the same.
+    pub fn note_extremes(&self, journal: &mut Journal, with_last_price: bool) {
+        let Some(noted) = journal.noted_ticks() else { return };
+        let sides = self.windows.iter().flat_map(|window| [&window.highs, &window.lows]);
+        let mut new: Vec<&Extreme> = sides
+            .flat_map(|side| {
+                side.iter()
+                    .rev()
+                    .skip(usize::from(!with_last_price))
+                    .take_while(|it| it.tick > noted)
+            })
+            .collect();
+        new.sort_unstable_by_key(|extreme| extreme.tick);
+        new.into_iter().for_each(|extreme| journal.price(extreme.print, extreme.tick));
+    }
+}
+
+impl Window {
+    /// The extreme from which `next` is far enough; of two, the further.
+    fn passed_from(&mut self, next: Print, trading_time: Timestamp) -> Option<Print> {
+        let start = trading_time.plus(-self.length);
+        for side in [&mut self.highs, &mut self.lows] {
+            while side.pop_front_if(|oldest| oldest.trading_time < start).is_some() {}
+        }
+        let (high, low, price) = (self.highs.front()?.print, self.lows.front()?.print, next.price);
+        let (fall, rise) = (1.0 - price / high.price, price / low.price - 1.0);
+        (fall.max(rise) >= self.share && next.time > self.silent_until).then_some(if fall > rise {
+            high
+        } else {
+            low
+        })
+    }
+
+    fn push(&mut self, next: Extreme) {
+        while self.highs.pop_back_if(|it| it.print.price <= next.print.price).is_some() {}
+        while self.lows.pop_back_if(|it| it.print.price >= next.print.price).is_some() {}
+        self.highs.push_back(next);
+        self.lows.push_back(next);
+    }
+
+    fn clear(&mut self) {
+        self.highs.clear();
+        self.lows.clear();
+    }
+
+    /// The window starts anew, so that one move is not reported again when the episode is over.
+    #[cold]
+    fn report(&mut self, from: Print, to: Print, reporter: &Reporter) -> Output {
+        self.clear();
+        self.silent_until = to.time.plus(EPISODE);
+        let when = format_args!("{}/{}", to.time, event::in_id(&self.name));
+        Output::Event(Event::Move(Box::new(RuleMove {
+            id: event::id("move", &reporter.symbol, when),
+            rule: self.name.clone(),
+            symbol: reporter.symbol.clone(),
+            from: reporter.local(from.time),
+            time: reporter.local(to.time),
+            log_return: log_return(from.price, to.price),
+            price_before: from.price,
+            price_after: to.price,
+            release: None,
+        })))
+    }
+}
+
+#[cfg(test)]
+mod tests;

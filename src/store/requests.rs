@@ -1,0 +1,104 @@
+//! What people ask of a daemon through its state, while it runs: mutes, and another try at alerts.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use rusqlite::Connection;
+
+use super::ledger::{Fate, LedgerFilter, read_outbox};
+use super::{Store, StoreError, open};
+use crate::alert::Mutes;
+use crate::market::{SymbolFilter, Timestamp};
+
+/// A connection beside that of any daemon.
+pub struct Requests(Connection);
+
+/// Those that have not ended.
+fn mutes(database: &Connection) -> Result<Mutes, StoreError> {
+    let mut query =
+        database.prepare("SELECT symbols, until FROM mutes WHERE until > ? ORDER BY symbols")?;
+    let mute = |row: &rusqlite::Row<'_>| {
+        let symbols = row.get::<_, String>(0)?.parse::<SymbolFilter>();
+        Ok((
+            symbols.map_err(|it| StoreError::Damaged(it.to_string()))?,
+            Timestamp::from_nanos(row.get(1)?),
+        ))
+    };
+    query.query_and_then([Timestamp::wall().as_nanos()], mute)?.collect::<Result<_, _>>().map(Mutes)
+}
+
+pub fn read_mutes(path: &Path) -> Result<Mutes, StoreError> {
+    let database = open::for_reading(path)?;
+    if database.table_exists(None, "mutes")? { mutes(&database) } else { Ok(Mutes::default()) }
+}
+
+impl Requests {
+    pub fn open(path: &Path) -> Result<Self, StoreError> {
+        open::beside_writer(path).map(Self)
+    }
+
+    /// Each pattern has a mute of its own, so that it can be lifted alone.
+    pub fn mute(&mut self, symbols: &SymbolFilter, until: Timestamp) -> Result<(), StoreError> {
+        let change = self.0.transaction()?;
+        change.execute("DELETE FROM mutes WHERE until <= ?", [Timestamp::wall().as_nanos()])?;
+        for pattern in symbols.patterns() {
+            change.execute(
+                "INSERT OR REPLACE INTO mutes VALUES (?, ?)",
+                (pattern, until.as_nanos()),
+            )?;
+        }
+        Ok(change.commit()?)
+    }
+
+    pub fn symbols(&self) -> Result<Vec<String>, StoreError> {
+        let mut query = self.0.prepare("SELECT symbol FROM instruments")?;
+        Ok(query.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?)
+    }
+
+    /// Says whether there was such a mute.
+    pub fn lift(&self, pattern: &str) -> Result<bool, StoreError> {
+        let delete = "DELETE FROM mutes WHERE symbols = ? AND until > ?";
+        Ok(self.0.execute(delete, (pattern, Timestamp::wall().as_nanos()))? > 0)
+    }
+
+    /// Puts the parked alerts that `filter` admits at the end of their queue, and says how many.
+    /// With another sink to `move_to`, those that wait go too.
+    pub fn retry(
+        &mut self,
+        filter: &LedgerFilter,
+        move_to: Option<&str>,
+    ) -> Result<usize, StoreError> {
+        let mut chosen = Vec::new();
+        read_outbox(&self.0, |sequence, entry| {
+            let is_due = entry.fate == Fate::Parked || move_to.is_some_and(|to| to != entry.sink);
+            chosen.extend((is_due && filter.admits(&entry)).then_some(sequence));
+            ControlFlow::Continue(())
+        })?;
+        let (change, mut count) = (self.0.transaction()?, 0);
+        for sequence in chosen {
+            let copy = "INSERT INTO outbox (sink, queued, json) SELECT coalesce(?, sink), ?, json FROM outbox WHERE sequence = ?";
+            count += change.prepare_cached(copy)?.execute((
+                move_to,
+                Timestamp::wall().as_nanos(),
+                sequence,
+            ))?;
+            change.prepare_cached("DELETE FROM outbox WHERE sequence = ?")?.execute([sequence])?;
+        }
+        change.commit()?;
+        Ok(count)
+    }
+}
+
+impl Store {
+    /// The mutes, if another process has written since the last call. It then counts the queues anew.
+    pub fn take_requests(&mut self) -> Result<Option<Mutes>, StoreError> {
+        let version = self.database.query_row("PRAGMA data_version", [], |row| row.get(0))?;
+        if self.seen_version == Some(version) {
+            return Ok(None);
+        }
+        self.count_queues()?;
+        let mutes = mutes(&self.database)?;
+        self.seen_version = Some(version);
+        Ok(Some(mutes))
+    }
+}
