@@ -79,7 +79,7 @@ impl Shock {
 pub(crate) fn within(seconds: i64) -> String {
     match seconds {
         ..60 => format!("in {} s", seconds.max(1)),
-        ..7200 => format!("in {} min", (seconds + 30) / 60),
+        60..7200 => format!("in {} min", (seconds + 30) / 60),
         _ => format!("in {} h", (seconds + 1800) / 3600),
     }
 }

@@ -29,7 +29,7 @@ pub struct Release {
 #[error("the releases {}: {problem}", path.display())]
 pub struct ReleasesError {
     path: PathBuf,
-    problem: Problem,
+    problem: Box<Problem>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -51,7 +51,7 @@ enum Problem {
 /// Times without an offset need a `zone`.
 pub fn read(path: &Path, zone: Option<&TimeZone>) -> Result<Vec<Release>, ReleasesError> {
     let parsed = text_of(path).and_then(|text| parse(&text, zone));
-    parsed.map_err(|problem| ReleasesError { path: path.to_owned(), problem })
+    parsed.map_err(|problem| ReleasesError { path: path.to_owned(), problem: problem.into() })
 }
 
 fn text_of(path: &Path) -> Result<String, Problem> {

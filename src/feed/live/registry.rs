@@ -9,7 +9,9 @@ use crate::market::{Symbol, SymbolError};
 use crate::universe::{InstrumentId, MOST_SYMBOLS};
 
 #[derive(Clone, Default)]
-pub struct Registry(Arc<Mutex<HashMap<Symbol, (InstrumentId, Arc<Feed>)>>>);
+pub struct Registry(Arc<Mutex<HashMap<Symbol, Owner>>>);
+
+type Owner = (InstrumentId, Arc<Feed>);
 
 #[derive(Debug, thiserror::Error)]
 pub enum LeftOut {

@@ -97,8 +97,8 @@ fn always_open() -> Settings {
 fn a_crash_is_reported_at_its_tick_and_again_only_if_it_gets_far_worse() {
     let level = |second| match second {
         ..3610 => 1.0,
-        ..3620 => 0.98,
-        ..3630 => 0.979,
+        3610..3620 => 0.98,
+        3620..3630 => 0.979,
         _ => 0.94,
     };
     let shocks = shocks_in(&always_open(), &trades(4000, level));

@@ -114,8 +114,8 @@ fn pagerduty_has_one_incident_for_an_episode_which_escalates_and_resolves() {
     });
     let level = |second| match second {
         ..3010 => 100.0,
-        ..3610 => 99.87,
-        ..7210 => 97.0,
+        3010..3610 => 99.87,
+        3610..7210 => 97.0,
         _ => 92.0,
     };
     // Its id is over 255 characters.
