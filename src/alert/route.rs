@@ -205,23 +205,22 @@ impl Route {
         match event {
             Event::Shock(shock) if self.rules.has_budget() => {
                 self.remember_episode(shock);
-                // After a market shock, each of its own has to be rarer than the last.
+                // After a market shock, each that is sent alone doubles what the next takes.
                 if let Some(whole) = self.market_shock_at(shock) {
-                    let raised = Sent { size: shock.once_in_days, ..whole.clone() };
+                    let raised = Sent { size: 2.0 * whole.size, ..whole.clone() };
                     self.memory.note(MARKET.to_owned(), raised);
                 }
             }
             Event::MarketShock(whole) if self.rules.has_budget() => {
                 let (least, _) = self.threshold(whole.time, market);
-                let shocks = Vec::from_iter(members.iter().filter_map(|member| match member {
+                let shocks = members.iter().filter_map(|member| match member {
                     Event::Shock(shock) => Some(shock),
                     _ => None,
-                }));
-                let median = shocks.get(shocks.len() / 2).map_or(0.0, |it| it.once_in_days);
-                let sent = Sent::new(whole.time.instant(), FAR_RARER * median.max(least), "");
+                });
+                let sent =
+                    Sent::new(whole.time.instant(), FAR_RARER * whole.once_in_days.max(least), "");
                 self.memory.note(MARKET.to_owned(), sent);
                 shocks
-                    .iter()
                     .filter(|it| it.once_in_days >= least)
                     .for_each(|it| self.remember_episode(it));
             }

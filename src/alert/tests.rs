@@ -236,7 +236,8 @@ fn a_crash_that_builds_over_seconds_is_two_shocks_and_a_market_shock_that_names_
     for second in 1..100 {
         let days = match second {
             10 | 70 => 900.0,
-            80 => 800.0,
+            80 => 650.0,
+            90 => 800.0,
             _ => 30.0,
         };
         give(&mut engine, [shock(&format!("S{second}-"), second, days)]);
@@ -244,8 +245,18 @@ fn a_crash_that_builds_over_seconds_is_two_shocks_and_a_market_shock_that_names_
         sent.extend(sent_to(&settled, "0"));
         lines.extend(settled.cojumps.iter().map(line));
     }
-    assert_eq!(sent, ["S1-1", "S2-2", "market_shock/2024-03-20T18:00:50Z", "S70-70"]);
+    assert_eq!(sent, ["S1-1", "S2-2", "market_shock/2024-03-20T18:00:50Z", "S70-70", "S80-80"]);
     assert!(lines[0].contains("far rarer than the rest: S10- -1.0%"), "{lines:?}");
+}
+
+#[test]
+fn a_crash_after_a_mild_market_shock_is_another_and_not_a_page_each() {
+    let wave =
+        |count, second, days| (0..count).map(move |it| shock(&format!("S{it}-"), second, days));
+    let mut engine = engine(vec![with_min_days(20.0)]);
+    give(&mut engine, wave(18, 0, 8.0).chain(wave(30, 900, 500.0)));
+    let sent = sent_to(&engine.settle(clock(0, 2000, 30)), "0");
+    assert_eq!(sent, ["00", "15"].map(|minute| format!("market_shock/2024-03-20T18:{minute}:00Z")));
 }
 
 #[test]

@@ -2,7 +2,6 @@
 
 use crate::event::{self, MarketShock, Mover, RuleMove, Shock};
 use crate::figures::{self, counted};
-use crate::market::SECOND;
 
 /// A rarity that rests on fewer days than this says so.
 const FEW_DAYS: usize = 20;
@@ -53,12 +52,14 @@ pub fn shock(shock: &Shock) -> String {
     words
 }
 
-/// As in `31 of 99 instruments at once, by a median -5.2%; NVDA moved most, -12.5%`.
+/// As in `31 of 99 instruments at once, by a median -5.2% overnight, about once a month; NVDA moved most, …`.
 pub fn market_shock(whole: &MarketShock) -> String {
     let (count, active, median) = (whole.symbols.len(), whole.active, percent(whole.log_return));
     let (name, size) = (&whole.largest.symbol, percent(whole.largest.log_return));
+    let span = event::span(whole.from, whole.time, whole.across);
+    let [usual, own] = [whole.once_in_days, whole.largest.once_in_days].map(rarity);
     let mut words = format!(
-        "{count} of {active} instruments at once, by a median {median}; {name} moved most, {size}"
+        "{count} of {active} instruments at once, by a median {median} {span}, {usual}; {name} moved most, {size}, {own}"
     );
     let named = |it: &Mover| format!("{} {}", it.symbol, percent(it.log_return));
     let rarest: Vec<String> = whole.rarest.iter().map(named).collect();
@@ -71,7 +72,7 @@ pub fn market_shock(whole: &MarketShock) -> String {
 /// As in `-3.1% in 4 min, 100.0 to 96.9; the rule 3%/5m`.
 pub fn rule_move(it: &RuleMove) -> String {
     let [before, after] = figures::prices([it.price_before, it.price_after]);
-    let span = event::within(it.time.instant().since(it.from.instant()) / SECOND);
+    let span = event::span(it.from, it.time, None);
     format!("{} {span}, {before} to {after}; the rule {}", percent(it.log_return), it.rule)
 }
 

@@ -111,9 +111,7 @@ impl AlertStage {
 
     fn load_memories(&mut self) -> Result<(), StoreError> {
         let outbox = lock(&self.outbox);
-        for (sink, memory) in self.router.memories().filter(|(_, it)| it.sent.is_empty()) {
-            memory.sent = outbox.last_sent(sink)?;
-        }
+        add_stored_memories(&mut self.router, &outbox)?;
         self.router.set_last_dates(&outbox.last_dates()?);
         self.warn_of_unknown_queues(&outbox);
         Ok(())
@@ -204,6 +202,9 @@ impl AlertStage {
             && let Ok(Some(mutes)) = outbox.take_requests()
         {
             self.router.mutes = mutes;
+            if self.is_resumed {
+                _ = add_stored_memories(&mut self.router, &outbox);
+            }
             self.workers.iter().for_each(|worker| worker.wake(&outbox));
         }
     }
@@ -254,4 +255,13 @@ impl AlertStage {
             .map(|worker| lock(&self.outbox).queue_length(&worker.name()).waiting)
             .sum()
     }
+}
+
+/// They may be those of a sink's earlier name. What it remembers already is newer.
+fn add_stored_memories(router: &mut Router, outbox: &Store) -> Result<(), StoreError> {
+    for (sink, memory) in router.memories() {
+        let own = std::mem::replace(&mut memory.sent, outbox.last_sent(sink)?);
+        memory.sent.extend(own);
+    }
+    Ok(())
 }

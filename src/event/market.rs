@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::GapCause;
 use crate::market::{BarLength, LocalTime, Symbol};
 
 /// A bar in which at least three instruments, and 2% of those active, had a jump or a burst.
@@ -43,16 +44,21 @@ pub struct MarketShock {
     /// The median of their log returns. Of an instrument's shocks, the rarest counts.
     #[serde(rename = "return")]
     pub log_return: f64,
+    /// The rarity of the median member's shock.
+    pub once_in_days: f64,
+    /// When that member's move started.
+    pub from: LocalTime,
+    /// If that move was across a gap, its cause.
+    pub across: Option<GapCause>,
     /// The one that moved most.
     pub largest: Mover,
     /// Up to five whose shocks are ten times rarer than the median member's, rarest first.
-    #[serde(default)]
     pub rarest: Vec<Mover>,
     /// The id of the first market shock of its episode.
     pub episode: String,
     /// Whether an earlier one of that episode has been reported.
     pub escalates: bool,
-    /// The scheduled release that a member's move falls on.
+    /// The scheduled release that most members' moves fall on.
     pub release: Option<String>,
 }
 

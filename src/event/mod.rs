@@ -34,7 +34,7 @@ pub use gap::{Gap, GapCause};
 pub use market::{Cojump, MarketShock, Mover};
 pub use rule_move::RuleMove;
 pub use shock::Shock;
-pub(crate) use shock::{EPISODE, FAR_RARER, within};
+pub(crate) use shock::{EPISODE, FAR_RARER, span};
 
 pub use crate::detect::assessment::{
     Assessment, HistorySummary, Measures, RuleResult, SignaturePoint, TestResult,

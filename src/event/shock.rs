@@ -4,7 +4,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::GapCause;
-use crate::market::{LocalTime, MINUTE, Nanos, Symbol};
+use crate::market::{LocalTime, MINUTE, Nanos, SECOND, Symbol};
 
 /// An episode lasts until so long has passed without a report.
 pub(crate) const EPISODE: Nanos = 30 * MINUTE;
@@ -64,22 +64,18 @@ impl Shock {
         self.tick_time.unwrap_or(self.time)
     }
 
-    /// As in `in 3 min` or `overnight`.
     pub(crate) fn span(&self) -> String {
-        let seconds = self.known_at().instant().since(self.from.instant()) / (MINUTE / 60);
-        match self.across {
-            Some(GapCause::Night) => "overnight".to_owned(),
-            Some(cause) => format!("over the {}", cause.name()),
-            None => within(seconds),
-        }
+        span(self.from, self.known_at(), self.across)
     }
 }
 
-/// As in `in 3 min`.
-pub(crate) fn within(seconds: i64) -> String {
-    match seconds {
-        ..60 => format!("in {} s", seconds.max(1)),
-        60..7200 => format!("in {} min", (seconds + 30) / 60),
-        _ => format!("in {} h", (seconds + 1800) / 3600),
+/// The time of a move, as in `in 3 min` or `overnight`.
+pub(crate) fn span(from: LocalTime, to: LocalTime, across: Option<GapCause>) -> String {
+    match (across, to.instant().since(from.instant()) / SECOND) {
+        (Some(GapCause::Night), _) => "overnight".to_owned(),
+        (Some(cause), _) => format!("over the {}", cause.name()),
+        (None, seconds @ ..60) => format!("in {} s", seconds.max(1)),
+        (None, seconds @ 60..7200) => format!("in {} min", (seconds + 30) / 60),
+        (None, seconds) => format!("in {} h", (seconds + 1800) / 3600),
     }
 }

@@ -1,13 +1,14 @@
 //! What people ask of a daemon through its state, while it runs: mutes, and another try at alerts.
 
+use std::collections::{BTreeMap, HashSet};
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use rusqlite::Connection;
+use rusqlite::{Connection, OptionalExtension};
 
 use super::ledger::{Fate, LedgerFilter, read_outbox};
 use super::{Store, StoreError, open};
-use crate::alert::Mutes;
+use crate::alert::{Mutes, Notice, RESOLVE};
 use crate::market::{SymbolFilter, Timestamp};
 
 /// A connection beside that of any daemon.
@@ -62,31 +63,58 @@ impl Requests {
     }
 
     /// Puts the parked alerts that `filter` admits at the end of their queue, and says how many.
-    /// With another sink to `move_to`, those that wait go too.
+    /// With another sink to `move_to`, those that wait go too, and so does what the sink was last sent.
     pub fn retry(
         &mut self,
         filter: &LedgerFilter,
         move_to: Option<&str>,
     ) -> Result<usize, StoreError> {
-        let mut chosen = Vec::new();
+        // Found before the state is locked, so that a daemon's commits do not wait for it.
+        let (mut chosen, mut resolved) = (Vec::new(), resolutions_sent(&self.0)?);
         read_outbox(&self.0, |sequence, entry| {
             let is_due = entry.fate == Fate::Parked || move_to.is_some_and(|to| to != entry.sink);
+            if entry.kind == RESOLVE {
+                resolved.insert((entry.sink.clone(), entry.id.clone()));
+            }
             chosen.extend((is_due && filter.admits(&entry)).then_some(sequence));
             ControlFlow::Continue(())
         })?;
-        let (change, mut count) = (self.0.transaction()?, 0);
+        let (change, mut count, mut owed) = (self.0.transaction()?, 0, BTreeMap::new());
+        let queue = |sink: &str, json: &str| {
+            let mut insert = change
+                .prepare_cached("INSERT INTO outbox (sink, queued, json) VALUES (?, ?, ?)")?;
+            insert.execute((move_to.unwrap_or(sink), Timestamp::wall().as_nanos(), json))
+        };
         for sequence in chosen {
-            let copy = "INSERT INTO outbox (sink, queued, json) SELECT coalesce(?, sink), ?, json FROM outbox WHERE sequence = ?";
-            count += change.prepare_cached(copy)?.execute((
-                move_to,
-                Timestamp::wall().as_nanos(),
-                sequence,
-            ))?;
-            change.prepare_cached("DELETE FROM outbox WHERE sequence = ?")?.execute([sequence])?;
+            let mut take = change
+                .prepare_cached("DELETE FROM outbox WHERE sequence = ? RETURNING sink, json")?;
+            let row = take.query_row([sequence], |row| Ok((row.get::<_, String>(0)?, row.get(1)?)));
+            let Some((sink, json)) = row.optional()? else { continue };
+            let notice = Notice::of_json(json);
+            count += queue(&sink, &notice.json)?;
+            // An incident that is over must be resolved again after its alert.
+            let end = Notice::resolution(&notice.episode);
+            let key = (sink, end.id);
+            if notice.kind == RESOLVE {
+                owed.remove(&key);
+            } else if resolved.contains(&key) {
+                owed.insert(key, end.json);
+            }
+        }
+        owed.iter().try_for_each(|((sink, _), json)| queue(sink, json).map(drop))?;
+        if let Some(names) = move_to.zip(filter.sink.as_deref()) {
+            change.execute("UPDATE OR IGNORE last_sent SET sink = ? WHERE sink = ?", names)?;
         }
         change.commit()?;
         Ok(count)
     }
+}
+
+/// The sink and the id of each.
+fn resolutions_sent(database: &Connection) -> rusqlite::Result<HashSet<(String, String)>> {
+    let mut query = database
+        .prepare("SELECT json ->> 'sink', json ->> 'id' FROM ledger WHERE json ->> 'type' = ?")?;
+    query.query_map([RESOLVE], |row| Ok((row.get(0)?, row.get(1)?)))?.collect()
 }
 
 impl Store {

@@ -66,7 +66,7 @@ fn a_lower_open_leads_the_terminal_in_plain_words_and_is_in_the_tables() {
     assert!(lines[1].starts_with("2024-07-10 09:31:00  A        -12.5% overnight, "), "{lines:?}");
     assert!(lines[1].ends_with("; rarer than once a year, going by only 2 days"), "{lines:?}");
     assert!(
-        lines[4].contains("3 of 4 instruments at once, by a median -4.0%; A moved most, -12.5%")
+        lines[4].contains("3 of 4 instruments at once, by a median -4.0% overnight, rarer than once a year; A moved most, -12.5%")
     );
     let day = lines.iter().find(|line| line.starts_with("2024-07-10  A")).unwrap();
     assert!(day.contains("-12.5%, rarer than once a year") && day.contains("no jump"), "{day}");

@@ -10,8 +10,8 @@ use super::{ReadError, unpack};
 use crate::market::Timestamp;
 
 const TIME: &str = "time timestamp datetime date";
-/// What calendars write for a release without a time.
-const UNTIMED: [&str; 3] = ["all day", "tentative", "tba"];
+/// Calendars write these for a release without a time, as in "All Day", "Day 2" and "Feb Data".
+const UNTIMED: &str = "day data tentative tba";
 /// A calendar of many years is far smaller, and an archive can inflate without end.
 const MOST_BYTES: usize = 256 << 20;
 
@@ -66,6 +66,10 @@ fn text_of(path: &Path) -> Result<String, Problem> {
     Ok(text)
 }
 
+fn is_untimed(cell: &str) -> bool {
+    cell.split(' ').any(|word| UNTIMED.split(' ').any(|known| known.eq_ignore_ascii_case(word)))
+}
+
 /// As a word within the cell, a colour, a number or so many stars.
 fn impact_of(cell: &str) -> u8 {
     let cell = cell.to_lowercase();
@@ -105,7 +109,7 @@ fn parse(text: &str, zone: Option<&TimeZone>) -> Result<Vec<Release>, Problem> {
         let (date, stamp) =
             (date.filter(|it| *it != time).map(|it| fields.get(line, it)), fields.get(line, time));
         match clocks.each_mut().map(|clock| clock.read(date, stamp)) {
-            _ if UNTIMED.contains(&text(time).to_lowercase().as_str()) => Ok(None),
+            _ if is_untimed(&text(time)) => Ok(None),
             _ if text(name).is_empty() => Err(Problem::NoName(number)),
             [Ok(time), Ok(same)] if time == same => Ok(Some(release(time))),
             [Err(problem), _] => {
@@ -135,7 +139,7 @@ mod tests {
 
     #[test]
     fn a_calendars_export_has_impacts_currencies_and_rows_without_a_time() {
-        let text = "Date,Time,Currency,Impact,Event\n2024-03-20,All Day,JPY,Non-Economic,Holiday\n\
+        let text = "Date,Time,Currency,Impact,Event\n2024-03-20,All Day,JPY,Non-Economic,Holiday\n2024-03-20,Day 1,ALL,Low,G20\n\
             2024-03-20,2:00pm,usd,High Impact Expected,FOMC\n2024-03-20,14:30,CAD,**,Speech\n";
         let read = parse(text, Some(&TimeZone::UTC)).unwrap();
         assert_eq!(

@@ -33,6 +33,15 @@ fn mover(shock: &&Shock) -> Mover {
     Mover { symbol: shock.symbol.clone(), log_return, once_in_days }
 }
 
+fn commonest_release(members: &[&Shock]) -> Option<String> {
+    let mut counts = BTreeMap::<&String, usize>::new();
+    members
+        .iter()
+        .flat_map(|it| &it.release)
+        .for_each(|name| *counts.entry(name).or_default() += 1);
+    counts.into_iter().max_by_key(|(_, count)| *count).map(|(name, _)| name.clone())
+}
+
 impl MarketShocks {
     /// Takes a shock that has been counted, or a market shock that has been reported.
     pub fn recall(&mut self, event: &Event) {
@@ -52,7 +61,8 @@ impl MarketShocks {
         shocks.chain(self.latest.clone().map(|whole| Event::MarketShock(Box::new(whole)))).collect()
     }
 
-    /// Counts the `new` shocks of `time`. Within an episode, it takes twice the members of the last report.
+    /// Counts the `new` shocks of `time`. Within an episode, it takes twice the members of the last report,
+    /// or a far rarer median.
     pub fn find(&mut self, time: LocalTime, new: &[Event], active: usize) -> Option<MarketEvent> {
         let now = time.instant();
         new.iter().for_each(|shock| self.recall(shock));
@@ -65,18 +75,23 @@ impl MarketShocks {
         let (count, active) = (rarest.len(), active.max(rarest.len()));
         let before =
             self.latest.as_ref().filter(|it| now.since(it.time.instant()).abs() <= EPISODE);
-        let is_news =
-            before.is_none_or(|it| now > it.time.instant() && count >= 2 * it.symbols.len());
-        if count < LEAST_INSTRUMENTS || count * LEAST_SHARE < active || !is_news {
+        if count < LEAST_INSTRUMENTS || count * LEAST_SHARE < active {
             return None;
         }
-        let mut members: Vec<&Shock> = rarest.values().copied().collect();
+        let mut by_rarity: Vec<&Shock> = rarest.values().copied().collect();
+        by_rarity.sort_by(|a, b| b.once_in_days.total_cmp(&a.once_in_days));
+        let typical = by_rarity[count / 2];
+        let is_worse = |it: &MarketShock| {
+            count >= 2 * it.symbols.len() || typical.once_in_days >= FAR_RARER * it.once_in_days
+        };
+        if before.is_some_and(|it| now <= it.time.instant() || !is_worse(it)) {
+            return None;
+        }
+        let mut members = by_rarity.clone();
         members.sort_by(|a, b| a.log_return.total_cmp(&b.log_return));
         let largest =
             members.iter().max_by(|a, b| a.log_return.abs().total_cmp(&b.log_return.abs()))?;
-        let mut by_rarity = members.clone();
-        by_rarity.sort_by(|a, b| b.once_in_days.total_cmp(&a.once_in_days));
-        let least = FAR_RARER * by_rarity[count / 2].once_in_days;
+        let least = FAR_RARER * typical.once_in_days;
         let far_rarer = by_rarity.iter().take_while(|member| member.once_in_days >= least);
         let id = format!("market_shock/{now}");
         let whole = MarketShock {
@@ -85,11 +100,14 @@ impl MarketShocks {
             symbols: rarest.keys().copied().cloned().collect(),
             active,
             log_return: members[(count - 1) / 2].log_return.midpoint(members[count / 2].log_return),
+            from: typical.from,
+            across: typical.across,
+            once_in_days: typical.once_in_days,
             largest: mover(largest),
             rarest: far_rarer.take(MOST_NAMED).map(mover).collect(),
             episode: before.map_or_else(|| id.clone(), |it| it.episode.clone()),
             escalates: before.is_some(),
-            release: members.iter().find_map(|member| member.release.clone()),
+            release: commonest_release(&members),
             id,
         };
         let members = by_rarity.iter().map(|it| Event::Shock(Box::new((*it).clone()))).collect();

@@ -147,6 +147,34 @@ fn parked_alerts_are_sent_again_and_a_renamed_sink_takes_over_its_queue() {
 }
 
 #[test]
+fn an_incident_is_resolved_after_a_late_retry_and_under_a_new_name() {
+    let (desk, accepts) = (Desk::new(), Arc::new(AtomicBool::new(false)));
+    let switch = Arc::clone(&accepts);
+    let receiver =
+        Receiver::new(move |_, _| if accepts.load(Ordering::SeqCst) { "202 OK" } else { "400 No" });
+    let sink = |name| {
+        receiver.sink("pagerduty", &format!("name = '{name}'\nsymbols = ['A']\ntoken_env = 'HOME'"))
+    };
+    let mut daemon = Daemon::start(desk.write("jw.toml", sink("old")), RUN);
+    daemon.write(&trades(0..5900));
+    daemon.reaches("sink_parked", "", 2.0);
+    switch.store(true, Ordering::SeqCst);
+    desk.run("alerts --state s.db --retry --symbols A").ends(0, "1 alert queued");
+    receiver.takes(2);
+
+    daemon.write(&trades(5900..6200));
+    come_to(&desk, "--type shock --fate sent", &["A sent"; 2]);
+    desk.write("jw.toml", sink("new"));
+    daemon.signal("HUP");
+    daemon.logs("reloaded");
+    desk.run("alerts --state s.db --retry --sink old --move-to new --type shock").ok();
+    daemon.write(&trades(6200..8500));
+    let steps =
+        Vec::from_iter(receiver.takes(4).into_iter().map(|it| it.body["event_action"].clone()));
+    assert_eq!(steps, ["trigger", "resolve", "trigger", "resolve"]);
+}
+
+#[test]
 fn a_state_of_format_four_keeps_its_ledger_its_mutes_and_its_cooldowns() {
     let desk = Desk::new();
     std::fs::copy(fixture("tests/formats/state-4.db"), desk.path("s.db")).unwrap();
