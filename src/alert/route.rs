@@ -65,8 +65,7 @@ impl Route {
     /// Whether this would be the third shock in a short time, which a market shock may yet stand for.
     pub fn is_flooded_by(&self, event: &Event, context: Context<'_>) -> bool {
         let Event::Shock(shock) = event else { return false };
-        let is_near =
-            |sent: Timestamp| (0..=FLOOD).contains(&shock.known_at().instant().since(sent));
+        let is_near = |sent: Timestamp| shock.known_at().instant().since(sent).abs() <= FLOOD;
         self.last_shocks[0].is_some_and(is_near)
             && self.rules.has_budget()
             && self.rules.takes_type("market_shock")

@@ -138,7 +138,7 @@ fn describe_row(feed: &FileFeed, row: &Row) -> String {
     let calendar = &source.calendar;
     let prices = match row.tick.body {
         TickBody::Trade { price, .. } => price.to_string(),
-        TickBody::Bar { open, close } => format!("{open} to {close}"),
+        TickBody::Bar { open, close } => format!("{close}, from an open of {open}"),
         TickBody::Quote { bid, ask, .. } => format!("{bid} / {ask}"),
     };
     let remark =

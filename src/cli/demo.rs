@@ -49,10 +49,6 @@ impl Command {
         let preferences = Preferences { reports_bars: false, ..options.preferences()? };
         let plan =
             preferences.plan(wanted.feeds[0].0.calendar.clone(), None).map_err(Failure::refused)?;
-        note(format_args!(
-            "four simulated instruments on {} bars; one jumps every 20 seconds, and the first minute has a shock and a market shock. Ctrl-C stops",
-            plan.settings.bar
-        ));
         // As `replay --state` would warm it up.
         let warm_up = || -> Result<(), EngineError> {
             let (stored, mut past) = (lock(&store).reader()?, Vec::new());
@@ -78,6 +74,17 @@ impl Command {
             .reading
         };
         warm_up().map_err(Failure::of_engine(path))?;
+        let verdict = |name: &str| {
+            let day = lock(&store).latest_day(&name.parse().ok()?).ok()??;
+            Some(format!("{name} {}", day.verdict.name().replace('_', " ")))
+        };
+        let verdicts =
+            Vec::from_iter(demo_instruments().into_iter().filter_map(|(name, _)| verdict(name)));
+        note(format_args!(
+            "four simulated instruments on {} bars (yesterday: {}); one jumps every 20 seconds, and the first minute has a shock and a market shock. Ctrl-C stops",
+            plan.settings.bar,
+            verdicts.join(", ")
+        ));
         watch(&options, wanted, (path, &store), &|| self.settings())
     }
 }

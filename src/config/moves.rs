@@ -13,7 +13,8 @@ use crate::setting::{Setting, ValueError};
 #[serde(deny_unknown_fields)]
 struct Table {
     name: Option<String>,
-    percent: f64,
+    #[serde(deserialize_with = "from_file")]
+    percent: Option<f64>,
     within: String,
     #[serde(default, deserialize_with = "from_file")]
     symbols: Option<SymbolFilter>,
@@ -21,7 +22,8 @@ struct Table {
 
 /// For `deserialize_with`. A rule without a name has the one that its flag would give it.
 pub fn from_tables<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<MoveRule>, D::Error> {
-    let rule = |Table { name, percent, within, symbols }| {
+    let rule = |Table { name, percent, within, symbols }: Table| {
+        let percent: f64 = percent.ok_or_else(|| de::Error::missing_field("percent"))?;
         let name = name.unwrap_or_else(|| format!("{percent}%/{within}"));
         let within = Duration::read(&within).map_err(de::Error::custom)?;
         Ok(MoveRule { symbols, ..MoveRule::new(name, percent, within) })

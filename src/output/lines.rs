@@ -47,7 +47,7 @@ pub fn line(event: &Event) -> Option<String> {
             &format!("p {}", it.p_value.map_or(MISSING.to_owned(), figures::p_value)),
         ),
         Event::Burst(it) => of_bar(it, it.textbook_sigmas, "in rising volatility"),
-        Event::Cojump(_) => format!("{dim}{}{dim:#}", alert::line(event)),
+        Event::Cojump(it) => format!("{dim}{} {}{dim:#}", start(it.time), alert::line(event)),
         Event::Gap(it) if it.is_large() => {
             let size = size(it.log_return, [it.price_before, it.price_after], it.sigmas);
             let (cause, since) = (it.cause.name(), figures::time(it.from));

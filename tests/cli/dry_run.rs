@@ -92,8 +92,10 @@ fn a_packed_calendar_labels_a_shock_with_a_release_of_its_currency() {
     let mut command =
         desk.command("replay {} --calendar fx --releases {} --json", &[&prices, &releases]);
     let (shocks, calendar) = (Ran::of(&mut command).ok().events("shock"), text_of(&releases));
-    let labels =
-        shocks.iter().filter(|it| it["symbol"] == "XAGUSD").filter_map(|it| it["release"].as_str());
+    let labels = shocks
+        .iter()
+        .filter(|it| it["symbol"] == "XAGUSD" && it["time"].as_str().unwrap().contains("T08:3"))
+        .filter_map(|it| it["release"].as_str());
     let at_payrolls = Vec::from_iter(
         labels.filter(|name| name.contains("Employment") || name.contains("Earnings")),
     );

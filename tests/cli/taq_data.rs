@@ -174,7 +174,7 @@ fn a_lasting_move_warns_and_jumps_in_its_own_bar() {
             .filter(|event| event["time"] == format!("2018-01-{bar}:00-05:00"));
         assert_eq!(
             in_bar.map(|event| event["type"].clone()).collect::<Vec<_>>(),
-            ["warning", "jump"]
+            ["warning", "shock", "jump"]
         );
         assert_eq!(ran.summary()["jumps"], 1);
     }

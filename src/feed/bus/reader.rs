@@ -6,7 +6,8 @@ use async_nats::jetstream::Message;
 use async_nats::jetstream::consumer::{AckPolicy, DeliverPolicy, PullConsumer, pull};
 use async_nats::jetstream::stream::Stream;
 use futures_util::StreamExt;
-use tokio::time::{Instant, timeout_at};
+use futures_util::future::select_ok;
+use tokio::time::{Instant, sleep, timeout_at};
 
 use super::{BusError, failed};
 use crate::market::Timestamp;
@@ -14,6 +15,9 @@ use crate::market::Timestamp;
 /// Many partitions share a connection, and the server drops one that it has to buffer 64 MB for.
 const BATCH: u64 = 12;
 const BATCH_WAIT: Duration = Duration::from_secs(2);
+/// The tries overlap, each so long after the one before. A consumer that nobody reads expires.
+const SUBSCRIBE_TRIES: u32 = 4;
+const SUBSCRIBE_STEP: Duration = Duration::from_millis(500);
 
 pub struct Reader {
     stream: Stream,
@@ -94,7 +98,15 @@ impl Reader {
             num_replicas: 1,
             ..pull::Config::default()
         };
-        let consumer = self.stream.create_consumer(config).await.map_err(failed("subscribe"))?;
+        // A cluster may place a consumer on a server that has just died, and then never answers.
+        let tries = (0..SUBSCRIBE_TRIES).map(|number| {
+            let create = self.stream.create_consumer(config.clone());
+            Box::pin(async move {
+                sleep(number * SUBSCRIBE_STEP).await;
+                create.await
+            })
+        });
+        let (consumer, _) = select_ok(tries).await.map_err(failed("subscribe"))?;
         Ok(Pull { batch: ask(&consumer).await?, consumer, count: 0, asked: BATCH })
     }
 }

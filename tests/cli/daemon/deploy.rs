@@ -167,8 +167,8 @@ fn a_shock_of_the_demo_reaches_alertmanager_both_ways_and_the_dashboard_has_data
     let page = eventually(|| alertmanager.pages("desk").into_iter().next());
     assert_eq!(page["commonLabels"]["source"], "jumpwatch");
 
-    // That of an instrument whose counter was seen to rise, so that its annotation has data too.
-    let rising = "increase(jumpwatch_jumps_total[1m]) > 0";
+    // That of an instrument whose counters were seen to rise, so that its annotations have data too.
+    let rising = "increase(jumpwatch_jumps_total[1m]) > 0 and on (symbol) increase(jumpwatch_shocks_total[1m]) > 0";
     let series = eventually(|| prometheus.query(rising).into_iter().next());
     let symbol = series["metric"]["symbol"].as_str().unwrap();
     let dashboard = dashboard();
