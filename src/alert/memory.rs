@@ -65,11 +65,6 @@ impl Memory {
         })
     }
 
-    /// A session that opens in the evening has the next date.
-    pub(super) fn traded_on(&self, date: Date) -> Option<usize> {
-        [Ok(date), date.tomorrow()].iter().flatten().find_map(|it| self.traded.get(it).copied())
-    }
-
     pub(super) fn traded_in_last_session(&self) -> Option<usize> {
         let (last, _) = self.traded.last_key_value()?;
         let recent =

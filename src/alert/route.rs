@@ -9,7 +9,7 @@ use super::rules::{Held, Rules, hold_if};
 use crate::event::{EPISODE, Event, FAR_RARER, Gap, Shock};
 use crate::figures;
 use crate::market::{HOUR, LocalTime, MINUTE, Nanos, Symbol, Timestamp, nanos};
-use crate::universe::Market;
+use crate::universe::{Market, count_of_session};
 
 /// A sink's third shock within so long waits as long again for a market shock.
 pub(super) const FLOOD: Nanos = MINUTE;
@@ -127,7 +127,7 @@ impl Route {
     /// The least rarity that is sent at `time`, and the rule that sets it.
     fn threshold(&self, time: LocalTime, market: &Market) -> (f64, &'static str) {
         let that_day =
-            self.memory.traded_on(time.date_before()).filter(|_| market.horizon().is_none());
+            count_of_session(&self.memory.traded, time).filter(|_| market.horizon().is_none());
         let instruments =
             that_day.or_else(|| self.memory.traded_in_last_session()).unwrap_or_else(|| {
                 if self.followed > 0 { self.followed } else { market.active_at(time) }

@@ -40,9 +40,7 @@ impl Command {
             (Some(symbols), Some(length)) => {
                 let end = Timestamp::wall().plus(nanos(length));
                 let mut requests = requests()?;
-                requests
-                    .mute(symbols, end.plus((-end.as_nanos()).rem_euclid(SECOND)))
-                    .map_err(&failure)?;
+                requests.mute(symbols, end.rounded_up(SECOND)).map_err(&failure)?;
                 let known = requests.symbols().map_err(&failure)?;
                 for pattern in symbols.unmatched(known.iter().map(String::as_str)) {
                     warn(format_args!("no instrument of this state matches {pattern:?} so far"));

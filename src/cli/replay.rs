@@ -147,13 +147,16 @@ impl Command {
             let flag = if self.notify { "--notify" } else { "--dry-run" };
             return Err(Failure::Refused(format!("{flag} needs a config with [[sinks]]")));
         }
-        let mut alerting = Alerting { releases: options.scheduled_releases()?, sinks: Vec::new() };
+        let mut alerting = if self.notify {
+            options.alerting()?
+        } else {
+            Alerting { releases: options.scheduled_releases()?, sinks: Vec::new() }
+        };
         if self.dry_run {
             // It needs no secret.
             alerting.sinks.extend(options.checked_sinks()?.into_iter().map(|it| it.spec.into()));
             return Ok(AlertStage::for_dry_run(alerting, store.clone()));
         } else if self.notify {
-            alerting = options.alerting()?;
             start_log(options.log_format.unwrap_or_default());
         }
         let started = AlertStage::start(alerting, store.clone(), metrics);

@@ -56,6 +56,11 @@ impl Timestamp {
         Self(self.0.saturating_add(span))
     }
 
+    /// The first multiple of `step` that is no earlier.
+    pub(crate) fn rounded_up(self, step: Nanos) -> Self {
+        self.plus((-self.as_nanos()).rem_euclid(step))
+    }
+
     pub(crate) fn since(self, earlier: Self) -> Nanos {
         self.0.saturating_sub(earlier.0)
     }

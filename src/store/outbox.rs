@@ -1,5 +1,6 @@
 //! What is still to be sent. A row goes only once its sink has taken it, so delivery is at least once.
 
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -35,6 +36,12 @@ pub struct QueueLength {
     pub parked: usize,
 }
 
+/// Puts a notice at the end of the queue of `sink`.
+pub(super) fn enqueue(database: &Connection, sink: &str, json: &str) -> rusqlite::Result<usize> {
+    let insert = "INSERT INTO outbox (sink, queued, json) VALUES (?, ?, ?)";
+    database.prepare_cached(insert)?.execute((sink, Timestamp::wall().as_nanos(), json))
+}
+
 impl Change {
     pub fn write(&self, database: &Connection) -> rusqlite::Result<()> {
         let run = |sql| database.prepare_cached(sql);
@@ -43,10 +50,7 @@ impl Change {
                 run("INSERT OR REPLACE INTO unrouted (id, json) VALUES (?, ?)")?.execute([id, json])
             }
             Self::EndWait { id } => run("DELETE FROM unrouted WHERE id = ?")?.execute([id]),
-            Self::Queue { sink, json } => run(
-                "INSERT INTO outbox (sink, queued, json) VALUES (?, ?, ?)",
-            )?
-            .execute((sink, Timestamp::wall().as_nanos(), json)),
+            Self::Queue { sink, json } => enqueue(database, sink, json),
             Self::Hold(entry) => return entry.write(database),
             Self::Remember { sink, topic, sent: Some(sent) } => {
                 let json = serde_json::to_string(sent).expect("its keys are text");
@@ -76,16 +80,13 @@ impl Store {
 
     pub fn stage_routed(&mut self, Routed { event, fates }: Routed) {
         self.stage_end_of_wait(&event);
+        let json = LazyCell::new(|| event.json());
+        let notice = LazyCell::new(|| Notice::of(&event, String::new()));
         for (sink, fate) in fates {
             match fate {
-                Ok(()) => self.stage_mail(sink, event.json()),
+                Ok(()) => self.stage_mail(sink, json.clone()),
                 Err(Held { rule, reason }) if self.keeps_ledger() => {
-                    let entry = LedgerEntry::new(
-                        &sink,
-                        &Notice::of(&event, String::new()),
-                        Fate::Held,
-                        Timestamp::wall(),
-                    );
+                    let entry = LedgerEntry::new(&sink, &notice, Fate::Held, Timestamp::wall());
                     let entry =
                         LedgerEntry { rule: Some(rule.to_owned()), reason: Some(reason), ..entry };
                     self.staged.outbox.push(Change::Hold(Box::new(entry)));

@@ -7,6 +7,7 @@ use std::path::Path;
 use rusqlite::{Connection, OptionalExtension};
 
 use super::ledger::{Fate, LedgerFilter, read_outbox};
+use super::outbox::enqueue;
 use super::{Store, StoreError, open};
 use crate::alert::{Mutes, Notice, RESOLVE};
 use crate::market::{SymbolFilter, Timestamp};
@@ -80,11 +81,7 @@ impl Requests {
             ControlFlow::Continue(())
         })?;
         let (change, mut count, mut owed) = (self.0.transaction()?, 0, BTreeMap::new());
-        let queue = |sink: &str, json: &str| {
-            let mut insert = change
-                .prepare_cached("INSERT INTO outbox (sink, queued, json) VALUES (?, ?, ?)")?;
-            insert.execute((move_to.unwrap_or(sink), Timestamp::wall().as_nanos(), json))
-        };
+        let queue = |sink: &str, json: &str| enqueue(&change, move_to.unwrap_or(sink), json);
         for sequence in chosen {
             let mut take = change
                 .prepare_cached("DELETE FROM outbox WHERE sequence = ? RETURNING sink, json")?;

@@ -52,7 +52,7 @@ pub use by_symbol::RestoreError;
 pub(crate) use input::{
     ById, ClockName, Earlier, Input, InstrumentId, Joining, MOST_SYMBOLS, Origin, Resume, Row,
 };
-pub(crate) use market::{BarKey, Market, MarketEvent, Settle, bar_of};
+pub(crate) use market::{BarKey, Market, MarketEvent, Settle, bar_of, count_of_session};
 pub(crate) use preferences::Preferences;
 pub(crate) use report::{Horizon, Joined, Report, Totals};
 pub(crate) use saved::{Saved, SavedInstrument};

@@ -63,6 +63,12 @@ pub fn bar_of(event: &Event) -> Option<BarKey> {
     }
 }
 
+/// The count for the session that `time` is in. One that opens in the evening has the next date.
+pub fn count_of_session(counts: &BTreeMap<Date, usize>, time: LocalTime) -> Option<usize> {
+    let date = time.date_before();
+    [Ok(date), date.tomorrow()].iter().flatten().find_map(|date| counts.get(date).copied())
+}
+
 impl Market {
     /// How far back from the latest shock [`recall`](Self::recall) has a use for events.
     pub const REMEMBERED: Nanos = shocks::REMEMBERED;
@@ -156,13 +162,7 @@ impl Market {
     /// The instruments that were trading in the bar that ends at `end`.
     pub fn active_at(&self, end: LocalTime) -> usize {
         if self.horizons.is_empty() {
-            // A session that opens in the evening has the next date.
-            let dates = [Ok(end.date_before()), end.date_before().tomorrow()];
-            return dates
-                .iter()
-                .flatten()
-                .find_map(|date| self.days.get(date).copied())
-                .unwrap_or(0);
+            return count_of_session(&self.days, end).unwrap_or(0);
         }
         let in_step =
             self.horizons.values().filter(|(time, _)| end.instant().since(*time) < IN_STEP);

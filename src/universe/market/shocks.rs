@@ -24,8 +24,7 @@ pub struct MarketShocks {
 }
 
 pub fn counted_at(shock: &Shock) -> Timestamp {
-    let time = shock.known_at().instant();
-    time.plus((-time.as_nanos()).rem_euclid(STEP))
+    shock.known_at().instant().rounded_up(STEP)
 }
 
 fn mover(shock: &&Shock) -> Mover {
