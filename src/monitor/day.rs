@@ -88,7 +88,7 @@ impl ClosedDay {
 
     /// Runs every daily and long-span test, and adds the day to `history`.
     ///
-    /// BarClassifier each of an instrument's days once, in order, with that instrument's own history.
+    /// Judge each of an instrument's days once, in order, with that instrument's own history.
     pub fn judge(&self, history: &mut History) -> Day {
         self.judge_and_record(history).0
     }
