@@ -105,7 +105,7 @@ impl TickFile {
         };
         let calendar = CalendarChoice { calendar, zone, ..CalendarChoice::default() };
         let options =
-            ReadOptions { calendar, hints, symbol, finds_outages: true, ..ReadOptions::default() };
+            ReadOptions { calendar, hints, symbol, cleans_bars: true, ..ReadOptions::default() };
         FileFeed::open(&[path.as_ref().to_owned()], &options).map(Self).map_err(failed)
     }
 
@@ -124,14 +124,22 @@ impl TickFile {
         mut self,
         mut take: impl FnMut(FileRow<'_>) -> ControlFlow<()>,
     ) -> Result<Dropped, FileError> {
-        let plans = self.0.plans(&Preferences::default()).map_err(failed)?;
+        let (preferences, mut plans, mut planned) = (Preferences::default(), Vec::new(), Ok(()));
         let each_row = |feed: &FileFeed, rows: Vec<Row>| {
+            planned = feed.instruments()[plans.len()..].iter().try_for_each(|new| {
+                feed.plan(&new.symbol, &feed.sources()[new.source], &preferences)
+                    .map(|it| plans.push(it))
+            });
+            if planned.is_err() {
+                return ControlFlow::Break(());
+            }
             rows.into_iter().try_for_each(|Row { instrument, tick, gap, .. }| {
-                let (symbol, source) = &feed.instruments_from(instrument)[0];
-                take(FileRow { symbol, settings: &plans[*source].settings, gap, tick })
+                let (symbol, plan) =
+                    (&feed.instruments()[instrument as usize].symbol, &plans[instrument as usize]);
+                take(FileRow { symbol, settings: &plan.settings, gap, tick })
             })
         };
-        self.0.read(each_row).map_err(failed)?;
+        self.0.read(each_row).and(planned).map_err(failed)?;
         Ok(self.0.tally.dropped)
     }
 }

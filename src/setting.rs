@@ -74,7 +74,8 @@ impl Setting for f64 {
 
 impl Setting for Calendar {
     fn read(text: &str) -> Result<Self, ValueError> {
-        one_of(text, [("nyse", Self::nyse()), ("fx", Self::fx()), ("24x7", Self::always_open())])
+        let names = || Self::known_names().collect::<Vec<_>>().join(", ");
+        Self::named(text).ok_or_else(|| ValueError::unexpected(text, format!("one of {}", names())))
     }
 }
 

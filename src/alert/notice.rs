@@ -144,7 +144,8 @@ pub fn line(event: &Event) -> String {
             let (count, active, bar, size) =
                 (names.len(), it.active, it.bar, change(it.log_return));
             let names = figures::first_of(&names, SYMBOLS_NAMED);
-            let what = format!("{count} of {active} instruments jumped in the {bar} to {when}");
+            let instruments = words::instruments(&it.group);
+            let what = format!("{count} of {active} {instruments} jumped in the {bar} to {when}");
             (format!("{what}, by a median {size}: {names}"), &it.release)
         }
         Event::Day(it) => {

@@ -14,7 +14,6 @@ use crate::universe::{Market, count_of_session};
 /// A sink's third shock within so long waits as long again for a market shock.
 pub(super) const FLOOD: Nanos = MINUTE;
 
-const MARKET: &str = "market";
 const INCIDENT: &str = "incident/";
 
 pub(super) struct Route {
@@ -40,6 +39,10 @@ pub(super) struct Context<'a> {
 
 fn episode_topic(symbol: &Symbol) -> String {
     format!("episode/{symbol}")
+}
+
+fn market_topic(event: &Event, market: &Market) -> String {
+    market.group_of(event).map_or("market".to_owned(), |group| format!("market/{group}"))
 }
 
 fn once_in(days: f64) -> String {
@@ -69,7 +72,7 @@ impl Route {
         self.last_shocks[0].is_some_and(is_near)
             && self.rules.has_budget()
             && self.rules.takes_type("market_shock")
-            && self.market_shock_at(shock).is_none()
+            && self.market_shock_at(shock, &market_topic(event, context.market)).is_none()
             && self.check(event, &[], context).is_ok()
     }
 
@@ -108,7 +111,7 @@ impl Route {
         self.rules.check(event, members)?;
         match event {
             Event::Shock(shock) if self.rules.has_budget() => {
-                self.check_rarity(shock, context.market)?
+                self.check_rarity(shock, &market_topic(event, context.market), context.market)?
             }
             Event::Gap(gap) if self.rules.types.is_none() => self.check_outage(gap)?,
             _ => {}
@@ -126,8 +129,8 @@ impl Route {
 
     /// The least rarity that is sent at `time`, and the rule that sets it.
     fn threshold(&self, time: LocalTime, market: &Market) -> (f64, &'static str) {
-        let that_day =
-            count_of_session(&self.memory.traded, time).filter(|_| market.horizon().is_none());
+        let that_day = count_of_session(|date| self.memory.traded.get(date).copied(), time)
+            .filter(|_| market.horizon().is_none());
         let instruments =
             that_day.or_else(|| self.memory.traded_in_last_session()).unwrap_or_else(|| {
                 if self.followed > 0 { self.followed } else { market.active_at(time) }
@@ -139,7 +142,7 @@ impl Route {
         }
     }
 
-    fn check_rarity(&self, shock: &Shock, market: &Market) -> Result<(), Held> {
+    fn check_rarity(&self, shock: &Shock, topic: &str, market: &Market) -> Result<(), Held> {
         let (days, (least, rule)) = (shock.once_in_days, self.threshold(shock.time, market));
         let too_common =
             |least| move || format!("{}, and it takes {}", once_in(days), once_in(least));
@@ -148,16 +151,16 @@ impl Route {
         if let Some(last) = last.filter(|last| last.episode == shock.episode) {
             hold_if(days < FAR_RARER * last.size, "episode", too_common(FAR_RARER * last.size))?;
         }
-        self.market_shock_at(shock).map_or(Ok(()), |whole| {
+        self.market_shock_at(shock, topic).map_or(Ok(()), |whole| {
             hold_if(days < whole.size, "market_shock", too_common(whole.size))
         })
     }
 
     /// The one that was sent within the minutes whose shocks are counted together.
-    fn market_shock_at(&self, shock: &Shock) -> Option<&Sent> {
+    fn market_shock_at(&self, shock: &Shock, topic: &str) -> Option<&Sent> {
         let is_near =
             |whole: &&Sent| shock.known_at().instant().since(whole.time).abs() <= Market::WINDOW;
-        self.memory.sent.get(MARKET).filter(is_near)
+        self.memory.sent.get(topic).filter(is_near)
     }
 
     /// An outage ends for a whole market at once, and gaps have no bar to be grouped by.
@@ -205,9 +208,10 @@ impl Route {
             Event::Shock(shock) if self.rules.has_budget() => {
                 self.remember_episode(shock);
                 // After a market shock, each that is sent alone doubles what the next takes.
-                if let Some(whole) = self.market_shock_at(shock) {
+                let topic = market_topic(event, market);
+                if let Some(whole) = self.market_shock_at(shock, &topic) {
                     let raised = Sent { size: 2.0 * whole.size, ..whole.clone() };
-                    self.memory.note(MARKET.to_owned(), raised);
+                    self.memory.note(topic, raised);
                 }
             }
             Event::MarketShock(whole) if self.rules.has_budget() => {
@@ -218,7 +222,7 @@ impl Route {
                 });
                 let sent =
                     Sent::new(whole.time.instant(), FAR_RARER * whole.once_in_days.max(least), "");
-                self.memory.note(MARKET.to_owned(), sent);
+                self.memory.note(market_topic(event, market), sent);
                 shocks
                     .filter(|it| it.once_in_days >= least)
                     .for_each(|it| self.remember_episode(it));

@@ -24,7 +24,7 @@ pub struct Router {
     instruments: HashSet<Symbol>,
     /// All but shocks, in the order in which they came. A co-jump goes before the first of its members.
     waiting: VecDeque<Event>,
-    cojumps: HashMap<BarKey, MarketEvent>,
+    cojumps: HashMap<BarKey, Vec<MarketEvent>>,
     /// By the time at which they are counted, as a file may be in any order.
     shocks: BTreeMap<Timestamp, Counted>,
     /// Shocks that would flood a sink, each with the time until which it waits, and since when it does.
@@ -34,7 +34,8 @@ pub struct Router {
 
 #[derive(Default)]
 struct Counted {
-    market_shock: Option<MarketEvent>,
+    /// At most one for each group.
+    market_shocks: Vec<MarketEvent>,
     shocks: Vec<Event>,
 }
 
@@ -116,16 +117,18 @@ impl Router {
             let is_wanted = |member| self.routes.iter().any(|route| route.may_want(member));
             match bar_of(&whole.event) {
                 Some((time, None)) => {
-                    self.shocks.entry(time).or_default().market_shock = Some(whole)
+                    self.shocks.entry(time).or_default().market_shocks.push(whole)
                 }
                 Some(bar) if whole.members.iter().any(is_wanted) => {
-                    _ = self.cojumps.insert(bar, whole)
+                    self.cojumps.entry(bar).or_default().push(whole)
                 }
                 _ => self.decide(&whole.event, &whole.members, market),
             }
         }
         while let Some(event) = self.waiting.pop_front_if(|event| !market.is_open(event)) {
-            if let Some(whole) = bar_of(&event).and_then(|bar| self.cojumps.remove(&bar)) {
+            for whole in
+                bar_of(&event).and_then(|bar| self.cojumps.remove(&bar)).unwrap_or_default()
+            {
                 self.decide(&whole.event, &whole.members, market);
             }
             self.decide(&event, &[], market);
@@ -165,8 +168,8 @@ impl Router {
 
     fn route_shocks(&mut self, time: Timestamp, mut counted: Counted, market: &Market) {
         self.release_delayed(Some(time), market);
-        if let Some(whole) = counted.market_shock {
-            self.decide(&whole.event, &whole.members, market);
+        if !counted.market_shocks.is_empty() {
+            counted.market_shocks.iter().for_each(|it| self.decide(&it.event, &it.members, market));
             self.release_delayed(Some(Timestamp::MAX), market);
         }
         // Rarest first, and the same whatever the order of the instruments.

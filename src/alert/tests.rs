@@ -88,7 +88,7 @@ fn clock(number: u32, seconds: i64, active: usize) -> Settle {
     Settle::At(Horizon {
         clock: number.to_string().into(),
         time: Some(end(0).plus(seconds * SECOND)),
-        active,
+        active: crate::universe::Active { all: active, ..Default::default() },
     })
 }
 
@@ -311,6 +311,6 @@ fn the_gaps_of_one_outage_are_one_alert_unless_gaps_are_asked_for() {
 fn three_of_a_large_market_are_no_cojump_after_a_restart() {
     let mut engine = engine(vec![Rules::default()]);
     give(&mut engine, ["A", "B", "C"].map(|symbol| jump(symbol, 0, 0.01)));
-    engine.market.on_resume(200);
+    engine.market.on_resume(&vec!["A".parse().unwrap(); 200]);
     assert_eq!(sent_to(&engine.settle(Settle::All), "0"), ["A0", "B0", "C0"]);
 }

@@ -59,7 +59,8 @@ pub fn market_shock(whole: &MarketShock) -> String {
     let span = event::span(whole.from, whole.time, whole.across);
     let [usual, own] = [whole.once_in_days, whole.largest.once_in_days].map(rarity);
     let mut words = format!(
-        "{count} of {active} instruments at once, by a median {median} {span}, {usual}; {name} moved most, {size}, {own}"
+        "{count} of {active} {} at once, by a median {median} {span}, {usual}; {name} moved most, {size}, {own}",
+        instruments(&whole.group)
     );
     let named = |it: &Mover| format!("{} {}", it.symbol, percent(it.log_return));
     let rarest: Vec<String> = whole.rarest.iter().map(named).collect();
@@ -67,6 +68,11 @@ pub fn market_shock(whole: &MarketShock) -> String {
         (!rarest.is_empty()).then(|| format!("; far rarer than the rest: {}", rarest.join(", "))),
     );
     words
+}
+
+/// As in `instruments of futures`.
+pub fn instruments(group: &Option<String>) -> String {
+    group.as_ref().map_or("instruments".to_owned(), |name| format!("instruments of {name}"))
 }
 
 /// As in `-3.1% in 4 min, 100.0 to 96.9; the rule 3%/5m`.

@@ -28,7 +28,10 @@ impl QuoteBook {
         }
         let (bid, ask) = self.best_with(quote);
         if bid == 0.0 || ask == f64::INFINITY {
-            return Err(DropReason::OneSided);
+            // At its limit a market has one side, which proves that the price has got there.
+            let proven = last.map(|last| last.clamp(bid, ask));
+            let is_own = |price: &f64| *price == quote.bid || *price == quote.ask;
+            return proven.filter(is_own).ok_or(DropReason::OneSided);
         }
         if quote.bid < bid && quote.ask > ask {
             // It would repeat the best quote, and so confirm that quote even if it is bad.

@@ -1,5 +1,6 @@
 //! `jumpwatch check`.
 
+use std::collections::{BTreeSet, HashSet};
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
@@ -8,20 +9,22 @@ use std::sync::Arc;
 use super::failure::{Failure, note, warn};
 use crate::alert::Notice;
 use crate::config::{CheckedSink, Options};
-use crate::feed::file::FileFeed;
-use crate::feed::live::Address;
+use crate::feed::file::{FileFeed, Instrument};
+use crate::feed::live::{Address, is_pattern};
 use crate::feed::recording::Recordings;
 use crate::figures;
-use crate::market::{TickBody, Timestamp};
+use crate::market::{Calendar, Symbol, SymbolFilter, TickBody, Timestamp};
+use crate::output::{review, write_state_table};
 use crate::sink::SinkSpec;
-use crate::universe::Row;
+use crate::store::inspect;
+use crate::universe::{Group, Preferences, Row};
 
 const ROWS_SHOWN: usize = 5;
 
 #[derive(clap::Args)]
 pub struct Command {
     /// Files to read as replay would, or a config that ends in .toml
-    #[arg(value_name = "PATH", required_unless_present = "config")]
+    #[arg(value_name = "PATH", required_unless_present_any = ["config", "state"])]
     paths: Vec<PathBuf>,
     /// Send a test alert through each sink of the config
     #[arg(long)]
@@ -45,11 +48,15 @@ impl Command {
                 sinks.extend(options.alerting()?.sinks);
             }
         }
-        let options = self.options.with_file()?;
+        // Files are read by a config that is named among them, too.
+        let (state, config) =
+            (self.options.state.clone(), self.options.config.clone().or(configs.first().cloned()));
+        let options = Options { config, ..self.options }.with_file()?;
         for path in inputs {
             text += &describe_input(&[path], &options)?;
         }
         io::stdout().write_all(text.as_bytes()).map_err(Failure::writing("standard output"))?;
+        state.as_deref().map(describe_state).transpose()?;
         if self.send_test { send_test(&sinks) } else { Ok(()) }
     }
 }
@@ -74,8 +81,8 @@ fn send_test(sinks: &[Arc<SinkSpec>]) -> Result<(), Failure> {
 fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
     let in_file =
         |cause: &dyn std::fmt::Display| Failure::Refused(format!("{}: {cause}", path.display()));
-    options.preferences().map_err(|cause| in_file(&cause))?;
-    let mut text = format!("{} is valid\n", path.display());
+    let preferences = options.preferences().map_err(|cause| in_file(&cause))?;
+    let (mut text, mut named) = (format!("{} is valid\n", path.display()), Vec::new());
     for feed in options.checked_feeds().map_err(|cause| in_file(&cause))? {
         let (spec, symbols) = (&feed.spec, figures::counted(feed.symbols.len() as u64, "symbol"));
         let (name, address) = (spec.name.escape_debug(), &spec.address);
@@ -83,11 +90,16 @@ fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
             Address::Broker(_) => format!("  feed {name}: a worker of the cluster at {address}\n"),
             _ => format!("  feed {name}: {symbols} from {address}; session {}\n", spec.calendar),
         };
+        let calendar = |symbol: Symbol| (spec.calendar_of(&symbol, &options.groups), symbol);
+        named.extend(spec.named(&feed.symbols).into_iter().map(calendar));
         // They may well be set only where the daemon runs.
         for variable in feed.missing_variables {
             warn(format_args!("the feed {} needs {variable}, which is not set here", spec.name));
         }
     }
+    text.extend(
+        describe_groups(named, options, &preferences).iter().map(|line| format!("  {line}\n")),
+    );
     options.scheduled_releases()?;
     for CheckedSink { spec, missing_variables } in
         options.checked_sinks().map_err(|cause| in_file(&cause))?
@@ -107,6 +119,61 @@ fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
     Ok(text)
 }
 
+/// The group of each symbol that a feed, `--symbols` or a group itself names, with its calendar.
+fn describe_groups(
+    mut named: Vec<(Calendar, Symbol)>,
+    options: &Options,
+    preferences: &Preferences,
+) -> Vec<String> {
+    let lists = options.groups.0.iter().map(|group| &group.symbols).chain(&options.symbols);
+    let of_feeds: HashSet<Symbol> = named.iter().map(|(_, symbol)| symbol.clone()).collect();
+    let others = lists
+        .flat_map(SymbolFilter::patterns)
+        .filter(|name| !is_pattern(name))
+        .flat_map(|name| name.parse());
+    let calendar =
+        |symbol| (preferences.of(&symbol).calendar.resolve(Calendar::always_open()), symbol);
+    named.extend(others.filter(|symbol| !of_feeds.contains(symbol)).map(calendar));
+
+    let today = |calendar: &Calendar| {
+        calendar.caveat_on(Timestamp::wall().in_zone(calendar.zone()).civil().date())
+    };
+    named.iter().filter_map(|it| today(&it.0)).collect::<BTreeSet<_>>().into_iter().for_each(warn);
+    let plans = named.iter().filter(|_| !options.groups.0.is_empty());
+    let plans: Vec<_> = plans
+        .filter_map(|(calendar, it)| {
+            Some((it, preferences.of(it).plan(calendar.clone(), None).ok()?))
+        })
+        .collect();
+    let is_unnamed =
+        |group: &&Group| plans.iter().all(|(_, it)| it.settings.group != group.preferences.group);
+    let by_patterns =
+        options.groups.0.iter().filter(is_unnamed).map(|Group { symbols, preferences }| {
+            let (name, patterns) =
+                (preferences.group.as_deref().unwrap_or_default(), symbols.patterns().join(", "));
+            format!(
+                "group {}: no named symbol; it takes {}",
+                name.escape_debug(),
+                patterns.escape_debug()
+            )
+        });
+    let by_patterns: Vec<String> = by_patterns.collect();
+    [review::groups(plans.into_iter(), usize::MAX), by_patterns].concat()
+}
+
+fn describe_state(path: &Path) -> Result<(), Failure> {
+    let symbols = inspect(path).map_err(Failure::of_store(path))?;
+    write_state_table(&mut io::stdout(), path, &symbols)
+        .map_err(Failure::writing("standard output"))?;
+    match symbols.iter().find_map(|it| Some((&it.symbol, it.damage.as_ref()?))) {
+        Some((symbol, damage)) => Err(Failure::Failed(format!(
+            "at {symbol}, the state file {} {damage}; jumpwatch forget removes a symbol",
+            path.display()
+        ))),
+        None => Ok(()),
+    }
+}
+
 fn describe_input(path: &[PathBuf; 1], options: &Options) -> Result<String, Failure> {
     if let Some(recordings) = Recordings::find(path, None)? {
         return Ok(recordings
@@ -115,15 +182,18 @@ fn describe_input(path: &[PathBuf; 1], options: &Options) -> Result<String, Fail
             .collect());
     }
     let mut feed = FileFeed::open(path, &options.for_files())?;
-    let mut text = String::new();
-    for (source, plan) in feed.sources().iter().zip(feed.plans(&options.preferences()?)?) {
-        text += &format!(
-            "{}: {source}; {} bars\n  columns: {}\n",
-            source.input.name,
-            plan.settings.bar,
-            source.columns()
-        );
+    let (mut text, preferences) = (String::new(), options.preferences()?);
+    feed.check(&preferences)?;
+    for source in feed.sources() {
+        let plan =
+            source.first_symbol().map(|it| feed.plan(it, source, &preferences)).transpose()?;
+        let bars = plan.map(|plan| format!("; {} bars", plan.settings.bar)).unwrap_or_default();
+        text +=
+            &format!("{}: {source}{bars}\n  columns: {}\n", source.input.name, source.columns());
     }
+    text.extend(
+        review::groups_in(&feed, &preferences, usize::MAX).iter().map(|line| format!("  {line}\n")),
+    );
     feed.tally.notes.drain(..).for_each(note);
     feed.read_unsorted(&mut |feed: &FileFeed, rows: Vec<Row>| {
         text.extend(rows.iter().take(ROWS_SHOWN).map(|row| describe_row(feed, row)));
@@ -135,15 +205,14 @@ fn describe_input(path: &[PathBuf; 1], options: &Options) -> Result<String, Fail
 
 fn describe_row(feed: &FileFeed, row: &Row) -> String {
     let source = &feed.sources()[row.origin.source as usize];
-    let calendar = &source.calendar;
+    let Instrument { symbol, calendar, .. } = &feed.instruments()[row.instrument as usize];
     let prices = match row.tick.body {
         TickBody::Trade { price, .. } => price.to_string(),
         TickBody::Bar { open, close } => format!("{close}, from an open of {open}"),
-        TickBody::Quote { bid, ask, .. } => format!("{bid} / {ask}"),
+        TickBody::Quote { bid, ask, .. } => format!("{bid} / {ask}").replace("NaN", "unchanged"),
     };
     let remark =
         if calendar.session_at(row.tick.time).is_some() { "" } else { "  (outside the session)" };
-    let (time, symbol) =
-        (row.tick.time.in_zone(calendar.zone()), &feed.instruments_from(row.instrument)[0].0);
+    let time = row.tick.time.in_zone(calendar.zone());
     format!("  line {}: {time}  {symbol}  {prices}{remark}\n", source.own_line(row.origin.line))
 }

@@ -96,7 +96,7 @@ impl From<OutputError> for Failure {
 
 impl From<Unreliable> for Failure {
     fn from(error: Unreliable) -> Self {
-        if let Unreliable::NoTick { .. } = error {
+        if let Unreliable::NoTick { .. } | Unreliable::Zone = error {
             Self::refused(error)
         } else {
             Self::Failed(error.to_string())

@@ -6,6 +6,7 @@ mod check;
 mod demo;
 mod destination;
 mod failure;
+mod forget;
 mod history;
 mod mute;
 mod parts;
@@ -45,7 +46,9 @@ enum Command {
     Alerts(alerts::Command),
     /// Hold back the alerts of some symbols for a time
     Mute(mute::Command),
-    /// Validate a config, or say how files would be read
+    /// Remove symbols, or some of their days, from a state
+    Forget(forget::Command),
+    /// Validate a config, say how files would be read, or check a state and list its symbols
     Check(Box<check::Command>),
     /// Write ticks with known jumps
     Simulate(Box<simulate::Command>),
@@ -63,6 +66,7 @@ pub fn main() -> ExitCode {
         Command::History(command) => command.run(),
         Command::Alerts(command) => command.run(),
         Command::Mute(command) => command.run(),
+        Command::Forget(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Replay(command) => command.run(),
         Command::Analyze(command) => command.run(),

@@ -48,8 +48,9 @@ impl Command {
             }
             (Some(symbols), None) if self.lift => {
                 let (requests, mut unknown) = (requests()?, Vec::new());
-                for pattern in symbols.patterns() {
-                    unknown.extend((!requests.lift(pattern).map_err(&failure)?).then_some(pattern));
+                for pattern in symbols.parts() {
+                    unknown
+                        .extend((!requests.lift(&pattern).map_err(&failure)?).then_some(pattern));
                 }
                 if let Some(pattern) = unknown.first() {
                     return Err(Failure::Refused(format!(
@@ -67,7 +68,7 @@ impl Command {
             writeln!(
                 io::stdout(),
                 "{} is muted until {until}",
-                muted.patterns().concat().escape_debug()
+                muted.patterns().join(",").escape_debug()
             )
         };
         mutes.iter().try_for_each(line).map_err(Failure::writing("standard output"))

@@ -19,7 +19,9 @@ use crate::output::{review, start_log};
 use crate::web::LiveView;
 
 /// Settings that a publisher shares its config with, and has no use for.
-const NOT_ITS_OWN: [&str; 13] = [
+const NOT_ITS_OWN: [&str; 15] = [
+    "moves",
+    "public_url",
     "shock_days",
     "silence",
     "bar",
@@ -98,6 +100,8 @@ impl Command {
             ("alpha", given.alpha.is_some()),
             ("detector", given.detector.is_some()),
             ("shock-days", given.shock_days.is_some()),
+            ("move", !given.moves.is_empty()),
+            ("public-url", given.public_url.is_some()),
             ("window", given.window.is_some()),
             ("releases", given.releases.is_some()),
         ];
@@ -118,7 +122,7 @@ impl Command {
             ));
         }
         let mut feed = FileFeed::open(&self.paths, &options.for_files())?;
-        review::assumptions(&mut feed, &[]).into_iter().for_each(note);
+        review::assumptions(&mut feed, None).into_iter().for_each(note);
         let (connection, bytes_read, mut ticks) = (connect()?, feed.progress(), 0);
         let progress = progress_bar(feed.bytes(), "{bytes} of {total_bytes}");
         let read = connection.publish_files(&mut feed, !self.keep_open, |rows| {
@@ -130,7 +134,7 @@ impl Command {
         note(format_args!(
             "published {} of {}; dropped {}",
             counted(ticks, "tick"),
-            counted(feed.instruments_from(0).len() as u64, "instrument"),
+            counted(feed.instruments().len() as u64, "instrument"),
             figures::dropped(&feed.tally.dropped)
         ));
         read.map_err(Failure::of_engine(Path::new("")))?;

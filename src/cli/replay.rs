@@ -2,7 +2,7 @@
 
 use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use jiff::tz::TimeZone;
@@ -20,7 +20,7 @@ use crate::metrics::Metrics;
 use crate::output::review::{self, Review, Unreliable};
 use crate::output::{Folder, Output, OutputError, Pace, start_log, write_dry_run};
 use crate::report::About;
-use crate::store::{SharedStore, Store, StoreError, copy_state};
+use crate::store::{SharedStore, Store, StoreError, copy_state, read_calendars};
 use crate::universe::{Report, Totals};
 use crate::{figures, lock};
 
@@ -42,6 +42,9 @@ pub struct Command {
     /// Print what each sink would get, and how often; contact none, and change no state
     #[arg(long, conflicts_with = "notify")]
     dry_run: bool,
+    /// This input's days take the place of those in --state, which otherwise stay unless these are fuller
+    #[arg(long)]
+    replace: bool,
     #[command(flatten)]
     options: Options,
 }
@@ -51,6 +54,8 @@ struct Ended {
     output: Output,
     review: Review,
     totals: Totals,
+    /// The notes and the warnings on the state.
+    stored_days: [Vec<String>; 2],
     /// Why the input ended early. The results up to there are written all the same.
     reading: Result<(), Failure>,
     undelivered: Vec<String>,
@@ -69,7 +74,8 @@ impl Ended {
         about.warnings.extend(failures.map(Failure::to_string).chain(warnings.to_vec()));
         let on_report = |path: &Path| note(format_args!("the charts are in {}", path.display()));
         let written = self.output.finish(summary, &about, on_report);
-        warnings.iter().for_each(warn);
+        self.stored_days[0].iter().for_each(note);
+        warnings.iter().chain(&self.stored_days[1]).for_each(warn);
         self.reading.and(verdict).and(written.map_err(Failure::from))?;
         if self.undelivered.is_empty() {
             Ok(())
@@ -87,6 +93,9 @@ impl Command {
             ));
         }
         self.options = self.options.with_file()?;
+        if self.replace && self.options.state.is_none() {
+            return Err(Failure::refused("--replace changes stored days; pass --state FILE"));
+        }
         match Recordings::find(&self.paths, self.options.symbols.clone())? {
             Some(recordings) => self.replay_recordings(recordings),
             None => self.replay_tables(),
@@ -98,27 +107,33 @@ impl Command {
         // One pace for all symbols needs them in one order.
         reading.sort |=
             self.speed.is_some() && self.paths.iter().all(|path| path.is_file() || path.is_dir());
-        let mut feed = FileFeed::open(&self.paths, &reading)?;
-        let plans = feed.plans(&self.options.preferences()?)?;
+        // A state that cannot be read is refused when it is opened.
+        let stored = self.options.state.as_deref().and_then(|path| read_calendars(path).ok());
+        reading.stored_calendars = Arc::new(stored.into_iter().flatten().collect());
+        let (mut feed, preferences) =
+            (FileFeed::open(&self.paths, &reading)?, self.options.preferences()?);
+        feed.check(&preferences)?;
         self.refuse_to_overwrite(feed.sources().iter().map(|source| source.input.path.as_path()))?;
-        let notes = review::assumptions(&mut feed, &plans);
+        let notes = review::assumptions(&mut feed, Some(&preferences));
         notes.iter().for_each(note);
 
-        let replay = Replay { speed: self.speed, is_sorted: reading.sort, closes_days: true };
+        let replay = Replay {
+            speed: self.speed,
+            is_sorted: reading.sort,
+            closes_days: true,
+            replaces: self.replace,
+        };
         let size = (feed.progress(), feed.bytes());
-        let ended = self.drive(replay, size, |consume| feed.read_inputs(&plans, consume))?;
+        let ended = self.drive(replay, size, |consume| feed.read_inputs(&preferences, consume))?;
         let summary =
             ended.review.summary(&feed.tally, &ended.totals, feed.sources()[0].calendar.zone());
-        let warnings = ended.review.warnings(&feed, &summary, self.options.symbols.as_ref());
-        let verdict = review::accept(&feed, &summary, &ended.totals);
+        let warnings =
+            ended.review.warnings(&feed, (&summary, &ended.totals), self.options.symbols.as_ref());
+        let verdict = ended.review.accept(&feed, &summary, &ended.totals);
         let names: Vec<&str> =
             feed.sources().iter().map(|source| source.input.name.as_str()).collect();
-        ended.finish(
-            &summary,
-            About::new(figures::first_of(&names, 1), &plans, notes),
-            verdict,
-            &warnings,
-        )
+        let about = About::new(figures::first_of(&names, 1), &ended.review.dates.plans, notes);
+        ended.finish(&summary, about, verdict, &warnings)
     }
 
     fn replay_recordings(&self, mut recordings: Recordings) -> Result<(), Failure> {
@@ -128,15 +143,16 @@ impl Command {
         note(assumed);
         let (preferences, size) =
             (self.options.preferences()?, (recordings.progress(), recordings.bytes()));
-        let replay = Replay { speed: self.speed, ..Replay::default() };
+        let replay = Replay { speed: self.speed, replaces: self.replace, ..Replay::default() };
         let ended =
             self.drive(replay, size, |consume| recordings.read_inputs(&preferences, consume))?;
-        let plans = recordings.plans();
+        let plans = &ended.review.dates.plans;
         let zone =
             plans.first().map_or(TimeZone::UTC, |plan| plan.settings.calendar.zone().clone());
         let summary = ended.review.summary(&recordings.tally, &ended.totals, &zone);
         let inputs = figures::counted(recordings.paths().count() as u64, "recording");
-        let about = About::new(inputs, &plans, vec![assumed.to_owned()]);
+        let about = About::new(inputs, plans, vec![assumed.to_owned()]);
+        recordings.tally.notes.extend(ended.review.dates.caveats());
         ended.finish(&summary, about, review::require_ticks(&summary), &recordings.tally.notes)
     }
 
@@ -150,7 +166,11 @@ impl Command {
         let mut alerting = if self.notify {
             options.alerting()?
         } else {
-            Alerting { releases: options.scheduled_releases()?, sinks: Vec::new() }
+            Alerting {
+                releases: options.scheduled_releases()?,
+                sinks: Vec::new(),
+                groups: options.groups.clone(),
+            }
         };
         if self.dry_run {
             // It needs no secret.
@@ -217,14 +237,22 @@ impl Command {
         let replayed = Engine { threads: options.shards(), state, alerts, view }
             .replay(replay, read, &mut show);
         progress.finish_and_clear();
-        let Replayed { totals, reading } = replayed.map_err(&failure)?;
+        let Replayed { totals, stored_days, reading } = replayed.map_err(&failure)?;
         let undelivered = lock(alerts).drain(PATIENCE, Duration::MAX);
         if let Some(run) = lock(alerts).dry_run.take() {
             let (is_json, mut out) = (options.json == Some(true), BufWriter::new(io::stdout()));
             write_dry_run(run, is_json, &mut out, &mut io::stderr())
                 .map_err(Failure::writing("standard output"))?;
         }
-        Ok(Ended { output, review, totals, reading: reading.map_err(failure), undelivered })
+        let stored_days = review::stored_days(&stored_days, self.replace);
+        Ok(Ended {
+            output,
+            review,
+            totals,
+            stored_days,
+            reading: reading.map_err(failure),
+            undelivered,
+        })
     }
 
     fn refuse_to_overwrite<'a>(

@@ -13,7 +13,7 @@ use crate::cluster::Worker;
 use crate::config::{FeedOptions, Options};
 use crate::engine::daemon::{Daemon, Reloadable};
 use crate::feed::bus::Broker;
-use crate::feed::live::{Address, FeedList, Kind, Price, is_pattern};
+use crate::feed::live::{Address, FeedList, Kind, Price};
 use crate::feed::recording::Recorder;
 use crate::lock;
 use crate::output::{LiveOutput, LogFormat, Pace, start_log};
@@ -135,9 +135,9 @@ pub(super) fn watch(
 ) -> Result<(), Failure> {
     let stored = lock(store).reader().map_err(Failure::of_store(path))?;
     for (spec, names) in &wanted.feeds {
-        let names = names.iter().filter(|name| !is_pattern(name));
-        for symbol in names.filter_map(|name| format!("{}{name}", spec.prefix).parse().ok()) {
-            stored.knows(&symbol, &spec.calendar).map_err(Failure::of_store(path))?;
+        for symbol in spec.named(names) {
+            let calendar = spec.calendar_of(&symbol, &wanted.alerting.groups);
+            stored.knows(&symbol, &calendar).map_err(Failure::of_store(path))?;
         }
     }
     drop(stored);

@@ -37,8 +37,8 @@ pub struct Command {
     /// The first date
     #[arg(long, value_name = "YYYY-MM-DD", default_value = "2024-01-02", value_parser = Date::read)]
     start: Date,
-    /// The sessions; nyse is written as a WRDS export, the others as time,symbol,price
-    #[arg(long, value_name = "nyse|fx|24x7", default_value = "nyse", value_parser = Calendar::read)]
+    /// Any calendar of replay; nyse is written as a WRDS export, the others as time,symbol,price
+    #[arg(long, value_name = "NAME", default_value = "nyse", value_parser = Calendar::read)]
     calendar: Calendar,
 
     #[command(flatten, next_help_heading = "Prices")]

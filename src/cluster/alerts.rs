@@ -1,6 +1,7 @@
 //! The role that reads every partition's events, runs the market stage, and feeds the sinks.
 
 use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_nats::jetstream::message::PublishMessage;
@@ -18,7 +19,7 @@ use crate::event::Event;
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
 use crate::market::Timestamp;
 use crate::store::Store;
-use crate::universe::{ClockName, Horizon, Report, Settle};
+use crate::universe::{Active, ClockName, Horizon, Report, Settle};
 
 const MARKET: &str = "jw.events.market";
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(2);
@@ -35,6 +36,9 @@ struct Progress {
     position: u64,
     /// The instruments that have closed each date.
     days: BTreeMap<Date, usize>,
+    /// Those of them in each named group.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    group_days: BTreeMap<Date, BTreeMap<Arc<str>, usize>>,
     /// What the market stage remembers.
     #[serde(default)]
     shocks: Vec<Event>,
@@ -84,7 +88,7 @@ pub async fn own(worker: &WorkerContext, stop: StopRequest) -> Result<(), BusErr
     let outbox = Store::in_memory().map_err(failed("open an outbox"))?;
     let stage = AlertStage::start(worker.alerting.clone(), outbox, &worker.output.view.metrics);
     let mut stage = stage.map_err(failed("start the sinks"))?;
-    stage.market.days = progress.days.clone();
+    stage.market.days = progress.days();
     stage.market.recall(&progress.shocks, false, Instant::now());
     for (sink, memory) in stage.memories() {
         *memory = progress.sinks.get(&**sink).cloned().unwrap_or_default();
@@ -129,24 +133,31 @@ pub async fn own(worker: &WorkerContext, stop: StopRequest) -> Result<(), BusErr
 }
 
 impl Progress {
+    fn days(&self) -> BTreeMap<Date, Active> {
+        let groups = |date| self.group_days.get(date).cloned().unwrap_or_default();
+        self.days.iter().map(|(date, &all)| (*date, Active { all, groups: groups(date) })).collect()
+    }
+
     /// Drops the old among `days`, and takes the rest. Gives the end of each source that was silent for `kept`.
     fn forget(
         &mut self,
-        days: &mut BTreeMap<Date, usize>,
+        days: &mut BTreeMap<Date, Active>,
         awaits_file: bool,
         kept: Duration,
     ) -> Vec<Report> {
         while !awaits_file && days.len() > DATES_KEPT {
             days.pop_first();
         }
-        self.days = days.clone();
+        self.days = days.iter().map(|(date, active)| (*date, active.all)).collect();
+        let grouped = days.iter().filter(|(_, active)| !active.groups.is_empty());
+        self.group_days = grouped.map(|(date, active)| (*date, active.groups.clone())).collect();
         let silent = self.sources.extract_if(.., |_, source| source.heard.elapsed() >= kept);
-        silent.map(|(clock, _)| Report::Horizon(Horizon { clock, time: None, active: 0 })).collect()
+        silent.map(|(clock, _)| Report::Horizon(Horizon::end_of(clock))).collect()
     }
 
     /// Gives the source's horizon in all `partitions`, if this one's has raised it.
     fn merge(&mut self, partition: u32, partitions: u32, horizon: Horizon) -> Option<Horizon> {
-        let mut all = Horizon { clock: horizon.clock.clone(), time: None, active: 0 };
+        let mut all = Horizon::end_of(horizon.clock.clone());
         let new = || Source { by_partition: BTreeMap::new(), settled: None, heard: Instant::now() };
         let source = self.sources.entry(all.clock.clone()).or_insert_with(new);
         source.heard = Instant::now();
@@ -211,7 +222,7 @@ mod tests {
         let marks = r#"{"stdin/A":{"0":{"source":"stdin/A","horizon":9,"active":1}}}"#;
         let json = format!(r#"{{"position":7,"days":{{{}}},"marks":{marks}}}"#, days.join(","));
         let mut progress: Progress = serde_json::from_str(&json).unwrap();
-        let mut days = progress.days.clone();
+        let mut days = progress.days();
         assert!(progress.forget(&mut days, true, SOURCE_KEPT).is_empty());
         assert!(serde_json::to_string(&progress).unwrap().contains(marks) && days.len() == 20);
 

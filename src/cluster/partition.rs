@@ -35,8 +35,6 @@ pub struct Partition {
     lacks_ticks: bool,
     universe: Universe,
     members: ById<Member>,
-    /// Most instruments join by the same as the one before.
-    last_plan: Option<(Preamble, Arc<Plan>)>,
 }
 
 pub struct Message {
@@ -97,12 +95,12 @@ impl Partition {
             lacks_ticks: false,
             universe,
             members: ById::default(),
-            last_plan: None,
         };
         for (instrument, member) in
             saved.instruments.iter().filter_map(|it| Some((it, members.remove(it.0)?)))
         {
-            let (plan, feed) = (partition.plan(&member.preamble)?, &partition.settings.feed);
+            let (plan, feed) =
+                (partition.plan(instrument.0, &member.preamble)?, &partition.settings.feed);
             let id = partition.universe.restore_one(instrument, feed, &plan, &mut news.reports);
             *partition.members.slot(id) = Some(member);
         }
@@ -174,7 +172,7 @@ impl Partition {
                     None
                 }
                 Record::End => {
-                    news.horizon = Some(Horizon { clock: source.clone(), time: None, active: 0 });
+                    news.horizon = Some(Horizon::end_of(source.clone()));
                     None
                 }
                 Record::Symbol(_) => None,
@@ -230,8 +228,8 @@ impl Partition {
         let changed = self.members.get(id).filter(|it| it.preamble.spacing != preamble.spacing);
         if let Some((member, saved)) = changed.zip(saved.and_then(|it| it.instruments.get(symbol)))
         {
-            let plan =
-                self.plan(&Preamble { spacing: preamble.spacing, ..member.preamble.clone() })?;
+            let plan = self
+                .plan(symbol, &Preamble { spacing: preamble.spacing, ..member.preamble.clone() })?;
             self.universe.restore_one((symbol, saved), &self.settings.feed, &plan, out);
         }
         if let Some(member) = self.members.get_mut(id) {
@@ -254,7 +252,7 @@ impl Partition {
         } else if self.universe.count() == MOST_SYMBOLS {
             return Err(Refusal::Full);
         }
-        let (plan, id) = (self.plan(preamble)?, self.universe.id_for(symbol));
+        let (plan, id) = (self.plan(symbol, preamble)?, self.universe.id_for(symbol));
         let join =
             Input::join(id, symbol.clone(), &self.settings.feed, &plan, Resume::AfterRestart);
         self.universe.take(join, out);
@@ -262,12 +260,10 @@ impl Partition {
         Ok(id)
     }
 
-    /// A message's market goes before the worker's own.
-    fn plan(&mut self, preamble: &Preamble) -> Result<Arc<Plan>, Refusal> {
+    /// A message's market goes before the worker's own, and that of the symbol's group before both.
+    fn plan(&self, symbol: &Symbol, preamble: &Preamble) -> Result<Arc<Plan>, Refusal> {
         let Preamble { market, spacing, .. } = preamble;
-        if let Some((_, plan)) = self.last_plan.as_ref().filter(|(last, _)| last == preamble) {
-            return Ok(Arc::clone(plan));
-        } else if let Some(key) = market.keys().find(|key| !MARKET_KEYS.contains(&key.as_str())) {
+        if let Some(key) = market.keys().find(|key| !MARKET_KEYS.contains(&key.as_str())) {
             return Err(Refusal::MarketKey(key.clone()));
         }
         let mut own = self.settings.preferences.clone();
@@ -275,9 +271,7 @@ impl Partition {
             (own.calendar.calendar, own.calendar.hours, own.calendar.zone) = (None, None, None);
         }
         let spacing = spacing.map(BarLength::from_seconds).transpose()?;
-        let plan = own.or(preferences_of(market)?).plan_on_own_calendar(spacing)?;
-        self.last_plan = Some((preamble.clone(), Arc::clone(&plan)));
-        Ok(plan)
+        Ok(own.or(preferences_of(market)?).of(symbol).plan_on_own_calendar(spacing)?)
     }
 
     /// A horizon goes out once a second.

@@ -50,19 +50,16 @@ impl Connection {
         mut on_rows: impl FnMut(usize),
     ) -> Result<Result<(), EngineError>, BusError> {
         let is_pipe = feed.bytes().is_none();
-        let read = feed.plans(&Preferences::default()).and_then(|plans| {
-            feed.read_inputs(&plans, &mut |inputs, _| {
-                let sent = inputs.into_iter().try_for_each(|input| {
-                    if let Input::Rows(rows) = &input {
-                        on_rows(rows.len());
-                    }
-                    self.publisher.take(input)
-                });
-                // A pipe may go quiet, so nothing of it is kept back.
-                let sent =
-                    sent.and_then(|()| if is_pipe { self.publisher.flush() } else { Ok(()) });
-                if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            })
+        let read = feed.read_inputs(&Preferences::default(), &mut |inputs, _| {
+            let sent = inputs.into_iter().try_for_each(|input| {
+                if let Input::Rows(rows) = &input {
+                    on_rows(rows.len());
+                }
+                self.publisher.take(input)
+            });
+            // A pipe may go quiet, so nothing of it is kept back.
+            let sent = sent.and_then(|()| if is_pipe { self.publisher.flush() } else { Ok(()) });
+            if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         });
         // The days of a file that broke off stay open, for the rest of it.
         if read.is_ok() && closes_days {

@@ -10,7 +10,7 @@ use super::values::from_file;
 use super::{ConfigError, Options};
 use crate::feed::bus::{Broker, BusError};
 use crate::feed::live::{Address, FeedList, FeedSpec, Kind, Mapping, Price, is_pattern};
-use crate::market::{Calendar, Symbol, SymbolError, SymbolFilter};
+use crate::market::{Calendar, Symbol, SymbolError, SymbolFilter, is_exclusion};
 
 const LATENESS: Duration = Duration::from_secs(2);
 const LONGEST_LATENESS: Duration = Duration::from_secs(3600);
@@ -91,6 +91,8 @@ pub enum FeedProblem {
     NoSymbols(&'static str, &'static str),
     #[error("{0} takes no patterns; name each symbol, as in {1}")]
     Patterns(&'static str, &'static str),
+    #[error("its symbols are all left out")]
+    AllLeftOut,
     #[error(transparent)]
     Symbol(#[from] SymbolError),
     #[error(transparent)]
@@ -146,8 +148,8 @@ impl Options {
             if matches!(feed.spec.address, Address::Broker(_)) && self.feeds.len() > 1 {
                 return Err(refusal(index)(FeedProblem::NatsAmongOthers));
             }
-            for symbol in feed.symbols.iter().map(|symbol| format!("{}{symbol}", feed.spec.prefix))
-            {
+            let asked = feed.symbols.iter().filter(|symbol| !is_exclusion(symbol));
+            for symbol in asked.map(|symbol| format!("{}{symbol}", feed.spec.prefix)) {
                 symbol.parse::<Symbol>().map_err(|cause| refusal(index)(cause.into()))?;
                 if let Some(other) =
                     owners.insert(symbol.clone(), index).filter(|other| *other != index)
@@ -178,7 +180,7 @@ impl FeedOptions {
         let calendar = calendars.resolve((kind.calendar)());
         let mapping = self.mapping(
             kind,
-            calendars.zone.unwrap_or_else(|| calendar.zone().clone()),
+            calendars.zone.clone().unwrap_or_else(|| calendar.zone().clone()),
             &mut environment,
         )?;
         if self.lateness.is_some_and(|lateness| lateness > LONGEST_LATENESS) {
@@ -193,6 +195,7 @@ impl FeedOptions {
             prefix: self.prefix.clone(),
             price: self.price.unwrap_or_default(),
             calendar,
+            calendars,
             lateness: self.lateness.unwrap_or(LATENESS),
             timeout: self
                 .timeout
@@ -261,7 +264,7 @@ impl FeedOptions {
     }
 
     fn symbols(&self, kind: &Kind, shared: &Options) -> Result<Vec<String>, FeedProblem> {
-        let given = self.symbols.as_ref().or(shared.symbols.as_ref()).map(SymbolFilter::patterns);
+        let given = self.symbols.as_ref().or(shared.symbols.as_ref()).map(|it| wanted(it, kind));
         match (given, kind.example) {
             (None, _) if kind.usual_url.is_some() => {
                 Err(FeedProblem::NoSymbols(kind.name, kind.example.unwrap_or("AAPL,MSFT")))
@@ -270,11 +273,25 @@ impl FeedOptions {
             (Some(symbols), Some(example)) if symbols.iter().any(|symbol| is_pattern(symbol)) => {
                 Err(FeedProblem::Patterns(kind.name, example))
             }
-            // These venues answer in upper case, however they are asked.
-            (Some(symbols), Some(_)) => {
-                Ok(symbols.iter().map(|symbol| symbol.to_uppercase()).collect())
-            }
-            (Some(symbols), None) => Ok(symbols.to_vec()),
+            (Some(symbols), _) if symbols.is_empty() => Err(FeedProblem::AllLeftOut),
+            (Some(symbols), _) => Ok(symbols),
         }
     }
+}
+
+/// The names and patterns to follow. Exclusions stay only where a pattern needs them.
+fn wanted(given: &SymbolFilter, kind: &Kind) -> Vec<String> {
+    // Venues with a list of symbols answer in upper case, however they are asked.
+    let upper = kind.example.and_then(|_| given.patterns().join(",").to_uppercase().parse().ok());
+    let filter: &SymbolFilter = upper.as_ref().unwrap_or(given);
+    let (left_out, mut asked): (Vec<String>, Vec<String>) =
+        filter.patterns().iter().cloned().partition(|it| is_exclusion(it));
+    if asked.is_empty() {
+        asked.push("*".to_owned());
+    }
+    asked.retain(|name| is_pattern(name) || left_out.is_empty() || filter.matches(name));
+    if asked.iter().any(|name| is_pattern(name)) {
+        asked.extend(left_out);
+    }
+    asked
 }

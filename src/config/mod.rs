@@ -2,6 +2,7 @@
 
 mod environment;
 mod feeds;
+mod groups;
 mod moves;
 mod sinks;
 mod values;
@@ -28,7 +29,7 @@ use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol, SymbolFi
 use crate::monitor::{MoveRule, SettingsError};
 use crate::output::LogFormat;
 use crate::setting::{List, Setting};
-use crate::universe::Preferences;
+use crate::universe::{Groups, Preferences};
 pub use feeds::FeedOptions;
 use feeds::FeedProblem;
 pub use sinks::CheckedSink;
@@ -73,6 +74,9 @@ macro_rules! options {
             pub feeds: Vec<FeedOptions>,
             #[arg(skip)]
             pub sinks: Vec<SinkOptions>,
+            #[arg(skip)]
+            #[serde(deserialize_with = "groups::from_tables")]
+            pub groups: Groups,
             /// Also report a price so far from the highest or lowest of so much trading time; may be repeated
             #[arg(long = "move", env = "JUMPWATCH_MOVE", hide_env = true, help_heading = "Detection")]
             #[arg(value_name = "3%/5m", value_delimiter = ',', value_parser = <MoveRule as Setting>::read)]
@@ -92,14 +96,14 @@ macro_rules! options {
                 let sinks = if self.sinks.is_empty() { fallback.sinks } else { self.sinks };
                 let feeds = if self.feeds.is_empty() { fallback.feeds } else { self.feeds };
                 let moves = if self.moves.is_empty() { fallback.moves } else { self.moves };
-                Self { config: self.config, feeds, sinks, moves, $($name: self.$name.or(fallback.$name)),* }
+                Self { config: self.config, groups: fallback.groups, feeds, sinks, moves, $($name: self.$name.or(fallback.$name)),* }
             }
         }
     };
 }
 
 options! {
-    /// Only these symbols: names or patterns, as in AAPL,BRK.*
+    /// Only these symbols: names or patterns, as in AAPL,BRK.*; one like !TSLA leaves symbols out
     symbols: SymbolFilter, "JUMPWATCH_SYMBOLS", "Input", (value_name = "A,B*");
     /// The symbol of a file that has none [default: from the file's name]
     symbol: Symbol, "JUMPWATCH_SYMBOL", "Input", (value_name = "NAME");
@@ -111,19 +115,19 @@ options! {
     columns: ColumnChoice, "JUMPWATCH_COLUMNS", "Input", (value_name = "ROLE=COLUMN,…", allow_hyphen_values = true);
     /// dmy, mdy, s, ms, us, ns, hhmmss, excel, or a pattern such as %d/%m/%Y %H:%M [default: by content]
     time_format: TimeFormat, "JUMPWATCH_TIME_FORMAT", "Input", (value_name = "FORMAT");
-    /// The decimal mark of prices such as 1,234 [default: by content]
-    decimal: Decimal, "JUMPWATCH_DECIMAL", "Input", (value_name = "point|comma");
-    /// Which end of its bar a row's time marks [default: start for a close column, else end]
+    /// The decimal mark of prices such as 1,234, or 32nds for ones such as 110'165 [default: by content]
+    decimal: Decimal, "JUMPWATCH_DECIMAL", "Input", (value_name = "point|comma|32nds");
+    /// Which end of its bar a row's time marks [default: by the stamps; else start for a close column, and end for a price]
     bar_stamp: BarStamp, "JUMPWATCH_BAR_STAMP", "Input", (value_name = "start|end");
-    /// With none, the condition, correction, bad-print and outage filters are skipped [default: standard]
+    /// With none, the condition, correction, bad-print, bad-bar and outage filters are skipped [default: standard]
     clean: Cleaning, "JUMPWATCH_CLEAN", "Input", (value_name = "standard|none");
     /// Stop at the first unreadable row
     strict: bool, "JUMPWATCH_STRICT", "Input", (num_args = 0, default_missing_value = "true");
     /// Sort the input by time first
     sort: bool, "JUMPWATCH_SORT", "Input", (num_args = 0, default_missing_value = "true");
 
-    /// Sessions, holidays and half days [default: by the file's format, else 24x7]
-    calendar: Calendar, "JUMPWATCH_CALENDAR", "Market", (value_name = "nyse|fx|24x7");
+    /// nyse, us-extended, cme, cme-grains, lse, xetra, euronext, tokyo, hkex, shanghai, nse, asx, tsx, fx or 24x7 [default: the file's or feed's market, else 24x7]
+    calendar: Calendar, "JUMPWATCH_CALENDAR", "Market", (value_name = "NAME");
     /// Other hours, with a comma for each break; without --calendar, on every day
     session: Hours, "JUMPWATCH_SESSION", "Market", (value_name = "09:00-17:30");
     /// The IANA zone of --session and of times without an offset [default: the calendar's]
@@ -216,12 +220,15 @@ impl Options {
     pub fn for_files(&self) -> ReadOptions {
         ReadOptions {
             calendar: self.calendar_choice(),
+            groups: self.groups.clone(),
+            stored_calendars: Default::default(),
             hints: Hints {
                 format: self.format,
                 columns: self.columns.clone().unwrap_or_default(),
                 time_format: self.time_format.clone(),
                 decimal: self.decimal,
                 date: self.date,
+                is_printed: false,
             },
             symbol: self.symbol.clone(),
             symbols: self.symbols.clone(),
@@ -229,7 +236,7 @@ impl Options {
             bar_stamp: self.bar_stamp,
             strict: self.strict == Some(true),
             sort: self.sort == Some(true),
-            finds_outages: self.clean != Some(Cleaning::None),
+            cleans_bars: self.clean != Some(Cleaning::None),
             threads: self.shards().get(),
         }
     }
@@ -256,6 +263,8 @@ impl Options {
             shock_days: self.shock_days,
             moves: self.moves.clone(),
             reports_bars: self.out.is_some() || self.listen.is_some(),
+            groups: self.groups.clone(),
+            ..Preferences::default()
         };
         preferences.plan_on_own_calendar(None)?;
         Ok(preferences)

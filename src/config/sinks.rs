@@ -127,7 +127,7 @@ impl Options {
         };
         let sinks =
             self.checked_sinks()?.into_iter().zip(1..).map(ready).collect::<Result<_, _>>()?;
-        Ok(Alerting { releases: self.scheduled_releases()?, sinks })
+        Ok(Alerting { releases: self.scheduled_releases()?, sinks, groups: self.groups.clone() })
     }
 
     pub fn scheduled_releases(&self) -> Result<Releases, ConfigError> {

@@ -57,7 +57,7 @@ impl Setting for &'static Format {
         let name = match text.trim().to_lowercase().as_str() {
             "polygon" => "massive",
             "dbn" => "databento",
-            "csv" | "tsv" | "json" | "jsonl" | "parquet" | "bars" | "ohlc" => "table",
+            "csv" | "tsv" | "json" | "jsonl" | "parquet" | "feather" | "bars" | "ohlc" => "table",
             _ => text,
         };
         one_of(name, FORMATS.map(|format| (format.name, format)))
@@ -66,7 +66,10 @@ impl Setting for &'static Format {
 
 impl Setting for Decimal {
     fn read(text: &str) -> Result<Self, ValueError> {
-        one_of(text, [("point", Self::Point), ("comma", Self::Comma)])
+        one_of(
+            text,
+            [("point", Self::Point), ("comma", Self::Comma), ("32nds", Self::THIRTY_SECONDS)],
+        )
     }
 }
 

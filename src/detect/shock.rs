@@ -161,6 +161,22 @@ impl Sizes {
         self.slow += rules.slow_gain.max(least_gain) * (size - self.slow);
     }
 
+    /// What these would be, had they gone on from the `new` sizes at an earlier time and not from the `old`.
+    /// The fast mean has forgotten those by then.
+    pub fn rebased(self, rules: &Rules, [old, new]: [Self; 2]) -> Self {
+        if old == new || old.bars == 0 || old.bars >= self.bars {
+            return self;
+        }
+        // Up to so many bars the slow mean is a plain one, and from there on it decays.
+        let plain = |sizes: Self| (sizes.bars as f64).min(1.0 / rules.slow_gain);
+        let decayed = self.bars as f64 - (old.bars as f64).max(plain(self));
+        let weight = plain(old) / plain(self) * (1.0 - rules.slow_gain).powf(decayed);
+        let new_weight = weight * plain(new) / plain(old);
+        let slow =
+            (self.slow - weight * old.slow + new_weight * new.slow) / (1.0 - weight + new_weight);
+        Self { slow: slow.max(0.0), bars: self.bars - old.bars + new.bars, ..self }
+    }
+
     /// The same for bars that are `ratio` times as long.
     pub fn for_longer_bars(self, ratio: f64) -> Self {
         let bars = (self.bars as f64 / ratio) as u64;

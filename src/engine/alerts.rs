@@ -13,7 +13,7 @@ use crate::market::{MINUTE, Timestamp};
 use crate::metrics::Metrics;
 use crate::sink::{DeliveryWorker, SinkSpec};
 use crate::store::{SharedStore, Store, StoreError};
-use crate::universe::{Market, Report, Settle};
+use crate::universe::{Groups, Market, Report, Settle};
 
 /// How often mutes and retries are looked for, and incidents that are over.
 const CHORES_INTERVAL: Duration = Duration::from_secs(1);
@@ -23,6 +23,8 @@ const CHORES_INTERVAL: Duration = Duration::from_secs(1);
 pub struct Alerting {
     pub releases: Releases,
     pub sinks: Vec<Arc<SinkSpec>>,
+    /// Those of the start count, as the monitors keep theirs.
+    pub groups: Groups,
 }
 
 pub struct AlertStage {
@@ -42,25 +44,26 @@ pub struct AlertStage {
 
 impl AlertStage {
     pub fn start(alerting: Alerting, outbox: SharedStore, metrics: &Metrics) -> io::Result<Self> {
-        let mut stage = Self::new(outbox);
+        let mut stage = Self::new(&alerting, outbox);
         stage.follow(alerting, metrics).map(|()| stage)
     }
 
     /// A stage that contacts no sink.
     pub fn for_dry_run(alerting: Alerting, outbox: SharedStore) -> Self {
-        let mut stage = Self::new(outbox);
+        let mut stage = Self::new(&alerting, outbox);
         stage.dry_run = Some(DryRun::new(alerting.sinks.iter().map(|sink| sink.name.clone())));
         stage.set_rules(&alerting);
         stage
     }
 
-    fn new(outbox: SharedStore) -> Self {
-        let (market, dry_run, releases, router, workers, is_resumed, chores_done) =
-            Default::default();
+    fn new(alerting: &Alerting, outbox: SharedStore) -> Self {
+        let (dry_run, releases, router, workers, is_resumed, chores_done) = Default::default();
+        let mut market = Market::default();
+        market.groups = alerting.groups.clone();
         Self { market, dry_run, releases, router, outbox, workers, is_resumed, chores_done }
     }
 
-    fn set_rules(&mut self, Alerting { releases, sinks }: &Alerting) {
+    fn set_rules(&mut self, Alerting { releases, sinks, .. }: &Alerting) {
         self.releases = releases.clone();
         self.router.set_rules(sinks.iter().map(|sink| (sink.name.clone(), sink.rules.clone())));
     }
@@ -105,7 +108,7 @@ impl AlertStage {
                 outbox.stage_end_of_wait(&event);
             }
         }
-        self.market.on_resume(outbox.instruments()?);
+        self.market.on_resume(&outbox.latest_symbols()?);
         Ok(())
     }
 
@@ -165,6 +168,7 @@ impl AlertStage {
                     out.push(report);
                 }
                 Report::Joined(ref joined) => {
+                    self.market.on_join(&joined.symbol, joined.plan.settings.group.clone());
                     self.router.on_join(&joined.symbol);
                     out.push(report);
                 }

@@ -7,10 +7,10 @@ use std::thread;
 use super::replay::PACE_CLOCK;
 use super::shards::Results;
 use super::state_writer::{JudgedDay, StateWriter};
-use super::{AlertStage, EngineError, Mode, Show};
+use super::{AlertStage, EngineError, Mode, Show, StoredDays};
 use crate::lock;
 use crate::market::Timestamp;
-use crate::universe::{Report, Settle};
+use crate::universe::{Active, Report, Settle};
 
 /// Live, a few days are judged in their place among the events. More would hold up the next day's
 /// jumps, so they go to a thread of their own.
@@ -39,8 +39,8 @@ impl<'a, 'b> Committer<'a, 'b> {
     }
 
     /// Runs until the results end, or cannot be kept.
-    pub fn run(&self, results: Results) -> Result<(), EngineError> {
-        let (waiting, mut instruments) = (AtomicUsize::new(0), 0);
+    pub fn run(self, results: Results) -> Result<StoredDays, EngineError> {
+        let (waiting, mut instruments) = (AtomicUsize::new(0), Active::default());
         thread::scope(|scope| {
             let (later, days) = crossbeam::channel::unbounded();
             scope.spawn(|| {
@@ -52,14 +52,16 @@ impl<'a, 'b> Committer<'a, 'b> {
             });
             for reports in results {
                 let is_few = reports.iter().filter(|it| is_day(it)).count() <= MOST_DAYS_IN_PLACE;
-                let in_place = matches!(self.mode, Mode::Replay)
+                let in_place = matches!(self.mode, Mode::Replay { .. })
                     || is_few && waiting.load(Ordering::Acquire) == 0;
                 let mut pending = Vec::with_capacity(reports.len());
                 for mut report in reports {
                     match &mut report {
-                        Report::Joined(_) => instruments += 1,
+                        Report::Joined(it) => instruments.add(&it.plan.settings.group),
                         // It closes no bar, and so has no followers to count.
-                        Report::Horizon(it) if *it.clock == *PACE_CLOCK => it.active = instruments,
+                        Report::Horizon(it) if *it.clock == *PACE_CLOCK => {
+                            it.active = instruments.clone()
+                        }
                         _ => {}
                     }
                     if !is_day(&report) {
@@ -72,7 +74,7 @@ impl<'a, 'b> Committer<'a, 'b> {
                     }
                 }
                 let then = match self.mode {
-                    Mode::Replay => Settle::Nothing,
+                    Mode::Replay { .. } => Settle::Nothing,
                     Mode::Live { patience } => Settle::After(patience),
                 };
                 self.commit(pending, None, then)?;
@@ -80,13 +82,13 @@ impl<'a, 'b> Committer<'a, 'b> {
             Ok::<_, EngineError>(())
         })?;
         self.commit(Vec::new(), None, Settle::All)?;
-        if let Mode::Replay = self.mode {
+        if let Mode::Replay { .. } = self.mode {
             // Nothing will come to end its episodes.
             let mut alerts = lock(self.alerts);
             alerts.resolve(Some(Timestamp::MAX));
             alerts.commit()?;
         }
-        Ok(())
+        Ok(self.writer.map(StateWriter::finish).transpose()?.unwrap_or_default())
     }
 
     /// The day is committed at once, as the instrument's next one is judged by it.

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::Mode;
 use super::shards::{Shards, Stopped};
 use crate::feed::recording::Recorder;
 use crate::market::Symbol;
@@ -21,6 +22,7 @@ const CLOSING_BATCH: usize = 64;
 pub struct Dispatcher {
     shards: Shards,
     state: Option<StateReader>,
+    replaces: bool,
     pub recorder: Option<Recorder>,
     symbols: ById<Symbol>,
     /// When changes are next due, and of which instrument on.
@@ -29,9 +31,10 @@ pub struct Dispatcher {
 }
 
 impl Dispatcher {
-    pub(super) fn new(shards: Shards, state: Option<StateReader>) -> Self {
+    pub(super) fn new(shards: Shards, state: Option<StateReader>, mode: Mode) -> Self {
         let (symbols, changes_due) = (ById::default(), Instant::now());
-        Self { shards, state, recorder: None, symbols, changes_due, next_changes: 0 }
+        let replaces = matches!(mode, Mode::Replay { replaces: true });
+        Self { shards, state, replaces, recorder: None, symbols, changes_due, next_changes: 0 }
     }
 
     /// Fails with an instrument that the state refuses, whose later inputs are then left out.
@@ -43,7 +46,9 @@ impl Dispatcher {
             Input::Join(_, joining) if has_joined && joining.earlier.is_none() => return Ok(()),
             Input::Join(id, joining) => {
                 if let Some(state) = &self.state {
-                    state.load(joining).map_err(|cause| (joining.symbol.clone(), cause))?;
+                    state
+                        .load(joining, self.replaces)
+                        .map_err(|cause| (joining.symbol.clone(), cause))?;
                 }
                 *self.symbols.slot(*id) = Some(joining.symbol.clone());
             }

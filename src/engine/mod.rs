@@ -7,6 +7,7 @@ mod alerts;
 mod commit;
 pub mod daemon;
 mod dispatch;
+mod repair;
 mod replay;
 mod shards;
 mod state_writer;
@@ -18,6 +19,7 @@ use std::{io, panic, thread};
 
 pub use alerts::{AlertStage, Alerting};
 pub use dispatch::CHANGES_INTERVAL;
+pub use repair::{StoredDays, forget};
 pub use replay::{Replay, Replayed};
 
 use crate::feed::file::ReadError;
@@ -59,14 +61,13 @@ pub struct Engine<'a> {
     pub view: Option<&'a LiveView>,
 }
 
-/// A replay replaces stored days, and a daemon appends.
+/// A replay stores whole days, and a daemon appends.
 #[derive(Clone, Copy)]
 enum Mode {
-    Replay,
+    /// Unless it `replaces` stored days, only a fuller day does.
+    Replay { replaces: bool },
     /// A bar's alerts wait at most this long for the rest of that bar.
-    Live {
-        patience: Duration,
-    },
+    Live { patience: Duration },
 }
 
 impl Engine<'_> {
@@ -76,17 +77,17 @@ impl Engine<'_> {
         mode: Mode,
         feed: impl FnOnce(Dispatcher) -> T + Send,
         show: &mut Show<'_>,
-    ) -> Result<T, EngineError> {
+    ) -> Result<(T, StoredDays), EngineError> {
         let keeping = if self.state.is_some() { Keeping::InReports } else { Keeping::Nothing };
         let metrics = self.view.map(|view| &view.metrics);
         let (shards, results) = Shards::start(self.threads, keeping, mode, metrics)?;
         let reader = self.state.map(|store| lock(store).reader()).transpose()?;
         let writer = self.state.map(|store| StateWriter::new(store, mode, self.view));
         thread::scope(|scope| {
-            let feeding = scope.spawn(move || feed(Dispatcher::new(shards, reader)));
+            let feeding = scope.spawn(move || feed(Dispatcher::new(shards, reader, mode)));
             let committed = Committer::new(mode, writer, self.alerts, show).run(results);
             let fed = feeding.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
-            committed.map(|()| fed)
+            committed.map(|days| (fed, days))
         })
     }
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::dispatch::{CHANGES_INTERVAL, Dispatcher};
 use super::shards::Stopped;
-use super::{Engine, EngineError, Mode, Show};
+use super::{Engine, EngineError, Mode, Show, StoredDays};
 use crate::clean::Dropped;
 use crate::feed::file::ReadError;
 use crate::feed::{Consume, REPLAY};
@@ -28,10 +28,13 @@ pub struct Replay {
     pub is_sorted: bool,
     /// The end of a file closes the days; that of a recording does not.
     pub closes_days: bool,
+    /// Whether its days take the place of stored ones.
+    pub replaces: bool,
 }
 
 pub struct Replayed {
     pub totals: Totals,
+    pub stored_days: StoredDays,
     /// Why the input ended early. The results up to there are written all the same.
     pub reading: Result<(), EngineError>,
 }
@@ -78,9 +81,11 @@ impl Engine<'_> {
                 if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             });
             let totals = sender.dispatcher.finish(replay.closes_days);
-            Replayed { totals, reading: read.map_err(Into::into).and(sent) }
+            (totals, read.map_err(Into::into).and(sent))
         };
-        self.run(Mode::Replay, feed, show)
+        let ((totals, reading), stored_days) =
+            self.run(Mode::Replay { replaces: replay.replaces }, feed, show)?;
+        Ok(Replayed { totals, stored_days, reading })
     }
 }
 

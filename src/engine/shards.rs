@@ -79,7 +79,8 @@ impl Shards {
         metrics: Option<&Metrics>,
     ) -> io::Result<(Self, Results)> {
         let (mut handles, mut results) = (Vec::new(), Vec::new());
-        let room = if matches!(mode, Mode::Replay) { QUEUE_ANSWERS } else { LIVE_QUEUE_ANSWERS };
+        let room =
+            if matches!(mode, Mode::Replay { .. }) { QUEUE_ANSWERS } else { LIVE_QUEUE_ANSWERS };
         for index in 0..count.get() {
             let (queue, batches) = channel::bounded(QUEUE_BATCHES);
             let (recycle, spent) = channel::bounded(QUEUE_BATCHES);

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 
 use tracing::error;
 
-use super::{AlertStage, EngineError, Mode};
+use super::repair::Repair;
+use super::{AlertStage, EngineError, Mode, StoredDays};
 use crate::event::{Day, Event};
 use crate::lock;
 use crate::market::Symbol;
@@ -23,6 +24,7 @@ const FOLD_INTERVAL: Duration = Duration::from_secs(120);
 pub(super) struct StateWriter<'a> {
     store: &'a Mutex<Store>,
     is_live: bool,
+    replaces: bool,
     view: Option<&'a LiveView>,
     progress: Mutex<Progress>,
 }
@@ -31,6 +33,8 @@ struct Progress {
     /// Of a replay: the events and prices of each instrument's open day.
     open: HashMap<Symbol, (Vec<Event>, Vec<Page>)>,
     has_staged_day: bool,
+    repair: Repair,
+    stored_days: StoredDays,
     committed: Instant,
     folded: Instant,
 }
@@ -47,9 +51,24 @@ pub(super) struct JudgedDay {
 
 impl<'a> StateWriter<'a> {
     pub fn new(store: &'a Mutex<Store>, mode: Mode, view: Option<&'a LiveView>) -> Self {
-        let (open, committed, folded) = (HashMap::new(), Instant::now(), Instant::now());
-        let progress = Mutex::new(Progress { open, has_staged_day: false, committed, folded });
-        Self { store, is_live: matches!(mode, Mode::Live { .. }), view, progress }
+        let ((open, has_staged_day, repair, stored_days), committed) =
+            (Default::default(), Instant::now());
+        let progress =
+            Progress { open, has_staged_day, repair, stored_days, committed, folded: committed };
+        let (is_live, replaces) =
+            (matches!(mode, Mode::Live { .. }), matches!(mode, Mode::Replay { replaces: true }));
+        Self { store, is_live, replaces, view, progress: Mutex::new(progress) }
+    }
+
+    /// After the last commit, mends what was derived from replaced days.
+    pub fn finish(self) -> Result<StoredDays, StoreError> {
+        let (mut progress, store) = (lock(&self.progress), lock(self.store));
+        let (repair, mut days) =
+            (std::mem::take(&mut progress.repair), std::mem::take(&mut progress.stored_days));
+        if self.replaces {
+            store.at_once(|| repair.finish(&store, &mut days))?;
+        }
+        Ok(days)
     }
 
     /// Judges a day by those stored before it, unless nobody needs that. The store is not held meanwhile.
@@ -112,6 +131,24 @@ impl<'a> StateWriter<'a> {
         let Some(JudgedDay { closed, day, record, is_new, is_replayed }) = day else {
             return Ok(news);
         };
+        let mut is_forced = is_replayed && self.replaces;
+        if is_replayed && (is_forced || day.coverage == 0.0) && store.has_far_more_of(&closed)? {
+            // A file's first and last rows often fall into the days beside its own.
+            if std::mem::take(&mut is_forced) && day.coverage > 0.0 {
+                progress.stored_days.partial.insert((day.symbol.clone(), day.date));
+            }
+        } else if is_replayed && (is_forced || !is_new) && store.differs(&day, &record)? {
+            progress.stored_days.differing += 1;
+            progress
+                .stored_days
+                .first_differing
+                .get_or_insert_with(|| (day.symbol.clone(), day.date));
+        }
+        if is_forced {
+            let Progress { repair, stored_days, .. } = &mut *progress;
+            repair.on_replacing(&closed, &day, &store, stored_days)?;
+        }
+        let is_new = is_new || is_forced;
         if is_replayed {
             let (events, pages) = progress.open.entry(day.symbol.clone()).or_default();
             let ended = pages.extract_if(.., |page| page.date <= day.date);
@@ -119,8 +156,8 @@ impl<'a> StateWriter<'a> {
                 ended.filter(|page| page.date == day.date).flat_map(|page| page.entries).collect();
             let events = std::mem::take(events);
             if is_new {
-                store.stage_events_of_day(&closed, &events)?;
-                store.stage_journal(&day.symbol, day.date, prices);
+                store.stage_events_of_day(&closed, &events, is_forced)?;
+                store.stage_journal(&day.symbol, day.date, prices, is_forced);
             }
         }
         if is_new {
@@ -143,8 +180,11 @@ impl<'a> StateWriter<'a> {
         let (mut progress, mut is_due) =
             (lock(&self.progress), is_last || alerts.has_staged_mail());
         for event in news.iter().filter_map(Report::event) {
-            if event.is_of_market() {
-                _ = lock(self.store).stage_event(event);
+            if event.is_of_market()
+                && !lock(self.store).stage_event(event).unwrap_or(true)
+                && self.replaces
+            {
+                progress.repair.on_found_again(event);
             }
             is_due |= self.is_live || event.is_of_market();
         }
@@ -184,7 +224,7 @@ impl<'a> StateWriter<'a> {
             events.iter().try_for_each(|event| store.stage_event(event).map(drop))?;
             for day in pages.chunk_by(|a, b| a.date == b.date) {
                 let entries = day.iter().flat_map(|page| page.entries.iter().copied());
-                store.stage_journal(&symbol, day[0].date, entries.collect());
+                store.stage_journal(&symbol, day[0].date, entries.collect(), false);
             }
         }
         Ok(())

@@ -11,6 +11,9 @@ use crate::market::{BarLength, LocalTime, Symbol};
 pub struct Cojump {
     /// Unique to this event.
     pub id: String,
+    /// `None` for the instruments that are in no named group.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub group: Option<String>,
     /// The bar's end.
     pub time: LocalTime,
     /// The bar's length.

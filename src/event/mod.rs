@@ -172,6 +172,15 @@ impl Event {
         matches!(self, Self::Cojump(_) | Self::MarketShock(_))
     }
 
+    /// The named group of an event of the market.
+    pub(crate) fn group(&self) -> Option<&str> {
+        match self {
+            Self::Cojump(it) => it.group.as_deref(),
+            Self::MarketShock(it) => it.group.as_deref(),
+            _ => None,
+        }
+    }
+
     pub(crate) fn log_return(&self) -> Option<f64> {
         match self {
             Self::Jump(it) | Self::Burst(it) | Self::Flag(it) => Some(it.log_return),

@@ -1,4 +1,4 @@
-//! Which US stock trades and quotes set a price, by the codes of the consolidated tape.
+//! Which trades and quotes set a price: by the codes of the US consolidated tape, or by a venue's marks.
 
 use crate::market::{Calendar, PeriodFinder, SECOND, Standing, Timestamp};
 
@@ -99,4 +99,19 @@ pub fn is_eligible_quote(condition: &[u8]) -> bool {
 /// A trade is due on the tape within ten seconds; a later one has an old price, and no code says so.
 pub fn is_late_report(traded: Timestamp, reported: Timestamp) -> bool {
     reported.since(traded) > 10 * SECOND
+}
+
+/// Binance's and other venues' words for a trade that did not meet the order book.
+pub fn is_off_market(word: &[u8]) -> bool {
+    let words = "insurance_fund adl na block block_trade otc off_book off_market";
+    let plain = |byte: &u8| if b" -".contains(byte) { b'_' } else { byte.to_ascii_lowercase() };
+    words.split(' ').any(|known| known.bytes().eq(word.iter().map(plain)))
+}
+
+pub fn is_yes(word: &[u8]) -> bool {
+    ["1", "true", "t", "yes", "y"].iter().any(|yes| yes.as_bytes().eq_ignore_ascii_case(word))
+}
+
+pub fn regular_unless(is_marked: bool) -> Standing {
+    if is_marked { Standing::Irregular } else { Standing::Regular }
 }

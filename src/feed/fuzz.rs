@@ -8,17 +8,17 @@ use crate::universe::Row;
 /// A file is refused, or else each of its rows is passed on or counted as dropped; and the
 /// quick path reads it as the general reader does.
 pub fn files(bytes: &[u8]) {
-    // The library that reads Parquet panics on some damage, which the product reports as such.
-    if bytes.starts_with(b"PAR1") {
+    // The libraries that read Parquet and Arrow panic on some damage, which the product reports as such.
+    if [&b"PAR1"[..], b"ARROW1", &[0xff; 4]].iter().any(|start| bytes.starts_with(start)) {
         return;
     }
-    let options = ReadOptions { finds_outages: true, ..ReadOptions::default() };
+    let options = ReadOptions { cleans_bars: true, ..ReadOptions::default() };
     let Ok(mut feed) = FileFeed::of_bytes("A_2018-01-02.csv", bytes, &options) else { return };
     // The quick path takes a line only if it has seen its date and symbol, and has room after it.
     feed.compare_readers(&[bytes, b"\n", bytes, &[b' '; 300]].concat());
     let mut passed = 0;
     _ = feed.read(|feed: &FileFeed, rows: Vec<Row>| {
-        assert!(rows.iter().all(|row| !feed.instruments_from(row.instrument).is_empty()));
+        assert!(rows.iter().all(|row| (row.instrument as usize) < feed.instruments().len()));
         passed += rows.len() as u64;
         ControlFlow::Continue(())
     });

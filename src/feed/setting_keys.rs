@@ -35,7 +35,9 @@ pub fn keys_of(settings: &Settings) -> SettingKeys {
         ("clean", if settings.cleaning == Cleaning::None { "none" } else { "standard" }.to_owned()),
     ];
     let moves = (!settings.moves.is_empty()).then(|| ("moves", rules_text(&settings.moves)));
-    values.into_iter().chain(moves).map(|(key, value)| (key.to_owned(), value)).collect()
+    let group = settings.group.as_deref().map(|name| ("group", name.to_owned()));
+    let values = values.into_iter().filter(|(key, value)| *key != "session" || !value.is_empty());
+    values.chain(moves).chain(group).map(|(key, value)| (key.to_owned(), value)).collect()
 }
 
 /// A JSON list with each rule's name, percent, window in milliseconds, and symbols or `null`.
@@ -75,6 +77,10 @@ pub fn preferences_of(keys: &SettingKeys) -> Result<Preferences, KeyError> {
             "window" => set(&mut said.window, text),
             "shock_days" => set(&mut said.shock_days, text),
             "moves" => rules_of(text).map(|rules| said.moves = rules),
+            "group" => {
+                said.group = Some(text.as_str().into());
+                Ok(())
+            }
             "clean" => set(&mut said.cleaning, text),
             _ => return Err(KeyError::Unknown(key.clone())),
         };

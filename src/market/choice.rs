@@ -26,6 +26,25 @@ impl CalendarChoice {
         }
     }
 
+    /// A group's choice over the `shared` one, key by key. A group that names its calendar takes none of them.
+    pub fn before(&self, shared: &Self) -> Self {
+        if self.calendar.is_some() {
+            return self.clone();
+        }
+        let closures = if self.closures.is_empty() { &shared.closures } else { &self.closures };
+        Self {
+            calendar: shared.calendar.clone(),
+            hours: self.hours.clone().or(shared.hours.clone()),
+            zone: self.zone.clone().or(shared.zone.clone()),
+            closures: closures.clone(),
+        }
+    }
+
+    /// Whether it leaves the days and hours to the input.
+    pub fn is_open(&self) -> bool {
+        self.calendar.is_none() && self.hours.is_none()
+    }
+
     /// The calendar to use where `usual` would be the default.
     pub fn resolve(&self, usual: Calendar) -> Calendar {
         let named = self.calendar.clone().unwrap_or(usual);

@@ -2,6 +2,7 @@
 
 mod bar_length;
 mod calendar;
+mod calendars;
 mod choice;
 mod hours;
 mod nyse;
@@ -21,11 +22,11 @@ pub use tick::Tick;
 pub use time::{LocalTime, Timestamp};
 
 pub(crate) use bar_length::parse_duration;
-pub(crate) use calendar::PeriodFinder;
+pub(crate) use calendar::{PeriodFinder, is_weekday};
 pub(crate) use choice::CalendarChoice;
 pub(crate) use session::Period;
 #[cfg(feature = "files")]
-pub(crate) use symbol_filter::SymbolFilter;
+pub(crate) use symbol_filter::{SymbolFilter, is_exclusion};
 pub(crate) use tick::{Quote, Standing, TickBody};
 pub(crate) use time::{DAY, HOUR, MILLISECOND, MINUTE, Nanos, SECOND, YEARS, nanos};
 

@@ -21,6 +21,8 @@ pub(crate) struct Period {
     pub end: Timestamp,
     /// When trading next stops: `end`, unless the market runs on into the next day.
     pub stop: Timestamp,
+    /// In a session of segments, the minute at which this one starts, by which other days know it.
+    pub segment: Option<i16>,
 }
 
 impl Session {

@@ -4,10 +4,11 @@ use std::str::FromStr;
 
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 
-/// Names or glob patterns, separated by commas.
+/// Names or glob patterns, separated by commas. One that starts with `!` leaves symbols out.
 #[derive(Clone, Debug)]
 pub struct SymbolFilter {
     patterns: Vec<String>,
+    /// One for each pattern, without any `!`.
     globs: GlobSet,
 }
 
@@ -19,10 +20,32 @@ pub enum SymbolFilterError {
     Pattern(#[from] globset::Error),
 }
 
+pub fn is_exclusion(pattern: &str) -> bool {
+    pattern.len() > 1 && pattern.starts_with('!')
+}
+
+fn bare(pattern: &str) -> &str {
+    if is_exclusion(pattern) { pattern[1..].trim_start() } else { pattern }
+}
+
 impl SymbolFilter {
     pub fn matches(&self, symbol: &str) -> bool {
+        let matching: Vec<usize> = self.matching(symbol).collect();
+        let is_included = !matching.is_empty() || self.patterns.iter().all(|it| is_exclusion(it));
+        is_included && !matching.iter().any(|&index| is_exclusion(&self.patterns[index]))
+    }
+
+    fn matching(&self, symbol: &str) -> impl Iterator<Item = usize> {
         // A name may itself hold the characters of a pattern.
-        self.globs.is_match(symbol) || self.patterns.iter().any(|pattern| pattern == symbol)
+        let by_name =
+            (0..self.patterns.len()).filter(move |&it| bare(&self.patterns[it]) == symbol);
+        self.globs.matches(symbol).into_iter().chain(by_name)
+    }
+
+    /// The lists that can stand alone: each pattern, unless some leave symbols out.
+    pub fn parts(&self) -> Vec<String> {
+        let is_whole = self.patterns.iter().any(|it| is_exclusion(it));
+        if is_whole { vec![self.patterns.join(",")] } else { self.patterns.clone() }
     }
 
     pub fn patterns(&self) -> &[String] {
@@ -35,14 +58,7 @@ impl SymbolFilter {
         symbols: impl Iterator<Item = &'a str>,
     ) -> impl Iterator<Item = &String> {
         let mut is_unmatched = vec![true; self.patterns.len()];
-        for symbol in symbols {
-            let by_name = self.patterns.iter().position(|pattern| pattern == symbol);
-            self.globs
-                .matches(symbol)
-                .into_iter()
-                .chain(by_name)
-                .for_each(|index| is_unmatched[index] = false);
-        }
+        symbols.flat_map(|symbol| self.matching(symbol)).for_each(|it| is_unmatched[it] = false);
         self.patterns
             .iter()
             .zip(is_unmatched)
@@ -67,7 +83,7 @@ impl FromStr for SymbolFilter {
         }
         let mut globs = GlobSetBuilder::new();
         for pattern in &patterns {
-            globs.add(GlobBuilder::new(pattern).backslash_escape(false).build()?);
+            globs.add(GlobBuilder::new(bare(pattern)).backslash_escape(false).build()?);
         }
         Ok(Self { patterns, globs: globs.build()? })
     }
@@ -80,5 +96,15 @@ mod tests {
         let filter: super::SymbolFilter = "A, BTC*,X[1]".parse().unwrap();
         let matched = ["A", "AA", "BTC/USD", "WBTC", "X[1]"].map(|symbol| filter.matches(symbol));
         assert_eq!(matched, [true, false, true, false, true]);
+    }
+
+    #[test]
+    fn an_exclusion_wins_and_alone_leaves_all_others() {
+        let matched = |list: &str| {
+            let filter: super::SymbolFilter = list.parse().unwrap();
+            ["T", "TSLA", "A"].map(|symbol| filter.matches(symbol))
+        };
+        assert_eq!(matched("!TSLA"), [true, false, true]);
+        assert_eq!(matched("! TS*,T*"), [true, false, false]);
     }
 }

@@ -37,6 +37,17 @@ pub(crate) struct Quote {
     pub ask: f64,
 }
 
+impl Quote {
+    /// The only side of a market that opens at its limit, which is at least 4% from the `last` price.
+    pub fn limit_from(self, last: f64) -> Option<f64> {
+        match (self.bid, self.ask) {
+            (bid, 0.0) => Some(bid).filter(|bid| *bid >= 1.04 * last),
+            (0.0, ask) => Some(ask).filter(|ask| *ask <= 0.96 * last),
+            _ => None,
+        }
+    }
+}
+
 impl TickBody {
     /// A bar as the trade that closed it.
     pub fn without_open(self) -> Self {
@@ -62,6 +73,14 @@ impl Tick {
     /// The best bid and ask, with 0 for an empty side. The monitor follows their middle.
     pub fn quote(time: Timestamp, bid: f64, ask: f64) -> Self {
         Self { time, body: TickBody::Quote { bid, ask, venue: 0, eligible: true } }
+    }
+
+    /// A trade's price, a bar's close, or the lower side of a quote that has one.
+    pub(crate) fn lowest_price(&self) -> Option<f64> {
+        match self.body {
+            TickBody::Quote { bid, ask, .. } => Some(bid.min(ask)).filter(|side| *side != 0.0),
+            _ => self.price(),
+        }
     }
 
     /// The exchange's time of the tick.

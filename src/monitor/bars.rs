@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::below_zero::BelowZero;
 use super::classifier::{BarClassifier, Kind};
 use super::day::{ClosedDay, Tally};
 use super::day_prices::{DayPrices, Print};
@@ -41,6 +42,7 @@ pub(super) struct Bars {
     day: Option<OpenDay>,
     classifier: BarClassifier,
     rolling: Rolling,
+    below_zero: BelowZero,
     reporter: Reporter,
     moves: Option<Box<Moves>>,
     pub shocks: Shocks,
@@ -92,7 +94,8 @@ impl Bars {
             bar: None,
             day: None,
             classifier: BarClassifier::new(&plan),
-            rolling: Rolling::new(&plan),
+            rolling: Rolling::new(&plan, plan.session_bars),
+            below_zero: BelowZero::default(),
             moves: Moves::new(&symbol, &plan),
             reporter: Reporter::new(symbol, Arc::clone(&plan)),
             shocks: Shocks::new(Arc::clone(&plan)),
@@ -180,6 +183,13 @@ impl Bars {
         (self.open, self.quiet_until) = (Some(open), Timestamp::MIN);
     }
 
+    pub fn on_price_below_zero(&mut self, session_open: Timestamp, print: Print) {
+        if self.below_zero.take(session_open, print.price) {
+            self.note_last_price();
+            self.journal.push(Entry::Price(print.time, print.price, 0));
+        }
+    }
+
     pub fn interrupt(&mut self, cause: GapCause) {
         if self.gap.is_none_or(|known| cause == GapCause::Night && known != cause) {
             self.gap = Some(cause);
@@ -243,6 +253,9 @@ impl Bars {
             day.period =
                 day.session.period_at(next.time).expect("accepted prices lie in a session");
         }
+        if let Some(segment) = day.period.segment {
+            self.classifier.enter_segment(&self.plan, segment, day.period.start);
+        }
 
         if let Some(moves) = &mut self.moves {
             let gap = gap.map(|cause| (cause, self.last.time, first.time));
@@ -304,7 +317,11 @@ impl Bars {
     /// Reports the move across a gap, and takes it out of a step or bar that is still open.
     fn leap(&mut self, cause: GapCause, next: Print, out: &mut Vec<Output>) {
         let bars = next.time.since(self.last.time) as f64 / self.plan.settings.bar.nanos() as f64;
-        out.push(self.reporter.gap(cause, self.last, next, self.classifier.sigma_over(bars)));
+        // One segment's volatility is no measure for the move into the next.
+        let leaves_segment = cause == GapCause::Break
+            && self.day.as_ref().is_some_and(|day| day.period.segment.is_some());
+        let sigma = self.classifier.sigma_over(bars).filter(|_| !leaves_segment);
+        out.push(self.reporter.gap(cause, self.last, next, sigma));
         let open = self
             .step
             .iter_mut()
@@ -325,7 +342,8 @@ impl Bars {
                 &self.plan,
                 if calendar.is_continuous() { time } else { session.open() },
             );
-            self.rolling = Rolling::new(&self.plan);
+            let bars = calendar.regular_bars_on(session.date(), self.plan.settings.bar);
+            self.rolling = Rolling::new(&self.plan, bars);
         } else {
             self.classifier.carry_over();
             prices.resume(
@@ -445,6 +463,7 @@ impl Bars {
         out.push(Output::Day(Box::new(ClosedDay {
             symbol: self.reporter.symbol.clone(),
             shocks: self.shocks.close_day(),
+            low_below_zero: self.below_zero.close_day(day.session.open()),
             session: day.session,
             ticks: self.ticks - day.ticks_before,
             prices: day.prices,

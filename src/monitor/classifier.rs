@@ -41,16 +41,23 @@ pub(super) struct BarClassifier {
     calibrated: Calibrated,
     abd: Abd,
     lm: LeeMykland,
+    /// In a session of segments: the one that `lm` is of, and the windows of the others.
+    segment: Option<i16>,
+    other_segments: Vec<(i16, LeeMykland)>,
     /// The bars without a tick just before the open one.
     empty_bars: u32,
     opened_at: Timestamp,
+}
+
+fn empty_window(plan: &Plan) -> LeeMykland {
+    LeeMykland::new(plan.session_bars, LeeMykland::usual_window(plan.session_bars))
 }
 
 impl BarClassifier {
     pub fn new(plan: &Plan) -> Self {
         let (settings, bars) = (&plan.settings, plan.session_bars);
         let calibrated = Calibrated::new(settings.bar, plan.steps, bars);
-        let (abd, lm) = (Abd::new(bars), LeeMykland::new(bars, LeeMykland::usual_window(bars)));
+        let (abd, lm) = (Abd::new(bars), empty_window(plan));
         let level = settings.alpha.share(WARNING_SHARES);
         let warning_sigmas =
             (settings.spacing != Some(settings.bar)).then(|| match settings.detector {
@@ -69,6 +76,8 @@ impl BarClassifier {
             calibrated,
             abd,
             lm,
+            segment: None,
+            other_segments: Vec::new(),
             empty_bars: 0,
             opened_at: Timestamp::MIN,
         }
@@ -79,6 +88,17 @@ impl BarClassifier {
         self.calibrated = Calibrated::new(plan.settings.bar, plan.steps, plan.session_bars);
         self.abd = Abd::new(plan.session_bars);
         (self.empty_bars, self.opened_at) = (0, opened_at);
+    }
+
+    /// Volatility differs manyfold between segments, so each starts like a session, with a window of its own.
+    pub fn enter_segment(&mut self, plan: &Plan, segment: i16, start: Timestamp) {
+        if let Some(left) = self.segment.replace(segment).filter(|left| *left != segment) {
+            let known = self.other_segments.iter().position(|(other, _)| *other == segment);
+            let own =
+                known.map_or_else(|| empty_window(plan), |it| self.other_segments.remove(it).1);
+            self.other_segments.push((left, std::mem::replace(&mut self.lm, own)));
+            self.open_session(plan, start);
+        }
     }
 
     /// Starts a day that follows the last without a gap.

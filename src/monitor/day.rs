@@ -4,26 +4,23 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
+use super::changes;
 use super::classifier::Kind;
 use super::day_prices::DayPrices;
 use super::history::{History, StoredPast};
 use super::settings::Plan;
 use super::shocks::DayShocks;
-use crate::detect::assessment::{Assessment, Grid, Past, SIGNATURE_BARS};
-use crate::detect::{Decision, Outcome, Series, Undecided, daily, long_span};
+use crate::detect::assessment::{Grid, Past, SIGNATURE_BARS};
+use crate::detect::{Decision, Outcome, Series, Undecided, daily};
 use crate::estimate::finite;
-use crate::event::{self, Change, Day, Verdict};
+use crate::event::{self, Day, Verdict};
 use crate::market::{BarLength, MINUTE, Nanos, Session, Symbol, Timestamp};
 
-const CLASSIC_BARS: [BarLength; 3] =
+pub(super) const CLASSIC_BARS: [BarLength; 3] =
     [BarLength::ONE_MINUTE, BarLength::FIVE_MINUTES, BarLength::FIFTEEN_MINUTES];
 
 /// MedRV gets one of this many shares of alpha. In simulation the whole of it overspends the budget.
 const MEDRV_SHARES: u32 = 5;
-
-/// The tests whose changes of decision are events.
-const WATCHED_TESTS: [(&str, long_span::LongSpanTest); 2] =
-    [("tricity", long_span::tricity), ("clustering", long_span::clustering)];
 
 pub(crate) const LEAST_COVERAGE: f64 = 0.9;
 
@@ -39,6 +36,7 @@ pub struct ClosedDay {
     pub(super) prices: DayPrices,
     pub(super) tally: Tally,
     pub(super) shocks: DayShocks,
+    pub(super) low_below_zero: Option<f64>,
     /// Whether an earlier run has reported it with the same prices.
     pub(crate) is_told: bool,
     pub(super) plan: Arc<Plan>,
@@ -81,6 +79,10 @@ impl ClosedDay {
         self.ticks
     }
 
+    pub(crate) fn plan(&self) -> &Arc<Plan> {
+        &self.plan
+    }
+
     /// The session's open and close.
     pub(crate) fn hours(&self) -> [Timestamp; 2] {
         [self.session.open(), self.session.close()]
@@ -95,7 +97,7 @@ impl ClosedDay {
 
     /// Also gives what the day adds to a stored past.
     pub(crate) fn judge_and_record(&self, history: &mut History) -> (Day, StoredPast) {
-        let (past, grids) = (history.past(&self.plan.settings.calendar), self.grids());
+        let (past, grids) = (history.past(&self.plan.settings.calendar, self.date()), self.grids());
         let skipped_before = past.history.skipped_days();
         let day = self.assess(past, &grids);
         let is_usable = past.history.skipped_days() == skipped_before;
@@ -110,12 +112,12 @@ impl ClosedDay {
     fn assess(&self, past: &mut Past, grids: &[Grid]) -> Day {
         let settings = &self.plan.settings;
         let id = event::id("day", &self.symbol, self.date());
-        let before =
-            WATCHED_TESTS.map(|(name, test)| (name, test(&past.history).decision(settings.alpha)));
+        let before = changes::decisions(past, settings.alpha);
         let assessment =
             past.assess(grids, self.prices.longest_silence() < HOLE, &id, settings.alpha);
         let (verdict, reason) = self.verdict();
 
+        let close = self.session.close().in_zone(settings.calendar.zone());
         let series = |bar| grids.iter().find(|grid| grid.bar == bar).map(|grid| &grid.series);
         let jump_share = match verdict {
             Verdict::Jump if self.tally.jumps > 0 => series(settings.bar)
@@ -142,33 +144,9 @@ impl ClosedDay {
             shocks: self.shocks.count,
             largest_move: self.shocks.largest_move,
             once_in_days: self.shocks.once_in_days,
-            changes: before
-                .into_iter()
-                .filter_map(|(test, from)| self.change(test, from, &assessment))
-                .collect(),
+            changes: changes::between(before, &assessment, (&self.symbol, self.date()), close),
             assessment,
         }
-    }
-
-    fn change(
-        &self,
-        test: &'static str,
-        from: Decision,
-        assessment: &Assessment,
-    ) -> Option<Change> {
-        let now = assessment
-            .test(test, BarLength::FIVE_MINUTES)
-            .filter(|now| now.decision != from && now.reason != Some(Undecided::NoGrid))?;
-        Some(Change {
-            id: event::id("change", &self.symbol, format_args!("{}/{test}", self.date())),
-            symbol: self.symbol.clone(),
-            date: self.date(),
-            time: self.session.close().in_zone(self.plan.settings.calendar.zone()),
-            test,
-            from,
-            to: now.decision,
-            p_value: now.p_value,
-        })
     }
 
     /// The grids that the prices allow, finest first.
@@ -187,7 +165,7 @@ impl ClosedDay {
                 ..Grid::unreported(
                     bar,
                     self.prices.series(bar)?,
-                    settings.calendar.regular_bars(bar),
+                    settings.calendar.regular_bars_on(self.date(), bar),
                 )
             })
         };
@@ -196,6 +174,16 @@ impl ClosedDay {
 
     /// The verdict and its reason, which need neither the history nor most of the tests.
     pub(crate) fn verdict(&self) -> (Verdict, String) {
+        let (verdict, reason) = self.verdict_above_zero();
+        let Some(low) = self.low_below_zero else { return (verdict, reason) };
+        let unseen = format!("prices at or below zero, down to {low}, could not be tested");
+        match verdict {
+            Verdict::Jump => (verdict, format!("{reason}; {unseen}")),
+            _ => (Verdict::Undecided, unseen),
+        }
+    }
+
+    fn verdict_above_zero(&self) -> (Verdict, String) {
         let Tally { jumps, bursts, .. } = self.tally;
         let plural = |count| if count == 1 { "" } else { "s" };
         if jumps > 0 {

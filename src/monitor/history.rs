@@ -1,5 +1,6 @@
 //! What an instrument's earlier days leave for judging the next.
 
+use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::ShockDay;
@@ -33,10 +34,10 @@ impl History {
         Self { stored, past: None }
     }
 
-    pub(super) fn past(&mut self, calendar: &Calendar) -> &mut Past {
-        self.past.get_or_insert_with(|| {
+    pub(super) fn past(&mut self, calendar: &Calendar, date: Date) -> &mut Past {
+        let bars = calendar.regular_bars_on(date, BarLength::FIVE_MINUTES);
+        let past = self.past.get_or_insert_with(|| {
             let StoredPast { usable, skipped, recent, .. } = std::mem::take(&mut self.stored);
-            let bars = calendar.regular_bars(BarLength::FIVE_MINUTES);
             let mut past = Past::new(BarLength::FIVE_MINUTES, long_span::History::new(bars));
             for day in usable {
                 past.history.push(&Series::from_bars(day, Vec::new(), 0));
@@ -44,7 +45,9 @@ impl History {
             (0..skipped).for_each(|_| past.history.skip());
             recent.into_iter().flatten().for_each(|(bar, returns)| past.tail(bar).extend(returns));
             past
-        })
+        });
+        past.history.set_bars_a_day(bars);
+        past
     }
 }
 

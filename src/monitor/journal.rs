@@ -14,6 +14,7 @@ use crate::market::Timestamp;
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Entry {
     /// A price that some grid, or a warning, depends on, and the ticks since the last such.
+    /// One below zero only marks its day.
     Price(Timestamp, f64, u32),
     Gap(GapCause),
     /// Whatever ended before this time was closed.

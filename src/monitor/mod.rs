@@ -29,6 +29,8 @@
 //! ```
 
 mod bars;
+mod below_zero;
+mod changes;
 mod classifier;
 mod day;
 mod day_prices;
@@ -38,6 +40,7 @@ mod journal;
 mod moves;
 mod reporter;
 mod resume;
+mod revise;
 mod rolling;
 mod settings;
 mod shock_past;
@@ -56,6 +59,7 @@ pub(crate) use handover::Handover;
 pub(crate) use history::StoredPast;
 pub(crate) use journal::{Entry, Page};
 pub(crate) use resume::Snapshot;
+pub(crate) use revise::{ChangedDays, Revision, StoredDay};
 pub(crate) use settings::Plan;
 pub(crate) use shock_past::ShockDay;
 
@@ -213,7 +217,7 @@ impl Monitor {
     }
 
     #[inline]
-    fn clean(&mut self, tick: Tick, out: &mut Vec<Output>) -> Result<(), DropReason> {
+    fn clean(&mut self, mut tick: Tick, out: &mut Vec<Output>) -> Result<(), DropReason> {
         let is_side = |side: f64| side == 0.0 || PRICES.contains(&side);
         let has_price = match tick.body {
             TickBody::Trade { price, .. } | TickBody::Bar { close: price, .. } => {
@@ -222,11 +226,20 @@ impl Monitor {
             TickBody::Quote { bid, ask, .. } => is_side(bid) && is_side(ask),
         };
         if !has_price {
+            self.note_below_zero(tick);
             return Err(DropReason::BadPrice);
         }
         let settings = &self.plan.settings;
-        let period =
-            self.periods.find(&settings.calendar, tick.time).ok_or(DropReason::OutsideSession)?;
+        let mut period =
+            *self.periods.find(&settings.calendar, tick.time).ok_or(DropReason::OutsideSession)?;
+        // A tick that is stamped 09:30:00 is of the opening, and not the last of early trading.
+        if tick.time == period.end
+            && period.segment.is_some()
+            && settings.spacing.is_none()
+            && let Some(next) = self.periods.find(&settings.calendar, tick.time.plus(1))
+        {
+            (period, tick.time) = (*next, tick.time.plus(1));
+        }
         // A bar that ends at the opening was traded before it.
         if matches!(tick.body, TickBody::Bar { .. }) && tick.time == period.start {
             return Err(DropReason::OutsideSession);
@@ -270,7 +283,13 @@ impl Monitor {
                 close
             }
             TickBody::Quote { bid, ask, venue, .. } => {
-                self.book.on_quote(Quote { venue, bid, ask }, self.bars.price())?
+                let quote = Quote { venue, bid, ask };
+                match (self.book.on_quote(quote, self.bars.price()), self.bars.last()) {
+                    (Err(DropReason::OneSided), Some(last)) if self.bars.price().is_none() => {
+                        quote.limit_from(last.price).ok_or(DropReason::OneSided)?
+                    }
+                    (price, _) => price?,
+                }
             }
         };
         if self.plan.filters_prints {
@@ -280,6 +299,15 @@ impl Monitor {
             self.bars.on_price(time, price, out);
         }
         Ok(())
+    }
+
+    #[cold]
+    fn note_below_zero(&mut self, tick: Tick) {
+        if let Some(price) = tick.lowest_price().filter(|price| PRICES.contains(&-price))
+            && let Some(period) = self.periods.find(&self.plan.settings.calendar, tick.time)
+        {
+            self.bars.on_price_below_zero(period.open, Print { time: tick.time, price });
+        }
     }
 
     /// Moves on to the time of a tick, after which trading next `stops_at`.

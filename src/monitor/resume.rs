@@ -3,7 +3,7 @@
 use super::journal::{Entry, Page};
 use super::{DropReason, Dropped, Monitor, Output, PRICES, Plan, Print, ShockDay};
 use crate::event::RollingVariance;
-use crate::market::{LocalTime, Symbol, Timestamp};
+use crate::market::{LocalTime, Symbol, Tick, Timestamp};
 
 /// A monitor as it stands.
 #[derive(Clone, Debug)]
@@ -57,7 +57,7 @@ impl Monitor {
                         self.bars.count_ticks(ticks.saturating_sub(1));
                     }
                 }
-                Entry::Price(..) => {}
+                Entry::Price(time, price, _) => self.note_below_zero(Tick::trade(time, price)),
                 Entry::Gap(cause) => self.bars.interrupt(cause),
                 Entry::Open(time, price) if PRICES.contains(&price) => {
                     self.bars.on_open(Print { time, price })

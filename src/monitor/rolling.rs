@@ -31,11 +31,11 @@ impl Filling {
 }
 
 impl Rolling {
-    pub fn new(plan: &Plan) -> Self {
+    pub fn new(plan: &Plan, session_bars: usize) -> Self {
         let filling = |per_bar| Filling {
             seen: 0,
             window: plan.window_bars * per_bar,
-            session: plan.session_bars * per_bar,
+            session: session_bars * per_bar,
         };
         let (bars, steps) = (filling(1), filling(plan.steps as usize));
         let horizon = Horizon::latest(bars.window);

@@ -39,6 +39,8 @@ pub struct Settings {
     pub moves: Vec<MoveRule>,
     /// Whether the monitor also puts out every [`Bar`](super::Bar). Off by default.
     pub reports_bars: bool,
+    /// The named group within which its co-jumps and market shocks are counted.
+    pub(crate) group: Option<Arc<str>>,
 }
 
 /// Settings that do not go together, or are out of range.
@@ -86,6 +88,7 @@ impl Settings {
             shock_days: 5.0,
             moves: Vec::new(),
             reports_bars: false,
+            group: None,
         }
     }
 
@@ -167,10 +170,9 @@ impl Plan {
     pub fn days_to_restore(&self) -> usize {
         let of_rules =
             self.settings.moves.iter().map(|it| nanos(it.within) / self.settings.bar.nanos());
-        let bars = of_rules
-            .map(|bars| bars as usize)
-            .fold(LeeMykland::usual_window(self.session_bars), usize::max);
-        bars.div_ceil(self.session_bars) + 1
+        let a_day = self.settings.calendar.bars_of_a_segment(self.settings.bar);
+        let days = of_rules.map(|bars| (bars as usize).div_ceil(self.session_bars));
+        days.fold(LeeMykland::usual_window(self.session_bars).div_ceil(a_day), usize::max) + 1
     }
 
     /// With a day to spare, replaying the latest day again starts from the same state.

@@ -6,6 +6,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::day_prices::Print;
+use super::journal::Entry;
 use crate::detect::shock::{Sizes, WINDOW_DAYS};
 use crate::market::{BarLength, Timestamp};
 
@@ -64,6 +65,12 @@ impl ShockDay {
     pub const KEPT: usize = WINDOW_DAYS + 20;
     /// The open day, and the one before it, with one to spare.
     pub const CARRIED: usize = 3;
+
+    /// Its last price, as a journal would have it.
+    pub fn close_before(&self, until: Timestamp) -> Option<Entry> {
+        let Print { time, price } = self.carried.as_ref()?.last?.close;
+        (time < until).then_some(Entry::Price(time, price, 1))
+    }
 }
 
 /// The date, the peak or 0, and the largest move of each of the latest days, oldest first.

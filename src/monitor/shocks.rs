@@ -140,8 +140,11 @@ impl Shocks {
                     && !self.plan.settings.calendar.trades_between(last.date, date);
                 let log_return = log_return(last.close.price, first.price);
                 let bars = time.since(last.close.time) as f64 / length as f64;
-                let score =
-                    usual.map_or(0.0, |usual| log_return.abs() / (usual * rules.gap_stretch(bars)));
+                // The move into a segment is the first of its opening.
+                let is_opening = cause == GapCause::Break && period.segment.is_some();
+                let stretch =
+                    rules.gap_stretch(bars).max(if is_opening { rules.opening(0) } else { 0.0 });
+                let score = usual.map_or(0.0, |usual| log_return.abs() / (usual * stretch));
                 let gap = Move {
                     from: last.close,
                     to: first.price,

@@ -141,8 +141,7 @@ impl Folder {
         whole: Option<&MarketShock>,
     ) -> csv::Result<()> {
         let symbols: Vec<&str> = event.symbols().iter().map(Symbol::as_str).collect();
-        let (group, largest) =
-            (whole.and_then(|it| it.group.as_deref()), whole.map(|it| &it.largest));
+        let (group, largest) = (event.group(), whole.map(|it| &it.largest));
         self.market.serialize((
             (
                 event.kind(),

@@ -1,6 +1,7 @@
 //! An event as one line of the terminal.
 
 use clap::builder::styling::{AnsiColor, Style};
+use jiff::tz::TimeZone;
 
 use super::day_table;
 use crate::alert::{self, Severity, words};
@@ -8,10 +9,32 @@ use crate::event::{Event, Move};
 use crate::figures::{self, MISSING};
 use crate::market::LocalTime;
 
+/// The zones of an output's instruments. Where there are several, each time has its offset.
+#[derive(Default)]
+pub struct Zones {
+    first: Option<TimeZone>,
+    are_mixed: bool,
+}
+
+impl Zones {
+    pub fn add(&mut self, zone: &TimeZone) {
+        self.are_mixed |=
+            self.first.get_or_insert_with(|| zone.clone()).iana_name() != zone.iana_name();
+    }
+
+    pub fn time(&self, time: LocalTime) -> String {
+        if self.are_mixed {
+            format!("{} {}", figures::time(time), time.offset_text())
+        } else {
+            figures::time(time)
+        }
+    }
+}
+
 /// `None` for an event that people are not shown.
-pub fn line(event: &Event) -> Option<String> {
+pub fn line(event: &Event, zones: &Zones) -> Option<String> {
     let name = event.symbol().map_or("market".to_owned(), ToString::to_string);
-    let start = |time: LocalTime| format!("{}  {name:<8}", figures::time(time));
+    let start = |time: LocalTime| format!("{}  {name:<8}", zones.time(time));
     let style = match Severity::of(event) {
         Severity::Critical => AnsiColor::Red.on_default().bold(),
         Severity::Warning => AnsiColor::Yellow.on_default().bold(),
@@ -50,14 +73,15 @@ pub fn line(event: &Event) -> Option<String> {
         Event::Cojump(it) => format!("{dim}{} {}{dim:#}", start(it.time), alert::line(event)),
         Event::Gap(it) if it.is_large() => {
             let size = size(it.log_return, [it.price_before, it.price_after], it.sigmas);
-            let (cause, since) = (it.cause.name(), figures::time(it.from));
+            let (cause, since) = (it.cause.name(), zones.time(it.from));
             format!("{dim}{} gap   {size} over the {cause} since {since}{dim:#}", start(it.time))
         }
         Event::Day(day) => {
             let [date, _, ticks, largest, volatility, .., verdict, _] = day_table::cells(day);
             format!(
-                "{date:<19}  {name:<8} day   largest move {largest}; {verdict}: {}; {ticks} ticks, volatility {volatility}",
-                day.reason
+                "{date:<width$}  {name:<8} day   largest move {largest}; {verdict}: {}; {ticks} ticks, volatility {volatility}",
+                day.reason,
+                width = if zones.are_mixed { 26 } else { 19 },
             )
         }
         _ => return None,

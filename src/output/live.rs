@@ -10,6 +10,7 @@ use crossbeam::channel::{self, Sender};
 use tokio::sync::Notify;
 use tracing::error;
 
+use super::log::CalendarNotes;
 use super::{Output, OutputError};
 use crate::universe::Report;
 use crate::web::LiveView;
@@ -32,7 +33,9 @@ impl LiveOutput {
         let (queue, batches) = channel::bounded::<Vec<Report>>(QUEUED_BATCHES);
         let shared = Arc::clone(view);
         let thread = thread::spawn(move || {
+            let mut calendars = CalendarNotes::default();
             for news in batches {
+                news.iter().for_each(|report| calendars.take(report));
                 match output.write(&news) {
                     Err(OutputError::PipeClosed) => break,
                     written => {
@@ -55,7 +58,9 @@ impl LiveOutput {
         if self.thread.is_finished() {
             return self.closed.notify_one();
         }
-        news.retain(|report| matches!(report, Report::Event(_) | Report::Bar(_)));
+        news.retain(|report| {
+            matches!(report, Report::Event(_) | Report::Bar(_) | Report::Joined(_))
+        });
         if !news.is_empty() {
             let patience =
                 if self.is_stalled.load(Ordering::Relaxed) { Duration::ZERO } else { PATIENCE };

@@ -1,5 +1,6 @@
 //! What a command writes for its user: standard output, the `--out` folder and the log.
 
+mod dates;
 mod day_table;
 mod dry_run;
 mod folder;
@@ -9,6 +10,7 @@ mod live;
 mod log;
 pub mod review;
 pub mod shock_study;
+mod state_table;
 mod terminal;
 mod top;
 
@@ -19,6 +21,7 @@ pub use dry_run::write_dry_run;
 pub use folder::Folder;
 pub use live::LiveOutput;
 pub use log::{LogFormat, start_log};
+pub use state_table::write_state_table;
 
 use crate::event::{Event, Summary};
 use crate::report::About;

@@ -1,16 +1,18 @@
 //! What a replay tells its user about the input: what was assumed, and what looks wrong.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
+use super::dates::DateReview;
+use crate::engine::StoredDays;
 use crate::event::{Event, Summary};
-use crate::feed::file::{FileFeed, ReadTally, Source};
+use crate::feed::file::{FileFeed, Instrument, ReadTally, Source};
 use crate::figures::{self, count, counted};
-use crate::market::{SymbolFilter, Timestamp};
-use crate::monitor::{DropReason, LEAST_COVERAGE, Plan};
-use crate::universe::{Report, Totals};
+use crate::market::{Symbol, SymbolFilter, Timestamp};
+use crate::monitor::{DropReason, LEAST_COVERAGE, Plan, Settings};
+use crate::universe::{NotPositive, Preferences, Report, Totals};
 
 /// More kinds of file than this are not listed one by one.
 const MOST_KINDS: usize = 5;
@@ -25,14 +27,13 @@ const FILTERS: [DropReason; 6] = [
     DropReason::BadPrint,
 ];
 
-/// How the files will be read, and tested if they have `plans`.
-pub fn assumptions(feed: &mut FileFeed, plans: &[Arc<Plan>]) -> Vec<String> {
+/// How the files will be read, and tested if there are `preferences` for that.
+pub fn assumptions(feed: &mut FileFeed, preferences: Option<&Preferences>) -> Vec<String> {
     let mut kinds = BTreeMap::<String, Vec<&str>>::new();
-    for (index, source) in feed.sources().iter().enumerate() {
-        let testing = plans
-            .get(index)
-            .map(|plan| &plan.settings)
-            .map(|own| format!("; testing {} bars at alpha {}", own.bar, own.alpha));
+    for source in feed.sources() {
+        let plan = preferences.and_then(|it| feed.plan(source.first_symbol()?, source, it).ok());
+        let testing = plan
+            .map(|it| format!("; testing {} bars at alpha {}", it.settings.bar, it.settings.alpha));
         kinds
             .entry(format!("{source}{}", testing.unwrap_or_default()))
             .or_default()
@@ -45,8 +46,68 @@ pub fn assumptions(feed: &mut FileFeed, plans: &[Arc<Plan>]) -> Vec<String> {
         .collect();
     let others = kinds.values().skip(MOST_KINDS).map(Vec::len).sum::<usize>() as u64;
     notes.extend((others > 0).then(|| format!("and {}", counted(others, "more file"))));
+    notes.extend(preferences.into_iter().flat_map(|it| groups_in(feed, it, MOST_KINDS)));
     notes.append(&mut feed.tally.notes);
     notes
+}
+
+/// A line for each group of the symbols in the files' first rows, with at `most` so many of them.
+pub fn groups_in(feed: &FileFeed, preferences: &Preferences, most: usize) -> Vec<String> {
+    let plan = |(symbol, source)| Some((symbol, feed.plan(symbol, source, preferences).ok()?));
+    groups(feed.first_symbols().filter(|_| !preferences.groups.0.is_empty()).filter_map(plan), most)
+}
+
+/// A line for each group and calendar among the `symbols`.
+pub fn groups<'a>(
+    symbols: impl Iterator<Item = (&'a Symbol, Arc<Plan>)>,
+    most: usize,
+) -> Vec<String> {
+    let mut lines = BTreeMap::<_, BTreeSet<String>>::new();
+    for (symbol, plan) in symbols {
+        let Settings { group, calendar, bar, alpha, .. } = &plan.settings;
+        let name = group
+            .as_ref()
+            .map_or("in no group".to_owned(), |it| format!("group {}", it.escape_debug()));
+        let settings = format!("session {calendar}; {bar} bars at alpha {alpha}");
+        lines.entry((name, settings)).or_default().insert(symbol.to_string());
+    }
+    let line = |((name, settings), symbols)| {
+        format!("{name}: {}; {settings}", figures::first_of(&Vec::from_iter(symbols), most))
+    };
+    lines.into_iter().map(line).collect()
+}
+
+/// What became of the stored days that a replay or `forget` has touched, as notes and warnings.
+pub fn stored_days(days: &StoredDays, are_replaced: bool) -> [Vec<String>; 2] {
+    let (mut notes, mut warnings) = (Vec::new(), Vec::new());
+    if let Some((symbol, date)) = &days.first_differing {
+        let count = counted(days.differing, "stored day");
+        match are_replaced {
+            true => notes.push(format!("replaced {count} that differed from this input, the first of {symbol} on {date}")),
+            false => warnings.push(format!(
+                "kept {count} that this input has other prices for, the first of {symbol} on {date}; --replace stores this input's"
+            )),
+        }
+    }
+    notes.extend((days.revised > 0).then(|| {
+        format!(
+            "revised the tests and rarities of {}; to find moves that are shocks only now, replay those too, with --replace",
+            counted(days.revised, "later day")
+        )
+    }));
+    warnings.extend(days.partial.first().map(|(symbol, date)| {
+        format!(
+            "kept {} that this input has only a part of, the first of {symbol} on {date}; to store that part instead, remove them with jumpwatch forget",
+            counted(days.partial.len() as u64, "stored day")
+        )
+    }));
+    warnings.extend(days.stale_closes.first().map(|(symbol, date)| {
+        format!(
+            "the close has changed on {}, the first of {symbol} on {date}. The next stored day still starts from the old close: replay it too, with --replace",
+            counted(days.stale_closes.len() as u64, "day")
+        )
+    }));
+    [notes, warnings]
 }
 
 /// Counts of the events so far.
@@ -54,11 +115,13 @@ pub fn assumptions(feed: &mut FileFeed, plans: &[Arc<Plan>]) -> Vec<String> {
 pub struct Review {
     counts: Summary,
     best_coverage: f64,
+    pub dates: DateReview,
 }
 
 impl Review {
     pub fn count(&mut self, reports: &[Report]) {
         for report in reports {
+            self.dates.take(report);
             match report {
                 Report::Event(Event::Shock(_)) => self.counts.shocks += 1,
                 Report::Event(Event::MarketShock(_)) => self.counts.market_shocks += 1,
@@ -94,22 +157,27 @@ impl Review {
     pub fn warnings(
         &self,
         feed: &FileFeed,
-        summary: &Summary,
+        (summary, totals): (&Summary, &Totals),
         wanted: Option<&SymbolFilter>,
     ) -> Vec<String> {
         let mut warnings = feed.tally.notes.clone();
+        if let Some(NotPositive { rows, first, low }) = totals.not_positive {
+            let (prices, first) = (counted(rows, "price"), feed.place(first));
+            warnings.push(format!(
+                "{prices} at or below zero, the first at {first} and the lowest {low}, have no log return: no move to or between them was tested"
+            ));
+        }
         if let Some(first) = &feed.tally.first_unreadable {
             let rows = counted(summary.dropped.count(DropReason::Unreadable), "unreadable row");
             warnings.push(format!("{rows}; the first is {first}"));
         }
         if let Some(filter) = wanted {
-            let seen = feed.instruments_from(0);
-            for pattern in filter.unmatched(seen.iter().map(|(symbol, _)| symbol.as_str())) {
+            for pattern in filter.unmatched(feed.symbols_met().map(Symbol::as_str)) {
                 warnings.push(format!("--symbols: nothing in the input matches {pattern:?}"));
             }
         }
         let mut by_letters = HashMap::new();
-        let alike = feed.instruments_from(0).iter().find_map(|(symbol, _)| {
+        let alike = feed.instruments().iter().find_map(|Instrument { symbol, .. }| {
             let letters = symbol.as_str().trim_end_matches('.').to_uppercase();
             Some((by_letters.insert(letters, symbol)?, symbol))
         });
@@ -117,7 +185,10 @@ impl Review {
             warnings
                 .push(format!("{one} and {other} look alike, but are followed as two instruments"));
         }
-        warnings.extend(self.doubt(&feed.sources()[0], summary));
+        warnings.extend(self.dates.warnings());
+        if totals.not_positive.is_none_or(|it| 20 * it.rows < summary.rows) {
+            warnings.extend(self.doubt(&feed.sources()[0], summary));
+        }
         warnings
     }
 
@@ -130,6 +201,7 @@ impl Review {
         let is_excerpt = summary.days == summary.instruments && self.best_coverage >= 0.5;
         let filtered = summary.dropped.iter().filter(|(reason, _)| FILTERS.contains(reason));
         let (commonest, most) = filtered.max_by_key(|(_, rows)| *rows)?;
+        let bad_prints = summary.dropped.count(DropReason::BadPrint);
         let zone = source.zone.iana_name().unwrap_or("UTC");
         if 2 * outside > rows || is_partial && 10 * outside > rows {
             let other = calendar.zone().iana_name().filter(|own| *own != zone).unwrap_or("UTC");
@@ -145,6 +217,12 @@ impl Review {
                 share(most),
                 commonest.name(),
             ))
+        } else if bad_prints >= 20 && 50 * bad_prints > rows {
+            Some(format!(
+                "{} were dropped as bad prints. If two series share a symbol, name the column that tells them apart, \
+                 as in --columns symbol=NAME+NAME",
+                share(bad_prints),
+            ))
         } else if is_partial
             && !is_excerpt
             && calendar.is_continuous()
@@ -152,7 +230,7 @@ impl Review {
         {
             Some(format!(
                 "no day has prices for over {:.0}% of its session, {calendar}, so none can be found free of jumps; \
-                 for a market that closes, pass --calendar nyse, or --session and --tz",
+                 for a market that closes, pass --calendar nyse or the like, or --session and --tz",
                 (100.0 * self.best_coverage).ceil(),
             ))
         } else {
@@ -170,25 +248,44 @@ fn offered(summary: &Summary) -> u64 {
 pub enum Unreliable {
     #[error("no usable tick: dropped {dropped}{hint}")]
     NoTick { dropped: String, hint: &'static str },
-    #[error("{} of {} came after their bar had closed and were dropped, the first at {first}; pass --sort", count(*late), counted(*rows, "row"))]
+    #[error("{} of {} came after their bar had closed and were dropped, the first at {first}; pass --sort, unless they cross midnight under one date", count(*late), counted(*rows, "row"))]
     Late { late: u64, rows: u64, first: String },
+    #[error(
+        "most rows are outside the session and no day is whole, so their zone is in doubt; pass it with --tz"
+    )]
+    Zone,
     #[error("{} of {} could not be read", count(*unreadable), counted(*rows, "row"))]
     Unreadable { unreadable: u64, rows: u64 },
 }
 
-/// Fails a run whose results leave out too much of the input to be relied on.
-pub fn accept(feed: &FileFeed, summary: &Summary, totals: &Totals) -> Result<(), Unreliable> {
-    let rows = offered(summary);
-    let [late, unreadable] =
-        [DropReason::Late, DropReason::Unreadable].map(|reason| summary.dropped.count(reason));
-    require_ticks(summary)?;
-    if let Some(first) = totals.first_late.filter(|_| 100 * late > rows) {
-        return Err(Unreliable::Late { late, rows, first: feed.place(first) });
+impl Review {
+    /// Fails a run whose results leave out too much of the input to be relied on.
+    pub fn accept(
+        &self,
+        feed: &FileFeed,
+        summary: &Summary,
+        totals: &Totals,
+    ) -> Result<(), Unreliable> {
+        let rows = offered(summary);
+        let [late, unreadable] =
+            [DropReason::Late, DropReason::Unreadable].map(|reason| summary.dropped.count(reason));
+        require_ticks(summary)?;
+        if let Some(first) = totals.first_late.filter(|_| 100 * late > rows) {
+            return Err(Unreliable::Late { late, rows, first: feed.place(first) });
+        }
+        let is_mostly_outside = 2 * summary.dropped.count(DropReason::OutsideSession) > rows;
+        if is_mostly_outside
+            && rows >= 100
+            && self.best_coverage < LEAST_COVERAGE
+            && feed.has_assumed_zone()
+        {
+            return Err(Unreliable::Zone);
+        }
+        if unreadable >= 100 && 2 * unreadable >= rows {
+            return Err(Unreliable::Unreadable { unreadable, rows });
+        }
+        Ok(())
     }
-    if unreadable >= 100 && 2 * unreadable >= rows {
-        return Err(Unreliable::Unreadable { unreadable, rows });
-    }
-    Ok(())
 }
 
 pub fn require_ticks(summary: &Summary) -> Result<(), Unreliable> {

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use anstream::AutoStream;
 
 use super::day_table::DayTable;
-use super::lines::line;
+use super::lines::{Zones, line};
 use super::top::Top;
 use super::{Pace, Writer};
 use crate::event::{Event, Summary};
@@ -23,6 +23,7 @@ const OTHERS: &str = "Jumps, bursts and large gaps";
 pub struct Terminal {
     out: BufWriter<AutoStream<io::Stdout>>,
     pace: Pace,
+    zones: Zones,
     /// How many events have had a line, and the first of them while they are held back.
     lines: usize,
     held: Vec<Event>,
@@ -43,10 +44,10 @@ fn title_of(event: &Event) -> &'static str {
 
 fn write_lines<'a>(
     out: &mut impl Write,
-    title: &str,
+    (title, zones): (&str, &Zones),
     events: impl Iterator<Item = &'a Event>,
 ) -> io::Result<()> {
-    let lines: Vec<String> = events.filter_map(line).collect();
+    let lines: Vec<String> = events.filter_map(|event| line(event, zones)).collect();
     if lines.is_empty() { Ok(()) } else { writeln!(out, "{title}\n{}", lines.join("\n")) }
 }
 
@@ -56,6 +57,7 @@ impl Terminal {
         Self {
             out: BufWriter::new(anstream::stdout()),
             pace,
+            zones: Zones::default(),
             lines,
             held,
             moves: 0,
@@ -84,7 +86,7 @@ impl Terminal {
         self.lines += 1;
         self.moves += u64::from(matches!(event, Event::Move(_)));
         if self.pace != Pace::FlatOut {
-            return line(event).map_or(Ok(()), |line| writeln!(self.out, "{line}"));
+            return line(event, &self.zones).map_or(Ok(()), |line| writeln!(self.out, "{line}"));
         }
         self.held.extend((self.lines <= MOST_LINES).then(|| event.clone()));
         Ok(())
@@ -97,7 +99,7 @@ impl Terminal {
             for title in [SHOCKS, MOVES, OTHERS] {
                 let mut own = self.held.iter().filter(|it| title_of(it) == title).peekable();
                 if own.peek().is_some() {
-                    write_lines(out, title, own).and_then(|()| writeln!(out))?;
+                    write_lines(out, (title, &self.zones), own).and_then(|()| writeln!(out))?;
                 }
             }
         }
@@ -107,7 +109,7 @@ impl Terminal {
         self.days.write(out)?;
         write!(out, "Read     {}", counted(summary.rows, "row"))?;
         if let (Some(first), Some(last)) = (summary.first_time, summary.last_time) {
-            write!(out, ", {} to {}", figures::time(first), figures::time(last))?;
+            write!(out, ", {} to {}", self.zones.time(first), self.zones.time(last))?;
         }
         writeln!(
             out,
@@ -140,8 +142,12 @@ impl Terminal {
             )?;
         }
         if is_long || summary.shocks > RAREST as u64 {
-            write_lines(out, "\nThe widest market shocks", self.market_shocks.iter())?;
-            write_lines(out, "\nThe rarest shocks", self.shocks.iter())?;
+            write_lines(
+                out,
+                ("\nThe widest market shocks", &self.zones),
+                self.market_shocks.iter(),
+            )?;
+            write_lines(out, ("\nThe rarest shocks", &self.zones), self.shocks.iter())?;
         }
         Ok(())
     }
@@ -149,6 +155,9 @@ impl Terminal {
 
 impl Writer for Terminal {
     fn write(&mut self, report: &Report) -> io::Result<()> {
+        if let Report::Joined(joined) = report {
+            self.zones.add(joined.plan.settings.calendar.zone());
+        }
         match report.event() {
             // A live feed has no end, and so no table: its days are lines too.
             Some(Event::Day(day)) if self.pace != Pace::Live => self.days.add(day),

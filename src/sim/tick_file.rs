@@ -15,7 +15,7 @@ pub struct TickFile<W> {
 
 impl<W: Write> TickFile<W> {
     pub fn new(mut out: W, calendar: &Calendar) -> io::Result<Self> {
-        let is_wrds = !calendar.is_continuous();
+        let is_wrds = *calendar == Calendar::nyse();
         let header = if is_wrds {
             "DATE,TIME_M,EX,SYM_ROOT,SYM_SUFFIX,TR_SCOND,SIZE,PRICE,TR_CORR"
         } else {

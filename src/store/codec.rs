@@ -14,6 +14,11 @@ pub fn damaged() -> StoreError {
     StoreError::Damaged("a stored value has the wrong form".to_owned())
 }
 
+/// A symbol or a date from its column.
+pub fn parse<T: std::str::FromStr>(text: &str) -> Result<T, StoreError> {
+    text.parse().map_err(|_| damaged())
+}
+
 fn take<const N: usize>(bytes: &mut &[u8]) -> Result<[u8; N], StoreError> {
     let (first, rest) = bytes.split_first_chunk().ok_or_else(damaged)?;
     *bytes = rest;

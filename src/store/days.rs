@@ -1,10 +1,10 @@
 //! Stored days.
 
 use jiff::civil::Date;
-use rusqlite::{Connection, OptionalExtension};
+use rusqlite::{Connection, OptionalExtension, Row};
 
 use super::events::{EventRow, parsed};
-use super::{Store, StoreError, codec};
+use super::{Hours, Store, StoreError, codec};
 use crate::event::{Day, Event};
 use crate::market::{BarLength, Symbol};
 use crate::monitor::{ClosedDay, ShockDay, StoredPast};
@@ -33,6 +33,23 @@ impl Store {
             || closed.coverage() >= stored && query.exists((id, closed.ticks() as i64))?)
     }
 
+    /// Whether `closed` lacks over a tenth of what the stored day covers.
+    pub fn has_far_more_of(&self, closed: &ClosedDay) -> Result<bool, StoreError> {
+        Ok(self.stored_day(closed)?.is_some_and(|(stored, _)| closed.coverage() < 0.9 * stored))
+    }
+
+    /// Whether the stored day has other prices than `day`, which left this `record`.
+    pub fn differs(&self, day: &Day, record: &StoredPast) -> Result<bool, StoreError> {
+        let select = "SELECT 1 FROM days WHERE symbol = ? AND date = ? AND grids != ?";
+        let key =
+            (day.symbol.as_str(), day.date.to_string(), codec::from_grids(&record.recent.concat()));
+        let prices =
+            |day: &Day| (day.open, day.close, day.assessment.measures.first().map(|it| it.rv));
+        let stored = self.event::<Day>(&day.id)?;
+        Ok(stored.is_some_and(|it| prices(&it) != prices(day))
+            || self.database.prepare_cached(select)?.exists(key)?)
+    }
+
     /// Its coverage, and whether it was scored for shocks.
     fn stored_day(&self, closed: &ClosedDay) -> Result<Option<(f64, bool)>, StoreError> {
         let mut query = self.database.prepare_cached(
@@ -48,11 +65,15 @@ impl Store {
         &mut self,
         closed: &ClosedDay,
         events: &[Event],
+        is_forced: bool,
     ) -> Result<(), StoreError> {
-        if self.stored_day(closed)?.is_none() {
+        if !is_forced && self.stored_day(closed)?.is_none() {
             return events.iter().try_for_each(|event| self.stage_event(event).map(drop));
         }
-        self.staged.superseded.push((closed.symbol().clone(), closed.hours()));
+        self.staged.superseded.push((
+            closed.symbol().clone(),
+            Hours::new(closed.hours(), &closed.plan().settings.calendar),
+        ));
         self.staged.events.extend(events.iter().filter_map(EventRow::within_day));
         Ok(())
     }
@@ -102,25 +123,37 @@ pub(super) fn shock_days(
 ) -> Result<Vec<ShockDay>, StoreError> {
     let select = "SELECT date, bar_seconds, peak, largest FROM shock_days WHERE symbol = ? AND date < ? ORDER BY date DESC LIMIT ?";
     let key = (symbol.as_str(), until.to_string(), (ShockDay::KEPT + ShockDay::CARRIED) as u32);
-    let mut carried =
-        database.prepare_cached("SELECT carried FROM days WHERE symbol = ? AND date = ?")?;
     let (mut query, mut days) = (database.prepare_cached(select)?, Vec::new());
-    for row in query.query_map(key, |row| <(String, u32, Option<f32>, f32)>::try_from(row))? {
-        let (date, seconds, peak, largest) = row?;
-        let json: Option<String> = match days.len() < ShockDay::CARRIED {
-            true => carried.query_row((symbol.as_str(), &date), |row| row.get(0))?,
-            false => None,
-        };
-        days.push(ShockDay {
-            date: date.parse().map_err(|_| codec::damaged())?,
-            bar: BarLength::from_seconds(seconds).map_err(|_| codec::damaged())?,
-            peak: peak.filter(|peak| peak.is_finite()),
-            largest,
-            carried: json.as_deref().map(parsed).transpose()?,
-        });
+    let mut rows = query.query(key)?;
+    while let Some(row) = rows.next()? {
+        days.push(shock_day(database, symbol, row, days.len() < ShockDay::CARRIED)?);
     }
     days.reverse();
     Ok(days)
+}
+
+/// Of a `row` with the date, the bar, the peak and the largest move.
+pub(super) fn shock_day(
+    database: &Connection,
+    symbol: &Symbol,
+    row: &Row<'_>,
+    with_carried: bool,
+) -> Result<ShockDay, StoreError> {
+    let (date, seconds, peak, largest) = <(String, u32, Option<f32>, f32)>::try_from(row)?;
+    let mut carried =
+        database.prepare_cached("SELECT carried FROM days WHERE symbol = ? AND date = ?")?;
+    let json: Option<String> = if with_carried {
+        carried.query_row((symbol.as_str(), &date), |row| row.get(0))?
+    } else {
+        None
+    };
+    Ok(ShockDay {
+        date: codec::parse(&date)?,
+        bar: BarLength::from_seconds(seconds).map_err(|_| codec::damaged())?,
+        peak: peak.filter(|peak| peak.is_finite()),
+        largest,
+        carried: json.as_deref().map(parsed).transpose()?,
+    })
 }
 
 impl StagedDay {

@@ -124,10 +124,12 @@ impl Store {
         else {
             return Ok(None);
         };
+        self.event(&crate::event::id("day", symbol, date))
+    }
+
+    pub fn event<T: DeserializeOwned>(&self, id: &str) -> Result<Option<T>, StoreError> {
         let mut query = self.database.prepare_cached("SELECT json FROM events WHERE id = ?")?;
-        let json: Option<String> = query
-            .query_row([crate::event::id("day", symbol, date)], |row| row.get(0))
-            .optional()?;
+        let json: Option<String> = query.query_row([id], |row| row.get(0)).optional()?;
         json.as_deref().map(parsed).transpose()
     }
 

@@ -6,11 +6,13 @@
 mod codec;
 mod days;
 mod events;
+mod inspect;
 mod ledger;
 mod open;
 mod outbox;
 mod prices;
 mod reader;
+mod repair;
 mod requests;
 
 use std::collections::{HashMap, HashSet};
@@ -23,13 +25,15 @@ use jiff::civil::Date;
 use rusqlite::{Connection, ErrorCode};
 
 pub use events::{Bound, EventFilter, read_events};
+pub use inspect::{StoredSymbol, inspect, read_calendars};
 pub use ledger::{Fate, LedgerEntry, LedgerFilter, read_ledger};
 pub use open::copy as copy_state;
 pub use outbox::{QueueLength, Queued};
 pub use reader::StateReader;
+pub use repair::{Forgotten, Hours};
 pub use requests::{Requests, read_mutes};
 
-use crate::market::{Calendar, Symbol, Timestamp};
+use crate::market::{Calendar, Symbol};
 use crate::monitor::Entry;
 use days::StagedDay;
 use events::EventRow;
@@ -51,7 +55,7 @@ pub enum StoreError {
     #[error("is damaged, or is not a state file ({0}); restore a backup, or pass another --state")]
     Damaged(String),
     #[error(
-        "has {symbol} on the calendar {stored}, not {wanted}; pass another --state, or give the feed a prefix"
+        "has {symbol} on the calendar {stored}, not {wanted}; pass that calendar or another --state, or remove the symbol with jumpwatch forget"
     )]
     OtherCalendar { symbol: Symbol, stored: String, wanted: String },
     #[error("cannot be opened: {0}")]
@@ -91,10 +95,11 @@ struct Staged {
     events: Vec<EventRow>,
     event_ids: HashSet<String>,
     /// The hours of replaced days, whose stored events go.
-    superseded: Vec<(Symbol, [Timestamp; 2])>,
+    superseded: Vec<(Symbol, Hours)>,
     days: Vec<StagedDay>,
     /// Whole journals of days, which have not come by checkpoints.
-    journals: Vec<(Symbol, Date, Vec<Entry>)>,
+    /// Each says whether it replaces even a fuller one.
+    journals: Vec<(Symbol, Date, Vec<Entry>, bool)>,
     outbox: Vec<outbox::Change>,
     /// The next checkpoint.
     pages: Vec<u8>,
@@ -129,15 +134,16 @@ impl Store {
     }
 
     /// Those that have prices on the latest date that has any.
-    pub fn instruments(&self) -> Result<usize, StoreError> {
-        let count =
-            "SELECT count(DISTINCT symbol) FROM prices WHERE date = (SELECT max(date) FROM prices)";
-        Ok(self.database.query_row(count, [], |row| row.get::<_, u32>(0))? as usize)
+    pub fn latest_symbols(&self) -> Result<Vec<Symbol>, StoreError> {
+        let select =
+            "SELECT DISTINCT symbol FROM prices WHERE date = (SELECT max(date) FROM prices)";
+        let mut query = self.database.prepare(select)?;
+        query.query_and_then([], |row| codec::parse(&row.get::<_, String>(0)?))?.collect()
     }
 
     /// Ties `symbol` to `calendar` from the next commit on.
     pub fn enrol(&mut self, symbol: &Symbol, calendar: &Calendar) {
-        self.staged.instruments.insert(symbol.clone(), calendar.names().join(" "));
+        self.staged.instruments.insert(symbol.clone(), calendar.stored_name());
     }
 
     pub fn has_staged_mail(&self) -> bool {
@@ -176,13 +182,11 @@ impl Store {
                 .prepare_cached("INSERT INTO checkpoints (pages) VALUES (?)")?
                 .execute([pages])?;
         }
-        for (symbol, [open, close]) in superseded {
-            transaction
-                .prepare_cached("DELETE FROM events WHERE symbol = ? AND time > ? AND time <= ?")?
-                .execute((symbol.as_str(), open.as_nanos(), close.as_nanos()))?;
+        for (symbol, hours) in superseded {
+            hours.remove_events(&transaction, symbol)?;
         }
-        for (symbol, date, entries) in journals {
-            prices::replace(&transaction, symbol, *date, entries)?;
+        for (symbol, date, entries, is_forced) in journals {
+            prices::replace(&transaction, symbol, *date, entries, *is_forced)?;
         }
         events.iter().try_for_each(|event| event.write(&transaction))?;
         outbox.iter().try_for_each(|change| change.write(&transaction))?;

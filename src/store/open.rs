@@ -40,6 +40,12 @@ pub fn for_reading(path: &Path) -> Result<Connection, StoreError> {
     }
 }
 
+/// Runs one of SQLite's own checks.
+pub fn check(database: &Connection, name: &str) -> Result<(), StoreError> {
+    let finding: String = database.query_row(&format!("PRAGMA {name}(1)"), [], |row| row.get(0))?;
+    if finding == "ok" { Ok(()) } else { Err(StoreError::Damaged(finding.replace('\n', " "))) }
+}
+
 /// Opens or creates `path` as its only writer, which it stays while the lock file is held.
 pub fn for_writing(path: &Path) -> Result<(Connection, File), StoreError> {
     let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
@@ -55,11 +61,7 @@ pub fn for_writing(path: &Path) -> Result<(Connection, File), StoreError> {
         TryLockError::Error(cause) => cause.into(),
     })?;
     if path.exists() {
-        let finding: String =
-            for_reading(&path)?.query_row("PRAGMA quick_check(1)", [], |row| row.get(0))?;
-        if finding != "ok" {
-            return Err(StoreError::Damaged(finding.replace('\n', " ")));
-        }
+        check(&for_reading(&path)?, "quick_check")?;
     }
     Ok((prepared(Connection::open(path)?)?, lock))
 }

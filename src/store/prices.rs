@@ -16,8 +16,14 @@ impl Store {
         pages.iter().for_each(|page| codec::put_page(symbol, page, &mut self.staged.pages));
     }
 
-    pub fn stage_journal(&mut self, symbol: &Symbol, date: Date, entries: Vec<Entry>) {
-        self.staged.journals.push((symbol.clone(), date, entries));
+    pub fn stage_journal(
+        &mut self,
+        symbol: &Symbol,
+        date: Date,
+        entries: Vec<Entry>,
+        is_forced: bool,
+    ) {
+        self.staged.journals.push((symbol.clone(), date, entries, is_forced));
     }
 
     /// Sorts the checkpoints out by instrument and day.
@@ -44,26 +50,27 @@ impl Store {
     }
 }
 
-/// The journal of the latest `days` of `symbol` before `until`, without what is still in checkpoints.
+/// The journal of the latest `days` of `symbol` before a time and a date, without what is still in checkpoints.
 pub(super) fn journal(
     database: &Connection,
     symbol: &Symbol,
     days: usize,
-    until: Timestamp,
+    (until, before): (Timestamp, Date),
 ) -> Result<Vec<Page>, StoreError> {
     let mut pages = Vec::new();
     for (date, mut entries) in pages_of(database, symbol)? {
         let is_early = |entry: &&Entry| !matches!(entry, Entry::Price(time, ..) | Entry::Clock(time) if *time >= until);
         entries.truncate(entries.iter().take_while(is_early).count());
         entries.pop_if(|last| matches!(last, Entry::Open(..)));
-        if entries.iter().any(|entry| matches!(entry, Entry::Price(..))) {
-            pages.push(Page { date: date.parse().map_err(|_| codec::damaged())?, entries });
+        let date = codec::parse(&date)?;
+        if date < before && entries.iter().any(|entry| matches!(entry, Entry::Price(..))) {
+            pages.push(Page { date, entries });
         }
     }
     Ok(pages.split_off(pages.len().saturating_sub(days)))
 }
 
-fn pages_of(
+pub(super) fn pages_of(
     database: &Connection,
     symbol: &Symbol,
 ) -> Result<BTreeMap<String, Vec<Entry>>, StoreError> {
@@ -81,12 +88,13 @@ fn pages_of(
     Ok(pages)
 }
 
-/// Makes `entries` the day's journal, unless a daemon has stored more of that day.
+/// Makes `entries` the day's journal, unless a daemon has stored more of that day and it is not forced.
 pub(super) fn replace(
     database: &Connection,
     symbol: &Symbol,
     date: Date,
     entries: &[Entry],
+    is_forced: bool,
 ) -> Result<(), StoreError> {
     let key = (symbol.as_str(), date.to_string());
     let mut stored = Vec::new();
@@ -98,7 +106,7 @@ pub(super) fn replace(
     {
         stored.extend(codec::to_entries(&blob?)?);
     }
-    if covered(entries) >= covered(&stored) {
+    if is_forced || covered(entries) >= covered(&stored) {
         database
             .prepare_cached("DELETE FROM prices WHERE symbol = ? AND date = ?")?
             .execute((key.0, &key.1))?;
@@ -111,7 +119,7 @@ pub(super) fn replace(
 fn covered(entries: &[Entry]) -> Nanos {
     let span = |stretch: &[Entry]| {
         let mut times = stretch.iter().filter_map(|entry| {
-            if let Entry::Price(time, ..) = entry { Some(*time) } else { None }
+            if let Entry::Price(time, 0.0.., _) = entry { Some(*time) } else { None }
         });
         times.next().zip(times.next_back()).map_or(0, |(first, last)| last.since(first))
     };

@@ -1,5 +1,6 @@
 //! Loads an instrument's past by a connection of its own, so that no commit holds up a tick.
 
+use jiff::civil::Date;
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
 use super::{Store, StoreError, days, prices};
@@ -21,7 +22,7 @@ impl StateReader {
     pub fn knows(&self, symbol: &Symbol, calendar: &Calendar) -> Result<bool, StoreError> {
         let mut query =
             self.0.prepare_cached("SELECT calendar FROM instruments WHERE symbol = ?")?;
-        let wanted = calendar.names().join(" ");
+        let wanted = calendar.stored_name();
         match query.query_row([symbol.as_str()], |row| row.get(0)).optional()? {
             Some(stored) if stored != wanted => {
                 Err(StoreError::OtherCalendar { symbol: symbol.clone(), stored, wanted })
@@ -30,20 +31,28 @@ impl StateReader {
         }
     }
 
-    /// Gives an instrument what it had before, unless it brings that along.
-    pub fn load(&self, joining: &mut Joining) -> Result<(), StoreError> {
+    /// Gives an instrument what it had before, unless it brings that along. Where days are
+    /// `replaced`, it gets nothing of the day that it starts in.
+    pub fn load(&self, joining: &mut Joining, replaced: bool) -> Result<(), StoreError> {
         let Joining { symbol, plan, earlier, resume, .. } = joining;
         if self.knows(symbol, &plan.settings.calendar)? && earlier.is_none() {
             let until = if let Resume::At(time) = resume { *time } else { Timestamp::MAX };
-            let pages = prices::journal(&self.0, symbol, plan.days_to_restore(), until)?;
-            let journal = pages.into_iter().flat_map(|page| page.entries).collect();
             let calendar = &plan.settings.calendar;
             let date = |time: Timestamp| {
                 calendar
                     .session_at(time)
                     .map_or(time.in_zone(calendar.zone()).civil().date(), |it| it.date())
             };
-            let shocks = days::shock_days(&self.0, symbol, date(until))?;
+            // A first row at the very end of a day leaves that day whole.
+            let first_date = date(until.plus(1));
+            let before = if replaced { first_date } else { Date::MAX };
+            let pages = prices::journal(&self.0, symbol, plan.days_to_restore(), (until, before))?;
+            let mut journal: Vec<_> = pages.into_iter().flat_map(|page| page.entries).collect();
+            let shocks = days::shock_days(&self.0, symbol, first_date)?;
+            if journal.is_empty() {
+                // Of an older day only the close is left. The next day's first move starts from it.
+                journal.extend(shocks.last().and_then(|day| day.close_before(until)));
+            }
             *earlier =
                 Some(Earlier { journal, past: StoredPast { shocks, ..StoredPast::default() } });
         }

@@ -43,7 +43,7 @@ impl Requests {
     pub fn mute(&mut self, symbols: &SymbolFilter, until: Timestamp) -> Result<(), StoreError> {
         let change = self.0.transaction()?;
         change.execute("DELETE FROM mutes WHERE until <= ?", [Timestamp::wall().as_nanos()])?;
-        for pattern in symbols.patterns() {
+        for pattern in symbols.parts() {
             change.execute(
                 "INSERT OR REPLACE INTO mutes VALUES (?, ?)",
                 (pattern, until.as_nanos()),

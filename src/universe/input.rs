@@ -84,6 +84,32 @@ pub struct Row {
     pub contract: u32,
     /// Set if the move to this price is no return. A decoder sets it on the notice of a halt.
     pub gap: Option<GapCause>,
+    pub marks: BarMarks,
+}
+
+/// What a bar's other columns say of its close.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(C, packed)]
+pub struct BarMarks {
+    /// 0 if it is unknown, 1 if nothing traded, and otherwise a hash of it.
+    pub volume: u16,
+    /// Whether the close lies outside the bar's own high and low.
+    pub is_impossible: bool,
+}
+
+impl BarMarks {
+    #[inline]
+    pub fn of_volume(volume: f64) -> Self {
+        let hash = (volume.to_bits().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 48) as u16;
+        Self {
+            volume: if volume > 0.0 { hash.max(2) } else { (volume == 0.0).into() },
+            is_impossible: false,
+        }
+    }
+
+    pub fn has_traded(self) -> Option<bool> {
+        (self.volume != 0).then_some(self.volume != 1)
+    }
 }
 
 impl Input {

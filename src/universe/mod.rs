@@ -35,6 +35,7 @@
 //! ```
 
 mod by_symbol;
+mod groups;
 mod input;
 mod instrument;
 mod market;
@@ -49,12 +50,14 @@ use rustc_hash::FxHashMap;
 
 pub use by_symbol::RestoreError;
 
+pub(crate) use groups::{Active, Group, GroupName, Groups};
 pub(crate) use input::{
-    ById, ClockName, Earlier, Input, InstrumentId, Joining, MOST_SYMBOLS, Origin, Resume, Row,
+    BarMarks, ById, ClockName, Earlier, Input, InstrumentId, Joining, MOST_SYMBOLS, Origin, Resume,
+    Row,
 };
 pub(crate) use market::{BarKey, Market, MarketEvent, Settle, bar_of, count_of_session};
 pub(crate) use preferences::Preferences;
-pub(crate) use report::{Horizon, Joined, Report, Totals};
+pub(crate) use report::{Horizon, Joined, NotPositive, Report, Totals};
 pub(crate) use saved::{Saved, SavedInstrument};
 
 use crate::event::Day;
@@ -144,8 +147,10 @@ impl Universe {
             }
             monitor.on_tick(row.tick, out)
         });
-        if dropped == Some(Some(DropReason::Late)) {
-            self.totals.first_late.get_or_insert(row.origin);
+        match dropped.flatten() {
+            Some(DropReason::Late) => _ = self.totals.first_late.get_or_insert(row.origin),
+            Some(DropReason::BadPrice) => self.totals.note_bad_price(row),
+            _ => {}
         }
     }
 
@@ -261,14 +266,15 @@ impl Universe {
     fn advance(&mut self, name: ClockName, now: Timestamp, out: &mut Vec<Report>) {
         let clock = self.clocks.entry(name.clone()).or_default();
         clock.now = clock.now.max(Some(now));
-        let (mut time, mut active) = (now, 0);
+        let (mut time, mut active) = (now, Active::default());
         for &id in clock.followers.values() {
             let Some(instrument) = self.instruments.get_mut(id) else { continue };
             // A session's last bar is counted among those that were trading in it.
             let is_active = instrument.monitor.is_active();
             instrument.prompt(out, |monitor, out| monitor.advance_to(now, out));
-            active +=
-                usize::from(std::mem::replace(&mut instrument.was_active, is_active) || is_active);
+            if std::mem::replace(&mut instrument.was_active, is_active) || is_active {
+                active.add(&instrument.monitor.plan().settings.group);
+            }
             time = time.min(instrument.monitor.horizon());
         }
         out.push(Report::Horizon(Horizon { clock: name, time: Some(time), active }));

@@ -1,12 +1,16 @@
 //! Which settings an instrument gets.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use super::{GroupName, Groups};
 use crate::detect::Alpha;
 use crate::event::Detector;
-use crate::market::{BarLength, Calendar, CalendarChoice};
+use crate::lock;
+use crate::market::{BarLength, Calendar, CalendarChoice, Symbol};
 use crate::monitor::{Cleaning, MoveRule, Plan, Settings, SettingsError};
+
+const MOST_PLANS: usize = 1000;
 
 /// What a user has said of the monitors; `None` where the default applies.
 #[derive(Clone, Debug, Default)]
@@ -21,6 +25,11 @@ pub struct Preferences {
     pub shock_days: Option<f64>,
     pub moves: Vec<MoveRule>,
     pub reports_bars: bool,
+    /// The group that these are of, and those whose own go before these.
+    pub group: GroupName,
+    pub groups: Groups,
+    /// Those made so far, which instruments with the same settings share.
+    pub plans: Arc<Mutex<Vec<Arc<Plan>>>>,
 }
 
 impl Preferences {
@@ -36,7 +45,19 @@ impl Preferences {
             silence: self.silence.or(fallback.silence),
             shock_days: self.shock_days.or(fallback.shock_days),
             moves: if self.moves.is_empty() { fallback.moves } else { self.moves },
+            group: self.group.or(fallback.group),
+            ..self
+        }
+    }
+
+    /// Those of the group of `symbol`, and these for what it leaves open.
+    pub fn of(&self, symbol: &Symbol) -> Self {
+        let Some(own) = self.groups.of(symbol) else { return self.clone() };
+        Self {
+            calendar: own.calendar.before(&self.calendar),
             reports_bars: self.reports_bars,
+            plans: Arc::clone(&self.plans),
+            ..own.clone().or(self.clone())
         }
     }
 
@@ -47,7 +68,7 @@ impl Preferences {
         spacing: Option<BarLength>,
     ) -> Result<Arc<Plan>, SettingsError> {
         let usual = Settings::new(calendar);
-        Plan::new(&Settings {
+        let settings = Settings {
             bar: self.bar.unwrap_or_else(|| usual.bar.in_whole(spacing)),
             window: self.window.unwrap_or(usual.window),
             alpha: self.alpha.unwrap_or(usual.alpha),
@@ -57,9 +78,20 @@ impl Preferences {
             reports_bars: self.reports_bars,
             shock_days: self.shock_days.unwrap_or(usual.shock_days),
             moves: self.moves.clone(),
+            group: self.group.clone(),
             spacing,
             ..usual
-        })
+        };
+        let mut plans = lock(&self.plans);
+        if let Some(known) = plans.iter().rfind(|plan| plan.settings == settings) {
+            return Ok(Arc::clone(known));
+        }
+        let plan = Plan::new(&settings)?;
+        // Anyone who can publish to a cluster chooses a market, so only so many are kept.
+        if plans.len() < MOST_PLANS {
+            plans.push(Arc::clone(&plan));
+        }
+        Ok(plan)
     }
 
     /// The same where the source knows no calendar.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{ClockName, Origin};
+use super::{Active, ClockName, Origin, Row};
 use crate::event::{Day, Event};
 use crate::market::{Symbol, Timestamp};
 use crate::monitor::{Bar, ClosedDay, Dropped, Page, Plan, Snapshot};
@@ -46,7 +46,8 @@ pub struct Horizon {
     #[serde(rename = "horizon")]
     pub time: Option<Timestamp>,
     /// Those of them that were in a session.
-    pub active: usize,
+    #[serde(flatten)]
+    pub active: Active,
 }
 
 /// What the monitors that have ended made of their ticks.
@@ -57,6 +58,38 @@ pub struct Totals {
     /// Those with an accepted tick.
     pub instruments: u64,
     pub first_late: Option<Origin>,
+    pub not_positive: Option<NotPositive>,
+}
+
+/// The rows of files whose price is at or below zero.
+#[derive(Clone, Copy, Debug)]
+pub struct NotPositive {
+    pub rows: u64,
+    pub first: Origin,
+    pub low: f64,
+}
+
+impl Totals {
+    #[cold]
+    pub(super) fn note_bad_price(&mut self, row: &Row) {
+        let low = row.tick.lowest_price().filter(|price| *price <= 0.0);
+        self.add_not_positive(low.map(|low| NotPositive { rows: 1, first: row.origin, low }));
+    }
+
+    fn add_not_positive(&mut self, more: Option<NotPositive>) {
+        self.not_positive = self.not_positive.into_iter().chain(more).reduce(|a, b| NotPositive {
+            rows: a.rows + b.rows,
+            first: a.first.min(b.first),
+            low: a.low.min(b.low),
+        });
+    }
+}
+
+impl Horizon {
+    /// Says that the source of `clock` has ended.
+    pub fn end_of(clock: ClockName) -> Self {
+        Self { clock, time: None, active: Active::default() }
+    }
 }
 
 impl Report {
@@ -81,7 +114,7 @@ impl Report {
 impl AddAssign<&Self> for Horizon {
     fn add_assign(&mut self, other: &Self) {
         self.time = self.time.into_iter().chain(other.time).min();
-        self.active += other.active;
+        self.active += &other.active;
     }
 }
 
@@ -91,5 +124,6 @@ impl AddAssign for Totals {
         self.dropped += &other.dropped;
         self.instruments += other.instruments;
         self.first_late = self.first_late.into_iter().chain(other.first_late).min();
+        self.add_not_positive(other.not_positive);
     }
 }

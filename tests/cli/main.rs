@@ -4,14 +4,18 @@
 //! `JUMPWATCH_TEST_DATA`, or in `../shared/data`; `docs/development.md` lists the files.
 
 mod analyze;
+mod calendars;
 mod cases;
 #[cfg(unix)]
 mod daemon;
 mod dry_run;
 mod faults;
 mod formats;
+mod groups;
 mod history_data;
+mod misread;
 mod order;
+mod repair;
 mod replay;
 mod settings;
 mod shocks;

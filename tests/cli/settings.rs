@@ -33,9 +33,11 @@ fn the_shipped_config_shows_the_defaults_and_every_key_in_it_works() {
     assert_eq!(with_file.stdout, desk.run_on("replay {}", SAMPLE).stdout);
 
     let shipped = text_of(path);
-    let uncommented = shipped
-        .lines()
-        .map(|line| line.strip_prefix("# ").filter(|rest| rest.contains(" = ")).unwrap_or(line));
+    let uncommented = shipped.lines().map(|line| {
+        line.strip_prefix("# ")
+            .filter(|rest| rest.contains(" = ") || rest.starts_with("[["))
+            .unwrap_or(line)
+    });
     desk.write("all.toml", uncommented.collect::<Vec<_>>().join("\n"));
     desk.run("replay missing.csv --config all.toml").ends(2, "cannot open missing.csv");
     desk.run_on("check {}", &fixture("config/sinks.toml")).ends(0, "needs RISK_TOKEN");
@@ -58,7 +60,7 @@ fn a_wrong_setting_is_named() {
         ("--threads 0", "from 1 to 256"),
         ("--window 25h", "at most 24h"),
         ("--session 9-17", "is not a session"),
-        ("--calendar lse", "nyse, fx, 24x7"),
+        ("--calendar moon", "nyse, fx, 24x7"),
         ("--symbols NOPE", "nothing in the input matches \"NOPE\""),
     ] {
         desk.run_on(&format!("replay {{}} {flags}"), SAMPLE).ends(2, message);

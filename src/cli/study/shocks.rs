@@ -58,13 +58,14 @@ impl Command {
 fn measure(path: &Path, options: &Options) -> Result<Counts, Failure> {
     let mut feed = FileFeed::open(&[path.to_owned()], &options.for_files())?;
     let shock_days = Some(RARITIES[0]);
-    let plans = feed.plans(&Preferences {
+    let preferences = Preferences {
         bar: None,
         shock_days,
         reports_bars: true,
+        groups: Default::default(),
         ..options.preferences()?
-    })?;
-    review::assumptions(&mut feed, &[]).into_iter().for_each(note);
+    };
+    review::assumptions(&mut feed, None).into_iter().for_each(note);
     let (mut study, mut review) = (ShockStudy::default(), Review::default());
     let mut show = |reports: Vec<Report>| {
         review.count(&reports);
@@ -76,14 +77,14 @@ fn measure(path: &Path, options: &Options) -> Result<Counts, Failure> {
         options.shards(),
         None,
         replay,
-        |consume| feed.read_inputs(&plans, consume),
+        |consume| feed.read_inputs(&preferences, consume),
         &mut show,
     );
-    let Replayed { totals, reading } = replayed.map_err(Failure::of_engine(path))?;
+    let Replayed { totals, reading, .. } = replayed.map_err(Failure::of_engine(path))?;
     reading.map_err(Failure::of_engine(path))?;
     let summary = review.summary(&feed.tally, &totals, feed.sources()[0].calendar.zone());
-    review.warnings(&feed, &summary, options.symbols.as_ref()).iter().for_each(warn);
-    review::accept(&feed, &summary, &totals)?;
+    review.warnings(&feed, (&summary, &totals), options.symbols.as_ref()).iter().for_each(warn);
+    review.accept(&feed, &summary, &totals)?;
     Ok(study.finish())
 }
 

@@ -166,6 +166,35 @@ impl Assessment {
     }
 }
 
+impl Assessment {
+    /// Takes from `again`, the same day after another past, all that depends on the past.
+    /// With `is_near`, that includes LM's test, whose window reaches back some days.
+    pub(crate) fn revise(&mut self, again: Self, is_near: bool) {
+        let depends = |test| {
+            long_span::TESTS.iter().any(|(name, _)| *name == test) || is_near && test == "lm"
+        };
+        for result in self.tests.iter_mut().filter(|result| depends(result.test)) {
+            *result = again.test(result.test, result.bar).unwrap_or(result).clone();
+        }
+        for (point, new) in self.signature.iter_mut().zip(&again.signature) {
+            let decision =
+                |test| if depends(test) { new.decision(test) } else { point.decision(test) };
+            let with = |wanted| {
+                CLASSIC.map(|it| it.0).into_iter().filter(|it| decision(*it) == wanted).collect()
+            };
+            (point.rejected, point.kept) = (with(Decision::Reject), with(Decision::Keep));
+        }
+        let decision = |(test, bar): (&str, BarLength)| {
+            self.signature
+                .iter()
+                .find(|it| it.bar == bar)
+                .map_or(Decision::Undecided, |it| it.decision(test))
+        };
+        (self.rules, self.history) =
+            (rules::apply_to(decision, BarLength::FIVE_MINUTES), again.history);
+    }
+}
+
 impl Past {
     pub fn new(main_bar: BarLength, history: long_span::History) -> Self {
         Self { main_bar, history, tails: BTreeMap::new() }

@@ -45,6 +45,14 @@ pub(super) fn apply(classic: &[ClassicResults], main_bar: BarLength) -> Vec<Rule
             .find(|result| result.test == test)
             .map_or(Decision::Undecided, |result| result.decision)
     };
+    apply_to(decision, main_bar)
+}
+
+/// `decision` gives that of a test on a grid.
+pub(super) fn apply_to(
+    decision: impl Fn((&str, BarLength)) -> Decision + Copy,
+    main_bar: BarLength,
+) -> Vec<RuleResult> {
     let across_grids =
         ACROSS_GRIDS.map(|(rule, test, bars)| (rule, bars.map(|m| (test, BarLength::minutes(m)))));
     let across_tests = ACROSS_TESTS.map(|(rule, tests)| (rule, tests.map(|test| (test, main_bar))));

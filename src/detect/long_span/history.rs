@@ -69,6 +69,14 @@ impl History {
         self.scan().ok().map(|scan| scan.jumps.len())
     }
 
+    /// After a market has changed its hours, the days before no longer compare, and count as skipped.
+    pub(crate) fn set_bars_a_day(&mut self, bars: usize) {
+        if bars != self.bars_a_day {
+            let skipped = self.skipped + self.days.len();
+            *self = Self { skipped, ..Self::keeping(bars, self.capacity) };
+        }
+    }
+
     pub(crate) fn skip(&mut self) {
         self.skipped += 1;
     }

@@ -90,7 +90,7 @@ impl Daemon<'_> {
                     Ok(())
                 });
                 output.closed.notify_one();
-                ran
+                ran.map(drop)
             });
             let supervised =
                 runtime.block_on(supervise(feeds, wanted, view, &output.closed, chores));

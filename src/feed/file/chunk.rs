@@ -1,12 +1,16 @@
-//! Decodes one block of lines. Blocks do not depend on each other, so threads can share them out.
+//! Decodes one block of lines or batch of columns. They do not depend on each other, so threads can share them out.
 
 use rustc_hash::FxHashMap;
 
 use super::bytes::lines;
-use super::table::{Cell, Fault, Lesson, Line, Problem, Quick, RowOrder, Table};
+use super::columns::{Batch, Rows};
+use super::convert::Piece;
+use super::table::{
+    Cell, CellReader, Fault, Lesson, Line, Problem, Quick, Record, RowOrder, Table, TextRecord,
+};
 use crate::event::GapCause;
 use crate::market::{Symbol, Tick, Timestamp};
-use crate::universe::{Origin, Row};
+use crate::universe::{BarMarks, Origin, Row};
 
 /// A decoder that has met more symbols than this forgets them, to keep its memory bounded.
 const MOST_REMEMBERED: usize = 200_000;
@@ -48,6 +52,47 @@ struct Symbols {
 }
 
 impl Symbols {
+    /// Adds the cells of a `row` of this `time`, and gives the first fault among them.
+    #[inline]
+    fn add_row<'a>(
+        &mut self,
+        cells: &mut CellReader,
+        row: impl Record<'a>,
+        time: Timestamp,
+        chunk: &mut Chunk,
+    ) -> Option<Fault> {
+        let (first, last) = chunk.span.unwrap_or((time, time));
+        chunk.span = Some((first.min(time), last.max(time)));
+        let (key, contract, mut first_fault) =
+            (cells.trade_key(row, time), cells.contract(row), None);
+        for cell in 0..cells.cells() {
+            let added = cells.cell(row, time, cell).and_then(|cell| {
+                let (name, tick, marks, gap) = match cell {
+                    Cell::Tick(name, tick, marks) => (name, tick, marks, None),
+                    Cell::Halt(name) => {
+                        (name, Tick::trade(time, 0.0), BarMarks::default(), Some(GapCause::Halt))
+                    }
+                    Cell::Nothing => {
+                        chunk.skipped += 1;
+                        return Ok(());
+                    }
+                };
+                let instrument = self.number(name, &mut chunk.new_symbols)?;
+                if key.is_some() {
+                    chunk.keys.resize(chunk.rows.len(), None);
+                    chunk.keys.push(key);
+                }
+                let origin = Origin { source: 0, line: chunk.lines };
+                chunk.rows.push(Row { instrument, origin, tick, contract, gap, marks });
+                Ok(())
+            });
+            if let Err(fault) = added {
+                first_fault.get_or_insert(chunk.pass_over(fault));
+            }
+        }
+        first_fault
+    }
+
     #[inline]
     fn number(&mut self, name: &[u8], new: &mut Vec<Symbol>) -> Result<u32, Fault> {
         if let Some((known, number)) = &self.previous
@@ -78,7 +123,7 @@ impl Symbols {
 impl Decoder {
     pub fn new(table: Table, is_strict: bool) -> Self {
         Self {
-            quick: Quick::new(table.layout()),
+            quick: Quick::new(&table.cells.layout),
             table,
             is_strict,
             symbols: Symbols::default(),
@@ -92,21 +137,45 @@ impl Decoder {
     }
 
     /// `order` is that of the rows before, as far as it is known.
-    pub fn decode(&mut self, block: &[u8], order: RowOrder) -> Chunk {
+    pub fn decode(&mut self, piece: &Piece, order: RowOrder) -> Chunk {
         if self.symbols.numbers.len() > MOST_REMEMBERED {
             self.symbols = Symbols::default();
             self.quick.iter_mut().for_each(Quick::forget_symbols);
         }
-        self.table.clock.order = order;
+        self.table.cells.clock.order = order;
         let mut chunk = Chunk { first_new: self.symbols.numbers.len(), ..Chunk::default() };
         chunk.rows.reserve(self.usual_rows);
-        let mut rest = block;
+        match piece {
+            Piece::Lines(block) => self.decode_lines(block, &mut chunk),
+            Piece::Columns(batch) => self.decode_columns(batch, &mut chunk),
+        }
+        self.usual_rows = chunk.rows.len() * 9 / 8;
+        chunk.order = self.table.cells.clock.order;
+        chunk
+    }
+
+    fn decode_columns(&mut self, batch: &Batch, chunk: &mut Chunk) {
+        let (cells, is_strict) = (&mut self.table.cells, self.is_strict);
+        let rows = Rows::new(batch, &cells.layout);
+        for row in (0..batch.rows).map(|row| rows.get(row)) {
+            chunk.lines += 1;
+            match cells.time(row) {
+                Ok(time) => _ = self.symbols.add_row(cells, row, time, chunk),
+                Err(fault) => _ = chunk.pass_over(fault),
+            }
+            if is_strict && chunk.first_fault.is_some() {
+                break;
+            }
+        }
+    }
+
+    fn decode_lines(&mut self, mut rest: &[u8], chunk: &mut Chunk) {
         while !self.is_strict || chunk.first_fault.is_none() {
-            let lesson = self.decode_quickly(&mut rest, &mut chunk);
+            let lesson = self.decode_quickly(&mut rest, chunk);
             let Some(line) = lines(rest).next() else { break };
             let known = chunk.rows.len();
             (rest, chunk.lines) = (&rest[line.len()..], chunk.lines + 1);
-            self.decode_line(line, &mut chunk);
+            self.decode_line(line, chunk);
             if let (Some(quick), Some(lesson), Some(row)) =
                 (&mut self.quick, lesson, chunk.rows.get(known))
             {
@@ -114,20 +183,17 @@ impl Decoder {
                     lesson,
                     row.instrument,
                     row.tick.time,
-                    self.table.clock.has_steady_offset,
+                    self.table.cells.clock.has_steady_offset,
                 );
             }
         }
-        self.usual_rows = chunk.rows.len() * 9 / 8;
-        chunk.order = self.table.clock.order;
-        chunk
     }
 
     /// Takes lines off `text` for as long as the quick reader can.
     fn decode_quickly(&mut self, text: &mut &[u8], chunk: &mut Chunk) -> Option<Lesson> {
         let (known, mut line) = (chunk.rows.len(), chunk.lines);
         let (mut first, mut last) = chunk.span.unwrap_or((Timestamp::MAX, Timestamp::MIN));
-        let stop = self.quick.as_mut()?.run(text, |instrument, tick| {
+        let stop = self.quick.as_mut()?.run(text, |instrument, tick, marks| {
             (line, first, last) = (line + 1, first.min(tick.time), last.max(tick.time));
             chunk.rows.push(Row {
                 instrument,
@@ -135,10 +201,11 @@ impl Decoder {
                 tick,
                 contract: 0,
                 gap: None,
+                marks,
             });
         });
         if let Some(row) = chunk.rows[known..].last() {
-            (chunk.lines, chunk.span, self.table.clock.order.previous) =
+            (chunk.lines, chunk.span, self.table.cells.clock.order.previous) =
                 (line, Some((first, last)), Some(row.tick.time));
         }
         *text = &text[stop.bytes..];
@@ -146,54 +213,27 @@ impl Decoder {
     }
 
     fn decode_line(&mut self, line: &[u8], chunk: &mut Chunk) {
-        let time = match self.table.read(line) {
-            Ok(Line::Row(time)) => time,
+        let fault = match self.table.read(line) {
+            Ok(Line::Row(time)) => {
+                let row = TextRecord(&self.table.fields, line);
+                self.symbols.add_row(&mut self.table.cells, row, time, chunk)
+            }
             Ok(Line::Trailer(count)) => return chunk.trailer = Some(count),
             Ok(Line::Blank) => return,
-            Err(fault) => return self.pass_over(fault, line, chunk),
+            Err(fault) => Some(chunk.pass_over(fault)),
         };
-        chunk.span = Some(
-            chunk.span.map_or((time, time), |(first, last)| (first.min(time), last.max(time))),
-        );
-        let (key, contract) = (self.table.trade_key(line, time), self.table.contract(line));
-        for cell in 0..self.table.cells() {
-            let (name, tick, gap) = match self.table.cell(line, time, cell) {
-                Ok(Cell::Tick(name, tick)) => (name, tick, None),
-                Ok(Cell::Halt(name)) => (name, Tick::trade(time, 0.0), Some(GapCause::Halt)),
-                Ok(Cell::Nothing) => {
-                    chunk.skipped += 1;
-                    continue;
-                }
-                Err(fault) => {
-                    self.pass_over(fault, line, chunk);
-                    continue;
-                }
-            };
-            match self.symbols.number(name, &mut chunk.new_symbols) {
-                Ok(instrument) => {
-                    if key.is_some() {
-                        chunk.keys.resize(chunk.rows.len(), None);
-                        chunk.keys.push(key);
-                    }
-                    chunk.rows.push(Row {
-                        instrument,
-                        origin: Origin { source: 0, line: chunk.lines },
-                        tick,
-                        contract,
-                        gap,
-                    });
-                }
-                Err(fault) => self.pass_over(fault, line, chunk),
-            }
+        if fault.is_some() && !line.ends_with(b"\n") && !self.table.is_footer(line) {
+            chunk.cut_off = fault;
         }
     }
+}
 
+impl Chunk {
+    /// Counts an unreadable row, and gives its fault back.
     #[cold]
-    fn pass_over(&self, fault: Fault, line: &[u8], chunk: &mut Chunk) {
-        chunk.unreadable += 1;
-        if !line.ends_with(b"\n") && !self.table.is_footer(line) {
-            chunk.cut_off.get_or_insert(fault.clone());
-        }
-        chunk.first_fault.get_or_insert((chunk.lines, fault));
+    fn pass_over(&mut self, fault: Fault) -> Fault {
+        self.unreadable += 1;
+        self.first_fault.get_or_insert_with(|| (self.lines, fault.clone()));
+        fault
     }
 }

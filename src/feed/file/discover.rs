@@ -9,7 +9,7 @@ use super::convert::messages_of;
 use super::input::Input;
 use super::survey::JITTER;
 use super::table::{DateForm, Fault, Problem};
-use super::{ReadError, ReadOptions, Source};
+use super::{BarStamp, ReadError, ReadOptions, Source};
 use crate::figures::counted;
 
 /// More files than this that are passed over are only counted.
@@ -115,10 +115,29 @@ impl Found {
             let more = notes.split_off(MOST_NAMED).len();
             notes.push(format!("passed over: {}", counted(more as u64, "more file")));
         }
+        share_stamps(&mut sources);
         sources.sort_by(|a, b| {
             (a.survey.first_time, &a.input.name).cmp(&(b.survey.first_time, &b.input.name))
         });
         Ok((sources, notes))
+    }
+}
+
+/// Files with the same columns are stamped alike, though a short one may not show how.
+fn share_stamps(sources: &mut [Source]) {
+    let kind = |source: &Source| (source.layout.names.clone(), source.spacing);
+    let mut leads = HashMap::<_, i64>::new();
+    for (source, stamp) in sources.iter().filter_map(|it| Some((it, it.shown_stamp?))) {
+        *leads.entry(kind(source)).or_default() += if stamp == BarStamp::End { 1 } else { -1 };
+    }
+    let is_unshown = |it: &&mut Source| {
+        it.shown_stamp.is_none() && it.spacing.is_some_and(|bar| bar.nanos() == it.shift)
+    };
+    for source in sources.iter_mut().filter(is_unshown) {
+        if leads.get(&kind(source)).is_some_and(|lead| *lead > 0) {
+            source.shown_stamp = Some(BarStamp::End);
+            source.set_stamp(BarStamp::End);
+        }
     }
 }
 
@@ -127,6 +146,7 @@ pub fn first_out_of_order(sources: &[Source]) -> Option<&Source> {
     let mut newest = HashMap::new();
     sources.iter().find(|source| {
         source.survey.is_out_of_order
+            || source.layout.has_backward_ties == Some(true)
             || source.survey.spans.iter().any(|(symbol, span)| {
                 newest
                     .insert(symbol, *span.end())

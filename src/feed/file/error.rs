@@ -3,6 +3,8 @@
 use std::error::Error;
 use std::io;
 
+use jiff::civil::Date;
+
 use super::table::{Fault, LayoutError};
 use super::{LONGEST_LINE, MOST_SYMBOLS, sort};
 use crate::market::Symbol;
@@ -35,6 +37,19 @@ pub enum ReadError {
         "{place} has several bars for one symbol and time; name what tells them apart, as in --columns symbol=NAME+NAME"
     )]
     RivalBars { place: String },
+    #[error(
+        "{place} has only times of day, which cross midnight and then come again; give its rows dates, or split it at each midnight"
+    )]
+    Midnight { place: String },
+    #[error(
+        "{place} starts on {date}, which is unlikely for market data: its times may have been written or read in the wrong unit. \
+         Pass --time-format to say how they are written, which also accepts that date"
+    )]
+    UnlikelyDate { place: String, date: Date },
+    #[error(
+        "{place} has times without an offset, and {symbol} is in a group of another zone than its first symbol; pass --tz for the whole file"
+    )]
+    MixedZones { place: String, symbol: Symbol },
     #[error("{place}: {cause}")]
     Unsupported { place: String, cause: io::Error },
     #[error("{place} has no column named return; for prices, use `jumpwatch replay`")]

@@ -1,16 +1,25 @@
 //! Gives each symbol of the files its number.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{MOST_SYMBOLS, ReadError, Source};
-use crate::market::{Symbol, SymbolFilter};
+use super::{MOST_SYMBOLS, ReadError, ReadOptions, Source};
+use crate::market::{Calendar, Symbol};
 use crate::universe::{InstrumentId, Origin};
 
 pub struct Instruments {
-    filter: Option<SymbolFilter>,
+    options: ReadOptions,
     known: FxHashMap<Symbol, InstrumentId>,
-    /// Each wanted symbol, with the source that it first came from.
-    pub list: Vec<(Symbol, usize)>,
+    /// Those that are wanted, by their numbers.
+    pub list: Vec<Instrument>,
+    /// Those that `--symbols` leaves out, as far as they are remembered.
+    pub left_out: FxHashSet<Symbol>,
+}
+
+pub struct Instrument {
+    pub symbol: Symbol,
+    /// The one that it first came from.
+    pub source: usize,
+    pub calendar: Calendar,
 }
 
 /// One decoder's symbols, each with its instrument once a row has asked for that.
@@ -30,8 +39,13 @@ impl Translation {
 }
 
 impl Instruments {
-    pub fn new(filter: Option<SymbolFilter>) -> Self {
-        Self { filter, known: FxHashMap::default(), list: Vec::new() }
+    pub fn new(options: ReadOptions) -> Self {
+        Self {
+            options,
+            known: FxHashMap::default(),
+            list: Vec::new(),
+            left_out: FxHashSet::default(),
+        }
     }
 
     /// The instrument of a decoder's symbol `number`, or `None` if it is not wanted.
@@ -63,8 +77,9 @@ impl Instruments {
         let source = &sources[origin.source as usize];
         match self.known.get(symbol) {
             Some(&id) => {
-                let first = &sources[self.list[id as usize].1];
-                if source.continues(first) {
+                let first = &sources[self.list[id as usize].source];
+                source.check_zone(symbol, &self.options)?;
+                if source.continues(first, symbol, &self.options) {
                     return Ok(Some(id));
                 }
                 Err(Box::new(ReadError::MixedSeries {
@@ -75,16 +90,28 @@ impl Instruments {
                     there: format!("({})", first.series()),
                 }))
             }
-            None if self.filter.as_ref().is_some_and(|filter| !filter.matches(symbol.as_str())) => {
+            None if self
+                .options
+                .symbols
+                .as_ref()
+                .is_some_and(|it| !it.matches(symbol.as_str())) =>
+            {
+                self.left_out.extend((self.left_out.len() < MOST_SYMBOLS).then(|| symbol.clone()));
                 Ok(None)
             }
             None if self.list.len() == MOST_SYMBOLS => {
                 Err(Box::new(ReadError::TooManySymbols { place: source.place(origin.line) }))
             }
             None => {
-                let id = self.list.len() as InstrumentId;
+                source.check_zone(symbol, &self.options)?;
+                let (id, calendar) =
+                    (self.list.len() as InstrumentId, source.calendar_of(symbol, &self.options));
                 self.known.insert(symbol.clone(), id);
-                self.list.push((symbol.clone(), origin.source as usize));
+                self.list.push(Instrument {
+                    symbol: symbol.clone(),
+                    source: origin.source as usize,
+                    calendar,
+                });
                 Ok(Some(id))
             }
         }

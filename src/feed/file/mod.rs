@@ -1,13 +1,19 @@
 //! Recorded files, streamed in the order of their first rows.
 
+mod bars;
 pub mod bytes;
 mod chunk;
+mod columns;
 mod continuity;
 mod convert;
 mod discover;
 mod error;
+mod examine;
+mod head;
 mod input;
 mod instruments;
+mod market;
+mod midnight;
 pub mod names;
 pub mod parallel;
 mod pipe;
@@ -16,11 +22,13 @@ pub mod releases;
 pub mod returns;
 mod sort;
 mod source;
+mod stamps;
 mod survey;
 pub mod table;
 pub mod text;
 mod unpack;
 
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -28,6 +36,7 @@ use std::sync::Arc;
 pub use bytes::BytesRead;
 pub use discover::files;
 pub use error::ReadError;
+pub use instruments::Instrument;
 pub use source::Source;
 pub use unpack::blocks_of;
 
@@ -35,9 +44,10 @@ use super::recent::Recent;
 use super::{Consume, REPLAY};
 use crate::clean::{DropReason, Dropped};
 use crate::figures::counted;
-use crate::market::{BarLength, CalendarChoice, Symbol, SymbolFilter, Timestamp};
+use crate::market::{BarLength, Calendar, CalendarChoice, Symbol, SymbolFilter, Timestamp};
 use crate::monitor::Plan;
-use crate::universe::{ById, Input, InstrumentId, MOST_SYMBOLS, Origin, Preferences, Resume, Row};
+use crate::universe::{ById, Groups, Input, MOST_SYMBOLS, Origin, Preferences, Resume, Row};
+use bars::{BarCleaner, Findings, Treatment};
 use continuity::Continuity;
 use instruments::Instruments;
 use sort::Sorter;
@@ -57,6 +67,9 @@ pub enum BarStamp {
 #[derive(Clone, Debug, Default)]
 pub struct ReadOptions {
     pub calendar: CalendarChoice,
+    pub groups: Groups,
+    /// Those to which a state has tied its symbols.
+    pub stored_calendars: Arc<HashMap<Symbol, Calendar>>,
     pub hints: Hints,
     pub symbol: Option<Symbol>,
     pub symbols: Option<SymbolFilter>,
@@ -65,8 +78,8 @@ pub struct ReadOptions {
     pub bar_stamp: Option<BarStamp>,
     pub strict: bool,
     pub sort: bool,
-    /// Whether a long run of equal closes is taken for an outage.
-    pub finds_outages: bool,
+    /// Whether bad bars and filled outages are dropped.
+    pub cleans_bars: bool,
     /// The threads that decode one file.
     pub threads: usize,
 }
@@ -124,10 +137,11 @@ impl FileFeed {
     /// Asserts that the quick path and the general reader make the same of `text`.
     #[cfg(any(test, fuzzing))]
     pub fn compare_readers(&self, text: &[u8]) {
+        let text = convert::Piece::Lines(text.to_vec());
         let decoders =
             [self.sources[0].decoder(false), self.sources[0].decoder(false).without_quick_path()];
         let [quick, general] =
-            decoders.map(|mut decoder| format!("{:?}", decoder.decode(text, Default::default())));
+            decoders.map(|mut decoder| format!("{:?}", decoder.decode(&text, Default::default())));
         assert_eq!(quick, general);
     }
 
@@ -142,7 +156,7 @@ impl FileFeed {
         Self {
             sorts: options.sort || unsorted.is_some(),
             sources,
-            instruments: Instruments::new(options.symbols.clone()),
+            instruments: Instruments::new(options.clone()),
             options: options.clone(),
             trade_keys: Recent::default(),
             progress: BytesRead::default(),
@@ -155,9 +169,33 @@ impl FileFeed {
         &self.sources
     }
 
-    /// The instruments from number `first` on, each with the index of its first source.
-    pub fn instruments_from(&self, first: InstrumentId) -> &[(Symbol, usize)] {
-        &self.instruments.list[first as usize..]
+    /// Those so far, by their numbers.
+    pub fn instruments(&self) -> &[Instrument] {
+        &self.instruments.list
+    }
+
+    /// Those in the files' first rows, with the source of each.
+    pub fn first_symbols(&self) -> impl Iterator<Item = (&Symbol, &Source)> {
+        let all = self
+            .sources
+            .iter()
+            .flat_map(|it| it.survey.spans.iter().map(move |(symbol, _)| (symbol, it)));
+        all.filter(|(symbol, _)| {
+            self.options.symbols.as_ref().is_none_or(|it| it.matches(symbol.as_str()))
+        })
+    }
+
+    /// Whether every file's times are in a zone that nothing but its market gave.
+    pub fn has_assumed_zone(&self) -> bool {
+        let is_assumed = |it: &Source| {
+            it.has_local_times && it.layout.zone.clone().or_else(it.layout.format.zone).is_none()
+        };
+        self.options.calendar.zone.is_none() && self.sources.iter().all(is_assumed)
+    }
+
+    /// Those so far, wanted or not.
+    pub fn symbols_met(&self) -> impl Iterator<Item = &Symbol> {
+        self.instruments.list.iter().map(|it| &it.symbol).chain(&self.instruments.left_out)
     }
 
     pub fn progress(&self) -> BytesRead {
@@ -169,36 +207,58 @@ impl FileFeed {
         self.sources[origin.source as usize].place(origin.line)
     }
 
-    /// How each source is to be watched.
-    pub fn plans(&self, preferences: &Preferences) -> Result<Vec<Arc<Plan>>, ReadError> {
-        let plan = |source: &Source| {
-            let plan = preferences.plan(source.calendar.clone(), source.spacing);
-            plan.map_err(|cause| ReadError::Settings { place: source.input.name.clone(), cause })
-        };
-        self.sources.iter().map(plan).collect()
+    /// How `symbol` is to be watched, if it first comes from `source`.
+    pub fn plan(
+        &self,
+        symbol: &Symbol,
+        source: &Source,
+        preferences: &Preferences,
+    ) -> Result<Arc<Plan>, ReadError> {
+        let plan =
+            preferences.of(symbol).plan(source.calendar_of(symbol, &self.options), source.spacing);
+        plan.map_err(|cause| ReadError::Settings { place: source.input.name.clone(), cause })
     }
 
-    /// As [`read`](Self::read), with each instrument joining at its first row, by the plan of its source.
+    /// Refuses settings that do not fit a symbol of the first rows, before any result.
+    pub fn check(&self, preferences: &Preferences) -> Result<(), ReadError> {
+        self.first_symbols()
+            .try_for_each(|(symbol, source)| self.plan(symbol, source, preferences).map(drop))
+    }
+
+    /// As [`read`](Self::read), with each instrument joining at its first row.
     pub fn read_inputs(
         &mut self,
-        plans: &[Arc<Plan>],
+        preferences: &Preferences,
         consume: &mut Consume<'_>,
     ) -> Result<(), ReadError> {
-        let (mut joined, mut count) = (ById::default(), 0);
-        self.read(|feed: &Self, rows: Vec<Row>| {
-            let (known, mut inputs) = (feed.instruments_from(0), Vec::new());
+        let (mut joined, mut count, mut planned) = (ById::default(), 0, Ok(()));
+        let read = self.read(|feed: &Self, rows: Vec<Row>| {
+            let (known, mut inputs) = (feed.instruments(), Vec::new());
             for Row { instrument: id, tick, .. } in &rows {
                 if count == known.len() {
                     break;
                 } else if joined.slot(*id).replace(()).is_none() {
-                    let ((symbol, source), resume) = (&known[*id as usize], Resume::At(tick.time));
-                    inputs.push(Input::join(*id, symbol.clone(), REPLAY, &plans[*source], resume));
+                    let Instrument { symbol, source, .. } = &known[*id as usize];
+                    match feed.plan(symbol, &feed.sources[*source], preferences) {
+                        Ok(plan) => inputs.push(Input::join(
+                            *id,
+                            symbol.clone(),
+                            REPLAY,
+                            &plan,
+                            Resume::At(tick.time),
+                        )),
+                        Err(error) => {
+                            planned = Err(error);
+                            return ControlFlow::Break(());
+                        }
+                    }
                     count += 1;
                 }
             }
             inputs.push(Input::Rows(rows.into()));
             consume(inputs, &feed.tally)
-        })
+        });
+        planned.and(read)
     }
 
     /// The bytes that will be read, unless some come through a pipe.
@@ -208,44 +268,70 @@ impl FileFeed {
 
     /// Reads everything. After an error, `consume` has had all the rows before it.
     pub fn read(&mut self, mut consume: impl Consumer) -> Result<(), ReadError> {
-        let are_bars: Vec<bool> = self
-            .sources
-            .iter()
-            .map(|source| source.spacing.is_some() && self.options.finds_outages)
-            .collect();
-        if !are_bars.contains(&true)
-            && !self.sources.iter().any(|source| source.layout.needs_continuity())
-        {
+        let treatment = |source: &Source| {
+            source.spacing.map(|spacing| Treatment {
+                length: source.has_bars.then_some(spacing.nanos()),
+                has_repeats: source.layout.repeats_bars,
+                is_cleaned: self.options.cleans_bars,
+            })
+        };
+        let treatments: Vec<_> = self.sources.iter().map(treatment).collect();
+        if self.sources.iter().all(|it| it.spacing.is_none() && !it.layout.needs_continuity()) {
             return self.read_in_order(&mut consume);
         }
-        let (mut continuity, mut flow) = (Continuity::default(), ControlFlow::Continue(()));
+        let (mut series, mut found) = (Vec::<(Continuity, BarCleaner)>::new(), Findings::default());
+        let mut flow = ControlFlow::Continue(());
         let read = self.read_in_order(&mut |feed: &Self, rows: Vec<Row>| {
+            series.resize_with(feed.instruments().len(), Default::default);
             let mut passed = Vec::with_capacity(rows.len());
-            rows.iter().for_each(|&row| {
-                continuity.push(row, are_bars[row.origin.source as usize], &mut passed)
-            });
+            for row in rows {
+                let id = row.instrument as usize;
+                let ((continuity, bars), calendar) =
+                    (&mut series[id], &feed.instruments()[id].calendar);
+                match (continuity.read(row), treatments[row.origin.source as usize]) {
+                    (Some(row), Some(treatment)) => {
+                        bars.push(row, (treatment, calendar), &mut found, &mut passed)
+                    }
+                    (Some(row), None) => passed.push(row),
+                    (None, _) => found.dropped.add(DropReason::Skipped, 1),
+                }
+            }
             flow = consume(feed, passed);
             flow
         });
-        self.tally.dropped.add(DropReason::Skipped, continuity.skipped);
+        let mut last = Vec::new();
+        series.iter_mut().for_each(|(_, bars)| bars.finish(&mut found, &mut last));
+        self.note(&found);
         if flow.is_continue() {
-            _ = consume(self, continuity.finish());
-        }
-        if continuity.outages > 0 {
-            self.tally.notes.push(format!(
-                "{} of ten or more equal closes taken for outages and skipped; --clean none keeps them",
-                counted(continuity.outages, "run")
-            ));
+            _ = consume(self, last);
         }
         read
+    }
+
+    fn note(&mut self, found: &Findings) {
+        self.tally.dropped += &found.dropped;
+        let outages = (found.outages > 0).then(|| {
+            format!(
+                "{} of equal closes without trading taken for outages and skipped",
+                counted(found.outages, "run")
+            )
+        });
+        let bad = found.first_bad.map(|first| {
+            let bars = counted(found.dropped.count(DropReason::BadPrint), "bad bar");
+            format!("{bars} dropped, the first at {}: far from both its neighbours, or outside its own high and low", self.place(first))
+        });
+        self.tally
+            .notes
+            .extend(outages.into_iter().chain(bad).map(|it| it + "; --clean none keeps them"));
     }
 
     fn read_in_order(&mut self, consume: &mut impl Consumer) -> Result<(), ReadError> {
         if !self.sorts {
             return self.read_unsorted(consume);
         }
-        let mut sorter =
-            Sorter::new(self.sources.iter().map(|source| source.survey.is_newest_first).collect());
+        let is_reversed =
+            |it: &Source| it.layout.has_backward_ties.unwrap_or(it.survey.is_newest_first);
+        let mut sorter = Sorter::new(self.sources.iter().map(is_reversed).collect());
         let mut stored = Ok(());
         let read = self.read_unsorted(&mut |_: &Self, rows: Vec<Row>| {
             stored = sorter.push(&rows);

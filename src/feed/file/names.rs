@@ -54,8 +54,8 @@ pub fn symbol_in(path: &Path) -> Option<Symbol> {
 fn stem(mut name: &str) -> Option<Symbol> {
     let packings = [".gz", ".zst", ".zip"];
     let tables = [
-        ".csv", ".CSV", ".tsv", ".txt", ".parquet", ".jsonl", ".ndjson", ".json", "trades",
-        "quotes",
+        ".csv", ".CSV", ".tsv", ".txt", ".parquet", ".feather", ".arrows", ".arrow", ".ipc",
+        ".jsonl", ".ndjson", ".json", "trades", "quotes",
     ];
     for suffix in packings.into_iter().chain(tables) {
         name = name.trim_end_matches(['-', '_', '.', ' ']);

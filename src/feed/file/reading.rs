@@ -4,10 +4,11 @@ use std::ops::ControlFlow;
 
 use super::bytes::{BlockError, recycle};
 use super::chunk::Chunk;
+use super::convert::Piece;
 use super::instruments::Translation;
 use super::parallel::map_in_order;
 use super::table::RowOrder;
-use super::{Consumer, FileFeed, ReadError};
+use super::{Consumer, FileFeed, ReadError, Source};
 use crate::clean::DropReason;
 use crate::universe::Origin;
 
@@ -21,7 +22,7 @@ impl FileFeed {
         consume: &mut impl Consumer,
     ) -> Result<ControlFlow<()>, ReadError> {
         let (source, is_strict) = (&mut self.sources[index], self.options.strict);
-        let blocks = source.open(&self.progress)?;
+        let pieces = source.open(&self.progress)?;
         let is_small = source.input.bytes.is_some_and(|bytes| bytes < PARALLEL_BYTES);
         let threads = if is_small { 1 } else { self.options.threads.max(1) };
         let unknown =
@@ -29,19 +30,20 @@ impl FileFeed {
         let workers =
             (0..threads).map(|_| source.decoder(is_strict)).collect::<Vec<_>>().into_iter().map(
                 move |mut decoder| {
-                    move |block: Result<Vec<u8>, _>| {
-                        block.map(|block| {
-                            let chunk = decoder.decode(&block, unknown);
-                            if chunk.order.was_needed {
-                                return (chunk, Some(block));
+                    move |piece: Result<Piece, _>| {
+                        piece.map(|piece| {
+                            let chunk = decoder.decode(&piece, unknown);
+                            match piece {
+                                _ if chunk.order.was_needed => return (chunk, Some(piece)),
+                                Piece::Lines(block) => recycle(block),
+                                Piece::Columns(_) => {}
                             }
-                            recycle(block);
                             (chunk, None)
                         })
                     }
                 },
             );
-        let chunks = map_in_order(blocks, workers)?;
+        let chunks = map_in_order(pieces, workers)?;
 
         let mut translations: Vec<Translation> =
             (0..threads).map(|_| Translation::default()).collect();
@@ -49,14 +51,14 @@ impl FileFeed {
         let (mut order, mut trailer, rows_before) = (unknown, None, self.tally.rows);
         for (worker, decoded) in chunks {
             let source = &self.sources[index];
-            let (mut chunk, block) = decoded.map_err(|error: BlockError| {
+            let (mut chunk, piece) = decoded.map_err(|error: BlockError| {
                 error.after(&source.input.name, source.own_line(start.line))
             })?;
             let (mut own, mut translation) = (Translation::default(), &mut translations[worker]);
             translation.learn(chunk.first_new, &mut chunk.new_symbols);
             // In the hour that daylight saving repeats, a time depends on the block before.
-            if let Some(block) = block {
-                chunk = source.decoder(is_strict).decode(&block, order);
+            if let Some(piece) = piece {
+                chunk = source.decoder(is_strict).decode(&piece, order);
                 own.learn(0, &mut chunk.new_symbols);
                 translation = &mut own;
             }
@@ -82,7 +84,8 @@ impl FileFeed {
         start: Origin,
         translation: &mut Translation,
     ) -> Result<(), ReadError> {
-        let shift = self.sources[start.source as usize].shift;
+        let Source { shift, evenings, ref zone, .. } = self.sources[start.source as usize];
+        evenings.iter().for_each(|evenings| evenings.redate(chunk, zone));
         let (mut kept, mut duplicates, mut outcome) = (0, 0, Ok(()));
         let mut seen = chunk.rows.len();
         for index in 0..chunk.rows.len() {

@@ -7,7 +7,7 @@ use jiff::tz::TimeZone;
 
 use super::ReadError;
 use super::bytes::{BytesRead, lines};
-use super::convert::Text;
+use super::convert::Content;
 use super::input::Input;
 use super::table::{Clock, Decimal, Fault, Fields, Names, Problem, TimeFormat, parse_date};
 use crate::market::{BarLength, Nanos, SECOND, Symbol, Timestamp};
@@ -62,8 +62,8 @@ struct Reader {
 pub fn read(path: &Path) -> Result<Returns, ReadError> {
     let name = super::names::display(path);
     let (mut reader, mut number) = (None, 0);
-    for block in Text::open(&mut Input::only(path)?, &BytesRead::default())?.blocks {
-        for line in lines(&block.map_err(|error| error.after(&name, number))?) {
+    for piece in Content::open(&mut Input::only(path)?, &BytesRead::default(), None)?.pieces {
+        for line in lines(&piece.map_err(|error| error.after(&name, number))?.text()) {
             number += 1;
             let place = || format!("{name}:{number}");
             match &mut reader {

@@ -8,7 +8,7 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 use super::ReadError;
 use crate::event::GapCause;
 use crate::market::{Standing, Tick, TickBody, Timestamp};
-use crate::universe::{Origin, Row};
+use crate::universe::{BarMarks, Origin, Row};
 
 const RUN_ROWS: usize = 4_000_000;
 /// Keeps the open files under the usual limit of 256 or more.
@@ -19,7 +19,7 @@ pub const MOST_ROWS: usize = RUN_ROWS * MOST_RUNS;
 type Key = (Timestamp, u32, u64);
 
 pub struct Sorter {
-    /// By source: whether it lists its newest row first.
+    /// By source: whether it lists the rows of one instant backwards.
     is_reversed: Vec<bool>,
     run_rows: usize,
     unsorted: Vec<Row>,
@@ -113,6 +113,8 @@ fn to_words(row: &Row) -> [u64; 7] {
             (INELIGIBLE_QUOTE + u32::from(eligible), venue, bid, ask)
         }
     };
+    let BarMarks { volume, is_impossible } = row.marks;
+    let [low, high] = volume.to_le_bytes();
     let time = row.tick.time.as_nanos().cast_unsigned();
     [
         time,
@@ -121,7 +123,10 @@ fn to_words(row: &Row) -> [u64; 7] {
         pair(kind, venue),
         first.to_bits(),
         second.to_bits(),
-        pair(row.contract, row.gap.is_some().into()),
+        pair(
+            row.contract,
+            u32::from_le_bytes([row.gap.is_some().into(), is_impossible.into(), low, high]),
+        ),
     ]
 }
 
@@ -129,7 +134,7 @@ fn read_row(file: &mut impl Read) -> io::Result<Row> {
     let mut words = [[0; 8]; 7];
     file.read_exact(words.as_flattened_mut())?;
     let [time, line, place, what, first, second, marks] = words.map(u64::from_ne_bytes);
-    let [(instrument, source), (kind, venue), (contract, is_halt)] =
+    let [(instrument, source), (kind, venue), (contract, marks)] =
         [place, what, marks].map(|pair| ((pair >> 32) as u32, pair as u32));
     let [first, second] = [first, second].map(f64::from_bits);
     let body = match STANDINGS.get(kind as usize) {
@@ -141,8 +146,11 @@ fn read_row(file: &mut impl Read) -> io::Result<Row> {
     };
     let tick = Tick { time: Timestamp::from_nanos(time.cast_signed()), body };
     // Other gaps are found only after sorting.
+    let [is_halt, is_impossible, low, high] = marks.to_le_bytes();
+    let marks =
+        BarMarks { volume: u16::from_le_bytes([low, high]), is_impossible: is_impossible == 1 };
     let gap = (is_halt == 1).then_some(GapCause::Halt);
-    Ok(Row { instrument, origin: Origin { source, line }, tick, contract, gap })
+    Ok(Row { instrument, origin: Origin { source, line }, tick, contract, gap, marks })
 }
 
 #[cfg(test)]
@@ -171,7 +179,7 @@ mod tests {
             is_reversed: bool,
         ) {
             let row = |(line, (time, instrument, body))| {
-                Row { instrument, contract: !instrument, gap: (time == 0).then_some(GapCause::Halt), origin: Origin { source: 1, line }, tick: Tick { time: Timestamp::from_nanos(time), body } }
+                Row { instrument, marks: BarMarks { volume: instrument as u16, is_impossible: time == 1 }, contract: !instrument, gap: (time == 0).then_some(GapCause::Halt), origin: Origin { source: 1, line }, tick: Tick { time: Timestamp::from_nanos(time), body } }
             };
             let mut rows: Vec<Row> = (0..).zip(ticks).map(row).collect();
             let mut sorter = Sorter { run_rows: 7, ..Sorter::new(vec![false, is_reversed]) };

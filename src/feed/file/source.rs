@@ -6,187 +6,77 @@ use std::sync::Arc;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
-use super::bytes::{BlockError, BytesRead, lines};
-use super::chunk::{Chunk, Decoder};
-use super::convert::{Converter, Text};
+use super::bytes::{BytesRead, lines};
+use super::chunk::Decoder;
+use super::convert::{Content, Converter, Piece, Pieces};
 use super::input::Input;
-use super::parallel::read_ahead;
+use super::midnight::Evenings;
 use super::survey::{Spacing, Survey};
-use super::table::{DateForm, Fault, Format, Hints, Layout, Prices, Problem, RowOrder, Table};
-use super::{BarStamp, ReadError, ReadOptions, names};
-use crate::market::{BarLength, Calendar, Nanos, SECOND, Symbol};
-
-/// What the survey sees: half a mebibyte, or five to twenty thousand rows.
-const SURVEYED_BYTES: usize = 500_000;
-const SURVEYED_LINES: usize = 20;
-
-pub type BlockStream = Box<dyn Iterator<Item = Result<Vec<u8>, BlockError>> + Send>;
+use super::table::{DateForm, Decimal, Layout, Prices, Table};
+use super::{BarStamp, ReadError, ReadOptions};
+use crate::market::{BarLength, Calendar, Nanos, Symbol};
 
 pub struct Source {
     pub input: Input,
+    /// That of its first symbol.
     pub calendar: Calendar,
     /// The time between prices, if they come at regular times.
     pub spacing: Option<BarLength>,
     pub layout: Arc<Layout>,
-    /// Of times without an offset.
+    /// Of times without an offset, and whether it has such.
     pub zone: TimeZone,
+    pub has_local_times: bool,
+    /// The market that its rows or the state have shown, in place of its format's, and how.
+    pub(super) market: Option<(Calendar, &'static str)>,
     pub(super) survey: Survey,
+    /// Whether the prices are the closes of bars, and the stamp that their times show if none was given.
+    pub(super) has_bars: bool,
+    pub(super) shown_stamp: Option<BarStamp>,
     /// What takes a row's time to the end of its bar.
     pub(super) shift: Nanos,
-    converter: Option<&'static Converter>,
-    date: Option<Date>,
-    symbol: Option<Symbol>,
-    /// A pipe cannot be opened again, so it stays open with the surveyed blocks put back.
-    pipe: Option<BlockStream>,
-}
-
-/// The start of an input's text.
-struct Head {
-    text: Vec<u8>,
-    failure: Option<BlockError>,
-}
-
-impl Head {
-    fn of(blocks: &mut impl Iterator<Item = Result<Vec<u8>, BlockError>>) -> Self {
-        let mut head = Self { text: Vec::new(), failure: None };
-        while head.text.len() < SURVEYED_BYTES || lines(&head.text).nth(SURVEYED_LINES).is_none() {
-            match blocks.next() {
-                Some(Ok(block)) => head.text.extend(block),
-                Some(Err(error)) => head.failure = Some(error),
-                None => break,
-            }
-        }
-        head
-    }
-
-    /// Where the file fails before it shows a row, that is the cause to name.
-    fn damage_or(&mut self, name: &str, otherwise: ReadError) -> ReadError {
-        self.failure
-            .take()
-            .map_or(otherwise, |error| error.after(name, lines(&self.text).count() as u64))
-    }
+    pub(super) evenings: Option<Evenings>,
+    pub(super) converter: Option<&'static Converter>,
+    pub(super) date: Option<Date>,
+    pub(super) symbol: Option<Symbol>,
+    pub(super) pipe: Option<Pieces>,
 }
 
 impl Source {
-    /// `order` is that of day and month in the files beside this one.
-    pub(super) fn new(
-        mut input: Input,
+    pub fn first_symbol(&self) -> Option<&Symbol> {
+        self.survey.spans.first().map(|(symbol, _)| symbol)
+    }
+
+    /// The calendar of one of its symbols.
+    pub(super) fn calendar_of(&self, symbol: &Symbol, options: &ReadOptions) -> Calendar {
+        let shown = self.market.as_ref().map(|(calendar, _)| calendar.clone());
+        let usual = shown.unwrap_or_else(|| (self.layout.calendar)(symbol.as_str()));
+        options.groups.calendar_of(symbol, &options.calendar).resolve(usual)
+    }
+
+    /// The zone in which the times of `symbol` would be, if it had the file to itself.
+    pub(super) fn zone_of(&self, symbol: &Symbol, options: &ReadOptions) -> TimeZone {
+        let of_group = options.groups.of(symbol).and_then(|group| group.calendar.zone.clone());
+        let told = self.layout.zone.clone().or(of_group).or(options.calendar.zone.clone());
+        told.or_else(self.layout.format.zone)
+            .unwrap_or_else(|| self.calendar_of(symbol, options).zone().clone())
+    }
+
+    /// Refuses a `symbol` whose group would have its times in another zone, unless one was given for all.
+    pub(super) fn check_zone(
+        &self,
+        symbol: &Symbol,
         options: &ReadOptions,
-        order: Option<&DateForm>,
-    ) -> Result<Self, ReadError> {
-        let (name, path) = (input.name.clone(), input.full_path.clone());
-        let place = || name.clone();
-        let Text { mut blocks, converter, .. } = Text::open(&mut input, &BytesRead::default())?;
-        let mut head = Head::of(&mut blocks);
-        if head.text.trim_ascii().is_empty() {
-            return Err(head.damage_or(&name, ReadError::Empty { place: place() }));
+    ) -> Result<(), ReadError> {
+        let is_settled =
+            !self.has_local_times || options.calendar.zone.as_ref() == Some(&self.zone);
+        if is_settled || options.groups.0.is_empty() || self.zone_of(symbol, options) == self.zone {
+            return Ok(());
         }
-        let own_date =
-            converter.as_ref().and_then(|(converter, start)| (converter.date)(start, &path));
-        let converter = converter.map(|(converter, _)| converter);
-        let hints = Hints {
-            format: options.hints.format.or_else(|| Format::named(converter?.format?)),
-            date: options.hints.date.or(own_date).or_else(|| names::date_in(&path)),
-            ..options.hints.clone()
-        };
-        let mut layout = Layout::detect(&head.text, &hints)
-            .map_err(|cause| head.damage_or(&name, ReadError::Layout { place: place(), cause }))?;
-        layout.may_lack_prices |= converter.is_some();
-        let symbol = match (layout.symbol, &layout.prices) {
-            (Some(_), _) | (_, Prices::BySymbol(_)) => None,
-            _ => {
-                let symbol = (options.symbol.clone())
-                    .or_else(|| (converter?.symbol)(&path))
-                    .or_else(|| (layout.format.symbol_in)(&path));
-                Some(symbol.ok_or_else(|| ReadError::MissingSymbol { place: place() })?)
-            }
-        };
+        Err(ReadError::MixedZones { place: self.input.name.clone(), symbol: symbol.clone() })
+    }
 
-        let above: usize =
-            lines(&head.text).take(layout.lines_above as usize).map(<[u8]>::len).sum();
-        let rows = &head.text[above..];
-        let decode = |rows, layout: &Layout, zone: &TimeZone, date| {
-            let table = Table::new(Arc::new(layout.clone()), zone.clone(), date, symbol.clone());
-            Decoder::new(table, false).decode(rows, RowOrder::default())
-        };
-        let first_rows = &rows[..lines(rows).take(SURVEYED_LINES).map(<[u8]>::len).sum()];
-        let trial = decode(first_rows, &layout, &TimeZone::UTC, None);
-        let calendar = options.calendar.resolve((layout.format.calendar)(
-            trial.new_symbols.first().map_or("", Symbol::as_str),
-        ));
-        let zone =
-            (layout.zone.clone().or(options.calendar.zone.clone()).or_else(layout.format.zone))
-                .unwrap_or_else(|| calendar.zone().clone());
-        let date = if has_problem(&trial, Problem::NoDate) && trial.span.is_none() {
-            Some(hints.date.ok_or_else(|| ReadError::MissingDate { place: place() })?)
-        } else {
-            None
-        };
-
-        let mut chunk = decode(rows, &layout, &zone, date);
-        if layout.time_format.date == DateForm::Plain && layout.has_open_date_order(first_rows) {
-            let later = || {
-                let later = input.bytes.and_then(|_| {
-                    blocks.by_ref().flatten().find_map(|block| layout.date_order_in(&block))
-                });
-                later.or(order.cloned())
-            };
-            match layout.date_order_in(rows).or_else(later) {
-                Some(order) => layout.time_format.date = order,
-                None if has_problem(&chunk, Problem::AmbiguousDate) => chunk.span = None,
-                None => {}
-            }
-            if layout.time_format.date != DateForm::Plain {
-                chunk = decode(rows, &layout, &zone, date);
-            }
-        }
-        let added = u64::from(converter.is_some_and(|converter| converter.adds_header));
-        let survey = Survey::of(&chunk).ok_or_else(|| match chunk.first_fault {
-            Some((line, fault)) => ReadError::NothingReadable {
-                place: format!("{name}:{}", layout.lines_above + line - added),
-                fault,
-            },
-            None => head.damage_or(&name, ReadError::NoRows { place: place() }),
-        })?;
-
-        let is_bars = layout.has_closes || options.bar_stamp.is_some();
-        let spacing = match survey.spacing {
-            Spacing::Regular(spacing) if spacing >= BarLength::FIVE_SECONDS => Some(spacing),
-            _ if !is_bars => None,
-            Spacing::Unknown { usual: None } => Some(options.bar.unwrap_or(BarLength::ONE_MINUTE)),
-            // Ticks, or bars of a volume, under the columns of bars.
-            Spacing::Irregular { usual } | Spacing::Unknown { usual: Some(usual) }
-                if usual % SECOND != 0 && options.bar_stamp.is_none() =>
-            {
-                None
-            }
-            _ => Some(
-                survey.spacing.usual().ok_or_else(|| ReadError::BarSpacing { place: place() })?,
-            ),
-        };
-        if spacing >= Some(BarLength::ONE_MINUTE) && survey.has_rival_prices {
-            return Err(ReadError::RivalBars { place: place() });
-        }
-        let stamps_start = options
-            .bar_stamp
-            .map_or(layout.has_closes && !layout.stamps_close(), |stamp| stamp == BarStamp::Start);
-        let shift = spacing.filter(|_| stamps_start).map_or(0, BarLength::nanos);
-
-        let again = std::iter::once(Ok(head.text)).chain(head.failure.map(Err));
-        let pipe = input.bytes.is_none().then(|| Box::new(again.chain(blocks)) as BlockStream);
-        Ok(Self {
-            input,
-            calendar,
-            spacing,
-            layout: Arc::new(layout),
-            zone,
-            survey,
-            shift,
-            converter,
-            date,
-            symbol,
-            pipe,
-        })
+    pub(super) fn set_stamp(&mut self, stamp: BarStamp) {
+        self.shift = self.spacing.filter(|_| stamp == BarStamp::Start).map_or(0, BarLength::nanos);
     }
 
     /// As `file:line`, where `line` counts those of the text.
@@ -199,24 +89,23 @@ impl Source {
         line.saturating_sub(self.converter.is_some_and(|converter| converter.adds_header).into())
     }
 
-    /// The text below the header.
-    pub(super) fn open(&mut self, progress: &BytesRead) -> Result<BlockStream, ReadError> {
-        let blocks: BlockStream = match self.pipe.take() {
+    /// The rows below the header.
+    pub(super) fn open(&mut self, progress: &BytesRead) -> Result<Pieces, ReadError> {
+        let wanted = Some(self.layout.used_columns().concat());
+        let pieces = match self.pipe.take() {
             Some(pipe) => pipe,
-            None => match Text::open(&mut self.input, progress)? {
-                Text { blocks, is_compressed: true, .. } => Box::new(read_ahead(blocks)?),
-                Text { blocks, .. } => Box::new(blocks),
-            },
+            None => Content::open(&mut self.input, progress, wanted)?.pieces,
         };
         let mut above = self.layout.lines_above as usize;
-        Ok(Box::new(blocks.map(move |block| {
-            let mut block = block?;
-            let (count, bytes) = lines(&block)
-                .take(above)
-                .fold((0, 0), |(count, bytes), line| (count + 1, bytes + line.len()));
-            block.drain(..bytes);
-            above -= count;
-            Ok(block)
+        Ok(Box::new(pieces.map(move |mut piece| {
+            if let Ok(Piece::Lines(block)) = &mut piece {
+                let (count, bytes) = lines(block)
+                    .take(above)
+                    .fold((0, 0), |(count, bytes), line| (count + 1, bytes + line.len()));
+                block.drain(..bytes);
+                above -= count;
+            }
+            piece
         })))
     }
 
@@ -227,11 +116,15 @@ impl Source {
         )
     }
 
-    /// Whether one symbol's rows can go on from `other` to this file.
-    pub(super) fn continues(&self, other: &Self) -> bool {
+    /// Whether the rows of `symbol` can go on from `other` to this file. What one file's rows show of the market, another's may not.
+    pub(super) fn continues(&self, other: &Self, symbol: &Symbol, options: &ReadOptions) -> bool {
         let is_unsure = |source: &Self| matches!(source.survey.spacing, Spacing::Unknown { .. });
+        let may_share_market = self.layout.format == other.layout.format
+            && (self.market.is_some() || other.market.is_some())
+            && (!self.has_local_times || self.zone == other.zone);
         self.has_quotes() == other.has_quotes()
-            && self.calendar == other.calendar
+            && (self.calendar_of(symbol, options) == other.calendar_of(symbol, options)
+                || may_share_market)
             && (self.spacing == other.spacing || is_unsure(self) || is_unsure(other))
     }
 
@@ -240,8 +133,13 @@ impl Source {
         let prices = match self.spacing {
             None if self.has_quotes() => "quotes, as mid prices".to_owned(),
             None => "trades".to_owned(),
-            Some(spacing) if self.shift == 0 => format!("prices every {spacing}"),
-            Some(spacing) => format!("{spacing} bars stamped at their start"),
+            Some(spacing) if self.shift == spacing.nanos() => {
+                format!("{spacing} bars stamped at their start")
+            }
+            Some(spacing) if self.shown_stamp.is_some() || self.shift > 0 => {
+                format!("{spacing} bars whose times show that they are stamped at their end")
+            }
+            Some(spacing) => format!("prices every {spacing}"),
         };
         format!("{prices}; session {}", self.calendar)
     }
@@ -254,12 +152,8 @@ impl Source {
     }
 
     fn has_quotes(&self) -> bool {
-        matches!(self.layout.prices, Prices::Quote { .. })
+        matches!(self.layout.prices, Prices::Quote { .. } | Prices::OneSide { .. })
     }
-}
-
-fn has_problem(chunk: &Chunk, wanted: Problem) -> bool {
-    matches!(chunk.first_fault, Some((_, Fault::Field { problem, .. })) if problem == wanted)
 }
 
 /// What was assumed about the file.
@@ -268,7 +162,24 @@ impl fmt::Display for Source {
         f.write_str(self.layout.format.title)?;
         self.converter.iter().try_for_each(|converter| write!(f, " ({})", converter.title))?;
         let zone = self.zone.iana_name().unwrap_or("UTC").replace("Etc/GMT+5", "UTC-5");
-        write!(f, "; {}; times without an offset are in {zone}", self.series())?;
+        write!(f, "; {}", self.series())?;
+        self.market.iter().try_for_each(|(_, reason)| write!(f, ", as {reason}"))?;
+        write!(f, "; times without an offset are in {zone}")?;
+        self.evenings.iter().try_for_each(|evenings| write!(f, "; {evenings}"))?;
+        let Layout { decimal, repeats_bars, has_backward_ties, contract, names, .. } =
+            &*self.layout;
+        let remarks = [
+            (
+                matches!(decimal, Decimal::ThirtySeconds(_)),
+                "prices are in thirty-seconds or eighths",
+            ),
+            (*repeats_bars, "a bar has several rows, of which the last counts"),
+            (*has_backward_ties == Some(true), "the trades of one instant are listed backwards"),
+        ];
+        remarks.iter().filter(|it| it.0).try_for_each(|(_, remark)| write!(f, "; {remark}"))?;
+        if let Some(contract) = contract.filter(|_| self.layout.format.is_general()) {
+            write!(f, "; a change of {:?} is a roll", names[contract])?;
+        }
         match self.layout.time_format.date {
             DateForm::DayFirst => f.write_str("; dates are day first")?,
             DateForm::MonthFirst => f.write_str("; dates are month first")?,

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use super::chunk::Chunk;
-use crate::market::{BarLength, HOUR, Nanos, SECOND, Symbol, Timestamp};
+use crate::market::{BarLength, HOUR, MINUTE, Nanos, SECOND, Symbol, Timestamp};
+use crate::universe::Row;
 
 /// Venues' clocks differ by less than this, and the monitor takes such rows as they come.
 pub const JITTER: Nanos = SECOND;
@@ -40,9 +41,40 @@ pub struct Survey {
     pub spans: Vec<(Symbol, RangeInclusive<Timestamp>)>,
 }
 
+/// One symbol's first prices, oldest first.
+pub struct Series {
+    pub symbol: Symbol,
+    pub prices: Vec<(Timestamp, Option<f64>)>,
+}
+
+impl Series {
+    pub fn all_in(chunk: &Chunk) -> Vec<Self> {
+        let new = |symbol: &Symbol| Self { symbol: symbol.clone(), prices: Vec::new() };
+        let mut all: Vec<Self> = chunk.new_symbols.iter().map(new).collect();
+        for Row { instrument, tick, .. } in &chunk.rows {
+            all[*instrument as usize].prices.push((tick.time, tick.price()));
+        }
+        all.retain(|series| !series.prices.is_empty());
+        all.iter_mut().for_each(|series| series.prices.sort_by_key(|(time, _)| *time));
+        all
+    }
+
+    pub fn times(&self) -> impl Iterator<Item = Timestamp> + Clone {
+        self.prices.iter().map(|(time, _)| *time)
+    }
+}
+
+impl Default for Survey {
+    fn default() -> Self {
+        let (is_out_of_order, is_newest_first, has_rival_prices, spans) = Default::default();
+        let (first_time, spacing) = (Timestamp::MIN, Spacing::Unknown { usual: None });
+        Self { first_time, spacing, is_out_of_order, is_newest_first, has_rival_prices, spans }
+    }
+}
+
 impl Survey {
     /// Of a decoder's first chunk. `None` if it has no readable row.
-    pub fn of(chunk: &Chunk) -> Option<Self> {
+    pub fn of(chunk: &Chunk, repeats_bars: bool) -> Option<Self> {
         let (first_time, _) =
             chunk.span.filter(|_| !chunk.rows.is_empty() || chunk.unreadable == 0)?;
         let mut times = BTreeMap::<u32, Vec<Timestamp>>::new();
@@ -56,11 +88,12 @@ impl Survey {
                 .insert((row.instrument, row.tick.time), row.tick.body)
                 .is_some_and(|body| body != row.tick.body)
         });
-        let has_rival_prices = 4 * rivals.count() > chunk.rows.len().max(20);
+        let has_rival_prices = !repeats_bars && 4 * rivals.count() > chunk.rows.len().max(20);
         let is_out_of_order = steps(&times).any(|step| step < -JITTER);
         let is_newest_first = is_out_of_order && steps(&times).all(|step| step <= 0);
         times.values_mut().for_each(|times| times.sort_unstable());
-        let spacing = Spacing::of(steps(&times).collect());
+        let forward = steps(&times).filter(|step| *step > 0 || !repeats_bars);
+        let spacing = Spacing::of(without_short_ends(forward.collect()));
         let spans = times
             .into_iter()
             .map(|(symbol, times)| {
@@ -80,6 +113,23 @@ impl Survey {
 
 fn steps(times: &BTreeMap<u32, Vec<Timestamp>>) -> impl Iterator<Item = Nanos> {
     times.values().flat_map(|times| times.windows(2).map(|pair| pair[1].since(pair[0])))
+}
+
+/// A session of long bars can start or end with a short one, which says nothing of their length.
+fn without_short_ends(steps: Vec<Nanos>) -> Vec<Nanos> {
+    let mut sorted = steps.clone();
+    sorted.sort_unstable();
+    let commonest = sorted.chunk_by(Nanos::eq).filter(|run| 3 * run.len() >= steps.len());
+    let Some(usual) =
+        commonest.map(|run| run[0]).find(|step| (10 * MINUTE..=LONGEST_STEP).contains(step))
+    else {
+        return steps;
+    };
+    let is_pause = |index: usize| steps.get(index).is_none_or(|step| *step > usual);
+    let is_short_end = |index: usize| {
+        steps[index] < usual && (is_pause(index + 1) || is_pause(index.wrapping_sub(1)))
+    };
+    (0..steps.len()).filter(|&index| !is_short_end(index)).map(|index| steps[index]).collect()
 }
 
 fn as_bar(step: Nanos) -> Option<BarLength> {

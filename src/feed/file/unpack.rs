@@ -20,7 +20,7 @@ const FOREIGN: [(usize, &[u8], &str, &str); 10] = [
     (0, b"7z\xbc\xaf", "a 7z archive", "unpack it"),
     (257, b"ustar", "a tar archive", "unpack it"),
     (0, b"\xd0\xcf\x11\xe0", "a workbook", "save it as CSV"),
-    (0, b"ARROW1", "an Arrow or Feather file", "save it as Parquet or CSV"),
+    (0, b"FEA1", "a Feather file of version 1", "save it again, as version 2 or as Parquet"),
     (0, b"\x89HDF", "an HDF5 file", "save it as Parquet or CSV"),
     (12, b"\xc2\xea\x81\x60", "a SAS data set", "export it as CSV"),
     (0, b"\xff\xfe\0\0", "UTF-32 text", "save it as UTF-8"),

@@ -16,6 +16,7 @@ use super::session::Session;
 use super::transport::{End, Incoming, Transport};
 use super::venue::{Control, Said, Venue};
 use super::{Feed, FeedError};
+use crate::market::is_exclusion;
 use crate::metrics::{Fault, FeedDrop};
 
 /// For connecting, logging in, and each write.
@@ -239,7 +240,8 @@ impl Connection {
 
     /// Asks for the difference between what is wanted and what has been asked for.
     async fn subscribe(&mut self, transport: &mut Transport) -> Result<(), End> {
-        let wanted = (self.feed.spec.kind.requested)(self.wanted());
+        let asked = self.wanted().into_iter().filter(|symbol| !is_exclusion(symbol));
+        let wanted = (self.feed.spec.kind.requested)(asked.collect());
         let before = self.subscribed.replace(wanted.clone()).unwrap_or_default();
         let only_in = |these: &[String], others: &[String]| {
             let others: HashSet<&String> = others.iter().collect();

@@ -26,9 +26,10 @@ pub use transport::Address;
 pub use venue::bare::decode_as_every_venue;
 pub use venue::{KINDS, Kind, Mapping};
 
-use crate::market::Calendar;
+use crate::market::{Calendar, CalendarChoice, Symbol};
 use crate::metrics::FeedMetrics;
 use crate::monitor::Plan;
+use crate::universe::{Groups, Preferences};
 use intake::Intake;
 use registry::Registry;
 
@@ -50,7 +51,9 @@ pub struct FeedSpec {
     /// Goes before each symbol.
     pub prefix: String,
     pub price: Price,
+    /// That of the symbols whose group has none, and what the config says of it.
     pub calendar: Calendar,
+    pub calendars: CalendarChoice,
     /// How long a bar stays open past its end for ticks on their way.
     pub lateness: Duration,
     /// The silence after which the connection counts as dead.
@@ -65,7 +68,7 @@ pub struct FeedSpec {
 pub struct Feed {
     pub spec: FeedSpec,
     pub metrics: FeedMetrics,
-    plan: Arc<Plan>,
+    preferences: Preferences,
     /// Its connections that are not subscribed just now.
     down: AtomicUsize,
     /// Those of them that have given up, until the settings are read again.
@@ -73,6 +76,11 @@ pub struct Feed {
 }
 
 impl Feed {
+    fn plan_of(&self, symbol: &Symbol) -> Arc<Plan> {
+        let calendar = self.spec.calendar_of(symbol, &self.preferences.groups);
+        self.preferences.of(symbol).plan(calendar, None).expect("the settings were checked")
+    }
+
     pub fn is_up(&self) -> bool {
         self.down.load(Ordering::Relaxed) == 0
     }
@@ -88,6 +96,16 @@ impl Feed {
 }
 
 impl FeedSpec {
+    pub fn calendar_of(&self, symbol: &Symbol, groups: &Groups) -> Calendar {
+        groups.calendar_of(symbol, &self.calendars).resolve((self.kind.calendar)())
+    }
+
+    /// The symbols of those among `names` that are no patterns.
+    pub fn named(&self, names: &[String]) -> Vec<Symbol> {
+        let names = names.iter().filter(|name| !is_pattern(name));
+        names.filter_map(|name| format!("{}{name}", self.prefix).parse().ok()).collect()
+    }
+
     /// A venue's words, fit for a log: it may quote a key back, or send anything at all.
     fn scrubbed(&self, words: &str) -> String {
         let secrets = self

@@ -11,7 +11,7 @@ use super::venue::Market;
 use super::{Batch, Feed, Intake, Registry};
 use crate::event::GapCause;
 use crate::feed::recent::Recent;
-use crate::market::{SECOND, SymbolFilter, Tick, Timestamp};
+use crate::market::{SECOND, SymbolFilter, Tick, Timestamp, is_exclusion};
 use crate::metrics::FeedDrop;
 use crate::universe::{ClockName, Input, InstrumentId, MOST_SYMBOLS, Resume};
 
@@ -44,7 +44,7 @@ struct Candidate {
 }
 
 pub fn is_pattern(symbol: &str) -> bool {
-    symbol.contains(['*', '?', '[', '{'])
+    symbol.contains(['*', '?', '[', '{']) || is_exclusion(symbol)
 }
 
 impl Session {
@@ -199,7 +199,7 @@ impl Session {
 
     #[cold]
     fn join(&mut self, name: &str) -> Option<usize> {
-        let Feed { spec, plan, .. } = &*self.feed;
+        let spec = &self.feed.spec;
         let warn = |cause: &_| {
             tracing::warn!(
                 feed = spec.name,
@@ -209,7 +209,8 @@ impl Session {
         };
         let (symbol, id) = self.registry.intern(name, &self.feed).inspect_err(warn).ok()?;
         self.instruments.push((id, Counter::default()));
-        self.inputs.push(Input::join(id, symbol, &spec.name, plan, Resume::AfterRestart));
+        let plan = self.feed.plan_of(&symbol);
+        self.inputs.push(Input::join(id, symbol, &spec.name, &plan, Resume::AfterRestart));
         self.inputs.push(Input::Follow(id, self.clock_name.clone()));
         Some(self.instruments.len() - 1)
     }

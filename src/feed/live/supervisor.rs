@@ -75,10 +75,9 @@ impl Feeds {
                 .or_else(|| take(&|old| old.name == spec.name, &symbols))
                 .unwrap_or_else(|| {
                     let [down, failed] = [0, 0].map(AtomicUsize::new);
-                    let plan = self.preferences.plan(spec.calendar.clone(), None);
-                    let (plan, metrics) =
-                        (plan.expect("they were checked"), metrics.feed(&spec.name));
-                    (Arc::new(Feed { spec, metrics, plan, down, failed }), Vec::new())
+                    let (preferences, metrics) =
+                        (self.preferences.clone(), metrics.feed(&spec.name));
+                    (Arc::new(Feed { spec, metrics, preferences, down, failed }), Vec::new())
                 });
             shares.retain(|share| !share.is_closed());
             let mut lists: Vec<Vec<String>> =

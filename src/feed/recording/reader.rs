@@ -2,16 +2,15 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use super::{ClockNumber, FORMAT, Header, Record};
 use crate::feed::file::bytes::lines;
 use crate::feed::file::parallel::read_ahead;
 use crate::feed::file::{self, BytesRead, ReadError, ReadTally, blocks_of, names};
-use crate::feed::setting_keys::{KeyError, SettingKeys, preferences_of};
+use crate::feed::setting_keys::{KeyError, preferences_of};
 use crate::feed::{Consume, REPLAY};
 use crate::market::{Symbol, SymbolFilter, Tick, TickBody, Timestamp};
-use crate::monitor::{DropReason, Plan, SettingsError};
+use crate::monitor::{DropReason, SettingsError};
 use crate::universe::{ClockName, Earlier, Input, InstrumentId, MOST_SYMBOLS, Preferences, Resume};
 
 #[derive(Default)]
@@ -24,8 +23,6 @@ pub struct Recordings {
     /// The numbers in the open file; `None` for a symbol that is not wanted.
     ids: HashMap<InstrumentId, Option<InstrumentId>>,
     earlier: Earlier,
-    /// Each that has been used, with the recorded settings that gave it.
-    plans: Vec<(SettingKeys, Arc<Plan>)>,
     pub tally: ReadTally,
 }
 
@@ -98,11 +95,6 @@ impl Recordings {
         self.paths().map(|path| Some(path.metadata().ok()?.len())).sum()
     }
 
-    /// Those of the instruments so far.
-    pub fn plans(&self) -> Vec<Arc<Plan>> {
-        self.plans.iter().map(|(_, plan)| Arc::clone(plan)).collect()
-    }
-
     /// Reads everything, with the recorded settings for what the `preferences` leave open. After an
     /// error, `consume` has had all that came before it.
     pub fn read_inputs(
@@ -163,7 +155,8 @@ impl Recordings {
             Record::Instrument { id, symbol, settings } => {
                 let earlier = std::mem::take(&mut self.earlier);
                 let Some(id) = self.declare(id, &symbol, run)? else { return Ok(None) };
-                let plan = self.plan(settings, preferences)?;
+                let plan = preferences.of(&symbol).or(preferences_of(&settings)?);
+                let plan = plan.plan_on_own_calendar(None)?;
                 Some(Input::join(id, symbol, REPLAY, &plan, Resume::AfterRestart).with(earlier))
             }
             Record::Join(id, clock) => {
@@ -181,15 +174,6 @@ impl Recordings {
                 self.tick(id, time, TickBody::Quote { bid, ask, venue, eligible })?
             }
         })
-    }
-
-    fn plan(&mut self, recorded: SettingKeys, own: &Preferences) -> Result<Arc<Plan>, RecordError> {
-        if let Some((_, plan)) = self.plans.iter().rfind(|(keys, _)| *keys == recorded) {
-            return Ok(Arc::clone(plan));
-        }
-        let plan = own.clone().or(preferences_of(&recorded)?).plan_on_own_calendar(None)?;
-        self.plans.push((recorded, Arc::clone(&plan)));
-        Ok(plan)
     }
 
     /// The instrument's number, if it is wanted and this run has not declared it before.

@@ -55,8 +55,8 @@ impl Recorder {
 
     /// Takes a live feed's next input.
     pub fn record(&mut self, input: &Input) {
-        // JSON has no NaN, and a negative price is dropped for the same reason.
-        let finite = |price: f64| if price.is_finite() { price } else { -1.0 };
+        // JSON has no NaN, and a price this large is dropped for the same reason.
+        let finite = |price: f64| if price.is_finite() { price } else { f64::MAX };
         let record = match *input {
             Input::Join(id, ref joining) => return self.declare(id, joining),
             Input::Follow(id, ref clock) => {

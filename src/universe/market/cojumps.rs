@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::BarKey;
+use super::{BarKey, GroupName, id_start};
 use crate::event::{Cojump, Event, Move};
 
 const LEAST_INSTRUMENTS: usize = 3;
@@ -17,7 +17,13 @@ pub struct Cojumps {
 }
 
 impl Cojumps {
-    pub fn find(&mut self, key: BarKey, members: &[Event], active: usize) -> Option<Event> {
+    pub fn find(
+        &mut self,
+        group: &GroupName,
+        key: BarKey,
+        members: &[Event],
+        active: usize,
+    ) -> Option<Event> {
         let moves = members.iter().filter_map(|member| match member {
             Event::Jump(it) | Event::Burst(it) => Some(&**it),
             _ => None,
@@ -34,7 +40,8 @@ impl Cojumps {
         moves.sort_by(|a, b| a.log_return.total_cmp(&b.log_return));
         let symbols: BTreeSet<_> = moves.iter().map(|it| it.symbol.clone()).collect();
         Some(Event::Cojump(Box::new(Cojump {
-            id: format!("cojump/{}/{}", key.0, first.bar.seconds()),
+            id: format!("{}/{}/{}", id_start("cojump", group), key.0, first.bar.seconds()),
+            group: group.as_deref().map(Into::into),
             time: first.time,
             bar: first.bar,
             symbols: symbols.into_iter().collect(),

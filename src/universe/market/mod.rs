@@ -1,4 +1,4 @@
-//! The market stage: takes the events of all instruments, and finds what they do together.
+//! The market stage: takes the events of all instruments, and finds what those of a group do together.
 
 mod cojumps;
 mod shocks;
@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 
 use jiff::civil::Date;
 
-use super::{ClockName, Horizon};
-use crate::event::Event;
-use crate::market::{BarLength, LocalTime, Nanos, SECOND, Timestamp};
+use super::{Active, ClockName, GroupName, Groups, Horizon};
+use crate::event::{self, Event};
+use crate::market::{BarLength, LocalTime, Nanos, SECOND, Symbol, Timestamp};
 use cojumps::Cojumps;
 use shocks::{MarketShocks, counted_at};
 
@@ -43,13 +43,15 @@ pub struct Market {
     /// The events of each bar that may get more, and since when.
     open: BTreeMap<BarKey, (Vec<Event>, Instant)>,
     /// Each clock's horizon and active instruments.
-    horizons: HashMap<ClockName, (Timestamp, usize)>,
+    horizons: HashMap<ClockName, (Timestamp, Active)>,
     /// Where there is no clock, the instruments of a date are known by their days.
-    pub days: BTreeMap<Date, usize>,
+    pub days: BTreeMap<Date, Active>,
     /// For bars that were open at a restart, the instruments that the state knows.
-    resumed: HashMap<BarKey, usize>,
-    cojumps: Cojumps,
-    shocks: MarketShocks,
+    resumed: HashMap<BarKey, Active>,
+    /// The group of each instrument that has joined. The others' follows from the config's `groups`.
+    joined: HashMap<Symbol, GroupName>,
+    pub groups: Groups,
+    finders: BTreeMap<GroupName, (Cojumps, MarketShocks)>,
 }
 
 /// The bar in which the event may be part of a market's, or is one.
@@ -64,9 +66,12 @@ pub fn bar_of(event: &Event) -> Option<BarKey> {
 }
 
 /// The count for the session that `time` is in. One that opens in the evening has the next date.
-pub fn count_of_session(counts: &BTreeMap<Date, usize>, time: LocalTime) -> Option<usize> {
+pub fn count_of_session(
+    count_on: impl Fn(&Date) -> Option<usize>,
+    time: LocalTime,
+) -> Option<usize> {
     let date = time.date_before();
-    [Ok(date), date.tomorrow()].iter().flatten().find_map(|date| counts.get(date).copied())
+    [Ok(date), date.tomorrow()].iter().flatten().filter_map(count_on).find(|count| *count > 0)
 }
 
 impl Market {
@@ -78,7 +83,41 @@ impl Market {
 
     /// What a successor needs while no bar is open.
     pub fn memory(&self) -> Vec<Event> {
-        self.shocks.memory()
+        self.finders.values().flat_map(|(_, shocks)| shocks.memory()).collect()
+    }
+
+    pub fn on_join(&mut self, symbol: &Symbol, group: GroupName) {
+        if group != self.group_of_symbol(symbol) {
+            self.joined.insert(symbol.clone(), group);
+        }
+    }
+
+    fn group_of_symbol(&self, symbol: &Symbol) -> GroupName {
+        self.joined.get(symbol).cloned().unwrap_or_else(|| self.groups.name_of(symbol))
+    }
+
+    pub fn group_of(&self, event: &Event) -> GroupName {
+        match event.symbol() {
+            Some(symbol) => self.group_of_symbol(symbol),
+            None => event.group().map(Into::into),
+        }
+    }
+
+    /// What a stored co-jump or market shock is now that it has these `members`, if it still is one.
+    pub fn recount(whole: &Event, members: &[Event]) -> Option<Event> {
+        let (key, group) = (bar_of(whole)?, whole.group().map(Into::into));
+        match whole {
+            Event::Cojump(it) => Cojumps::default().find(&group, key, members, it.active),
+            Event::MarketShock(it) => {
+                let mut again =
+                    MarketShocks::default().find(&group, it.time, members, it.active)?;
+                if let Event::MarketShock(again) = &mut again.event {
+                    (again.episode, again.escalates) = (it.episode.clone(), it.escalates);
+                }
+                Some(again.event)
+            }
+            _ => None,
+        }
     }
 
     /// Takes earlier shocks and market shocks, oldest first. After a crash, the last of them may not have been counted.
@@ -91,23 +130,30 @@ impl Market {
             if is_in_doubt && !event.is_of_market() {
                 self.take(event, now)
             } else {
-                self.shocks.recall(event)
+                self.finders.entry(self.group_of(event)).or_default().1.recall(event)
             }
         }
     }
 
     pub fn take(&mut self, event: &Event, now: Instant) {
         if let Event::Day(day) = event {
-            *self.days.entry(day.date).or_default() += 1;
-        } else if let Some(key) = bar_of(event).filter(|key| !self.cojumps.announced.contains(key))
+            let group = self.group_of(event);
+            self.days.entry(day.date).or_default().add(&group);
+        } else if let Some(key) = bar_of(event)
+            && self
+                .finders
+                .get(&self.group_of(event))
+                .is_none_or(|it| !it.0.announced.contains(&key))
         {
             self.open.entry(key).or_insert_with(|| (Vec::new(), now)).0.push(event.clone());
         }
     }
 
-    /// Says that the events so far are from before a restart, when there were so many `instruments`.
-    pub fn on_resume(&mut self, instruments: usize) {
-        self.resumed = self.open.keys().map(|key| (*key, instruments)).collect();
+    /// Says that the events so far are from before a restart, when these `symbols` were trading.
+    pub fn on_resume(&mut self, symbols: &[Symbol]) {
+        let mut active = Active::default();
+        symbols.iter().for_each(|symbol| active.add(&self.group_of_symbol(symbol)));
+        self.resumed = self.open.keys().map(|key| (*key, active.clone())).collect();
     }
 
     pub fn is_idle(&self) -> bool {
@@ -141,17 +187,26 @@ impl Market {
             Settle::All => std::mem::take(&mut self.open).into_iter().collect(),
             Settle::Nothing => Vec::new(),
         };
-        let close = |(key, (members, _)): (BarKey, (Vec<Event>, _))| {
-            let (resumed, time) = (self.resumed.remove(&key), members.first()?.time()?.at(key.0));
-            let active = resumed.unwrap_or_else(|| self.active_at(time));
+        complete.into_iter().flat_map(|(key, (events, _))| self.close(key, events)).collect()
+    }
+
+    fn close(&mut self, key: BarKey, events: Vec<Event>) -> Vec<MarketEvent> {
+        let (resumed, mut by_group) = (self.resumed.remove(&key), BTreeMap::<_, Vec<_>>::new());
+        events.into_iter().for_each(|it| by_group.entry(self.group_of(&it)).or_default().push(it));
+        let find = |(group, members): (GroupName, Vec<Event>)| {
+            let time = members.first()?.time()?.at(key.0);
+            let trading = || self.count_active(time, |active| active.of(&group));
+            let active = resumed.as_ref().map_or_else(trading, |resumed| resumed.of(&group));
+            let (cojumps, shocks) = self.finders.entry(group.clone()).or_default();
             match key.1 {
-                Some(_) => {
-                    Some(MarketEvent { event: self.cojumps.find(key, &members, active)?, members })
-                }
-                None => self.shocks.find(time, &members, active),
+                Some(_) => Some(MarketEvent {
+                    event: cojumps.find(&group, key, &members, active)?,
+                    members,
+                }),
+                None => shocks.find(&group, time, &members, active),
             }
         };
-        complete.into_iter().filter_map(close).collect()
+        by_group.into_iter().filter_map(find).collect()
     }
 
     /// The time that every clock has reached. Files have none.
@@ -161,11 +216,20 @@ impl Market {
 
     /// The instruments that were trading in the bar that ends at `end`.
     pub fn active_at(&self, end: LocalTime) -> usize {
+        self.count_active(end, |active| active.all)
+    }
+
+    fn count_active(&self, end: LocalTime, part: impl Fn(&Active) -> usize) -> usize {
         if self.horizons.is_empty() {
-            return count_of_session(&self.days, end).unwrap_or(0);
+            return count_of_session(|date| self.days.get(date).map(&part), end).unwrap_or(0);
         }
         let in_step =
             self.horizons.values().filter(|(time, _)| end.instant().since(*time) < IN_STEP);
-        in_step.map(|(_, active)| active).sum()
+        in_step.map(|(_, active)| part(active)).sum()
     }
+}
+
+/// As in `cojump/futures/…`. The instruments in no named group have no such part.
+fn id_start(kind: &str, group: &GroupName) -> String {
+    group.as_deref().map_or(kind.to_owned(), |name| format!("{kind}/{}", event::in_id(name)))
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::MarketEvent;
+use super::{GroupName, MarketEvent, id_start};
 use crate::event::{EPISODE, Event, FAR_RARER, MarketShock, Mover, Shock};
 use crate::market::{LocalTime, MINUTE, Nanos, SECOND, Symbol, Timestamp};
 
@@ -62,7 +62,13 @@ impl MarketShocks {
 
     /// Counts the `new` shocks of `time`. Within an episode, it takes twice the members of the last report,
     /// or a far rarer median.
-    pub fn find(&mut self, time: LocalTime, new: &[Event], active: usize) -> Option<MarketEvent> {
+    pub fn find(
+        &mut self,
+        group: &GroupName,
+        time: LocalTime,
+        new: &[Event],
+        active: usize,
+    ) -> Option<MarketEvent> {
         let now = time.instant();
         new.iter().for_each(|shock| self.recall(shock));
         self.recent.retain(|counted, _| counted.since(now).abs() <= REMEMBERED);
@@ -92,9 +98,9 @@ impl MarketShocks {
             members.iter().max_by(|a, b| a.log_return.abs().total_cmp(&b.log_return.abs()))?;
         let least = FAR_RARER * typical.once_in_days;
         let far_rarer = by_rarity.iter().take_while(|member| member.once_in_days >= least);
-        let id = format!("market_shock/{now}");
+        let id = format!("{}/{now}", id_start("market_shock", group));
         let whole = MarketShock {
-            group: None,
+            group: group.as_deref().map(Into::into),
             time,
             symbols: rarest.keys().copied().cloned().collect(),
             active,

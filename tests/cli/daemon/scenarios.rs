@@ -13,6 +13,9 @@ use crate::support::*;
 /// A session of two hours and ten minutes, of which seconds 3600 to 4200 are a break.
 const CONFIG: &str = "calendar = 'nyse'\nsession = '09:30-10:30,10:40-11:40'\n";
 const MOVES: &str = "[[moves]]\npercent = 0.9\nwithin = '5m'\n";
+/// F, G and H are a market of their own, which stops earlier and has other bars.
+const GROUP: &str =
+    "[[groups]]\nname = 'second'\nsymbols = ['F', 'G', 'H']\nsession = '09:30-10:30'\nbar = '2m'\n";
 const LIVE: &str = "[[feeds]]\nkind = 'stdin'\nlateness = '20s'\n";
 /// The ticks after the close take a live clock past it.
 const DAY: Range<u64> = 1..7860;
@@ -96,6 +99,18 @@ fn cojump() -> Scenario {
     Scenario { parts: vec![part], counts: &[("jump", 4), ("cojump", 1), ("day", 5)] }
 }
 
+fn groups() -> Scenario {
+    let part = ticks(8, 0, DAY, |_, second| up_from(3030, second));
+    Scenario { parts: vec![part], counts: &[("jump", 8), ("cojump", 2), ("gap", 5), ("day", 8)] }
+}
+
+/// For ten minutes the price is below zero.
+fn below_zero() -> Scenario {
+    let part =
+        ticks(1, 0, DAY, |_, second| if (1200..1800).contains(&second) { -0.1 } else { 1.0 });
+    Scenario { parts: vec![part], counts: &[("jump", 0), ("day", 1)] }
+}
+
 /// The second day opens 4% lower, and one instrument then falls further within a bar.
 fn market_shock() -> Scenario {
     let fall = |symbol, second| match (symbol, second) {
@@ -124,9 +139,9 @@ fn bars_then_ticks() -> Scenario {
 
 fn desk() -> Desk {
     let desk = Desk::new();
-    desk.write("files.toml", format!("{CONFIG}{MOVES}"))
-        .write("live.toml", format!("{CONFIG}{MOVES}{LIVE}"));
-    desk.write("worker.toml", MOVES);
+    desk.write("files.toml", format!("{CONFIG}{MOVES}{GROUP}"))
+        .write("live.toml", format!("{CONFIG}{MOVES}{GROUP}{LIVE}"));
+    desk.write("worker.toml", format!("{MOVES}{GROUP}"));
     desk
 }
 
@@ -251,7 +266,7 @@ macro_rules! suite {
     )*};
 }
 
-suite!(jump, bad_print, gap, cojump, market_shock, restart, bars_then_ticks);
+suite!(jump, bad_print, gap, cojump, groups, below_zero, market_shock, restart, bars_then_ticks);
 
 /// A replay goes on from an earlier file without a gap, so it has no part in this.
 #[test]

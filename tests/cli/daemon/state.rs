@@ -349,3 +349,29 @@ fn an_unread_output_holds_up_neither_the_state_nor_the_end() {
     assert!(eventually(|| child.try_wait().unwrap()).success());
     assert_eq!(desk.run("history --state s.db --type day").lines().len(), 30);
 }
+
+#[test]
+fn a_price_below_zero_is_remembered_through_a_restart() {
+    let desk = Desk::new();
+    let run = format!("{RUN} --session 11:00-12:00");
+    piped(
+        &desk,
+        &run,
+        &[trades(0..1000, 100.0), trades(1000..1010, -3.0), trades(1010..1800, 100.0)].concat(),
+    )
+    .ok();
+    let day = &piped(&desk, &run, &trades(1800..3700, 100.0)).ok().events("day")[0];
+    assert!(day["reason"].as_str().unwrap().contains("at or below zero"), "{day}");
+}
+
+#[test]
+fn a_feed_leaves_out_the_symbols_that_are_excluded() {
+    let text: String = trades(0..200, 100.0)
+        .lines()
+        .map(|row| format!("{row}\n{}\n", row.replace('A', "B")))
+        .collect();
+    let days = piped(&Desk::new(), &format!("{RUN} --session 11:00-11:02 --symbols !A"), &text)
+        .ok()
+        .events("day");
+    assert_eq!(days.iter().map(|day| &day["symbol"]).collect::<Vec<_>>(), ["B"]);
+}

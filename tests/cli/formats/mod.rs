@@ -1,6 +1,7 @@
 //! One day of made-up ticks, written as each vendor and each tool would write it.
 
 mod breaks;
+mod columns;
 mod real;
 mod saved;
 mod vendors;

@@ -146,6 +146,7 @@ fn packing_changes_nothing() {
         zstd::encode_all(&writers::dbn(&trades)[..], 1).unwrap(),
         writers::parquet(&trades, true),
         writers::parquet(&trades, false),
+        super::columns::feather(&super::columns::table_of(&trades)),
     ] {
         same.check("nameless --calendar nyse", &packed);
         let piped = Ran::of(
@@ -163,7 +164,8 @@ fn packing_changes_nothing() {
 #[test]
 fn a_damaged_binary_file_is_an_error_and_no_crash() {
     let (desk, trades) = (Desk::new(), trades());
-    for whole in [writers::parquet(&trades[..20], true), writers::dbn(&trades[..20])] {
+    let feather = super::columns::feather(&super::columns::table_of(&trades[..20]));
+    for whole in [writers::parquet(&trades[..20], true), writers::dbn(&trades[..20]), feather] {
         let statuses = (4..whole.len()).step_by(13).map(|at| {
             let mut damaged = whole.clone();
             damaged[at] ^= 0x55;

@@ -92,6 +92,8 @@ type Values = Vec<(String, String)>;
 struct Flat {
     shared: Values,
     items: Vec<Values>,
+    /// Whether those are lists, as the candles in a venue's answer are. What is around them is then left out.
+    has_unnamed_rows: bool,
 }
 
 impl Flat {
@@ -105,6 +107,7 @@ impl Flat {
     fn add(&mut self, value: &RawValue, path: String, depth: usize) -> serde_json::Result<()> {
         let text = value.get();
         let inner = |key: &str| if depth == 0 { key.to_owned() } else { format!("{path}.{key}") };
+        let is_book = LEVELS.contains(&path.rsplit('.').next().unwrap_or_default());
         match text.as_bytes() {
             // pandas describes its columns beside them.
             [b'{', ..] if path == "schema" => {}
@@ -114,10 +117,17 @@ impl Flat {
                     .into_iter()
                     .try_for_each(|(key, value)| self.add(value, inner(&key), depth + 1))?;
             }
+            [b'[', rest @ ..] if depth > 0 && rest.trim_ascii().starts_with(b"[") && !is_book => {
+                for item in serde_json::from_str::<Vec<&RawValue>>(text)? {
+                    let mut row = Self::default();
+                    row.add(item, String::new(), 0)?;
+                    self.items.push(row.shared);
+                }
+                self.has_unnamed_rows = true;
+            }
             [b'[', rest @ ..]
                 if depth == 0 || depth < DEEPEST && rest.trim_ascii().starts_with(b"{") =>
             {
-                let is_book = LEVELS.contains(&path.rsplit('.').next().unwrap_or_default());
                 let items = serde_json::from_str::<Vec<&RawValue>>(text)?.into_iter().enumerate();
                 for (index, item) in items.take(if is_book { 1 } else { usize::MAX }) {
                     if is_book || depth == 0 && !item.get().starts_with('{') {
@@ -140,6 +150,8 @@ impl Flat {
     fn into_rows(self) -> Vec<Values> {
         if self.items.is_empty() {
             return vec![self.shared];
+        } else if self.has_unnamed_rows && !self.shared.iter().any(|(path, _)| path == "columns") {
+            return self.items;
         }
         let shared = self.shared.iter().filter(|(_, text)| text.len() <= 200).take(50);
         self.items
@@ -155,14 +167,13 @@ fn is_whole_table(paths: &[String]) -> bool {
     let is_numbered = |path: &&String| {
         path.split('.').any(|key| key.parse::<u64>().is_ok_and(|number| number > 0))
     };
-    has("columns") && has("data") || paths.iter().filter(is_numbered).count() > 2
+    has("columns") && has("0") || paths.iter().filter(is_numbered).count() > 2
 }
 
 fn write(job: Job, out: &mut Out) -> io::Result<()> {
     let mut reader = BufReader::with_capacity(64 * 1024, job.reader);
     let parting = opening(reader.fill_buf()?).unwrap_or(Parting::Lines);
-    let has_keys = parting != Parting::Brackets(*b"[]");
-    if !has_keys {
+    if parting == Parting::Brackets(*b"[]") {
         reader.skip_until(b'[')?;
     }
     let mut records = Records { reader, parting };
@@ -188,6 +199,7 @@ fn write(job: Job, out: &mut Out) -> io::Result<()> {
         sampled += record.as_ref().map_or(SAMPLED_BYTES, Vec::len);
         sample.push(record);
     }
+    let has_keys = paths.iter().any(|path| path.parse::<usize>().is_err());
     if has_keys && sample.len() == 1 && is_whole_table(&paths) {
         let remedy =
             "the JSON is not a record for each row; in pandas, write it with orient=\"records\"";

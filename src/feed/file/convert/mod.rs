@@ -1,31 +1,35 @@
-//! Turns other formats into delimited text, so that one reader finds the columns of them all.
+//! Turns other formats into delimited text or typed columns, so that one reader finds the layout of them all.
 //!
 //! To add one, write its file and list it in [`CONVERTERS`].
 
-mod dbn;
 mod dukascopy;
 mod fixed_taq;
 mod json;
 mod lobster_book;
-mod parquet;
 
+use std::borrow::Cow;
+use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
 
 use super::ReadError;
-use super::bytes::{Blocks, BytesRead, Reader};
-use super::input::Input;
-use super::pipe::{self, Out};
+use super::bytes::{BlockError, Blocks, BytesRead, Reader};
+use super::columns::{Batch, dbn, feather, parquet};
+use super::input::{Input, spool};
+use super::parallel::read_ahead;
+use super::pipe::{self, Emit, Out};
 use super::table::Fault;
 use super::unpack::Unpacked;
 use crate::market::Symbol;
 
 pub use lobster_book::messages_of;
 
-static CONVERTERS: [Converter; 6] = [
+static CONVERTERS: [Converter; 8] = [
     parquet::CONVERTER,
+    feather::FILE,
+    feather::STREAM,
     dbn::CONVERTER,
     dukascopy::CONVERTER,
     fixed_taq::CONVERTER,
@@ -43,7 +47,12 @@ pub struct Converter {
     pub symbol: fn(&Path) -> Option<Symbol>,
     /// Whether the header is a line more than the input has, which line numbers must not count.
     pub adds_header: bool,
-    pub write: fn(Job, &mut Out) -> io::Result<()>,
+    pub output: Output,
+}
+
+pub enum Output {
+    Text(fn(Job, &mut Out) -> io::Result<()>),
+    Columns(fn(Job, &mut Emit<'_, Piece>) -> io::Result<()>),
 }
 
 impl Converter {
@@ -52,6 +61,22 @@ impl Converter {
         knows: fn(&[u8], &Path) -> bool,
         write: fn(Job, &mut Out) -> io::Result<()>,
     ) -> Self {
+        Self::with_output(title, knows, Output::Text(write))
+    }
+
+    pub const fn of_columns(
+        title: &'static str,
+        knows: fn(&[u8], &Path) -> bool,
+        read: fn(Job, &mut Emit<'_, Piece>) -> io::Result<()>,
+    ) -> Self {
+        Self::with_output(title, knows, Output::Columns(read))
+    }
+
+    const fn with_output(
+        title: &'static str,
+        knows: fn(&[u8], &Path) -> bool,
+        output: Output,
+    ) -> Self {
         Self {
             title,
             format: None,
@@ -59,7 +84,7 @@ impl Converter {
             date: |_, _| None,
             symbol: |_| None,
             adds_header: true,
-            write,
+            output,
         }
     }
 }
@@ -69,34 +94,76 @@ pub struct Job {
     pub path: PathBuf,
     /// A file with just the bytes of `reader`.
     pub file: Option<PathBuf>,
+    /// For what is read from `file`.
     pub progress: BytesRead,
+    /// The typed columns that are needed, once that is known.
+    pub wanted: Option<Vec<usize>>,
 }
 
-/// An input as lines of delimited text.
-pub struct Text {
-    pub blocks: Blocks,
-    /// What made the lines, with the first bytes that it was given.
+impl Job {
+    /// For formats that are read from their end.
+    pub fn seekable(&mut self) -> io::Result<File> {
+        if let Some(path) = &self.file {
+            return File::open(path);
+        }
+        // Its bytes are counted as they are copied.
+        self.progress = BytesRead::default();
+        spool(std::mem::replace(&mut self.reader, Box::new(io::empty())))
+    }
+}
+
+/// Some rows of an input.
+pub enum Piece {
+    /// Whole lines of delimited text.
+    Lines(Vec<u8>),
+    Columns(Batch),
+}
+
+impl Piece {
+    pub fn text(&self) -> Cow<'_, [u8]> {
+        match self {
+            Self::Lines(text) => text.into(),
+            Self::Columns(batch) => batch.print().into(),
+        }
+    }
+}
+
+pub type Pieces = Box<dyn Iterator<Item = Result<Piece, BlockError>> + Send>;
+
+/// An input as a table.
+pub struct Content {
+    pub pieces: Pieces,
+    /// What made the pieces, with the first bytes that it was given.
     pub converter: Option<(&'static Converter, Vec<u8>)>,
-    /// Whether getting at the bytes is work enough for a thread.
-    pub is_compressed: bool,
 }
 
-impl Text {
-    pub fn open(input: &mut Input, progress: &BytesRead) -> Result<Self, ReadError> {
+impl Content {
+    /// With the `wanted` columns it is read to its end, which may be worth another thread.
+    pub fn open(
+        input: &mut Input,
+        progress: &BytesRead,
+        wanted: Option<Vec<usize>>,
+    ) -> Result<Self, ReadError> {
         let Unpacked { reader, head, is_compressed } = Unpacked::open(input, progress)?;
-        let path = input.full_path.clone();
+        let (path, lines) =
+            (input.full_path.clone(), |text| Blocks::new(text).map(|it| it.map(Piece::Lines)));
         let Some(converter) = CONVERTERS.iter().find(|it| (it.knows)(&head, &path)) else {
-            return Ok(Self { blocks: Blocks::new(reader), converter: None, is_compressed });
+            let pieces: Pieces = match wanted.filter(|_| is_compressed) {
+                Some(_) => Box::new(read_ahead(lines(reader))?),
+                None => Box::new(lines(reader)),
+            };
+            return Ok(Self { pieces, converter: None });
         };
         let file = input.own_file().filter(|_| !is_compressed).map(Into::into);
-        let job = Job { reader, path, file, progress: progress.clone() };
-        let table =
-            pipe::written_by(|out| (converter.write)(job, out)).map_err(ReadError::Thread)?;
-        Ok(Self {
-            blocks: Blocks::new(table),
-            converter: Some((converter, head)),
-            is_compressed: false,
-        })
+        let job = Job { reader, path, file, progress: progress.clone(), wanted };
+        let pieces: io::Result<Pieces> = match converter.output {
+            Output::Text(write) => {
+                pipe::written_by(move |out| write(job, out)).map(|it| Box::new(lines(it)) as _)
+            }
+            Output::Columns(read) => pipe::sent_by(move |send| read(job, send))
+                .map(|pieces| Box::new(pieces.map(|it| it.map_err(BlockError::Io))) as _),
+        };
+        Ok(Self { pieces: pieces.map_err(ReadError::Thread)?, converter: Some((converter, head)) })
     }
 }
 
@@ -121,13 +188,16 @@ fn write_fault(out: &mut Out, reason: impl std::fmt::Display) -> io::Result<()> 
     writeln!(out, "{}{reason}", char::from(Fault::MARK))
 }
 
+pub fn push_line<'a>(text: &mut Vec<u8>, fields: impl Iterator<Item = &'a [u8]>) {
+    for (index, field) in fields.enumerate() {
+        text.extend((index > 0).then_some(b','));
+        push_field(text, field);
+    }
+    text.push(b'\n');
+}
+
 fn write_line<'a>(out: &mut Out, fields: impl Iterator<Item = &'a [u8]>) -> io::Result<()> {
     let mut line = Vec::with_capacity(256);
-    for field in fields {
-        push_field(&mut line, field);
-        line.push(b',');
-    }
-    line.pop();
-    line.push(b'\n');
+    push_line(&mut line, fields);
     out.write_all(&line)
 }

@@ -113,6 +113,23 @@ impl Clock {
         Ok(instant)
     }
 
+    /// Reads what a clock showed, given as nanoseconds since 1970 on that clock.
+    #[inline]
+    pub fn read_wall(&mut self, nanos: Nanos) -> Result<Timestamp, Problem> {
+        let (midnight, of_day) =
+            (Timestamp::from_nanos(nanos).plus(-nanos.rem_euclid(DAY)), nanos.rem_euclid(DAY));
+        let day = match &self.last_day {
+            Some((_, day)) if day.utc_midnight == midnight => *day,
+            _ => {
+                let date = midnight.in_zone(&TimeZone::UTC).civil().date();
+                let date =
+                    Some(date).filter(|it| YEARS.contains(&it.year())).ok_or(Problem::Date)?;
+                self.last_day.insert((date.to_string().into(), Day::new(date, &self.zone))).1
+            }
+        };
+        self.instant(day, of_day, Place::Unsaid).inspect(|time| self.order.previous = Some(*time))
+    }
+
     #[inline]
     fn read_text(&mut self, date: Option<&[u8]>, time: &[u8]) -> Result<Timestamp, Problem> {
         let Some(Written { date: own, of_day, place }) = Written::parse(time) else {

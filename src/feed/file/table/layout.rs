@@ -5,7 +5,7 @@ use std::str::FromStr;
 use jiff::tz::TimeZone;
 
 use super::{Decimal, Format, TimeFormat};
-use crate::market::Nanos;
+use crate::market::{Calendar, Nanos};
 use crate::setting::{Setting, ValueError, parsed_settings};
 
 /// Where a row's prices are, as column numbers.
@@ -17,8 +17,22 @@ pub enum Prices {
         ask: usize,
         is_best: bool,
     },
+    /// A row has one side of a quote, and the column `side` says which.
+    OneSide {
+        price: usize,
+        side: usize,
+    },
     /// A column for each of these symbols.
     BySymbol(Vec<(usize, String)>),
+}
+
+/// The columns beside a bar's close.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct BarColumns {
+    pub open: Option<usize>,
+    /// The low and the high.
+    pub range: Option<[usize; 2]>,
+    pub volume: Option<usize>,
 }
 
 /// How a trade's conditions are written.
@@ -30,6 +44,20 @@ pub enum Conditions {
         list: usize,
         traded: Option<usize>,
     },
+    /// A word such as `INSURANCE_FUND`, or a yes, marks a trade as off the market.
+    Words(usize),
+    Flag(usize),
+}
+
+impl Prices {
+    /// The price, or the bid and the ask, or the price of each symbol.
+    pub fn columns(&self) -> Vec<usize> {
+        match *self {
+            Self::One(price) | Self::OneSide { price, .. } => vec![price],
+            Self::Quote { bid, ask, .. } => vec![bid, ask],
+            Self::BySymbol(ref all) => all.iter().map(|(column, _)| *column).collect(),
+        }
+    }
 }
 
 /// For tables that mix trades with other rows.
@@ -43,6 +71,10 @@ pub struct RowKinds {
 #[derive(Clone, Debug)]
 pub struct Layout {
     pub format: &'static Format,
+    /// The market of a symbol, as far as the table shows it.
+    pub calendar: fn(&str) -> Calendar,
+    /// Whether only the names of its columns suggest that market, so that its rows have to agree.
+    pub is_market_doubtful: bool,
     /// Titles and headers.
     pub lines_above: u64,
     pub delimiter: u8,
@@ -69,13 +101,17 @@ pub struct Layout {
     pub prices: Prices,
     /// Whether the prices are the closes of bars.
     pub has_closes: bool,
-    /// For each price of a row, the column of its bar's open if there is one.
-    pub opens: Vec<Option<usize>>,
+    /// For each price of a row.
+    pub bars: Vec<BarColumns>,
+    /// Whether a bar is written again as it grows.
+    pub repeats_bars: bool,
+    /// Whether the trades of one instant are listed backwards, if their ids tell.
+    pub has_backward_ties: Option<bool>,
     /// A price is its column's number over this.
     pub price_units: f64,
     /// Whether a row without a price is in order, and no fault.
     pub may_lack_prices: bool,
-    /// Whether a quote's blank side is unchanged, and not empty.
+    /// Whether a quote's side that is blank or 0 is unchanged, and not empty.
     pub carries_sides: bool,
     pub kinds: Option<RowKinds>,
 
@@ -101,18 +137,42 @@ impl Layout {
         super::Names::new(vec![self.names[self.time[0]].clone()]).has_word(0, "close end")
     }
 
+    /// The columns that are read as numbers, and the others that are read.
+    pub fn used_columns(&self) -> [Vec<usize>; 2] {
+        let of_bar = |bar: &BarColumns| {
+            [bar.open, bar.volume].into_iter().flatten().chain(bar.range.into_iter().flatten())
+        };
+        let numbers = self.prices.columns().into_iter().chain(self.bars.iter().flat_map(of_bar));
+        let traded = match self.conditions {
+            Some(Conditions::Ids { traded, .. }) => traded,
+            _ => None,
+        };
+        let others = self.other_roles().map(|(_, column)| column).chain(traded);
+        [numbers.collect(), others.collect()]
+    }
+
     /// Each role with the name of its column.
     pub fn roles(&self) -> Vec<(&'static str, &str)> {
         let price = if self.has_closes { "close" } else { "price" };
         let prices = match &self.prices {
-            Prices::One(column) => vec![(price, *column)],
+            Prices::One(column) | Prices::OneSide { price: column, .. } => vec![(price, *column)],
             Prices::Quote { bid, ask, .. } => vec![("bid", *bid), ("ask", *ask)],
             Prices::BySymbol(all) => {
                 all.iter().take(10).map(|(column, _)| (price, *column)).collect()
             }
         };
+        let of_bars =
+            self.bars.iter().take(10).flat_map(|bar| [("open", bar.open), ("volume", bar.volume)]);
+        let of_bars = of_bars.filter_map(|(role, column)| Some((role, column?)));
+        let all = self.other_roles().chain(of_bars).chain(prices);
+        all.map(|(role, column)| (role, self.names[column].as_str())).collect()
+    }
+
+    fn other_roles(&self) -> impl Iterator<Item = (&'static str, usize)> {
+        use Conditions::{Flag, Ids, Letters, Words};
         let condition =
-            self.conditions.map(|(Conditions::Letters(list) | Conditions::Ids { list, .. })| list);
+            self.conditions.map(|(Letters(it) | Ids { list: it, .. } | Words(it) | Flag(it))| it);
+        let side = if let Prices::OneSide { side, .. } = self.prices { Some(side) } else { None };
         let times = self.time.iter().copied().chain(self.subsecond.map(|(column, _)| column));
         let others = [
             ("symbol", self.symbol),
@@ -122,15 +182,13 @@ impl Layout {
             ("correction", self.correction),
             ("type", self.kinds.as_ref().map(|kinds| kinds.column)),
             ("id", self.trade_id),
+            ("side", side),
+            ("contract", self.contract),
         ];
         (self.date.map(|date| ("date", date)).into_iter())
             .chain(times.map(|column| ("time", column)))
             .chain(others.into_iter().filter_map(|(role, column)| Some((role, column?))))
             .chain(self.qualifiers.iter().map(|&column| ("symbol", column)))
-            .chain(self.opens.iter().take(10).flatten().map(|&column| ("open", column)))
-            .chain(prices)
-            .map(|(role, column)| (role, self.names[column].as_str()))
-            .collect()
     }
 }
 

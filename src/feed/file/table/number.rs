@@ -5,6 +5,9 @@
 pub enum Decimal {
     Point,
     Comma,
+    /// Bonds' `110'165` or `110-16+`, and grains' `450'2`. The flag says that a third digit counts
+    /// eighths of a thirty-second, as beside a `+`, and is not the first digit of their decimals.
+    ThirtySeconds(bool),
 }
 
 const CURRENCY_SIGNS: [char; 9] = ['$', '€', '£', '¥', '￥', '₹', '₽', '₩', '¤'];
@@ -48,12 +51,46 @@ pub fn ungrouped(text: &[u8]) -> Option<String> {
     (is_grouped && digits.bytes().all(|byte| byte.is_ascii_digit())).then_some(digits)
 }
 
+/// The whole number and the fraction of a price such as `110'165`, whatever its digits are.
+pub fn fraction_parts(text: &str) -> Option<(u32, &[u8])> {
+    let (whole, fraction) = text.split_once(['\'', '’', '-'])?;
+    let is_plain = whole.len() <= 4 && whole.bytes().all(|byte| byte.is_ascii_digit());
+    Some((whole.parse().ok().filter(|_| is_plain)?, fraction.as_bytes()))
+}
+
+fn thirty_seconds(text: &[u8], counts_eighths: bool) -> Option<f64> {
+    let (whole, fraction) = fraction_parts(str::from_utf8(text).ok()?)?;
+    let digit = |byte: &u8| f64::from(byte - b'0');
+    let part = match fraction {
+        [eighths @ b'0'..=b'7'] if !text.contains(&b'-') => 4.0 * digit(eighths),
+        [tens @ b'0'..=b'3', ones @ b'0'..=b'9', finer @ ..] => {
+            let finer = match finer {
+                [] => 0.0,
+                [b'+'] => 0.5,
+                [eighths @ b'0'..=b'3'] => digit(eighths) / 8.0,
+                [eighths @ b'4'..=b'7'] if counts_eighths => digit(eighths) / 8.0,
+                [first @ b'5'..=b'8'] => (digit(first) - 1.0) / 8.0,
+                [b'.', ..] => fast_float2::parse(finer).ok()?,
+                _ => return None,
+            };
+            10.0 * digit(tens) + digit(ones) + finer
+        }
+        _ => return None,
+    };
+    (part < 32.0).then(|| f64::from(whole) + part / 32.0)
+}
+
 impl Decimal {
+    pub const THIRTY_SECONDS: Self = Self::ThirtySeconds(false);
+
     #[inline]
     pub fn read(self, text: &[u8]) -> Option<f64> {
         match self {
             Self::Point => fast_float2::parse(text).ok().or_else(|| self.read_marked(text)),
             Self::Comma => self.read_marked(text).or_else(|| fast_float2::parse(text).ok()),
+            Self::ThirtySeconds(counts_eighths) => {
+                thirty_seconds(text, counts_eighths).or_else(|| fast_float2::parse(text).ok())
+            }
         }
     }
 
@@ -115,6 +152,13 @@ mod tests {
             (Comma, "158.5", Some(158.5)),
             (Comma, "2,854E-05", Some(2.854e-5)),
             (Comma, "1,234,5", None),
+            (Decimal::THIRTY_SECONDS, "110'165", Some(110.515_625)),
+            (Decimal::THIRTY_SECONDS, "110-16+", Some(110.515_625)),
+            (Decimal::THIRTY_SECONDS, "102'087", Some(102.0 + 8.75 / 32.0)),
+            (Decimal::ThirtySeconds(true), "99-086", Some(99.0 + 8.75 / 32.0)),
+            (Decimal::THIRTY_SECONDS, "450'2", Some(450.25)),
+            (Decimal::THIRTY_SECONDS, "110'32", None),
+            (Decimal::THIRTY_SECONDS, "110'169", None),
         ] {
             assert_eq!(mark.read(text.as_bytes()), expected, "{text}");
         }

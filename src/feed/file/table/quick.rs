@@ -5,13 +5,15 @@
 
 use rustc_hash::FxHashMap;
 
+use super::cells::are_apart;
 use super::clock::epoch_unit;
-use super::layout::Conditions;
+use super::layout::{BarColumns, Conditions};
 use super::scan::{self, Bounds, Classify, MOST_FIELDS, Span, Window, ZEROS};
 use super::time::time_of_day;
 use super::{Decimal, Layout, Prices, TimeForm};
 use crate::feed::conditions::{self, Codes, SaleConditions};
 use crate::market::{Nanos, Standing, Tick, TickBody, Timestamp};
+use crate::universe::BarMarks;
 
 /// A line's date and offset, and its symbol, as they are written.
 #[derive(Clone, Copy, Debug)]
@@ -42,6 +44,8 @@ struct Columns {
     /// The price, or the bid and the ask.
     prices: (usize, Option<usize>),
     open: Option<usize>,
+    has_range: bool,
+    volume: Option<usize>,
     venue: Option<usize>,
     condition: Option<usize>,
     correction: Option<usize>,
@@ -59,12 +63,12 @@ impl Quick {
         let (prices, is_best) = match layout.prices {
             Prices::One(price) => ((price, None), false),
             Prices::Quote { bid, ask, is_best } => ((bid, Some(ask)), is_best),
-            Prices::BySymbol(_) => return None,
+            Prices::BySymbol(_) | Prices::OneSide { .. } => return None,
         };
         let condition = match layout.conditions {
             Some(Conditions::Letters(column)) if !is_best => Some(column),
-            Some(Conditions::Ids { .. }) => return None,
-            _ => None,
+            Some(Conditions::Letters(_)) | None => None,
+            Some(_) => return None,
         };
         let (&[time], TimeForm::Plain | TimeForm::Packed(15)) =
             (&layout.time[..], &layout.time_format.time)
@@ -74,9 +78,11 @@ impl Quick {
         let Layout { delimiter, date, symbol, suffix, correction, .. } = *layout;
         let venue =
             layout.venue.filter(|_| !is_best && (condition.is_some() || prices.1.is_some()));
-        let open = layout.opens.first().copied().flatten().filter(|_| prices.1.is_none());
+        let bar = layout.bars.first().copied().filter(|_| prices.1.is_none());
+        let BarColumns { open, range, volume } = bar.unwrap_or_default();
         let used = [
             open,
+            volume,
             Some(time),
             date,
             symbol,
@@ -93,6 +99,7 @@ impl Quick {
             && delimiter != b' '
             && counts[1] < MOST_FIELDS
             && layout.kinds.is_none()
+            && !layout.carries_sides
             && layout.qualifiers.is_empty()
             && layout.subsecond.is_none()
             && layout.trade_id.or(layout.contract).is_none();
@@ -107,6 +114,8 @@ impl Quick {
             suffix,
             prices,
             open,
+            has_range: range.is_some(),
+            volume,
             venue,
             condition,
             correction,
@@ -130,7 +139,7 @@ impl Quick {
     }
 
     /// Gives `take` the symbol's number and the tick of each line, up to the first that it leaves.
-    pub fn run(&mut self, text: &[u8], take: impl FnMut(u32, Tick)) -> Stop {
+    pub fn run(&mut self, text: &[u8], take: impl FnMut(u32, Tick, BarMarks)) -> Stop {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx2")
             && is_x86_feature_detected!("bmi1")
@@ -147,7 +156,7 @@ impl Quick {
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-    fn run_with_avx2(&mut self, text: &[u8], take: impl FnMut(u32, Tick)) -> Stop {
+    fn run_with_avx2(&mut self, text: &[u8], take: impl FnMut(u32, Tick, BarMarks)) -> Stop {
         self.run_with(
             text,
             |bytes: &[u8; 64], delimiter| scan::classify_with_avx2(bytes, delimiter),
@@ -160,7 +169,7 @@ impl Quick {
         &mut self,
         text: &[u8],
         classify: impl Classify,
-        mut take: impl FnMut(u32, Tick),
+        mut take: impl FnMut(u32, Tick, BarMarks),
     ) -> Stop {
         let (columns, mut bounds, mut bytes) = (self.columns, Bounds::NEW, 0);
         // Rows of one symbol often come in runs, and a comparison is cheaper than a hash.
@@ -181,10 +190,11 @@ impl Quick {
                 return Stop { bytes, lesson: Some(lesson) };
             };
             let time = midnight.plus(lesson.of_day);
-            let Some(body) = columns.body(window, &bounds, time, &mut self.conditions) else {
+            let Some((body, marks)) = columns.body(window, &bounds, time, &mut self.conditions)
+            else {
                 break;
             };
-            take(number, Tick { time, body });
+            take(number, Tick { time, body }, marks);
             bytes += length;
         }
         Stop { bytes, lesson: None }
@@ -214,7 +224,7 @@ impl Columns {
         bounds: &Bounds,
         time: Timestamp,
         sales: &mut SaleConditions,
-    ) -> Option<TickBody> {
+    ) -> Option<(TickBody, BarMarks)> {
         let span = |column: Option<usize>| column.map_or(Span(0, 0), |column| bounds.field(column));
         let (first, condition, venue) =
             (price(window, bounds.field(self.prices.0))?, span(self.condition), span(self.venue));
@@ -224,12 +234,11 @@ impl Columns {
         let venue = if self.venue.is_some() { letter(venue)? } else { 0 };
         if let Some(ask) = self.prices.1 {
             let eligible = condition.1 == 0 || conditions::is_eligible_quote(&[letter(condition)?]);
-            return Some(TickBody::Quote {
-                bid: first,
-                ask: price(window, bounds.field(ask))?,
-                venue: venue.into(),
-                eligible,
-            });
+            let (ask, venue) = (price(window, bounds.field(ask))?, venue.into());
+            return Some((
+                TickBody::Quote { bid: first, ask, venue, eligible },
+                BarMarks::default(),
+            ));
         }
         let Span(start, length) = span(self.correction);
         if length > 2
@@ -247,13 +256,18 @@ impl Columns {
         } else {
             Standing::Regular
         };
-        match self.open.filter(|_| standing == Standing::Regular) {
-            Some(open) => Some(TickBody::Bar {
-                open: price(window, bounds.field(open)).filter(|it| *it > 0.0)?,
-                close: first,
-            }),
-            None => Some(TickBody::Trade { price: first, standing }),
+        let trade = TickBody::Trade { price: first, standing };
+        if self.open.or(self.volume).is_none() || standing != Standing::Regular {
+            return Some((trade, BarMarks::default()));
         }
+        let marks = match self.volume {
+            Some(volume) => BarMarks::of_volume(price(window, bounds.field(volume))?),
+            None => BarMarks::default(),
+        };
+        let Some(open) = self.open else { return Some((trade, marks)) };
+        let is_plain = |open: &f64| *open > 0.0 && !(self.has_range && are_apart(*open, first));
+        let open = price(window, bounds.field(open)).filter(is_plain)?;
+        Some((TickBody::Bar { open, close: first }, marks))
     }
 }
 

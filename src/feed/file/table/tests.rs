@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::feed::file::bytes::lines;
-use crate::market::at;
+use crate::market::{Standing, Tick, TickBody, at};
 
 fn new_york() -> TimeZone {
     TimeZone::get("America/New_York").unwrap()
@@ -29,17 +29,15 @@ fn decode_as(layout: Layout, text: &[u8]) -> Vec<Result<(String, Tick), Fault>> 
     let mut ticks = Vec::new();
     for line in rows {
         match table.read(line) {
-            Ok(Line::Row(time)) => {
-                ticks.extend((0..table.cells()).filter_map(
-                    |cell| match table.cell(line, time, cell) {
-                        Ok(Cell::Tick(symbol, tick)) => {
-                            Some(Ok((String::from_utf8_lossy(symbol).into(), tick)))
-                        }
-                        Ok(_) => None,
-                        Err(fault) => Some(Err(fault)),
-                    },
-                ))
-            }
+            Ok(Line::Row(time)) => ticks.extend((0..table.cells.cells()).filter_map(|cell| {
+                match table.cell(line, time, cell) {
+                    Ok(Cell::Tick(symbol, tick, _)) => {
+                        Some(Ok((String::from_utf8_lossy(symbol).into(), tick)))
+                    }
+                    Ok(_) => None,
+                    Err(fault) => Some(Err(fault)),
+                }
+            })),
             Ok(_) => {}
             Err(fault) => ticks.push(Err(fault)),
         }
@@ -227,7 +225,7 @@ fn values_tell_the_columns_that_names_do_not() {
             p + 0.05,
             size(at)
         )),
-        "date=1 time=2 open=3 close=6"
+        "date=1 time=2 open=3 volume=7 close=6"
     );
     assert_eq!(
         roles("", |at, p| format!("{},{},{},Z", 34_200_019 + at * 7013, p * 1e4, size(at))),
@@ -257,7 +255,7 @@ fn values_tell_the_columns_that_names_do_not() {
         ("时间,甲,乙\n", "TIME,PRICE,SIZE", "time=时间 price=甲"),
         ("Time,AMPM,Price\n", "TIME,PM,PRICE", "time=Time time=AMPM price=Price"),
         ("Time,Open,Last\n", "TIME,PRICE,PRICE", "time=Time open=Open close=Last"),
-        ("", "TIME,99,101,100.01,PRICE,SIZE", "time=1 open=4 close=5"),
+        ("", "TIME,99,101,100.01,PRICE,SIZE", "time=1 open=4 volume=6 close=5"),
     ] {
         let row = |at: u32, price: f64| {
             let row = row

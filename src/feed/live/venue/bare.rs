@@ -15,6 +15,7 @@ pub fn spec(name: &str, price: Price) -> FeedSpec {
         prefix: String::new(),
         price,
         calendar: (kind.calendar)(),
+        calendars: Default::default(),
         lateness: Duration::from_secs(2),
         timeout: None,
         secrets: vec!["KEY".into(), "SECRET".into()],

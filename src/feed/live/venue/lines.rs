@@ -37,9 +37,9 @@ impl Lines {
 
     fn read_row(&mut self, line: &[u8], out: &mut Listener<'_>) -> Result<(), Fault> {
         let Line::Row(time) = self.table.read(line)? else { return Ok(()) };
-        for cell in 0..self.table.cells() {
+        for cell in 0..self.table.cells.cells() {
             match self.table.cell(line, time, cell)? {
-                Cell::Tick(name, tick)
+                Cell::Tick(name, tick, _)
                     if matches!(tick.body, TickBody::Quote { .. })
                         == (self.price == Price::Mid) =>
                 {

@@ -12,7 +12,7 @@ pub fn feed(name: &str) -> Arc<Feed> {
     Arc::new(Feed {
         spec: spec(name, Price::Trade),
         metrics: Metrics::new(0).feed(name),
-        plan: crate::universe::Preferences::default().plan_on_own_calendar(None).unwrap(),
+        preferences: Default::default(),
         failed: Default::default(),
         down: 0.into(),
     })

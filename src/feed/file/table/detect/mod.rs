@@ -1,6 +1,8 @@
 //! Works out a table's layout from its first lines. Names propose a column and its values confirm it.
 
+mod bars;
 mod frame;
+mod marks;
 mod prices;
 pub(super) mod sample;
 mod symbols;
@@ -12,6 +14,7 @@ use jiff::civil::Date;
 
 use super::formats::{FORMATS, TABLE};
 use super::layout::{Conditions, RowKinds};
+use super::number::fraction_parts;
 use super::{ColumnChoice, DateForm, Decimal, Fields, Format, Layout, Names, Prices, TimeFormat};
 use crate::feed::file::bytes::lines;
 use frame::{Frame, Reading};
@@ -34,6 +37,8 @@ pub struct Hints {
     pub time_format: Option<TimeFormat>,
     pub decimal: Option<Decimal>,
     pub date: Option<Date>,
+    /// Whether it was printed from typed columns, and so has commas.
+    pub is_printed: bool,
 }
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -70,6 +75,16 @@ pub enum LayoutError {
         "the comma in {name} {value:?} could mark decimals or thousands; pass --decimal comma or point"
     )]
     Comma { name: String, value: String },
+    #[error(
+        "{name} {value:?} could be in thirty-seconds or in thousands; pass --decimal 32nds or point"
+    )]
+    Apostrophe { name: String, value: String },
+    #[error(
+        "its column {name:?} shows bars of several lengths; choose one, as in --columns {remedy}"
+    )]
+    BarLengths { name: String, remedy: String },
+    #[error("{}", super::STATISTICS)]
+    Statistics,
     #[error("the rows are changes to an order book; replay its trades or its best quotes instead")]
     BookUpdates,
     #[error("the table has over {MOST_COLUMNS} columns")]
@@ -89,7 +104,7 @@ impl Layout {
         let count = |delimiter: &u8| memchr::memchr_iter(*delimiter, text).count();
         let frames = DELIMITERS
             .iter()
-            .filter(|delimiter| count(delimiter) > 0)
+            .filter(|delimiter| count(delimiter) > 0 && (!hints.is_printed || **delimiter == b','))
             .map(|&delimiter| Frame::new(text, delimiter));
         let (mut inferred, mut failure) = (None::<Self>, None::<LayoutError>);
         for frame in frames {
@@ -192,6 +207,9 @@ struct Finder<'a> {
 impl Finder<'_> {
     fn layout(&self, lines_above: u64) -> Result<Layout, LayoutError> {
         let (sample, names) = (self.sample, &self.sample.names);
+        if names.has("stattype") {
+            return Err(LayoutError::Statistics);
+        }
         let times = self.times()?;
         let mut taken = times.time.clone();
         taken.extend(times.date.into_iter().chain(times.subsecond.map(|(column, _)| column)));
@@ -203,11 +221,7 @@ impl Finder<'_> {
             texts.find_map(|text| self.prices(&taken, Some(text)).ok()).ok_or(error)
         })?;
         let is_quote = matches!(found.prices, Prices::Quote { .. });
-        let price_columns = match &found.prices {
-            Prices::One(price) => vec![*price],
-            Prices::Quote { bid, ask, .. } => vec![*bid, *ask],
-            Prices::BySymbol(columns) => columns.iter().map(|(column, _)| *column).collect(),
-        };
+        let price_columns = found.prices.columns();
         let (symbol, qualifiers) = match found.prices {
             Prices::BySymbol(_) => (None, Vec::new()),
             _ => self.instrument(named_symbol, (price_columns[0], found.has_closes), &taken)?,
@@ -220,6 +234,8 @@ impl Finder<'_> {
         let kinds = self.row_kinds().filter(|_| !is_quote);
         let mut layout = Layout {
             format: self.format,
+            calendar: self.format.calendar,
+            is_market_doubtful: false,
             lines_above,
             delimiter: sample.delimiter,
             decimal: self.decimal(&price_columns)?,
@@ -236,11 +252,9 @@ impl Finder<'_> {
             suffix: self.column("suffix", || names.find("symsuffix"))?,
             qualifiers,
             carries_sides: is_quote && names.has("flags") && names.has("last"),
-            opens: if is_quote {
-                Vec::new()
-            } else {
-                self.opens(&price_columns, found.has_closes)?
-            },
+            bars: if is_quote { Vec::new() } else { self.bars(&price_columns, found.has_closes)? },
+            repeats_bars: false,
+            has_backward_ties: None,
             prices: found.prices,
             has_closes: found.has_closes,
             price_units: 1.0,
@@ -256,6 +270,9 @@ impl Finder<'_> {
             contract: None,
         };
         (self.format.adjust)(&mut layout, sample, self.hints);
+        if self.format.is_general() {
+            self.add_marks(&mut layout);
+        }
         Ok(layout)
     }
 
@@ -324,9 +341,36 @@ impl Finder<'_> {
         })
     }
 
+    /// Three digits after an apostrophe are thirty-seconds only if they keep to them across a whole number, or at a bond's price.
+    fn fractions(&self, price: usize) -> Result<Option<Decimal>, LayoutError> {
+        let (sample, told) = (self.sample, self.hints.decimal);
+        let form = sample.fractions(price);
+        if form.is_none() || told.is_some() {
+            return Ok(form.filter(|_| told == Some(Decimal::THIRTY_SECONDS)));
+        }
+        let values: BTreeSet<&str> = sample.values(price).collect();
+        let wholes: BTreeSet<u32> =
+            values.iter().filter_map(|it| Some(fraction_parts(it)?.0)).collect();
+        let may_be_swiss = values.iter().all(|text| Decimal::Point.read(text.as_bytes()).is_some());
+        let is_of_bond = wholes.iter().all(|whole| (60..200).contains(whole));
+        match (wholes.len(), values.len()) {
+            _ if !may_be_swiss => Ok(form),
+            (2.., 10..) => Ok(form),
+            (_, 5..) if is_of_bond => Ok(form),
+            _ if !is_of_bond => Ok(None),
+            _ => Err(LayoutError::Apostrophe {
+                name: sample.label(price),
+                value: sample.first(price).to_owned(),
+            }),
+        }
+    }
+
     /// The prices show the mark, or else the other numbers do, or else the delimiter does.
     fn decimal(&self, prices: &[usize]) -> Result<Decimal, LayoutError> {
         let sample = self.sample;
+        if let Some(fractions) = self.fractions(prices[0])? {
+            return Ok(fractions);
+        }
         let shown_in = |columns: &mut dyn Iterator<Item = usize>| {
             let marks = columns
                 .take(200)

@@ -1,7 +1,5 @@
 //! Finds a table's price columns: by their names, or else by how their values move.
 
-use std::collections::HashMap;
-
 use super::sample::Kind;
 use super::{Finder, LayoutError};
 use crate::feed::file::table::Prices;
@@ -22,22 +20,6 @@ const CLOSE: Meaning = Meaning {
 /// Names that mean a price only where no better one is there.
 const WEAK_PRICE: Meaning = Meaning::exactly("p trade rate");
 const WEAK_CLOSE: Meaning = Meaning::exactly("endprice adjclose adjustedclose");
-/// A close's name with the first of a pair changed to the second is its open's. So an adjusted close gets no raw open.
-const OPEN_NAMES: [(&str, &str); 13] = [
-    ("close", "open"),
-    ("closing", "opening"),
-    ("last", "open"),
-    ("last", "first"),
-    ("end", "start"),
-    ("c", "o"),
-    ("schluss", "eröffnungs"),
-    ("schluss", "eröffnung"),
-    ("clôture", "ouverture"),
-    ("cierre", "apertura"),
-    ("fechamento", "abertura"),
-    ("收盘", "开盘"),
-    ("закрытие", "открытие"),
-];
 const BEST: [&str; 2] = ["bestbidprice bestbid", "bestofferprice bestaskprice bestask bestoffer"];
 const NO_SIDE: &str = "size sz siz qty quantity volume vol amount count ct exchange ex venue time id open high low o h l orders";
 const SIDES: [Meaning; 2] = [
@@ -74,7 +56,13 @@ impl Finder<'_> {
             self.sample.names.has_word(column, "close")
                 && self.sample.roughness(column, symbol.as_slice()) == Some(0.0)
         };
-        let mut found = match self.chosen_prices()? {
+        // Beside a bar's close, `Mid` is the middle of an indicator's band.
+        let is_mid = |column| self.sample.names.has_word(column, "mid midpoint");
+        let close = || {
+            let found = self.named_prices(&|it| fits(it) && !is_stale(it) && !is_mid(it), symbol);
+            found.ok().flatten().filter(|found| found.has_closes)
+        };
+        let mut found = match self.chosen_prices()?.or_else(close) {
             None => match self.named_prices(&|column| fits(column) && !is_stale(column), symbol)? {
                 None => self.named_prices(&fits, symbol)?,
                 moving => moving,
@@ -86,41 +74,6 @@ impl Finder<'_> {
             found = self.named_prices(&|column| !taken.contains(&column), symbol)?;
         }
         found.map_or_else(|| self.unnamed_prices(taken, symbol), Ok)
-    }
-
-    /// The open beside each of the `closes`, where the table has one.
-    pub fn opens(
-        &self,
-        closes: &[usize],
-        has_closes: bool,
-    ) -> Result<Vec<Option<usize>>, LayoutError> {
-        if let Some(chosen) = self.chosen("open")? {
-            return Ok(chosen.into_iter().map(Some).collect());
-        }
-        let names = &self.sample.names;
-        let mut columns = HashMap::<&str, Vec<usize>>::new();
-        (0..self.sample.width)
-            .for_each(|column| columns.entry(names.key(column)).or_default().push(column));
-        let open_of = |&close: &usize| {
-            let key = names.key(close);
-            let by_name = OPEN_NAMES.iter().filter(|(word, _)| key.contains(word)).find_map(
-                |(word, other)| {
-                    // pandas writes each name once for each symbol.
-                    let twin = columns.get(key)?.binary_search(&close).ok()?;
-                    columns.get(key.replacen(word, other, 1).as_str())?.get(twin).copied()
-                },
-            );
-            let four: Vec<usize> = (close.saturating_sub(3)..=close + 2)
-                .filter(|it| *it < self.sample.width)
-                .collect();
-            let by_values = || {
-                key.is_empty()
-                    .then(|| self.open_and_close_among(&four))?
-                    .filter(|it| it[1] == close)
-            };
-            by_name.or_else(|| Some(by_values()?[0])).filter(|&open| self.is_near(open, close))
-        };
-        Ok(closes.iter().filter(|_| has_closes).map(open_of).collect())
     }
 
     fn chosen_prices(&self) -> Result<Option<Found>, LayoutError> {
@@ -301,7 +254,12 @@ impl Finder<'_> {
     }
 
     /// Whether `holds` of the two columns' numbers in at least this `share` of the rows.
-    fn mostly(&self, columns: [usize; 2], share: f64, holds: impl Fn(f64, f64) -> bool) -> bool {
+    pub fn mostly(
+        &self,
+        columns: [usize; 2],
+        share: f64,
+        holds: impl Fn(f64, f64) -> bool,
+    ) -> bool {
         let [left, right] = columns.map(|column| self.sample.numbers(column));
         let pairs: Vec<(f64, f64)> =
             left.into_iter().zip(right).filter_map(|(a, b)| a.zip(b)).collect();
@@ -310,7 +268,7 @@ impl Finder<'_> {
                 >= share * pairs.len() as f64
     }
 
-    fn is_near(&self, one: usize, other: usize) -> bool {
+    pub fn is_near(&self, one: usize, other: usize) -> bool {
         self.mostly([one, other], 0.8, |a, b| (a / b).ln().abs() < 0.1)
     }
 
@@ -321,7 +279,7 @@ impl Finder<'_> {
     }
 
     /// Of four adjacent columns in which two bound the others, those others.
-    fn open_and_close_among(&self, columns: &[usize]) -> Option<[usize; 2]> {
+    pub fn open_and_close_among(&self, columns: &[usize]) -> Option<[usize; 2]> {
         let bounds = |four: &[usize], holds: fn(f64, f64) -> bool| {
             let bounds_all =
                 |&bound: &usize| four.iter().all(|&other| self.mostly([bound, other], 0.95, holds));

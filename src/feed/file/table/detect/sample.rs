@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::feed::file::table::clock::epoch_unit;
-use crate::feed::file::table::number::is_missing;
+use crate::feed::file::table::number::{fraction_parts, is_missing};
 use crate::feed::file::table::time::{Written, count};
 use crate::feed::file::table::{Decimal, Names, Problem, parse_date};
 
@@ -25,7 +25,10 @@ fn is_date(text: &[u8]) -> bool {
 }
 
 fn number(text: &str, decimal: Decimal) -> Option<f64> {
-    decimal.read(text.as_bytes()).filter(|number| number.is_finite())
+    let in_fractions = || {
+        Decimal::THIRTY_SECONDS.read(text.as_bytes()).filter(|_| text.contains(['\'', '’', '-']))
+    };
+    decimal.read(text.as_bytes()).or_else(in_fractions).filter(|number| number.is_finite())
 }
 
 impl Kind {
@@ -114,8 +117,19 @@ impl<'a> Sample<'a> {
 
     /// A number for each row, where it has one.
     pub fn numbers(&self, column: usize) -> Vec<Option<f64>> {
-        let shown = self.values(column).find_map(|text| Decimal::shown_by(text.as_bytes()));
+        let shown = || self.values(column).find_map(|text| Decimal::shown_by(text.as_bytes()));
+        let shown = self.fractions(column).or_else(shown);
         self.cells(column).map(|text| number(text, shown.unwrap_or(self.decimal))).collect()
+    }
+
+    /// How to read the column, if its prices can all be fractions. Swiss thousands look the same for a while.
+    pub fn fractions(&self, column: usize) -> Option<Decimal> {
+        let mut marked =
+            self.values(column).filter(|text| fraction_parts(text).is_some()).peekable();
+        let form = Decimal::ThirtySeconds(marked.clone().any(|text| text.ends_with('+')));
+        marked.peek()?;
+        let faults = marked.clone().filter(|text| form.read(text.as_bytes()).is_none()).count();
+        (100 * faults < marked.count()).then_some(form)
     }
 
     pub fn has_prices(&self, column: usize) -> bool {

@@ -1,5 +1,6 @@
 //! Finds a table's time columns, and how they are written.
 
+use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
 use super::sample::{Kind, Sample};
@@ -29,6 +30,8 @@ const FIELDS_OF_TIME: [(&str, &str); 6] = [
     ("minute min", "%M"),
     ("second sec", "%S%.f"),
 ];
+
+const HOURLY: &str = "%Y%m%d%H";
 
 /// Spreadsheets show this many digits of a number at most, and save no more than they show.
 const ROUNDED_DIGITS: usize = 9;
@@ -251,6 +254,17 @@ impl Finder<'_> {
         let digits = widest.unwrap_or(0).max(largest.to_string().len());
         if self.format.name == "taq" {
             return Ok(TimeForm::Packed(digits.next_multiple_of(3).clamp(6, 15)));
+        } else if let Some(unit) = self.format.time_unit.filter(|unit| largest <= DAY / unit) {
+            return Ok(TimeForm::Count(unit));
+        }
+        // As epochs these would be in the 2030s.
+        let is_hour = |text: &str| {
+            text.len() == 10
+                && DateTime::strptime(HOURLY, text)
+                    .is_ok_and(|it| (1990..2100).contains(&it.year()))
+        };
+        if sample.values(column).all(is_hour) {
+            return Ok(TimeForm::Pattern(HOURLY.to_owned()));
         }
         let has_day = date.is_some() || self.hints.date.is_some();
         match sample.kind(column) {
@@ -288,12 +302,13 @@ impl Finder<'_> {
             self.sample.values(column).any(|text| text.starts_with('0') && text.len() >= width);
         let is_counted =
             unit.is_some_and(|unit| largest * unit >= HOUR || unit == SECOND) && !is_padded;
-        let is_seconds = self.format.counts_seconds
-            && unit == Some(SECOND)
-            && !is_padded
-            && !(is_packed && wholes.len() >= 30);
         let steps = |whole: &i64| whole / 10i64.pow((width as u32).saturating_sub(6));
-        let is_proven = is_packed && wholes.chunk_by(|a, b| steps(a) == steps(b)).count() >= 30;
+        // Within one minute a count and a clock look alike.
+        let is_proven = is_packed
+            && wholes.chunk_by(|a, b| steps(a) == steps(b)).count() >= 30
+            && steps(&wholes[0]) / 100 != steps(&largest) / 100;
+        let is_seconds =
+            self.format.name == "wrds" && unit == Some(SECOND) && !is_padded && !is_proven;
         match (is_packed, is_counted) {
             _ if is_seconds => Some(TimeForm::Count(SECOND)),
             (true, true) if !is_proven => None,

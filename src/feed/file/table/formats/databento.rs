@@ -1,18 +1,34 @@
-//! Databento's CSV, raw or pretty, which its DBN files are also turned into.
+//! Databento's CSV, raw or pretty. The records of a DBN file get the same columns.
 
 use jiff::tz::TimeZone;
 
-use super::Format;
+use super::{Format, cme_calendar};
 use crate::feed::file::table::Prices;
 use crate::feed::file::table::layout::RowKinds;
+use crate::market::Calendar;
+
+/// How the names of the datasets of US stocks start.
+const US_STOCKS: &str = "XNAS XBOS XPSX BATS BATY EDGA EDGX XNYS XCIS XASE XCHI MEMX EPRL FINN FINY DBEQ ARCX IEXG EQUS";
+
+fn market_of(publisher: &str) -> Option<fn(&str) -> Calendar> {
+    let dataset = dbn::Publisher::try_from(publisher.parse::<u16>().ok()?).ok()?.dataset();
+    match dataset.as_str().split('.').next()? {
+        "GLBX" => Some(cme_calendar),
+        venue if US_STOCKS.split(' ').any(|known| known == venue) => Some(|_| Calendar::nyse()),
+        _ => None,
+    }
+}
 
 pub static FORMAT: Format = Format {
     zone: || Some(TimeZone::UTC),
+    has_one_price: true,
     has_header: |names, _| {
         names.has("tsevent") && names.has("instrumentid") && names.has("rtype publisherid")
     },
     adjust: |layout, sample, hints| {
         let names = &sample.names;
+        let market = names.column("publisherid").and_then(|column| market_of(sample.first(column)));
+        layout.calendar = market.unwrap_or(layout.calendar);
         let action = names.column("action");
         let has_only_trades =
             action.is_some_and(|action| sample.values(action).all(|action| action == "T"));

@@ -4,12 +4,13 @@ use super::{Format, name_before};
 use crate::feed::file::table::Prices;
 use crate::feed::file::table::detect::sample::Kind;
 use crate::feed::file::table::layout::RowKinds;
-use crate::market::Calendar;
+use crate::market::{Calendar, SECOND};
 
 pub static FORMAT: Format = Format {
     calendar: |_| Calendar::nyse(),
     symbol_in: |path| name_before(path, &["_"]),
-    counts_seconds: true,
+    has_one_price: true,
+    time_unit: Some(SECOND),
     has_header: |names, _| names.has("time") && names.has("orderid") && names.has("direction"),
     missing_header: |sample| {
         let is_message = matches!(sample.width, 6 | 7)

@@ -3,6 +3,7 @@
 mod binance;
 mod databento;
 mod forex;
+mod lean;
 mod lobster;
 mod massive;
 mod taq;
@@ -15,14 +16,15 @@ use jiff::tz::TimeZone;
 use super::detect::sample::Sample;
 use super::{Hints, Layout, Names};
 use crate::feed::file::names;
-use crate::market::{Calendar, Symbol};
+use crate::market::{Calendar, Nanos, Symbol};
 
 /// The first that knows a table gets it.
-pub static FORMATS: [&Format; 11] = [
+pub static FORMATS: [&Format; 12] = [
     &taq::DAILY,
     &taq::WRDS,
     &taq::HIGHFREQUENCY,
     &lobster::FORMAT,
+    &lean::FORMAT,
     &binance::FORMAT,
     &tardis::FORMAT,
     &databento::FORMAT,
@@ -40,15 +42,17 @@ pub struct Format {
     /// For `--format`.
     pub name: &'static str,
     pub title: &'static str,
-    /// Given the first symbol.
+    /// The market of a symbol.
     pub calendar: fn(&str) -> Calendar,
     /// Of times without an offset, if not the calendar's.
     pub zone: fn() -> Option<TimeZone>,
     pub symbol_in: fn(&Path) -> Option<Symbol>,
     pub has_trailer: bool,
     pub(super) has_suffix_after_blank: bool,
-    /// Whether a number such as 34200 is seconds after midnight.
-    pub(super) counts_seconds: bool,
+    /// Whether all rows of a symbol are one series, whatever their venue.
+    pub(super) has_one_price: bool,
+    /// The unit in which its times count from midnight.
+    pub(super) time_unit: Option<Nanos>,
     pub(super) has_header: fn(&Names, &Sample<'_>) -> bool,
     /// The names for rows that come without any, if they are this vendor's.
     pub(super) missing_header: fn(&Sample<'_>) -> Option<&'static str>,
@@ -66,7 +70,8 @@ impl Format {
             symbol_in: names::symbol_in,
             has_trailer: false,
             has_suffix_after_blank: false,
-            counts_seconds: false,
+            has_one_price: false,
+            time_unit: None,
             has_header: |_, _| false,
             missing_header: |_| None,
             adjust: |_, _, _| {},
@@ -86,6 +91,19 @@ impl PartialEq for Format {
     fn eq(&self, other: &Self) -> bool {
         self.name == other.name
     }
+}
+
+/// By the root of a symbol such as `ESZ6` or `ES.c.0`. CME's coins trade through the weekend.
+fn cme_calendar(symbol: &str) -> Calendar {
+    let root = symbol.split(['.', '-', ' ']).next().unwrap_or_default();
+    let before_year = root.trim_end_matches(|c: char| c.is_ascii_digit());
+    let before_month = before_year.get(..before_year.len().saturating_sub(1));
+    let name = match before_month.filter(|_| before_year != root).unwrap_or(root) {
+        "ZC" | "ZS" | "ZW" | "ZM" | "ZL" | "ZO" | "KE" => "cme-grains",
+        "BTC" | "MBT" | "BFF" | "ETH" | "MET" | "SOL" | "MSL" | "XRP" | "MXP" => "24x7",
+        _ => "cme",
+    };
+    Calendar::named(name).expect("these are built in")
 }
 
 /// The file's name up to the first of `marks`.

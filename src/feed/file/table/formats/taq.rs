@@ -1,11 +1,13 @@
 //! NYSE's trades and quotes: as NYSE sells them, as WRDS exports them, and as R holds them.
 
 use super::Format;
-use crate::feed::file::table::Names;
+use crate::feed::file::table::detect::sample::Sample;
+use crate::feed::file::table::{Hints, Layout, Names};
 use crate::market::Calendar;
 
 pub static DAILY: Format = Format {
     calendar: |_| Calendar::nyse(),
+    has_one_price: true,
     has_trailer: true,
     has_suffix_after_blank: true,
     has_header: |names, _| {
@@ -18,7 +20,8 @@ pub static DAILY: Format = Format {
 
 pub static WRDS: Format = Format {
     calendar: |_| Calendar::nyse(),
-    counts_seconds: true,
+    has_one_price: true,
+    adjust: doubt_market,
     has_header: |names, sample| {
         // Futures and coins come under these three names too, with digits or longer symbols.
         let is_stock = |symbol: &str| {
@@ -39,9 +42,17 @@ pub static WRDS: Format = Format {
 
 pub static HIGHFREQUENCY: Format = Format {
     calendar: |_| Calendar::nyse(),
+    has_one_price: true,
+    adjust: doubt_market,
     has_header: |names, _| names.has("dt") && (names.has("symbol") || has_taq_columns(names)),
     ..Format::plain("highfrequency", "TAQ in the layout of R's highfrequency")
 };
+
+/// Anybody can name columns `DT` and `SYMBOL`.
+fn doubt_market(layout: &mut Layout, sample: &Sample<'_>, hints: &Hints) {
+    let is_of_taq = has_taq_columns(&sample.names) || sample.names.has("symroot timem");
+    layout.is_market_doubtful = !is_of_taq && hints.format.is_none();
+}
 
 fn has_taq_columns(names: &Names) -> bool {
     names.has("ex cond corr g127 ofr")

@@ -1,0 +1,71 @@
+//! What a state holds, for people.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use crate::detect::long_span::LEAST_DAYS;
+use crate::detect::shock::WINDOW_DAYS;
+use crate::figures::{self, MISSING, count, counted};
+use crate::store::StoredSymbol;
+
+const HEADER: [&str; 9] = [
+    "Symbol",
+    "Calendar",
+    "Days",
+    "First",
+    "Last",
+    "Missing",
+    "Prices until",
+    "Shocks go by",
+    "Long-span tests",
+];
+
+pub fn write_state_table(
+    out: &mut impl Write,
+    path: &Path,
+    symbols: &[StoredSymbol],
+) -> io::Result<()> {
+    let damaged = symbols.iter().filter(|it| it.damage.is_some()).count() as u64;
+    let verdict = if damaged == 0 {
+        "is sound".to_owned()
+    } else {
+        format!("is damaged at {}", counted(damaged, "symbol"))
+    };
+    writeln!(
+        out,
+        "{} {verdict}, and has {}",
+        path.display(),
+        counted(symbols.len() as u64, "symbol")
+    )?;
+    if symbols.is_empty() {
+        return Ok(());
+    }
+    writeln!(
+        out,
+        "{}",
+        figures::table(HEADER, [2, 5, 7]).add_rows(symbols.iter().map(cells)).trim_fmt()
+    )
+}
+
+fn cells(stored: &StoredSymbol) -> [String; HEADER.len()] {
+    let StoredSymbol { symbol, calendar, dates, usable_days, shock_days, prices_until, damage } =
+        stored;
+    let date = |date: Option<_>| date.map_or(MISSING.to_owned(), ToString::to_string);
+    let missing: usize =
+        dates.windows(2).map(|pair| calendar.days_between(pair[0], pair[1]).count()).sum();
+    [
+        symbol.to_string(),
+        calendar.stored_name(),
+        count(dates.len() as u64),
+        date(dates.first()),
+        date(dates.last()),
+        count(missing as u64),
+        date(prices_until.as_ref()),
+        counted(WINDOW_DAYS.min(*shock_days) as u64, "day"),
+        match usable_days {
+            _ if damage.is_some() => "damaged".to_owned(),
+            ..LEAST_DAYS => format!("cold: {usable_days} of {LEAST_DAYS} days"),
+            _ => "warm".to_owned(),
+        },
+    ]
+}

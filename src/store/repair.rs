@@ -1,0 +1,235 @@
+//! Removes stored days, and rewrites those that come after them.
+
+use std::ops::RangeInclusive;
+
+use jiff::ToSpan;
+use jiff::civil::Date;
+use rusqlite::{Connection, Params};
+use serde::de::DeserializeOwned;
+
+use super::events::{EventRow, parsed};
+use super::{Store, StoreError, codec, days};
+use crate::event::{self, Event};
+use crate::market::{Calendar, Session, Symbol, Timestamp};
+use crate::monitor::{ChangedDays, StoredDay, StoredPast};
+
+/// No market is shut for longer.
+const LONGEST_CLOSURE: usize = 30;
+
+/// The times of the events of some sessions: after the first of these, and up to the second.
+#[derive(Clone, Copy)]
+pub struct Hours(pub [Timestamp; 2]);
+
+/// What was removed of a symbol.
+pub struct Forgotten {
+    pub days: ChangedDays,
+    pub events: usize,
+    pub hours: Hours,
+}
+
+impl Hours {
+    /// Where sessions touch, that instant is the first one's.
+    pub(super) fn new([open, close]: [Timestamp; 2], calendar: &Calendar) -> Self {
+        let margin = i64::from(!calendar.is_continuous());
+        Self([open.plus(-margin), close.plus(margin)])
+    }
+
+    pub fn of_dates(dates: &RangeInclusive<Date>, calendar: &Calendar) -> Self {
+        let nearest = |from: Date, days: i32| {
+            from.series(days.days())
+                .take(LONGEST_CLOSURE)
+                .find_map(|date| calendar.session_on(date))
+        };
+        let open = nearest(*dates.start(), 1).as_ref().map_or(Timestamp::MIN, Session::open);
+        Self::new(
+            [open, nearest(*dates.end(), -1).as_ref().map_or(Timestamp::MAX, Session::close)],
+            calendar,
+        )
+    }
+
+    /// A gap belongs to the trading that follows it.
+    pub(super) fn remove_events(
+        self,
+        database: &Connection,
+        symbol: &Symbol,
+    ) -> rusqlite::Result<usize> {
+        let delete = "DELETE FROM events WHERE symbol = ?1 AND time BETWEEN ?2 AND ?3 AND time != iif(type = 'gap', ?3, ?2)";
+        database.prepare_cached(delete)?.execute((
+            symbol.as_str(),
+            self.0[0].as_nanos(),
+            self.0[1].as_nanos(),
+        ))
+    }
+}
+
+impl Store {
+    /// Does all of `change` or nothing of it.
+    pub fn at_once<T>(
+        &self,
+        change: impl FnOnce() -> Result<T, StoreError>,
+    ) -> Result<T, StoreError> {
+        let transaction = self.database.unchecked_transaction()?;
+        let outcome = change()?;
+        transaction.commit()?;
+        Ok(outcome)
+    }
+
+    pub fn calendars(&self) -> Result<Vec<(Symbol, Calendar)>, StoreError> {
+        super::inspect::calendars(&self.database)
+    }
+
+    /// The stored days of `symbol` among `dates`, with what each has left for shocks.
+    pub fn days_among(
+        &self,
+        symbol: &Symbol,
+        dates: &RangeInclusive<Date>,
+    ) -> Result<ChangedDays, StoreError> {
+        let select = "SELECT date, bar_seconds, peak, largest FROM days LEFT JOIN shock_days USING (symbol, date) \
+                      WHERE symbol = ? AND date BETWEEN ? AND ?";
+        let day = |row: &rusqlite::Row<'_>| {
+            let record = row
+                .get::<_, Option<u32>>(1)?
+                .map(|_| days::shock_day(&self.database, symbol, row, true));
+            Ok((codec::parse(&row.get::<_, String>(0)?)?, record.transpose()?))
+        };
+        self.database.prepare_cached(select)?.query_and_then(key(symbol, dates), day)?.collect()
+    }
+
+    /// A symbol that has nothing left is free for another calendar.
+    pub fn forget(
+        &self,
+        symbol: &Symbol,
+        calendar: &Calendar,
+        dates: &RangeInclusive<Date>,
+    ) -> Result<Forgotten, StoreError> {
+        let (days, hours) = (self.days_among(symbol, dates)?, Hours::of_dates(dates, calendar));
+        for table in ["days", "shock_days", "prices"] {
+            let delete = format!("DELETE FROM {table} WHERE symbol = ? AND date BETWEEN ? AND ?");
+            self.database.prepare_cached(&delete)?.execute(key(symbol, dates))?;
+        }
+        let free = "DELETE FROM instruments WHERE symbol = ?1 AND NOT EXISTS \
+                    (SELECT 1 FROM days WHERE symbol = ?1 UNION ALL SELECT 1 FROM prices WHERE symbol = ?1)";
+        self.database.prepare_cached(free)?.execute([symbol.as_str()])?;
+        Ok(Forgotten { days, events: hours.remove_events(&self.database, symbol)?, hours })
+    }
+
+    /// As [`past`](Self::past), with what the days have left for shocks.
+    pub fn whole_past(&self, symbol: &Symbol, date: Date) -> Result<StoredPast, StoreError> {
+        Ok(StoredPast {
+            shocks: days::shock_days(&self.database, symbol, date)?,
+            ..self.past(symbol, date)?
+        })
+    }
+
+    /// Hands `revise` each day of `symbol` from `first` on, and stores those that it says it has changed.
+    pub fn revise_days(
+        &self,
+        (symbol, calendar): (&Symbol, &Calendar),
+        first: Date,
+        mut revise: impl FnMut(&mut StoredDay) -> bool,
+    ) -> Result<(), StoreError> {
+        let mut returns = self.database.prepare_cached(
+            "SELECT usable IS NOT NULL, grids FROM days WHERE symbol = ? AND date = ?",
+        )?;
+        for (date, record) in self.days_among(symbol, &(first..=Date::MAX))? {
+            let (key, Hours([open, close])) =
+                ((symbol.as_str(), date.to_string()), Hours::of_dates(&(date..=date), calendar));
+            let (is_usable, grids): (bool, Vec<u8>) =
+                returns.query_row((key.0, &key.1), |row| row.try_into())?;
+            let of_day = (symbol.as_str(), open.as_nanos(), close.as_nanos());
+            let mut day = StoredDay {
+                date,
+                is_usable,
+                grids: codec::to_grids(&grids)?,
+                event: self.event(&event::id("day", symbol, date))?,
+                shocks: self.events_where(
+                    "symbol = ? AND time > ? AND time <= ? AND +type = 'shock'",
+                    of_day,
+                )?,
+                record,
+            };
+            if revise(&mut day) {
+                self.write_revised(symbol, day, of_day)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn write_revised(
+        &self,
+        symbol: &Symbol,
+        day: StoredDay,
+        of_day: (&str, i64, i64),
+    ) -> Result<(), StoreError> {
+        if day.event.is_some() {
+            let delete = "DELETE FROM events WHERE symbol = ? AND time > ? AND time <= ? AND +type = 'change'";
+            self.database.prepare_cached(delete)?.execute(of_day)?;
+        }
+        let shocks = day.shocks.into_iter().map(|shock| Event::Shock(Box::new(shock)));
+        for event in day.event.into_iter().flat_map(event::Day::into_events).chain(shocks) {
+            match &event {
+                Event::Change(it) => {
+                    EventRow::new(&event, day.date, it.time.instant()).write(&self.database)?
+                }
+                _ => self.rewrite_event(event.id(), Some(&event))?,
+            }
+        }
+        if let Some(record) = day.record {
+            let (symbol, date) = (symbol.as_str(), day.date.to_string());
+            let update = |sql| self.database.prepare_cached(sql);
+            update("UPDATE shock_days SET peak = ? WHERE symbol = ? AND date = ?")?.execute((
+                record.peak,
+                symbol,
+                &date,
+            ))?;
+            let carried = serde_json::json!(record.carried).to_string();
+            update("UPDATE days SET carried = ? WHERE symbol = ? AND date = ?")?
+                .execute((carried, symbol, &date))?;
+        }
+        Ok(())
+    }
+
+    /// The co-jumps and market shocks from `time` on.
+    pub fn market_events(&self, time: Timestamp) -> Result<Vec<Event>, StoreError> {
+        self.events_where("symbol = '' AND time >= ?", [time.as_nanos()])
+    }
+
+    pub fn events_between(
+        &self,
+        symbol: &Symbol,
+        [first, last]: [Timestamp; 2],
+    ) -> Result<Vec<Event>, StoreError> {
+        self.events_where(
+            "symbol = ? AND time BETWEEN ? AND ?",
+            (symbol.as_str(), first.as_nanos(), last.as_nanos()),
+        )
+    }
+
+    /// Gives a stored event other content in its place, or removes it.
+    pub fn rewrite_event(&self, id: &str, event: Option<&Event>) -> Result<(), StoreError> {
+        match event {
+            Some(event) => self
+                .database
+                .prepare_cached("UPDATE events SET json = ? WHERE id = ?")?
+                .execute([&event.json(), id]),
+            None => self.database.prepare_cached("DELETE FROM events WHERE id = ?")?.execute([id]),
+        }?;
+        Ok(())
+    }
+
+    fn events_where<T: DeserializeOwned>(
+        &self,
+        condition: &str,
+        values: impl Params,
+    ) -> Result<Vec<T>, StoreError> {
+        let select = format!("SELECT json FROM events WHERE {condition} ORDER BY time, sequence");
+        self.database
+            .prepare_cached(&select)?
+            .query_and_then(values, |row| parsed(&row.get::<_, String>(0)?))?
+            .collect()
+    }
+}
+
+fn key<'a>(symbol: &'a Symbol, dates: &RangeInclusive<Date>) -> (&'a str, String, String) {
+    (symbol.as_str(), dates.start().to_string(), dates.end().to_string())
+}
