@@ -191,7 +191,9 @@ impl Bars {
     }
 
     pub fn interrupt(&mut self, cause: GapCause) {
-        if self.gap.is_none_or(|known| cause == GapCause::Night && known != cause) {
+        // A night says more than an outage within it, and a roll that the move is none.
+        let rank = |cause| [GapCause::Night, GapCause::Roll].iter().position(|it| *it == cause);
+        if self.gap.is_none_or(|known| rank(cause) > rank(known)) {
             self.gap = Some(cause);
             self.note_last_price();
             self.journal.push(Entry::Gap(cause));

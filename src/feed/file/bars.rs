@@ -14,6 +14,8 @@ const BY_CHANCE: f64 = 1e-5;
 
 /// A close that is off by this factor, or nearly twofold, is bad if the next is back.
 const FAR: f64 = 1.9;
+/// The first and the last close have only one neighbour, and are bad if they are about tenfold off it.
+const FAR_AT_AN_END: f64 = 9.0;
 
 /// What is done to the bars of one source.
 #[derive(Clone, Copy)]
@@ -36,7 +38,7 @@ pub struct BarCleaner {
     periods: PeriodFinder,
     /// The latest row of a bar that may be written again.
     growing: Option<(Row, Treatment)>,
-    /// A far close, until the next shows whether it stays.
+    /// The first close or a far one, until the next shows whether it stays.
     far: Option<Row>,
     /// The gap of a dropped row, for the next.
     gap: Option<GapCause>,
@@ -90,8 +92,11 @@ impl BarCleaner {
         if let Some((row, treatment)) = self.growing.take() {
             self.clean(row, treatment, found, out);
         }
-        if let Some(far) = self.far.take() {
-            self.find_outage(far, found, out);
+        let last = self.first.as_ref().map_or(f64::NAN, close);
+        match self.far.take() {
+            Some(far) if factor(close(&far), last) >= FAR_AT_AN_END => self.drop_bad(far, found),
+            Some(far) => self.find_outage(far, found, out),
+            None => {}
         }
         out.append(&mut self.repeats);
     }
@@ -121,8 +126,12 @@ impl BarCleaner {
         }
         let last = |cleaner: &Self| cleaner.first.as_ref().map_or(f64::NAN, close);
         if let Some(far) = self.far.take() {
-            let is_back =
-                factor(close(&row), last(self)) < factor(close(&far), last(self)).powf(0.1);
+            let is_back = match self.first {
+                Some(_) => {
+                    factor(close(&row), last(self)) < factor(close(&far), last(self)).powf(0.1)
+                }
+                None => factor(close(&row), close(&far)) >= FAR_AT_AN_END,
+            };
             if is_back && close(&row) > 0.0 {
                 self.drop_bad(far, found)
             } else {
@@ -138,7 +147,7 @@ impl BarCleaner {
             Some(false) => *untraded += 1,
             _ => *traded += 1,
         }
-        if is_far && (*far <= 10 || 10 * *far < *traded) {
+        if self.first.is_none() || is_far && (*far <= 10 || 10 * *far < *traded) {
             self.far = Some(row);
         } else {
             self.find_outage(row, found, out);

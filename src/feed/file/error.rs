@@ -38,6 +38,10 @@ pub enum ReadError {
     )]
     RivalBars { place: String },
     #[error(
+        "{place} has bars of one length for {one} and of another for {other}; choose those of one length with --symbols"
+    )]
+    BarLengths { place: String, one: Symbol, other: Symbol },
+    #[error(
         "{place} has only times of day, which cross midnight and then come again; give its rows dates, or split it at each midnight"
     )]
     Midnight { place: String },

@@ -17,8 +17,8 @@ use crate::market::{BarLength, Calendar, DAY, SECOND, Symbol, Timestamp};
 
 /// The pieces beyond the head that are searched for midnight: 64 MiB of text.
 const MOST_FURTHER: usize = 256;
-/// Those that are searched for an opening: 8 MiB.
-const UNTIL_OPENING: usize = 32;
+/// Those that may show its market's hours: 8 MiB.
+const LONGER_HEAD: usize = 32;
 
 struct Examiner<'a> {
     source: Source,
@@ -76,6 +76,7 @@ impl Source {
             survey: Survey::default(),
             shown_stamp: None,
             shift: 0,
+            grid: None,
             evenings: None,
             converter,
             date: None,
@@ -171,7 +172,9 @@ impl Examiner<'_> {
             return self.with_market(&first, is_other.then(|| (stored.clone(), "in the state")));
         }
         let all = Series::all_in(&usual);
-        if layout.is_market_doubtful && !market::keep_to(&all, &market::us_extended()) {
+        if layout.is_market_doubtful
+            && !market::keep_to(&self.longer_head(), &market::us_extended())
+        {
             return self.with_market(
                 &first,
                 Some((Calendar::always_open(), "its rows do not keep New York's hours")),
@@ -196,11 +199,15 @@ impl Examiner<'_> {
 
     /// The head of a file of many symbols may end before the opening.
     fn extended_hours(&mut self, head: &[Series]) -> Option<Calendar> {
-        if !market::are_of_one_early_morning(head) {
-            return market::extended_hours(head);
+        match market::are_of_one_early_morning(head) {
+            true => market::extended_hours(&self.longer_head()),
+            false => market::extended_hours(head),
         }
-        let rows = [&self.rows.text()[..], &self.head.preview(UNTIL_OPENING)].concat();
-        market::extended_hours(&Series::all_in(&self.decode(&Piece::Lines(rows))))
+    }
+
+    fn longer_head(&mut self) -> Vec<Series> {
+        let rows = [&self.rows.text()[..], &self.head.preview(LONGER_HEAD)].concat();
+        Series::all_in(&self.decode(&Piece::Lines(rows)))
     }
 
     fn is_zone_told(&self) -> bool {
@@ -271,13 +278,13 @@ impl Examiner<'_> {
         Ok(())
     }
 
-    /// With `--columns symbol=…`, `--symbols` may choose one of several bar lengths.
+    /// `--symbols` may choose one of several bar lengths.
     fn keep_chosen_series(&self, chunk: &mut Chunk) {
-        let wanted = self
-            .options
-            .symbols
-            .as_ref()
-            .filter(|_| self.options.hints.columns.of("symbol").is_some());
+        let is_mixed =
+            || self.source.has_bars && Series::with_other_lengths(&Series::all_in(chunk)).is_some();
+        let wanted = self.options.symbols.as_ref();
+        let wanted =
+            wanted.filter(|_| self.options.hints.columns.of("symbol").is_some() || is_mixed());
         let is_wanted =
             |symbol: &Symbol| wanted.is_none_or(|wanted| wanted.matches(symbol.as_str()));
         let are_wanted: Vec<bool> = chunk.new_symbols.iter().map(is_wanted).collect();
@@ -338,6 +345,9 @@ impl Examiner<'_> {
         if spacing >= BarLength::ONE_MINUTE && source.survey.has_rival_prices {
             return Err(ReadError::RivalBars { place });
         }
+        if let Some([one, other]) = Series::with_other_lengths(all).filter(|_| source.has_bars) {
+            return Err(ReadError::BarLengths { place, one: one.clone(), other: other.clone() });
+        }
         let may_be_start = source.layout.has_closes && !source.layout.stamps_close();
         match (options.bar_stamp, stamps::short_of_minute(all, spacing)) {
             (None | Some(BarStamp::End), Some(short)) if may_be_start => source.shift = short,
@@ -349,6 +359,7 @@ impl Examiner<'_> {
             }
             (None, _) => {}
         }
+        source.grid = stamps::finer_grid(all, spacing, source.shift, &source.calendar);
         Ok(())
     }
 }

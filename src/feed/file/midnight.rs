@@ -94,6 +94,10 @@ impl Scan {
         let Some(start) = self.evening.filter(|_| !self.is_unordered) else { return Ok(None) };
         let (has_dates, end) = (date != EveningDate::AsWritten, self.day_end);
         match end < start {
+            // Bars that are stamped at their end, with the day's last at 00:00.
+            true if has_dates && end == 0 && start < EARLIEST_EVENING => {
+                Ok(Some(Evenings { from: 1, date: EveningDate::AsWritten }))
+            }
             true if has_dates && start < EARLIEST_EVENING => Ok(None),
             true => Ok(Some(Evenings {
                 from: end.midpoint(start).max(start - HOUR).max(end + 1),
@@ -133,6 +137,7 @@ impl std::fmt::Display for Evenings {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let from = format!("{:02}:{:02}", self.from / HOUR, self.from % HOUR / MINUTE);
         match self.date {
+            EveningDate::AsWritten if self.from == 1 => write!(f, "00:00 is the end of its date"),
             EveningDate::AsWritten => {
                 write!(f, "it crosses midnight, so rows before {from} are of the next day")
             }

@@ -214,8 +214,9 @@ impl FileFeed {
         source: &Source,
         preferences: &Preferences,
     ) -> Result<Arc<Plan>, ReadError> {
-        let plan =
-            preferences.of(symbol).plan(source.calendar_of(symbol, &self.options), source.spacing);
+        let plan = preferences
+            .of(symbol)
+            .plan(source.calendar_of(symbol, &self.options), source.grid.or(source.spacing));
         plan.map_err(|cause| ReadError::Settings { place: source.input.name.clone(), cause })
     }
 

@@ -34,6 +34,8 @@ pub struct Source {
     pub(super) shown_stamp: Option<BarStamp>,
     /// What takes a row's time to the end of its bar.
     pub(super) shift: Nanos,
+    /// What its prices are on, where the opening is no whole number of bars before them.
+    pub(super) grid: Option<BarLength>,
     pub(super) evenings: Option<Evenings>,
     pub(super) converter: Option<&'static Converter>,
     pub(super) date: Option<Date>,

@@ -70,3 +70,26 @@ fn by_round_times(all: &[Series], bar: Nanos) -> Option<BarStamp> {
     };
     most_are(0).then_some(BarStamp::End).or(most_are(bar).then_some(BarStamp::Start))
 }
+
+/// Bars count from the opening. Hourly ones on the clock's hours, in a session from 09:30, are thus on a grid of half hours.
+pub fn finer_grid(
+    all: &[Series],
+    spacing: BarLength,
+    shift: Nanos,
+    calendar: &Calendar,
+) -> Option<BarLength> {
+    let mut finder = PeriodFinder::default();
+    let offset =
+        |end: Timestamp| Some(end.since(finder.find(calendar, end)?.start) % spacing.nanos());
+    let mut offsets: Vec<Nanos> =
+        all.first()?.times().map(|time| time.plus(shift)).filter_map(offset).collect();
+    offsets.sort_unstable();
+    let usual =
+        *offsets.get(offsets.len() / 2).filter(|it| **it > 0 && **it % (5 * MINUTE) == 0)?;
+    let is_common = 2 * offsets.iter().filter(|it| **it == usual).count() > offsets.len();
+    let mut grids = (1..=usual / MINUTE).rev().map(|minutes| minutes * MINUTE);
+    let grid = grids
+        .find(|grid| usual % grid == 0 && spacing.nanos() % grid == 0)
+        .filter(|_| is_common)?;
+    BarLength::from_seconds((grid / SECOND) as u32).ok()
+}

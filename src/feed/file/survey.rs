@@ -59,6 +59,19 @@ impl Series {
         all
     }
 
+    /// Two of `all` whose bars differ in length. A thin symbol lacks bars too, but not by any rule.
+    pub fn with_other_lengths(all: &[Self]) -> Option<[&Symbol; 2]> {
+        let length = |series: &Self| {
+            let steps: Vec<Nanos> =
+                series.prices.windows(2).map(|it| it[1].0.since(it[0].0)).collect();
+            let spacing = (steps.len() >= 2 * LEAST_STEPS).then(|| Spacing::of(steps));
+            if let Some(Spacing::Regular(length)) = spacing { Some(length) } else { None }
+        };
+        let mut lengths = all.iter().filter_map(|series| Some((&series.symbol, length(series)?)));
+        let first = lengths.next()?;
+        Some([first.0, lengths.find(|it| it.1 != first.1)?.0])
+    }
+
     pub fn times(&self) -> impl Iterator<Item = Timestamp> + Clone {
         self.prices.iter().map(|(time, _)| *time)
     }

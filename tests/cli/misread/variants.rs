@@ -257,3 +257,115 @@ fn a_missing_trading_day_is_named_and_a_holiday_is_not() {
         .ends(0, "days: 2024-07-08\n")
         .ends(0, "B has no prices on 2024-07-03");
 }
+
+/// Bars from 5 March 2024, which are 2% higher from number `JUMP` on. `row` gets the start, the number, the open and the close.
+fn bars(
+    header: &str,
+    minutes: i64,
+    count: usize,
+    row: impl Fn(DateTime, usize, f64, f64) -> String,
+) -> String {
+    let price = |number| calm(number) * if number > JUMP { 1.02 } else { 1.0 };
+    let all = times(date(2024, 3, 5).at(0, 0, 0, 0), minutes, count).enumerate();
+    all.fold(header.to_owned(), |text, (at, time)| {
+        text + &row(time, at, price(at), price(at + 1)) + "\n"
+    })
+}
+
+const JUMP: usize = 200;
+
+#[test]
+fn other_ways_to_write_a_bar_give_its_jump_at_its_end() {
+    let unnamed = bars("", 1, 400, |time, _, open, close| {
+        let epoch = time.in_tz("UTC").unwrap().timestamp().as_second();
+        format!("{epoch},{close},{},{},{open}", open.max(close) + 0.01, open.min(close) - 0.01)
+    });
+    let packed = bars("time,close\n", 1, 400, |time, _, _, close| {
+        format!("{},{close}", time.strftime("17%m%d%H%M"))
+    });
+    for text in [unnamed, packed] {
+        assert_eq!(jump_times(&replay_text(&text, "").ok()), ["03-05 03:21"]);
+    }
+    let until_midnight = bars("date,time,close\n", 5, 3 * 288, |time, _, _, close| {
+        format!("{},{},{close}", time.date(), (time + 5.minutes()).strftime("%R"))
+    });
+    assert_eq!(jump_times(&replay_text(&until_midnight, "--bar-stamp end").ok()), ["03-05 16:45"]);
+}
+
+#[test]
+fn symbols_with_bars_of_different_lengths_are_refused_unless_one_is_chosen() {
+    let of = |name, minutes| {
+        bars("", minutes, 280, |time, _, _, close| format!("{time},{name},{close}"))
+    };
+    let text = format!("time,symbol,close\n{}{}", of("FAST", 1), of("SLOW", 5));
+    replay_text(&text, "").ends(2, "--symbols");
+    assert_eq!(jump_times(&replay_text(&text, "--symbols SLOW").ok()), ["03-05 16:45"]);
+}
+
+#[test]
+fn hourly_bars_on_the_clocks_hours_keep_their_ends() {
+    let text =
+        bars("time,open,close\n", 60, 240, |time, _, open, close| format!("{time},{open},{close}"));
+    let desk = Desk::new();
+    desk.write("X.csv", text).run("replay X.csv --calendar nyse --out out").ok();
+    let moves = table(desk.path("out/bars.csv")).into_iter().filter(|bar| bar["return"] != 0.0);
+    let minutes: Vec<String> =
+        moves.map(|bar| bar["time"].as_str().unwrap()[14..16].to_owned()).collect();
+    assert!(minutes.len() > 40 && minutes.iter().all(|it| it == "00"), "{minutes:?}");
+}
+
+#[test]
+fn a_first_or_last_bar_that_is_a_hundredfold_off_is_dropped() {
+    for bad in [0, 399] {
+        let text = bars("time,close\n", 1, 400, |time, at, _, close| {
+            format!("{time},{}", close * if at == bad { 100.0 } else { 1.0 })
+        });
+        assert_eq!(
+            jump_times(&replay_text(&text, "").ends(0, "1 bad bar dropped")),
+            ["03-05 03:21"]
+        );
+    }
+}
+
+#[test]
+fn blank_volumes_and_a_delivery_month_show_gaps() {
+    let filled = bars("time,close,volume\n", 1, 400, |time, at, _, close| match at {
+        194..JUMP => format!("{time},{},", calm(194)),
+        _ => format!("{time},{close},{}", 1 + at),
+    });
+    let rolled = bars("time,symbol,close,delivery\n", 1, 400, |time, at, _, close| {
+        format!("{time},CL1,{close},{}", if at < JUMP { "Mar24" } else { "Apr24" })
+    });
+    for (text, cause) in [(filled, "outage"), (rolled, "roll")] {
+        let ran = replay_text(&text, "").ok();
+        assert_eq!((&ran.events("gap")[0]["cause"], jump_times(&ran).len()), (&cause.into(), 0));
+    }
+}
+
+#[test]
+fn a_roll_overnight_is_no_shock() {
+    let text = bars("time,close,contract_month\n", 10, 500, |time, at, _, _| {
+        let (level, month) = if at < 288 { (1.0, "ESH4") } else { (1.1, "ESM4") };
+        format!("{time},{},{month}", level * calm(at))
+    });
+    let ran = replay_text(&text, "--calendar nyse").ok();
+    let causes: Vec<Value> = ran.events("gap").iter().map(|gap| gap["cause"].clone()).collect();
+    assert_eq!((causes, ran.events("shock").len()), (vec!["night".into(), "roll".into()], 0));
+}
+
+#[test]
+fn exchanges_of_one_letter_and_a_late_evening_are_seen() {
+    let two = rewritten(
+        "07-two-exchanges.csv",
+        text_of(path("07-two-exchanges.csv")).lines().next().unwrap(),
+        |row| row.join(",").replace("northex", "a").replace("southex", "b"),
+    );
+    assert_eq!(replay_text(&two, "").ok().summary()["instruments"], 2);
+    let seconds = date(2024, 3, 5).at(9, 30, 1, 0).series(2.seconds()).take(23_000).enumerate();
+    let rows: String =
+        seconds.map(|(at, time)| format!("{time}.5,{},ETHUSDT\n", calm(at))).collect();
+    assert_eq!(
+        replay_text(&format!("DT,PRICE,SYMBOL\n{rows}"), "").summary()["dropped"]["outside_session"],
+        0
+    );
+}

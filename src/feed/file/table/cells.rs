@@ -203,7 +203,9 @@ impl CellReader {
             return (trade, BarMarks::default());
         };
         let positive = |column| self.price(row, column).ok().filter(|price| *price > 0.0);
-        let volume = bar.volume.and_then(|column| self.number(row, column).ok());
+        let volume = bar.volume.and_then(|column| {
+            self.number(row, column).ok().or_else(|| row.text(column).is_empty().then_some(0.0))
+        });
         let (mut open, mut marks) =
             (bar.open.and_then(positive), volume.map(BarMarks::of_volume).unwrap_or_default());
         if let Some(range) = bar.range.filter(|_| open.is_some_and(|open| are_apart(open, price)))

@@ -7,6 +7,7 @@ use jiff::tz::TimeZone;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cells::is_bid;
+use super::layout::BarColumns;
 use super::time::integer;
 use super::{Cell, Hints, Layout, LayoutError, Line, Names, Prices, Table};
 use crate::feed::file::bytes::lines;
@@ -22,6 +23,7 @@ const OF_ONE_TRADE: &str = "size sz volume vol qty quantity amount shares count 
                             maker taker cond condition conditions scond flag flags";
 const BAR_LENGTH: &str =
     "interval timeframe tf period resolution granularity freq frequency barsize barlength";
+const VENUE: &str = "exchange exch venue source provider";
 const TRADE_ID: &str = "id tradeid aggtradeid tid matchid execid sequence seq seqnum";
 
 struct Observed {
@@ -87,6 +89,7 @@ impl Layout {
         self.has_backward_ties = has_backward_ties(&observed);
         observed.sort_by_key(|row| (row.symbol, row.time));
 
+        self.order_open_and_close(&observed, hints);
         let is_chosen = hints.columns.of("symbol").is_some();
         let mut twins: Vec<_> =
             pairs(&observed).filter(|(a, b)| self.has_closes && a.time == b.time).collect();
@@ -105,7 +108,7 @@ impl Layout {
                 && label.values.len() <= MOST_VALUES
             {
                 return Err(self.several_lengths(label));
-            } else if label.has_names()
+            } else if (label.has_names() || names.has_word(label.column, VENUE))
                 && (parts_twins
                     || have_own_levels(&switches)
                     || self.contract == Some(label.column) && switches.len() >= LEAST)
@@ -126,6 +129,25 @@ impl Layout {
         self.repeats_bars =
             twins.len() >= LEAST && 10 * twins.len() >= 9 * repeats && !is_of_ticks(&observed);
         Ok(())
+    }
+
+    /// Without names, the open is the one that repeats the other's value of the bar before.
+    fn order_open_and_close(&mut self, observed: &[Observed], hints: &Hints) {
+        let (Prices::One(close), [BarColumns { open: Some(open), .. }]) =
+            (&mut self.prices, &mut self.bars[..])
+        else {
+            return;
+        };
+        let distance = |step: fn(&Observed, &Observed) -> Option<f64>| -> f64 {
+            pairs(observed).filter_map(|(a, b)| step(a, b)).map(|ratio| ratio.ln().abs()).sum()
+        };
+        let is_guessed =
+            self.names[*close].parse::<usize>().is_ok() && hints.columns.of("close").is_none();
+        let (as_read, swapped) =
+            (distance(|a, b| Some(b.open? / a.price)), distance(|a, b| Some(b.price / a.open?)));
+        if is_guessed && observed.len() > LEAST && 2.0 * swapped < as_read {
+            std::mem::swap(open, close);
+        }
     }
 
     fn observe(&self, rows: &[u8], labels: &mut [Label], id: Option<usize>) -> Vec<Observed> {

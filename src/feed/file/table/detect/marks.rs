@@ -2,6 +2,7 @@
 //! a venue's mark on a trade off the market.
 
 use super::Finder;
+use super::sample::Kind;
 use crate::feed::conditions::is_off_market;
 use crate::feed::file::table::layout::Conditions;
 use crate::feed::file::table::{Layout, Prices};
@@ -30,8 +31,17 @@ impl Finder<'_> {
         let is_free = |column: &usize| !used.contains(column) && !sample.first(*column).is_empty();
         let mut free = (0..sample.width.min(200)).filter(is_free);
         let has_codes = |&column: &usize| sample.values(column).all(is_contract_code);
-        layout.contract =
-            sample.names.exact(CONTRACT).find(is_free).or_else(|| free.clone().find(has_codes));
+        // In India a delivery is a quantity.
+        let months = sample
+            .names
+            .exact("delivery deliverymonth")
+            .filter(|it| sample.kind(*it) == Kind::Text);
+        layout.contract = sample
+            .names
+            .exact(CONTRACT)
+            .chain(months)
+            .find(is_free)
+            .or_else(|| free.clone().find(has_codes));
 
         if matches!(layout.prices, Prices::One(_))
             && !layout.has_closes

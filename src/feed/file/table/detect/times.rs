@@ -32,6 +32,7 @@ const FIELDS_OF_TIME: [(&str, &str); 6] = [
 ];
 
 const HOURLY: &str = "%Y%m%d%H";
+const BY_MINUTE: &str = "%y%m%d%H%M";
 
 /// Spreadsheets show this many digits of a number at most, and save no more than they show.
 const ROUNDED_DIGITS: usize = 9;
@@ -265,6 +266,12 @@ impl Finder<'_> {
         };
         if sample.values(column).all(is_hour) {
             return Ok(TimeForm::Pattern(HOURLY.to_owned()));
+        }
+        // Epochs would soon have a minute past the 59th.
+        let is_minute =
+            |text: &str| text.len() == 10 && DateTime::strptime(BY_MINUTE, text).is_ok();
+        if sample.values(column).all(is_minute) && counts.chunk_by(|a, b| a == b).count() > 60 {
+            return Ok(TimeForm::Pattern(BY_MINUTE.to_owned()));
         }
         let has_day = date.is_some() || self.hints.date.is_some();
         match sample.kind(column) {
