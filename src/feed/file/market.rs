@@ -54,7 +54,7 @@ fn wake_with(all: &[Series], market: &Calendar) -> bool {
         dates.sort_unstable();
         dates.dedup();
         let ratio = |open: Timestamp| {
-            Some(usual_move(series, open)? / usual_move(series, open.plus(-AROUND))?)
+            Some(movement(series, open)? / movement(series, open.plus(-AROUND))?)
         };
         ratios.extend(dates.into_iter().filter_map(|date| ratio(market.session_on(date)?.open())));
     }
@@ -63,8 +63,9 @@ fn wake_with(all: &[Series], market: &Calendar) -> bool {
         && 3 * ratios.iter().filter(|ratio| **ratio >= least).count() >= 2 * ratios.len()
 }
 
-/// The mean move from minute to minute in the half hour from `start`, without the largest, which may be a jump.
-fn usual_move(series: &Series, start: Timestamp) -> Option<f64> {
+/// The sum of the moves from minute to minute in the half hour from `start`, without the largest, which may be a jump.
+/// A mean would overrate early trading, whose few bars are minutes apart.
+fn movement(series: &Series, start: Timestamp) -> Option<f64> {
     let [first, end] =
         [start, start.plus(AROUND)].map(|time| series.prices.partition_point(|it| it.0 < time));
     let minutes =
@@ -76,5 +77,5 @@ fn usual_move(series: &Series, start: Timestamp) -> Option<f64> {
     moves.sort_by(f64::total_cmp);
     moves.pop();
     let is_moving = moves.iter().filter(|it| **it > 0.0).count() >= LEAST_MOVES;
-    is_moving.then(|| moves.iter().sum::<f64>() / moves.len() as f64)
+    is_moving.then(|| moves.iter().sum())
 }
