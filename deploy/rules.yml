@@ -153,6 +153,14 @@ groups:
           summary: "The feed {{ $labels.feed }} is down while its market is open"
           action: "Read the venue's words in the log. After a wrong key, correct it and restart."
 
+      # The daemon learns how long its symbols go without a trade; stale_after sets that outright.
+      - alert: FeedSilent
+        expr: jumpwatch_feed_silent == 1 and jumpwatch_feed_up == 1 and jumpwatch_session_open == 1
+        labels: {severity: critical, source: prometheus, team: operations}
+        annotations:
+          summary: "The feed {{ $labels.feed }} is connected, but sends no ticks while its market is open"
+          action: "Check the venue's status, the symbols and the calendar."
+
       - alert: FeedLagging
         expr: abs(jumpwatch_feed_lag_seconds) > 10 and jumpwatch_feed_up == 1 and jumpwatch_session_open == 1
         for: 2m

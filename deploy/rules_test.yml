@@ -277,6 +277,23 @@ tests:
               summary: "The feed f is down while its market is open"
               action: "Read the venue's words in the log. After a wrong key, correct it and restart."
 
+  - name: a silent feed matters only while it is connected
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_feed_silent{feed="f"}', values: 0 1 1}
+      - {series: 'jumpwatch_feed_up{feed="f"}', values: 1 1 0}
+      - {series: 'jumpwatch_session_open{feed="f"}', values: 1x2}
+    alert_rule_test:
+      - {alertname: FeedSilent, eval_time: 30s, exp_alerts: []}
+      - alertname: FeedSilent
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {feed: f, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "The feed f is connected, but sends no ticks while its market is open"
+              action: "Check the venue's status, the symbols and the calendar."
+      - {alertname: FeedSilent, eval_time: 150s, exp_alerts: []}
+
   - name: a lag has to last
     interval: 1m
     input_series:

@@ -48,6 +48,8 @@ mod metrics;
 #[cfg(feature = "cli")]
 mod output;
 #[cfg(feature = "cli")]
+mod proxy;
+#[cfg(feature = "cli")]
 mod report;
 #[cfg(feature = "cli")]
 mod sim;

@@ -8,7 +8,7 @@ x-common: &common
 
 x-broker: &broker
   <<: *common
-  image: nats:2.9
+  image: nats:2.14
 
 x-jumpwatch: &jumpwatch
   <<: *common

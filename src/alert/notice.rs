@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::severity::{Severity, p_value, sigmas};
 use super::{PublicUrl, words};
 use crate::detect::Decision;
-use crate::event::{Day, Event};
+use crate::event::{Day, Event, Health};
 use crate::figures::{self, change, counted};
 use crate::market::{LocalTime, Symbol, Timestamp};
 
@@ -23,6 +23,7 @@ pub struct Notice {
     pub id: String,
     /// The id of its episode, or else its own.
     pub episode: String,
+    pub ends_episode: bool,
     /// Its instrument, or the members of an event of the market.
     pub symbols: Vec<Symbol>,
     pub date: Option<Date>,
@@ -44,10 +45,16 @@ impl Notice {
             Event::MarketShock(whole) => Some(&whole.largest.symbol),
             _ => event.symbols().first(),
         };
+        let status = if let Event::Status(status) = event { Some(status) } else { None };
         Self {
+            ends_episode: status.is_some_and(|it| it.state == Health::Up),
             kind: event.kind(),
             id: event.id().to_owned(),
-            episode: event.episode().unwrap_or(event.id()).to_owned(),
+            episode: status
+                .map(|it| it.topic())
+                .or(event.episode())
+                .unwrap_or(event.id())
+                .to_owned(),
             symbols: event.symbols().to_vec(),
             date: event.date(),
             time: event.time(),
@@ -76,7 +83,11 @@ impl Notice {
     pub fn resolution(episode: &str) -> Self {
         let (id, line) = (format!("{RESOLVE}/{episode}"), format!("{episode} is over"));
         let json = json!({"type": RESOLVE, "id": id, "episode": episode}).to_string();
-        Self { episode: episode.to_owned(), ..Self::without_event(RESOLVE, id, line, json) }
+        Self {
+            episode: episode.to_owned(),
+            ends_episode: true,
+            ..Self::without_event(RESOLVE, id, line, json)
+        }
     }
 
     pub fn test_alert(now: Timestamp) -> Self {
@@ -156,6 +167,7 @@ pub fn line(event: &Event) -> String {
             let (from, to) = (it.from.name(), it.to.name());
             (format!("{symbol} on {when}: {} went from {from} to {to}", it.test), &None)
         }
+        Event::Status(it) => (format!("{}; at {when}", it.headline()), &None),
         Event::Summary(_) => ("A replay has ended".to_owned(), &None),
     };
     let p_value = if let Event::Change(change) = event { change.p_value } else { p_value(event) };
@@ -164,6 +176,7 @@ pub fn line(event: &Event) -> String {
         sigmas(event).map(|sigmas| format!("{sigmas:.1} sigmas")),
         p_value.map(|p| format!("p {}", figures::p_value(p))),
         release.as_ref().map(|release| format!("on the release {release}")),
+        event.is_late().then(|| "found late, after an outage".to_owned()),
     ];
     words::one_line(&parts.into_iter().flatten().collect::<Vec<_>>().join("; "))
 }

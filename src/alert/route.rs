@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::memory::{Memory, Sent};
 use super::mute::Mutes;
 use super::rules::{Held, Rules, hold_if};
-use crate::event::{EPISODE, Event, FAR_RARER, Gap, Shock};
+use crate::event::{EPISODE, Event, FAR_RARER, Gap, Shock, Subject};
 use crate::figures;
 use crate::market::{HOUR, LocalTime, MINUTE, Nanos, Symbol, Timestamp, nanos};
 use crate::universe::{Market, count_of_session};
@@ -113,6 +113,10 @@ impl Route {
             Event::Shock(shock) if self.rules.has_budget() => {
                 self.check_rarity(shock, &market_topic(event, context.market), context.market)?
             }
+            Event::Status(it) => {
+                let is_own = it.subject == Subject::Sink && *it.name == *self.sink;
+                hold_if(is_own, "events", || "it is about this sink".to_owned())?
+            }
             Event::Gap(gap) if self.rules.types.is_none() => self.check_outage(gap)?,
             _ => {}
         }
@@ -199,7 +203,8 @@ impl Route {
     fn remember(&mut self, event: &Event, members: &[Event], market: &Market) {
         self.represented.extend(members.iter().map(|member| member.id().to_owned()));
         self.cooldown_of(event).into_iter().for_each(|(topic, sent)| self.memory.note(topic, sent));
-        if self.rules.resolves {
+        // A feed or a sink is down until it says otherwise.
+        if self.rules.resolves && event.kind() != "status" {
             let (key, time) = (event.episode().unwrap_or(event.id()), event.time());
             let time = time.map(LocalTime::instant).or(market.horizon()).unwrap_or(Timestamp::MIN);
             self.memory.note(format!("{INCIDENT}{key}"), Sent::new(time, 0.0, key));

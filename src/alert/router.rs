@@ -96,7 +96,9 @@ impl Router {
         if let Event::Day(day) = event {
             self.count_day(&day.symbol, day.date);
         }
-        let is_wanted = self.routes.iter().any(|route| route.may_want(event));
+        // A status does not wait behind bars, which a feed that is down would not close.
+        let is_wanted =
+            event.kind() != "status" && self.routes.iter().any(|route| route.may_want(event));
         match bar_of(event) {
             _ if !is_wanted => self.decide(event, &[], market),
             Some((time, None)) => self.shocks.entry(time).or_default().shocks.push(event.clone()),

@@ -7,7 +7,7 @@ use crate::detect::Decision;
 use crate::event::Event;
 use crate::market::{Symbol, SymbolFilter};
 
-const TYPES_WITH_BUDGET: [&str; 3] = ["shock", "market_shock", "move"];
+const TYPES_WITH_BUDGET: [&str; 4] = ["shock", "market_shock", "move", "status"];
 const TYPES_WITHOUT: [&str; 5] = ["jump", "burst", "cojump", "change", "gap"];
 /// Those of which people may ask why a sink that does not take them did not get them.
 const TYPES_OF_NOTE: [&str; 7] =
@@ -84,7 +84,8 @@ impl Rules {
     pub(super) fn check(&self, event: &Event, members: &[Event]) -> Result<(), Held> {
         let (kind, severity) = (event.kind(), Severity::of(event));
         hold_if(!self.takes_type(kind), "events", || format!("the sink takes no {kind}"))?;
-        let is_followed = event.symbols().iter().any(|symbol| self.follows(symbol));
+        let is_followed =
+            kind == "status" || event.symbols().iter().any(|symbol| self.follows(symbol));
         hold_if(!is_followed, "symbols", || "the sink follows other symbols".to_owned())?;
         hold_if(severity < self.min_severity, "min_severity", || {
             format!("it is {}", severity.name())

@@ -22,7 +22,8 @@ impl Severity {
                 ..250.0 => Self::Warning,
                 _ => Self::Critical,
             },
-            Event::Cojump(_) | Event::MarketShock(_) => Self::Critical,
+            // Whoever is told that something is down is also told when it works again.
+            Event::Cojump(_) | Event::MarketShock(_) | Event::Status(_) => Self::Critical,
             Event::Move(_) => Self::Warning,
             // Before ABD can run, a burst's sigmas are those of yesterday afternoon, which any opening exceeds.
             Event::Burst(it) if it.flags.abd.is_none() => Self::Warning,

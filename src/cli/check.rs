@@ -14,6 +14,7 @@ use crate::feed::live::{Address, is_pattern};
 use crate::feed::recording::Recordings;
 use crate::figures;
 use crate::market::{Calendar, Symbol, SymbolFilter, TickBody, Timestamp};
+use crate::market::{DAY, nanos};
 use crate::output::{review, write_state_table};
 use crate::sink::SinkSpec;
 use crate::store::inspect;
@@ -88,7 +89,19 @@ fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
         let (name, address) = (spec.name.escape_debug(), &spec.address);
         text += &match address {
             Address::Broker(_) => format!("  feed {name}: a worker of the cluster at {address}\n"),
-            _ => format!("  feed {name}: {symbols} from {address}; session {}\n", spec.calendar),
+            _ => {
+                let days = spec
+                    .history
+                    .as_ref()
+                    .map(|it| nanos(it.warm_up).min(it.api.reach) as f64 / DAY as f64);
+                let history = days
+                    .map(|days| format!("; up to {days:.1} days of history"))
+                    .unwrap_or_default();
+                format!(
+                    "  feed {name}: {symbols} from {address}; session {}{history}\n",
+                    spec.calendar
+                )
+            }
         };
         let calendar = |symbol: Symbol| (spec.calendar_of(&symbol, &options.groups), symbol);
         named.extend(spec.named(&feed.symbols).into_iter().map(calendar));

@@ -37,7 +37,7 @@ pub struct Command {
 
 #[derive(Clone, clap::Args)]
 pub(super) struct FeedChoice {
-    /// coinbase, binance, kraken, alpaca, massive, json, stdin, tcp, or nats for a cluster; instead of the config's feeds
+    /// coinbase, binance, binance-futures, kraken, bybit, okx, hyperliquid, databento, alpaca, massive, json, stdin, tcp, or nats for a cluster; instead of the config's feeds
     #[arg(long, value_name = "NAME", env = "JUMPWATCH_FEED", hide_env = true, value_parser = <&Kind>::read)]
     feed: Option<&'static Kind>,
     /// Another address for the feed [default: the venue's]

@@ -75,7 +75,7 @@ impl Connection {
         view: &Arc<LiveView>,
     ) -> Result<Result<(), EngineError>, BusError> {
         let (Self { runtime, publisher }, (feeds, queue)) =
-            (self, Feeds::new(Preferences::default()));
+            (self, Feeds::new(Preferences::default(), None));
         let shared = view.clone();
         let forwarding = thread::spawn(move || forward(&queue, publisher, &shared.metrics));
         let ending = runtime.block_on(supervise(feeds, wanted, view, &Notify::new(), |_, _| ()));

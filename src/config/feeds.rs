@@ -9,9 +9,15 @@ use super::environment::{Environment, TwoUrls};
 use super::values::from_file;
 use super::{ConfigError, Options};
 use crate::feed::bus::{Broker, BusError};
-use crate::feed::live::{Address, FeedList, FeedSpec, Kind, Mapping, Price, is_pattern};
+use crate::feed::live::{
+    Address, FeedList, FeedSpec, HistorySpec, Kind, Mapping, Price, is_pattern,
+};
 use crate::market::{Calendar, Symbol, SymbolError, SymbolFilter, is_exclusion};
 
+const WARM_UP: Duration = Duration::from_secs(30 * 86_400);
+const LONGEST_WARM_UP: Duration = Duration::from_secs(366 * 86_400);
+/// The CME's futures.
+const GLOBEX: &str = "GLBX.MDP3";
 const LATENESS: Duration = Duration::from_secs(2);
 const LONGEST_LATENESS: Duration = Duration::from_secs(3600);
 /// A quiet WebSocket is pinged every second or two.
@@ -38,6 +44,12 @@ pub struct FeedOptions {
     pub lateness: Option<Duration>,
     #[serde(deserialize_with = "from_file")]
     timeout: Option<Duration>,
+    #[serde(deserialize_with = "from_file")]
+    warm_up: Option<Duration>,
+    history_url: Option<String>,
+    #[serde(deserialize_with = "from_file")]
+    stale_after: Option<Duration>,
+    dataset: Option<String>,
     subscribe: Vec<String>,
     fields: Option<Fields>,
 }
@@ -91,6 +103,20 @@ pub enum FeedProblem {
     NoSymbols(&'static str, &'static str),
     #[error("{0} takes no patterns; name each symbol, as in {1}")]
     Patterns(&'static str, &'static str),
+    #[error("{0} has no history, so it takes no warm_up or history_url")]
+    NoHistory(&'static str),
+    #[error("the warm_up must be at most 366d")]
+    WarmUp,
+    #[error("the history_url must be like https://example.com")]
+    HistoryUrl,
+    #[error("only a databento feed has a dataset, which is named as in GLBX.MDP3")]
+    Dataset,
+    #[error(
+        "{0} stands for many contracts and spreads; name each contract, or a continuous one such as ES.v.0"
+    )]
+    Parent(String),
+    #[error("{0} gives only trades; drop price")]
+    NoQuotes(&'static str),
     #[error("its symbols are all left out")]
     AllLeftOut,
     #[error(transparent)]
@@ -174,9 +200,14 @@ impl FeedOptions {
         for (usual, chosen) in kind.key_variables.iter().zip([&self.key_env, &self.secret_env]) {
             environment.secret(chosen.as_deref().as_ref().map_or(usual, std::slice::from_ref));
         }
-        let address = self.address(kind, &mut environment)?;
+        let dataset = self.dataset(kind)?;
+        let address = self.address(kind, &dataset, &mut environment)?;
+        let history = self.history(kind, &mut environment)?;
         let mut calendars = shared.calendar_choice();
         calendars.calendar = self.calendar.clone().or(calendars.calendar);
+        if dataset == GLOBEX {
+            calendars.calendar = calendars.calendar.or_else(|| Calendar::named("cme"));
+        }
         let calendar = calendars.resolve((kind.calendar)());
         let mapping = self.mapping(
             kind,
@@ -199,20 +230,88 @@ impl FeedOptions {
             lateness: self.lateness.unwrap_or(LATENESS),
             timeout: self
                 .timeout
-                .or(matches!(address, Address::WebSocket { .. }).then_some(TIMEOUT)),
+                .or((kind.example.is_some() || matches!(address, Address::WebSocket { .. }))
+                    .then_some(TIMEOUT)),
             address,
             secrets: environment.secrets,
             mapping,
+            history,
+            stale_after: self.stale_after,
+            dataset,
         };
         let symbols = self.symbols(kind, shared)?;
+        let is_parent = |symbol: &&String| {
+            kind.name == "databento" && [".FUT", ".OPT"].iter().any(|it| symbol.ends_with(it))
+        };
+        if let Some(parent) = symbols.iter().find(is_parent) {
+            return Err(FeedProblem::Parent(parent.clone()));
+        }
         Ok(CheckedFeed { spec, symbols, missing_variables: environment.missing })
     }
 
-    fn address(&self, kind: &Kind, environment: &mut Environment) -> Result<Address, FeedProblem> {
-        let scheme = if ["tcp", "nats"].contains(&kind.name) { kind.name } else { "ws" };
+    /// Empty but for Databento.
+    fn dataset(&self, kind: &Kind) -> Result<String, FeedProblem> {
+        let is_name = |name: &str| {
+            name.contains('.') && name.bytes().all(|it| it.is_ascii_alphanumeric() || it == b'.')
+        };
+        match (kind.name, self.dataset.as_deref().map(str::trim)) {
+            ("databento", None) => Ok(GLOBEX.to_owned()),
+            ("databento", Some(name)) if is_name(name) => Ok(name.to_uppercase()),
+            (_, None) => Ok(String::new()),
+            (_, Some(_)) => Err(FeedProblem::Dataset),
+        }
+    }
+
+    /// A feed with its own address may be of another market than the venue's history.
+    fn history(
+        &self,
+        kind: &'static Kind,
+        environment: &mut Environment,
+    ) -> Result<Option<HistorySpec>, FeedProblem> {
+        let warm_up = Some(self.warm_up.unwrap_or(WARM_UP))
+            .filter(|it| *it <= LONGEST_WARM_UP)
+            .ok_or(FeedProblem::WarmUp)?;
+        let is_asked_for = self.warm_up.is_some() || self.history_url.is_some();
+        let api = match &kind.history {
+            _ if warm_up.is_zero() => return Ok(None),
+            None if is_asked_for => return Err(FeedProblem::NoHistory(kind.name)),
+            None => return Ok(None),
+            Some(api) => api,
+        };
+        let usual =
+            (self.url.is_none() && self.url_env.is_none()).then(|| api.usual_url.to_owned());
+        let Some(url) =
+            environment.url(self.history_url.as_deref().map(str::trim), None, "http")?.or(usual)
+        else {
+            return Ok(None);
+        };
+        let url =
+            reqwest::Url::parse(&url).ok().filter(|url| ["http", "https"].contains(&url.scheme()));
+        Ok(Some(HistorySpec {
+            api,
+            url: url.ok_or(FeedProblem::HistoryUrl)?.as_str().into(),
+            warm_up,
+        }))
+    }
+
+    fn address(
+        &self,
+        kind: &Kind,
+        dataset: &str,
+        environment: &mut Environment,
+    ) -> Result<Address, FeedProblem> {
+        let scheme = match kind.name {
+            "tcp" | "databento" => "tcp",
+            "nats" => "nats",
+            _ => "ws",
+        };
+        let gateway = || {
+            format!("tcp://{}.lsg.databento.com:13000", dataset.to_lowercase().replace('.', "-"))
+        };
         let url = environment
             .url(self.url.as_deref(), self.url_env.as_deref(), scheme)?
-            .or(kind.usual_url.map(str::to_owned));
+            .or(kind.usual_url.map(str::to_owned))
+            .or_else(|| (!dataset.is_empty()).then(gateway));
         if kind.name == "nats" {
             let shapes_ticks = self.symbols.is_some()
                 || self.price.is_some()
@@ -224,12 +323,17 @@ impl FeedOptions {
                 false => Ok(Address::Broker(Broker::new(&url.unwrap_or_default())?)),
             };
         }
-        match (kind.name, url.map(|url| Address::from_url(&url, kind.path))) {
+        let path = match self.price {
+            Some(Price::Mid) if !kind.has_quotes => return Err(FeedProblem::NoQuotes(kind.name)),
+            Some(Price::Mid) => kind.quote_path.unwrap_or(kind.path),
+            _ => kind.path,
+        };
+        match (kind.name, url.map(|url| Address::from_url(&url, path))) {
             ("stdin", None) => Ok(Address::Stdin),
             ("demo", None) => Ok(Address::Demo),
             ("stdin" | "demo", Some(_)) => Err(FeedProblem::NeedlessUrl(kind.name)),
-            ("tcp", Some(Some(address @ Address::Tcp(_)))) => Ok(address),
-            ("tcp", _) => Err(FeedProblem::Url("tcp://127.0.0.1:9000")),
+            ("tcp" | "databento", Some(Some(address @ Address::Tcp(_)))) => Ok(address),
+            ("tcp" | "databento", _) => Err(FeedProblem::Url("tcp://127.0.0.1:9000")),
             (_, Some(Some(address @ Address::WebSocket { .. }))) => Ok(address),
             _ => Err(FeedProblem::Url("wss://example.com/path")),
         }
@@ -241,7 +345,7 @@ impl FeedOptions {
         zone: jiff::tz::TimeZone,
         environment: &mut Environment,
     ) -> Result<Mapping, FeedProblem> {
-        if kind.usual_url.is_some() && (self.fields.is_some() || !self.subscribe.is_empty()) {
+        if kind.is_venue() && (self.fields.is_some() || !self.subscribe.is_empty()) {
             return Err(FeedProblem::NeedlessFields(kind.name));
         }
         let (fields, usual) = (self.fields.clone().unwrap_or_default(), Mapping::default());
@@ -266,7 +370,7 @@ impl FeedOptions {
     fn symbols(&self, kind: &Kind, shared: &Options) -> Result<Vec<String>, FeedProblem> {
         let given = self.symbols.as_ref().or(shared.symbols.as_ref()).map(|it| wanted(it, kind));
         match (given, kind.example) {
-            (None, _) if kind.usual_url.is_some() => {
+            (None, _) if kind.is_venue() => {
                 Err(FeedProblem::NoSymbols(kind.name, kind.example.unwrap_or("AAPL,MSFT")))
             }
             (None, _) => Ok(vec!["*".to_owned()]),
@@ -281,8 +385,12 @@ impl FeedOptions {
 
 /// The names and patterns to follow. Exclusions stay only where a pattern needs them.
 fn wanted(given: &SymbolFilter, kind: &Kind) -> Vec<String> {
-    // Venues with a list of symbols answer in upper case, however they are asked.
-    let upper = kind.example.and_then(|_| given.patterns().join(",").to_uppercase().parse().ok());
+    // Venues with a list of symbols answer in their own case, however they are asked.
+    let spelt =
+        |name: &String| if (kind.keeps_case)(name) { name.clone() } else { name.to_uppercase() };
+    let upper = kind
+        .example
+        .and_then(|_| Vec::from_iter(given.patterns().iter().map(spelt)).join(",").parse().ok());
     let filter: &SymbolFilter = upper.as_ref().unwrap_or(given);
     let (left_out, mut asked): (Vec<String>, Vec<String>) =
         filter.patterns().iter().cloned().partition(|it| is_exclusion(it));

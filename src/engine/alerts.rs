@@ -222,6 +222,11 @@ impl AlertStage {
         }
     }
 
+    /// Each sink, with why it is not working if it is not.
+    pub fn sinks(&self) -> Vec<(Arc<str>, Option<String>)> {
+        self.workers.iter().map(|worker| (worker.name(), worker.trouble())).collect()
+    }
+
     pub fn has_staged_mail(&self) -> bool {
         lock(&self.outbox).has_staged_mail()
     }

@@ -118,7 +118,8 @@ impl<'a> StateWriter<'a> {
                 {
                     continue;
                 }
-                Report::Event(event) if !self.is_live => {
+                Report::Past(event) if self.is_live => _ = store.stage_event(event),
+                Report::Event(event) | Report::Past(event) if !self.is_live => {
                     let symbol = event.symbol().cloned();
                     symbol
                         .into_iter()
@@ -165,7 +166,7 @@ impl<'a> StateWriter<'a> {
             progress.has_staged_day = true;
         }
         if is_replayed || self.is_live {
-            news.extend(day.into_events().map(Report::Event));
+            news.extend(Report::of_day(day, &closed));
         }
         Ok(news)
     }

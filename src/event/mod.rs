@@ -22,6 +22,7 @@ mod gap;
 mod market;
 mod rule_move;
 mod shock;
+mod status;
 
 use std::fmt::Display;
 
@@ -35,6 +36,7 @@ pub use market::{Cojump, MarketShock, Mover};
 pub use rule_move::RuleMove;
 pub use shock::Shock;
 pub(crate) use shock::{EPISODE, FAR_RARER, span};
+pub use status::{Health, Status, Subject};
 
 pub use crate::detect::assessment::{
     Assessment, HistorySummary, Measures, RuleResult, SignaturePoint, TestResult,
@@ -72,11 +74,13 @@ pub enum Event {
     MarketShock(Box<MarketShock>),
     /// A price passed a plain rule.
     Move(Box<RuleMove>),
+    /// A feed or a sink has stopped working, or works again.
+    Status(Box<Status>),
 }
 
 impl Event {
     /// Every `type` but `summary`.
-    pub(crate) const STORED_KINDS: [&str; 12] = [
+    pub(crate) const STORED_KINDS: [&str; 13] = [
         "shock",
         "market_shock",
         "move",
@@ -89,6 +93,7 @@ impl Event {
         "gap",
         "day",
         "change",
+        "status",
     ];
 
     /// Its `type`.
@@ -106,6 +111,7 @@ impl Event {
             Self::Change(_) => "change",
             Self::Gap(_) => "gap",
             Self::Day(_) => "day",
+            Self::Status(_) => "status",
             Self::Summary(_) => "summary",
         }
     }
@@ -129,6 +135,7 @@ impl Event {
             Self::Gap(it) => (&it.id, Some(&it.symbol), Some(it.time)),
             Self::Day(it) => (&it.id, Some(&it.symbol), None),
             Self::Change(it) => (&it.id, Some(&it.symbol), Some(it.time)),
+            Self::Status(it) => (&it.id, None, Some(it.time)),
             Self::Summary(_) => ("", None, None),
         }
     }
@@ -168,6 +175,24 @@ impl Event {
         if let Self::Day(day) = self { Some(day.date) } else { Some(self.time()?.date_before()) }
     }
 
+    pub(crate) fn is_late(&self) -> bool {
+        match self {
+            Self::Jump(it) | Self::Burst(it) | Self::Flag(it) => it.late,
+            Self::Shock(it) => it.late,
+            Self::Move(it) => it.late,
+            _ => false,
+        }
+    }
+
+    pub(crate) fn mark_late(&mut self) {
+        match self {
+            Self::Jump(it) | Self::Burst(it) | Self::Flag(it) => it.late = true,
+            Self::Shock(it) => it.late = true,
+            Self::Move(it) => it.late = true,
+            _ => {}
+        }
+    }
+
     pub(crate) fn is_of_market(&self) -> bool {
         matches!(self, Self::Cojump(_) | Self::MarketShock(_))
     }
@@ -191,7 +216,7 @@ impl Event {
             Self::MarketShock(it) => Some(it.log_return),
             Self::Cojump(it) => Some(it.log_return),
             Self::Gap(it) => Some(it.log_return),
-            Self::Day(_) | Self::Change(_) | Self::Summary(_) => None,
+            Self::Day(_) | Self::Change(_) | Self::Status(_) | Self::Summary(_) => None,
         }
     }
 }

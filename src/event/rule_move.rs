@@ -27,4 +27,7 @@ pub struct RuleMove {
     pub price_after: f64,
     /// The scheduled release that the move falls on.
     pub release: Option<String>,
+    /// Whether it was found afterwards, in bars that were fetched to fill an outage.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub late: bool,
 }

@@ -53,6 +53,9 @@ pub struct Shock {
     pub possible_split: Option<String>,
     /// The scheduled release that the move falls on.
     pub release: Option<String>,
+    /// Whether it was found afterwards, in bars that were fetched to fill an outage.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub late: bool,
     /// The rarity of its episode's report before it, or 0.
     #[serde(skip)]
     pub(crate) days_before: f64,

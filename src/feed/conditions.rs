@@ -96,6 +96,11 @@ pub fn is_eligible_quote(condition: &[u8]) -> bool {
     matches!(condition, b"" | b"A" | b"B" | b"H" | b"O" | b"R" | b"W")
 }
 
+/// Massive's ids of the same conditions.
+pub fn is_eligible_massive_quote(id: u64) -> bool {
+    matches!(id, 0 | 1 | 3..=5 | 9..=13)
+}
+
 /// A trade is due on the tape within ten seconds; a later one has an old price, and no code says so.
 pub fn is_late_report(traded: Timestamp, reported: Timestamp) -> bool {
     reported.since(traded) > 10 * SECOND

@@ -39,6 +39,8 @@ pub(super) struct FeedFamilies {
     missed_trades: IntCounterVec,
     lag: GaugeVec,
     session_open: IntGaugeVec,
+    last_tick_age: GaugeVec,
+    silent: IntGaugeVec,
 }
 
 /// One feed's series, looked up once.
@@ -50,6 +52,8 @@ pub struct FeedMetrics {
     pub missed_trades: IntCounter,
     pub lag: Gauge,
     pub session_open: IntGauge,
+    pub last_tick_age: Gauge,
+    pub silent: IntGauge,
     feed_drops: [IntCounter; FEED_DROPS.len()],
     monitor_drops: Vec<(DropReason, IntCounter)>,
     faults: [IntCounter; FAULTS.len()],
@@ -94,6 +98,16 @@ impl FeedFamilies {
                 "The host's time less the exchange's, as of the newest message.",
                 feed,
             ),
+            last_tick_age: make.gauges(
+                "jumpwatch_feed_last_tick_age_seconds",
+                "The time since the feed's last tick, or since its start.",
+                feed,
+            ),
+            silent: make.whole_gauges(
+                "jumpwatch_feed_silent",
+                "1 while a connection has had no tick for too long in an open market.",
+                feed,
+            ),
             session_open: make.whole_gauges(
                 "jumpwatch_session_open",
                 "1 while the feed's market is open, by the host's clock.",
@@ -111,6 +125,8 @@ impl FeedFamilies {
             missed_trades: self.missed_trades.with_label_values(&[feed]),
             lag: self.lag.with_label_values(&[feed]),
             session_open: self.session_open.with_label_values(&[feed]),
+            last_tick_age: self.last_tick_age.with_label_values(&[feed]),
+            silent: self.silent.with_label_values(&[feed]),
             feed_drops: FEED_DROPS.map(dropped),
             monitor_drops: Dropped::default()
                 .iter()

@@ -471,6 +471,7 @@ impl Bars {
             prices: day.prices,
             tally: day.tally,
             is_told: self.is_told,
+            is_past: false,
             plan: Arc::clone(&self.plan),
         })));
     }

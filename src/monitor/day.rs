@@ -39,6 +39,8 @@ pub struct ClosedDay {
     pub(super) low_below_zero: Option<f64>,
     /// Whether an earlier run has reported it with the same prices.
     pub(crate) is_told: bool,
+    /// Whether it is of a venue's history, and is stored without being reported.
+    pub(crate) is_past: bool,
     pub(super) plan: Arc<Plan>,
 }
 

@@ -34,6 +34,7 @@ mod changes;
 mod classifier;
 mod day;
 mod day_prices;
+mod fetched;
 mod handover;
 mod history;
 mod journal;
@@ -55,6 +56,7 @@ pub use moves::MoveRule;
 pub use settings::{Settings, SettingsError};
 
 pub(crate) use day::LEAST_COVERAGE;
+pub(crate) use fetched::FetchedBar;
 pub(crate) use handover::Handover;
 pub(crate) use history::StoredPast;
 pub(crate) use journal::{Entry, Page};

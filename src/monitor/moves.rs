@@ -208,6 +208,7 @@ impl Window {
             price_before: from.price,
             price_after: to.price,
             release: None,
+            late: false,
         })))
     }
 }

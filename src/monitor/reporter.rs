@@ -74,6 +74,7 @@ impl Reporter {
             flags: finding.flags,
             variance,
             release: None,
+            late: false,
         })))
     }
 

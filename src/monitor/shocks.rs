@@ -416,6 +416,7 @@ impl Shocks {
                 .then(|| shock::possible_split(found.from.price, found.to))
                 .flatten(),
             release: None,
+            late: false,
             days_before: before.map_or(0.0, |episode| episode.days),
         });
         day.shocks += 1;

@@ -47,7 +47,10 @@ pub fn line(event: &Event, zones: &Zones) -> Option<String> {
         let (start, kind, release) = (start(bar.time), event.kind(), on(&bar.release));
         format!("{dim}{start} {kind:<5} {size} in {}, {evidence}{release}{dim:#}", bar.bar)
     };
-    Some(match event {
+    let line = match event {
+        Event::Status(it) => {
+            format!("{style}{}  {}{style:#}", zones.time(it.time), words::one_line(&it.headline()))
+        }
         Event::Shock(it) => format!(
             "{style}{} {}{}{style:#}",
             start(it.known_at()),
@@ -85,7 +88,8 @@ pub fn line(event: &Event, zones: &Zones) -> Option<String> {
             )
         }
         _ => return None,
-    })
+    };
+    Some(if event.is_late() { line + " (late)" } else { line })
 }
 
 fn on(release: &Option<String>) -> String {

@@ -76,6 +76,7 @@ impl Terminal {
             | Event::Jump(_)
             | Event::Burst(_)
             | Event::Cojump(_)
+            | Event::Status(_)
             | Event::Day(_) => None,
             _ => return Ok(()),
         };

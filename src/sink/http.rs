@@ -10,7 +10,7 @@ use reqwest::{StatusCode, Url, redirect};
 use secrecy::{ExposeSecret, SecretString};
 
 use super::{Refusal, SigningKeys, answer};
-use crate::lock;
+use crate::{lock, proxy};
 
 /// A receiver. Its URL may be the secret, as Slack's is.
 #[derive(Debug)]
@@ -113,10 +113,9 @@ impl Endpoint {
         } else {
             builder
         };
-        let client = builder
-            .user_agent(concat!("jumpwatch/", env!("CARGO_PKG_VERSION")))
-            .build()
-            .map_err(for_now)?;
+        let builder =
+            if proxy::is_loopback(self.url.expose_secret()) { builder.no_proxy() } else { builder };
+        let client = builder.user_agent(proxy::USER_AGENT).build().map_err(for_now)?;
         Ok(self.client.get_or_init(|| client))
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::{Refusal, SinkKind, Target, chat};
-use crate::alert::{Notice, RESOLVE};
+use crate::alert::Notice;
 
 const MOST_KEY_BYTES: usize = 255;
 const MOST_SUMMARY_BYTES: usize = 1024;
@@ -35,10 +35,10 @@ fn send(target: &Target, notice: &Notice) -> Result<(), Refusal> {
     let endpoint = target.endpoint()?;
     let mut body = json!({
         "routing_key": endpoint.token(),
-        "event_action": if notice.kind == RESOLVE { "resolve" } else { "trigger" },
+        "event_action": if notice.ends_episode { "resolve" } else { "trigger" },
         "dedup_key": dedup_key(&notice.episode),
     });
-    if notice.kind != RESOLVE {
+    if !notice.ends_episode {
         body["payload"] = json!({
             "summary": chat::cut(&notice.line, MOST_SUMMARY_BYTES),
             "source": "jumpwatch",

@@ -38,6 +38,8 @@ struct Shared {
     metrics: SinkMetrics,
     /// Whether the last try failed.
     is_failing: AtomicBool,
+    /// Why the last delivery was put off or refused, if it was.
+    trouble: Mutex<Option<String>>,
     parked: AtomicUsize,
 }
 
@@ -55,7 +57,13 @@ impl DeliveryWorker {
         metrics: SinkMetrics,
     ) -> io::Result<Self> {
         let ((wake, wakings), spec) = (channel::bounded(1), Mutex::new(spec));
-        let shared = Arc::new(Shared { spec, metrics, is_failing: false.into(), parked: 0.into() });
+        let shared = Arc::new(Shared {
+            spec,
+            metrics,
+            is_failing: false.into(),
+            trouble: None.into(),
+            parked: 0.into(),
+        });
         let deliveries =
             Deliveries { shared: Arc::downgrade(&shared), store: Arc::downgrade(store), done: 0 };
         thread::Builder::new()
@@ -71,6 +79,10 @@ impl DeliveryWorker {
     pub fn with_spec(self, spec: Arc<SinkSpec>) -> Self {
         *lock(&self.shared.spec) = spec;
         self
+    }
+
+    pub fn trouble(&self) -> Option<String> {
+        lock(&self.shared.trouble).clone()
     }
 
     /// Says that the queue may have grown.
@@ -139,6 +151,7 @@ impl Deliveries {
                             "{words}; its alerts are kept, and it will be tried again"
                         );
                     }
+                    *lock(&shared.trouble) = Some(words);
                     shared.metrics.count(Delivery::Retried, 1);
                     wait.max(spec.pause()).max(delays.next().unwrap_or_default())
                 }
@@ -190,6 +203,7 @@ impl Deliveries {
             }
         };
         self.done = span[1];
+        lock(&shared.trouble).clone_from(&parked);
         shared.metrics.count(result, notices.len());
         if let Some(store) = self.store.upgrade() {
             let mut store = lock(&store);

@@ -9,7 +9,7 @@ use rusqlite::{Connection, OptionalExtension, named_params};
 use serde::de::DeserializeOwned;
 
 use super::{Store, StoreError, open};
-use crate::event::{Day, Event};
+use crate::event::{Day, Event, Status};
 use crate::market::{Nanos, Symbol, SymbolFilter, Timestamp};
 
 pub(super) struct EventRow {
@@ -113,6 +113,15 @@ impl Store {
         );
         let mut query = self.database.prepare(&select)?;
         query.query_and_then([span], |row| parsed(&row.get::<_, String>(0)?))?.collect()
+    }
+
+    /// The last `status` event of each feed and sink.
+    pub fn latest_statuses(&self) -> Result<Vec<Status>, StoreError> {
+        let select = "SELECT json, max(sequence) FROM events WHERE symbol = '' AND type = 'status' GROUP BY json ->> 'subject', json ->> 'name'";
+        self.database
+            .prepare(select)?
+            .query_and_then([], |row| parsed(&row.get::<_, String>(0)?))?
+            .collect()
     }
 
     /// The `day` event of the latest stored day of `symbol`.

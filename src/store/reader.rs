@@ -5,7 +5,7 @@ use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
 use super::{Store, StoreError, days, prices};
 use crate::market::{Calendar, Symbol, Timestamp};
-use crate::monitor::StoredPast;
+use crate::monitor::{Entry, StoredPast};
 use crate::universe::{Earlier, Joining, Resume};
 
 pub struct StateReader(Connection);
@@ -29,6 +29,18 @@ impl StateReader {
             }
             stored => Ok(stored.is_some()),
         }
+    }
+
+    /// The time of the latest stored price of `symbol`.
+    pub fn latest_price(&self, symbol: &Symbol) -> Result<Option<Timestamp>, StoreError> {
+        let pages = prices::journal(&self.0, symbol, 1, (Timestamp::MAX, Date::MAX))?;
+        let close = days::shock_days(&self.0, symbol, Date::MAX)?
+            .last()
+            .and_then(|it| it.close_before(Timestamp::MAX));
+        let entries = pages.into_iter().flat_map(|page| page.entries).chain(close);
+        Ok(entries
+            .filter_map(|it| if let Entry::Price(time, ..) = it { Some(time) } else { None })
+            .max())
     }
 
     /// Gives an instrument what it had before, unless it brings that along. Where days are

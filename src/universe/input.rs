@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::event::GapCause;
 use crate::market::{Symbol, Tick, Timestamp};
-use crate::monitor::{Entry, Handover, Plan, StoredPast};
+use crate::monitor::{Entry, FetchedBar, Handover, Plan, StoredPast};
 
 pub const MOST_SYMBOLS: usize = 100_000;
 
@@ -24,6 +24,7 @@ pub enum Input {
     Tick(InstrumentId, Tick),
     /// A file's ticks, which several universes can share: a copy would cost more than a tick.
     Rows(Arc<Vec<Row>>),
+    Fetched(InstrumentId, FetchedBar),
     Gap(InstrumentId, GapCause),
     /// No earlier tick will come for the instruments that follow it.
     Clock(ClockName, Timestamp),
@@ -139,6 +140,7 @@ impl Input {
             Self::Join(id, _)
             | Self::Follow(id, _)
             | Self::Tick(id, _)
+            | Self::Fetched(id, _)
             | Self::Gap(id, _)
             | Self::CloseDay(id)
             | Self::End { id, .. } => Some(id),

@@ -126,6 +126,11 @@ impl Universe {
         match input {
             Input::Tick(id, tick) => _ = self.change(id, out, |it, out| it.on_tick(tick, out)),
             Input::Rows(rows) => rows.iter().for_each(|row| self.take_row(row, out)),
+            Input::Fetched(id, bar) => {
+                let mut reports = Vec::new();
+                self.change(id, &mut reports, |it, out| it.on_fetched(bar, out));
+                out.extend(reports.into_iter().map(|report| report.fetched(bar.is_news)));
+            }
             Input::Gap(id, cause) => _ = self.change(id, out, |it, out| it.on_gap(cause, out)),
             Input::CloseDay(id) => _ = self.change(id, out, Monitor::close_day),
             Input::Join(id, joining) => self.join(id, *joining, out),
@@ -160,7 +165,7 @@ impl Universe {
             for report in std::mem::take(reports) {
                 match report {
                     Report::Day(closed) => {
-                        reports.extend(self.judge(&closed).into_events().map(Report::Event))
+                        reports.extend(Report::of_day(self.judge(&closed), &closed))
                     }
                     other => reports.push(other),
                 }

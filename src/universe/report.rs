@@ -13,6 +13,8 @@ use crate::monitor::{Bar, ClosedDay, Dropped, Page, Plan, Snapshot};
 #[derive(Debug)]
 pub enum Report {
     Event(Event),
+    /// An event of a venue's history. It is stored, and nobody is told.
+    Past(Event),
     Bar(Bar),
     /// The driver chooses when to judge it.
     Day(Box<ClosedDay>),
@@ -93,9 +95,27 @@ impl Horizon {
 }
 
 impl Report {
+    /// The events of a `day` that was judged from `closed`.
+    pub fn of_day(day: Day, closed: &ClosedDay) -> impl Iterator<Item = Self> + use<> {
+        day.into_events().map(if closed.is_past { Self::Past } else { Self::Event })
+    }
+
+    /// For what has come of a fetched bar.
+    pub(super) fn fetched(mut self, is_news: bool) -> Self {
+        match (&mut self, is_news) {
+            (Self::Event(event), true) => event.mark_late(),
+            (Self::Day(day), _) => day.is_past = !is_news,
+            _ => {}
+        }
+        match self {
+            Self::Event(event) if !is_news => Self::Past(event),
+            other => other,
+        }
+    }
+
     pub fn symbol(&self) -> Option<&Symbol> {
         match self {
-            Self::Event(event) => event.symbol(),
+            Self::Event(event) | Self::Past(event) => event.symbol(),
             Self::Bar(bar) => Some(&bar.symbol),
             Self::Day(day) | Self::RestoredDay(day) => Some(day.symbol()),
             Self::Journal(symbol, _) => Some(symbol),

@@ -128,7 +128,12 @@ impl LiveView {
                 }
                 self.remember(event);
             }
-            Report::Journal(..) | Report::Day(_) | Report::RestoredDay(_) | Report::Horizon(_) => {}
+            Report::Past(Event::Day(day)) => self.on_day(day),
+            Report::Past(_)
+            | Report::Journal(..)
+            | Report::Day(_)
+            | Report::RestoredDay(_)
+            | Report::Horizon(_) => {}
         }
     }
 

@@ -1,5 +1,6 @@
 //! Runs the engine on live feeds, until a signal.
 
+mod health;
 pub mod signals;
 mod status;
 mod supervise;
@@ -7,7 +8,7 @@ mod supervise;
 use std::error::Error;
 use std::num::NonZeroUsize;
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use std::{panic, thread};
 
@@ -17,14 +18,16 @@ use tracing::{error, info, warn};
 pub use supervise::{Ending, supervise};
 
 use super::{AlertStage, Alerting, Dispatcher, Engine, EngineError, Mode};
+use crate::event::Event;
 use crate::feed::live::{Batch, FeedList, Feeds};
 use crate::feed::recording::{self, Recorder};
 use crate::lock;
 use crate::market::{Timestamp, nanos};
 use crate::output::LiveOutput;
 use crate::store::SharedStore;
-use crate::universe::Preferences;
+use crate::universe::{Preferences, Report, Settle};
 use crate::web::LiveView;
+use health::Changes;
 use status::Status;
 use supervise::Chore;
 
@@ -72,10 +75,16 @@ impl Daemon<'_> {
             Engine { threads: self.threads, state: Some(self.store), alerts, view: Some(view) };
         let lateness = wanted.iter().map(|(spec, _)| spec.lateness).max().unwrap_or_default();
         let mode = Mode::Live { patience: COJUMP_PATIENCE + lateness };
-        let ((feeds, queue), mut status) =
-            (Feeds::new(self.preferences.clone()), Status::default());
+        let stored = Mutex::new(lock(self.store).reader()?);
+        // A state that cannot be read is reported where the symbol joins.
+        let latest_price =
+            Arc::new(move |symbol: &_| lock(&stored).latest_price(symbol).ok().flatten());
+        let (feeds, queue) = Feeds::new(self.preferences.clone(), Some(latest_price));
+        let (mut status, mut changes) =
+            (Status::default(), Changes::after(lock(self.store).latest_statuses()?));
         let chores = |chore, feeds: &mut Feeds| match chore {
             Chore::Reload => self.reload(feeds, alerts),
+            Chore::CheckHealth => self.announce(&mut changes, feeds, alerts),
             Chore::EachMinute => status.log(&feeds.list(), view),
             Chore::EachHour => self.prune(),
         };
@@ -102,6 +111,27 @@ impl Daemon<'_> {
             warn!("{problem}; the undelivered are kept in the state");
         }
         outcome
+    }
+
+    fn announce(&self, changes: &mut Changes, feeds: &Feeds, alerts: &Mutex<AlertStage>) {
+        let mut found: Vec<_> =
+            feeds.list().iter().filter_map(|feed| changes.of_feed(feed)).collect();
+        // A slow commit is not to hold up the signals.
+        let sinks = alerts.try_lock().map(|alerts| alerts.sinks()).unwrap_or_default();
+        found.extend(sinks.into_iter().filter_map(|sink| changes.of_sink(sink)));
+        if found.is_empty() {
+            return;
+        }
+        let (mut alerts, mut reports) = (lock(alerts), Vec::new());
+        for event in found.into_iter().map(|status| Event::Status(Box::new(status))) {
+            _ = lock(self.store).stage_event(&event);
+            reports.push(Report::Event(event));
+        }
+        let news = alerts.take(reports, Settle::Nothing);
+        // After a failure it stays staged, and the next commit reports that.
+        _ = alerts.commit();
+        drop(alerts);
+        self.output.show(news);
     }
 
     fn reload(&self, feeds: &mut Feeds, alerts: &Mutex<AlertStage>) {

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use tracing::{info, warn};
 
 use crate::detect::long_span::LEAST_DAYS;
+use crate::event::Health;
 use crate::feed::live::Feed;
 use crate::figures;
-use crate::market::{Symbol, Timestamp};
+use crate::market::Symbol;
 use crate::web::{Instrument, LiveView};
 
 /// More silent symbols than this are counted and not named.
@@ -23,19 +24,28 @@ pub struct Status {
 
 pub fn refresh(feeds: &[Arc<Feed>], view: &LiveView) {
     for feed in feeds {
-        feed.metrics
-            .session_open
-            .set(feed.spec.calendar.session_at(Timestamp::wall()).is_some().into());
+        feed.metrics.last_tick_age.set(feed.last_tick_age().as_secs_f64());
+        feed.metrics.session_open.set(feed.is_in_session().into());
     }
     view.set_feeds(
         feeds.iter().map(|feed| (feed.spec.name.clone(), feed.metrics.clone())).collect(),
     );
-    let down: Vec<&str> =
-        feeds.iter().filter(|feed| !feed.is_up()).map(|feed| feed.spec.name.as_str()).collect();
-    view.set_problem(
-        "feeds",
-        (!down.is_empty()).then(|| format!("not connected: {}", down.join(", "))),
-    );
+    let problem = |feed: &Arc<Feed>| match feed.health() {
+        (Health::Down, _) => Some(format!("not connected: {}", feed.spec.name)),
+        (Health::Silent, reason) => Some(format!("silent: {}: {reason}", feed.spec.name)),
+        _ => {
+            let waiting = feed.waiting_for_history();
+            (waiting > 0).then(|| {
+                format!(
+                    "fetching history: {}: {}",
+                    feed.spec.name,
+                    figures::counted(waiting as u64, "symbol")
+                )
+            })
+        }
+    };
+    let problems: Vec<String> = feeds.iter().filter_map(problem).collect();
+    view.set_problem("feeds", (!problems.is_empty()).then(|| problems.join("\n")));
 }
 
 impl Status {

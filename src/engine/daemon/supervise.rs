@@ -16,6 +16,8 @@ const MINUTE: Duration = Duration::from_secs(60);
 
 pub enum Chore {
     Reload,
+    /// Several times a second, and when a feed has failed.
+    CheckHealth,
     EachMinute,
     EachHour,
 }
@@ -53,10 +55,14 @@ pub async fn supervise(
                         error!("{cause}");
                     }
                     failure = Some(cause);
+                    chores(Chore::CheckHealth, &mut feeds);
                 }
                 None => break failure.map_or(Ok(Ending::InputOver), |cause| Err(cause.into())),
             },
-            _ = refreshes.tick() => status::refresh(&feeds.list(), view),
+            _ = refreshes.tick() => {
+                status::refresh(&feeds.list(), view);
+                chores(Chore::CheckHealth, &mut feeds);
+            }
             _ = minutes.tick() => chores(Chore::EachMinute, &mut feeds),
             _ = hours.tick() => chores(Chore::EachHour, &mut feeds),
         }

@@ -6,16 +6,22 @@ pub mod wire;
 
 use std::fmt;
 use std::num::NonZeroU16;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use async_nats::jetstream::context::CreateStreamErrorKind;
 use async_nats::jetstream::stream::{Config, LastRawMessageErrorKind, Stream};
-use async_nats::jetstream::{self, Context, message::StreamMessage};
+use async_nats::jetstream::{self, Context, ErrorCode, message::StreamMessage};
 use async_nats::{ConnectOptions, ServerAddr};
 use percent_encoding::percent_decode_str;
 use secrecy::{ExposeSecret, SecretString};
 
 pub use publisher::Publisher;
 pub use reader::{Delivered, Reader};
+
+/// A second try with the same id is dropped for this long. The broker keeps each id in memory meanwhile.
+const DUPLICATES: Duration = Duration::from_secs(10 * 60);
+/// An election takes up to nine seconds, and a server of a new cluster may start late.
+const STREAM_PATIENCE: Duration = Duration::from_secs(60);
 
 /// A lease that is not renewed for this long is free.
 pub const LEASE: Duration = Duration::from_secs(5);
@@ -175,18 +181,36 @@ impl Shape {
             description: Some(format!("{MADE_HERE}{:016x}", rand::random::<u64>())),
             subjects,
             max_age,
+            duplicate_window: if max_age.is_zero() { DUPLICATES } else { DUPLICATES.min(max_age) },
             max_messages_per_subject: if matches!(purpose, Purpose::Leases) { 1 } else { -1 },
             num_replicas: self.replicas.map_or(1, |replicas| replicas.get().into()),
             ..Config::default()
         };
         // A new cluster has no leader for some seconds, and another process may be making the stream too.
-        let mut tries = 0;
+        let start = Instant::now();
         loop {
-            match context.get_or_create_stream(config.clone()).await {
-                Err(_) if tries < 8 => tokio::time::sleep(Duration::from_secs(1)).await,
-                made => return made.map_err(|cause| BusError::Stream(name, cause.into())),
+            let cause = match context.get_or_create_stream(config.clone()).await {
+                Ok(stream) => return Ok(stream),
+                Err(cause) => cause,
+            };
+            let is_hopeless = match cause.kind() {
+                CreateStreamErrorKind::JetStream(error) => {
+                    let codes = [
+                        ErrorCode::JETSTREAM_NOT_ENABLED,
+                        ErrorCode::JETSTREAM_NOT_ENABLED_FOR_ACCOUNT,
+                        ErrorCode::STREAM_REPLICAS_NOT_SUPPORTED,
+                        ErrorCode::STREAM_SUBJECT_OVERLAP,
+                    ];
+                    codes.contains(&error.error_code())
+                }
+                // Nobody answers where JetStream is off.
+                _ => !context.client().server_info().jetstream,
+            };
+            if is_hopeless || start.elapsed() > STREAM_PATIENCE {
+                return Err(BusError::Stream(name, cause.into()));
             }
-            tries += 1;
+            tracing::warn!("waiting for the stream {name}: {cause}");
+            tokio::time::sleep(Duration::from_secs(2)).await;
         }
     }
 

@@ -83,6 +83,8 @@ impl Publisher {
             Input::Join(id, joining) => self.join(id, *joining),
             Input::Follow(id, clock) => self.follow(id, clock)?,
             Input::Tick(id, tick) => self.push(id, |place| Record::Tick(place, tick))?,
+            // A publisher fetches no history.
+            Input::Fetched(..) => {}
             Input::Gap(id, cause) => self.push(id, |place| Record::Gap(place, cause))?,
             Input::CloseDay(id) | Input::End { id, .. } => self.push(id, Record::Close)?,
             Input::Rows(rows) => {

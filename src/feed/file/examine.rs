@@ -353,8 +353,11 @@ impl Examiner<'_> {
             (None | Some(BarStamp::End), Some(short)) if may_be_start => source.shift = short,
             (Some(stamp), _) => source.set_stamp(stamp),
             (None, _) if may_be_start => {
-                source.shown_stamp =
-                    stamps::shown(all, spacing, |it| source.calendar_of(&it.symbol, options));
+                let by_midnight =
+                    source.evenings.filter(|it| it.is_end_of_date()).map(|_| BarStamp::End);
+                source.shown_stamp = by_midnight.or_else(|| {
+                    stamps::shown(all, spacing, |it| source.calendar_of(&it.symbol, options))
+                });
                 source.set_stamp(source.shown_stamp.unwrap_or(BarStamp::Start));
             }
             (None, _) => {}

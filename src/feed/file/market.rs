@@ -53,9 +53,8 @@ fn wake_with(all: &[Series], market: &Calendar) -> bool {
         dates.extend(dates.clone().iter().flat_map(|date| date.yesterday()));
         dates.sort_unstable();
         dates.dedup();
-        let ratio = |open: Timestamp| {
-            Some(movement(series, open)? / movement(series, open.plus(-AROUND))?)
-        };
+        let ratio =
+            |open: Timestamp| Some(movement(series, open)? / movement(series, open.plus(-AROUND))?);
         ratios.extend(dates.into_iter().filter_map(|date| ratio(market.session_on(date)?.open())));
     }
     let least = if ratios.len() == 1 { 4.0 } else { 2.5 };

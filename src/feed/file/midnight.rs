@@ -112,6 +112,11 @@ impl Scan {
 pub struct UnknownDates;
 
 impl Evenings {
+    /// Whether only 00:00 is of the next day, as where bars are stamped at their end.
+    pub fn is_end_of_date(self) -> bool {
+        self.from == 1
+    }
+
     pub fn redate(self, chunk: &mut Chunk, zone: &TimeZone) {
         chunk.rows.iter_mut().for_each(|row| row.tick.time = self.true_time(row.tick.time, zone));
         let times = chunk.rows.iter().map(|row| row.tick.time);
@@ -137,7 +142,9 @@ impl std::fmt::Display for Evenings {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let from = format!("{:02}:{:02}", self.from / HOUR, self.from % HOUR / MINUTE);
         match self.date {
-            EveningDate::AsWritten if self.from == 1 => write!(f, "00:00 is the end of its date"),
+            EveningDate::AsWritten if self.is_end_of_date() => {
+                write!(f, "00:00 is the end of its date")
+            }
             EveningDate::AsWritten => {
                 write!(f, "it crosses midnight, so rows before {from} are of the next day")
             }

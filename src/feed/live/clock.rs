@@ -93,6 +93,15 @@ impl<T> FeedClock<T> {
         self.projected(self.newest)
     }
 
+    pub fn newest(&self) -> Option<Timestamp> {
+        self.newest.map(|(time, _)| time)
+    }
+
+    /// The exchange's time at this moment, though nothing has arrived.
+    pub fn now(&self) -> Timestamp {
+        self.estimate().plus(nanos(self.arrival.instant.elapsed()))
+    }
+
     /// How far the newest exchange time is behind the host's clock.
     pub fn lag(&self) -> Option<Nanos> {
         self.newest.map(|_| self.arrival.wall.since(self.estimate()))

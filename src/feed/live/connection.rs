@@ -8,14 +8,16 @@ use std::time::Duration;
 use backon::{BackoffBuilder, ExponentialBuilder};
 use futures_util::FutureExt;
 use tokio::sync::watch;
-use tokio::time::{Instant, MissedTickBehavior, sleep, timeout};
+use tokio::time::{Instant, MissedTickBehavior, sleep, timeout, timeout_at};
 use tracing::{error, info, warn};
 
 use super::clock::Arrival;
 use super::session::Session;
 use super::transport::{End, Incoming, Transport};
-use super::venue::{Control, Said, Venue};
+use super::upkeep::Upkeep;
+use super::venue::{Control, Listener, Said, Venue};
 use super::{Feed, FeedError};
+use crate::lock;
 use crate::market::is_exclusion;
 use crate::metrics::{Fault, FeedDrop};
 
@@ -23,6 +25,8 @@ use crate::metrics::{Fault, FeedDrop};
 const DEADLINE: Duration = Duration::from_secs(15);
 /// A connection that has been quiet for this long is pinged, which keeps its clock going.
 const PING: Duration = Duration::from_secs(1);
+/// How often a venue that wants a ping as text gets one.
+const KEEP_ALIVE: Duration = Duration::from_secs(5);
 /// Frames that are waiting go into one batch, up to so many.
 const FRAMES_A_BATCH: usize = 256;
 const LOG_INTERVAL: Duration = Duration::from_secs(60);
@@ -44,7 +48,15 @@ pub struct Connection {
     refused: HashSet<String>,
     /// What the venue has been asked for, once it is ready to be asked.
     subscribed: Option<Vec<String>>,
+    /// What the latest request has added to an earlier one, and when it was made.
+    added: Vec<String>,
+    asked: Instant,
     is_up: bool,
+    /// The symbols with which it has been up.
+    known: HashSet<String>,
+    upkeep: Upkeep,
+    /// The first symbol that had no answer when the venue last hung up.
+    suspect: Option<String>,
     controls: Vec<Control>,
     last_complaint: Option<Instant>,
 }
@@ -54,6 +66,11 @@ impl Connection {
         feed.on_connection(false);
         let venue = (feed.spec.kind.decoder)(&feed.spec);
         Self {
+            upkeep: Upkeep::new(Arc::clone(&feed)),
+            added: Vec::new(),
+            asked: Instant::now(),
+            known: HashSet::new(),
+            suspect: None,
             feed,
             venue,
             session,
@@ -71,7 +88,12 @@ impl Connection {
         let feed = Arc::clone(&self.feed);
         let (spec, mut delays) = (&feed.spec, BACK_OFF.build());
         loop {
+            let ticks = self.session.ticks;
             let Err(end) = self.attempt().await;
+            self.upkeep.check_silence(&self.session);
+            if let End::Lost { words, .. } | End::Fatal(words) = &end {
+                lock(&feed.reasons)[0] = spec.scrubbed(words);
+            }
             let was_up = self.subscribed.take().is_some();
             self.session.on_disconnect(was_up && end != End::Finished);
             self.session.flush(spec.address.can_wait() || !matches!(end, End::Lost { .. }));
@@ -86,7 +108,7 @@ impl Connection {
                     });
                 }
                 End::Lost { fault, words, wait } => {
-                    if std::mem::take(&mut self.session.has_had_ticks) {
+                    if self.session.ticks > ticks {
                         delays = BACK_OFF.build();
                     }
                     let wait = wait.max(delays.next().unwrap_or(DEADLINE));
@@ -97,7 +119,13 @@ impl Connection {
                         spec.address,
                         spec.scrubbed(&words)
                     );
-                    sleep(wait).await;
+                    if fault == Fault::Disconnect {
+                        self.look_for_unknown_symbol();
+                    }
+                    let until = Instant::now() + wait;
+                    while let Ok(fetched) = timeout_at(until, self.upkeep.next_fetched()).await {
+                        self.upkeep.hand_on(fetched, &mut self.session);
+                    }
                     feed.metrics.reconnects.inc();
                 }
             }
@@ -109,8 +137,9 @@ impl Connection {
         let (spec, can_wait) = (&feed.spec, feed.spec.address.can_wait());
         self.follow_settings()?;
         self.session.flush(can_wait);
-        let mut transport = within_deadline(Transport::connect(&spec.address)).await?;
         self.venue = (spec.kind.decoder)(spec);
+        let mut transport =
+            within_deadline(Transport::connect(spec, !self.known.is_empty())).await?;
         self.controls.clear();
         match self.venue.login() {
             Some(login) => within_deadline(transport.send(login)).await?,
@@ -120,9 +149,17 @@ impl Connection {
         let (connected, mut checks) =
             (Instant::now(), tokio::time::interval_at(Instant::now() + PING, PING));
         checks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let (mut last_arrival, mut last_sign_of_life) = (connected, connected);
+        let [mut last_arrival, mut last_sign_of_life, mut kept_alive] = [connected; 3];
         loop {
             self.obey_controls(&mut transport).await?;
+            if self.subscribed.is_some() {
+                self.upkeep.start_fetches(&mut self.session);
+                if !self.is_up && self.venue.unanswered().is_none() {
+                    self.set_up(true);
+                    self.known.extend(self.wanted());
+                    info!(feed = spec.name, "reading from {}", spec.address);
+                }
+            }
             tokio::select! {
                 first = transport.next() => {
                     let waiting = std::iter::from_fn(|| transport.next().now_or_never());
@@ -134,12 +171,24 @@ impl Connection {
                         last_sign_of_life = last_arrival;
                     }
                 }
+                fetched = self.upkeep.next_fetched() => self.upkeep.hand_on(fetched, &mut self.session),
                 _ = checks.tick() => {
+                    self.upkeep.check_silence(&self.session);
                     if let Some(limit) = spec.timeout.filter(|limit| last_sign_of_life.elapsed() > *limit) {
                         return Err(End::lost(Fault::Silence, format_args!("nothing came for {limit:?}")));
                     }
                     if self.subscribed.is_none() && connected.elapsed() > DEADLINE {
                         return Err(End::lost(Fault::Silence, "the login was not answered"));
+                    }
+                    if self.venue.unanswered().is_some() && self.asked.elapsed() > DEADLINE {
+                        return Err(End::lost(Fault::Silence, "a subscription was not answered"));
+                    }
+                    if self.venue.needs_renewing(self.session.is_market_open()) {
+                        return Err(End::lost(Fault::Disconnect, "subscribing anew while the market is shut, to follow any roll"));
+                    }
+                    if let Some(text) = spec.kind.keep_alive.filter(|_| kept_alive.elapsed() >= KEEP_ALIVE) {
+                        kept_alive = Instant::now();
+                        within_deadline(transport.send(text.to_owned())).await?;
                     }
                     if last_arrival.elapsed() >= PING / 2 {
                         within_deadline(transport.ping()).await?;
@@ -170,17 +219,21 @@ impl Connection {
         for incoming in arrivals {
             let incoming = incoming?;
             self.session.on_arrival(Arrival::now());
-            let Incoming::Frame(frame) = incoming else { continue };
-            had_frame = true;
             let mut unreadable = None;
-            self.venue.decode(&frame, &mut |said| match said {
+            let listener: &mut Listener<'_> = &mut |said| match said {
                 Said::Market(news) => self.session.on_market(news),
                 Said::Control(control) => self.controls.push(control),
                 Said::Unreadable(cause) => {
                     self.feed.metrics.dropped(FeedDrop::Unreadable);
                     unreadable = Some(cause);
                 }
-            });
+            };
+            match incoming {
+                Incoming::Frame(frame) => self.venue.decode(&frame, listener),
+                Incoming::Record(record) => self.venue.read_record(&record, listener),
+                Incoming::Control => continue,
+            }
+            had_frame = true;
             if let Some(cause) = unreadable
                 .filter(|_| self.last_complaint.is_none_or(|last| last.elapsed() > LOG_INTERVAL))
             {
@@ -204,20 +257,22 @@ impl Connection {
                 Control::Ready if self.subscribed.is_some() => {}
                 Control::Ready => {
                     self.subscribe(transport).await?;
-                    self.set_up(true);
-                    info!(feed = self.feed.spec.name, "reading from {}", self.feed.spec.address);
+                }
+                Control::Send(request) => self.send(transport, request).await?,
+                Control::Declined { words, fails_request } => {
+                    self.report_refusal(&words);
+                    let added = self.added.drain(..).filter(|_| fails_request);
+                    self.refused.extend(added);
+                    self.subscribed
+                        .iter_mut()
+                        .for_each(|all| all.retain(|it| !self.refused.contains(it)));
                 }
                 Control::Refused { symbol, words, fails_request } => {
                     let is_new = self.refused.insert(symbol);
                     if self.wanted().is_empty() {
                         return Err(End::Fatal(words));
                     }
-                    self.feed.metrics.fault(Fault::RefusedSymbol);
-                    error!(
-                        feed = self.feed.spec.name,
-                        "{}; going on with the other symbols",
-                        self.feed.spec.scrubbed(&words)
-                    );
+                    self.report_refusal(&words);
                     if fails_request && is_new {
                         self.subscribed = Some(Vec::new());
                         self.subscribe(transport).await?;
@@ -227,6 +282,38 @@ impl Connection {
             }
         }
         Ok(())
+    }
+
+    fn report_refusal(&self, words: &str) {
+        self.feed.metrics.fault(Fault::RefusedSymbol);
+        error!(
+            feed = self.feed.spec.name,
+            "{}; going on with the other symbols",
+            self.feed.spec.scrubbed(words)
+        );
+    }
+
+    /// Some venues hang up on a symbol that they do not know. Twice at the same one is taken for that.
+    fn look_for_unknown_symbol(&mut self) {
+        let is_new = |symbol: &&str| !self.known.contains(*symbol);
+        let is_possible = self.feed.spec.kind.hangs_up_on_unknown && self.wanted().len() > 1;
+        let first =
+            self.venue.unanswered().filter(|_| is_possible).filter(is_new).map(str::to_owned);
+        if let Some(symbol) = std::mem::replace(&mut self.suspect, first)
+            .filter(|it| self.suspect.as_ref() == Some(it))
+        {
+            self.report_refusal(&format!("the venue hangs up when it is asked for {symbol}"));
+            self.refused.insert(symbol);
+        }
+    }
+
+    async fn send(&mut self, transport: &mut Transport, request: String) -> Result<(), End> {
+        let rest = self.feed.spec.kind.between_requests.saturating_sub(self.asked.elapsed());
+        if !rest.is_zero() {
+            sleep(rest).await;
+        }
+        self.asked = Instant::now();
+        within_deadline(transport.send(request)).await
     }
 
     fn wanted(&self) -> Vec<String> {
@@ -247,13 +334,14 @@ impl Connection {
             let others: HashSet<&String> = others.iter().collect();
             these.iter().filter(|symbol| !others.contains(symbol)).cloned().collect::<Vec<_>>()
         };
+        self.added = if before.is_empty() { Vec::new() } else { only_in(&wanted, &before) };
         for (is_on, symbols) in
             [(false, only_in(&before, &wanted)), (true, only_in(&wanted, &before))]
         {
             for request in
                 if symbols.is_empty() { Vec::new() } else { self.venue.requests(is_on, &symbols) }
             {
-                within_deadline(transport.send(request)).await?;
+                self.send(transport, request).await?;
             }
         }
         Ok(())

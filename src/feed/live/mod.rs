@@ -3,21 +3,26 @@
 mod clock;
 mod connection;
 mod demo;
+mod history;
 mod intake;
 mod registry;
 mod sequence;
 mod session;
+mod silence;
 mod supervisor;
 mod transport;
+mod upkeep;
 mod venue;
+mod waiting;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Duration;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use secrecy::{ExposeSecret, SecretString};
 
 pub use demo::{DEMO_BAR, demo_instruments, demo_past};
+pub use history::HistorySpec;
 pub use intake::Batch;
 pub use session::is_pattern;
 pub use supervisor::{FeedError, FeedList, Feeds};
@@ -26,10 +31,13 @@ pub use transport::Address;
 pub use venue::bare::decode_as_every_venue;
 pub use venue::{KINDS, Kind, Mapping};
 
-use crate::market::{Calendar, CalendarChoice, Symbol};
+use crate::event::Health;
+use crate::lock;
+use crate::market::{Calendar, CalendarChoice, Symbol, Timestamp};
 use crate::metrics::FeedMetrics;
 use crate::monitor::Plan;
 use crate::universe::{Groups, Preferences};
+use history::History;
 use intake::Intake;
 use registry::Registry;
 
@@ -61,10 +69,14 @@ pub struct FeedSpec {
     /// The venue's keys in its order, and whatever else must not be shown.
     pub secrets: Vec<SecretString>,
     pub mapping: Mapping,
+    pub history: Option<HistorySpec>,
+    /// The time without a tick after which it is silent, unless that is left to what it has seen.
+    pub stale_after: Option<Duration>,
+    /// Databento's.
+    pub dataset: String,
 }
 
 /// A running feed.
-#[derive(Debug)]
 pub struct Feed {
     pub spec: FeedSpec,
     pub metrics: FeedMetrics,
@@ -73,11 +85,85 @@ pub struct Feed {
     down: AtomicUsize,
     /// Those of them that have given up, until the settings are read again.
     failed: AtomicUsize,
+    /// Those that are subscribed, and have had no tick for too long.
+    silent: AtomicUsize,
+    /// Why a connection was last lost, and why one was last found silent.
+    reasons: Mutex<[String; 2]>,
+    last_tick: Mutex<Instant>,
+    history: Option<Arc<History>>,
+    /// Those of its instruments, each once.
+    calendars: Mutex<Vec<Calendar>>,
 }
 
 impl Feed {
+    fn new(
+        spec: FeedSpec,
+        metrics: FeedMetrics,
+        preferences: Preferences,
+        history: Option<Arc<History>>,
+    ) -> Self {
+        let ((down, failed, silent, calendars), last_tick) =
+            (Default::default(), Instant::now().into());
+        let reasons = ["it has not connected yet".to_owned(), String::new()].into();
+        Self {
+            spec,
+            metrics,
+            preferences,
+            down,
+            failed,
+            silent,
+            reasons,
+            last_tick,
+            history,
+            calendars,
+        }
+    }
+
+    pub fn health(&self) -> (Health, String) {
+        match (self.is_up(), self.silent.load(Ordering::Relaxed)) {
+            (false, _) => (Health::Down, lock(&self.reasons)[0].clone()),
+            (true, 1..) => (Health::Silent, lock(&self.reasons)[1].clone()),
+            (true, 0) => (Health::Up, "it is subscribed, and not silent".to_owned()),
+        }
+    }
+
+    /// Whether any of its instruments is in a session, by the host's clock.
+    pub fn is_in_session(&self) -> bool {
+        let (calendars, is_open) =
+            (lock(&self.calendars), |it: &Calendar| it.session_at(Timestamp::wall()).is_some());
+        calendars.iter().any(is_open) || calendars.is_empty() && is_open(&self.spec.calendar)
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.failed.load(Ordering::Relaxed) > 0
+    }
+
+    pub fn last_tick_age(&self) -> Duration {
+        lock(&self.last_tick).elapsed()
+    }
+
+    pub fn waiting_for_history(&self) -> usize {
+        self.history.as_ref().map_or(0, |it| it.waiting.load(Ordering::Relaxed))
+    }
+
+    /// A connection has fallen silent for this `reason`, or is so no longer.
+    fn on_silence(&self, reason: Option<String>) {
+        match reason {
+            Some(reason) => {
+                lock(&self.reasons)[1] = reason;
+                self.silent.fetch_add(1, Ordering::Relaxed)
+            }
+            None => self.silent.fetch_sub(1, Ordering::Relaxed),
+        };
+        self.metrics.silent.set((self.silent.load(Ordering::Relaxed) > 0).into());
+    }
+
     fn plan_of(&self, symbol: &Symbol) -> Arc<Plan> {
         let calendar = self.spec.calendar_of(symbol, &self.preferences.groups);
+        let mut calendars = lock(&self.calendars);
+        if !calendars.contains(&calendar) {
+            calendars.push(calendar.clone());
+        }
         self.preferences.of(symbol).plan(calendar, None).expect("the settings were checked")
     }
 

@@ -6,13 +6,18 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 
 use super::clock::{Arrival, FeedClock, Stamped};
+use super::history::Wanted;
 use super::sequence::{Counter, Loss, SHORTEST_GAP, TickId};
 use super::venue::Market;
-use super::{Batch, Feed, Intake, Registry};
+use super::waiting::Waiting;
+use super::{Batch, Feed, Intake, Price, Registry};
 use crate::event::GapCause;
 use crate::feed::recent::Recent;
-use crate::market::{SECOND, SymbolFilter, Tick, Timestamp, is_exclusion};
+use crate::market::{
+    Calendar, PeriodFinder, SECOND, Symbol, SymbolFilter, Tick, Timestamp, is_exclusion,
+};
 use crate::metrics::FeedDrop;
+use crate::monitor::FetchedBar;
 use crate::universe::{ClockName, Input, InstrumentId, MOST_SYMBOLS, Resume};
 
 pub struct Session {
@@ -24,7 +29,10 @@ pub struct Session {
     patterns: Option<SymbolFilter>,
     /// Each name that the venue has used, with its place in `instruments` if it is wanted.
     names: FxHashMap<Box<str>, Option<usize>>,
-    instruments: Vec<(InstrumentId, Counter)>,
+    instruments: Vec<Followed>,
+    /// Those of the instruments, each once.
+    calendars: Vec<Calendar>,
+    waiting: Option<Waiting>,
     recent: Recent,
     /// `None` stands for a bare time, as in a heartbeat.
     clock: FeedClock<Option<Candidate>>,
@@ -33,8 +41,22 @@ pub struct Session {
     received: Option<Instant>,
     /// The time of the first tick that was shed, while the queue stays full and no gap is marked.
     shed_from: Option<Timestamp>,
-    pub has_had_ticks: bool,
+    /// The ticks that it has passed on.
+    pub ticks: u64,
 }
+
+struct Followed {
+    id: InstrumentId,
+    symbol: Symbol,
+    counter: Counter,
+    /// The venue's number for what the symbol now stands for.
+    contract: Option<u32>,
+    /// One that only a pattern has matched gets no history, as there may be thousands.
+    is_named: bool,
+}
+
+/// A clock that never moves, for instruments that wait for their history.
+const STOPPED: &str = "waiting";
 
 #[derive(Clone, Copy)]
 struct Candidate {
@@ -51,6 +73,8 @@ impl Session {
     pub fn new(feed: Arc<Feed>, clock_name: ClockName, registry: Registry, intake: Intake) -> Self {
         Self {
             clock: FeedClock::new(feed.spec.lateness, Arrival::now()),
+            waiting: feed.history.clone().map(Waiting::new),
+            calendars: Vec::new(),
             feed,
             clock_name,
             registry,
@@ -63,7 +87,7 @@ impl Session {
             inputs: Vec::new(),
             received: None,
             shed_from: None,
-            has_had_ticks: false,
+            ticks: 0,
         }
     }
 
@@ -74,14 +98,14 @@ impl Session {
         self.patterns = patterns.join(",").parse().ok();
         let mut before = std::mem::take(&mut self.names);
         for name in named {
-            let slot = before.remove(name).flatten().or_else(|| self.join(name));
+            let slot = before.remove(name).flatten().or_else(|| self.join(name, true));
             self.names.insert(name.into(), slot);
         }
         for (name, slot) in before.into_iter().filter_map(|(name, slot)| Some((name, slot?))) {
             if self.matches_pattern(&name) {
                 self.names.insert(name, Some(slot));
             } else {
-                self.inputs.push(Input::Gap(self.instruments[slot].0, GapCause::Outage));
+                self.mark(slot, GapCause::Outage);
             }
         }
     }
@@ -113,39 +137,90 @@ impl Session {
                 let is_believed = matches!(self.settled.last(), Some(Stamped::Believed(None)));
                 self.take_settled();
                 if let Some((slot, id)) = self.slot(symbol).zip(latest_id).filter(|_| is_believed) {
-                    let loss = self.instruments[slot].1.on_latest(id, time);
+                    let loss = self.instruments[slot].counter.on_latest(id, time);
                     self.on_loss(slot, &loss);
                 }
             }
             Market::OldTrade { symbol, id, time } => {
                 if let Some(slot) = self.slot(symbol) {
-                    let loss = self.instruments[slot].1.on_old_trade(id, time);
+                    let loss = self.instruments[slot].counter.on_old_trade(id, time);
                     self.on_loss(slot, &loss);
                 }
             }
             Market::Halt(Some(symbol)) => {
                 if let Some(&Some(slot)) = self.names.get(symbol) {
-                    self.inputs.push(Input::Gap(self.instruments[slot].0, GapCause::Halt));
+                    self.mark(slot, GapCause::Halt);
                 }
             }
+            Market::Contract { symbol, number } => {
+                if let Some(slot) = self.slot(symbol)
+                    && self.instruments[slot]
+                        .contract
+                        .replace(number)
+                        .is_some_and(|before| before != number)
+                {
+                    self.mark(slot, GapCause::Roll);
+                }
+            }
+            Market::Lost => self.mark_all(GapCause::Outage),
             Market::Halt(None) => self.mark_all(GapCause::Halt),
             Market::Skipped => self.feed.metrics.dropped(FeedDrop::Skipped),
         }
         self.take_settled();
     }
 
-    /// The connection has ended. No venue sends what was missed, so unless the input is over
-    /// this is a gap.
+    /// The connection has ended. Unless the input is over this is a gap, which history may shorten.
     pub fn on_disconnect(&mut self, is_gap: bool) {
         self.clock.on_end(&mut self.settled);
         self.take_settled();
         if is_gap {
             self.mark_all(GapCause::Outage);
+            let since = Some(self.clock.newest().unwrap_or_else(Timestamp::wall));
+            for (name, slot) in self
+                .followed()
+                .into_iter()
+                .filter(|it| self.instruments[it.1].is_named)
+                .collect::<Vec<_>>()
+            {
+                self.wait_for_history(&name, slot, since);
+            }
         }
+    }
+
+    /// The symbols whose history is to be fetched, now that their live ticks have been asked for.
+    pub fn take_wanted_history(&mut self) -> Vec<(InstrumentId, Wanted)> {
+        self.waiting.as_mut().map(|it| std::mem::take(&mut it.wanted)).unwrap_or_default()
+    }
+
+    /// Passes on the `bars` of an instrument, and then what has waited for them.
+    pub fn on_history(&mut self, id: InstrumentId, bars: Vec<FetchedBar>) {
+        let Some((bars, waited)) = self.waiting.as_mut().and_then(|it| it.release(id, bars)) else {
+            return;
+        };
+        // Bars are of trades, which are up to half a spread from the middle.
+        let step = (self.feed.spec.price == Price::Mid && !bars.is_empty())
+            .then_some(Input::Gap(id, GapCause::Outage));
+        self.inputs
+            .extend(bars.into_iter().map(|bar| Input::Fetched(id, bar)).chain(step).chain(waited));
+        self.inputs.push(Input::Follow(id, self.clock_name.clone()));
+    }
+
+    /// Whether any of its instruments is trading, by the feed's own clock: a delayed feed opens late.
+    pub fn is_market_open(&self) -> bool {
+        let is_open = |calendar| PeriodFinder::default().find(calendar, self.clock.now()).is_some();
+        self.calendars.iter().any(is_open)
+            || self.calendars.is_empty() && is_open(&self.feed.spec.calendar)
     }
 
     /// Sends what there is. If the queue is full and the feed cannot wait, its ticks are shed.
     pub fn flush(&mut self, can_wait: bool) {
+        while let Some(id) = self.waiting.as_ref().and_then(Waiting::overflowing) {
+            tracing::warn!(
+                feed = self.feed.spec.name,
+                "too many ticks wait for history, so the busiest symbol goes without"
+            );
+            self.on_history(id, Vec::new());
+        }
         if let Some(now) = self.clock.take_advance() {
             self.inputs.push(Input::Clock(self.clock_name.clone(), now));
             self.feed.metrics.lag.set(self.clock.lag().unwrap_or(0) as f64 / SECOND as f64);
@@ -189,7 +264,7 @@ impl Session {
         if !self.matches_pattern(name) || self.names.len() >= 2 * MOST_SYMBOLS {
             return None;
         }
-        let slot = self.join(name);
+        let slot = self.join(name, false);
         *self.names.entry(name.into()).or_insert(slot)
     }
 
@@ -198,7 +273,7 @@ impl Session {
     }
 
     #[cold]
-    fn join(&mut self, name: &str) -> Option<usize> {
+    fn join(&mut self, name: &str, is_named: bool) -> Option<usize> {
         let spec = &self.feed.spec;
         let warn = |cause: &_| {
             tracing::warn!(
@@ -208,18 +283,47 @@ impl Session {
             )
         };
         let (symbol, id) = self.registry.intern(name, &self.feed).inspect_err(warn).ok()?;
-        self.instruments.push((id, Counter::default()));
-        let plan = self.feed.plan_of(&symbol);
+        let (plan, slot, counter) =
+            (self.feed.plan_of(&symbol), self.instruments.len(), Counter::default());
+        if !self.calendars.contains(&plan.settings.calendar) {
+            self.calendars.push(plan.settings.calendar.clone());
+        }
+        self.instruments.push(Followed {
+            id,
+            symbol: symbol.clone(),
+            counter,
+            contract: None,
+            is_named,
+        });
         self.inputs.push(Input::join(id, symbol, &spec.name, &plan, Resume::AfterRestart));
-        self.inputs.push(Input::Follow(id, self.clock_name.clone()));
-        Some(self.instruments.len() - 1)
+        match self.waiting {
+            Some(_) if is_named => self.wait_for_history(name, slot, None),
+            _ => self.inputs.push(Input::Follow(id, self.clock_name.clone())),
+        }
+        Some(slot)
+    }
+
+    fn wait_for_history(&mut self, name: &str, slot: usize, since: Option<Timestamp>) {
+        let Followed { id, symbol, .. } = &self.instruments[slot];
+        let wanted = Wanted { name: name.to_owned(), symbol: symbol.clone(), since };
+        if self.waiting.as_mut().is_some_and(|it| it.add(*id, wanted)) {
+            self.inputs.push(Input::Follow(*id, STOPPED.into()));
+        }
+    }
+
+    #[inline]
+    fn push(&mut self, id: InstrumentId, input: Input) {
+        match &mut self.waiting {
+            Some(waiting) => self.inputs.extend(waiting.keep(id, input)),
+            None => self.inputs.push(input),
+        }
     }
 
     fn drops_as_repeat(&self, candidate: Candidate) -> bool {
         let is_repeat = match candidate.id {
             TickId::None => false,
             TickId::Counted(id) => {
-                self.instruments[candidate.slot].1.is_repeat(id, candidate.tick.time)
+                self.instruments[candidate.slot].counter.is_repeat(id, candidate.tick.time)
             }
             TickId::Unique(id) => self.recent.contains(id),
         };
@@ -248,13 +352,14 @@ impl Session {
         match id {
             TickId::None => {}
             TickId::Counted(id) => {
-                let loss = self.instruments[slot].1.on_trade(id, tick.time);
+                let loss = self.instruments[slot].counter.on_trade(id, tick.time);
                 self.on_loss(slot, &loss);
             }
             TickId::Unique(id) => self.recent.insert(id),
         }
-        self.inputs.push(Input::Tick(self.instruments[slot].0, tick));
-        self.has_had_ticks = true;
+        let id = self.instruments[slot].id;
+        self.push(id, Input::Tick(id, tick));
+        self.ticks += 1;
     }
 
     fn on_loss(&mut self, slot: usize, loss: &Loss) {
@@ -262,15 +367,28 @@ impl Session {
             self.feed.metrics.missed_trades.inc_by(loss.trades.min(u32::MAX.into()));
         }
         if loss.is_gap {
-            self.inputs.push(Input::Gap(self.instruments[slot].0, GapCause::Outage));
+            self.mark(slot, GapCause::Outage);
         }
     }
 
+    fn mark(&mut self, slot: usize, cause: GapCause) {
+        let id = self.instruments[slot].id;
+        self.push(id, Input::Gap(id, cause));
+    }
+
     fn mark_all(&mut self, cause: GapCause) {
-        let mut slots: Vec<usize> = self.names.values().flatten().copied().collect();
-        slots.sort_unstable();
-        self.inputs
-            .extend(slots.into_iter().map(|slot| Input::Gap(self.instruments[slot].0, cause)));
+        self.followed().into_iter().for_each(|(_, slot)| self.mark(slot, cause));
+    }
+
+    /// The names and places of the instruments that are wanted, in the order in which they joined.
+    fn followed(&self) -> Vec<(Box<str>, usize)> {
+        let mut all: Vec<_> = self
+            .names
+            .iter()
+            .filter_map(|(name, slot)| slot.map(|slot| (name.clone(), slot)))
+            .collect();
+        all.sort_unstable_by_key(|(_, slot)| *slot);
+        all
     }
 }
 

@@ -1,14 +1,15 @@
 //! Starts the feeds, spreads their symbols over connections, and changes them while they run.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::Ordering;
 
 use crossbeam::channel::Receiver;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use super::connection::Connection;
+use super::history::{History, LatestPrice, Pace};
 use super::session::Session;
 use super::{Batch, Feed, FeedSpec, Intake, Registry};
 use crate::metrics::Metrics;
@@ -34,14 +35,33 @@ pub struct Feeds {
     running: Vec<(Arc<Feed>, Vec<Share>)>,
     connections: JoinSet<Result<(), FeedError>>,
     clocks: u32,
+    /// Without it, no history is fetched.
+    latest_price: Option<LatestPrice>,
+    /// By kind, as a venue limits an address and not a feed.
+    paces: HashMap<&'static str, Arc<Pace>>,
 }
 
 impl Feeds {
     /// With the queue that all of them send to. The `preferences` have been checked.
-    pub fn new(preferences: Preferences) -> (Self, Receiver<Batch>) {
+    pub fn new(
+        preferences: Preferences,
+        latest_price: Option<LatestPrice>,
+    ) -> (Self, Receiver<Batch>) {
         let ((intake, queue), registry) = (Intake::new(), Registry::default());
-        let (running, connections) = (Vec::new(), JoinSet::new());
-        (Self { preferences, registry, intake, running, connections, clocks: 0 }, queue)
+        let (running, connections, paces) = Default::default();
+        (
+            Self {
+                preferences,
+                registry,
+                intake,
+                running,
+                connections,
+                clocks: 0,
+                latest_price,
+                paces,
+            },
+            queue,
+        )
     }
 
     pub fn list(&self) -> Vec<Arc<Feed>> {
@@ -73,12 +93,7 @@ impl Feeds {
         for ((spec, symbols), running) in wanted.into_iter().zip(by_source) {
             let (feed, mut shares) = running
                 .or_else(|| take(&|old| old.name == spec.name, &symbols))
-                .unwrap_or_else(|| {
-                    let [down, failed] = [0, 0].map(AtomicUsize::new);
-                    let (preferences, metrics) =
-                        (self.preferences.clone(), metrics.feed(&spec.name));
-                    (Arc::new(Feed { spec, metrics, preferences, down, failed }), Vec::new())
-                });
+                .unwrap_or_else(|| (self.start(spec, metrics), Vec::new()));
             shares.retain(|share| !share.is_closed());
             let mut lists: Vec<Vec<String>> =
                 shares.iter().map(|share| share.borrow().clone()).collect();
@@ -112,6 +127,19 @@ impl Feeds {
     /// Ends every connection. What they had read is in the queue.
     pub async fn stop(mut self) {
         self.connections.shutdown().await;
+    }
+
+    fn start(&mut self, spec: FeedSpec, metrics: &Metrics) -> Arc<Feed> {
+        let history =
+            spec.history.clone().zip(self.latest_price.clone()).map(|(history, latest_price)| {
+                Arc::new(History::new(
+                    history,
+                    Arc::clone(self.paces.entry(spec.kind.name).or_default()),
+                    latest_price,
+                ))
+            });
+        let metrics = metrics.feed(&spec.name);
+        Arc::new(Feed::new(spec, metrics, self.preferences.clone(), history))
     }
 
     fn connect(&mut self, feed: &Arc<Feed>, symbols: Vec<String>) -> Share {

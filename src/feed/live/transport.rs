@@ -13,11 +13,17 @@ use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::tungstenite::{Bytes, Error, Message};
 use tokio_tungstenite::{MaybeTlsStream, WebSocketStream};
 
+use super::FeedSpec;
 use super::demo::Demo;
+use super::venue::Gateway;
 use crate::feed::bus::Broker;
 use crate::metrics::Fault;
+use crate::proxy;
 
 const LARGEST_FRAME: usize = 4 << 20;
+
+/// A firewall that bans an address for a while answers 403.
+const SECONDS_AFTER_A_BAN: u64 = 30;
 
 const KEEPALIVE: Duration = Duration::from_secs(5);
 
@@ -50,6 +56,13 @@ impl Address {
             "tcp" => uri.port().map(|_| Self::Tcp(place)),
             _ => None,
         }
+    }
+
+    /// The last part of its path, which at some venues names the market.
+    pub(super) fn market(&self) -> &str {
+        let Self::WebSocket { url, .. } = self else { return "" };
+        let path = url.expose_secret().split('?').next().unwrap_or_default();
+        path.trim_end_matches('/').rsplit('/').next().unwrap_or_default()
     }
 
     /// Whether the sender can be made to wait. A venue drops a reader that is slow.
@@ -91,12 +104,14 @@ pub enum Incoming {
     Frame(Bytes),
     /// A ping or a pong: a sign of life and no more.
     Control,
+    Record(Box<dbn::RecordEnum>),
 }
 
 pub enum Transport {
     WebSocket(Box<WebSocketStream<MaybeTlsStream<TcpStream>>>),
     Lines(Lines),
     Demo(Box<Demo>),
+    Databento(Box<Gateway>),
 }
 
 pub struct Lines {
@@ -107,23 +122,41 @@ pub struct Lines {
 }
 
 impl Transport {
-    pub async fn connect(address: &Address) -> Result<Self, End> {
-        Ok(match address {
+    /// A refusal is final only until the feed `has_worked`.
+    pub async fn connect(spec: &FeedSpec, has_worked: bool) -> Result<Self, End> {
+        Ok(match &spec.address {
+            Address::Tcp(place) if spec.kind.name == "databento" => {
+                Self::Databento(Box::new(Gateway::connect(place, spec).await?))
+            }
             Address::WebSocket { url, .. } => {
                 let limits = WebSocketConfig::default()
                     // The library zeroes this much before every read.
                     .read_buffer_size(32 * 1024)
                     .max_message_size(Some(LARGEST_FRAME))
                     .max_frame_size(Some(LARGEST_FRAME));
-                let connected = tokio_tungstenite::connect_async_with_config(
-                    url.expose_secret(),
-                    Some(limits),
-                    true,
-                )
-                .await;
-                Self::WebSocket(Box::new(
-                    connected.map_err(|error| socket_end(error, Fault::Connect))?.0,
-                ))
+                let url = url.expose_secret();
+                let connected = match proxy::tunnel_to(url)
+                    .await
+                    .map_err(|cause| End::lost(Fault::Connect, cause))?
+                {
+                    Some(tunnel) => {
+                        tokio_tungstenite::client_async_tls_with_config(
+                            url,
+                            tunnel,
+                            Some(limits),
+                            None,
+                        )
+                        .await
+                    }
+                    None => {
+                        tokio_tungstenite::connect_async_with_config(url, Some(limits), true).await
+                    }
+                };
+                match connected {
+                    Ok((socket, _)) => Self::WebSocket(Box::new(socket)),
+                    Err(Error::Http(response)) => return Err(refusal(&response, has_worked)),
+                    Err(error) => return Err(socket_end(error, Fault::Connect)),
+                }
             }
             Address::Tcp(place) => {
                 let stream = TcpStream::connect(place)
@@ -173,6 +206,7 @@ impl Transport {
                 Some(_) => Ok(Incoming::Control),
             },
             Self::Lines(lines) => lines.next().await.map(Incoming::Frame),
+            Self::Databento(gateway) => gateway.next().await.map(Incoming::Record),
             Self::Demo(demo) => Ok(Incoming::Frame(demo.next().await.into())),
         }
     }
@@ -187,6 +221,7 @@ impl Transport {
                 .write_all((text + "\n").as_bytes())
                 .await
                 .map_err(|cause| End::lost(Fault::Disconnect, cause)),
+            Self::Databento(gateway) => gateway.subscribe(&text).await,
             Self::Lines(_) | Self::Demo(_) => Ok(()),
         }
     }
@@ -231,7 +266,6 @@ impl Lines {
 
 fn socket_end(error: Error, usual: Fault) -> End {
     match error {
-        Error::Http(response) => refusal(&response),
         Error::Capacity(_) => {
             End::lost(Fault::OversizedFrame, format_args!("a frame was over {LARGEST_FRAME} bytes"))
         }
@@ -241,15 +275,16 @@ fn socket_end(error: Error, usual: Fault) -> End {
     }
 }
 
-fn refusal(response: &Response<Option<Vec<u8>>>) -> End {
+fn refusal(response: &Response<Option<Vec<u8>>>, has_worked: bool) -> End {
     let status = response.status();
     let body = String::from_utf8_lossy(response.body().as_deref().unwrap_or_default());
     let words = format!("the server answered HTTP {status} {}", body.trim()).trim_end().to_owned();
-    if status == StatusCode::UNAVAILABLE_FOR_LEGAL_REASONS {
+    let is_busy = status.is_server_error() || matches!(status.as_u16(), 408 | 418 | 429);
+    if status == StatusCode::UNAVAILABLE_FOR_LEGAL_REASONS && !has_worked {
         End::Fatal(format!(
             "this region is blocked; pass --url for another of the venue's sites, such as wss://stream.binance.us:9443 for Binance ({words})"
         ))
-    } else if status.is_server_error() || matches!(status.as_u16(), 408 | 418 | 429) {
+    } else if is_busy || has_worked {
         let seconds = response
             .headers()
             .get(header::RETRY_AFTER)
@@ -257,7 +292,9 @@ fn refusal(response: &Response<Option<Vec<u8>>>) -> End {
         End::Lost {
             fault: Fault::Connect,
             words,
-            wait: Duration::from_secs(seconds.unwrap_or(0).min(86_400)),
+            wait: Duration::from_secs(
+                seconds.unwrap_or(if is_busy { 0 } else { SECONDS_AFTER_A_BAN }).min(86_400),
+            ),
         }
     } else {
         End::Fatal(format!("check --url and the keys: {words}"))

@@ -13,10 +13,10 @@ pub use writer::{Recorder, prune};
 use super::setting_keys::SettingKeys;
 use crate::event::GapCause;
 use crate::market::{Standing, Symbol, Timestamp};
-use crate::monitor::{Entry, ShockDay};
+use crate::monitor::{Entry, FetchedBar, ShockDay};
 use crate::universe::InstrumentId;
 
-const FORMAT: u32 = 2;
+const FORMAT: u32 = 3;
 
 /// A run numbers its clocks from 0.
 type ClockNumber = u32;
@@ -51,4 +51,5 @@ enum Record {
     Quote(InstrumentId, Timestamp, f64, f64, u32, bool),
     /// Its end, its open and its close.
     Bar(InstrumentId, Timestamp, f64, f64),
+    Fetched(InstrumentId, FetchedBar),
 }

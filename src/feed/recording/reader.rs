@@ -163,6 +163,9 @@ impl Recordings {
                 self.id(id)?.map(|id| Input::Follow(id, clock_name(run, clock)))
             }
             Record::Clock(clock, now) => Some(Input::Clock(clock_name(run, clock), now)),
+            Record::Fetched(id, bar) => {
+                self.count_row(id, bar.start)?.map(|id| Input::Fetched(id, bar))
+            }
             Record::Gap(id, cause) => self.id(id)?.map(|id| Input::Gap(id, cause)),
             Record::Trade(id, time, price, standing) => {
                 self.tick(id, time, TickBody::Trade { price, standing })?
@@ -207,10 +210,18 @@ impl Recordings {
         time: Timestamp,
         body: TickBody,
     ) -> Result<Option<Input>, RecordError> {
+        Ok(self.count_row(recorded, time)?.map(|id| Input::Tick(id, Tick { time, body })))
+    }
+
+    fn count_row(
+        &mut self,
+        recorded: InstrumentId,
+        time: Timestamp,
+    ) -> Result<Option<InstrumentId>, RecordError> {
         let id = self.id(recorded)?;
         self.tally.rows += 1;
         self.tally.note_time(time);
         self.tally.dropped.add(DropReason::Skipped, id.is_none().into());
-        Ok(id.map(|id| Input::Tick(id, Tick { time, body })))
+        Ok(id)
     }
 }

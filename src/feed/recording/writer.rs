@@ -65,6 +65,7 @@ impl Recorder {
                 Record::Join(id, number)
             }
             Input::Clock(ref clock, now) => Record::Clock(self.number_of(clock), now),
+            Input::Fetched(id, bar) => Record::Fetched(id, bar),
             Input::Gap(id, cause) => Record::Gap(id, cause),
             Input::Tick(id, Tick { time, body }) => match body {
                 TickBody::Trade { price, standing } => {

@@ -139,7 +139,7 @@ impl Market {
         if let Event::Day(day) = event {
             let group = self.group_of(event);
             self.days.entry(day.date).or_default().add(&group);
-        } else if let Some(key) = bar_of(event)
+        } else if let Some(key) = bar_of(event).filter(|_| !event.is_late())
             && self
                 .finders
                 .get(&self.group_of(event))

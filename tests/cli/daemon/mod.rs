@@ -1,12 +1,16 @@
 //! The daemon, against real WebSocket and TCP servers on loopback.
 
+mod bar_server;
 mod captures;
 mod cluster;
+mod databento;
 mod deploy;
 mod faults;
+mod history;
 mod ledger;
 mod operation;
 mod pages;
+mod perpetuals;
 mod receiver;
 mod recording;
 mod rig;
@@ -15,4 +19,5 @@ mod services;
 mod shocks;
 mod sinks;
 mod state;
+mod status;
 mod venues;

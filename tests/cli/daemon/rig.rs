@@ -65,7 +65,9 @@ impl<S: Read + Write> Peer<S> {
     pub fn request(&mut self) -> Value {
         loop {
             match self.0.read() {
-                Ok(Message::Text(text)) => return serde_json::from_str(&text).unwrap(),
+                Ok(Message::Text(text)) => {
+                    return serde_json::from_str(&text).unwrap_or(text.as_str().into());
+                }
                 Ok(_) => {}
                 Err(_) => return Value::Null,
             }
@@ -279,4 +281,31 @@ pub fn recorded_ticks(folder: PathBuf) -> Vec<(String, i64, f64)> {
         .filter_map(|record| record.get("trade").or(record.get("quote")))
         .map(tick)
         .collect()
+}
+
+/// A daemon with a config, and a key for each venue.
+pub fn configured(desk: &Desk, config: &str, flags: &str) -> Daemon {
+    let keys = [
+        ("APCA_API_KEY_ID", "key-1234"),
+        ("APCA_API_SECRET_KEY", "hush-5678"),
+        ("MASSIVE_API_KEY", "hush-9012"),
+        ("DATABENTO_API_KEY", "db-xxxxxxxxxxxxxxxxxxxxxxxxTEST1"),
+        // Nothing listens there, and loopback must not go through it.
+        ("ALL_PROXY", "http://127.0.0.1:9"),
+    ];
+    let arguments = format!("run --config live.toml --state s.db {flags}");
+    let command = Command::new(env!("CARGO_BIN_EXE_jumpwatch"));
+    Daemon::start_with(desk.write("live.toml", config), arguments.trim(), command, &keys)
+}
+
+/// A table of `[[feeds]]`, with `symbols` parted by commas.
+pub fn feed(kind: &str, symbols: &str, url: &str, more: &str) -> String {
+    format!("[[feeds]]\nkind = '{kind}'\nsymbols = '{symbols}'\nurl = '{url}'\n{more}\n")
+}
+
+impl Daemon {
+    #[track_caller]
+    pub fn gets_ready(&self) {
+        eventually(|| (self.get("/readyz").0 == 200).then_some(()));
+    }
 }

@@ -268,3 +268,71 @@ fn the_json_and_tcp_examples_run_side_by_side() {
     );
     assert!(desk.path("home/.local/share/jumpwatch/in-house.db").exists());
 }
+
+#[test]
+fn alpaca_keeps_its_subscriptions_when_it_refuses_one_more() {
+    let (asked, sizes) = mpsc::channel();
+    let url = venue(move |number, mut peer| {
+        peer.request();
+        peer.send(json!([{"T": "success", "msg": "authenticated"}]));
+        let mut count = 0;
+        while let Some(more) = peer.request()["trades"].as_array().cloned() {
+            asked.send((number, more.len())).unwrap();
+            count += more.len();
+            if count > 2400 {
+                peer.send(json!([{"T": "error", "code": 405, "msg": "symbol limit exceeded"}]));
+                return peer.close();
+            }
+            peer.send(json!([{"T": "subscription", "trades": more}]));
+        }
+    });
+    let config = |count: u32| {
+        feed("alpaca", &Vec::from_iter((0..count).map(|it| format!("S{it}"))).join(","), &url, "")
+    };
+    let desk = Desk::new();
+    let daemon = configured(&desk, &config(2400), "");
+    daemon.gets_ready();
+    desk.write("live.toml", config(2401));
+    daemon.signal("HUP");
+    let sizes: Vec<_> = sizes.iter().take(7).collect();
+    assert_eq!(sizes, [(0, 1000), (0, 1000), (0, 400), (0, 1), (1, 1000), (1, 1000), (1, 400)]);
+    daemon.reaches("feed_faults_total", "refused_symbol", 1.0);
+    daemon.stop();
+}
+
+#[test]
+fn massive_reads_on_after_an_error_and_drops_quotes_that_are_not_firm() {
+    let quote = |id, condition| json!({"ev": "Q", "sym": "A", "bp": 10, "ap": 10.01, "c": condition, "t": 1_720_623_600_000i64, "q": id});
+    let status = |status| json!({"ev": "status", "status": status, "message": "words"});
+    let frames = [
+        status("auth_success"),
+        status("success"),
+        status("error"),
+        quote(1, 1),
+        quote(2, 20),
+        quote(3, 15),
+    ];
+    let (desk, url) = (Desk::new(), playing(frames.map(|it| json!([it]).to_string()).into()));
+    let daemon = configured(&desk, &feed("massive", "A,B", &url, "price = 'mid'"), "");
+    daemon.reaches("ticks_dropped_total", "condition", 2.0);
+    daemon.reaches("feed_faults_total", "refused_symbol", 1.0);
+
+    let rows = [1, 20, 15].map(|id| format!("A,10,10.01,{id},1720623600000000000\n")).concat();
+    desk.write(
+        "quotes.csv",
+        format!("ticker,bid_price,ask_price,conditions,sip_timestamp\n{rows}"),
+    );
+    assert_eq!(desk.run("replay quotes.csv --json").summary()["dropped"]["condition"], 2);
+}
+
+#[test]
+fn a_tokenised_stock_keeps_its_small_x_at_kraken() {
+    let (asked, request) = mpsc::channel();
+    let url = venue(move |_, mut peer| asked.send(peer.request()).unwrap_or(()));
+    let desk = Desk::new();
+    let _daemon = configured(&desk, &feed("kraken", "AAPLx/USD,Eth/usd,avax/usd", &url, ""), "");
+    assert_eq!(
+        request.recv().unwrap()["params"]["symbol"],
+        json!(["AAPLx/USD", "ETH/USD", "AVAX/USD"])
+    );
+}

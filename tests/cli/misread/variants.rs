@@ -289,7 +289,7 @@ fn other_ways_to_write_a_bar_give_its_jump_at_its_end() {
     let until_midnight = bars("date,time,close\n", 5, 3 * 288, |time, _, _, close| {
         format!("{},{},{close}", time.date(), (time + 5.minutes()).strftime("%R"))
     });
-    assert_eq!(jump_times(&replay_text(&until_midnight, "--bar-stamp end").ok()), ["03-05 16:45"]);
+    assert_eq!(jump_times(&replay_text(&until_midnight, "").ok()), ["03-05 16:45"]);
 }
 
 #[test]
@@ -350,7 +350,10 @@ fn a_roll_overnight_is_no_shock() {
     });
     let ran = replay_text(&text, "--calendar nyse").ok();
     let causes: Vec<Value> = ran.events("gap").iter().map(|gap| gap["cause"].clone()).collect();
-    assert_eq!((causes, ran.events("shock").len()), (vec!["night".into(), "roll".into()], 0));
+    assert_eq!(
+        (causes, ran.events("shock").len()),
+        (["night", "roll", "night"].map(Value::from).into(), 0)
+    );
 }
 
 #[test]

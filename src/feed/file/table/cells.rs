@@ -290,6 +290,13 @@ impl CellReader {
             Some(Conditions::Letters(column)) if !is_best => {
                 conditions::is_eligible_quote(row.optional(Some(column)))
             }
+            Some(Conditions::Ids { list, .. }) => {
+                let ids = row.optional(Some(list)).split(|byte| b"[], ".contains(byte));
+                // Later ids, as in `1,81`, are remarks on the quote.
+                ids.filter_map(time::integer)
+                    .take(1)
+                    .all(|(id, ..)| conditions::is_eligible_massive_quote(id as u64))
+            }
             _ => true,
         };
         Ok(TickBody::Quote { bid: bid?, ask: ask?, venue, eligible })

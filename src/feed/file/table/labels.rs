@@ -142,7 +142,7 @@ impl Layout {
             pairs(observed).filter_map(|(a, b)| step(a, b)).map(|ratio| ratio.ln().abs()).sum()
         };
         let is_guessed =
-            self.names[*close].parse::<usize>().is_ok() && hints.columns.of("close").is_none();
+            self.names[*close].starts_with("column ") && hints.columns.of("close").is_none();
         let (as_read, swapped) =
             (distance(|a, b| Some(b.open? / a.price)), distance(|a, b| Some(b.price / a.open?)));
         if is_guessed && observed.len() > LEAST && 2.0 * swapped < as_read {

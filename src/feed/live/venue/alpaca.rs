@@ -1,5 +1,6 @@
 //! Alpaca's stream of US stocks: <https://docs.alpaca.markets>, "Real-time Stock Data".
 
+use reqwest::RequestBuilder;
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use serde_json::json;
@@ -8,7 +9,8 @@ use super::wire::{self, Raw};
 use super::{Control, Kind, Listener, Market, Said, TickId, Venue, all_if_any_pattern};
 use crate::feed::conditions::{Codes, SaleConditions, is_eligible_quote};
 use crate::feed::live::Price;
-use crate::market::{Calendar, TickBody};
+use crate::feed::live::history::{BarApi, Page, Query};
+use crate::market::{Calendar, Nanos, TickBody};
 
 pub const KIND: Kind = Kind {
     usual_url: Some("wss://stream.data.alpaca.markets"),
@@ -19,16 +21,55 @@ pub const KIND: Kind = Kind {
         &["APCA_API_SECRET_KEY", "ALPACA_SECRET_KEY"],
     ],
     requested: all_if_any_pattern,
+    history: Some(BarApi {
+        usual_url: "https://data.alpaca.markets",
+        // A page has up to 10,000 bars, and stocks trade in a fifth to a half of all minutes.
+        bars_a_page: 20_000,
+        reach: Nanos::MAX,
+        // 200 a minute on the free plan.
+        pause: |_| 330,
+        request: bars,
+        read: |answer, query| {
+            let rows =
+                answer["bars"].get(query.symbol).map(|rows| Page::of(rows, ["t", "o", "c", "v"]));
+            let more = answer["next_page_token"].as_str().map(str::to_owned);
+            Ok(Page { more, ..rows.transpose()?.unwrap_or_default() })
+        },
+    }),
     ..Kind::plain("alpaca", |spec| {
         Box::new(Alpaca {
             price: spec.price,
             keys: spec.secrets.clone(),
             conditions: SaleConditions::new(),
+            is_subscribed: false,
         })
     })
 };
 
+/// A frame of over 32 KiB closes the socket, and each symbol is listed twice.
+const SYMBOLS_A_REQUEST: usize = 1000;
+
+/// Of the same exchanges as the stream.
+fn bars(query: &Query<'_>) -> RequestBuilder {
+    let [first, last] = [query.first, query.last].map(|time| time.to_string());
+    let feed = if query.spec.address.market().ends_with("sip") { "sip" } else { "iex" };
+    let mut parameters = vec![
+        ("symbols", query.symbol),
+        ("timeframe", "1Min"),
+        ("start", &first),
+        ("end", &last),
+        ("feed", feed),
+        ("limit", "10000"),
+    ];
+    parameters.extend(query.more.as_deref().map(|token| ("page_token", token)));
+    let keys = ["APCA-API-KEY-ID", "APCA-API-SECRET-KEY"].into_iter().zip(&query.spec.secrets);
+    keys.fold(query.get(&["v2", "stocks", "bars"], &parameters), |request, (name, key)| {
+        request.header(name, key.expose_secret())
+    })
+}
+
 struct Alpaca {
+    is_subscribed: bool,
     price: Price,
     keys: Vec<SecretString>,
     conditions: SaleConditions,
@@ -52,6 +93,8 @@ struct Message<'a> {
     sc: Raw<'a>,
     code: Raw<'a>,
     msg: Raw<'a>,
+    trades: Raw<'a>,
+    quotes: Raw<'a>,
 }
 
 impl Venue for Alpaca {
@@ -60,9 +103,12 @@ impl Venue for Alpaca {
         Some(json!({"action": "auth", "key": key(0), "secret": key(1)}).to_string())
     }
 
-    fn requests(&self, is_on: bool, symbols: &[String]) -> Vec<String> {
+    fn requests(&mut self, is_on: bool, symbols: &[String]) -> Vec<String> {
         let ticks = if self.price == Price::Trade { "trades" } else { "quotes" };
-        vec![json!({"action": if is_on { "subscribe" } else { "unsubscribe" }, ticks: symbols, "statuses": symbols}).to_string()]
+        let action = if is_on { "subscribe" } else { "unsubscribe" };
+        let request =
+            |symbols| json!({"action": action, ticks: symbols, "statuses": symbols}).to_string();
+        symbols.chunks(SYMBOLS_A_REQUEST).map(request).collect()
     }
 
     fn decode(&mut self, frame: &[u8], out: &mut Listener<'_>) {
@@ -109,12 +155,21 @@ impl Alpaca {
             ("success", _) if message.msg.text() == "authenticated" => {
                 Said::Control(Control::Ready)
             }
+            ("subscription", _) => {
+                self.is_subscribed = [message.trades, message.quotes]
+                    .iter()
+                    .any(|it| !it.items::<Raw<'_>>().is_empty());
+                return Some(());
+            }
             ("error", _) => {
                 let words =
                     format!("Alpaca says: {} (error {})", message.msg.text(), message.code.text());
                 match message.code.integer() {
                     Some(403) => return Some(()),
                     Some(402) => Said::fatal(words + "; check the key and the secret"),
+                    Some(405 | 409 | 410) if self.is_subscribed => {
+                        Said::Control(Control::Declined { words, fails_request: true })
+                    }
                     Some(400 | 401 | 405 | 408..=411) => Said::fatal(words),
                     // Among them 406: a dead connection can hold the account's one slot for a while.
                     _ => Said::reconnect(words, 0),

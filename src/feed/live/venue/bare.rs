@@ -20,11 +20,17 @@ pub fn spec(name: &str, price: Price) -> FeedSpec {
         timeout: None,
         secrets: vec!["KEY".into(), "SECRET".into()],
         mapping: Mapping::default(),
+        history: None,
+        stale_after: None,
+        dataset: String::new(),
     }
 }
 
 pub fn decode_as_every_venue(frames: &[u8]) {
     for (kind, price) in KINDS.iter().flat_map(|kind| [(kind, Price::Trade), (kind, Price::Mid)]) {
+        if price == Price::Mid && !kind.has_quotes {
+            continue;
+        }
         let mut venue = (kind.decoder)(&spec(kind.name, price));
         for frame in lines(frames) {
             venue.decode(frame, &mut |said| {

@@ -6,11 +6,29 @@ use serde_json::json;
 use super::wire::{self, Raw};
 use super::{Control, Kind, Listener, Market, Said, TickId, Venue, quote, trade};
 use crate::feed::live::Price;
+use crate::feed::live::history::{BarApi, Page};
+use crate::market::Nanos;
 
 pub const KIND: Kind = Kind {
     usual_url: Some("wss://ws-feed.exchange.coinbase.com"),
     example: Some("BTC-USD"),
     has_heartbeats: true,
+    history: Some(BarApi {
+        usual_url: "https://api.exchange.coinbase.com",
+        bars_a_page: 300,
+        reach: Nanos::MAX,
+        // Ten a second.
+        pause: |_| 120,
+        request: |query| {
+            let [first, last] = [query.first, query.last].map(|time| time.to_string());
+            query.get(
+                &["products", query.symbol, "candles"],
+                &[("granularity", "60"), ("start", &first), ("end", &last)],
+            )
+        },
+        // The low and the high come before the open.
+        read: |answer, _| Page::of(answer, [0, 3, 4, 5]),
+    }),
     ..Kind::plain("coinbase", |spec| {
         Box::new(Coinbase { price: spec.price, quoted: Default::default() })
     })
@@ -49,7 +67,7 @@ struct Product {
 }
 
 impl Venue for Coinbase {
-    fn requests(&self, is_on: bool, symbols: &[String]) -> Vec<String> {
+    fn requests(&mut self, is_on: bool, symbols: &[String]) -> Vec<String> {
         let ticks = if self.price == Price::Trade { "matches" } else { "ticker" };
         // The status channel is of all products, so it stays.
         let channels =

@@ -112,7 +112,7 @@ impl Json {
 }
 
 impl Venue for Json {
-    fn requests(&self, is_on: bool, symbols: &[String]) -> Vec<String> {
+    fn requests(&mut self, is_on: bool, symbols: &[String]) -> Vec<String> {
         let filled = |template: &str| {
             let template = template.replace("{symbols}", &Value::from(symbols).to_string());
             if !template.contains("{symbol}") {

@@ -1,19 +1,58 @@
 //! Kraken spot, version 2: <https://docs.kraken.com/exchange>.
 
+use reqwest::RequestBuilder;
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::wire::{self, Raw};
-use super::{Control, Kind, Listener, Market, Said, TickId, Venue, quote, trade};
+use super::{Kind, Listener, Market, Said, TickId, Venue, quote, trade};
 use crate::feed::live::Price;
+use crate::feed::live::history::{BarApi, Page, Query, Refusal};
+use crate::market::MINUTE;
 
 pub const KIND: Kind = Kind {
     usual_url: Some("wss://ws.kraken.com"),
     path: "/v2",
     example: Some("BTC/USD"),
+    // A tokenised stock is written as in AAPLx/USD.
+    keeps_case: |name| !name.replace("x/", "/").contains(char::is_lowercase),
     has_heartbeats: true,
+    history: Some(BarApi {
+        usual_url: "https://api.kraken.com",
+        bars_a_page: 720,
+        // It has 720 bars, of which one is the running minute.
+        reach: 719 * MINUTE,
+        pause: |_| 1100,
+        request: ohlc,
+        read: read_ohlc,
+    }),
     ..Kind::plain("kraken", |spec| Box::new(Kraken(spec.price)))
 };
+
+fn ohlc(query: &Query<'_>) -> RequestBuilder {
+    let old_code = |code| match code {
+        "BTC" => "XBT",
+        "DOGE" => "XDG",
+        other => other,
+    };
+    let pair: String = query.symbol.split('/').map(old_code).collect();
+    let since = (query.millis()[0] / 1000 - 60).to_string();
+    let mut parameters = vec![("pair", &*pair), ("interval", "1"), ("since", &since)];
+    parameters.extend(query.symbol.contains("x/").then_some(("asset_class", "tokenized_asset")));
+    query.get(&["0", "public", "OHLC"], &parameters)
+}
+
+/// The bars are under Kraken's own name for the pair.
+fn read_ohlc(answer: &Value, _: &Query<'_>) -> Result<Page, Refusal> {
+    match answer["error"][0].as_str().map(|error| format!("Kraken says: {error}")) {
+        Some(words) if words.contains("Too many requests") => Err(Refusal::Busy(words, None)),
+        Some(words) => Err(Refusal::ForGood(words)),
+        None => {
+            let mut values = answer["result"].as_object().into_iter().flat_map(|it| it.values());
+            Page::of(values.find(|it| it.is_array()).unwrap_or(&Value::Null), [0, 1, 4, 6])
+        }
+    }
+}
 
 struct Kraken(Price);
 
@@ -42,7 +81,7 @@ struct Item<'a> {
 }
 
 impl Venue for Kraken {
-    fn requests(&self, is_on: bool, symbols: &[String]) -> Vec<String> {
+    fn requests(&mut self, is_on: bool, symbols: &[String]) -> Vec<String> {
         let mut params = match self.0 {
             Price::Trade => json!({"channel": "trade", "symbol": symbols}),
             Price::Mid => json!({"channel": "ticker", "symbol": symbols, "event_trigger": "bbo"}),
@@ -120,5 +159,5 @@ fn refusal(error: &str, symbol: &str) -> Said<'static> {
     } else {
         format!(" (write {modern} for {symbol})")
     };
-    Said::Control(Control::Refused { symbol: symbol.to_owned(), words, fails_request: false })
+    Said::refused(symbol, words)
 }

@@ -56,7 +56,7 @@ impl Lines {
 }
 
 impl Venue for Lines {
-    fn requests(&self, is_on: bool, symbols: &[String]) -> Vec<String> {
+    fn requests(&mut self, is_on: bool, symbols: &[String]) -> Vec<String> {
         self.json.requests(is_on, symbols)
     }
 

@@ -1,14 +1,18 @@
 //! US stocks from Massive, formerly Polygon.io: <https://massive.com/docs/websocket/stocks>.
 
+use reqwest::RequestBuilder;
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use serde_json::json;
 
 use super::wire::{self, Raw};
-use super::{Control, Kind, Listener, Market, Said, Venue, all_if_any_pattern, quote};
-use crate::feed::conditions::{Codes, MASSIVE_OFF_EXCHANGE, SaleConditions, is_late_report};
+use super::{Control, Kind, Listener, Market, Said, Venue, all_if_any_pattern};
+use crate::feed::conditions::{
+    Codes, MASSIVE_OFF_EXCHANGE, SaleConditions, is_eligible_massive_quote, is_late_report,
+};
 use crate::feed::live::Price;
-use crate::market::{Calendar, Standing, TickBody};
+use crate::feed::live::history::{BarApi, Page, Query};
+use crate::market::{Calendar, Nanos, Standing, TickBody};
 
 pub const KIND: Kind = Kind {
     usual_url: Some("wss://socket.massive.com"),
@@ -16,18 +20,54 @@ pub const KIND: Kind = Kind {
     calendar: Calendar::nyse,
     key_variables: &[&["MASSIVE_API_KEY", "POLYGON_API_KEY"]],
     requested: all_if_any_pattern,
+    history: Some(BarApi {
+        usual_url: "https://api.massive.com",
+        bars_a_page: 50_000,
+        reach: Nanos::MAX,
+        // Paid plans have no stated limit, and the free one's shows as a 429.
+        pause: |_| 50,
+        request: aggregates,
+        read: |answer, _| {
+            let rows = answer.get("results").map(|rows| Page::of(rows, ["t", "o", "c", "v"]));
+            // Its `next_url` could take the key to another host, so the rest is asked for by its time.
+            let last = answer["results"].as_array().and_then(|rows| rows.last()?["t"].as_i64());
+            let more = last
+                .filter(|_| answer["next_url"].is_string())
+                .map(|last| last.saturating_add(60_000).to_string());
+            Ok(Page { more, ..rows.transpose()?.unwrap_or_default() })
+        },
+    }),
     ..Kind::plain("massive", |spec| {
         Box::new(Massive {
             price: spec.price,
             key: spec.secrets.first().cloned(),
             conditions: SaleConditions::new(),
+            is_subscribed: false,
         })
     })
 };
 
 const VOLATILITY_PAUSE: u64 = 43;
 
+fn aggregates(query: &Query<'_>) -> RequestBuilder {
+    let [first, last] = query.millis().map(|time| time.to_string());
+    let path = [
+        "v2",
+        "aggs",
+        "ticker",
+        query.symbol,
+        "range",
+        "1",
+        "minute",
+        query.more.as_ref().unwrap_or(&first),
+        &last,
+    ];
+    let key = query.spec.secrets.first().map_or("", ExposeSecret::expose_secret);
+    query.get(&path, &[("adjusted", "false"), ("sort", "asc"), ("limit", "50000")]).bearer_auth(key)
+}
+
 struct Massive {
+    is_subscribed: bool,
     price: Price,
     key: Option<SecretString>,
     conditions: SaleConditions,
@@ -59,7 +99,7 @@ impl Venue for Massive {
         )
     }
 
-    fn requests(&self, is_on: bool, symbols: &[String]) -> Vec<String> {
+    fn requests(&mut self, is_on: bool, symbols: &[String]) -> Vec<String> {
         let channel = if self.price == Price::Trade { "T" } else { "Q" };
         let params: Vec<String> =
             symbols.iter().map(|symbol| format!("{channel}.{symbol}")).collect();
@@ -74,6 +114,7 @@ impl Venue for Massive {
 impl Massive {
     fn read(&mut self, message: &Message<'_>, out: &mut Listener<'_>) -> Option<()> {
         let (symbol, time) = (&*message.sym.text(), message.t.epoch());
+        self.is_subscribed |= time.is_some();
         // The sequence number starts again each day.
         let tick = |body| {
             Some(Said::tick(symbol, Some(time?), body, wire::unique(message.q, (symbol, time))))
@@ -96,7 +137,9 @@ impl Massive {
                 Said::Market(Market::Halt(Some(symbol)))
             }
             ("Q", Price::Mid) => {
-                tick(quote(message.bp.number().unwrap_or(0.0), message.ap.number().unwrap_or(0.0)))?
+                let [bid, ask] = [message.bp, message.ap].map(|side| side.number().unwrap_or(0.0));
+                let eligible = message.c.integer().is_none_or(is_eligible_massive_quote);
+                tick(TickBody::Quote { bid, ask, venue: 0, eligible })?
             }
             ("T" | "Q", _) => Said::Market(Market::Skipped),
             ("status", _) => {
@@ -105,6 +148,13 @@ impl Massive {
                 match &*message.status.text() {
                     "auth_success" => Said::Control(Control::Ready),
                     "auth_failed" => Said::fatal(words + "; check the key"),
+                    "success" => {
+                        self.is_subscribed = true;
+                        return Some(());
+                    }
+                    "error" if self.is_subscribed => {
+                        Said::Control(Control::Declined { words, fails_request: false })
+                    }
                     "error" => Said::fatal(words),
                     "auth_timeout" => Said::reconnect(words, 0),
                     // Two clients on one key would evict each other as fast as they came back.

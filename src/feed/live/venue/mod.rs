@@ -4,24 +4,37 @@ mod alpaca;
 #[cfg(any(test, fuzzing))]
 pub mod bare;
 mod binance;
+mod bybit;
 mod coinbase;
+mod databento;
+mod hyperliquid;
 mod json;
 mod kraken;
 mod lines;
 mod massive;
+mod okx;
 mod wire;
 
+pub(super) use databento::Gateway;
 pub use json::Mapping;
 
+use std::time::Duration;
+
+use super::history::BarApi;
 use super::sequence::TickId;
 use super::transport::End;
 use super::{FeedSpec, is_pattern};
 use crate::market::{Calendar, Standing, TickBody, Timestamp};
 
-pub static KINDS: [Kind; 10] = [
+pub static KINDS: [Kind; 15] = [
     coinbase::KIND,
     binance::KIND,
+    binance::FUTURES,
     kraken::KIND,
+    bybit::KIND,
+    okx::KIND,
+    hyperliquid::KIND,
+    databento::KIND,
     alpaca::KIND,
     massive::KIND,
     json::KIND,
@@ -38,12 +51,22 @@ pub struct Kind {
     /// The scheme and host of its usual URL, and the path, which a URL without one also gets.
     pub usual_url: Option<&'static str>,
     pub path: &'static str,
+    /// The path for quotes, where that is another.
+    pub quote_path: Option<&'static str>,
+    pub has_quotes: bool,
     pub calendar: fn() -> Calendar,
+    pub history: Option<BarApi>,
     /// For each of its keys, the variables that may hold it.
     pub key_variables: &'static [&'static [&'static str]],
     /// How it spells a symbol, for messages; `None` where all of its symbols can be asked for.
     pub example: Option<&'static str>,
+    /// Whether the venue has a name as it was written. It has any other in upper case.
+    pub keeps_case: fn(&str) -> bool,
     pub(super) symbols_a_connection: usize,
+    pub(super) between_requests: Duration,
+    /// The text that it wants now and then, in place of a WebSocket's ping.
+    pub(super) keep_alive: Option<&'static str>,
+    pub(super) hangs_up_on_unknown: bool,
     /// Whether it sends a frame at least every few seconds, however quiet the market.
     pub(super) has_heartbeats: bool,
     /// What to ask the venue for, given the wanted names and patterns.
@@ -52,6 +75,11 @@ pub struct Kind {
 }
 
 impl Kind {
+    /// Whether it has a protocol of its own, and has to be asked for symbols.
+    pub fn is_venue(&self) -> bool {
+        self.usual_url.is_some() || self.example.is_some()
+    }
+
     /// A kind that has no URL, keys or limits of its own.
     const fn plain(name: &'static str, decoder: fn(&FeedSpec) -> Box<dyn Venue>) -> Self {
         Self {
@@ -60,13 +88,24 @@ impl Kind {
             path: "/",
             calendar: Calendar::always_open,
             key_variables: &[],
+            quote_path: None,
+            has_quotes: true,
+            history: None,
             example: None,
+            keeps_case: |_| false,
+            between_requests: Duration::ZERO,
+            keep_alive: None,
+            hangs_up_on_unknown: false,
             symbols_a_connection: usize::MAX,
             has_heartbeats: false,
             requested: |symbols| symbols,
             decoder,
         }
     }
+}
+
+fn has_both_cases(name: &str) -> bool {
+    name.contains(char::is_uppercase) && name.contains(char::is_lowercase)
 }
 
 /// For venues that know `*` and no other pattern.
@@ -82,10 +121,23 @@ pub(super) trait Venue: Send {
     }
 
     /// The messages that turn the ticks of `symbols` on or off.
-    fn requests(&self, is_on: bool, symbols: &[String]) -> Vec<String>;
+    fn requests(&mut self, is_on: bool, symbols: &[String]) -> Vec<String>;
 
     /// Unknown messages and fields say nothing.
     fn decode(&mut self, frame: &[u8], out: &mut Listener<'_>);
+
+    /// The same for a venue whose own client has decoded its frames.
+    fn read_record(&mut self, _: &dbn::RecordEnum, _: &mut Listener<'_>) {}
+
+    /// The first symbol whose subscription the venue has yet to answer.
+    fn unanswered(&self) -> Option<&str> {
+        None
+    }
+
+    /// It is asked once a second.
+    fn needs_renewing(&mut self, _is_market_open: bool) -> bool {
+        false
+    }
 }
 
 pub(super) type Listener<'a> = dyn FnMut(Said<'_>) + 'a;
@@ -118,6 +170,13 @@ pub(super) enum Market<'a> {
         id: u64,
         time: Timestamp,
     },
+    /// The venue's number for what a continuous symbol stands for.
+    Contract {
+        symbol: &'a str,
+        number: u32,
+    },
+    /// The venue has left out some ticks.
+    Lost,
     /// Trading stops or resumes, in one symbol or in all.
     Halt(Option<&'a str>),
     /// A trade where quotes are followed, the reverse, or a note on an earlier trade.
@@ -134,6 +193,12 @@ pub(super) enum Control {
         words: String,
         fails_request: bool,
     },
+    /// It names no symbol, and earlier subscriptions stand. If it `fails_request`, none of the latest does.
+    Declined {
+        words: String,
+        fails_request: bool,
+    },
+    Send(String),
     End(End),
 }
 
@@ -142,13 +207,17 @@ impl<'a> Said<'a> {
         Self::Market(Market::Tick { symbol, time, body, id })
     }
 
+    fn refused(symbol: &str, words: String) -> Self {
+        Self::Control(Control::Refused { symbol: symbol.to_owned(), words, fails_request: false })
+    }
+
     fn fatal(words: String) -> Self {
         Self::Control(Control::End(End::Fatal(words)))
     }
 
     /// The venue is about to close the connection, or wants it closed for `seconds`.
     fn reconnect(words: String, seconds: u64) -> Self {
-        let wait = std::time::Duration::from_secs(seconds);
+        let wait = Duration::from_secs(seconds);
         Self::Control(Control::End(End::Lost {
             fault: crate::metrics::Fault::Disconnect,
             words,

@@ -9,13 +9,12 @@ use crate::market::at;
 use crate::metrics::Metrics;
 
 pub fn feed(name: &str) -> Arc<Feed> {
-    Arc::new(Feed {
-        spec: spec(name, Price::Trade),
-        metrics: Metrics::new(0).feed(name),
-        preferences: Default::default(),
-        failed: Default::default(),
-        down: 0.into(),
-    })
+    Arc::new(Feed::new(
+        spec(name, Price::Trade),
+        Metrics::new(0).feed(name),
+        Default::default(),
+        None,
+    ))
 }
 
 /// What the frames say, a few words to each thing said.

@@ -99,6 +99,11 @@ pub fn require(read: Option<()>, out: &mut Listener<'_>) {
     }
 }
 
+/// Whether a venue's `message` has `name` as a word of its own.
+pub fn names(message: &str, name: &str) -> bool {
+    message.split([' ', ',', ':', '"', '[', ']']).any(|word| word.trim_end_matches('.') == name)
+}
+
 /// The id of a tick that has a `number` which is unique only together with the `rest`.
 pub fn unique(number: Raw<'_>, rest: impl Hash) -> TickId {
     if number.is_missing() { TickId::None } else { hashed((number.text(), rest)) }

@@ -28,6 +28,9 @@ pub static FORMAT: Format = Format {
             layout.conditions =
                 names.column("conditions").map(|list| Conditions::Ids { list, traded });
             layout.correction = names.column("correction");
+        } else if is_stock {
+            layout.conditions =
+                names.column("conditions").map(|list| Conditions::Ids { list, traded: None });
         }
     },
     ..Format::plain("massive", "Massive flat file")

@@ -1,0 +1,327 @@
+//! Warming up on a venue's bars, and filling an outage with them.
+
+use std::fmt::Write;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use super::bar_server::*;
+use super::receiver::Receiver;
+use super::rig::*;
+use crate::support::*;
+
+const NEVER: i64 = i64::MAX;
+
+fn trade(symbol: &str, id: i64, time: Timestamp, price: f64) -> Value {
+    json!({"type": "match", "trade_id": id, "product_id": symbol, "price": price.to_string(), "time": time})
+}
+
+/// A Coinbase that sends twenty trades of each symbol in the first two seconds, and then only heartbeats.
+fn live(symbols: &'static [&str], crash: i64) -> String {
+    venue(move |_, mut peer| {
+        peer.request();
+        for id in 0..1000 {
+            for symbol in symbols {
+                peer.send(match id {
+                    ..20 => trade(symbol, id, Timestamp::now(), price_at(this_minute(), crash)),
+                    _ => {
+                        json!({"type": "heartbeat", "product_id": symbol, "time": Timestamp::now()})
+                    }
+                });
+            }
+            thread::sleep(Duration::from_millis(100));
+        }
+    })
+}
+
+fn history(server: &BarServer, warm_up: &str) -> String {
+    format!("history_url = '{}'\nwarm_up = '{warm_up}'", server.url)
+}
+
+fn bar_file(minutes: Range<i64>) -> String {
+    let mut text = "time,symbol,open,close\n".to_owned();
+    for minute in minutes.filter(|it| has_trades(*it)) {
+        let [open, close] = [minute, minute + 1].map(|it| price_at(it, NEVER));
+        writeln!(text, "{},A-USD,{open},{close}", start_of(minute)).unwrap();
+    }
+    text
+}
+
+fn records(desk: &Desk, kind: &str) -> Vec<Value> {
+    let mut files: Vec<_> =
+        std::fs::read_dir(desk.path("rec")).unwrap().map(|it| it.unwrap().path()).collect();
+    files.sort();
+    let lines = files.into_iter().flat_map(lines_of);
+    lines.filter_map(|line| serde_json::from_str::<Value>(&line).ok()?.get(kind).cloned()).collect()
+}
+
+/// The minute, the open and the close of each recorded bar.
+fn fetched(desk: &Desk) -> Vec<(i64, f64, f64)> {
+    let bar = |it: &Value| {
+        (
+            it[1]["start"].as_i64().unwrap() / 60_000_000_000,
+            number(&it[1]["open"]),
+            number(&it[1]["close"]),
+        )
+    };
+    records(desk, "fetched").iter().map(bar).collect()
+}
+
+#[track_caller]
+fn assert_recording_replays_to(desk: &Desk, live: &Ran) {
+    let mut replayed = desk.run("replay rec --json").ok();
+    replayed.summary();
+    replayed.stdout.truncate(replayed.stdout.trim_end().rfind('\n').map_or(0, |end| end + 1));
+    assert_eq!(replayed.stdout, live.stdout);
+}
+
+#[test]
+fn a_new_daemon_is_as_warm_as_a_replay_of_the_bars_and_pages_nobody() {
+    let (desk, server, pager) =
+        (Desk::new(), BarServer::healthy("coinbase", NEVER), Receiver::healthy());
+    let config = feed("coinbase", "A-USD", &live(&["A-USD"], NEVER), &history(&server, "23d"))
+        + &pager.sink("webhook", "events = ['shock', 'jump', 'change', 'day']");
+    let daemon = configured(&desk, &config, "--record rec");
+    daemon.logs("fetching history: 111 requests to go for 1 symbol");
+    eventually(|| daemon.get("/readyz").1.contains("fetching history").then_some(()));
+    daemon.gets_ready();
+    eventually(|| (number(&daemon.api("instruments")[0]["history_days"]) >= 21.0).then_some(()));
+    let counted = ["shocks_total", "jumps_total"].map(|name| daemon.metric(name, "").unwrap());
+    let ran = daemon.stop();
+    assert_eq!(records(&desk, "trade").len(), 20);
+    assert_recording_replays_to(&desk, &ran);
+
+    let bars = fetched(&desk);
+    let (first, end) = (bars[0].0, bars[bars.len() - 1].0 + 1);
+    assert!((23 * 1440 - 3..=23 * 1440).contains(&(end - first)));
+    let is_live = |event: &Value| {
+        event["time"]
+            .as_str()
+            .is_none_or(|time| time.parse::<Timestamp>().unwrap() >= start_of(end))
+    };
+    assert!(ran.lines().iter().chain(&pager.bodies()).all(is_live) && ran.events("day").len() < 2);
+    assert!(counted.iter().all(|count| *count <= 2.0));
+
+    let replayed = desk.write("bars.csv", bar_file(first..end)).run("replay bars.csv --json").ok();
+    let stored = desk.run("history --state s.db").ok();
+    let figures = |ran: &Ran| -> Vec<Value> {
+        let shocks = ran.events("shock").into_iter().filter(|it| !is_live(it));
+        let days = ran.events("day").into_iter().take(23);
+        let of_day = |day: Value| {
+            json!([
+                day["coverage"],
+                day["once_in_days"],
+                day["history"],
+                test_of(&day, "tricity", 300)
+            ])
+        };
+        shocks
+            .map(|it| json!([it["id"], it["score"], it["once_in_days"]]))
+            .chain(days.map(of_day))
+            .collect()
+    };
+    assert!(!replayed.events("shock").is_empty());
+    assert_eq!(figures(&stored), figures(&replayed));
+
+    let before = server.requests().len();
+    configured(&desk, &config, "").gets_ready();
+    assert!(server.requests().len() - before <= 1);
+}
+
+#[test]
+fn every_venues_history_is_read_whole_within_its_limits() {
+    let venues = [
+        ("coinbase", "A-USD", 2000),
+        ("binance", "AUSDT", 2000),
+        ("binance-futures", "AUSDT", 2000),
+        ("kraken", "BTC/USD", 719),
+        ("bybit", "AUSDT", 2000),
+        ("okx", "A-USDT", 2000),
+        ("hyperliquid", "kA", 2000),
+        ("alpaca", "A", 2000),
+        ("massive", "A", 2000),
+    ];
+    for (kind, symbol, minutes) in venues {
+        let busy = match kind {
+            "kraken" => (200, json!({"error": ["EGeneral:Too many requests"]})),
+            "bybit" => (200, json!({"retCode": 10006})),
+            "okx" => (200, json!({"code": "50011"})),
+            _ => (429, Value::Null),
+        };
+        let server = BarServer::new(kind, NEVER, move |number, _| {
+            (number == 0).then(|| (busy.0, busy.1.to_string()))
+        });
+        let url = playing(vec![json!([{"ev": "status", "status": "auth_success", "T": "success", "msg": "authenticated"}]).to_string()]);
+        let (desk, more) = (Desk::new(), history(&server, "2000m") + "\ncalendar = '24x7'");
+        let daemon = configured(
+            &desk,
+            &feed(kind, symbol, &format!("{url}/v5/public/spot"), &more),
+            "--record rec",
+        );
+        daemon.logs("minute bars from");
+        eventually(|| daemon.metric("ticks_total", "").filter(|ticks| *ticks > 0.0));
+        assert!(!daemon.stop().stderr.contains("hush"));
+
+        let bars = fetched(&desk);
+        let (first, last) = (bars[0].0, bars[bars.len() - 1].0);
+        let bar = |it| (it, price_at(it, NEVER), price_at(it + 1, NEVER));
+        assert!(
+            bars == (first..=last).filter(|it| has_trades(*it)).map(bar).collect::<Vec<_>>(),
+            "{kind}"
+        );
+        assert!(
+            (minutes - 3..minutes).contains(&(last - first))
+                && (1..=3).contains(&(this_minute() - last)),
+            "{kind}"
+        );
+    }
+}
+
+#[test]
+fn a_crash_while_the_daemon_was_stopped_is_reported_as_late() {
+    let (desk, now, pager) = (Desk::new(), this_minute(), Receiver::healthy());
+    let crash = (now - 21..).find(|it| has_trades(*it)).unwrap();
+    desk.write("bars.csv", bar_file(now - 3000..now - 300))
+        .run("replay bars.csv --state s.db")
+        .ok();
+    let server = BarServer::healthy("coinbase", crash);
+    let config = feed("coinbase", "A-USD", &live(&["A-USD"], crash), &history(&server, "30d"))
+        + &pager.sink("slack", "min_days = 200");
+    let daemon = configured(&desk, &config, "--record rec");
+    eventually(|| {
+        pager
+            .bodies()
+            .iter()
+            .any(|it| it.to_string().contains("-9.0%") && it.to_string().contains("found late"))
+            .then_some(())
+    });
+    let ran = daemon.stop();
+    for kind in ["shock", "jump"] {
+        let found = ran.events(kind).into_iter().find(|it| number(&it["return"]) < -0.09).unwrap();
+        assert_eq!(
+            (found["time"].as_str().unwrap().parse().ok(), &found["late"]),
+            (Some(start_of(crash + 1)), &true.into())
+        );
+    }
+    assert!(server.requests().len() <= 2 && (now - 301..=now - 299).contains(&fetched(&desk)[0].0));
+    assert!(ran.events("gap").iter().all(|gap| number(&gap["return"]).abs() < 0.02));
+    assert_recording_replays_to(&desk, &ran);
+}
+
+#[test]
+fn an_outage_is_filled_and_its_day_keeps_its_coverage() {
+    // The outage runs from noon yesterday, and the crash is in its last hour.
+    let (desk, now) = (Desk::new(), this_minute());
+    let (midnight, crash) =
+        (now - now % 1440 - 1440, (now - 21..).find(|it| has_trades(*it)).unwrap());
+    desk.write("bars.csv", bar_file(midnight - 1440..midnight + 715))
+        .run("replay bars.csv --state s.db")
+        .ok();
+    let is_back = Arc::new(AtomicBool::new(false));
+    let seen = Arc::clone(&is_back);
+    let server = BarServer::new("coinbase", crash, move |_, _| {
+        (!seen.load(Ordering::SeqCst)).then(|| (200, "[]".to_owned()))
+    });
+    let (hang_up, wait) = std::sync::mpsc::channel::<()>();
+    let wait = Mutex::new(wait);
+    let url = venue(move |number, mut peer| {
+        peer.request();
+        if number > 0 {
+            is_back.store(true, Ordering::SeqCst);
+            return peer.idle();
+        }
+        for second in 0..300 {
+            let time = start_of(midnight + 715) + Duration::from_secs(second as u64 + 1);
+            peer.send(trade("A-USD", second, time, price_at(midnight + 716 + second / 60, NEVER)));
+        }
+        _ = wait.lock().unwrap().recv();
+        peer.close();
+    });
+    let daemon = configured(
+        &desk,
+        &feed("coinbase", "A-USD", &url, &history(&server, "30d")),
+        "--record rec",
+    );
+    daemon.reaches("ticks_total", "", 300.0);
+    drop(hang_up);
+    eventually(|| {
+        daemon
+            .events("shock")
+            .into_iter()
+            .find(|it| number(&it["return"]) < -0.09 && it["late"] == true)
+    });
+    daemon.stop();
+    let days = desk.run("history --state s.db --type day").ok().lines();
+    let day = days.iter().find(|day| day["date"] == start_of(midnight).to_string()[..10]).unwrap();
+    assert!(number(&day["coverage"]) > 0.995, "{day}");
+}
+
+#[test]
+fn a_symbol_waits_for_no_other_and_starts_cold_without_history() {
+    let server = BarServer::new("coinbase", NEVER, |_, line| {
+        if line.contains("SLOW") {
+            thread::sleep(Duration::from_secs(14));
+        }
+        line.contains("NEW").then(|| (404, "NotFound".to_owned()))
+    });
+    let (desk, url) = (Desk::new(), live(&["SLOW-USD", "NEW-USD", "A-USD"], NEVER));
+    let config = |symbols| feed("coinbase", symbols, &url, &history(&server, "3h"));
+    let daemon = configured(&desk, &config("SLOW-USD,NEW-USD,A-USD"), "");
+    let ticks = |symbol: &str| {
+        let all = daemon.api("instruments");
+        all.as_array()
+            .unwrap()
+            .iter()
+            .find(|it| it["symbol"] == symbol)
+            .map_or(0.0, |it| number(&it["ticks"]))
+    };
+    daemon.logs("so it starts cold: HTTP 404 Not Found NotFound");
+    eventually(|| (ticks("NEW-USD") == 20.0 && ticks("A-USD") > 190.0).then_some(()));
+    assert_eq!(ticks("SLOW-USD"), 0.0);
+
+    desk.write("live.toml", config("SLOW-USD,NEW-USD,A-USD,B-USD"));
+    daemon.signal("HUP");
+    eventually(|| (ticks("B-USD") > 170.0 && ticks("SLOW-USD") > 190.0).then_some(()));
+    assert_eq!(server.requests().len(), 4);
+}
+
+#[test]
+fn a_feed_with_its_own_url_has_history_only_with_a_history_url() {
+    let desk = Desk::new();
+    let check = |kind, more| {
+        desk.write("c.toml", feed(kind, "A", "ws://127.0.0.1:9", more)).run("check c.toml")
+    };
+    assert!(!check("coinbase", "warm_up = '2d'").ok().stdout.contains("history"));
+    assert!(
+        !check("coinbase", "history_url = 'http://127.0.0.1:9'\nwarm_up = '0s'")
+            .ok()
+            .stdout
+            .contains("history")
+    );
+    assert!(
+        check("kraken", "history_url = ' HTTP://127.0.0.1:9/ '")
+            .ok()
+            .stdout
+            .contains("up to 0.5 days of history")
+    );
+    check("coinbase", "history_url = 'ws://127.0.0.1:9'").ends(2, "history_url must be like");
+    check("coinbase", "warm_up = '400d'").ends(2, "at most 366d");
+    check("json", "warm_up = '1d'").ends(2, "json has no history");
+}
+
+#[test]
+fn a_recording_of_format_three_keeps_its_fetched_bars() {
+    let ran =
+        Desk::new().run_on("replay {} --json", &fixture("tests/formats/recording-3.jsonl")).ok();
+    let jumps = ran.events("jump");
+    assert_eq!(
+        (jumps.len(), &jumps[0]["late"], &ran.summary()["rows"]),
+        (1, &true.into(), &60.into())
+    );
+    assert_close(&jumps[0]["return"], 0.91f64.ln(), 0.01);
+}
