@@ -27,6 +27,8 @@ pub struct Alerting {
     pub groups: Groups,
 }
 
+pub type SinkOutcome = (Arc<str>, Option<Result<(), String>>);
+
 pub struct AlertStage {
     pub market: Market,
     /// It takes the place of the outbox and the workers.
@@ -222,9 +224,9 @@ impl AlertStage {
         }
     }
 
-    /// Each sink, with why it is not working if it is not.
-    pub fn sinks(&self) -> Vec<(Arc<str>, Option<String>)> {
-        self.workers.iter().map(|worker| (worker.name(), worker.trouble())).collect()
+    /// Each sink, with how its last delivery went.
+    pub fn sinks(&self) -> Vec<SinkOutcome> {
+        self.workers.iter().map(|worker| (worker.name(), worker.last_outcome())).collect()
     }
 
     pub fn has_staged_mail(&self) -> bool {

@@ -24,7 +24,13 @@ impl Monitor {
             return self.dropped.add(DropReason::OutsideSession, 1);
         };
         let end = start.plus(MINUTE).min(period.end);
-        if start < self.newest_tick || end < self.now {
+        // A clock closes only bars that have a tick, and days, so the minutes of a silence can still be filled.
+        let length = self.plan.settings.bar.nanos();
+        let has_tick = self.newest_tick > period.start
+            && period.bar_at(self.newest_tick.min(end), length) == period.bar_at(end, length);
+        let closes =
+            if has_tick { period.bar_end(period.bar_at(end, length), length) } else { period.end };
+        if start < self.newest_tick || closes < self.now {
             return self.dropped.add(DropReason::Duplicate, 1);
         } else if !PRICES.contains(&open) || !PRICES.contains(&close) {
             return self.dropped.add(DropReason::BadPrice, 1);

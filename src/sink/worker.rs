@@ -38,8 +38,8 @@ struct Shared {
     metrics: SinkMetrics,
     /// Whether the last try failed.
     is_failing: AtomicBool,
-    /// Why the last delivery was put off or refused, if it was.
-    trouble: Mutex<Option<String>>,
+    /// How the last delivery went, if there was one.
+    outcome: Mutex<Option<Result<(), String>>>,
     parked: AtomicUsize,
 }
 
@@ -61,7 +61,7 @@ impl DeliveryWorker {
             spec,
             metrics,
             is_failing: false.into(),
-            trouble: None.into(),
+            outcome: None.into(),
             parked: 0.into(),
         });
         let deliveries =
@@ -81,8 +81,8 @@ impl DeliveryWorker {
         self
     }
 
-    pub fn trouble(&self) -> Option<String> {
-        lock(&self.shared.trouble).clone()
+    pub fn last_outcome(&self) -> Option<Result<(), String>> {
+        lock(&self.shared.outcome).clone()
     }
 
     /// Says that the queue may have grown.
@@ -151,7 +151,7 @@ impl Deliveries {
                             "{words}; its alerts are kept, and it will be tried again"
                         );
                     }
-                    *lock(&shared.trouble) = Some(words);
+                    *lock(&shared.outcome) = Some(Err(words));
                     shared.metrics.count(Delivery::Retried, 1);
                     wait.max(spec.pause()).max(delays.next().unwrap_or_default())
                 }
@@ -203,7 +203,7 @@ impl Deliveries {
             }
         };
         self.done = span[1];
-        lock(&shared.trouble).clone_from(&parked);
+        *lock(&shared.outcome) = Some(parked.clone().map_or(Ok(()), Err));
         shared.metrics.count(result, notices.len());
         if let Some(store) = self.store.upgrade() {
             let mut store = lock(&store);

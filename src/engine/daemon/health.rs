@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crate::engine::alerts::SinkOutcome;
 use crate::event::{Health, Status, Subject};
 use crate::feed::live::Feed;
 use crate::market::Timestamp;
@@ -20,23 +21,48 @@ impl Changes {
         Self(said.into_iter().map(|it| ((it.subject, it.name), (it.state, None))).collect())
     }
 
-    pub fn of_feed(&mut self, feed: &Feed) -> Option<Status> {
-        let (state, reason) = feed.health();
-        // Venues are mended while their market is shut.
-        let is_expected = state == Health::Down && !feed.is_in_session() && !feed.has_failed();
-        let state = Some(state).filter(|_| !is_expected)?;
-        self.observe(
-            (Subject::Feed, &feed.spec.name),
-            (state, reason),
-            feed.has_failed(),
-            Instant::now(),
-        )
+    /// What has changed. The `sinks` are `None` while they cannot be asked.
+    pub fn find(&mut self, feeds: &[Arc<Feed>], sinks: Option<Vec<SinkOutcome>>) -> Vec<Status> {
+        let is_gone = |(subject, name): &(Subject, String), _: &mut _| match subject {
+            Subject::Feed => feeds.iter().all(|feed| feed.spec.name != *name),
+            Subject::Sink => sinks.as_ref().is_some_and(|all| all.iter().all(|it| *it.0 != **name)),
+        };
+        let end = |((subject, name), _): ((_, String), _)| {
+            Status::new(
+                subject,
+                &name,
+                Health::Up,
+                "it has been removed from the config".to_owned(),
+                Timestamp::wall(),
+            )
+        };
+        let mut found: Vec<_> =
+            self.0.extract_if(is_gone).filter(|it| it.1.0 != Health::Up).map(end).collect();
+        found.extend(feeds.iter().filter_map(|feed| self.of_feed(feed)));
+        found.extend(sinks.into_iter().flatten().filter_map(|sink| self.of_sink(sink)));
+        found
     }
 
-    pub fn of_sink(&mut self, (name, trouble): (Arc<str>, Option<String>)) -> Option<Status> {
-        let health = trouble.map_or((Health::Up, "no delivery is failing".to_owned()), |words| {
-            (Health::Down, words)
-        });
+    fn of_feed(&mut self, feed: &Feed) -> Option<Status> {
+        let ((state, reason), name) = (feed.health(), &feed.spec.name);
+        let said = self.0.get(&(Subject::Feed, name.clone())).map(|it| it.0);
+        let is_news = match state {
+            // Venues are mended while their market is shut.
+            Health::Down => feed.is_in_session() || feed.has_failed(),
+            // A restart does not end a silence.
+            Health::Up => said != Some(Health::Silent) || feed.has_ticked(),
+            Health::Silent => true,
+        };
+        is_news.then(|| {
+            self.observe((Subject::Feed, name), (state, reason), feed.has_failed(), Instant::now())
+        })?
+    }
+
+    fn of_sink(&mut self, (name, outcome): SinkOutcome) -> Option<Status> {
+        let health = match outcome? {
+            Ok(()) => (Health::Up, "it has taken an alert".to_owned()),
+            Err(words) => (Health::Down, words),
+        };
         self.observe((Subject::Sink, &name), health, false, Instant::now())
     }
 

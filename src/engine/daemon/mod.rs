@@ -114,11 +114,9 @@ impl Daemon<'_> {
     }
 
     fn announce(&self, changes: &mut Changes, feeds: &Feeds, alerts: &Mutex<AlertStage>) {
-        let mut found: Vec<_> =
-            feeds.list().iter().filter_map(|feed| changes.of_feed(feed)).collect();
         // A slow commit is not to hold up the signals.
-        let sinks = alerts.try_lock().map(|alerts| alerts.sinks()).unwrap_or_default();
-        found.extend(sinks.into_iter().filter_map(|sink| changes.of_sink(sink)));
+        let found =
+            changes.find(&feeds.list(), alerts.try_lock().ok().map(|alerts| alerts.sinks()));
         if found.is_empty() {
             return;
         }

@@ -93,10 +93,6 @@ impl<T> FeedClock<T> {
         self.projected(self.newest)
     }
 
-    pub fn newest(&self) -> Option<Timestamp> {
-        self.newest.map(|(time, _)| time)
-    }
-
     /// The exchange's time at this moment, though nothing has arrived.
     pub fn now(&self) -> Timestamp {
         self.estimate().plus(nanos(self.arrival.instant.elapsed()))

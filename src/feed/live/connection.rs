@@ -328,7 +328,9 @@ impl Connection {
     /// Asks for the difference between what is wanted and what has been asked for.
     async fn subscribe(&mut self, transport: &mut Transport) -> Result<(), End> {
         let asked = self.wanted().into_iter().filter(|symbol| !is_exclusion(symbol));
-        let wanted = (self.feed.spec.kind.requested)(asked.collect());
+        let mut wanted = (self.feed.spec.kind.requested)(asked.collect());
+        // It is blamed only if the venue answers all the others first.
+        wanted.sort_by_key(|symbol| self.suspect.as_ref() == Some(symbol));
         let before = self.subscribed.replace(wanted.clone()).unwrap_or_default();
         let only_in = |these: &[String], others: &[String]| {
             let others: HashSet<&String> = others.iter().collect();

@@ -89,7 +89,8 @@ pub struct Feed {
     silent: AtomicUsize,
     /// Why a connection was last lost, and why one was last found silent.
     reasons: Mutex<[String; 2]>,
-    last_tick: Mutex<Instant>,
+    started: Instant,
+    last_tick: Mutex<Option<Instant>>,
     history: Option<Arc<History>>,
     /// Those of its instruments, each once.
     calendars: Mutex<Vec<Calendar>>,
@@ -102,8 +103,8 @@ impl Feed {
         preferences: Preferences,
         history: Option<Arc<History>>,
     ) -> Self {
-        let ((down, failed, silent, calendars), last_tick) =
-            (Default::default(), Instant::now().into());
+        let ((down, failed, silent, calendars, last_tick), started) =
+            (Default::default(), Instant::now());
         let reasons = ["it has not connected yet".to_owned(), String::new()].into();
         Self {
             spec,
@@ -113,6 +114,7 @@ impl Feed {
             failed,
             silent,
             reasons,
+            started,
             last_tick,
             history,
             calendars,
@@ -138,12 +140,16 @@ impl Feed {
         self.failed.load(Ordering::Relaxed) > 0
     }
 
+    pub fn has_ticked(&self) -> bool {
+        lock(&self.last_tick).is_some()
+    }
+
     pub fn last_tick_age(&self) -> Duration {
-        lock(&self.last_tick).elapsed()
+        lock(&self.last_tick).unwrap_or(self.started).elapsed()
     }
 
     pub fn waiting_for_history(&self) -> usize {
-        self.history.as_ref().map_or(0, |it| it.waiting.load(Ordering::Relaxed))
+        self.history.as_ref().map_or(0, |it| it.waiting())
     }
 
     /// A connection has fallen silent for this `reason`, or is so no longer.

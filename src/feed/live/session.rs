@@ -9,7 +9,7 @@ use super::clock::{Arrival, FeedClock, Stamped};
 use super::history::Wanted;
 use super::sequence::{Counter, Loss, SHORTEST_GAP, TickId};
 use super::venue::Market;
-use super::waiting::Waiting;
+use super::waiting::{Released, Waiting};
 use super::{Batch, Feed, Intake, Price, Registry};
 use crate::event::GapCause;
 use crate::feed::recent::Recent;
@@ -43,6 +43,8 @@ pub struct Session {
     shed_from: Option<Timestamp>,
     /// The ticks that it has passed on.
     pub ticks: u64,
+    /// The time of the latest of them, or else that of its start.
+    covered_until: Timestamp,
 }
 
 struct Followed {
@@ -88,6 +90,7 @@ impl Session {
             received: None,
             shed_from: None,
             ticks: 0,
+            covered_until: Timestamp::wall(),
         }
     }
 
@@ -175,7 +178,7 @@ impl Session {
         self.take_settled();
         if is_gap {
             self.mark_all(GapCause::Outage);
-            let since = Some(self.clock.newest().unwrap_or_else(Timestamp::wall));
+            let since = Some(self.covered_until);
             for (name, slot) in self
                 .followed()
                 .into_iter()
@@ -194,15 +197,17 @@ impl Session {
 
     /// Passes on the `bars` of an instrument, and then what has waited for them.
     pub fn on_history(&mut self, id: InstrumentId, bars: Vec<FetchedBar>) {
-        let Some((bars, waited)) = self.waiting.as_mut().and_then(|it| it.release(id, bars)) else {
+        let Some(Released { bars, inputs, waits_again }) =
+            self.waiting.as_mut().and_then(|it| it.release(id, bars))
+        else {
             return;
         };
         // Bars are of trades, which are up to half a spread from the middle.
         let step = (self.feed.spec.price == Price::Mid && !bars.is_empty())
             .then_some(Input::Gap(id, GapCause::Outage));
         self.inputs
-            .extend(bars.into_iter().map(|bar| Input::Fetched(id, bar)).chain(step).chain(waited));
-        self.inputs.push(Input::Follow(id, self.clock_name.clone()));
+            .extend(bars.into_iter().map(|bar| Input::Fetched(id, bar)).chain(step).chain(inputs));
+        self.inputs.extend((!waits_again).then(|| Input::Follow(id, self.clock_name.clone())));
     }
 
     /// Whether any of its instruments is trading, by the feed's own clock: a delayed feed opens late.
@@ -359,7 +364,7 @@ impl Session {
         }
         let id = self.instruments[slot].id;
         self.push(id, Input::Tick(id, tick));
-        self.ticks += 1;
+        (self.ticks, self.covered_until) = (self.ticks + 1, tick.time);
     }
 
     fn on_loss(&mut self, slot: usize, loss: &Loss) {

@@ -69,7 +69,7 @@ impl Upkeep {
     pub fn check_silence(&mut self, session: &Session) {
         let (before, ticks) = std::mem::replace(&mut self.checked, (Instant::now(), session.ticks));
         if session.ticks > ticks {
-            *lock(&self.feed.last_tick) = self.checked.0;
+            *lock(&self.feed.last_tick) = Some(self.checked.0);
         }
         self.silence.pass(self.checked.0 - before, session.ticks > ticks, session.is_market_open());
         let length = |limit: Duration| jiff::SignedDuration::try_from(limit).unwrap_or_default();

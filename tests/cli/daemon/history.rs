@@ -325,3 +325,51 @@ fn a_recording_of_format_three_keeps_its_fetched_bars() {
     );
     assert_close(&jumps[0]["return"], 0.91f64.ln(), 0.01);
 }
+
+#[test]
+fn an_outage_during_a_fetch_and_one_after_a_silence_are_filled_too() {
+    for is_during_fetch in [true, false] {
+        let (desk, now) = (Desk::new(), this_minute());
+        // All of it is within yesterday, as a clock would close the day.
+        let start = now - now % 1440 - 300;
+        let crash = (start + 10..).find(|it| has_trades(*it)).unwrap();
+        let is_back = Arc::new(AtomicBool::new(false));
+        let seen = Arc::clone(&is_back);
+        let server = BarServer::new("coinbase", crash, move |number, _| {
+            let is_first = !seen.load(Ordering::SeqCst);
+            thread::sleep(Duration::from_secs(if is_during_fetch && number == 0 { 5 } else { 0 }));
+            is_first.then(|| (200, "[]".to_owned()))
+        });
+        desk.write("bars.csv", bar_file(start - 100..start))
+            .run("replay bars.csv --state s.db")
+            .ok();
+        let url = venue(move |number, mut peer| {
+            peer.request();
+            if number > 0 {
+                is_back.store(true, Ordering::SeqCst);
+                return peer.idle();
+            }
+            for second in 1..300 {
+                let time = start_of(start) + Duration::from_secs(second);
+                peer.send(trade(
+                    "A-USD",
+                    second as i64,
+                    time,
+                    wiggle(price_at(start + 5, NEVER), second),
+                ));
+            }
+            for minute in (start + 5..start + 30).filter(|_| !is_during_fetch) {
+                peer.send(
+                    json!({"type": "heartbeat", "product_id": "A-USD", "time": start_of(minute)}),
+                );
+            }
+            thread::sleep(Duration::from_secs(2));
+            peer.close();
+        });
+        let daemon =
+            configured(&desk, &feed("coinbase", "A-USD", &url, &history(&server, "30d")), "");
+        let stored = || desk.run("history --state s.db --type jump").lines();
+        eventually(|| stored().into_iter().find(|it| number(&it["return"]) < -0.09));
+        daemon.stop();
+    }
+}

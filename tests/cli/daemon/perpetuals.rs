@@ -202,6 +202,18 @@ fn hyperliquids_old_trades_are_skipped_and_a_coin_that_it_hangs_up_on_is_left_ou
     daemon.reaches("feed_faults_total", "refused_symbol", 2.0);
     assert_eq!(
         ["skipped", "unreadable"].map(|it| daemon.metric("ticks_dropped_total", it).unwrap()),
-        [4.0, 0.0]
+        [5.0, 0.0]
     );
+}
+
+#[test]
+fn a_hyperliquid_that_hangs_up_on_everything_costs_no_coin() {
+    let url = venue(|_, mut peer| {
+        peer.request();
+        peer.close();
+    });
+    let desk = Desk::new();
+    let daemon = configured(&desk, &feed("hyperliquid", "BTC,ETH", &url, ""), "");
+    daemon.reaches("feed_faults_total", "disconnect", 3.0);
+    assert_eq!(daemon.metric("feed_faults_total", "refused_symbol"), Some(0.0));
 }

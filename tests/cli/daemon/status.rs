@@ -117,3 +117,17 @@ fn a_sink_that_keeps_failing_is_reported_to_the_others() {
     assert_eq!(states(&daemon), ["sink risk down", "sink risk up"]);
     assert!(broken.bodies().iter().all(|body| body["type"] == "jump"));
 }
+
+#[test]
+fn a_restart_does_not_end_a_silence_and_removing_the_feed_does() {
+    let (desk, quiet) = (Desk::new(), playing(Vec::new()));
+    let config = |more| feed("coinbase", "A-USD", &quiet, more);
+    let first = configured(&desk, &config("stale_after = '1s'"), "");
+    first.first("status");
+    first.stop();
+    let second = configured(&desk, &config(""), "");
+    eventually(|| second.metric("feed_last_tick_age_seconds", "").filter(|age| *age > 2.0));
+    assert!(second.stop().events("status").is_empty());
+    let renamed = configured(&desk, &config("name = 'other'"), "");
+    assert_eq!(renamed.first("status")["reason"], "it has been removed from the config");
+}

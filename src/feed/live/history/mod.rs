@@ -32,7 +32,7 @@ const NEWS: Nanos = DAY;
 const PAGES_AT_ONCE: usize = 4;
 const LARGEST_ANSWER: usize = 32 << 20;
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(15);
-const TRIES: usize = 3;
+const TRIES: usize = 5;
 /// Bybit's, which a request would start anew.
 const BAN: Duration = Duration::from_secs(600);
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(5);
@@ -54,7 +54,7 @@ pub struct History {
     latest_price: LatestPrice,
     client: OnceLock<Result<(Client, Url), String>>,
     /// The symbols whose ticks wait.
-    pub waiting: AtomicUsize,
+    waiting: AtomicUsize,
     pages_left: AtomicUsize,
     next_progress: Mutex<Option<Instant>>,
 }
@@ -74,6 +74,20 @@ impl History {
         Self { spec, pace, latest_price, client, waiting, pages_left, next_progress }
     }
 
+    pub fn waiting(&self) -> usize {
+        self.waiting.load(Ordering::Relaxed)
+    }
+
+    /// A symbol has started to wait, or has stopped.
+    pub fn count_waiting(&self, has_started: bool) {
+        for count in [&self.waiting, &self.pace.waiting] {
+            match has_started {
+                true => count.fetch_add(1, Ordering::Relaxed),
+                false => count.fetch_sub(1, Ordering::Relaxed),
+            };
+        }
+    }
+
     /// The whole minutes that are lacking up to now, in order. It gives none after a failure, which it logs.
     pub async fn fetch(
         &self,
@@ -82,9 +96,9 @@ impl History {
     ) -> Vec<FetchedBar> {
         let until = Timestamp::wall().plus(1 - MINUTE).rounded_up(MINUTE);
         let earliest = until.plus(-nanos(self.spec.warm_up)).rounded_up(MINUTE);
-        let since =
-            since.or_else(|| (self.latest_price)(&symbol)).filter(|since| *since >= earliest);
-        let lacking = until.since(since.unwrap_or(earliest).rounded_up(MINUTE)) / MINUTE;
+        let since = since.or_else(|| (self.latest_price)(&symbol));
+        let lacking =
+            until.since(earliest.max(since.unwrap_or(earliest)).rounded_up(MINUTE)) / MINUTE;
         let minutes = self.affordable(lacking.min(self.spec.api.reach / MINUTE));
         let deadline = Instant::now() + LONGEST_WAIT;
         let pages = self.pages(feed, &name, (until, minutes), deadline);
@@ -118,7 +132,7 @@ impl History {
     /// As many of these `minutes` as fit this symbol's share of the time.
     fn affordable(&self, mut minutes: i64) -> i64 {
         let BarApi { bars_a_page, pause, .. } = *self.spec.api;
-        let share = PLANNED / MILLISECOND / self.waiting.load(Ordering::Relaxed).max(1) as i64;
+        let share = PLANNED / MILLISECOND / self.pace.waiting.load(Ordering::Relaxed).max(1) as i64;
         let cost = |minutes: i64| {
             (minutes + bars_a_page - 1) / bars_a_page * pause(minutes.min(bars_a_page))
         };

@@ -1,6 +1,7 @@
 //! Spaces the requests to one venue, in the order in which they were made.
 
 use std::sync::Mutex;
+use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep_until};
@@ -9,6 +10,8 @@ use crate::lock;
 
 #[derive(Debug, Default)]
 pub struct Pace {
+    /// The symbols of all its feeds that share it just now.
+    pub waiting: AtomicUsize,
     queue: tokio::sync::Mutex<()>,
     next: Mutex<Option<Instant>>,
 }
