@@ -107,7 +107,9 @@ pub enum FeedProblem {
     NoHistory(&'static str),
     #[error("the warm_up must be at most 366d")]
     WarmUp,
-    #[error("the history_url must be like https://example.com")]
+    #[error(
+        "the history_url must be like https://example.com, or for databento tcp://example.com:13000"
+    )]
     HistoryUrl,
     #[error("only a databento feed has a dataset, which is named as in GLBX.MDP3")]
     Dataset,
@@ -202,7 +204,7 @@ impl FeedOptions {
         }
         let dataset = self.dataset(kind)?;
         let address = self.address(kind, &dataset, &mut environment)?;
-        let history = self.history(kind, &mut environment)?;
+        let history = self.history(kind, &address, &mut environment)?;
         let mut calendars = shared.calendar_choice();
         calendars.calendar = self.calendar.clone().or(calendars.calendar);
         if dataset == GLOBEX {
@@ -266,6 +268,7 @@ impl FeedOptions {
     fn history(
         &self,
         kind: &'static Kind,
+        address: &Address,
         environment: &mut Environment,
     ) -> Result<Option<HistorySpec>, FeedProblem> {
         let warm_up = Some(self.warm_up.unwrap_or(WARM_UP))
@@ -278,15 +281,18 @@ impl FeedOptions {
             None => return Ok(None),
             Some(api) => api,
         };
-        let usual =
-            (self.url.is_none() && self.url_env.is_none()).then(|| api.usual_url.to_owned());
-        let Some(url) =
-            environment.url(self.history_url.as_deref().map(str::trim), None, "http")?.or(usual)
+        let (usual, schemes) = match address {
+            Address::Tcp(_) => (address.to_string(), &["tcp"][..]),
+            _ => (api.usual_url.to_owned(), &["http", "https"][..]),
+        };
+        let usual = (self.url.is_none() && self.url_env.is_none()).then_some(usual);
+        let Some(url) = environment
+            .url(self.history_url.as_deref().map(str::trim), None, schemes[0])?
+            .or(usual)
         else {
             return Ok(None);
         };
-        let url =
-            reqwest::Url::parse(&url).ok().filter(|url| ["http", "https"].contains(&url.scheme()));
+        let url = reqwest::Url::parse(&url).ok().filter(|url| schemes.contains(&url.scheme()));
         Ok(Some(HistorySpec {
             api,
             url: url.ok_or(FeedProblem::HistoryUrl)?.as_str().into(),

@@ -9,6 +9,7 @@ use dbn::{
     rtype,
 };
 
+use super::bar_server::{price_at, start_of, this_minute};
 use super::rig::*;
 use crate::support::*;
 
@@ -128,4 +129,54 @@ fn a_wrong_key_is_final_and_a_hang_up_or_a_full_gateway_is_not() {
     run("ESU4", "dataset = 'a/b'").ends(2, "named as in GLBX.MDP3");
     desk.write("c.toml", feed("databento", "AAPL", &url, "dataset = 'equs.mini'"));
     assert!(desk.run("check c.toml").ok().stdout.contains("America/New_York"));
+}
+
+#[test]
+fn the_gateways_replay_fills_what_a_restart_has_missed() {
+    let (desk, now) = (Desk::new(), this_minute());
+    let address = tcp_server(move |_, mut stream| {
+        let asked = greet(&mut stream, "success=1|session_id=7").remove(0);
+        if asked.starts_with("schema=ohlcv-1m|stype_in=continuous|symbols=ES.v.0|")
+            && asked.contains("|start=0")
+        {
+            for minute in now - 1400..now {
+                let hd = RecordHeader::new::<dbn::OhlcvMsg>(
+                    rtype::OHLCV_1M,
+                    1,
+                    7,
+                    minute as u64 * 60_000_000_000,
+                );
+                let [open, close] =
+                    [minute, minute + 1].map(|it| (1e9 * price_at(it, now - 30)) as i64);
+                stream
+                    .write_all(
+                        dbn::OhlcvMsg { hd, open, high: 0, low: 0, close, volume: 1 }.as_ref(),
+                    )
+                    .unwrap();
+            }
+            stream
+                .write_all(
+                    SystemMsg::new(0, Some(dbn::SystemCode::ReplayCompleted), "done")
+                        .unwrap()
+                        .as_ref(),
+                )
+                .unwrap();
+        }
+        _ = stream.read(&mut [0]);
+    });
+    let rows = (now - 600..now - 100)
+        .map(|it| format!("{},ES.v.0,{}\n", start_of(it), price_at(it + 1, now)));
+    desk.write("bars.csv", format!("time,symbol,close\n{}", rows.collect::<String>()))
+        .run("replay bars.csv --state s.db")
+        .ok();
+    let (url, more) =
+        (format!("tcp://{address}"), format!("calendar = '24x7'\nhistory_url = 'tcp://{address}'"));
+    let daemon = configured(&desk, &feed("databento", "ES.v.0", &url, &more), "");
+    daemon.logs("fetched 100 minute bars");
+    let crash =
+        eventually(|| daemon.events("jump").into_iter().find(|it| number(&it["return"]) < -0.09));
+    assert_eq!(
+        (crash["time"].as_str().unwrap().parse().ok(), &crash["late"]),
+        (Some(start_of(now - 29)), &true.into())
+    );
 }

@@ -12,15 +12,27 @@ use crate::monitor::FetchedBar;
 
 #[derive(Debug)]
 pub struct BarApi {
+    /// Empty where it is the feed's own.
     pub usual_url: &'static str,
     pub bars_a_page: i64,
     /// How far back it has bars.
     pub reach: Nanos,
     /// The milliseconds that a request for so many bars takes of the venue's limit, with a margin.
     pub pause: fn(i64) -> i64,
-    pub request: fn(&Query<'_>) -> RequestBuilder,
-    pub read: fn(&Value, &Query<'_>) -> Result<Page, Refusal>,
+    pub ask: Ask,
 }
+
+#[derive(Clone, Copy, Debug)]
+pub enum Ask {
+    Http {
+        request: fn(&Query<'_>) -> RequestBuilder,
+        read: ReadPage,
+    },
+    /// Databento's, which replays its last day.
+    Gateway,
+}
+
+pub type ReadPage = fn(&Value, &Query<'_>) -> Result<Page, Refusal>;
 
 pub struct Query<'a> {
     pub client: &'a Client,

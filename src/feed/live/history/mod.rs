@@ -11,13 +11,15 @@ use backon::{BackoffBuilder, ExponentialBuilder};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use reqwest::{Client, Response, Url, header, redirect};
 use secrecy::{ExposeSecret, SecretString};
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 use tracing::{info, warn};
 
-pub use api::{BarApi, Page, Query, Refusal};
+pub use api::{Ask, BarApi, Page, Query, Refusal};
 pub use pace::Pace;
 
 use super::FeedSpec;
+use super::transport::End;
+use super::venue::Gateway;
 use crate::figures::counted;
 use crate::market::{DAY, HOUR, MILLISECOND, MINUTE, Nanos, Symbol, Timestamp, nanos};
 use crate::monitor::FetchedBar;
@@ -180,7 +182,7 @@ impl History {
         // A redirect would take the keys along.
         let mut builder =
             Client::builder().timeout(REQUEST_TIMEOUT).redirect(redirect::Policy::none());
-        if url.starts_with("http:") {
+        if !url.starts_with("https:") {
             builder = builder.tls_certs_only([]);
         }
         if proxy::is_loopback(url) {
@@ -234,7 +236,15 @@ impl History {
     }
 
     async fn ask(&self, query: &Query<'_>) -> Result<Page, Refusal> {
-        let response = (self.spec.api.request)(query).send().await.map_err(for_now)?;
+        let Ask::Http { request, read } = self.spec.api.ask else {
+            return match timeout(REQUEST_TIMEOUT, Gateway::replay_bars(query)).await {
+                Ok(Ok(bars)) => Ok(Page { bars, more: None }),
+                Ok(Err(End::Fatal(words))) => Err(Refusal::ForGood(words)),
+                Ok(Err(End::Lost { words, .. })) => Err(Refusal::ForNow(words)),
+                _ => Err(Refusal::ForNow("the replay did not end".to_owned())),
+            };
+        };
+        let response = request(query).send().await.map_err(for_now)?;
         let seconds = response
             .headers()
             .get(header::RETRY_AFTER)
@@ -244,7 +254,7 @@ impl History {
         match status.as_u16() {
             200 => {
                 let answer = serde_json::from_slice(&body).map_err(|_| Refusal::ForNow(words()))?;
-                (self.spec.api.read)(&answer, query)
+                read(&answer, query)
             }
             418 | 429 => Err(Refusal::Busy(
                 words(),

@@ -9,7 +9,7 @@ use super::wire::{self, Raw};
 use super::{Control, Kind, Listener, Market, Said, TickId, Venue, all_if_any_pattern};
 use crate::feed::conditions::{Codes, SaleConditions, is_eligible_quote};
 use crate::feed::live::Price;
-use crate::feed::live::history::{BarApi, Page, Query};
+use crate::feed::live::history::{Ask, BarApi, Page, Query};
 use crate::market::{Calendar, Nanos, TickBody};
 
 pub const KIND: Kind = Kind {
@@ -28,12 +28,15 @@ pub const KIND: Kind = Kind {
         reach: Nanos::MAX,
         // 200 a minute on the free plan.
         pause: |_| 330,
-        request: bars,
-        read: |answer, query| {
-            let rows =
-                answer["bars"].get(query.symbol).map(|rows| Page::of(rows, ["t", "o", "c", "v"]));
-            let more = answer["next_page_token"].as_str().map(str::to_owned);
-            Ok(Page { more, ..rows.transpose()?.unwrap_or_default() })
+        ask: Ask::Http {
+            request: bars,
+            read: |answer, query| {
+                let rows = answer["bars"]
+                    .get(query.symbol)
+                    .map(|rows| Page::of(rows, ["t", "o", "c", "v"]));
+                let more = answer["next_page_token"].as_str().map(str::to_owned);
+                Ok(Page { more, ..rows.transpose()?.unwrap_or_default() })
+            },
         },
     }),
     ..Kind::plain("alpaca", |spec| {

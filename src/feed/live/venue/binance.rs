@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use reqwest::RequestBuilder;
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::wire::{self, Raw};
 use super::{Kind, Listener, Market, Said, TickId, Venue, quote};
 use crate::feed::conditions::{is_off_market, regular_unless};
 use crate::feed::live::Price;
-use crate::feed::live::history::{BarApi, Page, Query};
+use crate::feed::live::history::{Ask, BarApi, Page, Query, Refusal};
 use crate::market::{Nanos, TickBody};
 
 /// A request of over 4,088 bytes is said to get no answer.
@@ -39,7 +39,7 @@ pub const FUTURES: Kind = Kind {
         usual_url: "https://fapi.binance.com",
         // A weight of 5, of 2,400 a minute.
         pause: |_| 160,
-        request: |query| klines(query, &["fapi", "v1", "klines"]),
+        ask: Ask::Http { request: |query| klines(query, &["fapi", "v1", "klines"]), read },
         ..SPOT_BARS
     }),
     decoder: |spec| Binance::boxed(spec.price, "aggTrade"),
@@ -52,9 +52,12 @@ const SPOT_BARS: BarApi = BarApi {
     reach: Nanos::MAX,
     // A weight of 2, of 6,000 a minute.
     pause: |_| 40,
-    request: |query| klines(query, &["api", "v3", "klines"]),
-    read: |answer, _| Page::of(answer, [0, 1, 4, 5]),
+    ask: Ask::Http { request: |query| klines(query, &["api", "v3", "klines"]), read },
 };
+
+fn read(answer: &Value, _: &Query<'_>) -> Result<Page, Refusal> {
+    Page::of(answer, [0, 1, 4, 5])
+}
 
 fn klines(query: &Query<'_>, path: &[&str]) -> RequestBuilder {
     let [first, last] = query.millis().map(|time| time.to_string());

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::wire::{self, Raw};
 use super::{Control, Kind, Listener, Said, Venue};
 use crate::feed::conditions::regular_unless;
-use crate::feed::live::history::{BarApi, Page, Refusal};
+use crate::feed::live::history::{Ask, BarApi, Page, Refusal};
 use crate::market::{Nanos, TickBody};
 
 /// Spot takes no more, and one unknown symbol fails them all.
@@ -29,27 +29,29 @@ pub const KIND: Kind = Kind {
         reach: Nanos::MAX,
         // 600 in five seconds, and a ban of ten minutes beyond that.
         pause: |_| 25,
-        request: |query| {
-            let [first, last] = query.millis().map(|time| time.to_string());
-            let category =
-                Some(query.spec.address.market()).filter(|it| ["spot", "inverse"].contains(it));
-            let parameters = [
-                ("category", category.unwrap_or("linear")),
-                ("symbol", query.symbol),
-                ("interval", "1"),
-                ("start", &first),
-                ("end", &last),
-                ("limit", "1000"),
-            ];
-            query.get(&["v5", "market", "kline"], &parameters)
-        },
-        read: |answer, _| match (
-            answer["retCode"].as_i64(),
-            format!("Bybit says: {}", answer["retMsg"]),
-        ) {
-            (Some(0), _) => Page::of(&answer["result"]["list"], [0, 1, 4, 5]),
-            (Some(10_006), words) => Err(Refusal::Busy(words, None)),
-            (_, words) => Err(Refusal::ForGood(words)),
+        ask: Ask::Http {
+            request: |query| {
+                let [first, last] = query.millis().map(|time| time.to_string());
+                let category =
+                    Some(query.spec.address.market()).filter(|it| ["spot", "inverse"].contains(it));
+                let parameters = [
+                    ("category", category.unwrap_or("linear")),
+                    ("symbol", query.symbol),
+                    ("interval", "1"),
+                    ("start", &first),
+                    ("end", &last),
+                    ("limit", "1000"),
+                ];
+                query.get(&["v5", "market", "kline"], &parameters)
+            },
+            read: |answer, _| match (
+                answer["retCode"].as_i64(),
+                format!("Bybit says: {}", answer["retMsg"]),
+            ) {
+                (Some(0), _) => Page::of(&answer["result"]["list"], [0, 1, 4, 5]),
+                (Some(10_006), words) => Err(Refusal::Busy(words, None)),
+                (_, words) => Err(Refusal::ForGood(words)),
+            },
         },
     }),
     ..Kind::plain("bybit", |_| Box::<Bybit>::default())

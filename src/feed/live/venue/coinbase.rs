@@ -6,7 +6,7 @@ use serde_json::json;
 use super::wire::{self, Raw};
 use super::{Control, Kind, Listener, Market, Said, TickId, Venue, quote, trade};
 use crate::feed::live::Price;
-use crate::feed::live::history::{BarApi, Page};
+use crate::feed::live::history::{Ask, BarApi, Page};
 use crate::market::Nanos;
 
 pub const KIND: Kind = Kind {
@@ -19,15 +19,17 @@ pub const KIND: Kind = Kind {
         reach: Nanos::MAX,
         // Ten a second.
         pause: |_| 120,
-        request: |query| {
-            let [first, last] = [query.first, query.last].map(|time| time.to_string());
-            query.get(
-                &["products", query.symbol, "candles"],
-                &[("granularity", "60"), ("start", &first), ("end", &last)],
-            )
+        ask: Ask::Http {
+            request: |query| {
+                let [first, last] = [query.first, query.last].map(|time| time.to_string());
+                query.get(
+                    &["products", query.symbol, "candles"],
+                    &[("granularity", "60"), ("start", &first), ("end", &last)],
+                )
+            },
+            // The low and the high come before the open.
+            read: |answer, _| Page::of(answer, [0, 3, 4, 5]),
         },
-        // The low and the high come before the open.
-        read: |answer, _| Page::of(answer, [0, 3, 4, 5]),
     }),
     ..Kind::plain("coinbase", |spec| {
         Box::new(Coinbase { price: spec.price, quoted: Default::default() })

@@ -9,13 +9,16 @@ use dbn::{
     UNDEF_PRICE,
 };
 use secrecy::ExposeSecret;
+use time::OffsetDateTime;
 
 use super::wire;
 use super::{Control, Kind, Listener, Market, Said, TickId, Venue, has_both_cases, quote, trade};
+use crate::feed::live::history::{Ask, BarApi, Query};
 use crate::feed::live::transport::End;
 use crate::feed::live::{FeedSpec, Price};
-use crate::market::{Calendar, TickBody, Timestamp};
+use crate::market::{Calendar, DAY, TickBody, Timestamp};
 use crate::metrics::Fault;
+use crate::monitor::FetchedBar;
 
 /// The shortest that it offers. It is sent only after so long without a record.
 const HEARTBEAT: std::time::Duration = std::time::Duration::from_secs(5);
@@ -26,6 +29,14 @@ pub const KIND: Kind = Kind {
     example: Some("ES.v.0"),
     keeps_case: has_both_cases,
     has_heartbeats: true,
+    history: Some(BarApi {
+        usual_url: "",
+        bars_a_page: 1440,
+        reach: DAY,
+        // Each request is a connection, of which a team may have ten.
+        pause: |_| 1000,
+        ask: Ask::Gateway,
+    }),
     ..Kind::plain("databento", |_| Box::<Databento>::default())
 };
 
@@ -67,6 +78,41 @@ impl Gateway {
             ticks: if spec.price == Price::Trade { Schema::Trades } else { Schema::Mbp1 },
             has_started: false,
         })
+    }
+
+    /// All the minute bars that it keeps of a symbol. It refuses a start that is before those.
+    pub async fn replay_bars(query: &Query<'_>) -> Result<Vec<FetchedBar>, End> {
+        let (mut gateway, mut bars) =
+            (Self::connect(query.base.authority(), query.spec).await?, Vec::new());
+        let kind = if is_continuous(query.symbol) { SType::Continuous } else { SType::RawSymbol };
+        let wanted =
+            Subscription::builder().symbols(query.symbol).schema(Schema::Ohlcv1M).stype_in(kind);
+        gateway
+            .client
+            .subscribe(wanted.start(OffsetDateTime::UNIX_EPOCH).build())
+            .await
+            .map_err(disconnected)?;
+        gateway.client.start().await.map_err(disconnected)?;
+        loop {
+            match *gateway.next().await? {
+                RecordEnum::Ohlcv(it) => bars.push(FetchedBar {
+                    start: time_of(&it.hd),
+                    open: price(it.open),
+                    close: price(it.close),
+                    is_news: false,
+                }),
+                RecordEnum::System(it) if matches!(it.code(), Ok(SystemCode::ReplayCompleted)) => {
+                    return Ok(bars);
+                }
+                RecordEnum::Error(it) => {
+                    return Err(End::Fatal(format!(
+                        "Databento says: {}",
+                        it.err().unwrap_or_default()
+                    )));
+                }
+                _ => {}
+            }
+        }
     }
 
     /// Takes a symbol to a line.
@@ -130,7 +176,6 @@ impl Venue for Databento {
     }
 
     fn read_record(&mut self, record: &RecordEnum, out: &mut Listener<'_>) {
-        let price = |fixed: i64| if fixed == UNDEF_PRICE { 0.0 } else { fixed as f64 / 1e9 };
         match record {
             RecordEnum::Trade(it) => self.on_tick(&it.hd, trade(price(it.price)), out),
             RecordEnum::Mbp1(it) => self.on_tick(
@@ -170,6 +215,10 @@ impl Venue for Databento {
             _ => {}
         }
     }
+}
+
+fn price(fixed: i64) -> f64 {
+    if fixed == UNDEF_PRICE { 0.0 } else { fixed as f64 / 1e9 }
 }
 
 fn time_of(header: &RecordHeader) -> Timestamp {

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::wire::{self, Raw};
 use super::{Kind, Listener, Market, Said, Venue, has_both_cases, trade};
-use crate::feed::live::history::{BarApi, Page};
+use crate::feed::live::history::{Ask, BarApi, Page};
 use crate::market::MINUTE;
 
 pub const KIND: Kind = Kind {
@@ -26,16 +26,18 @@ pub const KIND: Kind = Kind {
         reach: 4999 * MINUTE,
         // A weight of 20, and 1 for 60 bars, of 1,200 a minute.
         pause: |bars| 55 * (21 + bars / 60),
-        request: |query| {
-            let [first, last] = query.millis();
-            let wanted = json!({"coin": query.symbol, "interval": "1m", "startTime": first, "endTime": last});
-            let request = query
-                .client
-                .post(query.url(&["info"], &[]))
-                .header(CONTENT_TYPE, "application/json");
-            request.body(json!({"type": "candleSnapshot", "req": wanted}).to_string())
+        ask: Ask::Http {
+            request: |query| {
+                let [first, last] = query.millis();
+                let wanted = json!({"coin": query.symbol, "interval": "1m", "startTime": first, "endTime": last});
+                let request = query
+                    .client
+                    .post(query.url(&["info"], &[]))
+                    .header(CONTENT_TYPE, "application/json");
+                request.body(json!({"type": "candleSnapshot", "req": wanted}).to_string())
+            },
+            read: |answer, _| Page::of(answer, ["t", "o", "c", "v"]),
         },
-        read: |answer, _| Page::of(answer, ["t", "o", "c", "v"]),
     }),
     ..Kind::plain("hyperliquid", |_| Box::<Hyperliquid>::default())
 };

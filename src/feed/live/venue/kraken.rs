@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::wire::{self, Raw};
 use super::{Kind, Listener, Market, Said, TickId, Venue, quote, trade};
 use crate::feed::live::Price;
-use crate::feed::live::history::{BarApi, Page, Query, Refusal};
+use crate::feed::live::history::{Ask, BarApi, Page, Query, Refusal};
 use crate::market::MINUTE;
 
 pub const KIND: Kind = Kind {
@@ -23,8 +23,7 @@ pub const KIND: Kind = Kind {
         // It has 720 bars, of which one is the running minute.
         reach: 719 * MINUTE,
         pause: |_| 1100,
-        request: ohlc,
-        read: read_ohlc,
+        ask: Ask::Http { request: ohlc, read: read_ohlc },
     }),
     ..Kind::plain("kraken", |spec| Box::new(Kraken(spec.price)))
 };

@@ -11,7 +11,7 @@ use crate::feed::conditions::{
     Codes, MASSIVE_OFF_EXCHANGE, SaleConditions, is_eligible_massive_quote, is_late_report,
 };
 use crate::feed::live::Price;
-use crate::feed::live::history::{BarApi, Page, Query};
+use crate::feed::live::history::{Ask, BarApi, Page, Query};
 use crate::market::{Calendar, Nanos, Standing, TickBody};
 
 pub const KIND: Kind = Kind {
@@ -26,15 +26,17 @@ pub const KIND: Kind = Kind {
         reach: Nanos::MAX,
         // Paid plans have no stated limit, and the free one's shows as a 429.
         pause: |_| 50,
-        request: aggregates,
-        read: |answer, _| {
-            let rows = answer.get("results").map(|rows| Page::of(rows, ["t", "o", "c", "v"]));
-            // Its `next_url` could take the key to another host, so the rest is asked for by its time.
-            let last = answer["results"].as_array().and_then(|rows| rows.last()?["t"].as_i64());
-            let more = last
-                .filter(|_| answer["next_url"].is_string())
-                .map(|last| last.saturating_add(60_000).to_string());
-            Ok(Page { more, ..rows.transpose()?.unwrap_or_default() })
+        ask: Ask::Http {
+            request: aggregates,
+            read: |answer, _| {
+                let rows = answer.get("results").map(|rows| Page::of(rows, ["t", "o", "c", "v"]));
+                // Its `next_url` could take the key to another host, so the rest is asked for by its time.
+                let last = answer["results"].as_array().and_then(|rows| rows.last()?["t"].as_i64());
+                let more = last
+                    .filter(|_| answer["next_url"].is_string())
+                    .map(|last| last.saturating_add(60_000).to_string());
+                Ok(Page { more, ..rows.transpose()?.unwrap_or_default() })
+            },
         },
     }),
     ..Kind::plain("massive", |spec| {

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::wire::{self, Raw};
 use super::{Control, Kind, Listener, Said, Venue, trade};
-use crate::feed::live::history::{BarApi, Page, Refusal};
+use crate::feed::live::history::{Ask, BarApi, Page, Refusal};
 use crate::market::Nanos;
 
 /// A request holds 64 KB, and a connection may make 480 an hour.
@@ -25,17 +25,26 @@ pub const KIND: Kind = Kind {
         reach: Nanos::MAX,
         // 20 in two seconds.
         pause: |_| 120,
-        request: |query| {
-            // Its `after` means older than.
-            let older_than = (query.millis()[1] + 60_000).to_string();
-            let parameters =
-                [("instId", query.symbol), ("bar", "1m"), ("after", &older_than), ("limit", "300")];
-            query.get(&["api", "v5", "market", "history-candles"], &parameters)
-        },
-        read: |answer, _| match (answer["code"].as_str(), format!("OKX says: {}", answer["msg"])) {
-            (Some("0"), _) => Page::of(&answer["data"], [0, 1, 4, 5]),
-            (Some("50011"), words) => Err(Refusal::Busy(words, None)),
-            (_, words) => Err(Refusal::ForGood(words)),
+        ask: Ask::Http {
+            request: |query| {
+                // Its `after` means older than.
+                let older_than = (query.millis()[1] + 60_000).to_string();
+                let parameters = [
+                    ("instId", query.symbol),
+                    ("bar", "1m"),
+                    ("after", &older_than),
+                    ("limit", "300"),
+                ];
+                query.get(&["api", "v5", "market", "history-candles"], &parameters)
+            },
+            read: |answer, _| match (
+                answer["code"].as_str(),
+                format!("OKX says: {}", answer["msg"]),
+            ) {
+                (Some("0"), _) => Page::of(&answer["data"], [0, 1, 4, 5]),
+                (Some("50011"), words) => Err(Refusal::Busy(words, None)),
+                (_, words) => Err(Refusal::ForGood(words)),
+            },
         },
     }),
     ..Kind::plain("okx", |_| Box::<Okx>::default())
