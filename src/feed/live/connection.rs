@@ -336,10 +336,9 @@ impl Connection {
             let others: HashSet<&String> = others.iter().collect();
             these.iter().filter(|symbol| !others.contains(symbol)).cloned().collect::<Vec<_>>()
         };
-        self.added = if before.is_empty() { Vec::new() } else { only_in(&wanted, &before) };
-        for (is_on, symbols) in
-            [(false, only_in(&before, &wanted)), (true, only_in(&wanted, &before))]
-        {
+        let added = only_in(&wanted, &before);
+        self.added = if before.is_empty() { Vec::new() } else { added.clone() };
+        for (is_on, symbols) in [(false, only_in(&before, &wanted)), (true, added)] {
             for request in
                 if symbols.is_empty() { Vec::new() } else { self.venue.requests(is_on, &symbols) }
             {

@@ -53,8 +53,8 @@ struct Followed {
     counter: Counter,
     /// The venue's number for what the symbol now stands for.
     contract: Option<u32>,
-    /// One that only a pattern has matched gets no history, as there may be thousands.
-    is_named: bool,
+    /// As the venue spells it. One that only a pattern has matched has none: there may be thousands, so they get no history.
+    name: Option<String>,
 }
 
 /// A clock that never moves, for instruments that wait for their history.
@@ -179,14 +179,7 @@ impl Session {
         if is_gap {
             self.mark_all(GapCause::Outage);
             let since = Some(self.covered_until);
-            for (name, slot) in self
-                .followed()
-                .into_iter()
-                .filter(|it| self.instruments[it.1].is_named)
-                .collect::<Vec<_>>()
-            {
-                self.wait_for_history(&name, slot, since);
-            }
+            self.followed().into_iter().for_each(|slot| self.wait_for_history(slot, since));
         }
     }
 
@@ -298,19 +291,19 @@ impl Session {
             symbol: symbol.clone(),
             counter,
             contract: None,
-            is_named,
+            name: is_named.then(|| name.to_owned()),
         });
         self.inputs.push(Input::join(id, symbol, &spec.name, &plan, Resume::AfterRestart));
         match self.waiting {
-            Some(_) if is_named => self.wait_for_history(name, slot, None),
+            Some(_) if is_named => self.wait_for_history(slot, None),
             _ => self.inputs.push(Input::Follow(id, self.clock_name.clone())),
         }
         Some(slot)
     }
 
-    fn wait_for_history(&mut self, name: &str, slot: usize, since: Option<Timestamp>) {
-        let Followed { id, symbol, .. } = &self.instruments[slot];
-        let wanted = Wanted { name: name.to_owned(), symbol: symbol.clone(), since };
+    fn wait_for_history(&mut self, slot: usize, since: Option<Timestamp>) {
+        let Followed { id, symbol, name: Some(name), .. } = &self.instruments[slot] else { return };
+        let wanted = Wanted { name: name.clone(), symbol: symbol.clone(), since };
         if self.waiting.as_mut().is_some_and(|it| it.add(*id, wanted)) {
             self.inputs.push(Input::Follow(*id, STOPPED.into()));
         }
@@ -382,18 +375,14 @@ impl Session {
     }
 
     fn mark_all(&mut self, cause: GapCause) {
-        self.followed().into_iter().for_each(|(_, slot)| self.mark(slot, cause));
+        self.followed().into_iter().for_each(|slot| self.mark(slot, cause));
     }
 
-    /// The names and places of the instruments that are wanted, in the order in which they joined.
-    fn followed(&self) -> Vec<(Box<str>, usize)> {
-        let mut all: Vec<_> = self
-            .names
-            .iter()
-            .filter_map(|(name, slot)| slot.map(|slot| (name.clone(), slot)))
-            .collect();
-        all.sort_unstable_by_key(|(_, slot)| *slot);
-        all
+    /// The places of the instruments that are wanted, in the order in which they joined.
+    fn followed(&self) -> Vec<usize> {
+        let mut slots: Vec<usize> = self.names.values().flatten().copied().collect();
+        slots.sort_unstable();
+        slots
     }
 }
 

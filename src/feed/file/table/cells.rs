@@ -256,9 +256,7 @@ impl CellReader {
                 }) {
                     return Ok(Standing::Irregular);
                 }
-                let ids = row.optional(Some(list)).split(|byte| b"[], ".contains(byte));
-                let codes =
-                    ids.filter_map(time::integer).map(|(id, ..)| Codes::of_massive(id as u32));
+                let codes = ids_in(row.optional(Some(list))).map(|id| Codes::of_massive(id as u32));
                 (
                     codes.collect(),
                     time::integer(venue)
@@ -291,11 +289,9 @@ impl CellReader {
                 conditions::is_eligible_quote(row.optional(Some(column)))
             }
             Some(Conditions::Ids { list, .. }) => {
-                let ids = row.optional(Some(list)).split(|byte| b"[], ".contains(byte));
                 // Later ids, as in `1,81`, are remarks on the quote.
-                ids.filter_map(time::integer)
-                    .take(1)
-                    .all(|(id, ..)| conditions::is_eligible_massive_quote(id as u64))
+                let first = ids_in(row.optional(Some(list))).next();
+                first.is_none_or(|id| conditions::is_eligible_massive_quote(id as u64))
             }
             _ => true,
         };
@@ -343,4 +339,9 @@ impl CellReader {
 #[inline]
 pub(super) fn are_apart(open: f64, close: f64) -> bool {
     open > close * OUTSIDE_RANGE || close > open * OUTSIDE_RANGE
+}
+
+/// The numbers of a list such as `[1, 81]`.
+fn ids_in(list: &[u8]) -> impl Iterator<Item = i64> {
+    list.split(|byte| b"[], ".contains(byte)).filter_map(time::integer).map(|(id, ..)| id)
 }

@@ -158,18 +158,11 @@ impl History {
         let spans = (0..minutes)
             .step_by(size as usize)
             .map(|ago| (start(minutes.min(ago + size)), start(ago + 1)));
-        let queries: Vec<_> = spans
-            .map(|(first, last)| {
-                (
-                    Query { client, base, spec, symbol, first, last, more: None },
-                    Pending::new(&self.pages_left),
-                )
-            })
-            .collect();
-        let pages = queries
-            .into_iter()
-            .map(|(query, pending)| self.page(query, pending, deadline))
-            .collect::<Vec<_>>();
+        let page = |(first, last)| {
+            let query = Query { client, base, spec, symbol, first, last, more: None };
+            self.page(query, Pending::new(&self.pages_left), deadline)
+        };
+        let pages: Vec<_> = spans.map(page).collect();
         let mut bars: Vec<FetchedBar> =
             stream::iter(pages).buffer_unordered(PAGES_AT_ONCE).try_concat().await?;
         bars.sort_by_key(|bar| bar.start);
