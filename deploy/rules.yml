@@ -161,6 +161,28 @@ groups:
           summary: "The feed {{ $labels.feed }} is connected, but sends no ticks while its market is open"
           action: "Check the venue's status, the symbols and the calendar."
 
+      - alert: TicksDropped
+        expr: jumpwatch_feed_dropping == 1
+        labels: {severity: critical, source: prometheus, team: operations}
+        annotations:
+          summary: "Most ticks of the feed {{ $labels.feed }}, or of some of its symbols, are being dropped"
+          action: "/readyz and the log name the symbols and the reason."
+
+      - alert: WriteFailing
+        expr: jumpwatch_write_failing == 1
+        for: 15s
+        labels: {severity: critical, source: prometheus, team: operations}
+        annotations:
+          summary: "jumpwatch cannot write its {{ $labels.output }}"
+          action: "/readyz has the cause. Alerts still go out, but mend it before the daemon is stopped."
+
+      - alert: StateDamaged
+        expr: jumpwatch_state_damage_total > 0
+        labels: {severity: warning, source: prometheus, team: operations}
+        annotations:
+          summary: "Damaged parts of the state were passed over"
+          action: "List them with jumpwatch check --state, and check the disk."
+
       - alert: FeedLagging
         expr: abs(jumpwatch_feed_lag_seconds) > 10 and jumpwatch_feed_up == 1 and jumpwatch_session_open == 1
         for: 2m

@@ -57,6 +57,38 @@ tests:
               summary: "A passed the rule fast"
               action: "Do what the rule was made for. /api/events?type=move has the prices."
 
+  - name: dropped ticks, an output that stays unwritten and a damaged state
+    interval: 15s
+    input_series:
+      - {series: 'jumpwatch_feed_dropping{feed="tcp"}', values: 0x7 1x8}
+      - {series: 'jumpwatch_write_failing{output="state"}', values: 0x3 1 0x2 1x8}
+      - {series: 'jumpwatch_state_damage_total', values: 0x7 2x8}
+    alert_rule_test:
+      - {alertname: TicksDropped, eval_time: 1m, exp_alerts: []}
+      - {alertname: WriteFailing, eval_time: 1m, exp_alerts: []}
+      - {alertname: StateDamaged, eval_time: 1m, exp_alerts: []}
+      - alertname: TicksDropped
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {feed: tcp, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "Most ticks of the feed tcp, or of some of its symbols, are being dropped"
+              action: "/readyz and the log name the symbols and the reason."
+      - alertname: WriteFailing
+        eval_time: 135s
+        exp_alerts:
+          - exp_labels: {output: state, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "jumpwatch cannot write its state"
+              action: "/readyz has the cause. Alerts still go out, but mend it before the daemon is stopped."
+      - alertname: StateDamaged
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "Damaged parts of the state were passed over"
+              action: "List them with jumpwatch check --state, and check the disk."
+
   - name: parked alerts fire until they are sent again
     interval: 1m
     input_series:

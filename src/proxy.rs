@@ -28,17 +28,29 @@ pub fn in_full(error: &dyn Error) -> String {
     causes.map(ToString::to_string).collect::<Vec<_>>().join(": ")
 }
 
-/// A tunnel to the host of a WebSocket `url`, if that is to be reached through a proxy.
-pub async fn tunnel_to(url: &str) -> io::Result<Option<TcpStream>> {
+/// A connection to the host of a WebSocket `url`, through any proxy.
+pub async fn connect(url: &str) -> io::Result<TcpStream> {
+    let target = url.replacen("ws", "http", 1).parse().map_err(io::Error::other)?;
     match route(url, &Matcher::from_env()) {
-        Some((target, proxy)) => tunnel(target, &proxy).await.map(Some),
-        None => Ok(None),
+        Some(proxy) => tunnel(target, &proxy).await,
+        None => Ok(connector()
+            .call(target)
+            .await
+            .map_err(|it| io::Error::other(in_full(&it)))?
+            .into_inner()),
     }
 }
 
-fn route(url: &str, proxies: &Matcher) -> Option<(Uri, Intercept)> {
+fn connector() -> HttpConnector {
+    let mut connector = HttpConnector::new();
+    connector.set_nodelay(true);
+    connector.enforce_http(false);
+    connector
+}
+
+fn route(url: &str, proxies: &Matcher) -> Option<Intercept> {
     let target: Uri = url.replacen("ws", "http", 1).parse().ok().filter(|_| !is_loopback(url))?;
-    proxies.intercept(&target).map(|proxy| (target, proxy))
+    proxies.intercept(&target)
 }
 
 async fn tunnel(target: Uri, proxy: &Intercept) -> io::Result<TcpStream> {
@@ -47,9 +59,7 @@ async fn tunnel(target: Uri, proxy: &Intercept) -> io::Result<TcpStream> {
     if proxy.uri().scheme_str() != Some("http") {
         return Err(failure("a feed needs one that starts with http://".to_owned()));
     }
-    let mut connector = HttpConnector::new();
-    connector.set_nodelay(true);
-    let mut tunnel = Tunnel::new(proxy.uri().clone(), connector);
+    let mut tunnel = Tunnel::new(proxy.uri().clone(), connector());
     if let Some(login) = proxy.basic_auth() {
         tunnel = tunnel.with_auth(login.clone());
     }
@@ -79,7 +89,7 @@ mod tests {
             ("ws://[::1]:9/", None),
         ] {
             assert_eq!(
-                route(url, &proxies).as_ref().and_then(|it| it.1.uri().host()),
+                route(url, &proxies).as_ref().and_then(|it| it.uri().host()),
                 expected,
                 "{url}"
             );

@@ -87,6 +87,14 @@ impl Router {
         }
     }
 
+    pub fn on_leave(&mut self, symbol: &Symbol) {
+        if self.instruments.remove(symbol) {
+            self.routes
+                .iter_mut()
+                .for_each(|it| it.followed -= usize::from(it.rules.follows(symbol)));
+        }
+    }
+
     pub fn is_idle(&self) -> bool {
         self.waiting.is_empty() && self.shocks.is_empty() && self.delayed.is_empty()
     }

@@ -6,7 +6,7 @@ mod reason;
 
 pub use reason::{DropReason, Dropped};
 
-pub(crate) use print_filter::PrintFilter;
+pub(crate) use print_filter::{LONGEST_DELAY, PrintFilter};
 pub(crate) use quotes::QuoteBook;
 
 /// Which filters run.

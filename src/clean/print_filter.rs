@@ -11,7 +11,7 @@ use crate::market::{MILLISECOND, Nanos, SECOND, Timestamp};
 const MOST_HELD: usize = 16;
 
 /// The most by which a held tick delays the close of its bar.
-const LONGEST_DELAY: Nanos = 5 * SECOND;
+pub(crate) const LONGEST_DELAY: Nanos = 5 * SECOND;
 
 #[derive(Clone, Debug)]
 pub(crate) struct PrintFilter {

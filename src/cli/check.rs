@@ -175,15 +175,17 @@ fn describe_groups(
 }
 
 fn describe_state(path: &Path) -> Result<(), Failure> {
-    let symbols = inspect(path).map_err(Failure::of_store(path))?;
-    write_state_table(&mut io::stdout(), path, &symbols)
+    let (symbols, damage) = inspect(path).map_err(Failure::of_store(path))?;
+    write_state_table(&mut io::stdout(), path, &symbols, damage.is_empty())
         .map_err(Failure::writing("standard output"))?;
-    match symbols.iter().find_map(|it| Some((&it.symbol, it.damage.as_ref()?))) {
-        Some((symbol, damage)) => Err(Failure::Failed(format!(
-            "at {symbol}, the state file {} {damage}; jumpwatch forget removes a symbol",
-            path.display()
+    let parts: Vec<String> = damage.iter().map(ToString::to_string).collect();
+    match parts.is_empty() {
+        true => Ok(()),
+        false => Err(Failure::Failed(format!(
+            "the state file {} is damaged in {}. Each is passed over; replay --replace mends a day, and forget removes it",
+            path.display(),
+            crate::figures::first_of(&parts, 10)
         ))),
-        None => Ok(()),
     }
 }
 

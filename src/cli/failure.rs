@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
 use std::process::{self, ExitCode};
+use std::time::Duration;
 use std::{panic, thread};
 
 use clap::builder::styling::{AnsiColor, Style};
@@ -12,8 +13,8 @@ use crate::config::ConfigError;
 use crate::engine::EngineError;
 use crate::feed::bus::BusError;
 use crate::feed::file::ReadError;
-use crate::output::OutputError;
 use crate::output::review::Unreliable;
+use crate::output::{OutputError, Stderr};
 use crate::store::StoreError;
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -114,11 +115,17 @@ impl From<ConfigError> for Failure {
 pub fn end_on_any_panic() {
     let usual = panic::take_hook();
     panic::set_hook(Box::new(move |panic| {
+        // Standard error may be a pipe that nobody reads.
+        _ = thread::Builder::new().spawn(|| {
+            thread::sleep(Duration::from_secs(5));
+            process::exit(1)
+        });
         usual(panic);
         let thread = thread::current();
         let name = thread.name().unwrap_or("without a name");
         Failure::Failed(format!("the thread {name} has died, which is a fault of jumpwatch"))
             .report();
+        _ = Stderr.flush();
         process::exit(1);
     }));
 }
@@ -133,7 +140,10 @@ pub fn warn(message: impl Display) {
 
 fn say(style: Style, label: &str, message: impl Display) {
     // With standard error closed there is nobody left to tell.
-    _ = writeln!(anstream::stderr(), "{style}{label}:{style:#} {message}");
+    let is_plain = anstream::AutoStream::choice(&io::stderr()) == anstream::ColorChoice::Never;
+    let style = if is_plain { Style::new() } else { style };
+    let message = anstream::adapter::strip_str(&message.to_string()).to_string();
+    _ = Stderr.write_all(format!("{style}{label}:{style:#} {message}\n").as_bytes());
 }
 
 #[cfg(test)]

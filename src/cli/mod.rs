@@ -16,6 +16,7 @@ mod run;
 mod simulate;
 mod study;
 
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -73,5 +74,7 @@ pub fn main() -> ExitCode {
         Command::Simulate(command) => command.run(),
         Command::Study(command) => command.run(),
     };
-    outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+    let status = outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS);
+    _ = crate::output::Stderr.flush();
+    status
 }

@@ -244,6 +244,9 @@ impl Command {
             write_dry_run(run, is_json, &mut out, &mut io::stderr())
                 .map_err(Failure::writing("standard output"))?;
         }
+        for damage in lock(&store).damage.take_new() {
+            warn(format_args!("the state file is damaged in {damage}, and that was passed over"));
+        }
         let stored_days = review::stored_days(&stored_days, self.replace);
         Ok(Ended {
             output,

@@ -16,11 +16,11 @@ use crate::feed::bus::Broker;
 use crate::feed::live::{Address, FeedList, Kind, Price};
 use crate::feed::recording::Recorder;
 use crate::lock;
-use crate::output::{LiveOutput, LogFormat, Pace, start_log};
+use crate::output::{LiveOutput, LogFormat, start_log};
 use crate::setting::Setting;
 use crate::store::{SharedStore, Store};
 use crate::universe::Preferences;
-use crate::web::MOST_EVENTS;
+use crate::web::{MOST_EVENTS, Written};
 
 const USUAL_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9184));
 
@@ -110,11 +110,23 @@ fn preferences(options: &Options) -> Result<Preferences, Failure> {
     Ok(Preferences { reports_bars: true, ..options.preferences()? })
 }
 
-fn live_output(options: &Options) -> Result<(LiveOutput, SocketAddr), Failure> {
+fn live_output(options: &Options, ends: Option<&str>) -> Result<(LiveOutput, SocketAddr), Failure> {
     let (view, address) = parts::serve(options.listen.unwrap_or(USUAL_ADDRESS), options)?;
-    let output = LiveOutput::start(parts::output(options, Pace::Live)?, &view);
     start_log(options.log_format.unwrap_or_default());
-    Ok((output, address))
+    Ok((
+        LiveOutput::start(options.json == Some(true), options.out.as_deref(), ends, &view)?,
+        address,
+    ))
+}
+
+/// A service whose reader has died is to be started again, which takes an error.
+fn require_reader(output: &LiveOutput) -> Result<(), Failure> {
+    match output.has_no_reader() {
+        true => {
+            Err(Failure::Failed("stopped, as the reader of standard output has gone".to_owned()))
+        }
+        false => Ok(()),
+    }
 }
 
 /// Named after the first feed, so that adding another keeps the history.
@@ -142,11 +154,15 @@ pub(super) fn watch(
     }
     drop(stored);
     let events = lock(store).latest_events(MOST_EVENTS).map_err(Failure::of_store(path))?;
-    let (output, address) = live_output(options)?;
+    let end_of =
+        |output: Written| lock(store).end_of(output.name()).map_err(Failure::of_store(path));
+    let (output, address) = live_output(options, end_of(Written::Folder)?.as_deref())?;
     events.into_iter().for_each(|event| output.view.remember(&event));
     let recordings = options.record.as_deref();
-    let create =
-        |folder: &Path| Recorder::create(folder).map_err(Failure::writing(folder.display()));
+    let recorded = end_of(Written::Recording)?.and_then(|json| serde_json::from_str(&json).ok());
+    let create = |folder: &Path| {
+        Recorder::create(folder, recorded).map_err(Failure::writing(folder.display()))
+    };
     let recorder = recordings.map(create).transpose()?;
     info!(state = %path.display(), "listening on http://{address}");
     if options.log_format != Some(LogFormat::Json) {
@@ -165,7 +181,7 @@ pub(super) fn watch(
     output.finish();
     outcome.map_err(Failure::of_engine(path))?;
     info!("stopped; the state is saved");
-    Ok(())
+    require_reader(&output)
 }
 
 /// Runs a worker of a cluster, until it stops.
@@ -176,7 +192,7 @@ fn work(name: String, broker: Broker, options: &Options) -> Result<(), Failure> 
         ));
     }
     let (preferences, alerting) = (preferences(options)?, options.alerting()?);
-    let (output, address) = live_output(options)?;
+    let (output, address) = live_output(options, None)?;
     info!("listening on http://{address}");
     let (output, shape, threads) = (Arc::new(output), options.shape(), options.shards());
     let outcome =
@@ -185,5 +201,5 @@ fn work(name: String, broker: Broker, options: &Options) -> Result<(), Failure> 
     output.finish();
     outcome?;
     info!("stopped");
-    Ok(())
+    require_reader(&output)
 }

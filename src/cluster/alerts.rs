@@ -12,10 +12,12 @@ use tracing::info;
 use super::checkpoint_log::CheckpointLog;
 use super::event_log::id_in;
 use super::fenced::FencedSubject;
+use super::status_log;
 use super::{Role, StopRequest, WorkerContext, poll};
 use crate::alert::Memory;
 use crate::engine::AlertStage;
-use crate::event::Event;
+use crate::engine::daemon::Changes;
+use crate::event::{Event, Subject};
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
 use crate::market::Timestamp;
 use crate::store::Store;
@@ -93,6 +95,9 @@ pub async fn own(worker: &WorkerContext, stop: StopRequest) -> Result<(), BusErr
     for (sink, memory) in stage.memories() {
         *memory = progress.sinks.get(&**sink).cloned().unwrap_or_default();
     }
+    let mut statuses = status_log::latest(&worker.jetstream).await?;
+    statuses.retain(|it| it.subject == Subject::Sink);
+    let mut changes = Changes::after(statuses);
     info!("this worker now groups co-jumps and feeds the sinks");
     let mut events = Reader::after(progress.position, &worker.events, "");
     let mut saved = (progress.position, Instant::now());
@@ -112,6 +117,7 @@ pub async fn own(worker: &WorkerContext, stop: StopRequest) -> Result<(), BusErr
             _ => Settle::After(PATIENCE),
         };
         alerts.take(report.into_iter().collect(), then).await?;
+        worker.statuses.append(changes.of_sinks(alerts.stage.sinks()));
         let (is_ending, position) = (stop.is_made(), alerts.progress.position);
         if (is_ending || saved.1.elapsed() >= CHECKPOINT_INTERVAL)
             && position > saved.0
@@ -181,6 +187,9 @@ impl Alerts<'_> {
 
     fn read(&mut self, Delivered { sequence, message, .. }: &Delivered) -> Option<Report> {
         self.progress.position = *sequence;
+        if *message.subject == *status_log::SUBJECT {
+            return serde_json::from_slice(&message.payload).ok().map(Report::Event);
+        }
         // The market's events and what a `nats` sink sends come on subjects without a number.
         let (kind, partition) = message.subject.rsplit_once('.')?;
         let partition = partition.parse().ok()?;
@@ -198,13 +207,12 @@ impl Alerts<'_> {
 
     async fn take(&mut self, reports: Vec<Report>, then: Settle) -> Result<(), BusError> {
         let mut news = self.stage.take(reports, then);
-        news.retain(|it| {
-            it.event().is_some_and(|it| it.is_of_market() && !self.said.remove(it.id()))
-        });
-        for event in news.iter().filter_map(Report::event) {
+        let mut is_new = |it: &Event| it.is_of_market() && !self.said.remove(it.id());
+        news.retain(|it| it.event().is_some_and(|it| matches!(it, Event::Status(_)) || is_new(it)));
+        for event in news.iter().filter_map(Report::event).filter(|it| it.is_of_market()) {
             self.market_events.append(PublishMessage::build().payload(event.json().into())).await?;
         }
-        self.worker.output.show(news);
+        self.worker.output.keep_and_show(news);
         if self.stage.has_staged_mail() {
             self.stage.commit().map_err(failed("queue the alerts"))?;
         }

@@ -26,7 +26,7 @@ impl CheckpointLog {
         worker: &WorkerContext,
         role: &str,
     ) -> Result<(Self, Vec<Vec<u8>>), BusError> {
-        let subject = format!("jw.state.{role}");
+        let subject = subject_of(role);
         let last = last_on(&worker.state, &subject).await?.map_or(0, |message| message.sequence);
         let mut log = Self {
             stream: worker.state.clone(),
@@ -45,30 +45,7 @@ impl CheckpointLog {
 
     /// The latest base and what follows it.
     pub async fn read(&self) -> Result<Vec<Vec<u8>>, BusError> {
-        let mut reader = Reader::after(0, &self.stream, &self.subject.name);
-        let (mut checkpoints, mut bytes) = (Vec::new(), None::<Vec<u8>>);
-        while let Some(delivered) = reader.next_until(self.subject.last).await? {
-            let header = delivered
-                .message
-                .headers
-                .as_ref()
-                .and_then(|headers| headers.get(PART))
-                .map_or("", |value| value.as_str());
-            let [kind, part, parts] = header.split([' ', '/']).collect::<Vec<_>>()[..] else {
-                continue;
-            };
-            if part == "1" {
-                bytes = Some(Vec::new());
-            }
-            bytes.iter_mut().for_each(|bytes| bytes.extend_from_slice(&delivered.message.payload));
-            if let Some(whole) = bytes.take_if(|_| part == parts) {
-                if kind == "base" {
-                    checkpoints.clear();
-                }
-                checkpoints.push(whole);
-            }
-        }
-        Ok(checkpoints)
+        read(&self.stream, &self.subject.name, self.subject.last).await
     }
 
     pub async fn add(&mut self, checkpoint: Vec<u8>) -> Result<(), BusError> {
@@ -105,4 +82,41 @@ impl CheckpointLog {
         }
         Ok(first)
     }
+}
+
+/// The checkpoints of a `role`, for one who does not own it.
+pub async fn look_at(state: &Stream, role: &str) -> Result<Vec<Vec<u8>>, BusError> {
+    let subject = subject_of(role);
+    read(state, &subject, last_on(state, &subject).await?.map_or(0, |it| it.sequence)).await
+}
+
+fn subject_of(role: &str) -> String {
+    format!("jw.state.{role}")
+}
+
+async fn read(stream: &Stream, subject: &str, last: u64) -> Result<Vec<Vec<u8>>, BusError> {
+    let mut reader = Reader::after(0, stream, subject);
+    let (mut checkpoints, mut bytes) = (Vec::new(), None::<Vec<u8>>);
+    while let Some(delivered) = reader.next_until(last).await? {
+        let header = delivered
+            .message
+            .headers
+            .as_ref()
+            .and_then(|headers| headers.get(PART))
+            .map_or("", |value| value.as_str());
+        let [kind, part, parts] = header.split([' ', '/']).collect::<Vec<_>>()[..] else {
+            continue;
+        };
+        if part == "1" {
+            bytes = Some(Vec::new());
+        }
+        bytes.iter_mut().for_each(|bytes| bytes.extend_from_slice(&delivered.message.payload));
+        if let Some(whole) = bytes.take_if(|_| part == parts) {
+            if kind == "base" {
+                checkpoints.clear();
+            }
+            checkpoints.push(whole);
+        }
+    }
+    Ok(checkpoints)
 }

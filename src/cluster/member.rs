@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::feed::bus::wire::Preamble;
 use crate::market::Timestamp;
+use crate::monitor::rewind::Behind;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Member {
@@ -16,6 +17,11 @@ pub struct Member {
     phase: Phase,
     #[serde(skip)]
     pub has_changed: bool,
+    /// Its ticks from before its own time, and those of them that its saved prices are to be weighed against.
+    #[serde(skip)]
+    pub behind: Option<Behind>,
+    #[serde(skip)]
+    pub doubt: Option<Behind>,
 }
 
 /// A new source may begin with ticks that the one before has sent, as when a file is published twice.
@@ -28,7 +34,15 @@ enum Phase {
 
 impl Member {
     pub fn new(preamble: Preamble) -> Self {
-        Self { preamble, day: None, first_tick: None, phase: Phase::Starting, has_changed: true }
+        Self {
+            preamble,
+            day: None,
+            first_tick: None,
+            phase: Phase::Starting,
+            has_changed: true,
+            behind: None,
+            doubt: None,
+        }
     }
 
     pub fn set_source(&mut self, source: &str) {

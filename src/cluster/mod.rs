@@ -10,6 +10,7 @@ mod member;
 mod owner;
 mod partition;
 pub mod publish;
+mod status_log;
 mod stream_identity;
 
 use std::cell::Cell;
@@ -27,12 +28,15 @@ use tokio::task::JoinHandle;
 use tracing::{debug, info, warn};
 
 use crate::engine::Alerting;
+use crate::engine::daemon::Changes;
 use crate::engine::daemon::signals::{Signal, Signals};
+use crate::event::Subject;
 use crate::feed::bus::{Broker, BusError, Delivered, LEASE, Purpose, Reader, Shape, failed};
 use crate::metrics::{ClusterMetrics, FeedMetrics};
 use crate::output::LiveOutput;
 use crate::universe::Preferences;
 use leases::{Lease, Role};
+use status_log::StatusLog;
 
 /// How often leases are renewed and shares looked at.
 const BEAT: Duration = Duration::from_secs(1);
@@ -66,6 +70,7 @@ struct WorkerContext {
     output: Arc<LiveOutput>,
     feed: FeedMetrics,
     metrics: ClusterMetrics,
+    statuses: StatusLog,
 }
 
 /// Asks a role to save its place and end.
@@ -83,6 +88,7 @@ struct Supervisor {
     work: Handle,
     held: BTreeMap<Role, Held>,
     last_failure: Option<(Instant, String)>,
+    changes: Changes,
 }
 
 /// The next message, if one comes soon. A fault only costs a pause, as the reader goes on from its place.
@@ -123,7 +129,10 @@ impl Worker {
             let mut signals = Signals::listen().map_err(failed("listen for signals"))?;
             let worker = Arc::new(self.join().await?);
             let (output, work) = (Arc::clone(&worker.output), work.handle().clone());
-            let mut supervisor = Supervisor { worker, work, held: BTreeMap::new(), last_failure: None };
+            let mut said = status_log::latest(&worker.jetstream).await.unwrap_or_default();
+            said.retain(|it| it.subject == Subject::Output || it.subject == Subject::Feed && it.name == worker.name);
+            let changes = Changes::after(said);
+            let mut supervisor = Supervisor { worker, work, held: BTreeMap::new(), last_failure: None, changes };
             loop {
                 supervisor.beat().await;
                 tokio::select! {
@@ -154,6 +163,7 @@ impl Worker {
         let id = format!("{:016x}", rand::random::<u64>());
         info!(worker = id, partitions, "joined the cluster at {broker}");
         Ok(WorkerContext {
+            statuses: StatusLog::start(&jetstream, shape).0,
             name,
             id,
             jetstream,
@@ -175,6 +185,7 @@ impl Supervisor {
     async fn beat(&mut self) {
         self.renew().await;
         let outcome = self.balance().await;
+        self.check_health();
         let worker = &self.worker;
         let failure = self.last_failure.clone().filter(|(when, _)| when.elapsed() < LEASE);
         worker.output.view.set_problem("roles", failure.map(|(_, words)| words));
@@ -190,6 +201,19 @@ impl Supervisor {
             (true, Ok(())) => info!("the broker answers"),
             (false, _) => {}
         }
+    }
+
+    fn check_health(&mut self) {
+        let WorkerContext { name, feed, output, statuses, .. } = &*self.worker;
+        output.check();
+        // Only a publisher knows whether its market is open.
+        let dropping = feed.check_drops(name, false);
+        output.view.set_problem(
+            "drops",
+            dropping.as_ref().map(|reason| format!("dropping: {name}: {reason}")),
+        );
+        statuses.append(self.changes.of_worker(name, dropping, feed));
+        statuses.append(self.changes.of_outputs(&output.view));
     }
 
     /// Keeps the roles that are running and whose lease holds.

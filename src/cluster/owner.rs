@@ -90,7 +90,7 @@ impl Owner<'_> {
             }
             if shown.elapsed() >= CHANGES_INTERVAL {
                 shown = Instant::now();
-                self.worker.output.show(self.partition.snapshots());
+                self.worker.output.keep_and_show(self.partition.snapshots());
             }
             if checkpointed.elapsed() >= CHECKPOINT_INTERVAL {
                 if self.saved == self.partition.position() {
@@ -147,10 +147,20 @@ impl Owner<'_> {
     }
 
     fn drop_wild(&mut self, records: &mut Vec<Record>, latest: Timestamp) {
-        let is_wild = |record: &mut Record| record.time().is_some_and(|time| time > latest);
-        let wild = records.extract_if(.., is_wild).count();
-        if wild > 0 {
-            (0..wild).for_each(|_| self.worker.feed.dropped(FeedDrop::WildTime));
+        let (count, mut symbols, feed) = (records.len(), Vec::new(), &self.worker.feed);
+        records.retain(|record| {
+            let is_wild = record.time().is_some_and(|time| time > latest);
+            match record {
+                Record::Symbol(symbol) => symbols.push(symbol.clone()),
+                Record::Tick(place, _) if is_wild => {
+                    feed.dropped_of(symbols[usize::from(*place)].as_str(), FeedDrop::WildTime)
+                }
+                _ if is_wild => feed.dropped(FeedDrop::WildTime),
+                _ => {}
+            }
+            !is_wild
+        });
+        if records.len() < count {
             self.complain(
                 "ticks or clocks are over ten minutes ahead of the broker's time, and are left out",
             );
@@ -196,6 +206,7 @@ impl Owner<'_> {
         if let Some((symbol, cause)) = news.refusal {
             self.complain(&format!("ticks are left out: {symbol}: {cause}"));
         }
+        news.rewound.iter().for_each(|(symbol, notice)| warn!(%symbol, "{notice}"));
         for mut report in news.reports {
             if let Report::Event(event) = &mut report {
                 worker.alerting.releases.label(event);
@@ -205,7 +216,7 @@ impl Owner<'_> {
             }
             shown.push(report);
         }
-        worker.output.show(shown);
+        worker.output.keep_and_show(shown);
         news.forgotten.iter().for_each(|symbol| worker.output.view.remove(symbol, true));
         if let Some(horizon) = news.horizon {
             let (subject, json) =
@@ -245,7 +256,7 @@ impl Owner<'_> {
 /// However the ownership ends, the instruments are now another worker's to show.
 impl Drop for Owner<'_> {
     fn drop(&mut self) {
-        self.worker.output.show(self.partition.snapshots());
+        self.worker.output.keep_and_show(self.partition.snapshots());
         self.partition.symbols().for_each(|symbol| self.worker.output.view.remove(&symbol, false));
     }
 }

@@ -9,6 +9,7 @@ use crate::feed::bus::partition_of;
 use crate::feed::bus::wire::{MARKET_KEYS, Preamble, Record};
 use crate::feed::setting_keys::{KeyError, preferences_of};
 use crate::market::{BarLength, BarLengthError, DAY, SECOND, Symbol, Timestamp};
+use crate::monitor::rewind::{self, Behind};
 use crate::monitor::{DropReason, Dropped, Plan, SettingsError};
 use crate::universe::{
     ById, ClockName, Horizon, Input, InstrumentId, MOST_SYMBOLS, Preferences, Report, Resume,
@@ -54,6 +55,8 @@ pub struct News {
     pub dropped: Dropped,
     pub refusal: Option<(Symbol, Refusal)>,
     pub forgotten: Vec<Symbol>,
+    /// Those whose time has proved wrong, with the words for that.
+    pub rewound: Vec<(Symbol, String)>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -115,12 +118,14 @@ impl Partition {
         self.universe.instruments().into_keys()
     }
 
-    /// Whether it has ticks for an instrument of bars, or the like. That one is then rebuilt from its
+    /// Whether it has ticks for an instrument of bars, or for one whose time is in doubt. That may be rebuilt from its
     /// prices, so [`take`](Self::take) needs all that has been saved up to this message.
     pub fn needs_saved_prices(&self, message: &Message) -> bool {
         let mut known =
             message.symbols().filter_map(|it| self.members.get(self.universe.id_of(it)?));
-        known.any(|member| member.preamble.spacing != message.preamble.spacing)
+        known.any(|member| {
+            member.preamble.spacing != message.preamble.spacing || member.doubt.is_some()
+        })
     }
 
     pub fn take(&mut self, message: &Message, saved: Option<&Saved>, news: &mut News) {
@@ -131,6 +136,13 @@ impl Partition {
             |symbol: &Symbol| match self.admit(symbol, &message.preamble, saved, &mut news.reports)
             {
                 Ok(id) => {
+                    news.rewound.extend(self.settle_doubt(
+                        id,
+                        symbol,
+                        message.published,
+                        saved,
+                        &mut news.reports,
+                    ));
                     self.universe.take(Input::Follow(id, source.clone()), &mut news.reports);
                     Some(id)
                 }
@@ -154,6 +166,22 @@ impl Partition {
                 Record::Tick(place, tick) => {
                     match id(place).and_then(|id| Some((id, self.members.get_mut(id)?))) {
                         Some((id, member)) => {
+                            let reached = self
+                                .universe
+                                .reached(id)
+                                .filter(|it| rewind::is_behind(tick.time, *it));
+                            match reached.map(|it| (it, self.universe.time_of(&source))) {
+                                Some(times) => {
+                                    member.doubt = Behind::take(
+                                        &mut member.behind,
+                                        tick.time,
+                                        times,
+                                        message.published,
+                                    )
+                                    .or(member.doubt)
+                                }
+                                None => (member.behind, member.doubt) = (None, None),
+                            }
                             let is_repeat =
                                 member.is_repeat(tick.time, || self.universe.newest_tick(id));
                             news.dropped.add(DropReason::Late, is_repeat.into());
@@ -165,6 +193,7 @@ impl Partition {
                         }
                     }
                 }
+                Record::Fetched(place, bar) => id(place).map(|id| Input::Fetched(id, bar)),
                 Record::Gap(place, cause) => id(place).map(|id| Input::Gap(id, cause)),
                 Record::Close(place) => id(place).map(Input::CloseDay),
                 Record::Clock(now) => {
@@ -240,6 +269,25 @@ impl Partition {
         Ok(id)
     }
 
+    fn settle_doubt(
+        &mut self,
+        id: InstrumentId,
+        symbol: &Symbol,
+        wall: Timestamp,
+        saved: Option<&Saved>,
+        out: &mut Vec<Report>,
+    ) -> Option<(Symbol, String)> {
+        let member = self.members.get_mut(id)?;
+        let (run, preamble) = (member.doubt.take()?, member.preamble.clone());
+        let (saved, plan) = (saved?.instruments.get(symbol)?, self.plan(symbol, &preamble).ok()?);
+        let journal = Vec::from_iter(saved.journal.values().flatten().copied());
+        run.outweighs(&journal, &saved.past.shocks, &plan.settings.calendar, wall).then_some(())?;
+        let notice = rewind::notice(self.universe.reached(id)?, run.last);
+        self.universe.rewind((symbol, saved), run.last, &self.settings.feed, &plan, out);
+        self.members.slot(id).insert(Member::new(preamble)).day = Some(self.day);
+        Some((symbol.clone(), notice))
+    }
+
     fn join(
         &mut self,
         symbol: &Symbol,
@@ -277,7 +325,7 @@ impl Partition {
     /// A horizon goes out once a second.
     fn advance(&mut self, source: &ClockName, now: Timestamp, news: &mut News) {
         let second = |time: Timestamp| time.as_nanos() / SECOND;
-        let is_due = Some(second(now)) > self.universe.time_of(source).map(second);
+        let is_due = Some(second(now)) != self.universe.time_of(source).map(second);
         self.universe.take(Input::Clock(source.clone(), now), &mut news.reports);
         if let (Some(Report::Horizon(horizon)), true) = (news.reports.pop(), is_due) {
             news.horizon = Some(horizon);

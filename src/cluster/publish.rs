@@ -1,19 +1,27 @@
 //! Sends a source's inputs to the broker, in the place of a local engine.
 
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{panic, thread};
 
+use async_nats::jetstream::Context;
 use crossbeam::channel::Receiver;
 use tokio::runtime::Runtime;
 use tokio::sync::Notify;
+use tracing::warn;
 
+use super::checkpoint::Checkpoint;
+use super::checkpoint_log;
+use super::status_log::{self, StatusLog};
 use crate::engine::EngineError;
-use crate::engine::daemon::{Ending, supervise};
-use crate::feed::bus::{Broker, BusError, Publisher, Shape, failed};
+use crate::engine::daemon::{Changes, Chore, Ending, supervise};
+use crate::event::Subject;
+use crate::feed::bus::{Broker, BusError, Publisher, Shape, existing, failed};
 use crate::feed::file::FileFeed;
 use crate::feed::live::{Batch, FeedList, Feeds};
+use crate::market::{Symbol, Timestamp};
 use crate::metrics::Metrics;
 use crate::universe::{ById, Input, Preferences};
 use crate::web::LiveView;
@@ -24,9 +32,14 @@ const FILE_PATIENCE: Duration = Duration::from_secs(90);
 const GATHERING: Duration = Duration::from_millis(10);
 /// At the end, a broker that does not take the last ticks is waited for this long.
 const LAST_WAIT: Duration = Duration::from_secs(20);
+/// And so long for the news that a feed has failed.
+const STATUS_WAIT: Duration = Duration::from_secs(3);
 
 pub struct Connection {
     runtime: Runtime,
+    context: Context,
+    shape: Shape,
+    partitions: u32,
     publisher: Publisher,
 }
 
@@ -39,6 +52,9 @@ impl Connection {
         Ok(Self {
             publisher: Publisher::start(runtime.handle(), &context, partitions, patience),
             runtime,
+            context,
+            shape,
+            partitions,
         })
     }
 
@@ -74,11 +90,35 @@ impl Connection {
         wanted: FeedList,
         view: &Arc<LiveView>,
     ) -> Result<Result<(), EngineError>, BusError> {
-        let (Self { runtime, publisher }, (feeds, queue)) =
-            (self, Feeds::new(Preferences::default(), None));
+        let Self { runtime, context, shape, partitions, publisher } = self;
+        let has_history = wanted.iter().any(|(spec, _)| spec.history.is_some());
+        let known = has_history.then(|| runtime.block_on(newest_ticks(&context, partitions)));
+        let known = known.and_then(|it| {
+            it.inspect_err(|cause| {
+                warn!("{cause}; all history is fetched, and none of it is reported")
+            })
+            .ok()
+        });
+        let (feeds, queue) =
+            Feeds::new(Preferences::default(), Arc::new(known.unwrap_or_default()));
         let shared = view.clone();
         let forwarding = thread::spawn(move || forward(&queue, publisher, &shared.metrics));
-        let ending = runtime.block_on(supervise(feeds, wanted, view, &Notify::new(), |_, _| ()));
+        let ending = runtime.block_on(async {
+            let mut said = status_log::latest(&context).await.unwrap_or_default();
+            said.retain(|it| {
+                it.subject == Subject::Feed && wanted.iter().any(|(spec, _)| spec.name == it.name)
+            });
+            let (mut changes, (log, logging)) =
+                (Changes::after(said), StatusLog::start(&context, shape));
+            let chores = move |chore, feeds: &mut Feeds| {
+                if let Chore::CheckHealth = chore {
+                    log.append(changes.of_feeds(&feeds.list()));
+                }
+            };
+            let ending = supervise(feeds, wanted, view, &Notify::new(), chores).await;
+            _ = tokio::time::timeout(STATUS_WAIT, logging).await;
+            ending
+        });
         // Input that has ended by itself is published whole, however long that takes.
         let (is_stopped, ended) = (matches!(ending, Ok(Ending::Stopped)), Instant::now());
         while !(forwarding.is_finished() || is_stopped && ended.elapsed() > LAST_WAIT) {
@@ -94,6 +134,26 @@ impl Connection {
     }
 }
 
+/// Of each symbol, as of the workers' last checkpoints. They pass over bars that they have seen since.
+async fn newest_ticks(
+    context: &Context,
+    partitions: u32,
+) -> Result<HashMap<Symbol, Timestamp>, BusError> {
+    let mut newest = HashMap::new();
+    let Some(state) = existing(context, "JW_STATE").await? else { return Ok(newest) };
+    for partition in 0..partitions {
+        let parts = checkpoint_log::look_at(&state, &partition.to_string()).await?;
+        let saved = Checkpoint::fold(&parts).map_err(failed("read the checkpoints"))?.universe;
+        newest.extend(
+            saved
+                .instruments
+                .into_iter()
+                .filter_map(|(symbol, it)| Some((symbol, it.handover.newest_tick()?))),
+        );
+    }
+    Ok(newest)
+}
+
 fn forward(
     queue: &Receiver<Batch>,
     mut publisher: Publisher,
@@ -106,8 +166,10 @@ fn forward(
         for batch in [first].into_iter().chain(more) {
             for input in batch.inputs {
                 match &input {
-                    Input::Join(id, it) => *counters.slot(*id) = Some(metrics.feed(&it.feed).ticks),
-                    Input::Tick(id, _) => counters.get(*id).into_iter().for_each(|it| it.inc()),
+                    Input::Join(id, it) => *counters.slot(*id) = Some(metrics.feed(&it.feed)),
+                    Input::Tick(id, _) => {
+                        counters.get(*id).into_iter().for_each(|it| it.ticks.inc())
+                    }
                     _ => {}
                 }
                 publisher.take(input)?;

@@ -119,6 +119,8 @@ pub enum FeedProblem {
     Parent(String),
     #[error("{0} gives only trades; drop price")]
     NoQuotes(&'static str),
+    #[error("{0} allows one address {1} symbols in all")]
+    TooManySymbols(&'static str, usize),
     #[error("its symbols are all left out")]
     AllLeftOut,
     #[error(transparent)]
@@ -185,7 +187,12 @@ impl Options {
                     return Err(refusal(index)(FeedProblem::SharedSymbol(symbol, other + 1)));
                 }
             }
+            let Kind { name, most_symbols, .. } = *feed.spec.kind;
             feeds.push(feed);
+            let of_venue = feeds.iter().filter(|it| it.spec.kind.name == name);
+            if of_venue.map(|it| it.symbols.len()).sum::<usize>() > most_symbols {
+                return Err(refusal(index)(FeedProblem::TooManySymbols(name, most_symbols)));
+            }
         }
         Ok(feeds)
     }

@@ -174,6 +174,11 @@ impl AlertStage {
                     self.router.on_join(&joined.symbol);
                     out.push(report);
                 }
+                Report::Left(ref symbol) => {
+                    self.market.on_leave(symbol);
+                    self.router.on_leave(symbol);
+                    out.push(report);
+                }
                 other => out.push(other),
             }
         }
@@ -233,13 +238,18 @@ impl AlertStage {
         lock(&self.outbox).has_staged_mail()
     }
 
-    /// Commits all that is staged, and wakes the sinks.
+    /// Commits all that is staged, and wakes the sinks even if that fails.
     pub fn commit(&self) -> Result<(), StoreError> {
-        let mut outbox = lock(&self.outbox);
-        let has_mail = outbox.has_staged_mail();
-        outbox.commit()?;
-        self.workers.iter().filter(|_| has_mail).for_each(|worker| worker.wake(&outbox));
-        Ok(())
+        let has_mail = self.has_staged_mail();
+        let committed = lock(&self.outbox).commit();
+        if has_mail {
+            self.wake_sinks();
+        }
+        committed
+    }
+
+    pub fn wake_sinks(&self) {
+        self.workers.iter().for_each(|worker| worker.wake(&lock(&self.outbox)));
     }
 
     /// Whether every event so far has been routed and delivered.

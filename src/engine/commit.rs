@@ -50,7 +50,11 @@ impl<'a, 'b> Committer<'a, 'b> {
                     waiting.fetch_sub(1, Ordering::AcqRel);
                 }
             });
-            for reports in results {
+            for (reports, note) in results {
+                self.writer
+                    .iter()
+                    .zip(note.recorded)
+                    .for_each(|(writer, it)| writer.stage_recorded(it));
                 let is_few = reports.iter().filter(|it| is_day(it)).count() <= MOST_DAYS_IN_PLACE;
                 let in_place = matches!(self.mode, Mode::Replay { .. })
                     || is_few && waiting.load(Ordering::Acquire) == 0;
@@ -78,6 +82,12 @@ impl<'a, 'b> Committer<'a, 'b> {
                     Mode::Live { patience } => Settle::After(patience),
                 };
                 self.commit(pending, None, then)?;
+                if let Some((writer, answer)) = self.writer.as_ref().zip(note.awaited_by) {
+                    while waiting.load(Ordering::Acquire) > 0 {
+                        thread::sleep(std::time::Duration::from_millis(1));
+                    }
+                    _ = answer.send(writer.commit_for_readers(&lock(self.alerts)));
+                }
             }
             Ok::<_, EngineError>(())
         })?;

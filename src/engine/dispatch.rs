@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use super::Mode;
-use super::shards::{Shards, Stopped};
-use crate::feed::recording::Recorder;
+use super::shards::{Note, Shards, Stopped};
+use crate::feed::recording::{Position, Recorder};
 use crate::market::Symbol;
 use crate::store::{StateReader, StoreError};
 use crate::universe::{ById, Input, InstrumentId, Totals};
@@ -21,7 +21,7 @@ const CLOSING_BATCH: usize = 64;
 
 pub struct Dispatcher {
     shards: Shards,
-    state: Option<StateReader>,
+    pub state: Option<StateReader>,
     replaces: bool,
     pub recorder: Option<Recorder>,
     symbols: ById<Symbol>,
@@ -53,6 +53,7 @@ impl Dispatcher {
                 *self.symbols.slot(*id) = Some(joining.symbol.clone());
             }
             _ if !has_joined => return Ok(()),
+            Input::Leave(id) => *self.symbols.slot(*id) = None,
             _ => {}
         }
         self.recorder.iter_mut().for_each(|recorder| recorder.record(&input));
@@ -61,7 +62,27 @@ impl Dispatcher {
     }
 
     pub fn flush(&mut self, received: Option<Instant>) -> Result<(), Stopped> {
-        self.shards.flush(received)
+        let recorded = self.write_recording();
+        self.shards.flush(received, Note { recorded, awaited_by: None })
+    }
+
+    /// Waits until the state's readers can see all that has been pushed, and says whether they can.
+    pub fn wait_for_state(&mut self) -> bool {
+        let (sender, answer) = crossbeam::channel::bounded(1);
+        self.shards.ask_for_changes(&(0..self.symbols.end()));
+        let note = Note { recorded: self.write_recording(), awaited_by: Some(sender) };
+        self.shards.flush(None, note).is_ok() && answer.recv() == Ok(true)
+    }
+
+    /// Before the shards get the inputs, so that no event is stored without its cause being recorded.
+    fn write_recording(&mut self) -> Option<Position> {
+        let recorder = self.recorder.as_mut()?;
+        recorder.flush();
+        recorder.position()
+    }
+
+    pub fn ask_for_changes_of(&mut self, id: InstrumentId) {
+        self.shards.ask_for_changes(&(id..id + 1));
     }
 
     /// Asks for the changes of all instruments, or `in_parts` of the next. Says whether that ends a round.
@@ -81,7 +102,7 @@ impl Dispatcher {
         instruments.sort_by_key(|(_, symbol)| *symbol);
         for batch in instruments.chunks(CLOSING_BATCH) {
             batch.iter().for_each(|&(id, _)| self.shards.push(Input::End { id, closes_day }));
-            if self.shards.flush(None).is_err() {
+            if self.shards.flush(None, Note::default()).is_err() {
                 break;
             }
         }

@@ -25,7 +25,7 @@ pub use replay::{Replay, Replayed};
 use crate::feed::file::ReadError;
 use crate::feed::live::FeedError;
 use crate::lock;
-use crate::output::OutputError;
+use crate::output::{LiveOutput, OutputError};
 use crate::store::{SharedStore, StoreError};
 use crate::universe::{Keeping, Report};
 use crate::web::LiveView;
@@ -42,6 +42,8 @@ pub enum EngineError {
     Store(#[from] StoreError),
     #[error("the latest prices and events are not saved: the state file {0}")]
     Unsaved(StoreError),
+    #[error("the state file {0}")]
+    Gone(StoreError),
     #[error(transparent)]
     Read(#[from] ReadError),
     #[error(transparent)]
@@ -71,10 +73,10 @@ enum Mode {
 }
 
 impl Engine<'_> {
-    /// Runs `feed` on a thread of its own, and commits and shows the results as they come.
+    /// Runs `feed` on a thread of its own, and commits and shows the results as they come. A daemon has an `output`.
     fn run<T: Send>(
         self,
-        mode: Mode,
+        (mode, output): (Mode, Option<&LiveOutput>),
         feed: impl FnOnce(Dispatcher) -> T + Send,
         show: &mut Show<'_>,
     ) -> Result<(T, StoredDays), EngineError> {
@@ -82,7 +84,7 @@ impl Engine<'_> {
         let metrics = self.view.map(|view| &view.metrics);
         let (shards, results) = Shards::start(self.threads, keeping, mode, metrics)?;
         let reader = self.state.map(|store| lock(store).reader()).transpose()?;
-        let writer = self.state.map(|store| StateWriter::new(store, mode, self.view));
+        let writer = self.state.map(|store| StateWriter::new(store, mode, output));
         thread::scope(|scope| {
             let feeding = scope.spawn(move || feed(Dispatcher::new(shards, reader, mode)));
             let committed = Committer::new(mode, writer, self.alerts, show).run(results);

@@ -84,7 +84,7 @@ impl Engine<'_> {
             (totals, read.map_err(Into::into).and(sent))
         };
         let ((totals, reading), stored_days) =
-            self.run(Mode::Replay { replaces: replay.replaces }, feed, show)?;
+            self.run((Mode::Replay { replaces: replay.replaces }, None), feed, show)?;
         Ok(Replayed { totals, stored_days, reading })
     }
 }

@@ -14,6 +14,7 @@ use crossbeam::channel::{self, Receiver, Sender};
 use prometheus::IntGauge;
 
 use super::Mode;
+use crate::feed::recording::Position;
 use crate::metrics::{LatencyRecorder, Metrics};
 use crate::universe::{Input, InstrumentId, Keeping, Report, Row, Totals, Universe};
 
@@ -41,6 +42,15 @@ struct Work {
     received: Option<Instant>,
 }
 
+/// What goes with a batch to its commit.
+#[derive(Default)]
+pub struct Note {
+    /// How far the recording had got with it.
+    pub recorded: Option<Position>,
+    /// Is told whether the state's readers can see all up to here.
+    pub awaited_by: Option<Sender<bool>>,
+}
+
 /// Nobody takes the results any more.
 #[derive(Debug)]
 pub struct Stopped;
@@ -49,6 +59,7 @@ pub struct Stopped;
 pub struct Shards {
     handles: Vec<Handle>,
     inputs: u64,
+    notes: Sender<Note>,
 }
 
 struct Handle {
@@ -69,7 +80,7 @@ struct Shard {
 }
 
 /// The results of each batch, in order. It ends when the shards have finished.
-pub struct Results(Vec<Receiver<Numbered<Report>>>);
+pub struct Results(Vec<Receiver<Numbered<Report>>>, Receiver<Note>);
 
 impl Shards {
     pub(super) fn start(
@@ -97,7 +108,8 @@ impl Shards {
             handles.push(Handle { pending: Vec::new(), queue, spent, thread });
             results.push(answers);
         }
-        Ok((Self { handles, inputs: 0 }, Results(results)))
+        let (notes, noted) = channel::unbounded();
+        Ok((Self { handles, inputs: 0, notes }, Results(results, noted)))
     }
 
     #[inline]
@@ -121,7 +133,8 @@ impl Shards {
     }
 
     /// Sends what has been gathered, of which the oldest tick was `received` from a live feed.
-    pub fn flush(&mut self, received: Option<Instant>) -> Result<(), Stopped> {
+    pub fn flush(&mut self, received: Option<Instant>, note: Note) -> Result<(), Stopped> {
+        self.notes.send(note).or(Err(Stopped))?;
         self.handles.iter_mut().try_for_each(|shard| {
             let items =
                 std::mem::replace(&mut shard.pending, shard.spent.try_recv().unwrap_or_default());
@@ -213,7 +226,7 @@ impl Shard {
 }
 
 impl Iterator for Results {
-    type Item = Vec<Report>;
+    type Item = (Vec<Report>, Note);
 
     fn next(&mut self) -> Option<Self::Item> {
         let mut merged = Vec::new();
@@ -233,6 +246,6 @@ impl Iterator for Results {
             }
             _ => false,
         });
-        Some(merged.into_iter().map(|(_, report)| report).collect())
+        Some((merged.into_iter().map(|(_, report)| report).collect(), self.1.recv().ok()?))
     }
 }

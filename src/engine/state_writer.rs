@@ -10,22 +10,26 @@ use tracing::error;
 use super::repair::Repair;
 use super::{AlertStage, EngineError, Mode, StoredDays};
 use crate::event::{Day, Event};
+use crate::feed::recording::Position;
 use crate::lock;
 use crate::market::Symbol;
 use crate::monitor::{ClosedDay, History, Page, StoredPast};
+use crate::output::LiveOutput;
 use crate::store::{Store, StoreError};
 use crate::universe::Report;
-use crate::web::LiveView;
+use crate::web::Written;
 
 /// With the shards' own half second, a daemon's stored prices are never three seconds old.
 const COMMIT_INTERVAL: Duration = Duration::from_secs(2);
+/// After a failure, a commit is tried only this often.
+const RETRY: Duration = Duration::from_secs(1);
 const FOLD_INTERVAL: Duration = Duration::from_secs(120);
 
 pub(super) struct StateWriter<'a> {
     store: &'a Mutex<Store>,
     is_live: bool,
     replaces: bool,
-    view: Option<&'a LiveView>,
+    output: Option<&'a LiveOutput>,
     progress: Mutex<Progress>,
 }
 
@@ -37,6 +41,7 @@ struct Progress {
     stored_days: StoredDays,
     committed: Instant,
     folded: Instant,
+    has_failed: bool,
 }
 
 pub(super) struct JudgedDay {
@@ -50,14 +55,21 @@ pub(super) struct JudgedDay {
 }
 
 impl<'a> StateWriter<'a> {
-    pub fn new(store: &'a Mutex<Store>, mode: Mode, view: Option<&'a LiveView>) -> Self {
+    pub fn new(store: &'a Mutex<Store>, mode: Mode, output: Option<&'a LiveOutput>) -> Self {
         let ((open, has_staged_day, repair, stored_days), committed) =
             (Default::default(), Instant::now());
-        let progress =
-            Progress { open, has_staged_day, repair, stored_days, committed, folded: committed };
+        let progress = Progress {
+            open,
+            has_staged_day,
+            repair,
+            stored_days,
+            committed,
+            folded: committed,
+            has_failed: false,
+        };
         let (is_live, replaces) =
             (matches!(mode, Mode::Live { .. }), matches!(mode, Mode::Replay { replaces: true }));
-        Self { store, is_live, replaces, view, progress: Mutex::new(progress) }
+        Self { store, is_live, replaces, output, progress: Mutex::new(progress) }
     }
 
     /// After the last commit, mends what was derived from replaced days.
@@ -174,48 +186,76 @@ impl<'a> StateWriter<'a> {
     /// Stages the events of the market among `news`, and commits if that is due. Gives the news back.
     pub fn commit(
         &self,
-        news: Vec<Report>,
+        mut news: Vec<Report>,
         alerts: &AlertStage,
         is_last: bool,
     ) -> (Vec<Report>, Result<(), EngineError>) {
         let (mut progress, mut is_due) =
             (lock(&self.progress), is_last || alerts.has_staged_mail());
-        for event in news.iter().filter_map(Report::event) {
-            if event.is_of_market()
-                && !lock(self.store).stage_event(event).unwrap_or(true)
-                && self.replaces
-            {
+        news.retain(|report| {
+            let Some(event) = report.event() else { return true };
+            let is_stored =
+                event.is_of_market() && !lock(self.store).stage_event(event).unwrap_or(true);
+            if is_stored && self.replaces {
                 progress.repair.on_found_again(event);
             }
             is_due |= self.is_live || event.is_of_market();
+            !(is_stored && self.is_live)
+        });
+        if let Some(ends) = self.output.and_then(|output| output.keep(&news)) {
+            lock(self.store).stage_end(Written::Folder.name(), Some(ends));
         }
         is_due |= std::mem::take(&mut progress.has_staged_day);
         let committed = if !self.is_live {
             let staged = if is_last { self.stage_open_days(&mut progress) } else { Ok(()) };
             staged.and_then(|()| if is_due { alerts.commit() } else { Ok(()) }).map_err(Into::into)
         } else if is_last {
-            alerts.commit().map_err(EngineError::Unsaved)
+            self.commit_last(alerts).map_err(EngineError::Unsaved)
         } else {
-            if is_due || progress.committed.elapsed() >= COMMIT_INTERVAL {
-                self.commit_live(&mut progress, alerts, !is_due);
+            let age = progress.committed.elapsed();
+            if progress.has_failed && age < RETRY {
+                alerts.wake_sinks();
+            } else if is_due || age >= COMMIT_INTERVAL {
+                let folds = !is_due && progress.folded.elapsed() >= FOLD_INTERVAL;
+                self.commit_live(&mut progress, alerts, folds);
             }
             Ok(())
         };
         (news, committed)
     }
 
+    pub fn stage_recorded(&self, position: Position) {
+        lock(self.store)
+            .stage_end(Written::Recording.name(), serde_json::to_string(&position).ok());
+    }
+
+    /// Readers see no checkpoints. Says whether it has worked.
+    pub fn commit_for_readers(&self, alerts: &AlertStage) -> bool {
+        let mut progress = lock(&self.progress);
+        if !progress.has_failed {
+            self.commit_live(&mut progress, alerts, true);
+        }
+        !progress.has_failed
+    }
+
     /// After a failure the changes stay staged for the next try.
-    fn commit_live(&self, progress: &mut Progress, alerts: &AlertStage, has_time: bool) {
-        progress.committed = Instant::now();
+    fn commit_live(&self, progress: &mut Progress, alerts: &AlertStage, folds: bool) {
         let mut written = alerts.commit();
-        if has_time && progress.folded.elapsed() >= FOLD_INTERVAL {
-            progress.folded = progress.committed;
+        if folds {
+            progress.folded = Instant::now();
             written = written.and_then(|()| lock(self.store).fold_checkpoints());
         }
-        let problem = written.err().map(|cause| format!("the state file {cause}"));
-        self.view
-            .into_iter()
-            .for_each(|view| view.report_problem("the state file", problem.clone()));
+        (progress.committed, progress.has_failed) = (Instant::now(), written.is_err());
+        let problem = written.and_then(|()| lock(self.store).check_place()).err();
+        let problem = problem.map(|cause| format!("the state file {cause}"));
+        self.output.iter().for_each(|it| it.view.report_problem(Written::State, problem.clone()));
+    }
+
+    fn commit_last(&self, alerts: &AlertStage) -> Result<(), StoreError> {
+        // From here on the folder is its user's.
+        lock(self.store).stage_end(Written::Folder.name(), None);
+        lock(self.store).set_patience(Store::USUAL_PATIENCE);
+        alerts.commit()
     }
 
     /// Those that a recording leaves open are stored as its daemon stored them.

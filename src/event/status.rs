@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::market::{LocalTime, Timestamp};
 
-/// A feed or a sink has stopped working, or works again. Only a daemon reports it.
+/// A feed, a sink or an output has stopped working, or works again. A replay reports none.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Status {
@@ -12,7 +12,7 @@ pub struct Status {
     pub id: String,
     /// What kind of part it is about.
     pub subject: Subject,
-    /// The name of that feed or sink.
+    /// The name of that part.
     pub name: String,
     /// How it is now.
     pub state: Health,
@@ -31,9 +31,11 @@ pub enum Subject {
     Feed,
     /// A receiver of alerts.
     Sink,
+    /// Something that is written: `state`, `out`, `recording`, `stdout` or `log`.
+    Output,
 }
 
-/// How a feed or a sink is doing.
+/// How a part is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -44,6 +46,8 @@ pub enum Health {
     Down,
     /// Working again.
     Up,
+    /// Connected, but most of its ticks, or of some symbol's, cannot be used.
+    Dropping,
 }
 
 impl Subject {
@@ -51,6 +55,7 @@ impl Subject {
         match self {
             Self::Feed => "feed",
             Self::Sink => "sink",
+            Self::Output => "output",
         }
     }
 }
@@ -74,7 +79,7 @@ impl Status {
         }
     }
 
-    /// The same for every event of one feed or sink.
+    /// The same for every event of one part.
     pub(crate) fn topic(&self) -> &str {
         self.id.rsplit_once('/').map_or(&self.id, |(topic, _)| topic)
     }
@@ -82,6 +87,7 @@ impl Status {
     pub(crate) fn headline(&self) -> String {
         let state = match self.state {
             Health::Silent => "is silent",
+            Health::Dropping => "is losing ticks",
             Health::Down => "is down",
             Health::Up => "works again",
         };

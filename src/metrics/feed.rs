@@ -1,9 +1,19 @@
 //! The metrics of each feed.
 
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
 use prometheus::{Gauge, GaugeVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec};
+use tracing::{info, warn};
 
 use super::Maker;
+use super::drops::{DropWatch, Drops};
 use crate::clean::{DropReason, Dropped};
+use crate::lock;
+
+/// Far longer than the counts of the monitors take to arrive.
+const DROP_PERIOD: Duration = Duration::from_secs(5);
 
 /// Why a feed drops a tick before any monitor sees it.
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +25,8 @@ pub enum FeedDrop {
     WildTime,
     /// The queue was full.
     Shed,
+    /// Its symbol is wanted, and cannot be followed.
+    LeftOut,
 }
 
 /// What went wrong with a connection.
@@ -27,7 +39,8 @@ pub enum Fault {
     RefusedSymbol,
 }
 
-const FEED_DROPS: [&str; 5] = ["unreadable", "skipped", "duplicate", "wild_time", "shed"];
+const FEED_DROPS: [&str; 6] =
+    ["unreadable", "skipped", "duplicate", "wild_time", "shed", "left_out"];
 const FAULTS: [&str; 5] = ["connect", "disconnect", "silence", "oversized_frame", "refused_symbol"];
 
 pub(super) struct FeedFamilies {
@@ -41,11 +54,15 @@ pub(super) struct FeedFamilies {
     session_open: IntGaugeVec,
     last_tick_age: GaugeVec,
     silent: IntGaugeVec,
+    dropping: IntGaugeVec,
+    known: Mutex<HashMap<String, FeedMetrics>>,
 }
 
 /// One feed's series, looked up once.
-#[derive(Clone, Debug)]
-pub struct FeedMetrics {
+pub type FeedMetrics = Arc<FeedSeries>;
+
+#[derive(Debug)]
+pub struct FeedSeries {
     pub ticks: IntCounter,
     pub up: IntGauge,
     pub reconnects: IntCounter,
@@ -57,6 +74,18 @@ pub struct FeedMetrics {
     feed_drops: [IntCounter; FEED_DROPS.len()],
     monitor_drops: Vec<(DropReason, IntCounter)>,
     faults: [IntCounter; FAULTS.len()],
+    dropping: IntGauge,
+    drops: Mutex<DropCheck>,
+}
+
+#[derive(Debug, Default)]
+struct DropCheck {
+    watch: DropWatch,
+    /// When the period began, and the counters as they were then.
+    since: Option<Instant>,
+    passed: u64,
+    dropped: Drops,
+    finding: Option<String>,
 }
 
 impl FeedFamilies {
@@ -108,6 +137,12 @@ impl FeedFamilies {
                 "1 while a connection has had no tick for too long in an open market.",
                 feed,
             ),
+            dropping: make.whole_gauges(
+                "jumpwatch_feed_dropping",
+                "1 while most of the feed's ticks, or of some symbol's, are dropped.",
+                feed,
+            ),
+            known: Mutex::default(),
             session_open: make.whole_gauges(
                 "jumpwatch_session_open",
                 "1 while the feed's market is open, by the host's clock.",
@@ -117,8 +152,16 @@ impl FeedFamilies {
     }
 
     pub fn of(&self, feed: &str) -> FeedMetrics {
+        Arc::clone(
+            lock(&self.known).entry(feed.to_owned()).or_insert_with(|| self.series(feed).into()),
+        )
+    }
+
+    fn series(&self, feed: &str) -> FeedSeries {
         let dropped = |reason| self.dropped.with_label_values(&[feed, reason]);
-        FeedMetrics {
+        FeedSeries {
+            dropping: self.dropping.with_label_values(&[feed]),
+            drops: Mutex::default(),
             ticks: self.ticks.with_label_values(&[feed]),
             up: self.up.with_label_values(&[feed]),
             reconnects: self.reconnects.with_label_values(&[feed]),
@@ -137,9 +180,59 @@ impl FeedFamilies {
     }
 }
 
-impl FeedMetrics {
+impl FeedSeries {
     pub fn dropped(&self, reason: FeedDrop) {
         self.feed_drops[reason as usize].inc();
+    }
+
+    /// The same where the tick's symbol is known.
+    pub fn dropped_of(&self, symbol: &str, reason: FeedDrop) {
+        self.dropped(reason);
+        lock(&self.drops).watch.count(symbol, 0, [(FEED_DROPS[reason as usize], 1)].into_iter());
+    }
+
+    /// Counts the ticks that a monitor has `passed` and dropped since `before`.
+    pub fn count_monitor(&self, symbol: &str, passed: u64, before: &Dropped, now: &Dropped) {
+        self.ticks.inc_by(passed);
+        self.dropped_since(before, now);
+        let dropped =
+            now.iter().map(|(it, count)| (it.name(), count.saturating_sub(before.count(it))));
+        lock(&self.drops).watch.count(symbol, passed, dropped);
+    }
+
+    /// Says why, while ticks are mostly being dropped. It logs when that starts and ends.
+    pub fn check_drops(&self, feed: &str, should_trade: bool) -> Option<String> {
+        let check = &mut *lock(&self.drops);
+        if check.since.get_or_insert_with(Instant::now).elapsed() >= DROP_PERIOD {
+            let of_monitors = self.monitor_drops.iter().map(|(reason, it)| (reason.name(), it));
+            let counters = FEED_DROPS.into_iter().zip(&self.feed_drops).chain(of_monitors);
+            let all: Drops = counters.map(|(reason, counter)| (reason, counter.get())).collect();
+            let new =
+                all.iter().map(|(it, count)| (*it, count - check.dropped.get(it).unwrap_or(&0)));
+            let passed = self.ticks.get();
+            let finding =
+                check.watch.end_period(passed - check.passed, new.collect(), should_trade);
+            match (&check.finding, &finding) {
+                (None, Some(reason)) => warn!(feed, "{reason}"),
+                (Some(_), None) => info!(feed, "ticks are no longer mostly dropped"),
+                _ => {}
+            }
+            self.dropping.set(finding.is_some().into());
+            (check.since, check.passed, check.dropped, check.finding) =
+                (Some(Instant::now()), passed, all, finding);
+        }
+        check.finding.clone()
+    }
+
+    pub fn has_used_ticks(&self) -> bool {
+        lock(&self.drops).watch.has_used_ticks
+    }
+
+    /// For a feed that has been removed.
+    pub fn forget_drops(&self) {
+        let check = &mut *lock(&self.drops);
+        (check.watch, check.finding) = Default::default();
+        self.dropping.set(0);
     }
 
     pub fn fault(&self, fault: Fault) {

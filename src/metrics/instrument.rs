@@ -205,13 +205,10 @@ impl Metrics {
     pub fn on_snapshot(&self, snapshot: &Snapshot) {
         let mut watched = lock(&self.watched);
         let Some(known) = watched.instruments.get_mut(&snapshot.symbol) else { return };
-        known.feed.ticks.inc_by(
-            snapshot.passed.saturating_sub(std::mem::replace(&mut known.passed, snapshot.passed)),
-        );
-        known.feed.dropped_since(
-            &std::mem::replace(&mut known.dropped, snapshot.dropped.clone()),
-            &snapshot.dropped,
-        );
+        let passed =
+            snapshot.passed.saturating_sub(std::mem::replace(&mut known.passed, snapshot.passed));
+        let before = std::mem::replace(&mut known.dropped, snapshot.dropped.clone());
+        known.feed.count_monitor(snapshot.symbol.as_str(), passed, &before, &snapshot.dropped);
         if known.has_series {
             let symbol = snapshot.symbol.as_str();
             set(&self.instruments.price, &[symbol], snapshot.last.map(|(_, price)| price));

@@ -1,6 +1,7 @@
 //! What Prometheus sees. Counters exist at zero from the start, so that `increase()` sees the first.
 
 mod cluster;
+mod drops;
 mod feed;
 mod instrument;
 mod latency;
@@ -9,7 +10,9 @@ mod sink;
 use std::sync::Mutex;
 
 use prometheus::core::Collector;
-use prometheus::{GaugeVec, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, TextEncoder};
+use prometheus::{
+    GaugeVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, TextEncoder,
+};
 
 pub use cluster::{ClusterMetrics, PartitionMetrics};
 pub use feed::{Fault, FeedDrop, FeedMetrics};
@@ -31,6 +34,8 @@ pub struct Metrics {
     most_symbols: usize,
     queue_depth: IntGaugeVec,
     latency: Latency,
+    write_failing: IntGaugeVec,
+    pub state_damage: IntCounter,
 }
 
 /// Makes and registers metrics, whose names are fixed and so cannot be refused.
@@ -75,6 +80,15 @@ impl Metrics {
                 "Batches of ticks that wait for a shard.",
                 &["shard"],
             ),
+            write_failing: make.whole_gauges(
+                "jumpwatch_write_failing",
+                "1 while the output cannot be written.",
+                &["output"],
+            ),
+            state_damage: make.register(IntCounter::new(
+                "jumpwatch_state_damage_total",
+                "Damaged parts of the state that were passed over.",
+            )),
             latency: make.register(Latency::new()),
             registry,
         }
@@ -86,6 +100,10 @@ impl Metrics {
 
     pub fn sink(&self, name: &str) -> SinkMetrics {
         self.sinks.of(name)
+    }
+
+    pub fn write_failing(&self, output: &str) -> IntGauge {
+        self.write_failing.with_label_values(&[output])
     }
 
     /// What shard number `index` reports: the depth of its queue, and its latencies.

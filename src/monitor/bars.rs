@@ -129,6 +129,17 @@ impl Bars {
         self.day.as_ref().map(|day| day.session.close())
     }
 
+    /// The time after which [`close_before`](Self::close_before) next has something to close.
+    pub fn next_end(&self) -> Timestamp {
+        let ends = [
+            self.step.as_ref().map(|it| it.end),
+            self.bar.as_ref().map(|it| it.end),
+            self.shocks.bar_end(),
+            self.day_close(),
+        ];
+        ends.into_iter().flatten().min().unwrap_or(Timestamp::MAX)
+    }
+
     pub fn note_last_price(&mut self) {
         self.moves.iter().for_each(|moves| moves.note_extremes(&mut self.journal, false));
         self.journal.price(self.last, self.ticks);

@@ -25,6 +25,15 @@ pub(crate) enum Entry {
     Open(Timestamp, f64),
 }
 
+impl Entry {
+    pub fn time(&self) -> Option<Timestamp> {
+        match *self {
+            Self::Price(time, ..) | Self::Clock(time) | Self::Open(time, _) => Some(time),
+            Self::Gap(_) | Self::Ended => None,
+        }
+    }
+}
+
 /// Entries of one trading date.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Page {

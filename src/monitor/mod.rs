@@ -42,6 +42,7 @@ mod moves;
 mod reporter;
 mod resume;
 mod revise;
+pub(crate) mod rewind;
 mod rolling;
 mod settings;
 mod shock_past;

@@ -2,6 +2,7 @@
 
 use super::journal::{Entry, Page};
 use super::{DropReason, Dropped, Monitor, Output, PRICES, Plan, Print, ShockDay};
+use crate::clean::LONGEST_DELAY;
 use crate::event::RollingVariance;
 use crate::market::{LocalTime, Symbol, Tick, Timestamp};
 
@@ -73,6 +74,20 @@ impl Monitor {
     /// The time before which all bars have closed.
     pub(crate) fn horizon(&self) -> Timestamp {
         self.filter.horizon(self.now)
+    }
+
+    /// The newest time of a tick or of a clock.
+    pub(crate) fn reached(&self) -> Timestamp {
+        self.now
+    }
+
+    /// Just after an advance to `now`: up to when later ones change nothing but its time, and whether
+    /// a held tick keeps its horizon back by the longest delay meanwhile.
+    pub(crate) fn rest(&self, now: Timestamp) -> Option<(Timestamp, bool)> {
+        let stop = if self.now > self.stops_at { Timestamp::MAX } else { self.stops_at };
+        let (until, holds) = (self.bars.next_end().min(stop), self.filter.held() > 0);
+        (until >= now && (!holds || self.horizon() == now.plus(-LONGEST_DELAY)))
+            .then_some((until, holds))
     }
 
     /// Whether it has had a price in a session that has not closed.

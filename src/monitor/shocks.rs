@@ -109,6 +109,10 @@ impl Shocks {
         self.bar.is_some()
     }
 
+    pub fn bar_end(&self) -> Option<Timestamp> {
+        self.bar.as_ref().map(|bar| bar.end)
+    }
+
     pub fn has_bar_before(&self, now: Timestamp) -> bool {
         self.bar.as_ref().is_some_and(|bar| bar.end < now)
     }

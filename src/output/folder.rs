@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use super::appended::{Appended, Ends};
 use super::{JsonLines, Writer};
 use crate::event::{Day, Event, MarketShock, Move, Shock, Summary};
 use crate::market::{BarLength, Symbol};
@@ -33,16 +34,16 @@ const TESTS: (&str, &str) =
     ("tests.csv", "symbol,date,test,bar_seconds,statistic,p_value,decision,reason");
 const BARS: (&str, &str) = ("bars.csv", "symbol,time,price,return,sigma");
 
-pub struct Folder {
-    events: JsonLines<File>,
-    shocks: csv::Writer<File>,
-    market: csv::Writer<File>,
-    jumps: csv::Writer<File>,
-    days: csv::Writer<File>,
+pub struct Folder<W: Write = File> {
+    events: JsonLines<W>,
+    shocks: csv::Writer<W>,
+    market: csv::Writer<W>,
+    jumps: csv::Writer<W>,
+    days: csv::Writer<W>,
     /// A daemon goes on with the columns of the table that it finds.
     days_have_shocks: bool,
-    tests: csv::Writer<File>,
-    bars: csv::Writer<File>,
+    tests: csv::Writer<W>,
+    bars: csv::Writer<W>,
     /// A daemon has none, as it has no end.
     report: Option<(Reporter, File)>,
 }
@@ -62,48 +63,66 @@ impl Folder {
             .map(|name| folder.join(name))
     }
 
-    /// A daemon `appends`, so that a restart loses nothing.
-    pub fn create(folder: &Path, appends: bool) -> io::Result<Self> {
+    pub fn create(folder: &Path) -> io::Result<Self> {
         fs::create_dir_all(folder)?;
-        let open = |name: &str| {
-            File::options()
-                .create(true)
-                .write(true)
-                .append(appends)
-                .truncate(!appends)
-                .open(folder.join(name))
+        let create = |name: &str, header: String| {
+            let mut file = File::create(folder.join(name))?;
+            file.write_all(header.as_bytes()).map(|()| file)
         };
-        let table = |(name, columns): (&str, &str)| {
-            let file = open(name)?;
-            let is_new = file.metadata()?.len() == 0;
-            let mut table = csv::WriterBuilder::new()
-                .has_headers(false)
-                .buffer_capacity(64 * 1024)
-                .from_writer(file);
-            if is_new {
-                table.write_record(columns.split(','))?;
-            }
-            io::Result::Ok(table)
-        };
-        let found =
-            csv::Reader::from_path(folder.join(DAYS.0)).and_then(|mut it| it.headers().cloned());
         Ok(Self {
-            days_have_shocks: !appends
-                || !found.is_ok_and(|it| it.iter().next_back() == Some("medrv_5m")),
-            shocks: table(SHOCKS)?,
-            market: table(MARKET)?,
-            events: JsonLines::new(open(EVENTS)?),
-            jumps: table(JUMPS)?,
-            days: table(DAYS)?,
-            tests: table(TESTS)?,
-            bars: table(BARS)?,
-            report: if appends { None } else { Some((Reporter::new(), open(REPORT)?)) },
+            report: Some((Reporter::new(), create(REPORT, String::new())?)),
+            ..Self::of(create, DAYS.1)?
         })
     }
 
     pub fn write_report(&mut self, summary: &Summary, about: &About) -> io::Result<()> {
         self.report.take().map_or(Ok(()), |(reporter, mut file)| {
             file.write_all(reporter.page(summary, about).as_bytes())
+        })
+    }
+}
+
+impl Folder<Appended> {
+    /// For a daemon, so that a restart loses nothing.
+    pub fn append_to(folder: &Path) -> io::Result<Self> {
+        let found =
+            csv::Reader::from_path(folder.join(DAYS.0)).and_then(|mut it| it.headers().cloned());
+        let is_older = found.is_ok_and(|it| it.iter().next_back() == Some("medrv_5m"));
+        let days = DAYS.1.split_once(",shocks").filter(|_| is_older).map_or(DAYS.1, |it| it.0);
+        Self::of(|name, header| Appended::open(folder.join(name), header), days)
+    }
+
+    pub fn ends(&self, folder: String) -> Ends {
+        let tables = [&self.shocks, &self.market, &self.jumps, &self.days, &self.tests, &self.bars];
+        let files = tables.map(csv::Writer::get_ref).into_iter().chain([self.events.get_ref()]);
+        let end =
+            |it: &Appended| Some((it.path.file_name()?.to_string_lossy().into_owned(), it.length));
+        Ends { folder, lengths: files.filter_map(end).collect() }
+    }
+}
+
+impl<W: Write> Folder<W> {
+    /// `open` gets each file's name and header.
+    fn of(open: impl Fn(&str, String) -> io::Result<W>, day_columns: &str) -> io::Result<Self> {
+        let table = |(name, columns): (&str, &str)| {
+            let file = open(name, format!("{columns}\n"))?;
+            io::Result::Ok(
+                csv::WriterBuilder::new()
+                    .has_headers(false)
+                    .buffer_capacity(64 * 1024)
+                    .from_writer(file),
+            )
+        };
+        Ok(Self {
+            days_have_shocks: day_columns == DAYS.1,
+            shocks: table(SHOCKS)?,
+            market: table(MARKET)?,
+            events: JsonLines::new(open(EVENTS, String::new())?),
+            jumps: table(JUMPS)?,
+            days: table((DAYS.0, day_columns))?,
+            tests: table(TESTS)?,
+            bars: table(BARS)?,
+            report: None,
         })
     }
 
@@ -197,7 +216,7 @@ impl Folder {
     }
 }
 
-impl Writer for Folder {
+impl<W: Write + Send> Writer for Folder<W> {
     fn write(&mut self, report: &Report) -> io::Result<()> {
         self.report.iter_mut().for_each(|(reporter, _)| reporter.take(report));
         match report {
@@ -225,7 +244,6 @@ impl Writer for Folder {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.events.flush()?;
         [
             &mut self.shocks,
             &mut self.market,
@@ -234,7 +252,8 @@ impl Writer for Folder {
             &mut self.tests,
             &mut self.bars,
         ]
+        .map(csv::Writer::flush)
         .into_iter()
-        .try_for_each(csv::Writer::flush)
+        .fold(self.events.flush(), Result::and)
     }
 }

@@ -11,6 +11,10 @@ impl<W: Write> JsonLines<W> {
     pub fn new(writer: W) -> Self {
         Self(BufWriter::with_capacity(64 * 1024, writer))
     }
+
+    pub fn get_ref(&self) -> &W {
+        self.0.get_ref()
+    }
 }
 
 impl<W: Write + Send> Writer for JsonLines<W> {

@@ -1,97 +1,155 @@
-//! Shows what a daemon or a worker finds: in its view, and by a thread of its own on its output, so
-//! that an unread pipe holds up nothing else.
+//! Shows what a daemon or a worker finds: in its view, in `--out` and on standard output.
 
-use std::sync::Arc;
+use std::io;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread::{self, JoinHandle};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use crossbeam::channel::{self, Sender};
 use tokio::sync::Notify;
-use tracing::error;
+use tracing::{error, warn};
 
-use super::log::CalendarNotes;
-use super::{Output, OutputError};
+use super::appended::{Appended, Ends};
+use super::log::{self, CalendarNotes};
+use super::queued::Queued;
+use super::{Folder, OutputError, Pace, Writer, stdout};
+use crate::lock;
 use crate::universe::Report;
-use crate::web::LiveView;
+use crate::web::{LiveView, Written};
 
 const QUEUED_BATCHES: usize = 4096;
 /// A reader that takes nothing for this long is not waited for.
 const PATIENCE: Duration = Duration::from_secs(2);
+const RETRY: Duration = Duration::from_secs(1);
 
 pub struct LiveOutput {
-    queue: Sender<Vec<Report>>,
-    thread: JoinHandle<()>,
-    is_stalled: AtomicBool,
+    stdout: Queued<Vec<Report>>,
+    is_pipe_closed: Arc<AtomicBool>,
+    folder: Option<Mutex<LiveFolder>>,
+    calendars: Mutex<CalendarNotes>,
     pub view: Arc<LiveView>,
     /// Told once nobody can read the output any more.
     pub closed: Notify,
 }
 
+struct LiveFolder {
+    path: PathBuf,
+    name: String,
+    files: Folder<Appended>,
+    failed: Option<Instant>,
+}
+
 impl LiveOutput {
-    pub fn start(mut output: Output, view: &Arc<LiveView>) -> Self {
-        let (queue, batches) = channel::bounded::<Vec<Report>>(QUEUED_BATCHES);
-        let shared = Arc::clone(view);
-        let thread = thread::spawn(move || {
-            let mut calendars = CalendarNotes::default();
-            for news in batches {
-                news.iter().for_each(|report| calendars.take(report));
-                match output.write(&news) {
-                    Err(OutputError::PipeClosed) => break,
-                    written => {
-                        shared.report_problem("the output", written.err().map(|it| it.to_string()))
-                    }
-                }
-            }
-        });
-        Self {
-            queue,
-            thread,
+    /// `ends` is what [`keep`](Self::keep) last gave to the state, if that run was killed.
+    pub fn start(
+        is_json: bool,
+        folder: Option<&Path>,
+        ends: Option<&str>,
+        view: &Arc<LiveView>,
+    ) -> Result<Self, OutputError> {
+        let folder = folder
+            .map(|path| LiveFolder::open(path, ends).map_err(OutputError::at(path.display())));
+        let (mut writer, is_pipe_closed) =
+            (stdout(is_json, Pace::Live), Arc::<AtomicBool>::default());
+        let is_closed = Arc::clone(&is_pipe_closed);
+        let write = move |news: Vec<Report>| {
+            let failure =
+                writer.write_through(&news).map_err(OutputError::at("standard output")).err()?;
+            is_closed.store(matches!(failure, OutputError::PipeClosed), Ordering::Relaxed);
+            Some(failure.to_string())
+        };
+        Ok(Self {
+            folder: folder.transpose()?.map(Mutex::new),
+            stdout: Queued::start(QUEUED_BATCHES, write),
+            is_pipe_closed,
+            calendars: Mutex::default(),
             view: Arc::clone(view),
-            is_stalled: false.into(),
             closed: Notify::new(),
+        })
+    }
+
+    /// Writes to `--out`, before the commit that is to hold what this gives: its [`ends`](Self::ends), if they have moved.
+    pub fn keep(&self, news: &[Report]) -> Option<String> {
+        let mut folder = lock(self.folder.as_ref()?);
+        let has_rows = news.iter().any(|it| matches!(it, Report::Event(_) | Report::Bar(_)));
+        if folder.failed.is_some_and(|failed| failed.elapsed() < RETRY) {
+            news.iter().for_each(|report| _ = folder.files.write(report));
+            return None;
+        } else if !has_rows && folder.failed.is_none() {
+            return None;
         }
+        let failure = folder.files.write_through(news).err();
+        folder.failed = failure.is_some().then(Instant::now);
+        let problem =
+            failure.map(|cause| format!("cannot write to {}: {cause}", folder.path.display()));
+        drop(folder);
+        self.view.report_problem(Written::Folder, problem);
+        self.ends()
+    }
+
+    /// How far `--out` has been written, as JSON.
+    pub fn ends(&self) -> Option<String> {
+        let folder = lock(self.folder.as_ref()?);
+        serde_json::to_string(&folder.files.ends(folder.name.clone())).ok()
+    }
+
+    /// For a worker, which has no commit that the folder would have to precede.
+    pub fn keep_and_show(&self, news: Vec<Report>) {
+        self.keep(&news);
+        self.show(news);
     }
 
     pub fn show(&self, mut news: Vec<Report>) {
-        news.iter().for_each(|report| self.view.take(report));
-        if self.thread.is_finished() {
-            return self.closed.notify_one();
+        let mut calendars = lock(&self.calendars);
+        for report in &news {
+            self.view.take(report);
+            calendars.take(report);
         }
-        news.retain(|report| {
-            matches!(report, Report::Event(_) | Report::Bar(_) | Report::Joined(_))
-        });
-        if !news.is_empty() {
-            let patience =
-                if self.is_stalled.load(Ordering::Relaxed) { Duration::ZERO } else { PATIENCE };
-            let is_stalled =
-                self.queue.send_timeout(news, patience).is_err_and(|cause| cause.is_timeout());
-            self.is_stalled.store(is_stalled, Ordering::Relaxed);
-            self.view.report_problem(
-                "the output queue",
-                is_stalled
-                    .then(|| "the output is not being read, and is leaving events out".to_owned()),
-            );
+        drop(calendars);
+        news.retain(|report| matches!(report, Report::Event(_) | Report::Joined(_)));
+        if !news.is_empty() && !self.is_pipe_closed.load(Ordering::Relaxed) {
+            self.stdout.send(news, PATIENCE);
         }
+    }
+
+    /// Reports the pipes that are not being read. Call it often.
+    pub fn check(&self) {
+        self.view.report_problem(Written::Log, log::check());
+        match self.has_no_reader() {
+            true => self.closed.notify_one(),
+            false => {
+                self.view.report_problem(Written::Stdout, self.stdout.problem("standard output"))
+            }
+        }
+    }
+
+    /// With a folder, the events are still wanted.
+    pub fn has_no_reader(&self) -> bool {
+        self.folder.is_none() && self.is_pipe_closed.load(Ordering::Relaxed)
     }
 
     /// Waits for as long as the reader keeps reading.
     pub fn finish(&self) {
-        // The last, empty batch is taken only when all before it are written.
-        let (mut left, mut progress) = (usize::MAX, Instant::now());
-        let mut last = Some(Vec::new());
-        while left > 0 && !self.thread.is_finished() {
-            last = last
-                .and_then(|last| self.queue.try_send(last).err().map(|cause| cause.into_inner()));
-            let now_left = self.queue.len() + usize::from(last.is_some());
-            if now_left < left {
-                (left, progress) = (now_left, Instant::now());
-            } else if progress.elapsed() > 2 * PATIENCE {
-                return error!(
-                    "the output is not being read; its last events are only in the state"
-                );
-            }
-            thread::sleep(Duration::from_millis(2));
+        if !self.stdout.flush() {
+            error!("standard output is not being read, and lacks the last events");
         }
+        if let Some(problem) = self.view.write_problem(Written::Folder) {
+            error!("{problem}; it lacks the last events");
+        }
+    }
+}
+
+impl LiveFolder {
+    fn open(path: &Path, ends: Option<&str>) -> io::Result<Self> {
+        if let Some(ends) = ends.and_then(|json| serde_json::from_str::<Ends>(json).ok())
+            && let Some(unsaved) = ends.move_rest(path)?
+        {
+            warn!(
+                "the last run did not stop by itself; the rows that it wrote and did not store are now in {}",
+                unsaved.display()
+            );
+        }
+        let files = Folder::append_to(path)?;
+        Ok(Self { path: path.to_owned(), name: Ends::name_of(path), files, failed: None })
     }
 }

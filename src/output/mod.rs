@@ -1,5 +1,6 @@
 //! What a command writes for its user: standard output, the `--out` folder and the log.
 
+mod appended;
 mod dates;
 mod day_table;
 mod dry_run;
@@ -8,6 +9,7 @@ mod json_lines;
 mod lines;
 mod live;
 mod log;
+mod queued;
 pub mod review;
 pub mod shock_study;
 mod state_table;
@@ -20,7 +22,7 @@ use std::path::{Path, PathBuf};
 pub use dry_run::write_dry_run;
 pub use folder::Folder;
 pub use live::LiveOutput;
-pub use log::{LogFormat, start_log};
+pub use log::{LogFormat, Stderr, start_log};
 pub use state_table::write_state_table;
 
 use crate::event::{Event, Summary};
@@ -34,6 +36,14 @@ trait Writer: Send {
     fn write(&mut self, report: &Report) -> io::Result<()>;
 
     fn flush(&mut self) -> io::Result<()>;
+
+    fn write_through(&mut self, reports: &[Report]) -> io::Result<()> {
+        reports.iter().try_for_each(|report| self.write(report)).and_then(|()| self.flush())
+    }
+}
+
+fn stdout(is_json: bool, pace: Pace) -> Box<dyn Writer> {
+    if is_json { Box::new(JsonLines::new(io::stdout())) } else { Box::new(Terminal::new(pace)) }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -66,7 +76,7 @@ pub enum Pace {
     FlatOut,
 }
 
-/// Standard output and the folder, as one.
+/// A replay's standard output and folder, as one.
 pub struct Output {
     /// `None` once its pipe has closed; the folder is still wanted then.
     stdout: Option<Box<dyn Writer>>,
@@ -76,16 +86,10 @@ pub struct Output {
 impl Output {
     pub fn open(is_json: bool, folder: Option<&Path>, pace: Pace) -> Result<Self, OutputError> {
         let create = |path: &Path| {
-            let folder = Folder::create(path, pace == Pace::Live)
-                .map_err(OutputError::at(path.display()))?;
+            let folder = Folder::create(path).map_err(OutputError::at(path.display()))?;
             Ok((path.to_owned(), folder))
         };
-        let stdout: Box<dyn Writer> = if is_json {
-            Box::new(JsonLines::new(io::stdout()))
-        } else {
-            Box::new(Terminal::new(pace))
-        };
-        Ok(Self { stdout: Some(stdout), folder: folder.map(create).transpose()? })
+        Ok(Self { stdout: Some(stdout(is_json, pace)), folder: folder.map(create).transpose()? })
     }
 
     pub fn leave_out_stdout(&mut self) {
@@ -108,14 +112,11 @@ impl Output {
 
     /// Writes `reports` through, so that what was found is kept whatever happens next.
     pub fn write(&mut self, reports: &[Report]) -> Result<(), OutputError> {
-        let write_to = |writer: &mut dyn Writer| {
-            reports.iter().try_for_each(|report| writer.write(report)).and_then(|()| writer.flush())
-        };
         let kept = self.folder.as_mut().map_or(Ok(()), |(path, folder)| {
-            write_to(folder).map_err(OutputError::at(path.display()))
+            folder.write_through(reports).map_err(OutputError::at(path.display()))
         });
         let Some(stdout) = &mut self.stdout else { return kept };
-        match write_to(stdout.as_mut()).map_err(OutputError::at("standard output")) {
+        match stdout.write_through(reports).map_err(OutputError::at("standard output")) {
             Err(OutputError::PipeClosed) if self.folder.is_some() => {
                 self.stdout = None;
                 kept

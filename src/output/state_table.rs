@@ -24,10 +24,13 @@ pub fn write_state_table(
     out: &mut impl Write,
     path: &Path,
     symbols: &[StoredSymbol],
+    is_sound: bool,
 ) -> io::Result<()> {
-    let damaged = symbols.iter().filter(|it| it.damage.is_some()).count() as u64;
-    let verdict = if damaged == 0 {
+    let damaged = symbols.iter().filter(|it| it.is_damaged).count() as u64;
+    let verdict = if is_sound {
         "is sound".to_owned()
+    } else if damaged == 0 {
+        "is damaged".to_owned()
     } else {
         format!("is damaged at {}", counted(damaged, "symbol"))
     };
@@ -48,7 +51,7 @@ pub fn write_state_table(
 }
 
 fn cells(stored: &StoredSymbol) -> [String; HEADER.len()] {
-    let StoredSymbol { symbol, calendar, dates, usable_days, shock_days, prices_until, damage } =
+    let StoredSymbol { symbol, calendar, dates, usable_days, shock_days, prices_until, is_damaged } =
         stored;
     let date = |date: Option<_>| date.map_or(MISSING.to_owned(), ToString::to_string);
     let missing: usize =
@@ -63,7 +66,7 @@ fn cells(stored: &StoredSymbol) -> [String; HEADER.len()] {
         date(prices_until.as_ref()),
         counted(WINDOW_DAYS.min(*shock_days) as u64, "day"),
         match usable_days {
-            _ if damage.is_some() => "damaged".to_owned(),
+            _ if *is_damaged => "damaged".to_owned(),
             ..LEAST_DAYS => format!("cold: {usable_days} of {LEAST_DAYS} days"),
             _ => "warm".to_owned(),
         },

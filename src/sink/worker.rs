@@ -65,7 +65,7 @@ impl DeliveryWorker {
             parked: 0.into(),
         });
         let deliveries =
-            Deliveries { shared: Arc::downgrade(&shared), store: Arc::downgrade(store), done: 0 };
+            Deliveries { shared: Arc::downgrade(&shared), store: Arc::downgrade(store) };
         thread::Builder::new()
             .name("delivery".to_owned())
             .spawn(move || deliveries.run(&wakings))?;
@@ -115,17 +115,15 @@ impl Drop for DeliveryWorker {
 struct Deliveries {
     shared: Weak<Shared>,
     store: Weak<Mutex<Store>>,
-    /// The last notice that was dealt with. On a full disk its row cannot be removed.
-    done: i64,
 }
 
 impl Deliveries {
-    fn run(mut self, wakings: &Receiver<()>) -> Option<()> {
+    fn run(self, wakings: &Receiver<()>) -> Option<()> {
         let mut delays = BACK_OFF.build();
         loop {
             let shared = self.shared.upgrade()?;
             let spec = Arc::clone(&lock(&shared.spec));
-            let next = next_delivery(&lock(&*self.store.upgrade()?), &spec, self.done);
+            let next = next_delivery(&lock(&*self.store.upgrade()?), &spec);
             let outcome = match next {
                 Ok((queued, _)) if queued.is_empty() => {
                     drop(shared);
@@ -168,7 +166,7 @@ impl Deliveries {
 
     /// Fails with the cause and the least wait, if the notices are to be tried again.
     fn deliver(
-        &mut self,
+        &self,
         spec: &SinkSpec,
         queued: Vec<Queued>,
         is_stale: bool,
@@ -202,18 +200,12 @@ impl Deliveries {
                 (Delivery::Parked, Some(words))
             }
         };
-        self.done = span[1];
         *lock(&shared.outcome) = Some(parked.clone().map_or(Ok(()), Err));
         shared.metrics.count(result, notices.len());
         if let Some(store) = self.store.upgrade() {
             let mut store = lock(&store);
-            // If this fails the notices are sent again after a restart, which their ids allow for.
             let fate = if is_stale { Fate::Summarised } else { Fate::Sent };
-            _ = store.dequeue(
-                &spec.name,
-                (span, &notices),
-                parked.as_deref().map_or(Ok(fate), Err),
-            );
+            store.dequeue(&spec.name, (span, &notices), parked.as_deref().map_or(Ok(fate), Err));
             shared.show(store.queue_length(&spec.name));
         }
         Ok(())
@@ -221,17 +213,13 @@ impl Deliveries {
 }
 
 /// The notices of the next delivery, and whether they are too old to be sent one by one.
-fn next_delivery(
-    store: &Store,
-    spec: &SinkSpec,
-    after: i64,
-) -> Result<(Vec<Queued>, bool), StoreError> {
+fn next_delivery(store: &Store, spec: &SinkSpec) -> Result<(Vec<Queued>, bool), StoreError> {
     let is_stale = |queued: &Queued| Timestamp::wall().since(queued.since) > nanos(spec.max_age);
-    let queued = store.queued(&spec.name, after, spec.kind.batch)?;
+    let queued = store.queued(&spec.name, spec.kind.batch)?;
     if spec.kind.send_digest.is_none() || !queued.first().is_some_and(is_stale) {
         return Ok((queued, false));
     }
-    let mut stale = store.queued(&spec.name, after, DIGEST_NOTICES)?;
+    let mut stale = store.queued(&spec.name, DIGEST_NOTICES)?;
     stale.truncate(stale.partition_point(is_stale));
     Ok((stale, true))
 }

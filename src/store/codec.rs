@@ -1,6 +1,8 @@
 //! The blobs of the store, all little-endian. They are part of its format.
 
-use jiff::civil::Date;
+use std::borrow::Cow;
+
+use rusqlite::Row;
 
 use super::StoreError;
 use crate::event::GapCause;
@@ -9,6 +11,59 @@ use crate::monitor::{Entry, Page};
 
 /// A kind, a time, a price, and a count of ticks or the number of a cause.
 const ENTRY_BYTES: usize = 1 + 8 + 8 + 4;
+
+/// The symbol and the date of a value, which its checksum covers too.
+pub type Key<'a> = (&'a str, &'a str);
+
+pub fn checksum((symbol, date): Key<'_>, bytes: &[u8]) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    [symbol.as_bytes(), date.as_bytes(), bytes].iter().for_each(|part| hasher.update(part));
+    hasher.finalize()
+}
+
+pub fn with_checksum(key: Key<'_>, mut bytes: Vec<u8>) -> Vec<u8> {
+    bytes.extend(checksum(key, &bytes).to_le_bytes());
+    bytes
+}
+
+/// A blob from before format 5 has no checksum, and so is a whole number of `unit`s long.
+fn checked<'a>(key: Key<'_>, blob: &'a [u8], unit: usize) -> Result<&'a [u8], StoreError> {
+    match blob.split_last_chunk() {
+        _ if blob.len().is_multiple_of(unit) => Ok(blob),
+        Some((bytes, sum)) if checksum(key, bytes).to_le_bytes() == *sum => Ok(bytes),
+        _ => Err(damaged()),
+    }
+}
+
+pub fn checked_entries<'a>(key: Key<'_>, blob: &'a [u8]) -> Result<&'a [u8], StoreError> {
+    checked(key, blob, ENTRY_BYTES)
+}
+
+/// Of one grid, or of several.
+pub fn checked_returns<'a>(key: Key<'_>, blob: &'a [u8]) -> Result<&'a [u8], StoreError> {
+    checked(key, blob, size_of::<f64>())
+}
+
+pub fn json_with_checksum(key: Key<'_>, json: &str) -> String {
+    format!("{json}\n{}", checksum(key, json.as_bytes()))
+}
+
+pub fn checked_json<'a>(key: Key<'_>, text: &'a str) -> Result<&'a str, StoreError> {
+    match text.split_once('\n') {
+        Some((json, sum)) if sum.parse() == Ok(checksum(key, json.as_bytes())) => Ok(json),
+        Some(_) => Err(damaged()),
+        None => Ok(text),
+    }
+}
+
+/// A column's bytes, whatever has become of its type.
+pub fn bytes<'a>(row: &'a Row<'_>, column: usize) -> &'a [u8] {
+    row.get_ref(column).ok().and_then(|value| value.as_bytes().ok()).unwrap_or(b"?")
+}
+
+pub fn text<'a>(row: &'a Row<'_>, column: usize) -> Cow<'a, str> {
+    String::from_utf8_lossy(bytes(row, column))
+}
 
 pub fn damaged() -> StoreError {
     StoreError::Damaged("a stored value has the wrong form".to_owned())
@@ -77,16 +132,15 @@ pub fn to_entries(mut bytes: &[u8]) -> Result<Vec<Entry>, StoreError> {
 
 /// Appends a page to a checkpoint: its symbol, date and entries, each after its length.
 pub fn put_page(symbol: &Symbol, page: &Page, out: &mut Vec<u8>) {
-    put_sized(symbol.as_str().as_bytes(), out);
-    put_sized(page.date.to_string().as_bytes(), out);
-    put_sized(&from_entries(&page.entries), out);
+    let (symbol, date) = (symbol.as_str(), page.date.to_string());
+    let entries = with_checksum((symbol, &date), from_entries(&page.entries));
+    [symbol.as_bytes(), date.as_bytes(), &entries].iter().for_each(|part| put_sized(part, out));
 }
 
-/// Takes the next page off a checkpoint, with its entries still encoded.
-pub fn take_page<'a>(bytes: &mut &'a [u8]) -> Result<(&'a str, Date, &'a [u8]), StoreError> {
-    let mut text = || str::from_utf8(take_sized(bytes)?).map_err(|_| damaged());
-    let (symbol, date) = (text()?, text()?.parse().map_err(|_| damaged())?);
-    Ok((symbol, date, take_sized(bytes)?))
+/// Takes the next page off a checkpoint, with its entries still encoded and not checked.
+pub fn take_page<'a>(bytes: &mut &'a [u8]) -> Result<([Cow<'a, str>; 2], &'a [u8]), StoreError> {
+    let key = [take_sized(bytes)?, take_sized(bytes)?].map(String::from_utf8_lossy);
+    Ok((key, take_sized(bytes)?))
 }
 
 pub fn from_returns(returns: &[f64]) -> Vec<u8> {
@@ -135,5 +189,19 @@ mod tests {
         assert_eq!(from_entries(&entries), bytes);
         assert_eq!(to_entries(&bytes).unwrap(), entries);
         assert!(to_entries(&bytes[1..]).is_err());
+    }
+
+    #[test]
+    fn any_flipped_bit_and_another_day_are_found_by_the_checksum() {
+        let (key, entries) =
+            (("A", "2024-07-10"), from_entries(&[Entry::Clock(Timestamp::from_nanos(9))]));
+        let blob = with_checksum(key, entries.clone());
+        assert!([&blob, &entries].iter().all(|it| checked_entries(key, it).unwrap() == entries));
+        assert!(checked_entries(("A", "2024-07-11"), &blob).is_err());
+        for bit in 0..8 * blob.len() {
+            let mut flipped = blob.clone();
+            flipped[bit / 8] ^= 1 << (bit % 8);
+            assert!(checked_entries(key, &flipped).is_err());
+        }
     }
 }

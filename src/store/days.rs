@@ -3,11 +3,14 @@
 use jiff::civil::Date;
 use rusqlite::{Connection, OptionalExtension, Row};
 
+use super::codec::{self, Key};
 use super::events::{EventRow, parsed};
-use super::{Hours, Store, StoreError, codec};
+use super::{Findings, Hours, Store, StoreError};
 use crate::event::{Day, Event};
 use crate::market::{BarLength, Symbol};
 use crate::monitor::{ClosedDay, ShockDay, StoredPast};
+
+const SHOCKS: &str = "the figures for shocks";
 
 pub(super) struct StagedDay {
     symbol: Symbol,
@@ -25,9 +28,9 @@ impl Store {
         if replayed && !has_shocks && closed.coverage() >= stored {
             return Ok(true);
         }
-        let mut query = self
-            .database
-            .prepare_cached("SELECT 1 FROM events WHERE id = ? AND json ->> 'ticks' < ?")?;
+        let mut query = self.database.prepare_cached(
+            "SELECT 1 FROM events WHERE id = ? AND iif(json_valid(json), json ->> 'ticks', 0) < ?",
+        )?;
         let id = crate::event::id("day", closed.symbol(), closed.date());
         Ok(closed.coverage() > stored
             || closed.coverage() >= stored && query.exists((id, closed.ticks() as i64))?)
@@ -40,9 +43,10 @@ impl Store {
 
     /// Whether the stored day has other prices than `day`, which left this `record`.
     pub fn differs(&self, day: &Day, record: &StoredPast) -> Result<bool, StoreError> {
-        let select = "SELECT 1 FROM days WHERE symbol = ? AND date = ? AND grids != ?";
-        let key =
-            (day.symbol.as_str(), day.date.to_string(), codec::from_grids(&record.recent.concat()));
+        let select = "SELECT 1 FROM days WHERE symbol = ? AND date = ? AND grids NOT IN (?, ?)";
+        let (symbol, date) = (day.symbol.as_str(), day.date.to_string());
+        let grids = codec::from_grids(&record.recent.concat());
+        let key = (symbol, &date, codec::with_checksum((symbol, &date), grids.clone()), grids);
         let prices =
             |day: &Day| (day.open, day.close, day.assessment.measures.first().map(|it| it.rv));
         let stored = self.event::<Day>(&day.id)?;
@@ -89,30 +93,55 @@ impl Store {
 
     /// What the days of `symbol` before `date` have left.
     pub fn past(&self, symbol: &Symbol, date: Date) -> Result<StoredPast, StoreError> {
-        let key = (symbol.as_str(), date.to_string());
-        let latest = |query: &str, count: usize| {
-            let mut query = self.database.prepare_cached(query)?;
-            let blobs =
-                query.query_map((key.0, &key.1, count as i64), |row| row.get::<_, Vec<u8>>(0))?;
-            blobs.collect::<Result<Vec<_>, _>>().map(|blobs| blobs.into_iter().rev())
-        };
-        let usable = "SELECT usable FROM days WHERE symbol = ? AND date < ? AND usable IS NOT NULL ORDER BY date DESC LIMIT ?";
-        let recent =
-            "SELECT grids FROM days WHERE symbol = ? AND date < ? ORDER BY date DESC LIMIT ?";
+        let (key, state) = ((symbol.as_str(), date.to_string()), (&self.database, &self.damage));
         let mut skipped = self.database.prepare_cached(
             "SELECT count(*) FROM days WHERE symbol = ? AND date < ? AND usable IS NULL",
         )?;
         Ok(StoredPast {
             shocks: Vec::new(),
-            usable: latest(usable, StoredPast::USABLE_DAYS)?
-                .map(|blob| codec::to_returns(&blob))
-                .collect::<Result<_, _>>()?,
+            usable: latest(
+                state,
+                "usable",
+                (key.0, &key.1),
+                StoredPast::USABLE_DAYS,
+                codec::to_returns,
+            )?,
             skipped: skipped.query_row((key.0, &key.1), |row| row.get::<_, u32>(0))? as usize,
-            recent: latest(recent, StoredPast::RECENT_DAYS)?
-                .map(|blob| codec::to_grids(&blob))
-                .collect::<Result<_, _>>()?,
+            recent: latest(
+                state,
+                "grids",
+                (key.0, &key.1),
+                StoredPast::RECENT_DAYS,
+                codec::to_grids,
+            )?,
         })
     }
+}
+
+/// A `column` of returns, of the latest `count` days of a symbol before a date that have it. Oldest first.
+pub(super) fn latest<T>(
+    (database, damage): (&Connection, &Findings),
+    column: &str,
+    (symbol, before): Key<'_>,
+    count: usize,
+    decode: fn(&[u8]) -> Result<T, StoreError>,
+) -> Result<Vec<T>, StoreError> {
+    let select = format!(
+        "SELECT date, {column} FROM days WHERE symbol = ? AND date < ? AND {column} IS NOT NULL ORDER BY date DESC LIMIT ?"
+    );
+    let day = |row: &Row<'_>| {
+        let key = (symbol, &*codec::text(row, 0));
+        Ok(damage.sound(
+            codec::checked_returns(key, codec::bytes(row, 1)).and_then(decode),
+            "the returns",
+            Some(key),
+        ))
+    };
+    let days: Vec<_> = database
+        .prepare_cached(&select)?
+        .query_map((symbol, before, count as i64), day)?
+        .collect::<Result<_, _>>()?;
+    Ok(days.into_iter().rev().flatten().collect())
 }
 
 /// What the latest days of `symbol` before `until` have left for its shocks, oldest first.
@@ -120,67 +149,91 @@ pub(super) fn shock_days(
     database: &Connection,
     symbol: &Symbol,
     until: Date,
+    damage: &Findings,
 ) -> Result<Vec<ShockDay>, StoreError> {
-    let select = "SELECT date, bar_seconds, peak, largest FROM shock_days WHERE symbol = ? AND date < ? ORDER BY date DESC LIMIT ?";
+    let select =
+        "SELECT * FROM shock_days WHERE symbol = ? AND date < ? ORDER BY date DESC LIMIT ?";
     let key = (symbol.as_str(), until.to_string(), (ShockDay::KEPT + ShockDay::CARRIED) as u32);
     let (mut query, mut days) = (database.prepare_cached(select)?, Vec::new());
     let mut rows = query.query(key)?;
     while let Some(row) = rows.next()? {
-        days.push(shock_day(database, symbol, row, days.len() < ShockDay::CARRIED)?);
+        days.extend(shock_day((database, damage), symbol, row, days.len() < ShockDay::CARRIED));
     }
     days.reverse();
     Ok(days)
 }
 
-/// Of a `row` with the date, the bar, the peak and the largest move.
+/// Of a `row` with the columns of its table, of which older formats lack the checksum.
 pub(super) fn shock_day(
-    database: &Connection,
+    (database, damage): (&Connection, &Findings),
     symbol: &Symbol,
     row: &Row<'_>,
     with_carried: bool,
-) -> Result<ShockDay, StoreError> {
-    let (date, seconds, peak, largest) = <(String, u32, Option<f32>, f32)>::try_from(row)?;
-    let mut carried =
-        database.prepare_cached("SELECT carried FROM days WHERE symbol = ? AND date = ?")?;
-    let json: Option<String> = if with_carried {
-        carried.query_row((symbol.as_str(), &date), |row| row.get(0))?
-    } else {
-        None
+) -> Option<ShockDay> {
+    let key = (symbol.as_str(), &*codec::text(row, 1));
+    let figures = || {
+        let bar = BarLength::from_seconds(row.get(2)?).map_err(|_| codec::damaged())?;
+        let peak = row.get::<_, Option<f32>>(3)?.filter(|peak| peak.is_finite());
+        let day =
+            ShockDay { date: codec::parse(key.1)?, bar, peak, largest: row.get(4)?, carried: None };
+        let is_sound =
+            row.get::<_, i64>(5).ok().is_none_or(|sum| sum == i64::from(checksum_of(key, &day)));
+        if is_sound { Ok(day) } else { Err(codec::damaged()) }
     };
-    Ok(ShockDay {
-        date: codec::parse(&date)?,
-        bar: BarLength::from_seconds(seconds).map_err(|_| codec::damaged())?,
-        peak: peak.filter(|peak| peak.is_finite()),
-        largest,
-        carried: json.as_deref().map(parsed).transpose()?,
+    let carried = || {
+        let mut query =
+            database.prepare_cached("SELECT carried FROM days WHERE symbol = ? AND date = ?")?;
+        let text: Option<String> = query.query_row(key, |row| row.get(0))?;
+        text.map_or(Ok(None), |text| parsed(codec::checked_json(key, &text)?))
+    };
+    let day = damage.sound(figures(), SHOCKS, Some(key))?;
+    Some(ShockDay {
+        carried: with_carried.then(|| damage.sound(carried(), SHOCKS, Some(key))?).flatten(),
+        ..day
     })
+}
+
+fn checksum_of(key: Key<'_>, day: &ShockDay) -> u32 {
+    let peak = day.peak.filter(|peak| peak.is_finite()).unwrap_or(0.0);
+    codec::checksum(
+        key,
+        [day.bar.seconds(), peak.to_bits(), day.largest.to_bits()]
+            .map(u32::to_le_bytes)
+            .as_flattened(),
+    )
+}
+
+/// Stores its figures, and gives the text for the day's `carried`.
+pub(super) fn write_shock_day(
+    database: &Connection,
+    symbol: &Symbol,
+    day: &ShockDay,
+) -> rusqlite::Result<String> {
+    let key = (symbol.as_str(), &*day.date.to_string());
+    let mut insert =
+        database.prepare_cached("INSERT OR REPLACE INTO shock_days VALUES (?, ?, ?, ?, ?, ?)")?;
+    insert.execute((
+        key.0,
+        key.1,
+        day.bar.seconds(),
+        day.peak,
+        day.largest,
+        checksum_of(key, day),
+    ))?;
+    Ok(codec::json_with_checksum(key, &serde_json::json!(day.carried).to_string()))
 }
 
 impl StagedDay {
     pub fn write(&self, database: &Connection) -> Result<(), StoreError> {
-        let usable = self.record.usable.first().map(|returns| codec::from_returns(returns));
-        let row = (
-            self.symbol.as_str(),
-            self.date.to_string(),
-            self.coverage,
-            usable,
-            codec::from_grids(&self.record.recent.concat()),
-            self.record.shocks.first().map(|day| serde_json::json!(day.carried).to_string()),
-        );
+        let (key, StoredPast { usable, recent, shocks, .. }) =
+            ((self.symbol.as_str(), &*self.date.to_string()), &self.record);
+        let usable = usable.first().map(|it| codec::with_checksum(key, codec::from_returns(it)));
+        let grids = codec::with_checksum(key, codec::from_grids(&recent.concat()));
+        let carried =
+            shocks.first().map(|day| write_shock_day(database, &self.symbol, day)).transpose()?;
         database
             .prepare_cached("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?)")?
-            .execute(row)?;
-        for ShockDay { date, bar, peak, largest, .. } in &self.record.shocks {
-            let mut insert = database
-                .prepare_cached("INSERT OR REPLACE INTO shock_days VALUES (?, ?, ?, ?, ?)")?;
-            insert.execute((
-                self.symbol.as_str(),
-                date.to_string(),
-                bar.seconds(),
-                peak,
-                largest,
-            ))?;
-        }
+            .execute((key.0, key.1, self.coverage, usable, grids, carried))?;
         super::prices::keep_latest(database, &self.symbol, self.days_kept)
     }
 }

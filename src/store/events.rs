@@ -5,10 +5,10 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use jiff::civil::Date;
-use rusqlite::{Connection, OptionalExtension, named_params};
+use rusqlite::{Connection, OptionalExtension, Params, named_params};
 use serde::de::DeserializeOwned;
 
-use super::{Store, StoreError, open};
+use super::{Store, StoreError, codec, open};
 use crate::event::{Day, Event, Status};
 use crate::market::{Nanos, Symbol, SymbolFilter, Timestamp};
 
@@ -101,8 +101,17 @@ impl Store {
 
     /// The latest `count` events to be stored, oldest first.
     pub fn latest_events(&self, count: usize) -> Result<Vec<Event>, StoreError> {
-        let mut query = self.database.prepare("SELECT json FROM (SELECT sequence, json FROM events ORDER BY sequence DESC LIMIT ?) ORDER BY sequence")?;
-        query.query_and_then([count as i64], |row| parsed(&row.get::<_, String>(0)?))?.collect()
+        self.sound_events("SELECT json FROM (SELECT sequence, json FROM events ORDER BY sequence DESC LIMIT ?) ORDER BY sequence", [count as i64])
+    }
+
+    pub(super) fn sound_events<T: DeserializeOwned>(
+        &self,
+        select: &str,
+        values: impl Params,
+    ) -> Result<Vec<T>, StoreError> {
+        self.damage.sound_rows(&self.database, (select, values), "an event", |row| {
+            parsed(&codec::text(row, 0))
+        })
     }
 
     /// The shocks and market shocks of the `span` up to the latest of them, oldest first.
@@ -111,17 +120,13 @@ impl Store {
         let select = format!(
             "SELECT json {SHOCKS} AND time >= (SELECT max(time) {SHOCKS}) - ? ORDER BY time, sequence"
         );
-        let mut query = self.database.prepare(&select)?;
-        query.query_and_then([span], |row| parsed(&row.get::<_, String>(0)?))?.collect()
+        self.sound_events(&select, [span])
     }
 
-    /// The last `status` event of each feed and sink.
+    /// The last `status` event of each feed, sink and output.
     pub fn latest_statuses(&self) -> Result<Vec<Status>, StoreError> {
-        let select = "SELECT json, max(sequence) FROM events WHERE symbol = '' AND type = 'status' GROUP BY json ->> 'subject', json ->> 'name'";
-        self.database
-            .prepare(select)?
-            .query_and_then([], |row| parsed(&row.get::<_, String>(0)?))?
-            .collect()
+        let select = "SELECT json, max(sequence) FROM events WHERE symbol = '' AND type = 'status' AND json_valid(json) GROUP BY json ->> 'subject', json ->> 'name'";
+        self.sound_events(select, [])
     }
 
     /// The `day` event of the latest stored day of `symbol`.

@@ -6,7 +6,7 @@ use jiff::civil::Date;
 use rusqlite::Connection;
 
 use super::events::parsed;
-use super::{StoreError, codec, days, open, prices};
+use super::{Damage, Findings, StoreError, codec, days, open, prices};
 use crate::event::Event;
 use crate::market::{Calendar, Symbol};
 
@@ -19,7 +19,7 @@ pub struct StoredSymbol {
     pub shock_days: usize,
     /// The latest day of which there are prices to restart from.
     pub prices_until: Option<Date>,
-    pub damage: Option<StoreError>,
+    pub is_damaged: bool,
 }
 
 pub(super) fn calendars(database: &Connection) -> Result<Vec<(Symbol, Calendar)>, StoreError> {
@@ -43,76 +43,73 @@ pub fn read_calendars(path: &Path) -> Result<Vec<(Symbol, Calendar)>, StoreError
     calendars(&open::for_reading(path)?)
 }
 
-/// Each symbol, in order. A daemon may be writing meanwhile.
-pub fn inspect(path: &Path) -> Result<Vec<StoredSymbol>, StoreError> {
-    let mut database = open::for_reading(path)?;
+/// Each symbol, in order, and all that is damaged. A daemon may be writing meanwhile.
+pub fn inspect(path: &Path) -> Result<(Vec<StoredSymbol>, Vec<Damage>), StoreError> {
+    let (mut database, damage) = (open::for_reading(path)?, Findings::default());
     let view = database.transaction()?;
     open::check(&view, "integrity_check")?;
-    let mut symbols = Vec::new();
-    for (symbol, calendar) in calendars(&view)? {
-        let (dates, usable_days, shock_days, prices_until, damage) = Default::default();
-        let mut stored =
-            StoredSymbol { symbol, calendar, dates, usable_days, shock_days, prices_until, damage };
-        stored.damage = stored.read(&view).err();
-        symbols.push(stored);
-    }
+    let read = |(symbol, calendar)| StoredSymbol::read(symbol, calendar, &view, &damage);
+    let mut symbols = calendars(&view)?.into_iter().map(read).collect::<Result<Vec<_>, _>>()?;
     if !symbols.is_empty() {
-        read_rest(&view, &mut symbols)?;
+        check_events(&view, &damage)?;
+        for [symbol, date] in prices::in_checkpoints(&view, &damage)?.into_keys() {
+            find(&mut symbols, &symbol)
+                .into_iter()
+                .for_each(|it| it.prices_until = it.prices_until.max(date.parse().ok()));
+        }
     }
-    Ok(symbols)
+    let damage = damage.take_new();
+    for (symbol, _) in damage.iter().flat_map(|it| &it.place) {
+        find(&mut symbols, symbol).into_iter().for_each(|it| it.is_damaged = true);
+    }
+    Ok((symbols, damage))
 }
 
-/// The events and the checkpoints, which hold all symbols together.
-fn read_rest(database: &Connection, symbols: &mut [StoredSymbol]) -> Result<(), StoreError> {
-    let place = |symbols: &[StoredSymbol], name: &str| {
-        symbols.binary_search_by(|it| it.symbol.as_str().cmp(name)).ok()
-    };
-    let mut events = database.prepare("SELECT symbol, json FROM events")?;
-    for row in events.query_map([], |row| <(String, String)>::try_from(row))? {
-        let (symbol, json) = row?;
-        match (parsed::<Event>(&json), place(symbols, &symbol)) {
-            (Ok(_), _) => {}
-            (Err(damage), Some(index)) => symbols[index].damage = Some(damage),
-            (Err(damage), None) => return Err(damage),
-        }
-    }
-    let mut checkpoints = database.prepare("SELECT pages FROM checkpoints")?;
-    for pages in checkpoints.query_map([], |row| row.get::<_, Vec<u8>>(0))? {
-        let pages = pages?;
-        let pages = &mut pages.as_slice();
-        while !pages.is_empty() {
-            let (symbol, date, entries) = codec::take_page(pages)?;
-            if let Some(stored) = place(symbols, symbol).map(|index| &mut symbols[index]) {
-                stored.prices_until = stored.prices_until.max(Some(date));
-                stored.damage = stored.damage.take().or(codec::to_entries(entries).err());
-            }
-        }
+fn find<'a>(symbols: &'a mut [StoredSymbol], name: &str) -> Option<&'a mut StoredSymbol> {
+    let index = symbols.binary_search_by(|it| it.symbol.as_str().cmp(name)).ok()?;
+    symbols.get_mut(index)
+}
+
+fn check_events(database: &Connection, damage: &Findings) -> Result<(), StoreError> {
+    let mut query = database.prepare("SELECT symbol, date, json FROM events")?;
+    let mut rows = query.query([])?;
+    while let Some(row) = rows.next()? {
+        let [symbol, date, json] = [0, 1, 2].map(|column| codec::text(row, column));
+        damage.sound(
+            parsed::<Event>(&json),
+            "an event",
+            Some((&*symbol, &*date)).filter(|it| !it.0.is_empty()),
+        );
     }
     Ok(())
 }
 
 impl StoredSymbol {
-    fn read(&mut self, database: &Connection) -> Result<(), StoreError> {
-        let mut query = database.prepare_cached(
-            "SELECT date, usable, grids FROM days WHERE symbol = ? ORDER BY date",
-        )?;
-        for row in query.query_map([self.symbol.as_str()], |row| {
-            <(String, Option<Vec<u8>>, Vec<u8>)>::try_from(row)
-        })? {
-            let (date, usable, grids) = row?;
-            self.dates.push(codec::parse(&date)?);
-            self.usable_days +=
-                usable.as_deref().map(codec::to_returns).transpose()?.iter().count();
-            codec::to_grids(&grids)?;
-        }
-        if database.table_exists(None, "shock_days")? {
-            self.shock_days = days::shock_days(database, &self.symbol, Date::MAX)?
-                .iter()
-                .flat_map(|it| it.peak)
-                .count();
-        }
-        let pages = prices::pages_of(database, &self.symbol)?;
-        self.prices_until = pages.keys().next_back().map(|date| codec::parse(date)).transpose()?;
-        Ok(())
+    fn read(
+        symbol: Symbol,
+        calendar: Calendar,
+        database: &Connection,
+        damage: &Findings,
+    ) -> Result<Self, StoreError> {
+        let (state, all) = ((database, damage), (symbol.as_str(), &*Date::MAX.to_string()));
+        days::latest(state, "grids", all, usize::MAX, |it| codec::to_grids(it).map(drop))?;
+        let usable =
+            days::latest(state, "usable", all, usize::MAX, |it| codec::to_returns(it).map(drop))?;
+        let select = ("SELECT date FROM days WHERE symbol = ? ORDER BY date", [symbol.as_str()]);
+        let shock_days = match database.table_exists(None, "shock_days")? {
+            true => days::shock_days(database, &symbol, Date::MAX, damage)?,
+            false => Vec::new(),
+        };
+        Ok(Self {
+            dates: damage.sound_rows(database, select, "the date of a day", |row| {
+                codec::parse(&codec::text(row, 0))
+            })?,
+            usable_days: usable.len(),
+            shock_days: shock_days.iter().flat_map(|it| it.peak).count(),
+            prices_until: prices::pages_of(database, &symbol, damage)?.into_keys().next_back(),
+            is_damaged: false,
+            symbol,
+            calendar,
+        })
     }
 }

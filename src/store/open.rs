@@ -1,7 +1,7 @@
 //! Opens a state file, and leaves alone one that is not ours to write.
 
 use std::fs::{self, File, TryLockError};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rusqlite::{Connection, OpenFlags, TransactionBehavior};
@@ -18,6 +18,7 @@ const STEPS: &[M<'static>] = &[
     M::up(include_str!("format-2.sql")),
     M::up(include_str!("format-3.sql")),
     M::up(include_str!("format-4.sql")),
+    M::up(include_str!("format-5.sql")),
 ];
 
 /// Opens `path` without changing it, if it is a state file that this version knows.
@@ -40,6 +41,21 @@ pub fn for_reading(path: &Path) -> Result<Connection, StoreError> {
     }
 }
 
+/// Changes when the state at `path`, or its log, is deleted or replaced.
+pub fn identity(path: &Path) -> [Option<u64>; 2] {
+    #[cfg(unix)]
+    let number = |file: fs::Metadata| std::os::unix::fs::MetadataExt::ino(&file);
+    #[cfg(not(unix))]
+    let number = |_| 0;
+    ["", "-wal"].map(|suffix| fs::metadata(with_suffix(path, suffix)).ok().map(number))
+}
+
+pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
 /// Runs one of SQLite's own checks.
 pub fn check(database: &Connection, name: &str) -> Result<(), StoreError> {
     let finding: String = database.query_row(&format!("PRAGMA {name}(1)"), [], |row| row.get(0))?;
@@ -53,9 +69,7 @@ pub fn for_writing(path: &Path) -> Result<(Connection, File), StoreError> {
         return Err(std::io::Error::from(std::io::ErrorKind::IsADirectory).into());
     }
     path.parent().map(fs::create_dir_all).transpose()?;
-    let mut lock_path = path.clone().into_os_string();
-    lock_path.push(".lock");
-    let lock = File::create(lock_path)?;
+    let lock = File::create(with_suffix(&path, ".lock"))?;
     lock.try_lock().map_err(|error| match error {
         TryLockError::WouldBlock => StoreError::InUse,
         TryLockError::Error(cause) => cause.into(),

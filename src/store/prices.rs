@@ -5,11 +5,15 @@ use std::collections::BTreeMap;
 use jiff::civil::Date;
 use rusqlite::Connection;
 
-use super::{Store, StoreError, codec};
-use crate::market::{Nanos, Symbol, Timestamp};
-use crate::monitor::{Entry, Page};
+use super::codec::{self, Key};
+use super::{Findings, Store, StoreError};
+use crate::event::GapCause;
+use crate::market::{Calendar, Nanos, Symbol, Timestamp};
+use crate::monitor::{Entry, Page, rewind};
 
-const INSERT: &str = "INSERT INTO prices (symbol, date, entries) VALUES (?, ?, ?)";
+const WHAT: &str = "some prices";
+/// It takes the place of damaged prices, so that no return spans them.
+const HOLE: Entry = Entry::Gap(GapCause::Outage);
 
 impl Store {
     pub fn stage_pages(&mut self, symbol: &Symbol, pages: &[Page]) {
@@ -29,25 +33,85 @@ impl Store {
     /// Sorts the checkpoints out by instrument and day.
     pub fn fold_checkpoints(&mut self) -> Result<(), StoreError> {
         let transaction = self.database.transaction()?;
-        let checkpoints: Vec<Vec<u8>> = transaction
-            .prepare("SELECT pages FROM checkpoints ORDER BY sequence")?
-            .query_map([], |row| row.get(0))?
-            .collect::<Result<_, _>>()?;
-        let mut by_day = BTreeMap::<(&str, Date), Vec<u8>>::new();
-        for mut pages in checkpoints.iter().map(Vec::as_slice) {
-            while !pages.is_empty() {
-                let (symbol, date, entries) = codec::take_page(&mut pages)?;
-                by_day.entry((symbol, date)).or_default().extend(entries);
-            }
+        for ([symbol, date], entries) in in_checkpoints(&transaction, &self.damage)? {
+            insert(&transaction, (&symbol, &date), entries)?;
         }
-        for ((symbol, date), entries) in &by_day {
-            transaction.prepare_cached(INSERT)?.execute((symbol, date.to_string(), entries))?;
-        }
-        if !checkpoints.is_empty() {
-            transaction.execute("DELETE FROM checkpoints", [])?;
-        }
+        transaction.execute("DELETE FROM checkpoints WHERE true", [])?;
         Ok(transaction.commit()?)
     }
+
+    /// Removes all that `symbol` has from after `time`, with the day of that session. Nothing of it may be in a checkpoint.
+    pub fn rewind(
+        &self,
+        symbol: &Symbol,
+        calendar: &Calendar,
+        time: Timestamp,
+    ) -> Result<(), StoreError> {
+        let Some(session) = calendar.session_at(time) else { return Ok(()) };
+        let (name, before) = (symbol.as_str(), pages_of(&self.database, symbol, &self.damage)?);
+        let mut after = before.clone();
+        rewind::cut(&mut after, time);
+        self.at_once(|| {
+            for date in before.keys().filter(|date| before.get(date) != after.get(date)) {
+                rewrite(
+                    &self.database,
+                    (name, &date.to_string()),
+                    after.get(date).map(Vec::as_slice),
+                )?;
+            }
+            for table in ["days", "shock_days"] {
+                let delete = format!("DELETE FROM {table} WHERE symbol = ? AND date >= ?");
+                self.database.execute(&delete, (name, session.date().to_string()))?;
+            }
+            self.database.execute(
+                "DELETE FROM events WHERE symbol = ? AND time > ?",
+                (name, time.as_nanos()),
+            )?;
+            Ok(())
+        })
+    }
+}
+
+/// The encoded entries of each symbol and date.
+pub(super) fn in_checkpoints(
+    database: &Connection,
+    damage: &Findings,
+) -> Result<BTreeMap<[String; 2], Vec<u8>>, StoreError> {
+    let mut query = database.prepare("SELECT pages FROM checkpoints ORDER BY sequence")?;
+    let (mut rows, mut by_day) = (query.query([])?, BTreeMap::<_, Vec<u8>>::new());
+    while let Some(row) = rows.next()? {
+        let mut pages = codec::bytes(row, 0);
+        while !pages.is_empty() {
+            let Some((key, blob)) =
+                damage.sound(codec::take_page(&mut pages), "two seconds of prices", None)
+            else {
+                break;
+            };
+            let place = (&*key[0], &*key[1]);
+            let entries = damage.sound(codec::checked_entries(place, blob), WHAT, Some(place));
+            let day = by_day.entry(key.map(Into::into));
+            match entries {
+                Some(entries) => day.or_default().extend(entries),
+                None => _ = day.and_modify(|day| day.extend(codec::from_entries(&[HOLE]))),
+            }
+        }
+    }
+    Ok(by_day)
+}
+
+fn insert(database: &Connection, key: Key<'_>, entries: Vec<u8>) -> rusqlite::Result<()> {
+    let mut insert =
+        database.prepare_cached("INSERT INTO prices (symbol, date, entries) VALUES (?, ?, ?)")?;
+    insert.execute((key.0, key.1, codec::with_checksum(key, entries))).map(drop)
+}
+
+fn rewrite(database: &Connection, key: Key<'_>, entries: Option<&[Entry]>) -> rusqlite::Result<()> {
+    database.prepare_cached("DELETE FROM prices WHERE symbol = ? AND date = ?")?.execute(key)?;
+    entries.into_iter().try_for_each(|entries| insert(database, key, codec::from_entries(entries)))
+}
+
+fn decoded(key: Key<'_>, blob: &[u8]) -> Result<Vec<Entry>, StoreError> {
+    codec::to_entries(codec::checked_entries(key, blob)?)
 }
 
 /// The journal of the latest `days` of `symbol` before a time and a date, without what is still in checkpoints.
@@ -56,13 +120,13 @@ pub(super) fn journal(
     symbol: &Symbol,
     days: usize,
     (until, before): (Timestamp, Date),
+    damage: &Findings,
 ) -> Result<Vec<Page>, StoreError> {
     let mut pages = Vec::new();
-    for (date, mut entries) in pages_of(database, symbol)? {
+    for (date, mut entries) in pages_of(database, symbol, damage)? {
         let is_early = |entry: &&Entry| !matches!(entry, Entry::Price(time, ..) | Entry::Clock(time) if *time >= until);
         entries.truncate(entries.iter().take_while(is_early).count());
         entries.pop_if(|last| matches!(last, Entry::Open(..)));
-        let date = codec::parse(&date)?;
         if date < before && entries.iter().any(|entry| matches!(entry, Entry::Price(..))) {
             pages.push(Page { date, entries });
         }
@@ -73,17 +137,19 @@ pub(super) fn journal(
 pub(super) fn pages_of(
     database: &Connection,
     symbol: &Symbol,
-) -> Result<BTreeMap<String, Vec<Entry>>, StoreError> {
+    damage: &Findings,
+) -> Result<BTreeMap<Date, Vec<Entry>>, StoreError> {
     let mut query = database.prepare_cached(
         "SELECT date, entries FROM prices WHERE symbol = ? ORDER BY date, sequence",
     )?;
-    let (mut rows, mut pages) =
-        (query.query([symbol.as_str()])?, BTreeMap::<String, Vec<Entry>>::new());
+    let (mut rows, mut pages) = (query.query([symbol.as_str()])?, BTreeMap::<_, Vec<Entry>>::new());
     while let Some(row) = rows.next()? {
-        pages
-            .entry(row.get(0)?)
-            .or_default()
-            .extend(codec::to_entries(&row.get::<_, Vec<u8>>(1)?)?);
+        let key = (symbol.as_str(), &*codec::text(row, 0));
+        let read = decoded(key, codec::bytes(row, 1)).and_then(|it| Ok((codec::parse(key.1)?, it)));
+        match damage.sound(read, WHAT, Some(key)) {
+            Some((date, entries)) => pages.entry(date).or_default().extend(entries),
+            None => pages.values_mut().next_back().into_iter().for_each(|page| page.push(HOLE)),
+        }
     }
     Ok(pages)
 }
@@ -96,21 +162,14 @@ pub(super) fn replace(
     entries: &[Entry],
     is_forced: bool,
 ) -> Result<(), StoreError> {
-    let key = (symbol.as_str(), date.to_string());
-    let mut stored = Vec::new();
-    for blob in database
-        .prepare_cached(
-            "SELECT entries FROM prices WHERE symbol = ? AND date = ? ORDER BY sequence",
-        )?
-        .query_map((key.0, &key.1), |row| row.get::<_, Vec<u8>>(0))?
-    {
-        stored.extend(codec::to_entries(&blob?)?);
-    }
-    if is_forced || covered(entries) >= covered(&stored) {
-        database
-            .prepare_cached("DELETE FROM prices WHERE symbol = ? AND date = ?")?
-            .execute((key.0, &key.1))?;
-        database.prepare_cached(INSERT)?.execute((key.0, &key.1, codec::from_entries(entries)))?;
+    let key = (symbol.as_str(), &*date.to_string());
+    let select = "SELECT entries FROM prices WHERE symbol = ? AND date = ? ORDER BY sequence";
+    let entries_of =
+        |row: &rusqlite::Row<'_>| Ok(decoded(key, codec::bytes(row, 0)).unwrap_or(vec![HOLE]));
+    let stored: Vec<_> =
+        database.prepare_cached(select)?.query_map(key, entries_of)?.collect::<Result<_, _>>()?;
+    if is_forced || covered(entries) >= covered(&stored.concat()) {
+        rewrite(database, key, Some(entries))?;
     }
     Ok(())
 }

@@ -3,17 +3,17 @@
 use jiff::civil::Date;
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
-use super::{Store, StoreError, days, prices};
+use super::{Findings, Store, StoreError, codec, days, prices};
 use crate::market::{Calendar, Symbol, Timestamp};
 use crate::monitor::{Entry, StoredPast};
 use crate::universe::{Earlier, Joining, Resume};
 
-pub struct StateReader(Connection);
+pub struct StateReader(Connection, Findings);
 
 impl Store {
     pub fn reader(&self) -> Result<StateReader, StoreError> {
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
-        Ok(StateReader(Connection::open_with_flags(&self.path, flags)?))
+        Ok(StateReader(Connection::open_with_flags(&self.path, flags)?, self.damage.clone()))
     }
 }
 
@@ -23,7 +23,14 @@ impl StateReader {
         let mut query =
             self.0.prepare_cached("SELECT calendar FROM instruments WHERE symbol = ?")?;
         let wanted = calendar.stored_name();
-        match query.query_row([symbol.as_str()], |row| row.get(0)).optional()? {
+        match query
+            .query_row([symbol.as_str()], |row| Ok(codec::text(row, 0).into_owned()))
+            .optional()?
+        {
+            Some(stored) if stored != wanted && Calendar::from_stored_name(&stored).is_none() => {
+                self.1.sound::<()>(Err(codec::damaged()), "the name of a calendar", None);
+                Ok(true)
+            }
             Some(stored) if stored != wanted => {
                 Err(StoreError::OtherCalendar { symbol: symbol.clone(), stored, wanted })
             }
@@ -33,14 +40,19 @@ impl StateReader {
 
     /// The time of the latest stored price of `symbol`.
     pub fn latest_price(&self, symbol: &Symbol) -> Result<Option<Timestamp>, StoreError> {
-        let pages = prices::journal(&self.0, symbol, 1, (Timestamp::MAX, Date::MAX))?;
-        let close = days::shock_days(&self.0, symbol, Date::MAX)?
+        let pages = prices::journal(&self.0, symbol, 1, (Timestamp::MAX, Date::MAX), &self.1)?;
+        let close = days::shock_days(&self.0, symbol, Date::MAX, &self.1)?
             .last()
             .and_then(|it| it.close_before(Timestamp::MAX));
         let entries = pages.into_iter().flat_map(|page| page.entries).chain(close);
         Ok(entries
             .filter_map(|it| if let Entry::Price(time, ..) = it { Some(time) } else { None })
             .max())
+    }
+
+    pub fn contract(&self, symbol: &Symbol) -> Result<Option<u32>, StoreError> {
+        let select = "SELECT number FROM contracts WHERE symbol = ?";
+        Ok(self.0.query_row(select, [symbol.as_str()], |row| row.get(0)).optional()?)
     }
 
     /// Gives an instrument what it had before, unless it brings that along. Where days are
@@ -58,9 +70,10 @@ impl StateReader {
             // A first row at the very end of a day leaves that day whole.
             let first_date = date(until.plus(1));
             let before = if replaced { first_date } else { Date::MAX };
-            let pages = prices::journal(&self.0, symbol, plan.days_to_restore(), (until, before))?;
+            let pages =
+                prices::journal(&self.0, symbol, plan.days_to_restore(), (until, before), &self.1)?;
             let mut journal: Vec<_> = pages.into_iter().flat_map(|page| page.entries).collect();
-            let shocks = days::shock_days(&self.0, symbol, first_date)?;
+            let shocks = days::shock_days(&self.0, symbol, first_date, &self.1)?;
             if journal.is_empty() {
                 // Of an older day only the close is left. The next day's first move starts from it.
                 journal.extend(shocks.last().and_then(|day| day.close_before(until)));

@@ -84,13 +84,13 @@ impl Store {
         symbol: &Symbol,
         dates: &RangeInclusive<Date>,
     ) -> Result<ChangedDays, StoreError> {
-        let select = "SELECT date, bar_seconds, peak, largest FROM days LEFT JOIN shock_days USING (symbol, date) \
+        let select = "SELECT symbol, date, bar_seconds, peak, largest, checksum FROM days LEFT JOIN shock_days USING (symbol, date) \
                       WHERE symbol = ? AND date BETWEEN ? AND ?";
         let day = |row: &rusqlite::Row<'_>| {
-            let record = row
-                .get::<_, Option<u32>>(1)?
-                .map(|_| days::shock_day(&self.database, symbol, row, true));
-            Ok((codec::parse(&row.get::<_, String>(0)?)?, record.transpose()?))
+            let has_shocks = row.get_ref(2)? != rusqlite::types::ValueRef::Null;
+            let record = has_shocks
+                .then(|| days::shock_day((&self.database, &self.damage), symbol, row, true));
+            Ok((codec::parse(&codec::text(row, 1))?, record.flatten()))
         };
         self.database.prepare_cached(select)?.query_and_then(key(symbol, dates), day)?.collect()
     }
@@ -116,7 +116,7 @@ impl Store {
     /// As [`past`](Self::past), with what the days have left for shocks.
     pub fn whole_past(&self, symbol: &Symbol, date: Date) -> Result<StoredPast, StoreError> {
         Ok(StoredPast {
-            shocks: days::shock_days(&self.database, symbol, date)?,
+            shocks: days::shock_days(&self.database, symbol, date, &self.damage)?,
             ..self.past(symbol, date)?
         })
     }
@@ -136,11 +136,15 @@ impl Store {
                 ((symbol.as_str(), date.to_string()), Hours::of_dates(&(date..=date), calendar));
             let (is_usable, grids): (bool, Vec<u8>) =
                 returns.query_row((key.0, &key.1), |row| row.try_into())?;
+            let grids = codec::checked_returns((key.0, &key.1), &grids).and_then(codec::to_grids);
+            let Some(grids) = self.damage.sound(grids, "the returns", Some((key.0, &key.1))) else {
+                continue;
+            };
             let of_day = (symbol.as_str(), open.as_nanos(), close.as_nanos());
             let mut day = StoredDay {
                 date,
                 is_usable,
-                grids: codec::to_grids(&grids)?,
+                grids,
                 event: self.event(&event::id("day", symbol, date))?,
                 shocks: self.events_where(
                     "symbol = ? AND time > ? AND time <= ? AND +type = 'shock'",
@@ -175,16 +179,10 @@ impl Store {
             }
         }
         if let Some(record) = day.record {
-            let (symbol, date) = (symbol.as_str(), day.date.to_string());
-            let update = |sql| self.database.prepare_cached(sql);
-            update("UPDATE shock_days SET peak = ? WHERE symbol = ? AND date = ?")?.execute((
-                record.peak,
-                symbol,
-                &date,
-            ))?;
-            let carried = serde_json::json!(record.carried).to_string();
-            update("UPDATE days SET carried = ? WHERE symbol = ? AND date = ?")?
-                .execute((carried, symbol, &date))?;
+            let carried = days::write_shock_day(&self.database, symbol, &record)?;
+            self.database
+                .prepare_cached("UPDATE days SET carried = ? WHERE symbol = ? AND date = ?")?
+                .execute((carried, symbol.as_str(), day.date.to_string()))?;
         }
         Ok(())
     }

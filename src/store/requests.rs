@@ -7,7 +7,7 @@ use std::path::Path;
 use rusqlite::{Connection, OptionalExtension};
 
 use super::ledger::{Fate, LedgerFilter, read_outbox};
-use super::outbox::enqueue;
+use super::queues::enqueue;
 use super::{Store, StoreError, open};
 use crate::alert::{Mutes, Notice, RESOLVE};
 use crate::market::{SymbolFilter, Timestamp};
@@ -121,9 +121,8 @@ impl Store {
         if self.seen_version == Some(version) {
             return Ok(None);
         }
-        self.count_queues()?;
-        let mutes = mutes(&self.database)?;
-        self.seen_version = Some(version);
+        let (is_counted, mutes) = (self.count_queues()?, mutes(&self.database)?);
+        self.seen_version = is_counted.then_some(version);
         Ok(Some(mutes))
     }
 }

@@ -62,6 +62,7 @@ impl Universe {
 
     /// Closes every bar and session that ended before `now`, after which their ticks are late.
     pub fn advance_to(&mut self, now: Timestamp, out: &mut Vec<Output>) {
+        let now = self.time_of("").map_or(now, |before| before.max(now));
         self.give([Input::Clock(ClockName::default(), now)], out);
     }
 

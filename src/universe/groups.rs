@@ -62,6 +62,15 @@ impl Active {
         }
     }
 
+    pub fn remove(&mut self, group: &GroupName) {
+        self.all -= 1;
+        self.groups
+            .iter_mut()
+            .filter(|(name, _)| Some(*name) == group.as_ref())
+            .for_each(|(_, count)| *count -= 1);
+        self.groups.retain(|_, count| *count > 0);
+    }
+
     pub fn of(&self, group: &GroupName) -> usize {
         match group {
             Some(name) => self.groups.get(name).copied().unwrap_or(0),

@@ -14,6 +14,9 @@ pub type InstrumentId = u32;
 /// Names a clock, which closes the bars of the instruments that follow it.
 pub type ClockName = Arc<str>;
 
+/// A clock that never moves, for instruments that wait for their history.
+pub const WAITING_CLOCK: &str = "waiting";
+
 /// An input for an instrument that has not joined is ignored.
 #[derive(Debug)]
 pub enum Input {
@@ -26,7 +29,9 @@ pub enum Input {
     Rows(Arc<Vec<Row>>),
     Fetched(InstrumentId, FetchedBar),
     Gap(InstrumentId, GapCause),
-    /// No earlier tick will come for the instruments that follow it.
+    /// It is dropped as it stands, and its number is free.
+    Leave(InstrumentId),
+    /// No earlier tick will come for the instruments that follow it, unless it proves wrong and goes back.
     Clock(ClockName, Timestamp),
     /// Its day has no more ticks, though later days may.
     CloseDay(InstrumentId),
@@ -142,6 +147,7 @@ impl Input {
             | Self::Tick(id, _)
             | Self::Fetched(id, _)
             | Self::Gap(id, _)
+            | Self::Leave(id)
             | Self::CloseDay(id)
             | Self::End { id, .. } => Some(id),
             Self::Rows(_) | Self::Clock(..) => None,

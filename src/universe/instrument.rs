@@ -1,5 +1,6 @@
 //! One monitor, with what a universe keeps beside it.
 
+use super::clock::Rest;
 use super::saved::SavedInstrument;
 use super::{ClockName, Earlier, Joined, Joining, Keeping, RECENT_BARS, Report, Resume, Totals};
 use crate::event::{Day, GapCause};
@@ -11,9 +12,12 @@ pub(super) struct Instrument {
     pub clock: Option<ClockName>,
     /// Whether it was in a session at its clock's last advance.
     pub was_active: bool,
+    /// Whether only that clock has told it anything since, and until when it passes it over.
+    pub is_quiet: bool,
+    pub rest: Option<Rest>,
     keeping: Keeping,
     history: History,
-    unsaved_past: StoredPast,
+    pub unsaved_past: StoredPast,
     /// Whether it has stayed as it was when it was last reported, and last saved.
     is_reported: bool,
     is_saved: bool,
@@ -59,6 +63,8 @@ impl Instrument {
             monitor,
             clock: None,
             was_active: false,
+            is_quiet: false,
+            rest: None,
             keeping,
             history: History::of(past),
             unsaved_past: StoredPast::default(),
@@ -87,7 +93,7 @@ impl Instrument {
         out: &mut Vec<Report>,
         act: impl FnOnce(&mut Monitor, &mut Vec<Output>) -> T,
     ) -> T {
-        (self.is_reported, self.is_saved) = (false, false);
+        (self.is_reported, self.is_saved, self.is_quiet) = (false, false, false);
         self.prompt(out, act)
     }
 
@@ -141,6 +147,10 @@ impl Instrument {
             if closes_day { monitor.finish(out) } else { monitor.on_gap(GapCause::Restart, out) }
         });
         self.report_changes(out);
+        self.add_to(totals);
+    }
+
+    pub fn add_to(&mut self, totals: &mut Totals) {
         totals.ticks += self.monitor.ticks();
         totals.dropped += self.monitor.dropped();
         if self.monitor.ticks() > 0 && !std::mem::replace(&mut self.is_counted, true) {
@@ -157,9 +167,8 @@ impl Instrument {
         day
     }
 
-    pub fn follow(&mut self, clock: ClockName) -> Option<ClockName> {
-        self.is_saved = false;
-        self.clock.replace(clock)
+    pub fn follow(&mut self, clock: ClockName) {
+        (self.clock, self.is_saved) = (Some(clock), false);
     }
 
     /// What is new since the last time, if anything is.

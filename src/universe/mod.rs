@@ -35,6 +35,7 @@
 //! ```
 
 mod by_symbol;
+mod clock;
 mod groups;
 mod input;
 mod instrument;
@@ -53,7 +54,7 @@ pub use by_symbol::RestoreError;
 pub(crate) use groups::{Active, Group, GroupName, Groups};
 pub(crate) use input::{
     BarMarks, ById, ClockName, Earlier, Input, InstrumentId, Joining, MOST_SYMBOLS, Origin, Resume,
-    Row,
+    Row, WAITING_CLOCK,
 };
 pub(crate) use market::{BarKey, Market, MarketEvent, Settle, bar_of, count_of_session};
 pub(crate) use preferences::Preferences;
@@ -63,6 +64,7 @@ pub(crate) use saved::{Saved, SavedInstrument};
 use crate::event::Day;
 use crate::market::{Symbol, Timestamp};
 use crate::monitor::{ClosedDay, DropReason, History, Monitor, Output};
+use clock::Clock;
 use instrument::Instrument;
 
 /// The bars of an instrument that those who watch it are shown.
@@ -92,13 +94,6 @@ pub(crate) enum Keeping {
     InReports,
     #[default]
     InSaves,
-}
-
-#[derive(Debug, Default)]
-struct Clock {
-    now: Option<Timestamp>,
-    /// Their events come in this order, which does not depend on when each joined.
-    followers: BTreeMap<Symbol, InstrumentId>,
 }
 
 impl Universe {
@@ -136,7 +131,14 @@ impl Universe {
             Input::Join(id, joining) => self.join(id, *joining, out),
             Input::Follow(id, clock) => self.follow(id, clock, out),
             Input::Clock(clock, now) => self.advance(clock, now, out),
+            Input::Leave(id) => {
+                if let Some(mut instrument) = self.take_out(id) {
+                    instrument.add_to(&mut self.totals);
+                    out.push(Report::Left(instrument.monitor.symbol().clone()));
+                }
+            }
             Input::End { id, closes_day } => {
+                self.wake(id);
                 if let Some(instrument) = self.instruments.get_mut(id) {
                     instrument.end(closes_day, &mut self.totals, out);
                 }
@@ -202,23 +204,46 @@ impl Universe {
         Some(self.instruments.get(id)?.monitor.newest_tick())
     }
 
+    /// The latest time that the instrument has been told, but for that of its clock just now.
+    pub(crate) fn reached(&self, id: InstrumentId) -> Option<Timestamp> {
+        Some(self.instruments.get(id)?.monitor.reached())
+    }
+
     pub(crate) fn time_of(&self, clock: &str) -> Option<Timestamp> {
         self.clocks.get(clock)?.now
     }
 
     /// Forgets an instrument, with its past.
     pub(crate) fn remove(&mut self, id: InstrumentId) {
-        let Some(instrument) = self.instruments.slot(id).take() else { return };
-        let symbol = instrument.monitor.symbol();
-        self.unfollow(symbol, instrument.clock.as_deref());
-        self.ids.remove(symbol);
+        let Some(instrument) = self.take_out(id) else { return };
         self.free_ids.push(id);
-        self.removed.push(symbol.clone());
+        self.removed.push(instrument.monitor.symbol().clone());
+    }
+
+    fn take_out(&mut self, id: InstrumentId) -> Option<Box<Instrument>> {
+        self.with_clock(id, |clock, instrument| clock.remove(id, instrument));
+        let instrument = self.instruments.slot(id).take()?;
+        self.ids.remove(instrument.monitor.symbol());
+        Some(instrument)
+    }
+
+    #[inline(never)]
+    fn wake(&mut self, id: InstrumentId) {
+        self.with_clock(id, |clock, instrument| clock.wake(id, instrument));
+    }
+
+    fn with_clock(&mut self, id: InstrumentId, act: impl FnOnce(&mut Clock, &mut Instrument)) {
+        if let Some(instrument) = self.instruments.get_mut(id)
+            && let Some(clock) =
+                instrument.clock.as_ref().and_then(|name| self.clocks.get_mut(name))
+        {
+            act(clock, instrument);
+        }
     }
 
     /// One that still runs is back with its next time.
     pub(crate) fn remove_unfollowed_clocks(&mut self) {
-        self.clocks.retain(|_, clock| !clock.followers.is_empty());
+        self.clocks.retain(|_, clock| clock.has_followers());
     }
 
     #[inline(always)]
@@ -228,13 +253,15 @@ impl Universe {
         out: &mut Vec<Report>,
         act: impl FnOnce(&mut Monitor, &mut Vec<Output>) -> T,
     ) -> Option<T> {
+        if self.instruments.get(id)?.rest.is_some() {
+            self.wake(id);
+        }
         Some(self.instruments.get_mut(id)?.change(out, act))
     }
 
     fn join(&mut self, id: InstrumentId, joining: Joining, out: &mut Vec<Report>) {
-        let mut predecessor = self.instruments.slot(id).take();
+        let mut predecessor = self.take_out(id);
         if let Some(old) = &mut predecessor {
-            self.unfollow(&joining.symbol, old.clock.as_deref());
             match joining.resume {
                 Resume::Exactly(_) => old.report_changes(out),
                 Resume::AfterRestart | Resume::At(_) => old.end(false, &mut self.totals, out),
@@ -247,41 +274,19 @@ impl Universe {
     }
 
     fn follow(&mut self, id: InstrumentId, name: ClockName, out: &mut Vec<Report>) {
-        let Some(instrument) =
-            self.instruments.get_mut(id).filter(|it| it.clock.as_ref() != Some(&name))
-        else {
+        if self.instruments.get(id).is_none_or(|it| it.clock.as_ref() == Some(&name)) {
             return;
-        };
-        let (symbol, before) =
-            (instrument.monitor.symbol().clone(), instrument.follow(name.clone()));
-        let clock = self.clocks.entry(name).or_default();
-        clock.followers.insert(symbol.clone(), id);
-        if let Some(now) = clock.now {
-            instrument.prompt(out, |monitor, out| monitor.advance_to(now, out));
         }
-        self.unfollow(&symbol, before.as_deref());
-    }
-
-    fn unfollow(&mut self, symbol: &Symbol, clock: Option<&str>) {
-        if let Some(clock) = clock.and_then(|name| self.clocks.get_mut(name)) {
-            clock.followers.remove(symbol);
+        self.with_clock(id, |clock, instrument| clock.remove(id, instrument));
+        if let Some(instrument) = self.instruments.get_mut(id) {
+            instrument.follow(name.clone());
+            self.clocks.entry(name).or_default().add(id, instrument, out);
         }
     }
 
     fn advance(&mut self, name: ClockName, now: Timestamp, out: &mut Vec<Report>) {
-        let clock = self.clocks.entry(name.clone()).or_default();
-        clock.now = clock.now.max(Some(now));
-        let (mut time, mut active) = (now, Active::default());
-        for &id in clock.followers.values() {
-            let Some(instrument) = self.instruments.get_mut(id) else { continue };
-            // A session's last bar is counted among those that were trading in it.
-            let is_active = instrument.monitor.is_active();
-            instrument.prompt(out, |monitor, out| monitor.advance_to(now, out));
-            if std::mem::replace(&mut instrument.was_active, is_active) || is_active {
-                active.add(&instrument.monitor.plan().settings.group);
-            }
-            time = time.min(instrument.monitor.horizon());
-        }
+        let (time, active) =
+            self.clocks.entry(name.clone()).or_default().advance(now, &mut self.instruments, out);
         out.push(Report::Horizon(Horizon { clock: name, time: Some(time), active }));
     }
 }

@@ -25,6 +25,7 @@ pub enum Report {
     /// After each advance of a clock.
     Horizon(Horizon),
     Joined(Box<Joined>),
+    Left(Symbol),
     Snapshot(Box<Snapshot>),
 }
 
@@ -118,7 +119,7 @@ impl Report {
             Self::Event(event) | Self::Past(event) => event.symbol(),
             Self::Bar(bar) => Some(&bar.symbol),
             Self::Day(day) | Self::RestoredDay(day) => Some(day.symbol()),
-            Self::Journal(symbol, _) => Some(symbol),
+            Self::Journal(symbol, _) | Self::Left(symbol) => Some(symbol),
             Self::Horizon(_) => None,
             Self::Joined(joined) => Some(&joined.symbol),
             Self::Snapshot(snapshot) => Some(&snapshot.symbol),

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{ClockName, Earlier, Input, InstrumentId, Report, Resume, Universe};
 use crate::market::{Symbol, Timestamp};
-use crate::monitor::{Entry, Handover, Plan, StoredPast};
+use crate::monitor::{Entry, Handover, Plan, StoredPast, rewind};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Saved {
@@ -69,6 +69,32 @@ impl Universe {
             universe.clocks.entry(name.clone()).or_default().now = Some(now);
         }
         universe
+    }
+
+    /// Starts `symbol` anew from all that is `saved` of it up to `time`. The next changes have it whole.
+    pub(crate) fn rewind(
+        &mut self,
+        (symbol, saved): (&Symbol, &SavedInstrument),
+        time: Timestamp,
+        feed: &str,
+        plan: &Arc<Plan>,
+        out: &mut Vec<Report>,
+    ) {
+        let (Some(id), Some(session)) =
+            (self.id_of(symbol), plan.settings.calendar.session_at(time))
+        else {
+            return;
+        };
+        let (mut pages, mut past) = (saved.journal.clone(), saved.past.clone());
+        rewind::cut(&mut pages, time);
+        let wrong_days = past.shocks.extract_if(.., |day| day.date >= session.date()).count();
+        past.recent.truncate(past.recent.len().saturating_sub(wrong_days));
+        self.take_out(id);
+        self.removed.push(symbol.clone());
+        let earlier =
+            Earlier { journal: pages.into_values().flatten().collect(), past: past.clone() };
+        self.take(Input::join(id, symbol.clone(), feed, plan, Resume::At(time)).with(earlier), out);
+        self.instruments.get_mut(id).into_iter().for_each(|it| it.unsaved_past = past.clone());
     }
 
     /// Makes `symbol` go on from `saved`, perhaps by another plan than it had.

@@ -16,6 +16,26 @@ use crate::view::{Chart, Point};
 
 pub const MOST_EVENTS: usize = 2000;
 
+/// What a daemon writes.
+#[derive(Clone, Copy)]
+pub enum Written {
+    State,
+    Folder,
+    Recording,
+    Stdout,
+    Log,
+}
+
+impl Written {
+    pub const ALL: [Self; 5] =
+        [Self::State, Self::Folder, Self::Recording, Self::Stdout, Self::Log];
+
+    /// In events and metrics.
+    pub fn name(self) -> &'static str {
+        ["state", "out", "recording", "stdout", "log"][self as usize]
+    }
+}
+
 pub struct LiveView {
     pub metrics: Metrics,
     instruments: Mutex<BTreeMap<Symbol, Entry>>,
@@ -76,6 +96,7 @@ pub struct ShownEvent {
 
 impl LiveView {
     pub fn new(metrics: Metrics) -> Self {
+        Written::ALL.iter().for_each(|part| metrics.write_failing(part.name()).set(0));
         Self {
             metrics,
             instruments: Mutex::default(),
@@ -119,6 +140,7 @@ impl LiveView {
     pub fn take(&self, report: &Report) {
         match report {
             Report::Joined(joined) => self.add(joined),
+            Report::Left(symbol) => self.remove(symbol, true),
             Report::Snapshot(snapshot) => self.on_snapshot(snapshot),
             Report::Bar(bar) => self.on_bar(bar),
             Report::Event(event) => {
@@ -154,13 +176,20 @@ impl LiveView {
         push_within(&mut lock(&self.events), Arc::new(shown), MOST_EVENTS);
     }
 
-    /// Shows in `/readyz` that one `part` cannot be written, and logs when that starts and ends.
-    pub fn report_problem(&self, part: &str, problem: Option<String>) {
-        match (self.set_problem(part, problem.clone()), problem) {
-            (true, Some(problem)) => error!("{problem}; the monitor goes on, and will try again"),
-            (true, None) => info!("{part} is being written again"),
-            (false, _) => {}
+    /// Shows that one `part` cannot be written, and logs when that starts and ends.
+    pub fn report_problem(&self, part: Written, problem: Option<String>) {
+        let output = part.name();
+        if self.set_problem(output, problem.clone()) {
+            self.metrics.write_failing(output).set(problem.is_some().into());
+            match problem {
+                Some(problem) => error!(output, "{problem}; the monitor and its alerts go on"),
+                None => info!(output, "it is being written again"),
+            }
         }
+    }
+
+    pub fn write_problem(&self, part: Written) -> Option<String> {
+        lock(&self.problems).get(part.name()).cloned()
     }
 
     /// Sets or clears the problem of one `part`, and says whether that is a change.

@@ -1,5 +1,6 @@
 //! The read-only HTTP routes. They run on a thread of their own, away from the feeds.
 
+mod clients;
 mod live_view;
 mod overview;
 
@@ -14,7 +15,7 @@ use axum::routing::get;
 use axum::{Json, Router};
 use serde::{Deserialize, Serialize};
 
-pub use live_view::{Instrument, LiveView, MOST_EVENTS};
+pub use live_view::{Instrument, LiveView, MOST_EVENTS, Written};
 
 use crate::market::Symbol;
 use crate::view::{PLOTLY, page};
@@ -80,8 +81,8 @@ pub fn serve(address: SocketAddr, view: Arc<LiveView>) -> io::Result<SocketAddr>
         .route("/api/events", get(events))
         .with_state(view);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let serving =
-        async move { axum::serve(tokio::net::TcpListener::from_std(listener)?, routes).await };
+    let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+    let serving = clients::serve(listener, routes);
     std::thread::Builder::new().name("web".to_owned()).spawn(move || runtime.block_on(serving))?;
     Ok(bound)
 }

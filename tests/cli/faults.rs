@@ -172,3 +172,24 @@ fn results_that_suggest_a_misreading_come_with_a_warning() {
     desk.write("in.csv", text.replace("SIM1,,,", "SIM1,,Z,").replacen("SIM2,,,", "SIM2,,Z,", 999));
     desk.run("replay in.csv").ends(0, "were dropped as condition");
 }
+
+#[test]
+fn endless_lines_without_a_row_are_refused_and_a_spreadsheets_empty_ones_are_not() {
+    let (desk, sample) = (Desk::new(), text_of(SAMPLE));
+    // Members of a gzip file follow one another. A reader that went on to the end would find it cut off.
+    let endless = |start: &str, line: &str| {
+        [gzip(start), gzip(&line.repeat(500_000)).repeat(10), b"\x1f\x8b\x08".to_vec()].concat()
+    };
+    for line in ["\n", ",,,\n", "no,price,1\n"] {
+        desk.write("a.csv.gz", endless(&sample, line))
+            .run("replay a.csv.gz")
+            .ends(2, "hold no usable row");
+        desk.write("a.csv.gz", endless("", line)).run("replay a.csv.gz").ends(2, "a.csv.gz");
+    }
+    desk.write("r.csv.gz", endless("return\n0.1\n", "\n"))
+        .run("analyze r.csv.gz --bar 1m")
+        .ends(2, "hold no usable row");
+    let saved =
+        desk.write("b.csv", sample + &",,,\n".repeat(1 << 20)).run("replay b.csv --json").ok();
+    assert_eq!(saved.events("day"), desk.run_on("replay {} --json", SAMPLE).events("day"));
+}

@@ -1,4 +1,4 @@
-//! Turns how the feeds and sinks are doing into `status` events, one for each change that lasts.
+//! Turns how the feeds, sinks and outputs are doing into `status` events, one for each change that lasts.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -8,50 +8,85 @@ use crate::engine::alerts::SinkOutcome;
 use crate::event::{Health, Status, Subject};
 use crate::feed::live::Feed;
 use crate::market::Timestamp;
+use crate::metrics::FeedMetrics;
+use crate::web::{LiveView, Written};
 
 /// Venues end connections as a matter of course, and a receiver may fail once.
 const GRACE: Duration = Duration::from_secs(10);
 
-/// What was last said of each, and since when it has been otherwise.
-pub struct Changes(HashMap<(Subject, String), (Health, Option<Instant>)>);
+pub struct Changes {
+    /// What was last said of each, and since when it has been otherwise.
+    said: HashMap<(Subject, String), (Health, Option<Instant>)>,
+    started: Instant,
+}
 
 impl Changes {
     /// What an earlier run has reported as down is reported again only when it works.
     pub fn after(said: Vec<Status>) -> Self {
-        Self(said.into_iter().map(|it| ((it.subject, it.name), (it.state, None))).collect())
+        let said = said.into_iter().map(|it| ((it.subject, it.name), (it.state, None))).collect();
+        Self { said, started: Instant::now() }
     }
 
-    /// What has changed. The `sinks` are `None` while they cannot be asked.
-    pub fn find(&mut self, feeds: &[Arc<Feed>], sinks: Option<Vec<SinkOutcome>>) -> Vec<Status> {
-        let is_gone = |(subject, name): &(Subject, String), _: &mut _| match subject {
-            Subject::Feed => feeds.iter().all(|feed| feed.spec.name != *name),
-            Subject::Sink => sinks.as_ref().is_some_and(|all| all.iter().all(|it| *it.0 != **name)),
-        };
-        let end = |((subject, name), _): ((_, String), _)| {
-            Status::new(
-                subject,
-                &name,
-                Health::Up,
-                "it has been removed from the config".to_owned(),
-                Timestamp::wall(),
-            )
-        };
-        let mut found: Vec<_> =
-            self.0.extract_if(is_gone).filter(|it| it.1.0 != Health::Up).map(end).collect();
+    pub fn of_feeds(&mut self, feeds: &[Arc<Feed>]) -> Vec<Status> {
+        let mut found =
+            self.of_removed(Subject::Feed, |name| feeds.iter().any(|it| it.spec.name == name));
         found.extend(feeds.iter().filter_map(|feed| self.of_feed(feed)));
-        found.extend(sinks.into_iter().flatten().filter_map(|sink| self.of_sink(sink)));
         found
+    }
+
+    pub fn of_sinks(&mut self, sinks: Vec<SinkOutcome>) -> Vec<Status> {
+        let mut found =
+            self.of_removed(Subject::Sink, |name| sinks.iter().any(|it| *it.0 == *name));
+        found.extend(sinks.into_iter().filter_map(|sink| self.of_sink(sink)));
+        found
+    }
+
+    pub fn of_outputs(&mut self, view: &LiveView) -> Vec<Status> {
+        // At first nothing has been written, and so nothing has failed.
+        let has_tried = self.started.elapsed() > GRACE / 2;
+        let of_output = |part: Written| {
+            let health = match view.write_problem(part) {
+                Some(problem) => (Health::Down, problem),
+                None => (Health::Up, "it is being written".to_owned()),
+            };
+            self.observe((Subject::Output, part.name()), health, false, Instant::now())
+        };
+        Written::ALL.into_iter().filter(|_| has_tried).filter_map(of_output).collect()
+    }
+
+    /// Of the ticks that a worker reads, given why it is `dropping` them if it is.
+    pub fn of_worker(
+        &mut self,
+        name: &str,
+        dropping: Option<String>,
+        feed: &FeedMetrics,
+    ) -> Option<Status> {
+        let health = match dropping {
+            Some(reason) => (Health::Dropping, reason),
+            None if feed.has_used_ticks() => (Health::Up, "its ticks are used".to_owned()),
+            None => return None,
+        };
+        self.observe((Subject::Feed, name), health, false, Instant::now())
+    }
+
+    fn of_removed(&mut self, subject: Subject, is_there: impl Fn(&str) -> bool) -> Vec<Status> {
+        let removed = self.said.extract_if(|it, _| it.0 == subject && !is_there(&it.1));
+        let end = |name: String| {
+            let reason = "it has been removed from the config".to_owned();
+            Status::new(subject, &name, Health::Up, reason, Timestamp::wall())
+        };
+        removed.filter(|(_, said)| said.0 != Health::Up).map(|((_, name), _)| end(name)).collect()
     }
 
     fn of_feed(&mut self, feed: &Feed) -> Option<Status> {
         let ((state, reason), name) = (feed.health(), &feed.spec.name);
-        let said = self.0.get(&(Subject::Feed, name.clone())).map(|it| it.0);
-        let is_news = match state {
+        let is_news = match (state, self.said.get(&(Subject::Feed, name.clone())).map(|it| it.0)) {
             // Venues are mended while their market is shut.
-            Health::Down => feed.is_in_session() || feed.has_failed(),
-            // A restart does not end a silence.
-            Health::Up => said != Some(Health::Silent) || feed.has_ticked(),
-            Health::Silent => true,
+            (Health::Down, _) => feed.is_in_session() || feed.has_failed(),
+            // A restart ends neither.
+            (Health::Up, Some(Health::Silent)) => feed.has_ticked(),
+            (Health::Up, Some(Health::Dropping)) => feed.metrics.has_used_ticks(),
+            _ => true,
         };
         is_news.then(|| {
             self.observe((Subject::Feed, name), (state, reason), feed.has_failed(), Instant::now())
@@ -73,7 +108,8 @@ impl Changes {
         is_final: bool,
         now: Instant,
     ) -> Option<Status> {
-        let (said, since) = self.0.entry((subject, name.to_owned())).or_insert((Health::Up, None));
+        let (said, since) =
+            self.said.entry((subject, name.to_owned())).or_insert((Health::Up, None));
         // A feed that has just come back is silent until its first tick.
         let may_pass = !is_final && state != Health::Up && [state, *said].contains(&Health::Down);
         if state != *said && may_pass && now - *since.get_or_insert(now) < GRACE {

@@ -1,6 +1,7 @@
 //! Runs the engine on live feeds, until a signal.
 
 mod health;
+mod intake;
 pub mod signals;
 mod status;
 mod supervise;
@@ -12,31 +13,32 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use std::{panic, thread};
 
-use crossbeam::channel::{Receiver, RecvTimeoutError};
 use tracing::{error, info, warn};
 
-pub use supervise::{Ending, supervise};
+pub use health::Changes;
+pub use supervise::{Chore, Ending, supervise};
 
 use super::{AlertStage, Alerting, Dispatcher, Engine, EngineError, Mode};
-use crate::event::Event;
-use crate::feed::live::{Batch, FeedList, Feeds};
+use crate::event::{self, Event};
+use crate::feed::live::{FeedList, Feeds, Stored};
 use crate::feed::recording::{self, Recorder};
 use crate::lock;
-use crate::market::{Timestamp, nanos};
+use crate::market::{Symbol, Timestamp, nanos};
 use crate::output::LiveOutput;
-use crate::store::SharedStore;
+use crate::store::{Findings, SharedStore, StateReader};
 use crate::universe::{Preferences, Report, Settle};
-use crate::web::LiveView;
-use health::Changes;
+use crate::web::Written;
+use intake::Intake;
 use status::Status;
-use supervise::Chore;
 
 /// Beyond the feeds' lateness, a bar's alerts wait at most this long for its slowest close.
 const COJUMP_PATIENCE: Duration = Duration::from_secs(6);
 /// At the end, sinks get this long without progress, and this long in all. The rest stays queued.
 const DRAIN: [Duration; 2] = [Duration::from_millis(1500), Duration::from_secs(5)];
-/// Batches that are waiting are sent on as one, up to about so many inputs.
-const INPUTS_A_BATCH: usize = 4096;
+/// Alerts wait with a commit, so it waits only this long for another process that is writing.
+const STATE_PATIENCE: Duration = Duration::from_millis(250);
+/// No commit takes this long on a disk that works.
+const LONGEST_COMMIT: Duration = Duration::from_secs(30);
 
 /// The settings that can change while the daemon runs.
 pub struct Reloadable {
@@ -56,6 +58,29 @@ pub struct Daemon<'a> {
     pub reload: &'a dyn Fn() -> Result<Reloadable, Box<dyn Error>>,
 }
 
+struct Health {
+    changes: Changes,
+    damage: Findings,
+    /// Those that wait for a commit to end, and when none was last under way.
+    statuses: Vec<event::Status>,
+    between_commits: Instant,
+}
+
+/// The state, as feeds need it. One that cannot be read is reported where the symbol joins.
+struct StateForFeeds(Mutex<StateReader>, SharedStore);
+
+impl Stored for StateForFeeds {
+    fn latest_price(&self, symbol: &Symbol) -> Option<Timestamp> {
+        lock(&self.0).latest_price(symbol).ok()?
+    }
+
+    fn replace_contract(&self, symbol: &Symbol, number: u32) -> Option<u32> {
+        let before = lock(&self.0).contract(symbol).ok().flatten();
+        lock(&self.1).stage_contract(symbol, number);
+        before
+    }
+}
+
 impl Daemon<'_> {
     /// Runs until a signal, or until no feed is left. What has been read is then stored.
     pub fn run(
@@ -67,7 +92,8 @@ impl Daemon<'_> {
             .worker_threads(self.threads.get())
             .enable_all()
             .build()?;
-        let (output, view) = (self.output, &*self.output.view);
+        let (output, view, store) = (self.output, &*self.output.view, self.store);
+        self.commit_start(recorder.as_ref());
         let mut alerts = AlertStage::start(alerting, self.store.clone(), &view.metrics)?;
         alerts.resume()?;
         let alerts = &Mutex::new(alerts);
@@ -75,16 +101,16 @@ impl Daemon<'_> {
             Engine { threads: self.threads, state: Some(self.store), alerts, view: Some(view) };
         let lateness = wanted.iter().map(|(spec, _)| spec.lateness).max().unwrap_or_default();
         let mode = Mode::Live { patience: COJUMP_PATIENCE + lateness };
-        let stored = Mutex::new(lock(self.store).reader()?);
-        // A state that cannot be read is reported where the symbol joins.
-        let latest_price =
-            Arc::new(move |symbol: &_| lock(&stored).latest_price(symbol).ok().flatten());
-        let (feeds, queue) = Feeds::new(self.preferences.clone(), Some(latest_price));
-        let (mut status, mut changes) =
-            (Status::default(), Changes::after(lock(self.store).latest_statuses()?));
+        let stored = StateForFeeds(Mutex::new(lock(store).reader()?), store.clone());
+        let (feeds, queue) = Feeds::new(self.preferences.clone(), Arc::new(stored));
+        let (mut status, changes) =
+            (Status::default(), Changes::after(lock(store).latest_statuses()?));
+        let damage = lock(store).damage.clone();
+        let mut health =
+            Health { changes, damage, statuses: Vec::new(), between_commits: Instant::now() };
         let chores = |chore, feeds: &mut Feeds| match chore {
             Chore::Reload => self.reload(feeds, alerts),
-            Chore::CheckHealth => self.announce(&mut changes, feeds, alerts),
+            Chore::CheckHealth => self.check_health(&mut health, feeds, alerts),
             Chore::EachMinute => status.log(&feeds.list(), view),
             Chore::EachHour => self.prune(),
         };
@@ -92,9 +118,9 @@ impl Daemon<'_> {
             let running = scope.spawn(move || {
                 let feed = |mut dispatcher: Dispatcher| {
                     dispatcher.recorder = recorder;
-                    dispatch(queue, dispatcher, view);
+                    Intake::new(dispatcher, store, view).run(queue);
                 };
-                let ran = engine.run(mode, feed, &mut |news| {
+                let ran = engine.run((mode, Some(output)), feed, &mut |news| {
                     output.show(news);
                     Ok(())
                 });
@@ -107,28 +133,68 @@ impl Daemon<'_> {
         });
         // A read of standard input cannot be cancelled.
         runtime.shutdown_background();
+        self.announce(health.statuses, &mut lock(alerts), true);
+        let fate = if let Err(EngineError::Unsaved(_)) = outcome {
+            "lost, unless they were stored before"
+        } else {
+            "kept in the state"
+        };
         for problem in lock(alerts).drain(DRAIN[0], DRAIN[1]) {
-            warn!("{problem}; the undelivered are kept in the state");
+            warn!("{problem}; the undelivered are {fate}");
         }
-        outcome
+        outcome.and(lock(store).rescue().map_err(EngineError::Gone))
     }
 
-    fn announce(&self, changes: &mut Changes, feeds: &Feeds, alerts: &Mutex<AlertStage>) {
+    /// So that even a run that is killed at once is known to have stored nothing.
+    fn commit_start(&self, recorder: Option<&Recorder>) {
+        let (mut store, position) = (lock(self.store), recorder.and_then(Recorder::position));
+        store.stage_end(Written::Folder.name(), self.output.ends());
+        store.stage_end(
+            Written::Recording.name(),
+            position.and_then(|it| serde_json::to_string(&it).ok()),
+        );
+        store.set_patience(STATE_PATIENCE);
+        _ = store.commit();
+    }
+
+    fn check_health(&self, health: &mut Health, feeds: &Feeds, alerts: &Mutex<AlertStage>) {
+        let (Health { changes, damage, statuses, between_commits }, view) =
+            (health, &self.output.view);
+        self.output.check();
+        for damage in damage.take_new() {
+            view.metrics.state_damage.inc();
+            error!(
+                "the state file is damaged in {damage}, and that is passed over; jumpwatch check --state lists all damage"
+            );
+        }
+        statuses
+            .extend(changes.of_feeds(&feeds.list()).into_iter().chain(changes.of_outputs(view)));
         // A slow commit is not to hold up the signals.
-        let found =
-            changes.find(&feeds.list(), alerts.try_lock().ok().map(|alerts| alerts.sinks()));
-        if found.is_empty() {
+        if let Ok(mut alerts) = alerts.try_lock() {
+            *between_commits = Instant::now();
+            statuses.extend(changes.of_sinks(alerts.sinks()));
+            self.announce(std::mem::take(statuses), &mut alerts, false);
+        } else if between_commits.elapsed() > LONGEST_COMMIT {
+            view.report_problem(
+                Written::State,
+                Some("a commit hangs, and holds up the alerts; check the disk".to_owned()),
+            );
+        }
+    }
+
+    fn announce(&self, statuses: Vec<event::Status>, alerts: &mut AlertStage, has_stopped: bool) {
+        if statuses.is_empty() {
             return;
         }
-        let (mut alerts, mut reports) = (lock(alerts), Vec::new());
-        for event in found.into_iter().map(|status| Event::Status(Box::new(status))) {
-            _ = lock(self.store).stage_event(&event);
-            reports.push(Report::Event(event));
+        let events: Vec<Event> =
+            statuses.into_iter().map(|it| Event::Status(Box::new(it))).collect();
+        events.iter().for_each(|event| _ = lock(self.store).stage_event(event));
+        let news = alerts.take(events.into_iter().map(Report::Event).collect(), Settle::Nothing);
+        if let Some(ends) = self.output.keep(&news).filter(|_| !has_stopped) {
+            lock(self.store).stage_end(Written::Folder.name(), Some(ends));
         }
-        let news = alerts.take(reports, Settle::Nothing);
         // After a failure it stays staged, and the next commit reports that.
         _ = alerts.commit();
-        drop(alerts);
         self.output.show(news);
     }
 
@@ -160,48 +226,4 @@ impl Daemon<'_> {
             warn!("old recordings were not removed: {cause}");
         }
     }
-}
-
-/// Runs until every feed has let go of the queue, and then stops the shards.
-fn dispatch(queue: Receiver<Batch>, mut dispatcher: Dispatcher, view: &LiveView) {
-    let flush_recording = |dispatcher: &mut Dispatcher| {
-        dispatcher
-            .recorder
-            .iter_mut()
-            .for_each(|it| view.report_problem("the recording", it.flush()));
-    };
-    let (mut was_busy, mut is_busy) = (false, false);
-    loop {
-        let first = match queue.recv_deadline(dispatcher.changes_due) {
-            Ok(batch) => Some(batch),
-            Err(RecvTimeoutError::Timeout) => None,
-            Err(RecvTimeoutError::Disconnected) => break,
-        };
-        let (received, mut count) = (first.as_ref().map(|batch| batch.received), 0);
-        for batch in first.into_iter().chain(queue.try_iter()) {
-            count += batch.inputs.len();
-            for (symbol, cause) in
-                batch.inputs.into_iter().filter_map(|it| dispatcher.push(it).err())
-            {
-                error!(%symbol, "the symbol is left out: the state file {cause}");
-            }
-            if count >= INPUTS_A_BATCH {
-                break;
-            }
-        }
-        let mut sent = if count > 0 { dispatcher.flush(received) } else { Ok(()) };
-        is_busy |= count > 1;
-        if Instant::now() >= dispatcher.changes_due {
-            if dispatcher.ask_for_changes(was_busy) {
-                was_busy = std::mem::take(&mut is_busy);
-                flush_recording(&mut dispatcher);
-            }
-            sent = dispatcher.flush(None);
-        }
-        if sent.is_err() {
-            break;
-        }
-    }
-    flush_recording(&mut dispatcher);
-    dispatcher.finish(false);
 }

@@ -33,6 +33,7 @@ pub fn refresh(feeds: &[Arc<Feed>], view: &LiveView) {
     let problem = |feed: &Arc<Feed>| match feed.health() {
         (Health::Down, _) => Some(format!("not connected: {}", feed.spec.name)),
         (Health::Silent, reason) => Some(format!("silent: {}: {reason}", feed.spec.name)),
+        (Health::Dropping, reason) => Some(format!("dropping: {}: {reason}", feed.spec.name)),
         _ => {
             let waiting = feed.waiting_for_history();
             (waiting > 0).then(|| {

@@ -8,7 +8,7 @@ use std::fmt;
 use std::num::NonZeroU16;
 use std::time::{Duration, Instant};
 
-use async_nats::jetstream::context::CreateStreamErrorKind;
+use async_nats::jetstream::context::{CreateStreamErrorKind, GetStreamErrorKind};
 use async_nats::jetstream::stream::{Config, LastRawMessageErrorKind, Stream};
 use async_nats::jetstream::{self, Context, ErrorCode, message::StreamMessage};
 use async_nats::{ConnectOptions, ServerAddr};
@@ -226,6 +226,19 @@ impl Shape {
             Some(wanted) => Err(BusError::Partitions { found: count, wanted }),
             None => Ok((stream, count)),
         }
+    }
+}
+
+/// The stream of this name, unless no worker has made it yet.
+pub async fn existing(context: &Context, name: &'static str) -> Result<Option<Stream>, BusError> {
+    match context.get_stream(name).await {
+        Ok(stream) => Ok(Some(stream)),
+        Err(cause) => match cause.kind() {
+            GetStreamErrorKind::JetStream(it) if it.error_code() == ErrorCode::STREAM_NOT_FOUND => {
+                Ok(None)
+            }
+            _ => Err(BusError::Stream(name, cause.into())),
+        },
     }
 }
 

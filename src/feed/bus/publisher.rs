@@ -16,7 +16,7 @@ use super::{BusError, failed, partition_of};
 use crate::event::GapCause;
 use crate::feed::setting_keys::keys_of;
 use crate::market::{BarLength, SECOND, Symbol, Timestamp};
-use crate::universe::{ById, ClockName, Input, InstrumentId, Joining};
+use crate::universe::{ById, ClockName, Input, InstrumentId, Joining, WAITING_CLOCK};
 
 const QUEUED_MESSAGES: usize = 8;
 const RETRY: Duration = Duration::from_millis(250);
@@ -39,6 +39,7 @@ struct Instrument {
     feed: Arc<str>,
     partition: usize,
     source: usize,
+    has_followed: bool,
 }
 
 struct Lane {
@@ -83,10 +84,14 @@ impl Publisher {
             Input::Join(id, joining) => self.join(id, *joining),
             Input::Follow(id, clock) => self.follow(id, clock)?,
             Input::Tick(id, tick) => self.push(id, |place| Record::Tick(place, tick))?,
-            // A publisher fetches no history.
-            Input::Fetched(..) => {}
+            Input::Fetched(id, bar) => self.push(id, |place| Record::Fetched(place, bar))?,
             Input::Gap(id, cause) => self.push(id, |place| Record::Gap(place, cause))?,
             Input::CloseDay(id) | Input::End { id, .. } => self.push(id, Record::Close)?,
+            // A worker forgets by a rule of its own.
+            Input::Leave(id) => {
+                self.flush()?;
+                *self.instruments.slot(id) = None;
+            }
             Input::Rows(rows) => {
                 for row in rows.iter() {
                     if let Some(cause) = row.gap {
@@ -97,7 +102,7 @@ impl Publisher {
             }
             Input::Clock(clock, now) => {
                 if let Some((source, sent)) = self.clocks.get_mut(&clock)
-                    && now.as_nanos() / SECOND > sent.as_nanos() / SECOND
+                    && now.as_nanos() / SECOND != sent.as_nanos() / SECOND
                 {
                     *sent = now;
                     self.sources[*source].1.iter_mut().for_each(|it| it.push(&Record::Clock(now)));
@@ -138,28 +143,45 @@ impl Publisher {
         market.retain(|key, value| MARKET_KEYS.contains(&key.as_str()) && !value.is_empty());
         let source = self.source(Preamble { source: self.unclocked.clone(), market, spacing });
         let partition = partition_of(symbol.as_str(), self.partitions.len() as u32) as usize;
-        self.instruments.slot(id).get_or_insert(Instrument { symbol, feed, partition, source });
+        self.instruments.slot(id).get_or_insert(Instrument {
+            symbol,
+            feed,
+            partition,
+            source,
+            has_followed: false,
+        });
     }
 
     fn follow(&mut self, id: InstrumentId, clock: ClockName) -> Result<(), Stopped> {
-        let Some(Instrument { symbol, feed, partition, source }) = self.instruments.get(id) else {
-            return Ok(());
+        let Some(it) = self.instruments.get_mut(id) else { return Ok(()) };
+        let (partition, before, waits) = (it.partition, it.source, *clock == *WAITING_CLOCK);
+        let is_first = !std::mem::replace(&mut it.has_followed, true);
+        // Two publishers of one venue differ in their symbols, and must not share a clock.
+        let name = if waits {
+            self.unclocked.clone()
+        } else {
+            format!("{}/{}", it.feed, it.symbol.as_str())
         };
-        let (partition, before) = (*partition, *source);
         let source = match self.clocks.get(&clock) {
             Some(&(source, _)) => source,
-            // Two publishers of one venue differ in their symbols, and must not share a clock.
-            None => self.source(Preamble {
-                source: format!("{feed}/{}", symbol.as_str()),
-                ..self.sources[before].0.clone()
-            }),
+            None => self.source(Preamble { source: name, ..self.sources[before].0.clone() }),
         };
-        self.clocks.entry(clock).or_insert((source, Timestamp::MIN));
+        if !waits {
+            self.clocks.entry(clock).or_insert((source, Timestamp::MIN));
+        }
         // Its records so far stay before the next ones.
         self.send(before, partition)?;
-        self.instruments.get_mut(id).into_iter().for_each(|it| it.source = source);
-        // Whatever was published before this process began is not followed on from.
-        self.push(id, |place| Record::Gap(place, GapCause::Restart))
+        if let Some(it) = self.instruments.get_mut(id) {
+            it.source = source;
+            // A symbol follows the source of the last message that has named it.
+            self.sources[source].1[partition].place(id, &it.symbol);
+        }
+        if is_first {
+            // Whatever was published before this process began is not followed on from.
+            self.push(id, |place| Record::Gap(place, GapCause::Restart))?;
+        }
+        // No later time of its old clock may get there first, and close the minutes that it waits for.
+        if waits { self.send(source, partition) } else { Ok(()) }
     }
 
     /// The number of the source with this preamble.

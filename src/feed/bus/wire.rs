@@ -7,10 +7,11 @@ use serde::{Deserialize, Serialize};
 use crate::event::GapCause;
 use crate::feed::setting_keys::SettingKeys;
 use crate::market::{Standing, Symbol, Tick, TickBody, Timestamp};
+use crate::monitor::FetchedBar;
 
 const MAGIC: &[u8] = b"JWT";
-/// A message has version 2 only if it has a bar, so that workers of version 1 can read the others.
-const VERSIONS: [u8; 2] = [1, 2];
+/// A message has the lowest version that its records allow, so that older workers can read it.
+const VERSIONS: [u8; 3] = [1, 2, 3];
 
 /// A message is sent at this size, which is far below a broker's limit.
 const FULL_BYTES: usize = 96 * 1024;
@@ -25,6 +26,8 @@ const CLOSE: u8 = 8;
 const END: u8 = 9;
 const SYMBOL: u8 = 10;
 const BAR: u8 = 11;
+const PAST_BAR: u8 = 12;
+const MISSED_BAR: u8 = 13;
 
 pub const MARKET_KEYS: [&str; 4] = ["calendar", "session", "tz", "closures"];
 
@@ -45,6 +48,7 @@ pub struct Preamble {
 pub enum Record {
     Symbol(Symbol),
     Tick(u16, Tick),
+    Fetched(u16, FetchedBar),
     Gap(u16, GapCause),
     /// The symbol's day has no more ticks.
     Close(u16),
@@ -57,6 +61,7 @@ impl Record {
     pub fn time(&self) -> Option<Timestamp> {
         match *self {
             Self::Tick(_, Tick { time, .. }) | Self::Clock(time) => Some(time),
+            Self::Fetched(_, bar) => Some(bar.start),
             _ => None,
         }
     }
@@ -129,7 +134,13 @@ impl Writer {
                 start(BAR, place);
                 out.put_i64_le(time.as_nanos());
                 [open, close].into_iter().for_each(|price| out.put_f64_le(price));
-                out[MAGIC.len()] = VERSIONS[1];
+                out[MAGIC.len()] = out[MAGIC.len()].max(VERSIONS[1]);
+            }
+            Record::Fetched(place, FetchedBar { start: time, open, close, is_news }) => {
+                start(if is_news { MISSED_BAR } else { PAST_BAR }, place);
+                out.put_i64_le(time.as_nanos());
+                [open, close].into_iter().for_each(|price| out.put_f64_le(price));
+                out[MAGIC.len()] = VERSIONS[2];
             }
             Record::Gap(place, cause) => {
                 start(GAP, place);
@@ -219,6 +230,14 @@ pub fn read(message: &[u8]) -> Result<(Preamble, Vec<Record>), WireError> {
                     Tick::bar(time, bytes.try_get_f64_le()?, bytes.try_get_f64_le()?),
                 )
             }
+            PAST_BAR | MISSED_BAR => {
+                let (place, start) = (place(bytes)?, time(bytes)?);
+                let (open, close) = (bytes.try_get_f64_le()?, bytes.try_get_f64_le()?);
+                Record::Fetched(
+                    place,
+                    FetchedBar { start, open, close, is_news: kind == MISSED_BAR },
+                )
+            }
             GAP => Record::Gap(
                 place(bytes)?,
                 *GapCause::ALL
@@ -273,7 +292,7 @@ mod tests {
         let mut writer = Writer::new(&preamble);
         records.iter().for_each(|record| writer.push(record));
         assert_eq!(writer.take().unwrap(), MESSAGE);
-        assert_eq!(read(b"JWT\x03"), Err(WireError::Newer(3)));
+        assert_eq!(read(b"JWT\x04"), Err(WireError::Newer(4)));
         assert!(matches!(read(b"JWT is text"), Err(WireError::Malformed(_))));
         assert!(read(&MESSAGE[..MESSAGE.len() - 2]).is_err());
     }
@@ -293,5 +312,20 @@ mod tests {
         assert_eq!(writer.take().unwrap(), message);
         writer.push(&Record::End);
         assert!(writer.take().unwrap().starts_with(b"JWT\x01"));
+    }
+
+    #[test]
+    fn version_three_has_fetched_bars() {
+        let message = include_bytes!("../../../tests/formats/ticks-3.bin");
+        let bar = |minute: i64, is_news| {
+            let start = Timestamp::from_nanos((1_720_623_600 + 60 * minute) * 1_000_000_000);
+            Record::Fetched(0, FetchedBar { start, open: 100.25, close: 99.5, is_news })
+        };
+        let expected = [Record::Symbol("XYZ".parse().unwrap()), bar(0, false), bar(1, true)];
+        let (preamble, records) = read(message).unwrap();
+        assert_eq!(records, expected);
+        let mut writer = Writer::new(&preamble);
+        records.iter().for_each(|record| writer.push(record));
+        assert_eq!(writer.take().unwrap(), message);
     }
 }

@@ -34,6 +34,30 @@ pub enum BlockError {
     Io(io::Error),
     #[error("a line is too long")]
     LineTooLong,
+    #[error("too many lines hold nothing")]
+    NothingUsable,
+}
+
+/// Lines in a row that hold nothing usable. A spreadsheet can save a million empty ones after its last.
+#[derive(Default)]
+pub struct EmptyStretch {
+    lines: u64,
+    blocks: u32,
+}
+
+impl EmptyStretch {
+    /// Adds a block with so many `lines` if it holds nothing, and else ends the stretch.
+    pub fn take(&mut self, lines: Option<u64>) -> Result<(), BlockError> {
+        *self = lines.map_or_else(Self::default, |lines| Self {
+            lines: self.lines + lines,
+            blocks: self.blocks + 1,
+        });
+        if self.lines > 2_000_000 || self.blocks > 1024 {
+            Err(BlockError::NothingUsable)
+        } else {
+            Ok(())
+        }
+    }
 }
 
 /// For converters, which read lines of their own.
@@ -56,6 +80,7 @@ impl BlockError {
                 Err(cause) => ReadError::Damaged { place: format!("{name}:{lines}"), cause },
             },
             Self::LineTooLong => ReadError::LineTooLong { place: format!("{name}:{}", lines + 1) },
+            Self::NothingUsable => ReadError::NothingUsable { place: format!("{name}:{lines}") },
         }
     }
 }
@@ -69,6 +94,7 @@ pub struct Blocks {
     failure: Option<BlockError>,
     /// Whether lines end in a carriage return alone, as Excel for the Mac can write them.
     has_bare_returns: Option<bool>,
+    without_digits: EmptyStretch,
 }
 
 impl Blocks {
@@ -78,6 +104,7 @@ impl Blocks {
             partial_line: Vec::new(),
             failure: None,
             has_bare_returns: None,
+            without_digits: EmptyStretch::default(),
         }
     }
 }
@@ -103,6 +130,12 @@ impl Iterator for Blocks {
                     (self.reader, self.failure) = (None, Some(BlockError::Io(error)));
                     block.truncate(whole);
                 }
+            }
+            let is_empty = !block.iter().any(u8::is_ascii_digit);
+            let empty_lines = is_empty.then(|| memchr::memchr_iter(b'\n', &block).count() as u64);
+            if let Err(failure) = self.without_digits.take(empty_lines) {
+                (self.reader, self.failure) = (None, Some(failure));
+                break;
             }
             if !block.is_ascii() {
                 block = lines(&block).map(text::line).collect::<String>().into_bytes();

@@ -82,6 +82,10 @@ pub enum ReadError {
     TooManySymbols { place: String },
     #[error("{place}: the line is over {LONGEST_LINE} bytes long; is this a table?")]
     LineTooLong { place: String },
+    #[error(
+        "{place}: about 2 million lines or 256 MiB in a row hold no usable row; is this the right file?"
+    )]
+    NothingUsable { place: String },
     #[error("over {} rows to sort; replay fewer files at a time", sort::MOST_ROWS)]
     TooMuchToSort,
     #[error("{place}: {fault}; drop --strict to skip such rows")]

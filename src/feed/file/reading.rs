@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::bytes::{BlockError, recycle};
+use super::bytes::{BlockError, EmptyStretch, recycle};
 use super::chunk::Chunk;
 use super::convert::Piece;
 use super::instruments::Translation;
@@ -49,8 +49,13 @@ impl FileFeed {
             (0..threads).map(|_| Translation::default()).collect();
         let mut start = Origin { source: index as u32, line: source.layout.lines_above };
         let (mut order, mut trailer, rows_before) = (unknown, None, self.tally.rows);
+        let mut without_rows = EmptyStretch::default();
         for (worker, decoded) in chunks {
             let source = &self.sources[index];
+            let decoded = decoded.and_then(|(chunk, piece): (Chunk, _)| {
+                let is_empty = chunk.rows.is_empty() && chunk.skipped == 0;
+                without_rows.take(is_empty.then_some(chunk.lines)).map(|()| (chunk, piece))
+            });
             let (mut chunk, piece) = decoded.map_err(|error: BlockError| {
                 error.after(&source.input.name, source.own_line(start.line))
             })?;

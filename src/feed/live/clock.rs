@@ -1,7 +1,8 @@
 //! A connection's clock, which closes the bars of quiet instruments.
 //!
 //! It is the newest exchange time plus the time since, less the lateness. It moves only when
-//! something arrives, so a stalled feed's backlog is not late, and one wild stamp does not move it.
+//! something arrives, so a stalled feed's backlog is not late. One symbol's stamps cannot take it
+//! beyond those of the others, and it goes back if it proves wrong all the same.
 
 use std::time::{Duration, Instant};
 
@@ -19,6 +20,13 @@ const UNLIKE_THE_FEED: Nanos = 2 * MINUTE;
 const IN_STEP: Nanos = 30 * SECOND;
 /// So many items of one stamp are taken to agree on it.
 const MOST_HELD: usize = 1024;
+
+/// A leap that is not plausible takes another symbol's word, or so many stamps, or a second one and so long.
+const MOST_UNSECONDED: usize = 16;
+const LONG_PATIENCE: Duration = Duration::from_secs(5);
+/// It is wrong once so many stamps are this far behind it, or the fewer for `LONG_PATIENCE`, and no two symbols agree with it.
+const BEHIND: Nanos = 30 * SECOND;
+const STAMPS_BEHIND: [usize; 2] = [8, 32];
 
 /// A quiet connection is pinged more often than this, so a longer silence is a stall.
 const STALL: Duration = Duration::from_millis(2500);
@@ -38,6 +46,23 @@ impl Arrival {
     }
 }
 
+/// Whose a stamp is: a number for each symbol.
+pub type Witness = usize;
+/// The venue's own time needs no second.
+pub const VENUE: Witness = usize::MAX;
+
+/// An exchange time, and when it came.
+type Stamp = (Timestamp, Instant);
+
+/// Stamps that are far behind the clock.
+struct Dissent {
+    since: Instant,
+    stamps: usize,
+    /// Whose the latest was, and who has agreed with the clock meanwhile.
+    witness: Witness,
+    supporter: Option<Witness>,
+}
+
 /// What became of something with a stamp.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Stamped<T> {
@@ -47,17 +72,22 @@ pub enum Stamped<T> {
 
 pub struct FeedClock<T> {
     lateness: Nanos,
-    /// The newest exchange time, and when it came.
-    newest: Option<(Timestamp, Instant)>,
-    /// The stamp that came with the least delay, against which a backlog's are no leaps.
-    promptest: Option<(Timestamp, Instant)>,
+    newest: Option<Stamp>,
+    /// The stamp that came with the least delay, against which a backlog's are no leaps, and whose it was.
+    promptest: Option<Stamp>,
+    leader: Witness,
+    /// The same among those of all others.
+    second: Option<Stamp>,
+    dissent: Option<Dissent>,
+    /// The time that it has gone back from, until that is taken.
+    pub mistake: Option<Timestamp>,
     /// The newest plus the time since, without stalls.
     present: Timestamp,
     arrival: Arrival,
     announced: Timestamp,
-    /// Items of one stamp that leapt ahead, with that stamp and when it came.
-    held: Vec<T>,
-    leap: Option<(Timestamp, Instant)>,
+    /// Items that leapt ahead, and the first stamp among them.
+    held: Vec<(Timestamp, Witness, T)>,
+    leap: Option<Stamp>,
 }
 
 impl<T> FeedClock<T> {
@@ -67,6 +97,10 @@ impl<T> FeedClock<T> {
             lateness: nanos(lateness),
             newest: None,
             promptest: None,
+            leader: VENUE,
+            second: None,
+            dissent: None,
+            mistake: None,
             present,
             arrival,
             announced,
@@ -81,10 +115,10 @@ impl<T> FeedClock<T> {
         if silence <= STALL && self.newest.is_some() {
             self.present = self.present.plus(nanos(silence));
         }
-        if self.leap.is_some_and(|(_, since)| arrival.instant - since >= PATIENCE)
-            && self.leap_is_plausible()
-        {
-            self.settle(true, out);
+        match self.leap.map(|(_, since)| arrival.instant - since) {
+            Some(age) if age >= PATIENCE && self.leap_is_plausible() => self.settle(true, out),
+            Some(age) if age >= LONG_PATIENCE && self.leap_goes_on() => self.settle_unseconded(out),
+            _ => {}
         }
     }
 
@@ -105,32 +139,49 @@ impl<T> FeedClock<T> {
 
     /// Takes an item of the latest arrival. It comes out at once, or when its stamp is settled.
     #[inline]
-    pub fn observe(&mut self, time: Timestamp, item: T, out: &mut Vec<Stamped<T>>) {
+    pub fn observe(
+        &mut self,
+        time: Timestamp,
+        witness: Witness,
+        item: T,
+        out: &mut Vec<Stamped<T>>,
+    ) {
         let ahead = time.since(self.arrival.wall);
         if ahead > UNLIKE_THE_FEED
             && (ahead > IMPOSSIBLE || self.promptest.is_some() && self.is_in_step())
         {
             return out.push(Stamped::Wild(item));
         }
-        match self.leap {
-            Some((leap, _)) if time == leap && self.held.len() < MOST_HELD => {
-                return self.held.push(item);
+        if let Some((leap, _)) = self.leap {
+            if self.joins_leap(time, witness) {
+                self.held.push((time, witness, item));
+                if time != leap && self.held.len() >= MOST_UNSECONDED {
+                    self.settle_unseconded(out);
+                }
+                return;
             }
-            Some((leap, _)) => self.settle(leap.since(time) <= LEAP, out),
-            None => {}
+            // After a night, symbols open minutes apart.
+            let size = leap.since(self.projected(self.promptest));
+            self.settle(
+                leap.since(time) <= if size > PLAUSIBLE_LEAP { size / 2 } else { LEAP },
+                out,
+            );
         }
         if time.since(self.projected(self.promptest)) > LEAP {
             self.leap = Some((time, self.arrival.instant));
-            self.held.push(item);
+            self.held.push((time, witness, item));
         } else {
-            self.believe(time);
+            self.believe(time, witness);
             out.push(Stamped::Believed(item));
         }
     }
 
     /// Decides on what is held, as nothing more will come to decide it.
     pub fn on_end(&mut self, out: &mut Vec<Stamped<T>>) {
-        self.settle(self.leap_is_plausible(), out);
+        self.settle(
+            self.leap_is_plausible() || self.leap_goes_on() && !self.leap_is_opposed(),
+            out,
+        );
     }
 
     /// The clock's time, if it has moved a step since it was last taken.
@@ -142,40 +193,116 @@ impl<T> FeedClock<T> {
         })
     }
 
-    fn projected(&self, stamp: Option<(Timestamp, Instant)>) -> Timestamp {
+    fn projected(&self, stamp: Option<Stamp>) -> Timestamp {
         stamp.map_or(self.arrival.wall, |(time, at)| time.plus(nanos(self.arrival.instant - at)))
     }
 
     fn is_in_step(&self) -> bool {
-        (-IN_STEP..=IN_STEP).contains(&self.projected(self.promptest).since(self.arrival.wall))
+        (-IN_STEP..=IN_STEP)
+            .contains(&self.projected(self.second.or(self.promptest)).since(self.arrival.wall))
     }
 
-    /// A lone stamp is not, if it is ahead of both the feed and a host that the feed agrees with.
+    /// Whether this stamp decides nothing, as it is the same, or the same symbol's word for an unlikely leap.
+    fn joins_leap(&self, time: Timestamp, witness: Witness) -> bool {
+        let (Some(&(leap, first, _)), Some(&(last, ..))) = (self.held.first(), self.held.last())
+        else {
+            return false;
+        };
+        let goes_on = witness == first
+            && witness != VENUE
+            && (-LEAP..=PLAUSIBLE_LEAP).contains(&time.since(last));
+        time == leap && self.held.len() < MOST_HELD
+            || goes_on && !self.leap_is_plausible() && self.held.iter().all(|it| it.1 == first)
+    }
+
+    fn leap_goes_on(&self) -> bool {
+        self.held.first().zip(self.held.last()).is_some_and(|(first, last)| first.0 != last.0)
+    }
+
+    /// Whether it is ahead of both the feed and a host that the feed agrees with.
+    fn leap_is_opposed(&self) -> bool {
+        self.leap.is_some_and(|(leap, _)| self.is_in_step() && leap.since(self.arrival.wall) > LEAP)
+    }
+
     fn leap_is_plausible(&self) -> bool {
-        self.leap.is_some_and(|(leap, _)| {
-            let is_opposed = self.is_in_step() && leap.since(self.arrival.wall) > LEAP;
-            !is_opposed && leap.since(self.projected(self.promptest)) <= PLAUSIBLE_LEAP
-        })
+        !self.leap_is_opposed()
+            && self.leap.is_some_and(|(leap, _)| {
+                leap.since(self.projected(self.promptest)) <= PLAUSIBLE_LEAP
+            })
+    }
+
+    /// A symbol has the say on its own ticks, unless the host and another symbol are against it.
+    fn settle_unseconded(&mut self, out: &mut Vec<Stamped<T>>) {
+        let has_others = self.second.is_some()
+            || self.promptest.is_some() && self.held.iter().any(|it| it.1 != self.leader);
+        self.settle(!(has_others && self.leap_is_opposed()), out);
     }
 
     fn settle(&mut self, is_true: bool, out: &mut Vec<Stamped<T>>) {
-        if let Some((leap, _)) = self.leap.take().filter(|_| is_true) {
-            self.believe(leap);
+        let mut held = std::mem::take(&mut self.held);
+        for (time, witness, item) in held.drain(..) {
+            if is_true {
+                self.believe(time, witness);
+            }
+            out.push(if is_true { Stamped::Believed(item) } else { Stamped::Wild(item) });
         }
-        out.extend(self.held.drain(..).map(if is_true {
-            Stamped::Believed
-        } else {
-            Stamped::Wild
-        }));
+        (self.held, self.leap) = (held, None);
     }
 
-    fn believe(&mut self, time: Timestamp) {
+    #[inline]
+    fn believe(&mut self, time: Timestamp, witness: Witness) {
+        if self.present.since(time) > self.lateness + BEHIND {
+            if !self.is_proved_wrong_by(witness) {
+                return;
+            }
+            (self.mistake, self.announced) = (Some(self.present), Timestamp::MIN);
+            (self.newest, self.promptest, self.second, self.dissent) = (None, None, None, None);
+        }
+        self.dissent.take_if(|it| {
+            it.witness == witness || it.supporter.replace(witness).is_some_and(|it| it != witness)
+        });
+        self.rank(time, witness);
+        let vouched = self
+            .second
+            .map_or(time, |_| time.min(self.projected(self.second).plus(self.lateness / 2)));
+        if self.newest.is_none_or(|(newest, _)| vouched > newest) {
+            (self.newest, self.present) = (Some((vouched, self.arrival.instant)), vouched);
+        }
+    }
+
+    #[inline]
+    fn rank(&mut self, time: Timestamp, witness: Witness) {
+        let stamp = Some((time, self.arrival.instant));
         if self.promptest.is_none() || time > self.projected(self.promptest) {
-            self.promptest = Some((time, self.arrival.instant));
+            let before = std::mem::replace(&mut self.promptest, stamp);
+            if std::mem::replace(&mut self.leader, witness) != witness {
+                self.second = before;
+            }
+        } else if witness != self.leader {
+            if self.second.is_none() || time > self.projected(self.second) {
+                self.second = stamp;
+            }
+            // A lead that nobody has followed would keep wild stamps from being seen as leaps.
+            if self.promptest.is_some_and(|(_, at)| self.arrival.instant - at > LONG_PATIENCE)
+                && self.projected(self.promptest).since(self.projected(self.second)) > BEHIND
+            {
+                (self.promptest, self.leader) = (self.second, witness);
+            }
         }
-        if self.newest.is_none_or(|(newest, _)| time > newest) {
-            (self.newest, self.present) = (Some((time, self.arrival.instant)), time);
+        if witness == VENUE
+            && time > self.projected(self.second.or(Some((Timestamp::MIN, self.arrival.instant))))
+        {
+            self.second = stamp;
         }
+    }
+
+    #[cold]
+    fn is_proved_wrong_by(&mut self, witness: Witness) -> bool {
+        let now = self.arrival.instant;
+        let dissent =
+            self.dissent.get_or_insert(Dissent { since: now, stamps: 0, witness, supporter: None });
+        (dissent.stamps, dissent.witness) = (dissent.stamps + 1, witness);
+        dissent.stamps >= STAMPS_BEHIND[usize::from(now - dissent.since < LONG_PATIENCE)]
     }
 }
 
@@ -206,9 +333,20 @@ mod tests {
 
         /// A frame with these stamps arrives so many seconds in; gives the clock's advance.
         fn frame(&mut self, seconds: u64, stamps: &[i64]) -> Option<Timestamp> {
+            self.frame_of(VENUE, seconds, stamps)
+        }
+
+        fn frame_of(
+            &mut self,
+            witness: Witness,
+            seconds: u64,
+            stamps: &[i64],
+        ) -> Option<Timestamp> {
             let instant = self.start.instant + Duration::from_secs(seconds);
             self.clock.on_arrival(Arrival { instant, ..self.start }, &mut self.out);
-            stamps.iter().for_each(|&stamp| self.clock.observe(time(stamp), stamp, &mut self.out));
+            stamps
+                .iter()
+                .for_each(|&stamp| self.clock.observe(time(stamp), witness, stamp, &mut self.out));
             self.clock.take_advance()
         }
     }
@@ -272,5 +410,45 @@ mod tests {
         assert_eq!(rig.frame(0, &[86_500]), None);
         assert_eq!(rig.frame(1, &[]), Some(time(86_498)));
         assert_eq!(rig.out, [100, 86_400, 86_401, 86_500].map(Believed));
+    }
+
+    #[test]
+    fn one_symbol_cannot_move_it_beyond_the_others_however_it_tries() {
+        let creeping = Vec::from_iter((101..2000).step_by(4));
+        let insistent = Vec::from_iter(YEAR..YEAR + 100);
+        for stamps in [&[200, 201][..], &[200], &[YEAR, YEAR + 1], &creeping, &insistent] {
+            let mut rig = Rig::new();
+            rig.frame_of(0, 0, &[100]);
+            let advances =
+                [rig.frame_of(1, 0, stamps), rig.frame_of(1, 2, &[]), rig.frame_of(0, 2, &[102])];
+            assert!(advances.iter().flatten().all(|now| *now <= time(101)), "{stamps:?}");
+            assert_eq!(rig.out.last(), Some(&Believed(102)));
+        }
+    }
+
+    #[test]
+    fn a_symbols_own_word_for_an_unlikely_leap_takes_many_stamps() {
+        let (mut rig, now) = (Rig::new(), 2 * YEAR);
+        rig.frame_of(0, 0, &[100, YEAR, YEAR + 1, 101]);
+        assert_eq!(rig.out, [Believed(100), Wild(YEAR), Wild(YEAR + 1), Believed(101)]);
+        assert_eq!(rig.frame_of(0, 0, &Vec::from_iter(YEAR..YEAR + 16)), Some(time(YEAR + 13)));
+
+        let mut rig = Rig::new();
+        rig.frame_of(0, 0, &[now]);
+        rig.frame_of(1, 0, &Vec::from_iter(now + 60..now + 76));
+        assert!(rig.out.len() == 17 && rig.out[1..].iter().all(|it| matches!(it, Wild(_))));
+    }
+
+    #[test]
+    fn it_goes_back_unless_two_symbols_still_agree_with_it() {
+        for supporters in [&[][..], &[1], &[1, 2]] {
+            let mut rig = Rig::new();
+            [1, 2].into_iter().for_each(|witness| _ = rig.frame_of(witness, 0, &[YEAR]));
+            for stamp in 100..132 {
+                supporters.iter().for_each(|witness| _ = rig.frame_of(*witness, 0, &[YEAR]));
+                rig.frame_of(0, 0, &[stamp]);
+            }
+            assert_eq!(rig.clock.estimate(), time(if supporters.len() < 2 { 131 } else { YEAR }));
+        }
     }
 }

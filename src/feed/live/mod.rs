@@ -9,6 +9,7 @@ mod registry;
 mod sequence;
 mod session;
 mod silence;
+mod stored;
 mod supervisor;
 mod transport;
 mod upkeep;
@@ -25,6 +26,7 @@ pub use demo::{DEMO_BAR, demo_instruments, demo_past};
 pub use history::HistorySpec;
 pub use intake::Batch;
 pub use session::is_pattern;
+pub use stored::Stored;
 pub use supervisor::{FeedError, FeedList, Feeds};
 pub use transport::Address;
 #[cfg(any(test, fuzzing))]
@@ -33,13 +35,16 @@ pub use venue::{KINDS, Kind, Mapping};
 
 use crate::event::Health;
 use crate::lock;
-use crate::market::{Calendar, CalendarChoice, Symbol, Timestamp};
+use crate::market::{Calendar, CalendarChoice, MINUTE, Nanos, SECOND, Symbol, Timestamp};
 use crate::metrics::FeedMetrics;
 use crate::monitor::Plan;
 use crate::universe::{Groups, Preferences};
 use history::History;
 use intake::Intake;
 use registry::Registry;
+
+/// A feed that is further from the host's clock is more likely wrong than delayed.
+const LONGEST_DELAY: Nanos = 30 * MINUTE;
 
 /// What a feed follows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -81,6 +86,7 @@ pub struct Feed {
     pub spec: FeedSpec,
     pub metrics: FeedMetrics,
     preferences: Preferences,
+    stored: Arc<dyn Stored>,
     /// Its connections that are not subscribed just now.
     down: AtomicUsize,
     /// Those of them that have given up, until the settings are read again.
@@ -101,6 +107,7 @@ impl Feed {
         spec: FeedSpec,
         metrics: FeedMetrics,
         preferences: Preferences,
+        stored: Arc<dyn Stored>,
         history: Option<Arc<History>>,
     ) -> Self {
         let ((down, failed, silent, calendars, last_tick), started) =
@@ -110,6 +117,7 @@ impl Feed {
             spec,
             metrics,
             preferences,
+            stored,
             down,
             failed,
             silent,
@@ -122,18 +130,31 @@ impl Feed {
     }
 
     pub fn health(&self) -> (Health, String) {
-        match (self.is_up(), self.silent.load(Ordering::Relaxed)) {
-            (false, _) => (Health::Down, lock(&self.reasons)[0].clone()),
-            (true, 1..) => (Health::Silent, lock(&self.reasons)[1].clone()),
-            (true, 0) => (Health::Up, "it is subscribed, and not silent".to_owned()),
+        let dropping = self.metrics.check_drops(&self.spec.name, self.should_trade());
+        match (self.is_up(), dropping, self.silent.load(Ordering::Relaxed)) {
+            (false, ..) => (Health::Down, lock(&self.reasons)[0].clone()),
+            (true, Some(reason), _) => (Health::Dropping, reason),
+            (true, None, 1..) => (Health::Silent, lock(&self.reasons)[1].clone()),
+            (true, None, 0) => (Health::Up, "it is subscribed, and its ticks are used".to_owned()),
         }
     }
 
     /// Whether any of its instruments is in a session, by the host's clock.
     pub fn is_in_session(&self) -> bool {
+        self.is_in_session_at(Timestamp::wall())
+    }
+
+    fn is_in_session_at(&self, time: Timestamp) -> bool {
         let (calendars, is_open) =
-            (lock(&self.calendars), |it: &Calendar| it.session_at(Timestamp::wall()).is_some());
+            (lock(&self.calendars), |it: &Calendar| it.session_at(time).is_some());
         calendars.iter().any(is_open) || calendars.is_empty() && is_open(&self.spec.calendar)
+    }
+
+    /// By its own clock, or by the host's if its own may be in the wrong zone.
+    fn should_trade(&self) -> bool {
+        let lag = (self.metrics.lag.get() * SECOND as f64) as Nanos;
+        self.is_in_session_at(Timestamp::wall().plus(lag.saturating_neg()))
+            || lag.saturating_abs() > LONGEST_DELAY && self.is_in_session()
     }
 
     pub fn has_failed(&self) -> bool {

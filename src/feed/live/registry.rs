@@ -9,7 +9,14 @@ use crate::market::{Symbol, SymbolError};
 use crate::universe::{InstrumentId, MOST_SYMBOLS};
 
 #[derive(Clone, Default)]
-pub struct Registry(Arc<Mutex<HashMap<Symbol, Owner>>>);
+pub struct Registry(Arc<Mutex<Numbers>>);
+
+#[derive(Default)]
+struct Numbers {
+    known: HashMap<Symbol, Owner>,
+    free: Vec<InstrumentId>,
+    end: InstrumentId,
+}
 
 type Owner = (InstrumentId, Arc<Feed>);
 
@@ -26,17 +33,32 @@ pub enum LeftOut {
 impl Registry {
     /// The symbol and the number of what `feed` calls `name`.
     pub fn intern(&self, name: &str, feed: &Arc<Feed>) -> Result<(Symbol, InstrumentId), LeftOut> {
-        let (symbol, mut known) =
-            (format!("{}{name}", feed.spec.prefix).parse::<Symbol>()?, lock(&self.0));
+        let symbol = format!("{}{name}", feed.spec.prefix).parse::<Symbol>()?;
+        let Numbers { known, free, end } = &mut *lock(&self.0);
         match known.get(&symbol) {
             Some((id, owner)) if owner.spec.name == feed.spec.name => Ok((symbol, *id)),
             Some((_, owner)) => Err(LeftOut::OtherFeed(owner.spec.name.clone())),
             None if known.len() == MOST_SYMBOLS => Err(LeftOut::TooMany),
             None => {
-                let id = known.len() as InstrumentId;
+                let id = free.pop().unwrap_or_else(|| std::mem::replace(end, *end + 1));
                 known.insert(symbol.clone(), (id, Arc::clone(feed)));
                 Ok((symbol, id))
             }
         }
+    }
+
+    pub fn remove(&self, symbol: &Symbol) {
+        lock(&self.0).known.remove(symbol);
+    }
+
+    /// The numbers of removed symbols, once the queue has that news: another connection may take them at once.
+    pub fn free(&self, ids: &mut Vec<InstrumentId>) {
+        if !ids.is_empty() {
+            lock(&self.0).free.append(ids);
+        }
+    }
+
+    pub fn is_nearly_full(&self) -> bool {
+        lock(&self.0).known.len() > MOST_SYMBOLS / 10 * 8
     }
 }

@@ -5,8 +5,9 @@ use std::time::Instant;
 
 use rustc_hash::FxHashMap;
 
-use super::clock::{Arrival, FeedClock, Stamped};
+use super::clock::{Arrival, FeedClock, Stamped, VENUE};
 use super::history::Wanted;
+use super::registry::LeftOut;
 use super::sequence::{Counter, Loss, SHORTEST_GAP, TickId};
 use super::venue::Market;
 use super::waiting::{Released, Waiting};
@@ -14,11 +15,15 @@ use super::{Batch, Feed, Intake, Price, Registry};
 use crate::event::GapCause;
 use crate::feed::recent::Recent;
 use crate::market::{
-    Calendar, PeriodFinder, SECOND, Symbol, SymbolFilter, Tick, Timestamp, is_exclusion,
+    Calendar, DAY, HOUR, Nanos, PeriodFinder, SECOND, Symbol, SymbolFilter, Tick, Timestamp,
+    is_exclusion,
 };
 use crate::metrics::FeedDrop;
 use crate::monitor::FetchedBar;
-use crate::universe::{ClockName, Input, InstrumentId, MOST_SYMBOLS, Resume};
+use crate::universe::{ClockName, Input, InstrumentId, MOST_SYMBOLS, Resume, WAITING_CLOCK};
+
+/// A symbol that only a pattern has matched leaves after so long without a tick: usually, and where room is short.
+const MOST_IDLE: [Nanos; 2] = [10 * DAY, DAY];
 
 pub struct Session {
     feed: Arc<Feed>,
@@ -30,6 +35,12 @@ pub struct Session {
     /// Each name that the venue has used, with its place in `instruments` if it is wanted.
     names: FxHashMap<Box<str>, Option<usize>>,
     instruments: Vec<Followed>,
+    /// The places and the numbers of those that have left, and when such were last looked for.
+    free_slots: Vec<usize>,
+    left: Vec<InstrumentId>,
+    looked_for_idle: Timestamp,
+    /// Whether it has said that there is no room, since it last made some.
+    is_full: bool,
     /// Those of the instruments, each once.
     calendars: Vec<Calendar>,
     waiting: Option<Waiting>,
@@ -51,14 +62,13 @@ struct Followed {
     id: InstrumentId,
     symbol: Symbol,
     counter: Counter,
+    last_tick: Timestamp,
     /// The venue's number for what the symbol now stands for.
     contract: Option<u32>,
     /// As the venue spells it. One that only a pattern has matched has none: there may be thousands, so they get no history.
     name: Option<String>,
+    is_named: bool,
 }
-
-/// A clock that never moves, for instruments that wait for their history.
-const STOPPED: &str = "waiting";
 
 #[derive(Clone, Copy)]
 struct Candidate {
@@ -84,6 +94,10 @@ impl Session {
             patterns: None,
             names: FxHashMap::default(),
             instruments: Vec::new(),
+            free_slots: Vec::new(),
+            left: Vec::new(),
+            looked_for_idle: Timestamp::MIN,
+            is_full: false,
             recent: Recent::default(),
             settled: Vec::new(),
             inputs: Vec::new(),
@@ -101,11 +115,13 @@ impl Session {
         self.patterns = patterns.join(",").parse().ok();
         let mut before = std::mem::take(&mut self.names);
         for name in named {
-            let slot = before.remove(name).flatten().or_else(|| self.join(name, true));
+            let slot = before.remove(name).flatten().or_else(|| self.join(name, true).ok());
+            slot.iter().for_each(|slot| self.instruments[*slot].is_named = true);
             self.names.insert(name.into(), slot);
         }
         for (name, slot) in before.into_iter().filter_map(|(name, slot)| Some((name, slot?))) {
             if self.matches_pattern(&name) {
+                self.instruments[slot].is_named = false;
                 self.names.insert(name, Some(slot));
             } else {
                 self.mark(slot, GapCause::Outage);
@@ -123,8 +139,12 @@ impl Session {
     pub fn on_market(&mut self, news: Market<'_>) {
         match news {
             Market::Tick { symbol, time, body, id } => {
-                let Some(slot) = self.slot(symbol) else {
-                    return self.feed.metrics.dropped(FeedDrop::Skipped);
+                let slot = match self.find_slot(symbol) {
+                    Ok(slot) => slot,
+                    Err(FeedDrop::LeftOut) => {
+                        return self.feed.metrics.dropped_of("new symbols", FeedDrop::LeftOut);
+                    }
+                    Err(reason) => return self.feed.metrics.dropped(reason),
                 };
                 let candidate = Candidate {
                     slot,
@@ -132,11 +152,17 @@ impl Session {
                     id,
                 };
                 if !self.drops_as_repeat(candidate) {
-                    self.clock.observe(candidate.tick.time, Some(candidate), &mut self.settled);
+                    self.instruments[slot].last_tick = candidate.tick.time;
+                    self.clock.observe(
+                        candidate.tick.time,
+                        slot,
+                        Some(candidate),
+                        &mut self.settled,
+                    );
                 }
             }
             Market::Heartbeat { symbol, latest_id, time } => {
-                self.clock.observe(time, None, &mut self.settled);
+                self.clock.observe(time, VENUE, None, &mut self.settled);
                 let is_believed = matches!(self.settled.last(), Some(Stamped::Believed(None)));
                 self.take_settled();
                 if let Some((slot, id)) = self.slot(symbol).zip(latest_id).filter(|_| is_believed) {
@@ -156,13 +182,8 @@ impl Session {
                 }
             }
             Market::Contract { symbol, number } => {
-                if let Some(slot) = self.slot(symbol)
-                    && self.instruments[slot]
-                        .contract
-                        .replace(number)
-                        .is_some_and(|before| before != number)
-                {
-                    self.mark(slot, GapCause::Roll);
+                if let Some(slot) = self.slot(symbol) {
+                    self.on_contract(slot, number);
                 }
             }
             Market::Lost => self.mark_all(GapCause::Outage),
@@ -222,6 +243,9 @@ impl Session {
         if let Some(now) = self.clock.take_advance() {
             self.inputs.push(Input::Clock(self.clock_name.clone(), now));
             self.feed.metrics.lag.set(self.clock.lag().unwrap_or(0) as f64 / SECOND as f64);
+            if now.since(self.looked_for_idle).saturating_abs() >= HOUR {
+                self.let_idle_leave(now);
+            }
         }
         let received = self.received.take().unwrap_or_else(Instant::now);
         if self.inputs.is_empty() {
@@ -231,9 +255,32 @@ impl Session {
             .intake
             .send(Batch { inputs: std::mem::take(&mut self.inputs), received }, can_wait)
         {
-            Ok(()) => self.shed_from = None,
+            Ok(()) => {
+                self.shed_from = None;
+                self.registry.free(&mut self.left);
+            }
             Err(batch) => self.shed(batch.inputs),
         }
+    }
+
+    /// The state keeps what they had, so one that ticks again goes on as after a restart.
+    fn let_idle_leave(&mut self, now: Timestamp) {
+        let most = MOST_IDLE[usize::from(self.registry.is_nearly_full())];
+        let is_idle =
+            |it: &Followed| !it.is_named && it.name.is_none() && now.since(it.last_tick) > most;
+        let idle = self
+            .names
+            .extract_if(|_, slot| slot.is_some_and(|slot| is_idle(&self.instruments[slot])));
+        let mut idle: Vec<usize> = idle.filter_map(|(_, slot)| slot).collect();
+        idle.sort_unstable();
+        for &Followed { id, ref symbol, .. } in idle.iter().map(|slot| &self.instruments[*slot]) {
+            self.registry.remove(symbol);
+            self.inputs.extend([Input::Gap(id, GapCause::Silence), Input::Leave(id)]);
+            self.left.push(id);
+        }
+        self.is_full &= idle.is_empty();
+        self.free_slots.extend(idle);
+        self.looked_for_idle = now;
     }
 
     /// Keeps the joins and gaps for the next try, as later ticks would be misread without them.
@@ -253,17 +300,26 @@ impl Session {
         }
     }
 
-    #[inline]
     fn slot(&mut self, name: &str) -> Option<usize> {
+        self.find_slot(name).ok()
+    }
+
+    #[inline]
+    fn find_slot(&mut self, name: &str) -> Result<usize, FeedDrop> {
         if let Some(&slot) = self.names.get(name) {
-            return slot;
-        }
-        // Past the limit, names are no longer remembered, so that garbage cannot fill the memory.
-        if !self.matches_pattern(name) || self.names.len() >= 2 * MOST_SYMBOLS {
-            return None;
+            return slot.ok_or(FeedDrop::Skipped);
+        } else if !self.matches_pattern(name) {
+            return Err(FeedDrop::Skipped);
+        } else if self.names.len() >= 2 * MOST_SYMBOLS {
+            // Garbage must not fill the memory.
+            return Err(FeedDrop::LeftOut);
         }
         let slot = self.join(name, false);
-        *self.names.entry(name.into()).or_insert(slot)
+        // There may be room later.
+        if !matches!(slot, Err(FeedDrop::LeftOut)) {
+            self.names.insert(name.into(), slot.ok());
+        }
+        slot
     }
 
     fn matches_pattern(&self, name: &str) -> bool {
@@ -271,41 +327,50 @@ impl Session {
     }
 
     #[cold]
-    fn join(&mut self, name: &str, is_named: bool) -> Option<usize> {
+    fn join(&mut self, name: &str, is_named: bool) -> Result<usize, FeedDrop> {
         let spec = &self.feed.spec;
-        let warn = |cause: &_| {
-            tracing::warn!(
-                feed = spec.name,
-                symbol = spec.scrubbed(name),
-                "the symbol is left out: {cause}"
-            )
-        };
-        let (symbol, id) = self.registry.intern(name, &self.feed).inspect_err(warn).ok()?;
-        let (plan, slot, counter) =
-            (self.feed.plan_of(&symbol), self.instruments.len(), Counter::default());
+        let (symbol, id) = self.registry.intern(name, &self.feed).map_err(|cause| {
+            let is_full = matches!(cause, LeftOut::TooMany);
+            if !is_full || !std::mem::replace(&mut self.is_full, true) {
+                tracing::warn!(
+                    feed = spec.name,
+                    symbol = spec.scrubbed(name),
+                    "the symbol is left out: {cause}"
+                );
+            }
+            if is_full { FeedDrop::LeftOut } else { FeedDrop::Skipped }
+        })?;
+        let plan = self.feed.plan_of(&symbol);
         if !self.calendars.contains(&plan.settings.calendar) {
             self.calendars.push(plan.settings.calendar.clone());
         }
-        self.instruments.push(Followed {
+        let followed = Followed {
             id,
             symbol: symbol.clone(),
-            counter,
+            counter: Counter::default(),
+            last_tick: self.clock.estimate(),
             contract: None,
             name: is_named.then(|| name.to_owned()),
-        });
+            is_named,
+        };
+        let slot = self.free_slots.pop().unwrap_or(self.instruments.len());
+        match self.instruments.get_mut(slot) {
+            Some(free) => *free = followed,
+            None => self.instruments.push(followed),
+        }
         self.inputs.push(Input::join(id, symbol, &spec.name, &plan, Resume::AfterRestart));
         match self.waiting {
             Some(_) if is_named => self.wait_for_history(slot, None),
             _ => self.inputs.push(Input::Follow(id, self.clock_name.clone())),
         }
-        Some(slot)
+        Ok(slot)
     }
 
     fn wait_for_history(&mut self, slot: usize, since: Option<Timestamp>) {
         let Followed { id, symbol, name: Some(name), .. } = &self.instruments[slot] else { return };
         let wanted = Wanted { name: name.clone(), symbol: symbol.clone(), since };
         if self.waiting.as_mut().is_some_and(|it| it.add(*id, wanted)) {
-            self.inputs.push(Input::Follow(*id, STOPPED.into()));
+            self.inputs.push(Input::Follow(*id, WAITING_CLOCK.into()));
         }
     }
 
@@ -326,7 +391,9 @@ impl Session {
             TickId::Unique(id) => self.recent.contains(id),
         };
         if is_repeat {
-            self.feed.metrics.dropped(FeedDrop::Duplicate);
+            self.feed
+                .metrics
+                .dropped_of(self.instruments[candidate.slot].symbol.as_str(), FeedDrop::Duplicate);
         }
         is_repeat
     }
@@ -339,11 +406,25 @@ impl Session {
                 Stamped::Believed(Some(candidate)) if !self.drops_as_repeat(candidate) => {
                     self.pass(candidate)
                 }
-                Stamped::Wild(Some(_)) => self.feed.metrics.dropped(FeedDrop::WildTime),
+                Stamped::Wild(Some(it)) => self
+                    .feed
+                    .metrics
+                    .dropped_of(self.instruments[it.slot].symbol.as_str(), FeedDrop::WildTime),
                 Stamped::Believed(_) | Stamped::Wild(None) => {}
             }
         }
         self.settled = settled;
+        if let Some(mistake) = self.clock.mistake.take() {
+            tracing::warn!(
+                feed = self.feed.spec.name,
+                "its clock had got to {mistake}, but its ticks are at {}; the clock goes back",
+                self.clock.estimate()
+            );
+            // The ticks that follow in this batch are not to be judged by the wrong time.
+            self.inputs.extend(
+                self.clock.take_advance().map(|now| Input::Clock(self.clock_name.clone(), now)),
+            );
+        }
     }
 
     fn pass(&mut self, Candidate { slot, tick, id }: Candidate) {
@@ -358,6 +439,18 @@ impl Session {
         let id = self.instruments[slot].id;
         self.push(id, Input::Tick(id, tick));
         (self.ticks, self.covered_until) = (self.ticks + 1, tick.time);
+    }
+
+    fn on_contract(&mut self, slot: usize, number: u32) {
+        let Followed { id, symbol, contract, .. } = &mut self.instruments[slot];
+        let stored = self.feed.stored.replace_contract(symbol, number);
+        if contract.replace(number).or(stored).is_some_and(|before| before != number) {
+            // Any bars that it waits for are of the new contract.
+            match self.waiting.as_ref().is_some_and(|it| it.has_ticks_of(*id)) {
+                true => self.mark(slot, GapCause::Roll),
+                false => self.inputs.push(Input::Gap(*id, GapCause::Roll)),
+            }
+        }
     }
 
     fn on_loss(&mut self, slot: usize, loss: &Loss) {

@@ -9,9 +9,9 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use super::connection::Connection;
-use super::history::{History, LatestPrice, Pace};
+use super::history::{History, Pace};
 use super::session::Session;
-use super::{Batch, Feed, FeedSpec, Intake, Registry};
+use super::{Batch, Feed, FeedSpec, Intake, Registry, Stored};
 use crate::metrics::Metrics;
 use crate::universe::Preferences;
 
@@ -35,31 +35,18 @@ pub struct Feeds {
     running: Vec<(Arc<Feed>, Vec<Share>)>,
     connections: JoinSet<Result<(), FeedError>>,
     clocks: u32,
-    /// Without it, no history is fetched.
-    latest_price: Option<LatestPrice>,
+    stored: Arc<dyn Stored>,
     /// By kind, as a venue limits an address and not a feed.
     paces: HashMap<&'static str, Arc<Pace>>,
 }
 
 impl Feeds {
     /// With the queue that all of them send to. The `preferences` have been checked.
-    pub fn new(
-        preferences: Preferences,
-        latest_price: Option<LatestPrice>,
-    ) -> (Self, Receiver<Batch>) {
+    pub fn new(preferences: Preferences, stored: Arc<dyn Stored>) -> (Self, Receiver<Batch>) {
         let ((intake, queue), registry) = (Intake::new(), Registry::default());
         let (running, connections, paces) = Default::default();
         (
-            Self {
-                preferences,
-                registry,
-                intake,
-                running,
-                connections,
-                clocks: 0,
-                latest_price,
-                paces,
-            },
+            Self { preferences, registry, intake, running, connections, clocks: 0, stored, paces },
             queue,
         )
     }
@@ -111,6 +98,7 @@ impl Feeds {
             shares.iter().for_each(|share| drop(share.send_replace(Vec::new())));
             // So that no rule takes it for a feed that is down in its session.
             removed.metrics.session_open.set(0);
+            removed.metrics.forget_drops();
         }
     }
 
@@ -130,16 +118,12 @@ impl Feeds {
     }
 
     fn start(&mut self, spec: FeedSpec, metrics: &Metrics) -> Arc<Feed> {
-        let history =
-            spec.history.clone().zip(self.latest_price.clone()).map(|(history, latest_price)| {
-                Arc::new(History::new(
-                    history,
-                    Arc::clone(self.paces.entry(spec.kind.name).or_default()),
-                    latest_price,
-                ))
-            });
-        let metrics = metrics.feed(&spec.name);
-        Arc::new(Feed::new(spec, metrics, self.preferences.clone(), history))
+        let history = spec.history.clone().map(|history| {
+            let pace = Arc::clone(self.paces.entry(spec.kind.name).or_default());
+            Arc::new(History::new(history, pace, Arc::clone(&self.stored)))
+        });
+        let (metrics, stored) = (metrics.feed(&spec.name), Arc::clone(&self.stored));
+        Arc::new(Feed::new(spec, metrics, self.preferences.clone(), stored, history))
     }
 
     fn connect(&mut self, feed: &Arc<Feed>, symbols: Vec<String>) -> Share {

@@ -135,24 +135,16 @@ impl Transport {
                     .max_message_size(Some(LARGEST_FRAME))
                     .max_frame_size(Some(LARGEST_FRAME));
                 let url = url.expose_secret();
-                let connected = match proxy::tunnel_to(url)
-                    .await
-                    .map_err(|cause| End::lost(Fault::Connect, cause))?
+                let stream =
+                    proxy::connect(url).await.map_err(|cause| End::lost(Fault::Connect, cause))?;
+                match tokio_tungstenite::client_async_tls_with_config(
+                    url,
+                    stream,
+                    Some(limits),
+                    None,
+                )
+                .await
                 {
-                    Some(tunnel) => {
-                        tokio_tungstenite::client_async_tls_with_config(
-                            url,
-                            tunnel,
-                            Some(limits),
-                            None,
-                        )
-                        .await
-                    }
-                    None => {
-                        tokio_tungstenite::connect_async_with_config(url, Some(limits), true).await
-                    }
-                };
-                match connected {
                     Ok((socket, _)) => Self::WebSocket(Box::new(socket)),
                     Err(Error::Http(response)) => return Err(refusal(&response, has_worked)),
                     Err(error) => return Err(socket_end(error, Fault::Connect)),

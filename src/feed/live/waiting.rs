@@ -69,6 +69,10 @@ impl Waiting {
         None
     }
 
+    pub fn has_ticks_of(&self, id: InstrumentId) -> bool {
+        self.stretches.get(&id).into_iter().flatten().flat_map(|it| &it.1).any(|it| is_tick(&it))
+    }
+
     /// The one that has to go without its history, if too many inputs wait.
     pub fn overflowing(&self) -> Option<InstrumentId> {
         let size =

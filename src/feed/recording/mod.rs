@@ -16,7 +16,7 @@ use crate::market::{Standing, Symbol, Timestamp};
 use crate::monitor::{Entry, FetchedBar, ShockDay};
 use crate::universe::InstrumentId;
 
-const FORMAT: u32 = 3;
+const FORMAT: u32 = 4;
 
 /// A run numbers its clocks from 0.
 type ClockNumber = u32;
@@ -29,6 +29,17 @@ struct Header {
     run: i64,
     #[serde(default)]
     part: u32,
+    /// How much of the run before was in the state that this one began with.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    after: Option<Position>,
+}
+
+/// So many lines into a part of a run. It is also stored in the state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Position {
+    run: i64,
+    part: u32,
+    lines: u64,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -52,4 +63,6 @@ enum Record {
     /// Its end, its open and its close.
     Bar(InstrumentId, Timestamp, f64, f64),
     Fetched(InstrumentId, FetchedBar),
+    /// Its number is free again, and the symbol may be declared anew.
+    Leave(InstrumentId),
 }

@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::{ClockNumber, FORMAT, Header, Record};
+use super::{ClockNumber, FORMAT, Header, Position, Record};
 use crate::feed::file::bytes::lines;
 use crate::feed::file::parallel::read_ahead;
 use crate::feed::file::{self, BytesRead, ReadError, ReadTally, blocks_of, names};
 use crate::feed::setting_keys::{KeyError, preferences_of};
 use crate::feed::{Consume, REPLAY};
+use crate::figures::counted;
 use crate::market::{Symbol, SymbolFilter, Tick, TickBody, Timestamp};
 use crate::monitor::{DropReason, SettingsError};
 use crate::universe::{ClockName, Earlier, Input, InstrumentId, MOST_SYMBOLS, Preferences, Resume};
@@ -20,8 +21,9 @@ pub struct Recordings {
     progress: BytesRead,
     /// Each wanted symbol's number, and the run that last declared it.
     instruments: HashMap<Symbol, (InstrumentId, i64)>,
-    /// The numbers in the open file; `None` for a symbol that is not wanted.
-    ids: HashMap<InstrumentId, Option<InstrumentId>>,
+    free_ids: Vec<InstrumentId>,
+    /// By the numbers in the open file; `None` for a symbol that is not wanted.
+    ids: HashMap<InstrumentId, Option<(InstrumentId, Symbol)>>,
     earlier: Earlier,
     pub tally: ReadTally,
 }
@@ -104,6 +106,7 @@ impl Recordings {
     ) -> Result<(), ReadError> {
         for (header, path) in self.files.clone() {
             let (name, mut number) = (names::display(&path), 0);
+            let (stored_lines, mut left_out) = (self.stored_lines(header), 0);
             self.ids.clear();
             self.earlier = Earlier::default();
             for block in read_ahead(blocks_of(&path, &self.progress)?)? {
@@ -111,7 +114,9 @@ impl Recordings {
                     (block.map_err(|error| error.after(&name, number))?, Vec::new());
                 let outcome = lines(&block).try_for_each(|line| {
                     number += 1;
-                    if !line.ends_with(b"\n") {
+                    if number > stored_lines {
+                        left_out += 1;
+                    } else if !line.ends_with(b"\n") {
                         self.tally.notes.push(format!(
                             "{name} ends within a line, as when the daemon is killed or still runs"
                         ));
@@ -133,8 +138,22 @@ impl Recordings {
                     return Ok(());
                 }
             }
+            if left_out > 0 {
+                let lines = counted(left_out, "line");
+                self.tally.notes.push(format!("{name}: the daemon was killed before it had stored the last {lines}, so they count only if this run is replayed alone"));
+            }
         }
         Ok(())
+    }
+
+    /// How many lines of a file the next run has gone on from.
+    fn stored_lines(&self, file: Header) -> u64 {
+        let next = self.files.iter().find(|(other, _)| other.run > file.run);
+        match next.and_then(|(next, _)| next.after).filter(|it| it.run == file.run) {
+            Some(Position { part, lines, .. }) if part == file.part => lines,
+            Some(Position { part, .. }) if part < file.part => 0,
+            _ => u64::MAX,
+        }
     }
 
     fn input(
@@ -159,6 +178,10 @@ impl Recordings {
                 let plan = plan.plan_on_own_calendar(None)?;
                 Some(Input::join(id, symbol, REPLAY, &plan, Resume::AfterRestart).with(earlier))
             }
+            Record::Leave(id) => self.ids.remove(&id).flatten().map(|(id, symbol)| {
+                self.free_ids.extend(self.instruments.remove(&symbol).map(|_| id));
+                Input::Leave(id)
+            }),
             Record::Join(id, clock) => {
                 self.id(id)?.map(|id| Input::Follow(id, clock_name(run, clock)))
             }
@@ -194,14 +217,18 @@ impl Recordings {
         if known.is_none() && self.instruments.len() == MOST_SYMBOLS {
             return Err(RecordError::TooManySymbols);
         }
-        let id = known.map_or(self.instruments.len() as InstrumentId, |(id, _)| id);
+        let id = known.map(|(id, _)| id).or_else(|| self.free_ids.pop());
+        let id = id.unwrap_or(self.instruments.len() as InstrumentId);
         self.instruments.insert(symbol.clone(), (id, run));
-        self.ids.insert(recorded, Some(id));
+        self.ids.insert(recorded, Some((id, symbol.clone())));
         Ok((known != Some((id, run))).then_some(id))
     }
 
     fn id(&self, recorded: InstrumentId) -> Result<Option<InstrumentId>, RecordError> {
-        self.ids.get(&recorded).copied().ok_or(RecordError::Undeclared(recorded))
+        self.ids
+            .get(&recorded)
+            .map(|it| it.as_ref().map(|(id, _)| *id))
+            .ok_or(RecordError::Undeclared(recorded))
     }
 
     fn tick(

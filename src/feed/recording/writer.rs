@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use super::{ClockNumber, FORMAT, Header, Record};
+use super::{ClockNumber, FORMAT, Header, Position, Record};
 use crate::feed::setting_keys::keys_of;
 use crate::market::{DAY, Tick, TickBody, Timestamp};
 use crate::universe::{ById, ClockName, Input, InstrumentId, Joining};
@@ -24,6 +24,9 @@ pub struct Recorder {
     header: Header,
     /// The open file with its path and UTC day; or why there is none, and since when.
     file: Result<(BufWriter<File>, PathBuf, i64), (String, Instant)>,
+    lines: u64,
+    /// When it last made sure that the file is still there.
+    looked_for: Instant,
     /// What a new file has to say again.
     instruments: ById<Record>,
     followed: BTreeMap<InstrumentId, ClockNumber>,
@@ -36,15 +39,20 @@ fn write_line(out: &mut impl Write, line: &impl Serialize) -> io::Result<()> {
 }
 
 impl Recorder {
-    pub fn create(folder: &Path) -> io::Result<Self> {
-        fs::create_dir_all(folder)?;
-        let header =
-            Header { jumpwatch_recording: FORMAT, run: Timestamp::wall().as_nanos(), part: 0 };
+    pub fn create(folder: &Path, after: Option<Position>) -> io::Result<Self> {
+        let header = Header {
+            jumpwatch_recording: FORMAT,
+            run: Timestamp::wall().as_nanos(),
+            part: 0,
+            after,
+        };
         let file = Err((String::new(), Instant::now()));
         let mut recorder = Self {
             folder: folder.to_owned(),
             header,
             file,
+            lines: 0,
+            looked_for: Instant::now(),
             instruments: ById::default(),
             followed: BTreeMap::new(),
             clocks: HashMap::new(),
@@ -65,6 +73,11 @@ impl Recorder {
                 Record::Join(id, number)
             }
             Input::Clock(ref clock, now) => Record::Clock(self.number_of(clock), now),
+            Input::Leave(id) => {
+                *self.instruments.slot(id) = None;
+                self.followed.remove(&id);
+                Record::Leave(id)
+            }
             Input::Fetched(id, bar) => Record::Fetched(id, bar),
             Input::Gap(id, cause) => Record::Gap(id, cause),
             Input::Tick(id, Tick { time, body }) => match body {
@@ -81,19 +94,40 @@ impl Recorder {
         self.write(&record);
     }
 
-    /// Writes through, and starts a new file on a new day or after a failure. Gives any problem.
-    pub fn flush(&mut self) -> Option<String> {
+    /// Writes through, and starts a new file on a new day or after a failure.
+    pub fn flush(&mut self) {
+        let is_due = self.looked_for.elapsed() >= RETRY;
+        if is_due {
+            self.looked_for = Instant::now();
+        }
         let outcome = match &mut self.file {
+            Ok((_, path, _)) if is_due && !path.exists() => {
+                Err(io::Error::other("it has been deleted"))
+            }
             Ok((file, _, day)) if *day == Timestamp::wall().as_nanos() / DAY => file.flush(),
             Ok((file, ..)) => file.flush().and_then(|()| self.open_next()),
             Err((_, since)) if since.elapsed() < RETRY => Ok(()),
             Err(_) => {
                 // With ticks missing this is a new run, so that no return spans the hole.
-                self.header = Header { run: Timestamp::wall().as_nanos(), part: 0, ..self.header };
+                self.header = Header {
+                    run: Timestamp::wall().as_nanos(),
+                    part: 0,
+                    after: None,
+                    ..self.header
+                };
                 self.open_next()
             }
         };
         self.check(outcome);
+    }
+
+    /// Of all that it has written, while it can.
+    pub fn position(&self) -> Option<Position> {
+        let Header { run, part, .. } = self.header;
+        self.file.is_ok().then_some(Position { run, part, lines: self.lines })
+    }
+
+    pub fn problem(&self) -> Option<String> {
         self.file.as_ref().err().map(|(problem, _)| problem.clone())
     }
 
@@ -118,6 +152,7 @@ impl Recorder {
     fn open_next(&mut self) -> io::Result<()> {
         let now = Timestamp::wall();
         self.header.part += 1;
+        fs::create_dir_all(&self.folder)?;
         let path = self.folder.join(format!(
             "{PREFIX}{}{SUFFIX}",
             jiff::Timestamp::from(now).strftime("%Y%m%dT%H%M%S%.6fZ")
@@ -126,6 +161,7 @@ impl Recorder {
         let joins = self.followed.iter().map(|(&id, &clock)| Record::Join(id, clock));
         let joins: Vec<Record> = joins.collect();
         let mut records = self.instruments.iter().map(|(_, record)| record).chain(&joins);
+        self.lines = 1 + (self.instruments.iter().count() + joins.len()) as u64;
         let begun = write_line(&mut file, &self.header)
             .and_then(|()| records.try_for_each(|record| write_line(&mut file, &record)));
         // A full disk is not to be littered with empty files.
@@ -136,6 +172,7 @@ impl Recorder {
 
     fn write(&mut self, record: &Record) {
         if let Ok((file, ..)) = &mut self.file {
+            self.lines += 1;
             let outcome = write_line(file, record);
             self.check(outcome);
         }

@@ -92,6 +92,10 @@ impl Market {
         }
     }
 
+    pub fn on_leave(&mut self, symbol: &Symbol) {
+        self.joined.remove(symbol);
+    }
+
     fn group_of_symbol(&self, symbol: &Symbol) -> GroupName {
         self.joined.get(symbol).cloned().unwrap_or_else(|| self.groups.name_of(symbol))
     }

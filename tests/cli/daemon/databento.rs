@@ -180,3 +180,27 @@ fn the_gateways_replay_fills_what_a_restart_has_missed() {
         (Some(start_of(now - 29)), &true.into())
     );
 }
+
+#[test]
+fn a_roll_while_the_daemon_was_stopped_is_a_gap_and_no_shock() {
+    let address = tcp_server(|number, mut stream| {
+        greet(&mut stream, "success=1|session_id=7");
+        let (contract, from) = ([7, 7, 8][number], 300 * number as u64);
+        let level = 100.0 * f64::from(contract);
+        stream
+            .write_all(
+                &[mapping(contract, "ES.v.0"), trades(contract, from..from + 200, level)].concat(),
+            )
+            .unwrap();
+        _ = stream.read(&mut [0]);
+    });
+    let (desk, config) =
+        (Desk::new(), feed("databento", "ES.v.0", &format!("tcp://{address}"), ""));
+    let runs = [0; 3].map(|_| {
+        let daemon = configured(&desk, &config, "");
+        daemon.reaches("ticks_total", "", 200.0);
+        daemon.stop()
+    });
+    assert_eq!([1, 2].map(|run| runs[run].events("gap")[0]["cause"].clone()), ["restart", "roll"]);
+    assert!(runs[2].events("shock").is_empty());
+}

@@ -11,6 +11,7 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::bar_server::*;
+use super::cluster::broker::Broker;
 use super::receiver::Receiver;
 use super::rig::*;
 use crate::support::*;
@@ -372,4 +373,36 @@ fn an_outage_during_a_fetch_and_one_after_a_silence_are_filled_too() {
         eventually(|| stored().into_iter().find(|it| number(&it["return"]) < -0.09));
         daemon.stop();
     }
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_publisher_fetches_what_the_workers_lack_and_a_crash_in_it_is_reported() {
+    let (desk, now) = (Desk::new(), this_minute());
+    let (broker, crash) = (Broker::start(&desk), (now - 21..).find(|it| has_trades(*it)).unwrap());
+    let (work, to) =
+        (format!("run --feed nats --url {}", broker.url()), format!("--to {}", broker.url()));
+    let before = Daemon::start(&desk, &work);
+    desk.write("bars.csv", bar_file(now - 3000..now - 300))
+        .run(&format!("publish bars.csv --keep-open {to}"))
+        .ok();
+    eventually(|| before.metric("ticks_total", "").filter(|ticks| *ticks > 2600.0));
+    before.stop();
+
+    let server = BarServer::healthy("coinbase", crash);
+    desk.write(
+        "p.toml",
+        feed("coinbase", "A-USD", &live(&["A-USD"], crash), &history(&server, "30d")),
+    );
+    let (worker, _publisher) = (
+        Daemon::start(&desk, &work),
+        Daemon::start(&desk, &format!("publish --config p.toml {to}")),
+    );
+    let found =
+        eventually(|| worker.events("shock").into_iter().find(|it| number(&it["return"]) < -0.09));
+    assert_eq!(
+        (found["time"].as_str().unwrap().parse().ok(), &found["late"]),
+        (Some(start_of(crash + 1)), &true.into())
+    );
+    assert!(server.requests().len() <= 2);
 }

@@ -217,3 +217,10 @@ fn a_hyperliquid_that_hangs_up_on_everything_costs_no_coin() {
     daemon.reaches("feed_faults_total", "disconnect", 3.0);
     assert_eq!(daemon.metric("feed_faults_total", "refused_symbol"), Some(0.0));
 }
+
+#[test]
+fn more_coins_than_hyperliquid_allows_are_refused() {
+    let coins = Vec::from_iter((0..1001).map(|number| format!("C{number}")));
+    let config = feed("hyperliquid", &coins.join(","), "ws://127.0.0.1:1", "");
+    Desk::new().write("c.toml", config).run("check c.toml").ends(2, "1000");
+}

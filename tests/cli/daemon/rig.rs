@@ -114,6 +114,31 @@ pub fn coinbase_trades(seconds: std::ops::Range<u64>, level: f64) -> Vec<String>
         .collect()
 }
 
+/// A line for each of these `symbols` and seconds.
+pub fn rows(symbols: &[&str], seconds: std::ops::Range<u64>, level: f64) -> String {
+    let row =
+        |second, symbol| format!("{},{symbol},{}\n", instant(second as f64), wiggle(level, second));
+    seconds.flat_map(|second| symbols.iter().map(move |symbol| row(second, symbol))).collect()
+}
+
+/// Runs the daemon until it has read `text`.
+pub fn piped(desk: &Desk, arguments: &str, text: &str) -> Ran {
+    let mut daemon = Daemon::start(desk, arguments);
+    daemon.write(text);
+    daemon.ended()
+}
+
+/// The daemon as a shell starts it after `setup`, such as a `ulimit`.
+pub fn after_shell(setup: &str) -> Command {
+    let mut shell = Command::new("/bin/sh");
+    shell.args(["-c", &format!("{setup}; exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_jumpwatch")]);
+    shell
+}
+
+pub fn ids(events: &[Value]) -> Vec<&str> {
+    events.iter().map(|event| event["id"].as_str().unwrap()).collect()
+}
+
 pub fn lines_of(path: impl AsRef<std::path::Path>) -> Vec<String> {
     text_of(path).lines().map(String::from).collect()
 }
@@ -304,6 +329,14 @@ pub fn feed(kind: &str, symbols: &str, url: &str, more: &str) -> String {
 }
 
 impl Daemon {
+    /// The subject, name and state of each `status`.
+    pub fn states(&self) -> Vec<String> {
+        let words = |it: &Value| {
+            ["subject", "name", "state"].map(|key| it[key].as_str().unwrap()).join(" ")
+        };
+        self.events("status").iter().map(words).collect()
+    }
+
     #[track_caller]
     pub fn gets_ready(&self) {
         eventually(|| (self.get("/readyz").0 == 200).then_some(()));

@@ -10,18 +10,10 @@ use crate::support::*;
 
 /// A trade of `A` in each of these seconds from 11:00 in New York.
 fn trades(seconds: std::ops::Range<u64>, level: f64) -> String {
-    seconds
-        .map(|second| format!("{},A,{}\n", instant(second as f64), wiggle(level, second)))
-        .collect()
+    rows(&["A"], seconds, level)
 }
 
 const RUN: &str = "run --feed stdin --calendar nyse --state s.db";
-
-fn piped(desk: &Desk, arguments: &str, text: &str) -> Ran {
-    let mut daemon = Daemon::start(desk, arguments);
-    daemon.write(text);
-    daemon.ended()
-}
 
 fn dump(desk: &Desk) -> Vec<String> {
     let database = rusqlite::Connection::open(desk.path("s.db")).unwrap();
@@ -225,41 +217,6 @@ fn a_state_of_format_one_opens_whole() {
     );
     let day = &piped(&desk, RUN, &trades(17_990..18_010, 101.0)).ok().events("day")[0];
     assert_eq!([&day["ticks"], &day["jumps"], &day["history"]["days"]], [611, 1, 1]);
-}
-
-#[cfg(target_os = "linux")]
-#[test]
-#[ignore = "needs prlimit"]
-fn a_full_disk_fails_readiness_and_loses_nothing_once_there_is_room() {
-    let desk = Desk::new();
-    let mut limited = Command::new("/bin/sh");
-    limited.args([
-        "-c",
-        "trap '' XFSZ; ulimit -S -f 400; exec \"$0\" \"$@\"",
-        env!("CARGO_BIN_EXE_jumpwatch"),
-    ]);
-    let mut daemon =
-        Daemon::start_with(&desk, "run --feed stdin --state s.db --record rec", limited, &[]);
-    eventually(|| (daemon.get("/readyz").0 == 200).then_some(()));
-    daemon.write(&[trades(0..60_000, 100.0), trades(60_000..60_100, 101.0)].concat());
-    let jump = daemon.first("jump");
-    let problems = eventually(|| {
-        Some(daemon.get("/readyz"))
-            .filter(|(_, problems)| problems.contains("state file") && problems.contains("record"))
-    });
-    assert_eq!((problems.0, daemon.get("/healthz").0), (503, 200));
-
-    assert!(
-        Command::new("prlimit")
-            .args(["--fsize=unlimited", "--pid", &daemon.id().to_string()])
-            .status()
-            .unwrap()
-            .success()
-    );
-    eventually(|| (daemon.get("/readyz").0 == 200).then_some(()));
-    daemon.stop();
-    assert_eq!(desk.run("history --state s.db --type jump").ok().lines(), [jump]);
-    desk.run("replay rec").ok();
 }
 
 #[test]

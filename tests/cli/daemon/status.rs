@@ -4,17 +4,11 @@ use std::io::{Read, Write};
 use std::sync::atomic::Ordering;
 use std::sync::{Mutex, mpsc};
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::receiver::Receiver;
 use super::rig::*;
 use crate::support::*;
-
-fn states(daemon: &Daemon) -> Vec<String> {
-    let words =
-        |it: &Value| ["subject", "name", "state"].map(|key| it[key].as_str().unwrap()).join(" ");
-    daemon.events("status").iter().map(words).collect()
-}
 
 #[test]
 fn a_connection_that_only_answers_pings_is_silent_until_it_ticks() {
@@ -42,7 +36,7 @@ fn a_connection_that_only_answers_pings_is_silent_until_it_ticks() {
     drop(resume);
     daemon.gets_ready();
     let pages = pager.takes(2);
-    assert_eq!(states(&daemon), ["feed coinbase silent", "feed coinbase up"]);
+    assert_eq!(daemon.states(), ["feed coinbase silent", "feed coinbase up"]);
     let said = pages.iter().map(|it| json!([it.body["event_action"], it.body["dedup_key"]]));
     assert!(said.eq(["trigger", "resolve"].map(|action| json!([action, "status/feed/coinbase"]))));
     daemon.stop();
@@ -67,7 +61,7 @@ fn a_market_that_is_shut_by_the_feeds_own_clock_is_not_silent() {
     });
     let daemon = configured(&desk, &config.concat(), "");
     eventually(|| daemon.metric("feed_last_tick_age_seconds", "shut").filter(|age| *age > 6.0));
-    assert_eq!(states(&daemon), ["feed open silent"]);
+    assert_eq!(daemon.states(), ["feed open silent"]);
 }
 
 #[test]
@@ -98,7 +92,7 @@ fn a_403_ends_a_feed_only_before_it_has_worked_and_a_restart_says_that_it_works_
     let daemon = configured(&desk, &config, "");
     daemon.reaches("ticks_total", "", 6.0);
     assert_eq!(
-        (states(&daemon), daemon.log().contains("HTTP 403")),
+        (daemon.states(), daemon.log().contains("HTTP 403")),
         (vec!["feed coinbase up".to_owned()], true)
     );
 }
@@ -114,7 +108,7 @@ fn a_sink_that_keeps_failing_is_reported_to_the_others() {
     assert!(other.takes(1)[0].text.contains("The sink risk is down"));
     is_up.store(true, Ordering::SeqCst);
     assert!(other.takes(2)[1].text.contains("The sink risk works again"));
-    assert_eq!(states(&daemon), ["sink risk down", "sink risk up"]);
+    assert_eq!(daemon.states(), ["sink risk down", "sink risk up"]);
     assert!(broken.bodies().iter().all(|body| body["type"] == "jump"));
 }
 

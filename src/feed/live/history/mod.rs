@@ -17,9 +17,9 @@ use tracing::{info, warn};
 pub use api::{Ask, BarApi, Page, Query, Refusal};
 pub use pace::Pace;
 
-use super::FeedSpec;
 use super::transport::End;
 use super::venue::Gateway;
+use super::{FeedSpec, Stored};
 use crate::figures::counted;
 use crate::market::{DAY, HOUR, MILLISECOND, MINUTE, Nanos, Symbol, Timestamp, nanos};
 use crate::monitor::FetchedBar;
@@ -39,9 +39,6 @@ const TRIES: usize = 5;
 const BAN: Duration = Duration::from_secs(600);
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(5);
 
-/// Gives the time of a symbol's latest stored price.
-pub type LatestPrice = Arc<dyn Fn(&Symbol) -> Option<Timestamp> + Send + Sync>;
-
 /// Where a feed's bars come from, and how many are wanted.
 #[derive(Clone, Debug)]
 pub struct HistorySpec {
@@ -53,7 +50,7 @@ pub struct HistorySpec {
 pub struct History {
     spec: HistorySpec,
     pace: Arc<Pace>,
-    latest_price: LatestPrice,
+    stored: Arc<dyn Stored>,
     client: OnceLock<Result<(Client, Url), String>>,
     /// The symbols whose ticks wait.
     waiting: AtomicUsize,
@@ -71,9 +68,9 @@ pub struct Wanted {
 }
 
 impl History {
-    pub fn new(spec: HistorySpec, pace: Arc<Pace>, latest_price: LatestPrice) -> Self {
+    pub fn new(spec: HistorySpec, pace: Arc<Pace>, stored: Arc<dyn Stored>) -> Self {
         let (client, waiting, pages_left, next_progress) = Default::default();
-        Self { spec, pace, latest_price, client, waiting, pages_left, next_progress }
+        Self { spec, pace, stored, client, waiting, pages_left, next_progress }
     }
 
     pub fn waiting(&self) -> usize {
@@ -98,7 +95,7 @@ impl History {
     ) -> Vec<FetchedBar> {
         let until = Timestamp::wall().plus(1 - MINUTE).rounded_up(MINUTE);
         let earliest = until.plus(-nanos(self.spec.warm_up)).rounded_up(MINUTE);
-        let since = since.or_else(|| (self.latest_price)(&symbol));
+        let since = since.or_else(|| self.stored.latest_price(&symbol));
         let lacking =
             until.since(earliest.max(since.unwrap_or(earliest)).rounded_up(MINUTE)) / MINUTE;
         let minutes = self.affordable(lacking.min(self.spec.api.reach / MINUTE));

@@ -255,3 +255,19 @@ impl Databento {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_continuous_symbol_is_subscribed_anew_and_once_at_each_close() {
+        for (symbol, expected) in [("ES.v.0", &[3, 6][..]), ("ESU4", &[])] {
+            let mut venue = Databento::default();
+            venue.requests(true, &[symbol.to_owned()]);
+            let is_open = [false, true, true, false, false, true, false];
+            let renewed = (0..is_open.len()).filter(|at| venue.needs_renewing(is_open[*at]));
+            assert_eq!(renewed.collect::<Vec<_>>(), expected);
+        }
+    }
+}

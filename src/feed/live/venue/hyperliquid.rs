@@ -19,6 +19,7 @@ pub const KIND: Kind = Kind {
     has_quotes: false,
     keep_alive: Some(r#"{"method":"ping"}"#),
     hangs_up_on_unknown: true,
+    most_symbols: 1000,
     history: Some(BarApi {
         usual_url: "https://api.hyperliquid.xyz",
         bars_a_page: 5000,

@@ -1,5 +1,7 @@
 //! A tick to a line: `time,symbol,price`, the rows under any header that `replay` reads, or JSON.
 
+use std::collections::VecDeque;
+
 use super::json::Json;
 use super::{Kind, Listener, Market, Said, TickId, Venue};
 use crate::feed::file::bytes::lines;
@@ -14,9 +16,14 @@ pub const DEMO: Kind = Kind::plain("demo", Lines::boxed);
 /// Only named here: a cluster's worker reads the broker, and no connection of a feed does.
 pub const NATS: Kind = Kind::plain("nats", Lines::boxed);
 
+/// Prose between a header and its first row does not make it forgotten.
+const MOST_CANDIDATES: usize = 8;
+
 struct Lines {
     json: Json,
     table: Table,
+    /// Lines that read as headers, oldest first. One counts once a row fits it, and the others were prose.
+    candidates: VecDeque<(Table, Option<Fault>)>,
     price: Price,
     zone: jiff::tz::TimeZone,
 }
@@ -27,7 +34,13 @@ impl Lines {
             if spec.price == Price::Trade { b"time,symbol,price" } else { b"time,symbol,bid,ask" };
         let zone = spec.mapping.zone.clone();
         let table = Self::table(usual, &zone).expect("these are the usual names");
-        Box::new(Self { json: Json::new(spec), table, price: spec.price, zone })
+        Box::new(Self {
+            json: Json::new(spec),
+            table,
+            candidates: VecDeque::new(),
+            price: spec.price,
+            zone,
+        })
     }
 
     /// For the rows under `line`, if that is a header.
@@ -35,8 +48,35 @@ impl Lines {
         Some(Table::new(Layout::of_header(line)?.into(), zone.clone(), None, None))
     }
 
-    fn read_row(&mut self, line: &[u8], out: &mut Listener<'_>) -> Result<(), Fault> {
-        let Line::Row(time) = self.table.read(line)? else { return Ok(()) };
+    #[cold]
+    fn choose_header(&mut self, line: &[u8], out: &mut Listener<'_>) {
+        let chosen = self.candidates.iter_mut().rposition(|(table, _)| fits(table, line));
+        if let Some((table, _)) = chosen.and_then(|index| self.candidates.remove(index)) {
+            self.table = table;
+        } else if !fits(&mut self.table, line) {
+            return;
+        }
+        self.candidates
+            .drain(..)
+            .filter_map(|(_, fault)| fault)
+            .for_each(|it| out(Said::Unreadable(it.to_string())));
+    }
+
+    /// Takes a line that is no row, and which without a `fault` may be the header again.
+    #[cold]
+    fn on_other_line(&mut self, line: &[u8], mut fault: Option<Fault>, out: &mut Listener<'_>) {
+        if let Some(table) = Self::table(line, &self.zone) {
+            self.candidates.push_back((table, fault));
+            let oldest =
+                (self.candidates.len() > MOST_CANDIDATES).then(|| self.candidates.pop_front()?.1);
+            fault = oldest.flatten();
+        }
+        fault.into_iter().for_each(|it| out(Said::Unreadable(it.to_string())));
+    }
+
+    /// Says whether it was one.
+    fn read_row(&mut self, line: &[u8], out: &mut Listener<'_>) -> Result<bool, Fault> {
+        let Line::Row(time) = self.table.read(line)? else { return Ok(false) };
         for cell in 0..self.table.cells.cells() {
             match self.table.cell(line, time, cell)? {
                 Cell::Tick(name, tick, _)
@@ -51,8 +91,15 @@ impl Lines {
                 _ => out(Said::Market(Market::Skipped)),
             }
         }
-        Ok(())
+        Ok(true)
     }
+}
+
+/// Whether `line` has a time, a symbol and a price where `table` expects them.
+fn fits(table: &mut Table, line: &[u8]) -> bool {
+    let Ok(Line::Row(time)) = table.read(line) else { return false };
+    (0..table.cells.cells())
+        .any(|cell| matches!(table.cell(line, time, cell), Ok(Cell::Tick([_, ..], ..))))
 }
 
 impl Venue for Lines {
@@ -65,11 +112,13 @@ impl Venue for Lines {
             let line = line.as_bytes();
             if matches!(line.trim_ascii_start(), [b'{' | b'[', ..]) {
                 self.json.decode(line, out);
-            } else if let Err(fault) = self.read_row(line, out) {
-                match Self::table(line, &self.zone) {
-                    Some(table) => self.table = table,
-                    None => out(Said::Unreadable(fault.to_string())),
-                }
+                continue;
+            } else if !self.candidates.is_empty() {
+                self.choose_header(line, out);
+            }
+            match self.read_row(line, out) {
+                Ok(is_row) if is_row || line.trim_ascii().is_empty() => {}
+                outcome => self.on_other_line(line, outcome.err(), out),
             }
         }
     }

@@ -62,6 +62,8 @@ pub struct Kind {
     pub example: Option<&'static str>,
     /// Whether the venue has a name as it was written. It has any other in upper case.
     pub keeps_case: fn(&str) -> bool,
+    /// For all of one address's connections.
+    pub most_symbols: usize,
     pub(super) symbols_a_connection: usize,
     pub(super) between_requests: Duration,
     /// The text that it wants now and then, in place of a WebSocket's ping.
@@ -96,6 +98,7 @@ impl Kind {
             between_requests: Duration::ZERO,
             keep_alive: None,
             hangs_up_on_unknown: false,
+            most_symbols: usize::MAX,
             symbols_a_connection: usize::MAX,
             has_heartbeats: false,
             requested: |symbols| symbols,

@@ -13,6 +13,7 @@ pub fn feed(name: &str) -> Arc<Feed> {
         spec(name, Price::Trade),
         Metrics::new(0).feed(name),
         Default::default(),
+        Arc::new(std::collections::HashMap::new()),
         None,
     ))
 }

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use super::*;
+use crate::daemon::receiver::Receiver;
 
 /// The promise to users. Leases run out in a third of it.
 const TAKE_OVER: Duration = Duration::from_secs(15);
@@ -207,4 +208,42 @@ fn three_brokers_survive_the_loss_of_one() {
         }
     });
     assert_as_replayed(&brokers[1], workers);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn wrong_stamps_cost_a_cluster_no_jump() {
+    let (desk, far) = (Desk::new(), 20 * 86_400);
+    let broker = Broker::start(&desk);
+    let worker = worker(&desk, &broker.url(), "");
+    let mut publisher =
+        Daemon::start(&desk, &format!("publish --feed stdin --to {}", broker.url()));
+    publisher.write(&(rows(&["A", "B"], 0..500, 100.0) + &rows(&["B"], far..far + 2, 100.0)));
+    publisher
+        .write(&(rows(&["A", "B"], 500..1000, 100.0) + &rows(&["A", "B"], far..far + 20, 100.0)));
+    let mut second = 1000;
+    eventually(|| {
+        publisher.write(&rows(&["A", "B"], second..second + 5, 100.0));
+        second += 5;
+        (worker.log().matches("it goes on from there with a gap").count() == 2).then_some(())
+    });
+    publisher.write(
+        &(rows(&["A", "B"], second..30_000, 100.0) + &rows(&["A", "B"], 30_000..30_100, 101.0)),
+    );
+    worker.reaches("jumps_total", "", 2.0);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_publishers_silent_feed_reaches_the_sinks_of_the_workers() {
+    let (desk, pager) = (Desk::new(), Receiver::healthy());
+    desk.write("w.toml", pager.sink("slack", "min_days = 20"));
+    desk.write("p.toml", feed("coinbase", "A-USD", &playing(Vec::new()), "stale_after = '1s'"));
+    let broker = Broker::start(&desk);
+    let worker = worker(&desk, &broker.url(), "--config w.toml");
+    share_all(&[&worker]);
+    let _publisher =
+        Daemon::start(&desk, &format!("publish --config p.toml --to {}", broker.url()));
+    assert!(pager.takes(1)[0].text.contains("The feed coinbase is silent"));
+    assert_eq!(first(&broker, "status"), ("jw.events.status".to_owned(), worker.first("status")));
 }

@@ -1,0 +1,98 @@
+//! A clock and its followers. An advance visits only those for which it may close something, so its cost
+//! does not grow with the quiet ones.
+
+use std::collections::BTreeSet;
+
+use super::instrument::Instrument;
+use super::{Active, ById, InstrumentId, Report};
+use crate::clean::LONGEST_DELAY;
+use crate::market::Timestamp;
+
+#[derive(Debug, Default)]
+pub(super) struct Clock {
+    pub now: Option<Timestamp>,
+    awake: BTreeSet<InstrumentId>,
+    /// By the time after which each is due.
+    resting: BTreeSet<(Timestamp, InstrumentId)>,
+    /// Those of them that are in a session, and those that hold a tick.
+    active: Active,
+    holding: usize,
+}
+
+/// As [`Monitor::rest`](crate::monitor::Monitor::rest) gave it.
+pub(super) type Rest = (Timestamp, bool);
+
+impl Clock {
+    pub fn has_followers(&self) -> bool {
+        !self.awake.is_empty() || !self.resting.is_empty()
+    }
+
+    pub fn add(&mut self, id: InstrumentId, instrument: &mut Instrument, out: &mut Vec<Report>) {
+        self.awake.insert(id);
+        if let Some(now) = self.now {
+            instrument.prompt(out, |monitor, out| monitor.advance_to(now, out));
+        }
+    }
+
+    pub fn remove(&mut self, id: InstrumentId, instrument: &mut Instrument) {
+        self.wake(id, instrument);
+        self.awake.remove(&id);
+    }
+
+    /// Brings a resting follower up to the clock's time, before anything else changes it.
+    pub fn wake(&mut self, id: InstrumentId, instrument: &mut Instrument) {
+        let Some(((until, holds), now)) = instrument.rest.take().zip(self.now) else { return };
+        self.resting.remove(&(until, id));
+        self.awake.insert(id);
+        self.holding -= usize::from(holds);
+        if instrument.was_active {
+            self.active.remove(&instrument.monitor.plan().settings.group);
+        }
+        instrument.monitor.advance_to(now, &mut Vec::new());
+    }
+
+    /// Gives the followers' horizon, and those of them that are in a session. It may go back, where it was wrong.
+    pub fn advance(
+        &mut self,
+        now: Timestamp,
+        instruments: &mut ById<Box<Instrument>>,
+        out: &mut Vec<Report>,
+    ) -> (Timestamp, Active) {
+        let goes_back = Some(now) < self.now;
+        while let Some(&(until, id)) = self.resting.first()
+            && (until < now || goes_back)
+            && let Some(instrument) = instruments.get_mut(id)
+        {
+            self.wake(id, instrument);
+        }
+        self.now = Some(now);
+        let (mut time, mut active) =
+            (now.plus(if self.holding > 0 { -LONGEST_DELAY } else { 0 }), self.active.clone());
+        let known = out.len();
+        self.awake.retain(|&id| {
+            let Some(it) = instruments.get_mut(id) else { return false };
+            // A session's last bar is counted among those that were trading in it.
+            let is_active = it.monitor.is_active();
+            it.prompt(out, |monitor, out| monitor.advance_to(now, out));
+            let group = &it.monitor.plan().settings.group;
+            if std::mem::replace(&mut it.was_active, is_active) || is_active {
+                active.add(group);
+            }
+            time = time.min(it.monitor.horizon());
+            // One that has changed since the last advance is likely to change before the next.
+            let is_quiet =
+                std::mem::replace(&mut it.is_quiet, true) && is_active == it.monitor.is_active();
+            it.rest = is_quiet.then(|| it.monitor.rest(now)).flatten();
+            let Some((until, holds)) = it.rest else { return true };
+            self.resting.insert((until, id));
+            self.holding += usize::from(holds);
+            if is_active {
+                self.active.add(group);
+            }
+            false
+        });
+        // This order does not depend on when each joined.
+        out[known..].sort_by(|a, b| a.symbol().cmp(&b.symbol()));
+        (time, active)
+    }
+}
