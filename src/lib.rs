@@ -67,6 +67,11 @@ mod web;
 #[doc(hidden)]
 pub use cli::main as run_command_line;
 
+/// What the Python package is made of. It is not part of the library's interface, and changes with that package.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use cli::embedded;
+
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub use feed::fuzz;

@@ -7,7 +7,8 @@ use std::time::Duration;
 use jiff::tz::TimeZone;
 
 use crate::clean::Cleaning;
-use crate::detect::Alpha;
+use crate::detect::assessment::LM_PERIODIC;
+use crate::detect::{Alpha, Parameters};
 use crate::event::Detector;
 use crate::market::{BarLength, Calendar, Hours, Symbol, SymbolFilter, parse_duration};
 
@@ -62,6 +63,50 @@ impl<T: Setting> Setting for List<T> {
     fn read(text: &str) -> Result<Self, ValueError> {
         let items = text.split(',').filter(|item| !item.trim().is_empty());
         items.map(T::read).collect::<Result<_, _>>().map(Self)
+    }
+}
+
+/// Parameters as in `aj_k=3,grids=30s,2m`, checked.
+#[derive(Clone, Debug, Default)]
+pub struct Assignments(pub Vec<(String, String)>);
+
+impl Setting for Assignments {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        let mut all = Vec::<(String, String)>::new();
+        for part in text.split(',') {
+            match (part.split_once('='), all.last_mut()) {
+                (Some((name, value)), _) => {
+                    all.push((name.trim().to_owned(), value.trim().to_owned()))
+                }
+                (None, Some((_, list))) => *list = format!("{list},{part}"),
+                (None, None) => {
+                    return Err(ValueError::unexpected(text, "a name and a value, such as aj_k=3"));
+                }
+            }
+        }
+        Parameters::of(all.iter().map(|(name, value)| (&**name, &**value)))
+            .map_err(|cause| ValueError::Refused(cause.into()))?;
+        Ok(Self(all))
+    }
+}
+
+/// Those of `parameters` that differ from their defaults, as [`Assignments`] reads them.
+pub fn changed_parameters(parameters: &Parameters) -> Option<String> {
+    let all =
+        Vec::from_iter(parameters.changed().iter().map(|(name, value)| format!("{name}={value}")));
+    (!all.is_empty()).then(|| all.join(","))
+}
+
+/// Whether the one test that runs only on request is asked for.
+#[derive(Clone, Copy, Debug)]
+pub struct ExtraTests(pub bool);
+
+impl Setting for ExtraTests {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        let is_asked = one_of(text, [(LM_PERIODIC, true), ("", false)]);
+        is_asked
+            .map(Self)
+            .map_err(|_| ValueError::unexpected(text, "lm_periodic; the other tests always run"))
     }
 }
 

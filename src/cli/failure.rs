@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
-use std::process::{self, ExitCode};
+use std::process::{self};
 use std::time::Duration;
 use std::{panic, thread};
 
@@ -62,14 +62,15 @@ impl Failure {
         }
     }
 
-    pub fn report(self) -> ExitCode {
+    /// Gives the exit status.
+    pub fn report(self) -> u8 {
         let (status, message) = match self {
             Self::Refused(message) => (2, message),
             Self::Failed(message) => (1, message),
-            Self::PipeClosed => return ExitCode::SUCCESS,
+            Self::PipeClosed => return 0,
         };
         say(AnsiColor::Red.on_default().bold(), "error", message);
-        ExitCode::from(status)
+        status
     }
 }
 

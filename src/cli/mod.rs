@@ -2,9 +2,11 @@
 
 mod alerts;
 mod analyze;
+mod caller;
 mod check;
 mod demo;
 mod destination;
+pub mod embedded;
 mod failure;
 mod forget;
 mod history;
@@ -16,6 +18,7 @@ mod run;
 mod simulate;
 mod study;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -59,8 +62,13 @@ enum Command {
 
 /// Runs the `jumpwatch` command with the process's arguments.
 pub fn main() -> ExitCode {
+    run(std::env::args_os()).into()
+}
+
+/// Gives the exit status.
+fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     failure::end_on_any_panic();
-    let outcome = match Cli::parse().command {
+    let outcome = match Cli::parse_from(arguments).command {
         Command::Demo(command) => command.run(),
         Command::Run(command) => command.run(),
         Command::Publish(command) => command.run(),
@@ -74,7 +82,7 @@ pub fn main() -> ExitCode {
         Command::Simulate(command) => command.run(),
         Command::Study(command) => command.run(),
     };
-    let status = outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS);
+    let status = outcome.map_or_else(failure::Failure::report, |()| 0);
     _ = crate::output::Stderr.flush();
     status
 }

@@ -17,7 +17,12 @@ use crate::store::{SharedStore, Store};
 use crate::web::{self, LiveView};
 
 pub fn output(options: &Options, pace: Pace) -> Result<Output, Failure> {
-    Ok(Output::open(options.json == Some(true), options.out.as_deref(), pace)?)
+    Ok(Output::open(
+        options.json == Some(true),
+        options.out.as_deref(),
+        options.out_format.unwrap_or_default(),
+        pace,
+    )?)
 }
 
 /// Serves a new view at `address`, and gives it with the address that was bound.

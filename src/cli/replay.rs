@@ -8,7 +8,8 @@ use std::time::Duration;
 use jiff::tz::TimeZone;
 use tempfile::TempDir;
 
-use super::failure::{Failure, note, warn};
+use super::caller::Caller;
+use super::failure::Failure;
 use super::parts::{self, progress_bar, serve};
 use crate::config::Options;
 use crate::engine::{AlertStage, Alerting, Engine, Replay, Replayed};
@@ -18,10 +19,10 @@ use crate::feed::file::{BytesRead, FileFeed, ReadError};
 use crate::feed::recording::Recordings;
 use crate::metrics::Metrics;
 use crate::output::review::{self, Review, Unreliable};
-use crate::output::{Folder, Output, OutputError, Pace, start_log, write_dry_run};
+use crate::output::{Folder, Output, OutputError, Pace, Writer, start_log, write_dry_run};
 use crate::report::About;
 use crate::store::{SharedStore, Store, StoreError, copy_state, read_calendars};
-use crate::universe::{Report, Totals};
+use crate::universe::{Preferences, Report, Totals};
 use crate::{figures, lock};
 
 /// At the end, a sink that takes nothing for this long is given up.
@@ -46,7 +47,12 @@ pub struct Command {
     #[arg(long)]
     replace: bool,
     #[command(flatten)]
-    options: Options,
+    pub(super) options: Options,
+    #[arg(skip)]
+    pub(super) caller: Caller,
+    /// It takes the place of standard output, and gets the bars too.
+    #[arg(skip)]
+    pub(super) results: Mutex<Option<Box<dyn Writer>>>,
 }
 
 /// A replay whose input has ended.
@@ -68,14 +74,16 @@ impl Ended {
         mut about: About,
         verdict: Result<(), Unreliable>,
         warnings: &[String],
+        caller: &Caller,
     ) -> Result<(), Failure> {
         let verdict = verdict.map_err(Failure::from);
         let failures = [&self.reading, &verdict].into_iter().filter_map(|it| it.as_ref().err());
         about.warnings.extend(failures.map(Failure::to_string).chain(warnings.to_vec()));
-        let on_report = |path: &Path| note(format_args!("the charts are in {}", path.display()));
+        let on_report =
+            |path: &Path| caller.note(format_args!("the charts are in {}", path.display()));
         let written = self.output.finish(summary, &about, on_report);
-        self.stored_days[0].iter().for_each(note);
-        warnings.iter().chain(&self.stored_days[1]).for_each(warn);
+        self.stored_days[0].iter().for_each(|it| caller.note(it));
+        warnings.iter().chain(&self.stored_days[1]).for_each(|it| caller.warn(it));
         self.reading.and(verdict).and(written.map_err(Failure::from))?;
         if self.undelivered.is_empty() {
             Ok(())
@@ -96,7 +104,11 @@ impl Command {
         if self.replace && self.options.state.is_none() {
             return Err(Failure::refused("--replace changes stored days; pass --state FILE"));
         }
-        match Recordings::find(&self.paths, self.options.symbols.clone())? {
+        if self.options.out_format.is_some() && self.options.out.is_none() {
+            self.caller.warn("--out-format has no effect without --out DIR");
+        }
+        let paths = if self.caller.frame.is_some() { &[][..] } else { &self.paths };
+        match Recordings::find(paths, self.options.symbols.clone())? {
             Some(recordings) => self.replay_recordings(recordings),
             None => self.replay_tables(),
         }
@@ -110,12 +122,16 @@ impl Command {
         // A state that cannot be read is refused when it is opened.
         let stored = self.options.state.as_deref().and_then(|path| read_calendars(path).ok());
         reading.stored_calendars = Arc::new(stored.into_iter().flatten().collect());
-        let (mut feed, preferences) =
-            (FileFeed::open(&self.paths, &reading)?, self.options.preferences()?);
+        reading.is_stopped = Arc::clone(&self.caller.is_stopped);
+        let mut feed = match self.caller.frame.clone() {
+            Some(frame) => FileFeed::of_frame(frame, &reading)?,
+            None => FileFeed::open(&self.paths, &reading)?,
+        };
+        let preferences = self.preferences()?;
         feed.check(&preferences)?;
         self.refuse_to_overwrite(feed.sources().iter().map(|source| source.input.path.as_path()))?;
         let notes = review::assumptions(&mut feed, Some(&preferences));
-        notes.iter().for_each(note);
+        notes.iter().for_each(|it| self.caller.note(it));
 
         let replay = Replay {
             speed: self.speed,
@@ -133,16 +149,16 @@ impl Command {
         let names: Vec<&str> =
             feed.sources().iter().map(|source| source.input.name.as_str()).collect();
         let about = About::new(figures::first_of(&names, 1), &ended.review.dates.plans, notes);
-        ended.finish(&summary, about, verdict, &warnings)
+        ended.finish(&summary, about, verdict, &warnings, &self.caller)
     }
 
     fn replay_recordings(&self, mut recordings: Recordings) -> Result<(), Failure> {
         self.refuse_to_overwrite(recordings.paths())?;
         let assumed =
             "a recording, replayed with the settings that it was made with unless others are given";
-        note(assumed);
+        self.caller.note(assumed);
         let (preferences, size) =
-            (self.options.preferences()?, (recordings.progress(), recordings.bytes()));
+            (self.preferences()?, (recordings.progress(), recordings.bytes()));
         let replay = Replay { speed: self.speed, replaces: self.replace, ..Replay::default() };
         let ended =
             self.drive(replay, size, |consume| recordings.read_inputs(&preferences, consume))?;
@@ -153,7 +169,21 @@ impl Command {
         let inputs = figures::counted(recordings.paths().count() as u64, "recording");
         let about = About::new(inputs, plans, vec![assumed.to_owned()]);
         recordings.tally.notes.extend(ended.review.dates.caveats());
-        ended.finish(&summary, about, review::require_ticks(&summary), &recordings.tally.notes)
+        ended.finish(
+            &summary,
+            about,
+            review::require_ticks(&summary),
+            &recordings.tally.notes,
+            &self.caller,
+        )
+    }
+
+    fn preferences(&self) -> Result<Preferences, Failure> {
+        let preferences = self.options.preferences()?;
+        Ok(Preferences {
+            reports_bars: preferences.reports_bars || lock(&self.results).is_some(),
+            ..preferences
+        })
     }
 
     /// Releases and the market's events always, and the sinks only with `--notify` or `--dry-run`.
@@ -209,7 +239,7 @@ impl Command {
         let failure = Failure::of_engine(path);
         let served = options.listen.map(|address| serve(address, options)).transpose()?;
         let view = served.as_ref().map(|(view, address)| {
-            note(format_args!("listening on http://{address} until the replay ends"));
+            self.caller.note(format_args!("listening on http://{address} until the replay ends"));
             &**view
         });
         let unread = Metrics::new(0);
@@ -217,15 +247,21 @@ impl Command {
         let state = options.state.is_some().then_some(&store);
         let pace = if self.speed.is_some() { Pace::Streamed } else { Pace::FlatOut };
         let (mut output, mut review) = (parts::output(options, pace)?, Review::default());
-        if self.dry_run {
-            output.leave_out_stdout();
+        let results = lock(&self.results).take();
+        let is_embedded = results.is_some();
+        if self.dry_run || is_embedded {
+            output.replace_stdout(results);
         }
 
         let progress = progress_bar(bytes, "{bytes} of {total_bytes}");
-        progress.enable_steady_tick(Duration::from_millis(200));
+        match is_embedded {
+            true => progress.set_draw_target(indicatif::ProgressDrawTarget::hidden()),
+            false => progress.enable_steady_tick(Duration::from_millis(200)),
+        }
         // The state and the alerts are still wanted when nobody reads on.
         let outlasts_reader = state.is_some() || self.notify;
         let mut show = |reports: Vec<Report>| {
+            self.caller.require_interest().or(Err(OutputError::PipeClosed))?;
             progress.set_position(bytes_read.get());
             review.count(&reports);
             view.iter().for_each(|view| reports.iter().for_each(|report| view.take(report)));
@@ -245,7 +281,9 @@ impl Command {
                 .map_err(Failure::writing("standard output"))?;
         }
         for damage in lock(&store).damage.take_new() {
-            warn(format_args!("the state file is damaged in {damage}, and that was passed over"));
+            self.caller.warn(format_args!(
+                "the state file is damaged in {damage}, and that was passed over"
+            ));
         }
         let stored_days = review::stored_days(&stored_days, self.replace);
         Ok(Ended {

@@ -16,7 +16,7 @@ use crate::feed::bus::Broker;
 use crate::feed::live::{Address, FeedList, Kind, Price};
 use crate::feed::recording::Recorder;
 use crate::lock;
-use crate::output::{LiveOutput, LogFormat, start_log};
+use crate::output::{LiveOutput, LogFormat, TableFormat, start_log};
 use crate::setting::Setting;
 use crate::store::{SharedStore, Store};
 use crate::universe::Preferences;
@@ -75,6 +75,11 @@ impl FeedChoice {
         let mut options = given.clone();
         options.feeds.extend(self.feed.map(FeedOptions::of));
         let mut options = options.with_file()?;
+        if options.out_format == Some(TableFormat::Parquet) && options.out.is_some() {
+            return Err(Failure::refused(
+                "a Parquet file cannot be appended to; for a daemon's tables, use history --out DIR --out-format parquet",
+            ));
+        }
         match &mut options.feeds[..] {
             [] => {
                 return Err(Failure::refused(

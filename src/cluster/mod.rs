@@ -130,7 +130,8 @@ impl Worker {
             let worker = Arc::new(self.join().await?);
             let (output, work) = (Arc::clone(&worker.output), work.handle().clone());
             let mut said = status_log::latest(&worker.jetstream).await.unwrap_or_default();
-            said.retain(|it| it.subject == Subject::Output || it.subject == Subject::Feed && it.name == worker.name);
+            // An output's status does not name its worker, so this one cannot say that it works again.
+            said.retain(|it| it.subject == Subject::Feed && it.name == worker.name);
             let changes = Changes::after(said);
             let mut supervisor = Supervisor { worker, work, held: BTreeMap::new(), last_failure: None, changes };
             loop {

@@ -4,6 +4,7 @@ mod environment;
 mod feeds;
 mod groups;
 mod moves;
+pub mod parameters;
 mod sinks;
 mod values;
 
@@ -27,8 +28,8 @@ use crate::feed::file::table::{ColumnChoice, Decimal, Format, Hints, TimeFormat}
 use crate::feed::file::{BarStamp, ReadOptions, text};
 use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol, SymbolFilter};
 use crate::monitor::{MoveRule, SettingsError};
-use crate::output::LogFormat;
-use crate::setting::{List, Setting};
+use crate::output::{LogFormat, TableFormat};
+use crate::setting::{Assignments, ExtraTests, List, Setting};
 use crate::universe::{Groups, Preferences};
 pub use feeds::FeedOptions;
 use feeds::FeedProblem;
@@ -82,6 +83,11 @@ macro_rules! options {
             #[arg(value_name = "3%/5m", value_delimiter = ',', value_parser = <MoveRule as Setting>::read)]
             #[serde(deserialize_with = "moves::from_tables")]
             pub moves: Vec<MoveRule>,
+            /// Set a parameter of the tests; may be repeated. --help lists them
+            #[arg(long = "set", env = "JUMPWATCH_SET", hide_env = true, help_heading = "Detection", long_help = parameters::help())]
+            #[arg(value_name = "NAME=VALUE", value_parser = Assignments::read)]
+            #[serde(deserialize_with = "parameters::from_table")]
+            pub parameters: Vec<Assignments>,
             $(
                 #[doc = $doc]
                 #[arg(long, env = $variable, hide_env = true, help_heading = $heading)]
@@ -96,7 +102,8 @@ macro_rules! options {
                 let sinks = if self.sinks.is_empty() { fallback.sinks } else { self.sinks };
                 let feeds = if self.feeds.is_empty() { fallback.feeds } else { self.feeds };
                 let moves = if self.moves.is_empty() { fallback.moves } else { self.moves };
-                Self { config: self.config, groups: fallback.groups, feeds, sinks, moves, $($name: self.$name.or(fallback.$name)),* }
+                let parameters = [fallback.parameters, self.parameters].concat();
+                Self { config: self.config, groups: fallback.groups, feeds, sinks, moves, parameters, $($name: self.$name.or(fallback.$name)),* }
             }
         }
     };
@@ -147,6 +154,8 @@ options! {
     shock_days: f64, "JUMPWATCH_SHOCK_DAYS", "Detection", (value_name = "DAYS");
     /// The rolling window of the volatility estimators [default: 30m]
     window: Duration, "JUMPWATCH_WINDOW", "Detection", (value_name = "LENGTH");
+    /// Also run this daily test, which allows for the time of day and needs 40 days
+    tests: ExtraTests, "JUMPWATCH_TESTS", "Detection", (value_name = "lm_periodic");
     /// A CSV of scheduled releases, time and name, to label the moves that fall on them
     releases: PathBuf, "JUMPWATCH_RELEASES", "Detection", (value_name = "FILE");
     /// Shard threads; they never change the results [default: the cores, up to 8]
@@ -156,6 +165,8 @@ options! {
     json: bool, "JUMPWATCH_JSON", "Output", (num_args = 0, default_missing_value = "true");
     /// Also write report.html, events.jsonl and tables of shocks, jumps, days, tests and bars to this folder
     out: PathBuf, "JUMPWATCH_OUT", "Output", (value_name = "DIR");
+    /// The format of a replay's tables in --out [default: csv]
+    out_format: TableFormat, "JUMPWATCH_OUT_FORMAT", "Output", (value_name = "csv|parquet");
     /// The SQLite file of events, days and open prices [default for run: in the user's data folder]
     state: PathBuf, "JUMPWATCH_STATE", "Output", (value_name = "FILE");
     /// Serve the live page, /metrics, /healthz, /readyz and /api here [default for run and demo: 127.0.0.1:9184]
@@ -222,6 +233,7 @@ impl Options {
             calendar: self.calendar_choice(),
             groups: self.groups.clone(),
             stored_calendars: Default::default(),
+            is_stopped: Default::default(),
             hints: Hints {
                 format: self.format,
                 columns: self.columns.clone().unwrap_or_default(),
@@ -262,6 +274,8 @@ impl Options {
             silence: self.silence,
             shock_days: self.shock_days,
             moves: self.moves.clone(),
+            parameters: self.parameters.iter().flat_map(|it| it.0.clone()).collect(),
+            runs_lm_periodic: self.tests.is_some_and(|tests| tests.0),
             reports_bars: self.out.is_some() || self.listen.is_some(),
             groups: self.groups.clone(),
             ..Preferences::default()

@@ -12,25 +12,26 @@ use crate::feed::file::BarStamp;
 use crate::feed::file::table::{Decimal, FORMATS, Format};
 use crate::feed::live::{KINDS, Kind, Price};
 use crate::market::parse_duration;
-use crate::output::LogFormat;
+use crate::output::{LogFormat, TableFormat};
 use crate::setting::{Setting, ValueError, one_of};
 use crate::sink::{SINK_KINDS, SinkKind};
 
 const MOST_THREADS: usize = 256;
 
+pub fn as_flag(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Datetime(date) => date.to_string(),
+        Value::Array(items) => items.iter().map(as_flag).collect::<Vec<_>>().join(","),
+        other => other.to_string(),
+    }
+}
+
 /// For `deserialize_with`: numbers, dates and lists are read as the text that a flag would have.
 pub fn from_file<'de, D: Deserializer<'de>, T: Setting>(
     deserializer: D,
 ) -> Result<Option<T>, D::Error> {
-    fn text(value: &Value) -> String {
-        match value {
-            Value::String(text) => text.clone(),
-            Value::Datetime(date) => date.to_string(),
-            Value::Array(items) => items.iter().map(text).collect::<Vec<_>>().join(","),
-            other => other.to_string(),
-        }
-    }
-    T::read(&text(&Value::deserialize(deserializer)?)).map(Some).map_err(D::Error::custom)
+    T::read(&as_flag(&Value::deserialize(deserializer)?)).map(Some).map_err(D::Error::custom)
 }
 
 impl Setting for bool {
@@ -138,6 +139,12 @@ impl Setting for Retention {
     fn read(text: &str) -> Result<Self, ValueError> {
         let age = parse_duration(text).filter(|age| *age >= Duration::from_secs(86_400));
         age.map(Self).ok_or_else(|| ValueError::unexpected(text, "a day or more, such as 90d"))
+    }
+}
+
+impl Setting for TableFormat {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        one_of(text, [Self::Csv, Self::Parquet].map(|format| (format.extension(), format)))
     }
 }
 

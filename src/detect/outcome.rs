@@ -67,6 +67,8 @@ pub enum Undecided {
     TooFewJumps,
     /// The returns are too large or too small to compute with.
     OutOfRange,
+    /// The session has not the usual number of bars, as on a half day.
+    OtherLength,
 }
 
 impl Outcome {
@@ -130,6 +132,7 @@ impl Undecided {
             Self::NotPositive,
             Self::TooFewJumps,
             Self::OutOfRange,
+            Self::OtherLength,
         ];
         all.into_iter().find(|reason| reason.to_string() == words)
     }
@@ -160,6 +163,7 @@ impl fmt::Display for Undecided {
             Self::NotPositive => "a variance estimate is not positive",
             Self::TooFewJumps => "too few jumps detected",
             Self::OutOfRange => "returns too large or too small to compute with",
+            Self::OtherLength => "the session is not of the usual length",
         })
     }
 }

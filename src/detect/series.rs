@@ -2,8 +2,8 @@
 
 use std::sync::OnceLock;
 
-use super::Undecided;
 use super::daily::RobustScale;
+use super::{Parameters, Undecided};
 use crate::estimate::{
     Bipower, Estimator, RunEstimator, absolute_moment, finite, sum_of, sum_of_runs,
 };
@@ -80,7 +80,11 @@ impl Series {
 
     /// Realized variance without the returns above `3·√BV·n^−0.47`, or `None` if BV is zero.
     pub fn truncated_variance(&self) -> Option<f64> {
-        let limit = self.cut_off(3.0, 0.47).ok()?;
+        self.variance_within(&Parameters::default())
+    }
+
+    pub(crate) fn variance_within(&self, parameters: &Parameters) -> Option<f64> {
+        let limit = self.cut_off(parameters.rv_cut, parameters.rv_exponent).ok()?;
         finite(sum_of(&self.returns, |r| if r.abs() <= limit { r * r } else { 0.0 }))
     }
 
@@ -169,15 +173,13 @@ impl Series {
     /// for `|r_j|^(power/M)`.
     pub(crate) fn multipower<const M: usize>(
         &self,
-        power: i32,
+        power: f64,
         factor: impl Fn(usize) -> f64,
     ) -> Option<f64> {
         let factors: Vec<f64> = (0..self.returns.len()).map(factor).collect();
         let mean = self.mean_of_runs(&factors, |run: [f64; M]| run.iter().product())?;
         finite(
-            absolute_moment(f64::from(power) / M as f64).powi(-(M as i32))
-                * self.n().powi(power / 2)
-                * mean,
+            absolute_moment(power / M as f64).powi(-(M as i32)) * self.n().powf(power / 2.0) * mean,
         )
     }
 

@@ -14,12 +14,18 @@ const CUT_SIGMAS: f64 = 4.0;
 pub struct ThresholdVariation {
     local: LocalVariance,
     squares: Mean,
+    cut: f64,
 }
 
 impl ThresholdVariation {
     /// An estimator for returns over bars of length `bar`.
     pub fn new(horizon: Horizon, bar: BarLength) -> Self {
-        Self { local: LocalVariance::new(bar), squares: Mean::new(horizon, 1) }
+        Self { local: LocalVariance::new(bar), squares: Mean::new(horizon, 1), cut: CUT_SIGMAS }
+    }
+
+    /// The same, cut at so many local standard deviations.
+    pub(crate) fn cut_at(self, cut: f64) -> Self {
+        Self { cut, ..self }
     }
 
     /// The variance that sets the cut.
@@ -31,7 +37,7 @@ impl ThresholdVariation {
 impl Estimator for ThresholdVariation {
     #[inline(always)]
     fn push(&mut self, log_return: f64) {
-        let is_cut = self.local.is_beyond(log_return, CUT_SIGMAS);
+        let is_cut = self.local.is_beyond(log_return, self.cut);
         self.squares.push(Some(if is_cut { 0.0 } else { log_return * log_return }));
         self.local.push(log_return);
     }

@@ -1,5 +1,7 @@
 //! What is said of a whole session, and of a whole run.
 
+use std::collections::BTreeMap;
+
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
@@ -7,7 +9,7 @@ use super::{Assessment, Event};
 use crate::clean::Dropped;
 use crate::detect::Decision;
 use crate::detect::assessment::read;
-use crate::market::{LocalTime, Symbol};
+use crate::market::{BarLength, LocalTime, Symbol};
 
 /// Whether a day had a jump.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -98,6 +100,8 @@ pub struct Summary {
     pub shocks: u64,
     /// The `market_shock` events.
     pub market_shocks: u64,
+    /// Every parameter of the tests, as `--set` takes it.
+    pub parameters: BTreeMap<String, String>,
 }
 
 /// `tricity` or `clustering` decides otherwise than on the day before.
@@ -124,6 +128,14 @@ pub struct Change {
 }
 
 impl Day {
+    /// Realized variance on five-minute bars, parted by the `jump_share` into that of the path and that of jumps.
+    /// Where no jump was found all is the path's, as in Andersen, Bollerslev and Diebold (2007).
+    pub(crate) fn parts_of_variance(&self) -> Option<[f64; 2]> {
+        let whole = self.assessment.measures_at(BarLength::FIVE_MINUTES)?.rv?;
+        let of_jumps = self.jump_share.unwrap_or(0.0) * whole;
+        Some([whole - of_jumps, of_jumps])
+    }
+
     /// The `day` event, and then its `change` events.
     pub fn into_events(mut self) -> impl Iterator<Item = Event> {
         let changes = std::mem::take(&mut self.changes)

@@ -39,7 +39,7 @@ pub(crate) use shock::{EPISODE, FAR_RARER, span};
 pub use status::{Health, Status, Subject};
 
 pub use crate::detect::assessment::{
-    Assessment, HistorySummary, Measures, RuleResult, SignaturePoint, TestResult,
+    Assessment, HistorySummary, Measures, RuleResult, SignaturePoint, TestResult, TimeOfDayFactor,
 };
 use crate::market::{LocalTime, Symbol};
 

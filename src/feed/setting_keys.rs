@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use crate::detect::assessment::LM_PERIODIC;
 use crate::monitor::{Cleaning, MoveRule, Settings};
-use crate::setting::{List, Setting, ValueError};
+use crate::setting::{Assignments, ExtraTests, List, Setting, ValueError, changed_parameters};
 use crate::universe::Preferences;
 
 pub type SettingKeys = BTreeMap<String, String>;
@@ -36,8 +37,16 @@ pub fn keys_of(settings: &Settings) -> SettingKeys {
     ];
     let moves = (!settings.moves.is_empty()).then(|| ("moves", rules_text(&settings.moves)));
     let group = settings.group.as_deref().map(|name| ("group", name.to_owned()));
+    let parameters = changed_parameters(&settings.parameters).map(|text| ("set", text));
+    let tests = settings.runs_lm_periodic.then(|| ("tests", LM_PERIODIC.to_owned()));
     let values = values.into_iter().filter(|(key, value)| *key != "session" || !value.is_empty());
-    values.chain(moves).chain(group).map(|(key, value)| (key.to_owned(), value)).collect()
+    values
+        .chain(moves)
+        .chain(group)
+        .chain(parameters)
+        .chain(tests)
+        .map(|(key, value)| (key.to_owned(), value))
+        .collect()
 }
 
 /// A JSON list with each rule's name, percent, window in milliseconds, and symbols or `null`.
@@ -77,6 +86,8 @@ pub fn preferences_of(keys: &SettingKeys) -> Result<Preferences, KeyError> {
             "window" => set(&mut said.window, text),
             "shock_days" => set(&mut said.shock_days, text),
             "moves" => rules_of(text).map(|rules| said.moves = rules),
+            "set" => Assignments::read(text).map(|all| said.parameters = all.0),
+            "tests" => ExtraTests::read(text).map(|tests| said.runs_lm_periodic = tests.0),
             "group" => {
                 said.group = Some(text.as_str().into());
                 Ok(())

@@ -46,6 +46,15 @@ impl Session {
         self.periods.iter().map(|period| period.end.since(period.start)).sum()
     }
 
+    /// The number and the end of each bar of `width`. One that a break runs through has its later end.
+    pub(crate) fn bars(&self, width: Nanos) -> Vec<(u32, Timestamp)> {
+        let bars = self.periods.iter().flat_map(|it| {
+            (it.bar_at(it.start, width)..=it.bar_at(it.end, width))
+                .map(|bar| (bar, it.bar_end(bar, width)))
+        });
+        bars.collect::<std::collections::BTreeMap<_, _>>().into_iter().collect()
+    }
+
     pub(crate) fn period_at(&self, time: Timestamp) -> Option<Period> {
         self.periods.iter().find(|period| (period.start..=period.end).contains(&time)).copied()
     }

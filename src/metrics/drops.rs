@@ -29,6 +29,7 @@ fn is_fault(reason: &str) -> bool {
             | "crossed"
             | "bad_print"
             | "wild_time"
+            | "misdated"
             | "shed"
             | "left_out"
     )
@@ -41,6 +42,8 @@ pub struct DropWatch {
     symbols: HashMap<Box<str>, Record>,
     /// Whether any period has been good.
     pub has_used_ticks: bool,
+    /// The unreadable lines of this period that were no ticks.
+    pub excused: u64,
 }
 
 #[derive(Debug, Default)]
@@ -87,6 +90,10 @@ impl DropWatch {
         mut dropped: Drops,
         should_trade: bool,
     ) -> Option<String> {
+        let excused = std::mem::take(&mut self.excused);
+        if let Some(count) = dropped.get_mut("unreadable").filter(|_| self.has_used_ticks) {
+            *count = count.saturating_sub(excused);
+        }
         dropped.retain(|reason, count| match *reason {
             _ if *count == 0 => false,
             // A few symbols may have been chosen out of many.
@@ -185,6 +192,16 @@ mod tests {
         assert_eq!(news("outside_session", &[(0, 30); 4], true), [3]);
         assert_eq!(news("outside_session", &[(0, 30); 9], false), [0; 0]);
         assert_eq!(news("skipped", &[(1, 0), (0, 500), (0, 500), (0, 500)], true), [0; 0]);
+    }
+
+    #[test]
+    fn heartbeats_in_words_between_rare_ticks_are_no_news() {
+        let mut watch = DropWatch::default();
+        watch.end_period(1, Drops::new(), true);
+        for _ in 0..9 {
+            watch.excused = 5;
+            assert_eq!(watch.end_period(0, [("unreadable", 5)].into(), true), None);
+        }
     }
 
     #[test]

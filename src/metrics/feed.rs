@@ -188,7 +188,17 @@ impl FeedSeries {
     /// The same where the tick's symbol is known.
     pub fn dropped_of(&self, symbol: &str, reason: FeedDrop) {
         self.dropped(reason);
-        lock(&self.drops).watch.count(symbol, 0, [(FEED_DROPS[reason as usize], 1)].into_iter());
+        self.watch_loss(symbol, FEED_DROPS[reason as usize]);
+    }
+
+    /// Charges `symbol` with a tick that is counted as dropped elsewhere.
+    pub fn watch_loss(&self, symbol: &str, reason: &'static str) {
+        lock(&self.drops).watch.count(symbol, 0, [(reason, 1)].into_iter());
+    }
+
+    /// A line that is counted as unreadable was no tick.
+    pub fn excuse_unreadable(&self) {
+        lock(&self.drops).watch.excused += 1;
     }
 
     /// Counts the ticks that a monitor has `passed` and dropped since `before`.

@@ -389,6 +389,7 @@ impl Bars {
                     self.last.price,
                     None,
                     [self.classifier.sigma(), self.rolling.local()],
+                    [None; 2],
                 ));
             }
             self.classifier.skip_bar();
@@ -446,6 +447,7 @@ impl Bars {
                 self.last.price,
                 Some(closed.log_return),
                 [self.classifier.sigma(), self.rolling.local()],
+                self.classifier.textbook_sigmas(closed.log_return),
             ));
         }
         let finding = self.classifier.close_bar(bar.end, closed.log_return);

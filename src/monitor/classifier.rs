@@ -3,6 +3,7 @@
 use super::settings::Plan;
 use crate::detect::Alpha;
 use crate::detect::intraday::{Abd, Calibrated, LeeMykland, Reading};
+use crate::estimate::finite;
 use crate::event::{Detector, Flags};
 use crate::market::{MINUTE, Nanos, Timestamp};
 
@@ -50,7 +51,7 @@ pub(super) struct BarClassifier {
 }
 
 fn empty_window(plan: &Plan) -> LeeMykland {
-    LeeMykland::new(plan.session_bars, LeeMykland::usual_window(plan.session_bars))
+    LeeMykland::new(plan.session_bars, plan.settings.parameters.lm_window_for(plan.session_bars))
 }
 
 impl BarClassifier {
@@ -66,10 +67,10 @@ impl BarClassifier {
                 Detector::Lm => lm.critical_sigmas(level),
             });
         let (detector, alpha) = (settings.detector, settings.alpha);
-        let critical = [plan.least_sigmas, abd.critical_sigmas(alpha), lm.critical_sigmas(alpha)];
+        let critical = plan.textbook_thresholds.into_iter().chain([plan.least_sigmas]);
         Self {
             // With a margin for rounding.
-            quiet_sigmas: 0.999 * critical.into_iter().fold(BURST_SIGMAS, f64::min),
+            quiet_sigmas: 0.999 * critical.fold(BURST_SIGMAS, f64::min),
             detector,
             alpha,
             warning_sigmas,
@@ -191,6 +192,12 @@ impl BarClassifier {
     /// The calibrated standard deviation of the open bar's return.
     pub fn sigma(&self) -> Option<f64> {
         self.calibrated.sigma()
+    }
+
+    /// The size of the open bar in the standard deviations of LM and of ABD, if it closed on this return.
+    pub fn textbook_sigmas(&self, log_return: f64) -> [Option<f64>; 2] {
+        [self.lm.sigma(), self.abd.sigma()]
+            .map(|sigma| finite((log_return / self.stretch()).abs() / sigma?))
     }
 
     pub fn textbook_is_warm(&self) -> bool {

@@ -13,11 +13,8 @@ use super::shocks::DayShocks;
 use crate::detect::assessment::{Grid, Past, SIGNATURE_BARS};
 use crate::detect::{Decision, Outcome, Series, Undecided, daily};
 use crate::estimate::finite;
-use crate::event::{self, Day, Verdict};
+use crate::event::{self, Day, TestResult, TimeOfDayFactor, Verdict};
 use crate::market::{BarLength, MINUTE, Nanos, Session, Symbol, Timestamp};
-
-pub(super) const CLASSIC_BARS: [BarLength; 3] =
-    [BarLength::ONE_MINUTE, BarLength::FIVE_MINUTES, BarLength::FIFTEEN_MINUTES];
 
 /// MedRV gets one of this many shares of alpha. In simulation the whole of it overspends the budget.
 const MEDRV_SHARES: u32 = 5;
@@ -115,8 +112,14 @@ impl ClosedDay {
         let settings = &self.plan.settings;
         let id = event::id("day", &self.symbol, self.date());
         let before = changes::decisions(past, settings.alpha);
-        let assessment =
-            past.assess(grids, self.prices.longest_silence() < HOLE, &id, settings.alpha);
+        let periodic = settings.runs_lm_periodic.then(|| self.test_periodic(past));
+        let is_whole = self.prices.longest_silence() < HOLE;
+        let mut assessment =
+            past.assess(grids, is_whole, &id, (settings.alpha, &settings.parameters));
+        if let Some((result, factors)) = periodic {
+            assessment.tests.push(result);
+            assessment.factors = factors;
+        }
         let (verdict, reason) = self.verdict();
 
         let close = self.session.close().in_zone(settings.calendar.zone());
@@ -151,24 +154,51 @@ impl ClosedDay {
         }
     }
 
+    fn test_periodic(&self, past: &Past) -> (TestResult, Vec<TimeOfDayFactor>) {
+        let (settings, bars) =
+            (&self.plan.settings, self.session.bars(BarLength::FIVE_MINUTES.nanos()));
+        let seen = self.prices.seen_returns(BarLength::FIVE_MINUTES);
+        let returns = seen
+            .map(|seen| Vec::from_iter(bars.iter().map(|(number, _)| seen.get(number).copied())));
+        let (result, factors) = past.test_periodic(returns.as_deref(), settings.alpha);
+        let factor = |(&factor, (_, end)): (&f64, &(u32, Timestamp))| TimeOfDayFactor {
+            end: Some(end.in_zone(settings.calendar.zone()).civil().time()),
+            factor,
+        };
+        (
+            result,
+            factors.iter().zip(&bars).filter(|_| factors.len() == bars.len()).map(factor).collect(),
+        )
+    }
+
     /// The grids that the prices allow, finest first.
     fn grids(&self) -> Vec<Grid> {
         let settings = &self.plan.settings;
         let coarse_spacing = settings.spacing.filter(|&spacing| spacing != BarLength::ONE_SECOND);
         let own = [coarse_spacing.unwrap_or(BarLength::FIVE_SECONDS), settings.bar];
-        let mut bars = [own.as_slice(), &SIGNATURE_BARS].concat();
+        let parameters = &settings.parameters;
+        let fine = parameters.fine_grid.unwrap_or(own[0].min(own[1]));
+        let mut bars = [own.as_slice(), &SIGNATURE_BARS, &parameters.grids, &[fine]].concat();
         bars.sort_unstable();
         bars.dedup();
         let grid = |bar: BarLength| {
-            let is_classic = CLASSIC_BARS.contains(&bar);
+            let (is_classic, session_bars) = (
+                parameters.grids.contains(&bar),
+                settings.calendar.regular_bars_on(self.date(), bar),
+            );
+            let usual = Grid::unreported(bar, self.prices.series(bar)?, session_bars);
             Some(Grid {
-                reports_measures: is_classic || own.contains(&bar),
+                reports_measures: is_classic
+                    || own.contains(&bar)
+                    || [fine, BarLength::FIVE_MINUTES].contains(&bar),
                 reports_classic_tests: is_classic,
-                ..Grid::unreported(
-                    bar,
-                    self.prices.series(bar)?,
-                    settings.calendar.regular_bars_on(self.date(), bar),
-                )
+                is_fine: bar == fine,
+                window: if is_classic {
+                    parameters.lm_window_for(session_bars)
+                } else {
+                    usual.window
+                },
+                ..usual
             })
         };
         bars.into_iter().filter_map(grid).collect()

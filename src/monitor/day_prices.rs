@@ -1,5 +1,7 @@
 //! A day's prices on its finest grid, from which every coarser grid is built.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::log_return;
@@ -114,6 +116,23 @@ impl DayPrices {
             .iter()
             .filter_map(|stretch| stretch.slots().windows(2).map(|pair| pair[1] - pair[0]).max());
         Nanos::from(waits.max().unwrap_or(0)) * self.slot.nanos()
+    }
+
+    /// By their numbers, the returns of the bars that had a tick and do not follow one without.
+    pub fn seen_returns(&self, bar: BarLength) -> Option<BTreeMap<u32, f64>> {
+        let (slots_a_bar, mut returns) = (bar.in_units_of(self.slot)?, BTreeMap::new());
+        for stretch in &self.stretches {
+            let numbers = stretch.slots().into_iter().map(|slot| slot.div_ceil(slots_a_bar));
+            let closes: BTreeMap<u32, f64> = numbers.zip(stretch.prices.iter().copied()).collect();
+            let mut before = (stretch.first_slot.div_ceil(slots_a_bar) - 1, stretch.first.price);
+            for (number, close) in closes {
+                let (previous, from) = std::mem::replace(&mut before, (number, close));
+                if number == previous + 1 {
+                    *returns.entry(number).or_default() += log_return(from, close);
+                }
+            }
+        }
+        Some(returns)
     }
 
     /// The returns on the grid of `bar`, if the slots make up such bars.

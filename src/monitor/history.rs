@@ -23,7 +23,7 @@ pub(crate) struct StoredPast {
     /// The five-minute returns of the latest days that the long-span tests use.
     pub usable: Vec<Vec<f64>>,
     pub skipped: usize,
-    /// The returns of each of the latest days, on each grid of the signature.
+    /// The returns of each of the latest days, on each grid of the classic tests.
     pub recent: Vec<Vec<(BarLength, Vec<f64>)>>,
     /// For the monitor, and not for judging.
     pub shocks: Vec<ShockDay>,
@@ -59,7 +59,9 @@ impl StoredPast {
     pub(super) fn of_day(grids: &[Grid], is_usable: bool, shocks: Option<ShockDay>) -> Self {
         let returns = |grid: &Grid| grid.series.returns().to_vec();
         let usable = grids.iter().filter(|grid| is_usable && grid.bar == BarLength::FIVE_MINUTES);
-        let kept = grids.iter().filter(|grid| SIGNATURE_BARS.contains(&grid.bar));
+        let kept = grids
+            .iter()
+            .filter(|grid| grid.reports_classic_tests || SIGNATURE_BARS.contains(&grid.bar));
         Self {
             usable: usable.map(returns).collect(),
             shocks: shocks.into_iter().collect(),

@@ -121,6 +121,9 @@ pub(crate) struct BarContext {
     pub least_sigmas: f32,
     /// The local volatility, annualised.
     pub volatility: Option<f32>,
+    /// Its size to LM and to ABD, and the size from which each fires.
+    pub textbook_sigmas: [Option<f64>; 2],
+    pub textbook_thresholds: [f64; 2],
 }
 
 /// Cleans one instrument's ticks, cuts them into bars, and tests each bar.

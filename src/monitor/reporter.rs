@@ -37,6 +37,7 @@ impl Reporter {
         price: f64,
         log_return: Option<f64>,
         [sigma, variance]: [Option<f64>; 2],
+        textbook_sigmas: [Option<f64>; 2],
     ) -> Output {
         Output::Bar(Bar {
             symbol: self.symbol.clone(),
@@ -49,6 +50,8 @@ impl Reporter {
                 has_tick: log_return.is_some(),
                 least_sigmas: self.plan.least_sigmas as f32,
                 volatility: variance.map(|variance| self.plan.annualised(variance) as f32),
+                textbook_sigmas,
+                textbook_thresholds: self.plan.textbook_thresholds,
             },
         })
     }

@@ -7,12 +7,11 @@ use std::collections::BTreeMap;
 
 use jiff::civil::Date;
 
-use super::day::CLASSIC_BARS;
 use super::shock_past::DayPeaks;
 use super::{History, ShockDay, StoredPast, changes};
 use crate::detect::assessment::Grid;
 use crate::detect::shock::{Rules, Sizes};
-use crate::detect::{Alpha, Series};
+use crate::detect::{Alpha, Parameters, Series};
 use crate::event::{Day, Shock};
 use crate::market::{BarLength, Calendar, Symbol};
 
@@ -98,20 +97,23 @@ impl<'a> Revision<'a> {
     }
 
     fn test_again(&mut self, day: &mut StoredDay, is_replaced: bool) {
+        let changed = day.event.iter().flat_map(|it| &it.assessment.parameters);
+        let parameters =
+            Parameters::of(changed.map(|(name, value)| (&**name, &**value))).unwrap_or_default();
         let grid = |(bar, returns): (BarLength, Vec<f64>)| {
             let (series, bars) = (
                 Series::from_bars(returns, Vec::new(), 0),
                 self.calendar.regular_bars_on(day.date, bar),
             );
-            Grid {
-                reports_classic_tests: CLASSIC_BARS.contains(&bar),
-                ..Grid::unreported(bar, series, bars)
-            }
+            let (usual, is_classic) =
+                (Grid::unreported(bar, series, bars), parameters.grids.contains(&bar));
+            let window = if is_classic { parameters.lm_window_for(bars) } else { usual.window };
+            Grid { reports_classic_tests: is_classic, window, ..usual }
         };
         let grids: Vec<Grid> = std::mem::take(&mut day.grids).into_iter().map(grid).collect();
         let past = self.history.past(self.calendar, day.date);
         let before = changes::decisions(past, self.alpha);
-        let again = past.assess(&grids, day.is_usable, "", self.alpha);
+        let again = past.assess(&grids, day.is_usable, "", (self.alpha, &parameters));
         if let (Some(event), Some(session), false) =
             (&mut day.event, self.calendar.session_on(day.date), is_replaced)
         {

@@ -8,13 +8,13 @@ use jiff::civil::Date;
 
 use super::{Entry, ShockDay};
 use crate::event::GapCause;
-use crate::market::{Calendar, HOUR, MINUTE, Nanos, SECOND, Timestamp};
+use crate::market::{Calendar, MINUTE, Nanos, SECOND, Timestamp};
 
 /// A time that is wrong by less costs no more than that, and mends itself.
 const FAR: Nanos = 30 * SECOND;
 const LEAST_TICKS: u64 = 8;
 /// More trading than this, or more days, is never given up unless the host's clock shows it to be wrong.
-const MOST_COVERED: Nanos = HOUR;
+const MOST_COVERED: Nanos = 5 * MINUTE;
 const MOST_DAYS: usize = 3;
 
 /// Ticks in a row that were far behind their instrument.
@@ -154,5 +154,6 @@ mod tests {
         assert_eq!(rewinds_at(0..3000, 0..3000, LATER), None);
         assert_eq!(rewinds_at((0..3000).step_by(200), 0..3000, LATER), None);
         assert_eq!(rewinds_at(0..4000, -80_000..0, LATER), None);
+        assert_eq!(rewinds_at(0..600, -80_000..0, LATER), None);
     }
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::MoveRule;
 use crate::clean::Cleaning;
-use crate::detect::intraday::{Calibrated, LeeMykland};
-use crate::detect::{Alpha, shock};
+use crate::detect::intraday::{Abd, Calibrated, LeeMykland};
+use crate::detect::{Alpha, Parameters, shock};
 use crate::event::Detector;
 use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos, SECOND, nanos};
 
@@ -39,6 +39,10 @@ pub struct Settings {
     pub moves: Vec<MoveRule>,
     /// Whether the monitor also puts out every [`Bar`](super::Bar). Off by default.
     pub reports_bars: bool,
+    /// Those of the tests.
+    pub parameters: Parameters,
+    /// Whether each day also gets the test `lm_periodic`, which sorts all of its history. Off by default.
+    pub runs_lm_periodic: bool,
     /// The named group within which its co-jumps and market shocks are counted.
     pub(crate) group: Option<Arc<str>>,
 }
@@ -88,6 +92,8 @@ impl Settings {
             shock_days: 5.0,
             moves: Vec::new(),
             reports_bars: false,
+            parameters: Parameters::default(),
+            runs_lm_periodic: false,
             group: None,
         }
     }
@@ -112,6 +118,8 @@ pub(crate) struct Plan {
     pub window_bars: usize,
     /// The size, in its sigmas, from which a bar can be a jump to the calibrated detector.
     pub least_sigmas: f64,
+    /// The same for LM and ABD.
+    pub textbook_thresholds: [f64; 2],
     /// `None` where silence is never a gap.
     pub silence: Option<Nanos>,
     pub filters_prints: bool,
@@ -137,24 +145,30 @@ impl Plan {
                 .ok_or(SettingsError::MoveRule)?;
         }
         let bar = settings.bar;
+        let grids = || settings.parameters.chosen_grids().chain([bar]);
         let (steps, resolution) = match settings.spacing {
             Some(spacing) => {
-                let prices = bar
-                    .in_units_of(spacing)
-                    .ok_or(SettingsError::BarOffSpacing { bar, spacing })?;
+                if let Some(bar) = grids().find(|it| it.in_units_of(spacing).is_none()) {
+                    return Err(SettingsError::BarOffSpacing { bar, spacing });
+                }
+                let prices = bar.seconds() / spacing.seconds();
                 ((2..=5).rfind(|&steps| prices.is_multiple_of(steps)).unwrap_or(1), spacing)
             }
-            None if bar.in_units_of(BarLength::FIVE_SECONDS).is_some() => {
+            None if grids().all(|it| it.in_units_of(BarLength::FIVE_SECONDS).is_some()) => {
                 (5, BarLength::FIVE_SECONDS)
             }
             None => (5, BarLength::ONE_SECOND),
         };
+        let (session_bars, alpha) = (settings.calendar.regular_bars(bar), settings.alpha);
         Ok(Arc::new(Self {
             steps,
             resolution,
-            session_bars: settings.calendar.regular_bars(bar),
-            least_sigmas: Calibrated::new(bar, steps, settings.calendar.regular_bars(bar))
-                .critical_sigmas(settings.alpha),
+            session_bars,
+            least_sigmas: Calibrated::new(bar, steps, session_bars).critical_sigmas(alpha),
+            textbook_thresholds: [
+                LeeMykland::new(session_bars, 3).critical_sigmas(alpha),
+                Abd::new(session_bars).critical_sigmas(alpha),
+            ],
             window_bars: ((window / bar.nanos()) as usize).max(5),
             silence: settings.calendar.is_continuous().then(|| silence.max(3 * resolution.nanos())),
             filters_prints: settings.cleaning == Cleaning::Standard && settings.spacing.is_none(),
@@ -172,7 +186,10 @@ impl Plan {
             self.settings.moves.iter().map(|it| nanos(it.within) / self.settings.bar.nanos());
         let a_day = self.settings.calendar.bars_of_a_segment(self.settings.bar);
         let days = of_rules.map(|bars| (bars as usize).div_ceil(self.session_bars));
-        days.fold(LeeMykland::usual_window(self.session_bars).div_ceil(a_day), usize::max) + 1
+        days.fold(
+            self.settings.parameters.lm_window_for(self.session_bars).div_ceil(a_day),
+            usize::max,
+        ) + 1
     }
 
     /// With a day to spare, replaying the latest day again starts from the same state.

@@ -9,10 +9,11 @@ use std::time::{Duration, Instant};
 use tokio::sync::Notify;
 use tracing::{error, warn};
 
-use super::appended::{Appended, Ends};
+use super::appended::Ends;
+use super::folder::DaemonFolder;
 use super::log::{self, CalendarNotes};
 use super::queued::Queued;
-use super::{Folder, OutputError, Pace, Writer, stdout};
+use super::{OutputError, Pace, Writer, stdout};
 use crate::lock;
 use crate::universe::Report;
 use crate::web::{LiveView, Written};
@@ -35,7 +36,7 @@ pub struct LiveOutput {
 struct LiveFolder {
     path: PathBuf,
     name: String,
-    files: Folder<Appended>,
+    files: DaemonFolder,
     failed: Option<Instant>,
 }
 
@@ -149,7 +150,7 @@ impl LiveFolder {
                 unsaved.display()
             );
         }
-        let files = Folder::append_to(path)?;
+        let files = DaemonFolder::append_to(path)?;
         Ok(Self { path: path.to_owned(), name: Ends::name_of(path), files, failed: None })
     }
 }

@@ -13,6 +13,7 @@ mod queued;
 pub mod review;
 pub mod shock_study;
 mod state_table;
+pub mod tables;
 mod terminal;
 mod top;
 
@@ -24,6 +25,7 @@ pub use folder::Folder;
 pub use live::LiveOutput;
 pub use log::{LogFormat, Stderr, start_log};
 pub use state_table::write_state_table;
+pub use tables::TableFormat;
 
 use crate::event::{Event, Summary};
 use crate::report::About;
@@ -32,10 +34,15 @@ use json_lines::JsonLines;
 use terminal::Terminal;
 
 /// Takes every result, and writes those that concern it.
-trait Writer: Send {
+pub trait Writer: Send {
     fn write(&mut self, report: &Report) -> io::Result<()>;
 
     fn flush(&mut self) -> io::Result<()>;
+
+    /// After the last result of a run that has an end.
+    fn finish(&mut self, _: &Summary, _: &About) -> io::Result<()> {
+        Ok(())
+    }
 
     fn write_through(&mut self, reports: &[Report]) -> io::Result<()> {
         reports.iter().try_for_each(|report| self.write(report)).and_then(|()| self.flush())
@@ -84,16 +91,22 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn open(is_json: bool, folder: Option<&Path>, pace: Pace) -> Result<Self, OutputError> {
+    pub fn open(
+        is_json: bool,
+        folder: Option<&Path>,
+        format: TableFormat,
+        pace: Pace,
+    ) -> Result<Self, OutputError> {
         let create = |path: &Path| {
-            let folder = Folder::create(path).map_err(OutputError::at(path.display()))?;
+            let folder =
+                Folder::for_replay(path, format).map_err(OutputError::at(path.display()))?;
             Ok((path.to_owned(), folder))
         };
         Ok(Self { stdout: Some(stdout(is_json, pace)), folder: folder.map(create).transpose()? })
     }
 
-    pub fn leave_out_stdout(&mut self) {
-        self.stdout = None;
+    pub fn replace_stdout(&mut self, other: Option<Box<dyn Writer>>) {
+        self.stdout = other;
     }
 
     /// Ends a replay's output. The report is written whatever becomes of standard output.
@@ -104,8 +117,10 @@ impl Output {
         on_report: impl FnOnce(&Path),
     ) -> Result<(), OutputError> {
         let written = self.write(&[Report::Event(Event::Summary(Box::new(summary.clone())))]);
+        let finished = self.stdout.iter_mut().try_for_each(|it| it.finish(summary, about));
+        let written = written.and(finished.map_err(OutputError::at("standard output")));
         let Some((path, folder)) = &mut self.folder else { return written };
-        folder.write_report(summary, about).map_err(OutputError::at(path.display()))?;
+        folder.finish(summary, about).map_err(OutputError::at(path.display()))?;
         on_report(&path.join("report.html"));
         written
     }

@@ -6,12 +6,14 @@ use std::sync::Arc;
 use jiff::tz::TimeZone;
 
 use super::dates::DateReview;
+use crate::detect::Parameters;
 use crate::engine::StoredDays;
 use crate::event::{Event, Summary};
 use crate::feed::file::{FileFeed, Instrument, ReadTally, Source};
 use crate::figures::{self, count, counted};
 use crate::market::{Symbol, SymbolFilter, Timestamp};
 use crate::monitor::{DropReason, LEAST_COVERAGE, Plan, Settings};
+use crate::setting::changed_parameters;
 use crate::universe::{NotPositive, Preferences, Report, Totals};
 
 /// More kinds of file than this are not listed one by one.
@@ -47,6 +49,8 @@ pub fn assumptions(feed: &mut FileFeed, preferences: Option<&Preferences>) -> Ve
     let others = kinds.values().skip(MOST_KINDS).map(Vec::len).sum::<usize>() as u64;
     notes.extend((others > 0).then(|| format!("and {}", counted(others, "more file"))));
     notes.extend(preferences.into_iter().flat_map(|it| groups_in(feed, it, MOST_KINDS)));
+    let changed = preferences.and_then(|it| changed_parameters(&it.parameters()));
+    notes.extend(changed.map(|all| format!("the tests run with --set {all}")));
     notes.append(&mut feed.tally.notes);
     notes
 }
@@ -142,6 +146,7 @@ impl Review {
         let local = |time: Timestamp| time.in_zone(zone);
         let mut dropped = tally.dropped.clone();
         dropped += &totals.dropped;
+        let parameters = self.dates.plans.first().map(|plan| &plan.settings.parameters);
         Summary {
             rows: tally.rows,
             ticks: totals.ticks,
@@ -149,6 +154,11 @@ impl Review {
             first_time: tally.span.map(|(first, _)| local(first)),
             last_time: tally.span.map(|(_, last)| local(last)),
             instruments: totals.instruments,
+            parameters: parameters
+                .into_iter()
+                .flat_map(Parameters::values)
+                .map(|(name, value)| (name.to_owned(), value))
+                .collect(),
             ..self.counts
         }
     }

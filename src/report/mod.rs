@@ -32,7 +32,7 @@ const LISTED: usize = 200;
 const MOST_DAYS_HELD: usize = 500_000;
 
 /// What was read, and how.
-#[derive(Default, Serialize)]
+#[derive(Clone, Default, Serialize)]
 pub struct About {
     pub inputs: String,
     /// If all instruments have the same.

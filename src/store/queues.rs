@@ -112,8 +112,10 @@ impl Queues {
         for (sink, queue) in self.staged.drain() {
             self.stored.entry(sink).or_default().waiting += queue.len();
         }
-        if was_failing && !rows.is_empty() {
-            self.renumbered = rows;
+        if was_failing {
+            self.renumbered.extend(rows);
+        } else if !self.renumbered.is_empty() && self.stored.values().all(|it| it.waiting == 0) {
+            self.renumbered.clear();
         }
     }
 

@@ -63,7 +63,7 @@ pub(crate) use saved::{Saved, SavedInstrument};
 
 use crate::event::Day;
 use crate::market::{Symbol, Timestamp};
-use crate::monitor::{ClosedDay, DropReason, History, Monitor, Output};
+use crate::monitor::{ClosedDay, DropReason, Dropped, History, Monitor, Output};
 use clock::Clock;
 use instrument::Instrument;
 
@@ -189,6 +189,13 @@ impl Universe {
     /// The number that `symbol` has, or can join with.
     pub(crate) fn id_for(&mut self, symbol: &Symbol) -> InstrumentId {
         self.id_of(symbol).or_else(|| self.free_ids.pop()).unwrap_or(self.instruments.end())
+    }
+
+    /// The ticks that its present instruments have dropped.
+    pub(crate) fn dropped(&self) -> Dropped {
+        let mut all = Dropped::default();
+        self.instruments.iter().for_each(|(_, it)| all += it.monitor.dropped());
+        all
     }
 
     pub(crate) fn count(&self) -> usize {

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::{GroupName, Groups};
-use crate::detect::Alpha;
+use crate::detect::{Alpha, Parameters};
 use crate::event::Detector;
 use crate::lock;
 use crate::market::{BarLength, Calendar, CalendarChoice, Symbol};
@@ -24,6 +24,9 @@ pub struct Preferences {
     pub silence: Option<Duration>,
     pub shock_days: Option<f64>,
     pub moves: Vec<MoveRule>,
+    /// Names and values that have been checked, of which a later one wins.
+    pub parameters: Vec<(String, String)>,
+    pub runs_lm_periodic: bool,
     pub reports_bars: bool,
     /// The group that these are of, and those whose own go before these.
     pub group: GroupName,
@@ -45,6 +48,8 @@ impl Preferences {
             silence: self.silence.or(fallback.silence),
             shock_days: self.shock_days.or(fallback.shock_days),
             moves: if self.moves.is_empty() { fallback.moves } else { self.moves },
+            parameters: [fallback.parameters, self.parameters].concat(),
+            runs_lm_periodic: self.runs_lm_periodic || fallback.runs_lm_periodic,
             group: self.group.or(fallback.group),
             ..self
         }
@@ -59,6 +64,11 @@ impl Preferences {
             plans: Arc::clone(&self.plans),
             ..own.clone().or(self.clone())
         }
+    }
+
+    pub fn parameters(&self) -> Parameters {
+        Parameters::of(self.parameters.iter().map(|(name, value)| (&**name, &**value)))
+            .expect("they have been checked")
     }
 
     /// For prices on this `calendar` that are `spacing` apart, or ticks.
@@ -78,6 +88,8 @@ impl Preferences {
             reports_bars: self.reports_bars,
             shock_days: self.shock_days.unwrap_or(usual.shock_days),
             moves: self.moves.clone(),
+            parameters: self.parameters(),
+            runs_lm_periodic: self.runs_lm_periodic,
             group: self.group.clone(),
             spacing,
             ..usual

@@ -17,6 +17,7 @@ mod misread;
 mod order;
 mod repair;
 mod replay;
+mod research;
 mod settings;
 mod shocks;
 mod simulate;

@@ -22,7 +22,7 @@ pub fn write<'a>(
     out: &mut impl Write,
     symbol: Option<&Symbol>,
     analyses: impl Iterator<Item = (&'a Option<String>, Analysis)>,
-    choices: Choices,
+    choices: Choices<'_>,
 ) -> io::Result<()> {
     let mut signatures = BTreeMap::<BarLength, Signature>::new();
     let (mut days, mut variance, mut jump_variance, mut last) = (0, 0.0, 0.0, None);

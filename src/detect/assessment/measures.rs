@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::detect::Series;
 use crate::detect::daily::PreAveraged;
+use crate::detect::{Parameters, Series};
 use crate::estimate::{
     Horizon::Session, MedRq, MedRv, MinRq, MinRv, QuadpowerQuarticity, ThresholdVariation, finite,
+    sums,
 };
 use crate::market::BarLength;
 
@@ -50,10 +51,25 @@ pub struct Measures {
     pub minrq: Option<f64>,
     /// MedRQ.
     pub medrq: Option<f64>,
+    /// The part of realized variance that comes from falls: the downside semivariance.
+    pub downside_rv: Option<f64>,
+    /// The part that comes from rises.
+    pub upside_rv: Option<f64>,
 }
 
 impl Measures {
-    pub(super) fn new(bar: BarLength, series: &Series, pre_averaged: Option<&PreAveraged>) -> Self {
+    pub(super) fn new(
+        bar: BarLength,
+        series: &Series,
+        pre_averaged: Option<&PreAveraged>,
+        parameters: &Parameters,
+    ) -> Self {
+        let returns = series.returns();
+        let [downside_rv, upside_rv] = sums(returns.len(), |at| {
+            let square = returns[at] * returns[at];
+            if returns[at] < 0.0 { [square, 0.0] } else { [0.0, square] }
+        })
+        .map(finite);
         Self {
             bar,
             n: series.returns().len(),
@@ -64,8 +80,9 @@ impl Measures {
             bv: series.bipower(),
             minrv: series.whole::<MinRv, _>(),
             medrv: series.whole::<MedRv, _>(),
-            truncated_rv: series.truncated_variance(),
-            threshold_rv: series.estimate(ThresholdVariation::new(Session, bar)),
+            truncated_rv: series.variance_within(parameters),
+            threshold_rv: series
+                .estimate(ThresholdVariation::new(Session, bar).cut_at(parameters.threshold_cut)),
             preaveraged_rv: pre_averaged.and_then(PreAveraged::quadratic_variation),
             preaveraged_iv: pre_averaged.and_then(PreAveraged::integrated_variance),
             noise_variance: pre_averaged
@@ -75,6 +92,8 @@ impl Measures {
             quadpower_quarticity: series.whole::<QuadpowerQuarticity, _>(),
             minrq: series.whole::<MinRq, _>(),
             medrq: series.whole::<MedRq, _>(),
+            downside_rv,
+            upside_rv,
         }
     }
 }

@@ -14,7 +14,8 @@ pub use rules::RuleResult;
 
 use super::daily::{self, CLASSIC, Context, PreAveraged};
 use super::intraday::LeeMykland;
-use super::{Alpha, Decision, Outcome, Series, Undecided, long_span};
+use super::periodicity::{Factors, Located};
+use super::{Alpha, Decision, Outcome, Parameters, Series, Undecided, long_span};
 use crate::estimate::finite;
 use crate::market::BarLength;
 
@@ -35,6 +36,8 @@ const FINE_GRID_TESTS: [&str; 5] = [
     "infinite_variation",
 ];
 
+pub(crate) const LM_PERIODIC: &str = "lm_periodic";
+
 /// The tests of a `day` event.
 pub(crate) fn test_names() -> impl Iterator<Item = &'static str> {
     CLASSIC
@@ -42,6 +45,7 @@ pub(crate) fn test_names() -> impl Iterator<Item = &'static str> {
         .into_iter()
         .chain(FINE_GRID_TESTS)
         .chain(long_span::TESTS.map(|(name, _)| name))
+        .chain([LM_PERIODIC])
 }
 
 /// One test on one grid.
@@ -63,6 +67,19 @@ pub struct TestResult {
     /// Why it is undecided.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "read::reason")]
     pub reason: Option<Undecided>,
+    /// For the periodic LM tests, the bar of the session that has the statistic, counted from 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub at_bar: Option<usize>,
+}
+
+/// The usual volatility of one bar of the session, against that of the whole.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TimeOfDayFactor {
+    /// When the bar ends on the market's clocks; `None` for returns without times.
+    pub end: Option<jiff::civil::Time>,
+    /// The mean of the squares of a session's factors is 1.
+    pub factor: f64,
 }
 
 /// One point of the signature plots: realized variance and the classic tests by bar length.
@@ -108,6 +125,12 @@ pub struct Assessment {
     pub signature: Vec<SignaturePoint>,
     /// The window of the long-span tests.
     pub history: HistorySummary,
+    /// Those by which `lm_periodic` has judged the day, bar by bar, if it has run.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub factors: Vec<TimeOfDayFactor>,
+    /// The parameters that differ from their defaults, as `--set` takes them.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub parameters: BTreeMap<String, String>,
 }
 
 /// A day's returns at one bar length, and what is to be reported of them.
@@ -119,6 +142,8 @@ pub(crate) struct Grid {
     pub window: usize,
     pub reports_measures: bool,
     pub reports_classic_tests: bool,
+    /// Whether the tests of the fine structure run on it. It then reports its measures.
+    pub is_fine: bool,
 }
 
 /// What earlier days of an instrument leave for the tests of the next.
@@ -137,7 +162,24 @@ type ClassicResults = (BarLength, [TestResult; CLASSIC.len()]);
 impl TestResult {
     pub(crate) fn new(test: &'static str, bar: BarLength, outcome: Outcome, alpha: Alpha) -> Self {
         let Outcome { statistic, p_value, undecided: reason } = outcome;
-        Self { test, bar, statistic, p_value, decision: outcome.decision(alpha), reason }
+        Self {
+            test,
+            bar,
+            statistic,
+            p_value,
+            decision: outcome.decision(alpha),
+            reason,
+            at_bar: None,
+        }
+    }
+
+    pub(crate) fn located(
+        test: &'static str,
+        bar: BarLength,
+        (outcome, at): Located,
+        alpha: Alpha,
+    ) -> Self {
+        Self { at_bar: at.map(|it| it + 1), ..Self::new(test, bar, outcome, alpha) }
     }
 }
 
@@ -209,19 +251,26 @@ impl Past {
         grids: &[Grid],
         is_whole: bool,
         label: &str,
-        alpha: Alpha,
+        (alpha, parameters): (Alpha, &Parameters),
     ) -> Assessment {
         let (mut measures, mut tests, mut classic) = (Vec::new(), Vec::new(), Vec::new());
         let (mut signature, mut fine_tests) = (Vec::new(), None);
         for grid in grids {
             if grid.reports_measures {
-                let pre_averaged = PreAveraged::new(&grid.series);
-                measures.push(Measures::new(grid.bar, &grid.series, pre_averaged.as_ref().ok()));
-                fine_tests.get_or_insert_with(|| fine_grid_tests(grid, &pre_averaged, alpha));
+                let pre_averaged = PreAveraged::over(&grid.series, parameters.preaveraging_window);
+                measures.push(Measures::new(
+                    grid.bar,
+                    &grid.series,
+                    pre_averaged.as_ref().ok(),
+                    parameters,
+                ));
+                if grid.is_fine {
+                    fine_tests = Some(fine_grid_tests(grid, &pre_averaged, alpha, parameters));
+                }
             }
             let is_in_signature = SIGNATURE_BARS.contains(&grid.bar);
             if grid.reports_classic_tests || is_in_signature {
-                let results = self.classic_tests(grid, label, alpha);
+                let results = self.classic_tests(grid, label, alpha, parameters);
                 if grid.reports_classic_tests {
                     tests.extend_from_slice(&results);
                 }
@@ -244,7 +293,23 @@ impl Past {
             rules: rules::apply(&classic, self.main_bar),
             signature,
             history,
+            factors: Vec::new(),
+            parameters: parameters.changed(),
         }
+    }
+
+    /// `lm_periodic` on the next day, with its factors. Call it before [`assess`](Self::assess) remembers that day.
+    pub fn test_periodic(
+        &self,
+        returns: Option<&[Option<f64>]>,
+        alpha: Alpha,
+    ) -> (TestResult, Vec<f64>) {
+        let tested = returns.ok_or(Undecided::NoGrid).and_then(|returns| {
+            Factors::of_history(&self.history).map(|it| (it.test_later_day(returns), it.values))
+        });
+        let (located, factors) =
+            tested.unwrap_or_else(|reason| ((reason.into(), None), Vec::new()));
+        (TestResult::located(LM_PERIODIC, self.main_bar, located, alpha), factors)
     }
 
     /// The latest returns on the grid of `bar`.
@@ -257,11 +322,12 @@ impl Past {
         grid: &Grid,
         label: &str,
         alpha: Alpha,
+        parameters: &Parameters,
     ) -> [TestResult; CLASSIC.len()] {
         let tail = self.tail(grid.bar);
         let seed =
             u64::from(grid.bar.seconds()) << 32 | u64::from(crc32fast::hash(label.as_bytes()));
-        let context = Context { earlier: tail, window: grid.window, seed };
+        let context = Context { earlier: tail, window: grid.window, seed, parameters };
         let results = CLASSIC.map(|(name, test)| {
             TestResult::new(name, grid.bar, test(&grid.series, &context), alpha)
         });
@@ -289,7 +355,14 @@ impl Grid {
     /// A grid that only the signature and the rules use.
     pub fn unreported(bar: BarLength, series: Series, session_bars: usize) -> Self {
         let window = LeeMykland::usual_window(session_bars);
-        Self { bar, series, window, reports_measures: false, reports_classic_tests: false }
+        Self {
+            bar,
+            series,
+            window,
+            reports_measures: false,
+            reports_classic_tests: false,
+            is_fine: false,
+        }
     }
 }
 
@@ -297,10 +370,11 @@ fn fine_grid_tests(
     grid: &Grid,
     pre_averaged: &Result<PreAveraged, Undecided>,
     alpha: Alpha,
+    parameters: &Parameters,
 ) -> [TestResult; 5] {
     let [no_jumps, jumps] =
         pre_averaged.as_ref().map_or_else(|&reason| [reason.into(); 2], PreAveraged::tests);
-    let [finite, infinite] = daily::both_activities(&grid.series);
+    let [finite, infinite] = daily::both_activities(&grid.series, parameters);
     let outcomes = [no_jumps, jumps, finite, infinite, daily::infinite_variation(&grid.series)];
     std::array::from_fn(|index| {
         TestResult::new(FINE_GRID_TESTS[index], grid.bar, outcomes[index], alpha)

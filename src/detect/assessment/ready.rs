@@ -7,7 +7,8 @@ use serde::Serialize;
 use super::{Assessment, Grid, Past, SIGNATURE_BARS, TestResult};
 use crate::detect::long_span::History;
 use crate::detect::long_span::published::{self, Spans};
-use crate::detect::{Alpha, Decision, NonFiniteReturn, Outcome, Series, Undecided};
+use crate::detect::periodicity::Factors;
+use crate::detect::{Alpha, Decision, NonFiniteReturn, Outcome, Parameters, Series, Undecided};
 use crate::market::BarLength;
 
 /// The days that cross-excitation uses: as few as the other long-span tests, as many as the paper's.
@@ -17,10 +18,10 @@ const SHARED_DAYS: (usize, usize) = (20, 600);
 pub type LabelledDay = (Option<String>, Series);
 
 #[derive(Clone, Copy, Debug)]
-pub struct Choices {
+pub struct Choices<'a> {
     pub bar: BarLength,
     pub alpha: Alpha,
-    pub lm_window: Option<usize>,
+    pub parameters: &'a Parameters,
 }
 
 #[derive(Debug, Serialize)]
@@ -56,26 +57,39 @@ pub fn assess(
     alpha: Alpha,
 ) -> Result<Assessment, NonFiniteReturn> {
     let days = [(None, Series::new(returns.to_vec())?)];
-    let only = analyse("", &days, None, Choices { bar, alpha, lm_window: None }).next();
+    let parameters = &Parameters::default();
+    let only = analyse("", &days, None, Choices { bar, alpha, parameters }).1.next();
     Ok(only.expect("there is one day").assessment)
 }
 
-/// Assesses each of one instrument's days with those before it as its history.
+/// Assesses each of one instrument's days with those before it as its history. Also gives the time-of-day factors of all.
 pub fn analyse<'a>(
     name: &'a str,
     days: &'a [LabelledDay],
     leader: Option<&'a [LabelledDay]>,
-    choices: Choices,
-) -> impl Iterator<Item = Analysis> + 'a {
-    let Choices { bar, alpha, .. } = choices;
+    choices: Choices<'a>,
+) -> (Vec<f64>, impl Iterator<Item = Analysis> + 'a) {
+    let Choices { bar, alpha, parameters } = choices;
     let session_bars = usual_length(days);
     let mut past = Past::new(bar, History::for_published_tests(session_bars));
     let leader: Option<HashMap<_, _>> =
         leader.map(|days| days.iter().map(|(label, day)| (label, day)).collect());
     let mut shared = VecDeque::new();
-    days.iter().map(move |(label, day)| {
+    let usable = days.iter().map(|(_, day)| day).filter(|day| past.history.accepts(day));
+    let factors = factors_of(usable.map(Series::returns).collect(), session_bars);
+    let of_all_days = factors.as_ref().map_or(Vec::new(), |it| it.values.clone());
+    let analyses = days.iter().map(move |(label, day)| {
+        let (periodic, _) = past
+            .test_periodic(Some(&Vec::from_iter(day.returns().iter().copied().map(Some))), alpha);
+        let batch = factors
+            .as_ref()
+            .map_or_else(|&reason| (reason.into(), None), |it| it.test_own_day(day));
         let seed = format!("{name}/{}", label.as_deref().unwrap_or_default());
-        let mut assessment = past.assess(&grids(day, session_bars, choices), true, &seed, alpha);
+        let mut assessment =
+            past.assess(&grids(day, session_bars, choices), true, &seed, (alpha, parameters));
+        assessment
+            .tests
+            .extend([periodic, TestResult::located("lm_periodic_batch", bar, batch, alpha)]);
 
         let spans = Spans::new(&past.history);
         let as_published = published::TESTS
@@ -103,7 +117,16 @@ pub fn analyse<'a>(
             _ => None,
         };
         Analysis { jump_share, assessment }
-    })
+    });
+    (of_all_days, analyses)
+}
+
+fn factors_of(days: Vec<&[f64]>, session_bars: usize) -> Result<Factors, Undecided> {
+    match (days.len(), session_bars) {
+        (_, have @ ..12) => Err(Undecided::TooFewReturns { have, need: 12 }),
+        (have @ ..20, _) => Err(Undecided::TooFewDays { have, need: 20 }),
+        _ => Factors::of(days.into_iter()).ok_or(Undecided::Flat),
+    }
 }
 
 /// The most common number of returns in a day, or the larger of two that are as common.
@@ -114,14 +137,14 @@ fn usual_length(days: &[LabelledDay]) -> usize {
 }
 
 /// The series as given, and its sums over the longer bars of the signature.
-fn grids(day: &Series, session_bars: usize, choices: Choices) -> Vec<Grid> {
+fn grids(day: &Series, session_bars: usize, choices: Choices<'_>) -> Vec<Grid> {
     let given = Grid::unreported(choices.bar, day.clone(), session_bars);
-    let window = choices.lm_window.unwrap_or(given.window);
+    let window = choices.parameters.lm_window_for(session_bars);
     let longer = SIGNATURE_BARS.into_iter().filter(|&bar| bar > choices.bar).filter_map(|bar| {
         let factor = bar.in_units_of(choices.bar)? as usize;
         Some(Grid::unreported(bar, day.coarsened(factor).ok()?, session_bars / factor))
     });
-    [Grid { window, reports_measures: true, reports_classic_tests: true, ..given }]
+    [Grid { window, reports_measures: true, reports_classic_tests: true, is_fine: true, ..given }]
         .into_iter()
         .chain(longer)
         .collect()

@@ -2,34 +2,35 @@
 //!
 //! "Finite" includes none, so these describe jumps only on a day when another test finds some.
 
-use crate::detect::{Outcome, Series, Undecided, tails};
+use crate::detect::{Outcome, Parameters, Series, Undecided, tails};
 use crate::estimate::sums;
 
-/// The truncation level in Brownian standard deviations. The paper's sizes are flat from 7 on.
-const CUT: f64 = 8.0;
 /// With fewer, up to a third of infinite-activity days pass as finite.
 const LEAST_RETURNS: usize = 1500;
 
 /// Aït-Sahalia and Jacod's (2011) test of the null that jumps are finitely many, or none.
 pub fn finite_activity(series: &Series) -> Outcome {
-    both_activities(series)[0]
+    both_activities(series, &Parameters::default())[0]
 }
 
 /// Aït-Sahalia and Jacod's (2011) test of the null that jumps are infinitely many.
 ///
 /// Its p-value is conservative: the Brownian part lifts the statistic.
 pub fn infinite_activity(series: &Series) -> Outcome {
-    both_activities(series)[1]
+    both_activities(series, &Parameters::default())[1]
 }
 
 /// The tests of finite and of infinite activity, which share most of their work.
-pub(crate) fn both_activities(series: &Series) -> [Outcome; 2] {
+///
+/// The paper's sizes are flat from a cut of 7 on.
+pub(crate) fn both_activities(series: &Series, parameters: &Parameters) -> [Outcome; 2] {
     let x = match series.require(LEAST_RETURNS).and_then(|()| series.robust_scale().standardised())
     {
         Ok(x) => x,
         Err(reason) => return [reason.into(); 2],
     };
-    let limits: Vec<f64> = series.robust_scale().lifts.iter().map(|lift| CUT * lift).collect();
+    let limits: Vec<f64> =
+        series.robust_scale().lifts.iter().map(|lift| parameters.activity_cut * lift).collect();
     let ratios = [Ratio::of_bar_lengths(x, &limits), Ratio::of_cut_offs(x, &limits)];
     if ratios[1].variance <= 0.0 {
         return [Undecided::NotPositive.into(); 2];

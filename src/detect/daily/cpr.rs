@@ -1,12 +1,10 @@
 use std::sync::LazyLock;
 
-use super::{bns, ratio_test};
-use crate::detect::{Outcome, Series};
+use statrs::function::gamma::gamma_ui;
 
-/// A return is cut at three local standard deviations.
-const CUT_SQUARED: f64 = 9.0;
-/// `E[|U|^γ given |U| > 3] / 3^γ` of a standard normal `U`, for γ = 1 and 4/3.
-const MEAN_BEYOND_CUT: [f64; 2] = [1.094_366_218_310_144_8, 1.129_357_410_285_364];
+use super::{bns, ratio_test};
+use crate::detect::{Outcome, Parameters, Series};
+
 /// Bars on each side that enter a bar's local variance.
 const REACH: usize = 25;
 const MOST_PASSES: usize = 50;
@@ -14,30 +12,38 @@ const MOST_PASSES: usize = 50;
 /// Corsi, Pirino and Renò (2010): as [`bns`](fn@super::bns), with large returns replaced by what a
 /// diffusion would give. It finds adjacent jumps, which bipower variation takes for volatility.
 pub fn cpr(series: &Series) -> Outcome {
-    ratio_test(series, bns::THETA, || corrected_estimates(series))
+    cpr_at(series, Parameters::default().cpr_cut)
+}
+
+/// With returns cut at so many local standard deviations.
+pub(super) fn cpr_at(series: &Series, cut: f64) -> Outcome {
+    ratio_test(series, bns::THETA, || corrected_estimates(series, cut))
+}
+
+/// `E[|U|^power given |U| > cut] / cut^power` of a standard normal `U`.
+fn mean_beyond(cut: f64, power: f64) -> f64 {
+    let x = cut * cut / 2.0;
+    gamma_ui((power + 1.0) / 2.0, x) / gamma_ui(0.5, x) / x.powf(power / 2.0)
 }
 
 /// Corrected threshold bipower variation and tripower quarticity.
-pub(super) fn corrected_estimates(series: &Series) -> [Option<f64>; 2] {
+pub(super) fn corrected_estimates(series: &Series, cut: f64) -> [Option<f64>; 2] {
     let squares: Vec<f64> = series.returns().iter().map(|r| r * r).collect();
-    let limits = squared_limits(&squares);
+    let (limits, beyond) =
+        (squared_limits(&squares, cut), [1.0, 4.0 / 3.0].map(|power| mean_beyond(cut, power)));
     let factor = |j: usize, beyond: f64, power: fn(f64) -> f64| {
         if squares[j] > limits[j] { beyond * power(limits[j]) } else { power(squares[j]) }
     };
     [
-        series.multipower::<2>(2, |j| factor(j, MEAN_BEYOND_CUT[0], f64::sqrt)),
-        series.multipower::<3>(4, |j| {
-            factor(
-                j,
-                MEAN_BEYOND_CUT[1],
-                |square| if square == 0.0 { 0.0 } else { square.powf(2.0 / 3.0) },
-            )
+        series.multipower::<2>(2.0, |j| factor(j, beyond[0], f64::sqrt)),
+        series.multipower::<3>(4.0, |j| {
+            factor(j, beyond[1], |square| if square == 0.0 { 0.0 } else { square.powf(2.0 / 3.0) })
         }),
     ]
 }
 
 /// Each bar's cut-off, from a Gaussian-weighted mean of the squares around it that are not cut.
-fn squared_limits(squares: &[f64]) -> Vec<f64> {
+fn squared_limits(squares: &[f64], cut: f64) -> Vec<f64> {
     let n = squares.len();
     let (mut limits, mut is_kept) = (vec![f64::INFINITY; n], vec![true; n]);
     // Each bar's square and weight, with room for the neighbours of the first and last.
@@ -48,7 +54,7 @@ fn squared_limits(squares: &[f64]) -> Vec<f64> {
         for bar in (0..n).filter(|&bar| std::mem::take(&mut is_stale[bar])) {
             let [sum, weight] = smooth(&kept[bar..=bar + 2 * REACH]);
             if weight > 0.0 {
-                limits[bar] = CUT_SQUARED * sum / weight;
+                limits[bar] = cut * cut * sum / weight;
             }
         }
         for bar in 0..n {

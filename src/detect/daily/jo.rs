@@ -7,7 +7,7 @@ use crate::detect::{Outcome, Series, Undecided, tails};
 pub fn jo(series: &Series) -> Outcome {
     classic(series, tails::two_sided, || {
         let factor = |j: usize| series.returns()[j].abs() * series.returns()[j].abs().sqrt();
-        let omega = 15.0 / 9.0 * Undecided::Flat.positive(series.multipower::<4>(6, factor))?;
+        let omega = 15.0 / 9.0 * Undecided::Flat.positive(series.multipower::<4>(6.0, factor))?;
         let (bipower, gap) = (Undecided::Flat.positive(series.bipower())?, swap_gap(series));
         Ok(series.n() * bipower / omega.sqrt() * gap / (series.sum_of_powers(2) + gap))
     })

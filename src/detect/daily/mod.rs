@@ -39,7 +39,7 @@ pub(crate) use infinite_variation::Fit;
 pub(crate) use pre_averaged::{fourth_power, no_jump_term};
 pub(crate) use robust_scale::RobustScale;
 
-use super::{Outcome, Series, Undecided, tails};
+use super::{Outcome, Parameters, Series, Undecided, tails};
 
 /// What some of the classic tests need beside the day's returns.
 pub(crate) struct Context<'a> {
@@ -48,6 +48,7 @@ pub(crate) struct Context<'a> {
     pub window: usize,
     /// Of PZ's weights.
     pub seed: u64,
+    pub parameters: &'a Parameters,
 }
 
 pub(crate) type ClassicTest = fn(&Series, &Context<'_>) -> Outcome;
@@ -57,13 +58,13 @@ pub(crate) const CLASSIC: [(&str, ClassicTest); 10] = [
     ("bns", |series, _| bns(series)),
     ("abd", |series, _| abd(series)),
     ("lm", |series, context| lm(series, context.earlier, context.window)),
-    ("aj_threshold", |series, _| aj_threshold(series)),
-    ("aj_power", |series, _| aj_power(series)),
+    ("aj_threshold", |series, context| aj::aj_threshold_with(series, context.parameters)),
+    ("aj_power", |series, context| aj::aj_power_with(series, context.parameters)),
     ("jo", |series, _| jo(series)),
     ("minrv", |series, _| minrv(series)),
     ("medrv", |series, _| medrv(series)),
-    ("cpr", |series, _| cpr(series)),
-    ("pz", |series, context| pz(series, context.seed)),
+    ("cpr", |series, context| cpr::cpr_at(series, context.parameters.cpr_cut)),
+    ("pz", |series, context| pz::pz_with(series, context.seed, context.parameters)),
 ];
 
 const LEAST_RETURNS: usize = 12;

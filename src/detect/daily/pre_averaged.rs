@@ -73,6 +73,12 @@ impl PreAveraged {
         Ok(Self::with_width(series, width))
     }
 
+    /// The same with a `window` that the user may have chosen, of which there have to be ten.
+    pub(crate) fn over(series: &Series, window: Option<usize>) -> Result<Self, Undecided> {
+        let Some(width) = window else { return Self::new(series) };
+        series.require(10 * width).map(|()| Self::with_width(series, width))
+    }
+
     fn with_width(series: &Series, width: usize) -> Self {
         let unit = series.largest().max(f64::MIN_POSITIVE);
         let (n, totals) = (series.returns().len(), Totals::new(series.returns(), unit, width));

@@ -28,7 +28,7 @@ fn classic_vectors() -> [(Series, Value); 4] {
 
 fn every_outcome(returns: Vec<f64>) -> Vec<(&'static str, Outcome)> {
     let series = Series::new(returns).unwrap();
-    let context = Context { earlier: &[], window: 10, seed: 7 };
+    let context = Context { earlier: &[], window: 10, seed: 7, parameters: &Default::default() };
     let mut outcomes = CLASSIC.map(|(name, test)| (name, test(&series, &context))).to_vec();
     outcomes.extend([
         ("aj_preaveraged", aj_preaveraged(&series)),
@@ -44,7 +44,7 @@ fn every_outcome(returns: Vec<f64>) -> Vec<(&'static str, Outcome)> {
 fn the_estimators_match_the_vectors() {
     for (series, expected) in classic_vectors() {
         assert_matches(series.zeros() as f64, &expected, "zero_returns");
-        let [ctbv, cttq] = cpr::corrected_estimates(&series);
+        let [ctbv, cttq] = cpr::corrected_estimates(&series, 3.0);
         let estimates = [
             ("rv", series.estimate(estimate::RealizedVariance::new(Session))),
             ("bv", series.estimate(estimate::Bipower::new(Session))),
@@ -70,7 +70,8 @@ fn the_estimators_match_the_vectors() {
 fn the_classic_tests_match_the_vectors() {
     for (series, expected) in classic_vectors() {
         let signs = expected["inputs"]["pz_signs"].as_str().unwrap().as_bytes();
-        let context = Context { earlier: &[], window: 30, seed: 0 };
+        let context =
+            Context { earlier: &[], window: 30, seed: 0, parameters: &Default::default() };
         for (name, test) in CLASSIC {
             let outcome = match name {
                 "pz" => pz_with_signs(&series, |index| signs[index] == b'+'),

@@ -85,11 +85,11 @@ impl History {
         self.days.len()
     }
 
-    pub(super) fn latest(&self, days: usize) -> impl Iterator<Item = &[f64]> {
+    pub(crate) fn latest(&self, days: usize) -> impl Iterator<Item = &[f64]> {
         self.days.range(self.days.len() - days..).map(AsRef::as_ref)
     }
 
-    pub(super) fn require(&self, need: usize) -> Result<(), Undecided> {
+    pub(crate) fn require(&self, need: usize) -> Result<(), Undecided> {
         if self.bars_a_day < LEAST_BARS {
             Err(Undecided::TooFewReturns { have: self.bars_a_day, need: LEAST_BARS })
         } else if self.days.len() < need {

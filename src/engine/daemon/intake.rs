@@ -97,11 +97,10 @@ impl<'a> Intake<'a> {
             }
             // One that has joined has only moved to another connection.
             Input::Join(id, _) if self.instruments.get(*id).is_some() => return,
-            Input::Join(id, joining) => {
-                if !self.join(*id, joining) {
-                    return;
-                }
-            }
+            Input::Join(id, joining) => match self.join(*id, joining) {
+                true => {}
+                false => return,
+            },
             Input::Follow(id, clock) => {
                 self.instruments.get_mut(*id).into_iter().for_each(|it| it.clock = clock.clone())
             }

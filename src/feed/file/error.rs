@@ -96,6 +96,8 @@ pub enum ReadError {
     Damaged { place: String, cause: io::Error },
     #[error("{place} is cut off or damaged: {cause}")]
     Archive { place: String, cause: io::Error },
+    #[error("the reading was stopped")]
+    Stopped,
     #[error("cannot start a thread: {0}")]
     Thread(io::Error),
     #[error("cannot sort in the temporary folder: {0}; set TMPDIR to one with room")]

@@ -1,4 +1,4 @@
-//! Where bytes come from: a file, a pipe, or a member of a zip archive.
+//! Where bytes come from: a file, a pipe, or a member of a zip archive. A frame stands in their place.
 
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use zip::ZipArchive;
 
 use super::bytes::{BytesRead, Reader};
+use super::columns::frame::Frame;
 use super::{ReadError, names, pipe};
 use crate::lock;
 
@@ -36,6 +37,7 @@ enum Store {
     /// It can be read only once.
     Pipe(Option<Reader>),
     Member(ZipArchive<SharedFile>, usize),
+    Frame(Frame),
 }
 
 impl Input {
@@ -76,6 +78,21 @@ impl Input {
     pub fn of_pipe(path: &Path, reader: Reader) -> Self {
         let (name, store) = (names::display(path), Store::Pipe(Some(reader)));
         Self { path: path.into(), full_path: path.into(), name, bytes: None, store }
+    }
+
+    pub fn of_frame(frame: Frame) -> Self {
+        let (path, full_path) = Default::default();
+        Self {
+            path,
+            full_path,
+            name: "the frame".to_owned(),
+            bytes: Some(frame.bytes()),
+            store: Store::Frame(frame),
+        }
+    }
+
+    pub fn frame(&self) -> Option<&Frame> {
+        if let Store::Frame(frame) = &self.store { Some(frame) } else { None }
     }
 
     fn members(path: &Path, name: &str, file: File) -> Result<Vec<Self>, ReadError> {
@@ -122,6 +139,7 @@ impl Input {
         let raw: Reader = match &mut self.store {
             Store::File => Box::new(File::open(&self.path)?),
             Store::Pipe(pipe) => pipe.take().unwrap_or(Box::new(io::empty())),
+            Store::Frame(_) => Box::new(io::empty()),
             Store::Member(archive, index) => {
                 let (mut archive, index) = (archive.clone(), *index);
                 pipe::written_by(move |out| io::copy(&mut archive.by_index(index)?, out).map(drop))?

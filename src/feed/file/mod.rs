@@ -32,8 +32,10 @@ use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 pub use bytes::BytesRead;
+pub use columns::frame::Frame;
 pub use discover::files;
 pub use error::ReadError;
 pub use instruments::Instrument;
@@ -82,6 +84,8 @@ pub struct ReadOptions {
     pub cleans_bars: bool,
     /// The threads that decode one file.
     pub threads: usize,
+    /// Set by another thread to end the reading, even within a sort.
+    pub is_stopped: Arc<AtomicBool>,
 }
 
 /// What has been read so far.
@@ -125,6 +129,14 @@ impl FileFeed {
     pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Self, ReadError> {
         discover::sources(paths, options)
             .map(|(sources, notes)| Self::of_sources(sources, notes, options))
+    }
+
+    pub fn of_frame(frame: Frame, options: &ReadOptions) -> Result<Self, ReadError> {
+        Ok(Self::of_sources(
+            vec![Source::new(input::Input::of_frame(frame), options, None)?],
+            Vec::new(),
+            options,
+        ))
     }
 
     #[cfg(any(test, fuzzing))]

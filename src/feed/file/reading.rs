@@ -1,6 +1,7 @@
 //! Reads one source: decodes its blocks side by side, and joins the chunks up in order.
 
 use std::ops::ControlFlow;
+use std::sync::atomic::Ordering;
 
 use super::bytes::{BlockError, EmptyStretch, recycle};
 use super::chunk::Chunk;
@@ -51,6 +52,9 @@ impl FileFeed {
         let (mut order, mut trailer, rows_before) = (unknown, None, self.tally.rows);
         let mut without_rows = EmptyStretch::default();
         for (worker, decoded) in chunks {
+            if self.options.is_stopped.load(Ordering::Relaxed) {
+                return Err(ReadError::Stopped);
+            }
             let source = &self.sources[index];
             let decoded = decoded.and_then(|(chunk, piece): (Chunk, _)| {
                 let is_empty = chunk.rows.is_empty() && chunk.skipped == 0;

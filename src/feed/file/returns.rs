@@ -5,11 +5,11 @@ use std::path::Path;
 
 use jiff::tz::TimeZone;
 
-use super::ReadError;
 use super::bytes::{BytesRead, lines};
 use super::convert::Content;
 use super::input::Input;
 use super::table::{Clock, Decimal, Fault, Fields, Names, Problem, TimeFormat, parse_date};
+use super::{Frame, ReadError};
 use crate::market::{BarLength, Nanos, SECOND, Symbol, Timestamp};
 
 const RETURN: &str = "return returns logreturn ret";
@@ -60,12 +60,21 @@ struct Reader {
 
 /// Reads the whole file. Any unreadable row is an error, as leaving it out would join its neighbours.
 pub fn read(path: &Path) -> Result<Returns, ReadError> {
-    let name = super::names::display(path);
-    let (mut reader, mut number) = (None, 0);
-    for piece in Content::open(&mut Input::only(path)?, &BytesRead::default(), None)?.pieces {
+    read_input(Input::only(path)?)
+}
+
+pub fn read_frame(frame: Frame) -> Result<Returns, ReadError> {
+    read_input(Input::of_frame(frame))
+}
+
+fn read_input(mut input: Input) -> Result<Returns, ReadError> {
+    let (name, mut reader, mut number) = (input.name.clone(), None, 0);
+    // A frame's header is not among its rows.
+    let above = u64::from(input.frame().is_some());
+    for piece in Content::open(&mut input, &BytesRead::default(), None)?.pieces {
         for line in lines(&piece.map_err(|error| error.after(&name, number))?.text()) {
             number += 1;
-            let place = || format!("{name}:{number}");
+            let place = || format!("{name}:{}", number - above);
             match &mut reader {
                 None if number > MOST_LINES_ABOVE => {
                     return Err(ReadError::NoReturns { place: name });

@@ -24,9 +24,14 @@ const MOST_HELD: usize = 1024;
 /// A leap that is not plausible takes another symbol's word, or so many stamps, or a second one and so long.
 const MOST_UNSECONDED: usize = 16;
 const LONG_PATIENCE: Duration = Duration::from_secs(5);
-/// It is wrong once so many stamps are this far behind it, or the fewer for `LONG_PATIENCE`, and no two symbols agree with it.
+/// It is wrong once so many stamps are this far behind it, or the fewer for `LONG_PATIENCE`, and nothing speaks for it.
 const BEHIND: Nanos = 30 * SECOND;
 const STAMPS_BEHIND: [usize; 2] = [8, 32];
+
+/// The other symbols hold the leader back until they have been quiet for so many times as long as they were heard,
+/// which is at least `LONG_PATIENCE` and at most this.
+const QUIET_PER_HEARD: u32 = 4;
+const MOST_QUIET: Duration = Duration::from_secs(600);
 
 /// A quiet connection is pinged more often than this, so a longer silence is a stall.
 const STALL: Duration = Duration::from_millis(2500);
@@ -58,9 +63,23 @@ type Stamp = (Timestamp, Instant);
 struct Dissent {
     since: Instant,
     stamps: usize,
-    /// Whose the latest was, and who has agreed with the clock meanwhile.
+    /// A stamp that is only repeated shows no other time.
+    earliest: Timestamp,
+    /// Whose the latest was, whether all were, and who has agreed with the clock meanwhile.
     witness: Witness,
+    is_alone: bool,
     supporter: Option<Witness>,
+}
+
+/// The latest stamps in a row of one symbol.
+#[derive(Clone, Copy)]
+struct Run {
+    witness: Witness,
+    stamps: usize,
+    last: Stamp,
+    /// When it began, and when the first run did.
+    since: Instant,
+    first_since: Instant,
 }
 
 /// What became of something with a stamp.
@@ -79,6 +98,7 @@ pub struct FeedClock<T> {
     /// The same among those of all others.
     second: Option<Stamp>,
     dissent: Option<Dissent>,
+    run: Option<Run>,
     /// The time that it has gone back from, until that is taken.
     pub mistake: Option<Timestamp>,
     /// The newest plus the time since, without stalls.
@@ -100,6 +120,7 @@ impl<T> FeedClock<T> {
             leader: VENUE,
             second: None,
             dissent: None,
+            run: None,
             mistake: None,
             present,
             arrival,
@@ -120,6 +141,22 @@ impl<T> FeedClock<T> {
             Some(age) if age >= LONG_PATIENCE && self.leap_goes_on() => self.settle_unseconded(out),
             _ => {}
         }
+        if let Some(run) = self.run.filter(|run| self.others_have_stopped(run)) {
+            (self.second, self.newest) = (None, Some(run.last));
+            self.present = self.present.max(run.last.0);
+        }
+    }
+
+    /// Whether the clock is held back only by symbols that no longer tick.
+    fn others_have_stopped(&self, run: &Run) -> bool {
+        let lead = || self.projected(self.promptest).since(self.projected(self.second));
+        let patience =
+            || (QUIET_PER_HEARD * (run.since - run.first_since)).clamp(LONG_PATIENCE, MOST_QUIET);
+        run.witness == self.leader
+            && self.second.is_some()
+            && lead() > self.lateness / 2
+            && (run.stamps >= MOST_UNSECONDED || self.is_the_hosts(self.projected(self.promptest)))
+            && self.arrival.instant - run.since >= patience()
     }
 
     /// The exchange's time as far as it is known, for messages that carry none.
@@ -135,6 +172,12 @@ impl<T> FeedClock<T> {
     /// How far the newest exchange time is behind the host's clock.
     pub fn lag(&self) -> Option<Nanos> {
         self.newest.map(|_| self.arrival.wall.since(self.estimate()))
+    }
+
+    /// Whether `time` is further from the clock than a sound feed's stamps are.
+    #[inline]
+    pub fn is_far_from(&self, time: Timestamp) -> bool {
+        self.present.since(time).saturating_abs() > PLAUSIBLE_LEAP
     }
 
     /// Takes an item of the latest arrival. It comes out at once, or when its stamp is settled.
@@ -198,8 +241,11 @@ impl<T> FeedClock<T> {
     }
 
     fn is_in_step(&self) -> bool {
-        (-IN_STEP..=IN_STEP)
-            .contains(&self.projected(self.second.or(self.promptest)).since(self.arrival.wall))
+        self.is_the_hosts(self.projected(self.second.or(self.promptest)))
+    }
+
+    fn is_the_hosts(&self, time: Timestamp) -> bool {
+        (-IN_STEP..=IN_STEP).contains(&time.since(self.arrival.wall))
     }
 
     /// Whether this stamp decides nothing, as it is the same, or the same symbol's word for an unlikely leap.
@@ -252,15 +298,22 @@ impl<T> FeedClock<T> {
     #[inline]
     fn believe(&mut self, time: Timestamp, witness: Witness) {
         if self.present.since(time) > self.lateness + BEHIND {
-            if !self.is_proved_wrong_by(witness) {
+            if !self.is_proved_wrong_by(time, witness) {
                 return;
             }
             (self.mistake, self.announced) = (Some(self.present), Timestamp::MIN);
             (self.newest, self.promptest, self.second, self.dissent) = (None, None, None, None);
         }
         self.dissent.take_if(|it| {
-            it.witness == witness || it.supporter.replace(witness).is_some_and(|it| it != witness)
+            it.witness == witness
+                || it.is_alone && time.since(self.arrival.wall) <= IN_STEP
+                || it.supporter.replace(witness).is_some_and(|it| it != witness)
         });
+        let now = self.arrival.instant;
+        let first_since = self.run.map_or(now, |it| it.first_since);
+        let (stamps, since) =
+            self.run.filter(|it| it.witness == witness).map_or((0, now), |it| (it.stamps, it.since));
+        self.run = Some(Run { witness, stamps: stamps + 1, last: (time, now), since, first_since });
         self.rank(time, witness);
         let vouched = self
             .second
@@ -297,12 +350,22 @@ impl<T> FeedClock<T> {
     }
 
     #[cold]
-    fn is_proved_wrong_by(&mut self, witness: Witness) -> bool {
+    fn is_proved_wrong_by(&mut self, time: Timestamp, witness: Witness) -> bool {
         let now = self.arrival.instant;
-        let dissent =
-            self.dissent.get_or_insert(Dissent { since: now, stamps: 0, witness, supporter: None });
-        (dissent.stamps, dissent.witness) = (dissent.stamps + 1, witness);
+        let has_backing =
+            self.is_the_hosts(self.present) && (self.second.is_some() || witness != self.leader);
+        let dissent = self.dissent.get_or_insert(Dissent {
+            since: now,
+            stamps: 0,
+            earliest: time,
+            witness,
+            is_alone: true,
+            supporter: None,
+        });
+        dissent.is_alone &= std::mem::replace(&mut dissent.witness, witness) == witness;
+        (dissent.stamps, dissent.earliest) = (dissent.stamps + 1, dissent.earliest.min(time));
         dissent.stamps >= STAMPS_BEHIND[usize::from(now - dissent.since < LONG_PATIENCE)]
+            && !(dissent.is_alone && (has_backing || time.since(dissent.earliest) < LEAP))
     }
 }
 
@@ -440,15 +503,36 @@ mod tests {
     }
 
     #[test]
-    fn it_goes_back_unless_two_symbols_still_agree_with_it() {
-        for supporters in [&[][..], &[1], &[1, 2]] {
+    fn it_goes_back_only_if_more_symbols_are_against_it_than_for_it() {
+        for (dissenters, supporters) in [(1, 0), (1, 1), (2, 1), (2, 2)] {
             let mut rig = Rig::new();
             [1, 2].into_iter().for_each(|witness| _ = rig.frame_of(witness, 0, &[YEAR]));
             for stamp in 100..132 {
-                supporters.iter().for_each(|witness| _ = rig.frame_of(*witness, 0, &[YEAR]));
-                rig.frame_of(0, 0, &[stamp]);
+                (1..=supporters).for_each(|witness| _ = rig.frame_of(witness, 0, &[YEAR]));
+                (0..dissenters).for_each(|witness| _ = rig.frame_of(10 + witness, 0, &[stamp]));
             }
-            assert_eq!(rig.clock.estimate(), time(if supporters.len() < 2 { 131 } else { YEAR }));
+            assert_eq!(rig.clock.estimate() < time(YEAR), dissenters > supporters);
         }
+    }
+
+    #[test]
+    fn one_symbol_cannot_take_it_from_the_hosts_time_nor_back_with_a_frozen_stamp() {
+        for (start, stamps) in [(2 * YEAR, Vec::from_iter(100..200)), (YEAR, vec![100; 100])] {
+            let mut rig = Rig::new();
+            rig.frame_of(0, 0, &[start]);
+            rig.frame_of(1, 0, &stamps);
+            assert_eq!((rig.clock.estimate(), rig.clock.mistake), (time(start), None));
+        }
+    }
+
+    #[test]
+    fn a_symbol_that_has_stopped_does_not_hold_it_back_for_long() {
+        let mut rig = Rig::new();
+        rig.frame_of(1, 0, &[100]);
+        let advances = Vec::from_iter((0..8).map(|second| {
+            rig.frame_of(0, second, &[3700 + second as i64; 8]);
+            rig.clock.estimate() >= time(3700)
+        }));
+        assert_eq!((advances[3], advances[7]), (false, true));
     }
 }

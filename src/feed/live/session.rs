@@ -68,6 +68,8 @@ struct Followed {
     /// As the venue spells it. One that only a pattern has matched has none: there may be thousands, so they get no history.
     name: Option<String>,
     is_named: bool,
+    /// Its place in `calendars`.
+    calendar: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -188,6 +190,13 @@ impl Session {
             }
             Market::Lost => self.mark_all(GapCause::Outage),
             Market::Halt(None) => self.mark_all(GapCause::Halt),
+            Market::Malformed { symbol, is_tick } => {
+                let is_followed = self.names.get(symbol).map(Option::is_some);
+                if is_followed.unwrap_or(is_tick && !symbol.is_empty() && self.matches_pattern(symbol)) {
+                    self.feed.metrics.watch_loss(symbol, "unreadable");
+                }
+            }
+            Market::NoRow => self.feed.metrics.excuse_unreadable(),
             Market::Skipped => self.feed.metrics.dropped(FeedDrop::Skipped),
         }
         self.take_settled();
@@ -341,9 +350,9 @@ impl Session {
             if is_full { FeedDrop::LeftOut } else { FeedDrop::Skipped }
         })?;
         let plan = self.feed.plan_of(&symbol);
-        if !self.calendars.contains(&plan.settings.calendar) {
-            self.calendars.push(plan.settings.calendar.clone());
-        }
+        let known = self.calendars.iter().position(|it| *it == plan.settings.calendar);
+        let calendar = known.unwrap_or(self.calendars.len());
+        self.calendars.extend(known.is_none().then(|| plan.settings.calendar.clone()));
         let followed = Followed {
             id,
             symbol: symbol.clone(),
@@ -352,6 +361,7 @@ impl Session {
             contract: None,
             name: is_named.then(|| name.to_owned()),
             is_named,
+            calendar,
         };
         let slot = self.free_slots.pop().unwrap_or(self.instruments.len());
         match self.instruments.get_mut(slot) {
@@ -436,9 +446,22 @@ impl Session {
             }
             TickId::Unique(id) => self.recent.insert(id),
         }
+        if self.clock.is_far_from(tick.time) {
+            self.watch_far_tick(slot, tick.time);
+        }
         let id = self.instruments[slot].id;
         self.push(id, Input::Tick(id, tick));
         (self.ticks, self.covered_until) = (self.ticks + 1, tick.time);
+    }
+
+    /// A tick in the wrong zone is dropped as outside the session, which is otherwise no fault.
+    #[cold]
+    fn watch_far_tick(&self, slot: usize, time: Timestamp) {
+        let Followed { symbol, calendar, .. } = &self.instruments[slot];
+        let is_open = |time| PeriodFinder::default().find(&self.calendars[*calendar], time).is_some();
+        if is_open(self.clock.estimate()) && !is_open(time) {
+            self.feed.metrics.watch_loss(symbol.as_str(), "misdated");
+        }
     }
 
     fn on_contract(&mut self, slot: usize, number: u32) {

@@ -29,7 +29,7 @@ pub fn tables(lab: &Lab<'_>) -> Vec<Table> {
     let shipped = as_shipped(
         lab,
         ["finite_activity", "infinite_activity"],
-        both_activities,
+        |series| both_activities(series, &Default::default()),
         &[
             ("Brownian", |returns, _| returns),
             ("U-shape", with_u_shape),

@@ -113,10 +113,9 @@ fn a_deleted_state_is_noticed_and_rescued_and_a_deleted_folder_is_made_again() {
     says_it_cannot_write(&daemon, "state", "has been deleted");
     let ran = daemon.ended().ends(1, "what it held is now in");
     let rescued = ran.stderr.trim_end().rsplit(' ').next().unwrap();
-    assert_eq!(
-        desk.run_on("history --state {} --type jump", rescued).ok().lines(),
-        ran.events("jump")
-    );
+    std::fs::rename(desk.path(rescued), desk.path("s.db")).unwrap();
+    piped(&desk, RUN, &rows(&["A"], 2200..2300, 101.0)).ok();
+    assert_eq!(desk.run("history --state s.db --type jump").ok().lines(), ran.events("jump"));
     assert!(!table(desk.path("out/bars.csv")).is_empty() && desk.path("rec").exists());
 }
 

@@ -99,7 +99,7 @@ fn ticks_that_are_sent_again_remove_nothing() {
 fn prose_costs_its_own_line_and_a_new_header_still_counts() {
     let desk = Desk::new();
     let mut daemon = Daemon::start(&desk, RUN);
-    for (index, prose) in (0..).zip(["No price at this time", "Market close time", "price,time"]) {
+    for (index, prose) in (0..).zip(["No price at this time", "Market close time", "time, price, volume"]) {
         daemon.write(&format!("{}{prose}\n", rows(&["A"], 10 * index..10 * index + 10, 100.0)));
     }
     daemon.write(&rows(&["A"], 30..40, 100.0));
@@ -165,6 +165,7 @@ fn lasting_drops_of_a_feed_or_of_one_symbol_are_said_in_every_way_until_they_end
         }
     };
     thread::scope(|scope| {
+        scope.spawn(drops("TIME,A,100\nTIME,A,100\nTIME,B,1O0\n", "most ticks of B are dropped"));
         scope.spawn(drops("TIME;A;100\n", "most of its ticks are dropped"));
         scope.spawn(drops("TIME,A,100\nTIME,A,100\nTIME,B,0\n", "most ticks of B are dropped"));
     });

@@ -33,7 +33,7 @@ fn read_stream(job: Job, send: &mut SendPiece<'_>) -> io::Result<()> {
 }
 
 /// A writer may put all rows in one batch, so each is sent in slices.
-fn send_all(
+pub(super) fn send_all(
     shape: &Shape,
     (fields, wanted): (&[usize], Option<&[usize]>),
     batches: impl RecordBatchReader,

@@ -3,6 +3,7 @@
 
 pub mod dbn;
 pub mod feather;
+pub mod frame;
 pub mod parquet;
 mod rows;
 mod values;
@@ -36,10 +37,15 @@ impl Batch {
             self.columns.iter().map(|it| it.as_ref().map(values::Texts::of)).collect();
         let mut text = Vec::new();
         for row in 0..self.rows {
+            let start = text.len();
             push_line(
                 &mut text,
                 cells.iter().map(|it| it.as_ref().map_or(&[][..], |it| it.get(row))),
             );
+            // A missing value is not to pass for a blank line.
+            if text.len() == start + 1 {
+                text.splice(start..start, *b"\"\"");
+            }
         }
         text
     }

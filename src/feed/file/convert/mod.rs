@@ -16,7 +16,7 @@ use jiff::civil::Date;
 
 use super::ReadError;
 use super::bytes::{BlockError, Blocks, BytesRead, Reader};
-use super::columns::{Batch, dbn, feather, parquet};
+use super::columns::{Batch, dbn, feather, frame, parquet};
 use super::input::{Input, spool};
 use super::parallel::read_ahead;
 use super::pipe::{self, Emit, Out};
@@ -144,6 +144,12 @@ impl Content {
         progress: &BytesRead,
         wanted: Option<Vec<usize>>,
     ) -> Result<Self, ReadError> {
+        if let Some(frame) = input.frame().cloned() {
+            let pieces = pipe::sent_by(move |send| frame.send(wanted.as_deref(), send))
+                .map_err(ReadError::Thread)?;
+            let pieces = Box::new(pieces.map(|it| it.map_err(BlockError::Io)));
+            return Ok(Self { pieces, converter: Some((&frame::CONVERTER, Vec::new())) });
+        }
         let Unpacked { reader, head, is_compressed } = Unpacked::open(input, progress)?;
         let (path, lines) =
             (input.full_path.clone(), |text| Blocks::new(text).map(|it| it.map(Piece::Lines)));

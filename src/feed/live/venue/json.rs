@@ -146,7 +146,14 @@ impl Venue for Json {
                 }
                 item => item.map(std::slice::from_ref).unwrap_or_default(),
             };
-            items.iter().for_each(|item| wire::require(self.read(item, &message, out), out));
+            for item in items {
+                let read = self.read(item, &message, out);
+                let name = |it| at(it, &self.mapping.symbol)?.as_str();
+                if read.is_none() && let Some(symbol) = name(item).or_else(|| name(&message)) {
+                    out(Said::Market(Market::Malformed { symbol, is_tick: true }));
+                }
+                wire::require(read, out);
+            }
         }
     }
 }

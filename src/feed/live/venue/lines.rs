@@ -50,10 +50,14 @@ impl Lines {
 
     #[cold]
     fn choose_header(&mut self, line: &[u8], out: &mut Listener<'_>) {
-        let chosen = self.candidates.iter_mut().rposition(|(table, _)| fits(table, line));
+        // Words with commas between them read as a header with a column for each symbol.
+        let still_fits = fits(&mut self.table, line);
+        let chosen = self.candidates.iter_mut().rposition(|(table, _)| {
+            (table.cells.layout.symbol.is_some() || !still_fits) && fits(table, line)
+        });
         if let Some((table, _)) = chosen.and_then(|index| self.candidates.remove(index)) {
             self.table = table;
-        } else if !fits(&mut self.table, line) {
+        } else if !still_fits {
             return;
         }
         self.candidates
@@ -65,6 +69,9 @@ impl Lines {
     /// Takes a line that is no row, and which without a `fault` may be the header again.
     #[cold]
     fn on_other_line(&mut self, line: &[u8], mut fault: Option<Fault>, out: &mut Listener<'_>) {
+        if fault.is_some() {
+            out(Said::Market(self.meaning_of_unreadable(line)));
+        }
         if let Some(table) = Self::table(line, &self.zone) {
             self.candidates.push_back((table, fault));
             let oldest =
@@ -72,6 +79,17 @@ impl Lines {
             fault = oldest.flatten();
         }
         fault.into_iter().for_each(|it| out(Said::Unreadable(it.to_string())));
+    }
+
+    fn meaning_of_unreadable<'a>(&'a mut self, line: &'a [u8]) -> Market<'a> {
+        let delimiters = [b',', b';', b'\t', self.table.cells.layout.delimiter];
+        if !line.iter().any(u8::is_ascii_digit) || !line.iter().any(|it| delimiters.contains(it)) {
+            return Market::NoRow;
+        }
+        let is_tick = self.table.read(line).is_ok();
+        let name = self.table.cells.layout.symbol.map(|it| self.table.fields.get(line, it));
+        let symbol = name.and_then(|name| str::from_utf8(name).ok()).unwrap_or_default();
+        Market::Malformed { symbol, is_tick }
     }
 
     /// Says whether it was one.
@@ -98,8 +116,10 @@ impl Lines {
 /// Whether `line` has a time, a symbol and a price where `table` expects them.
 fn fits(table: &mut Table, line: &[u8]) -> bool {
     let Ok(Line::Row(time)) = table.read(line) else { return false };
-    (0..table.cells.cells())
-        .any(|cell| matches!(table.cell(line, time, cell), Ok(Cell::Tick([_, ..], ..))))
+    let has_tick = (0..table.cells.cells()).try_fold(false, |has_tick, cell| {
+        table.cell(line, time, cell).map(|it| has_tick || matches!(it, Cell::Tick([_, ..], ..)))
+    });
+    has_tick.unwrap_or(false)
 }
 
 impl Venue for Lines {

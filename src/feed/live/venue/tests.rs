@@ -38,6 +38,7 @@ fn said_by(spec: &FeedSpec, frames: &[&str]) -> Vec<String> {
                 }
             }
             Said::Market(Market::OldTrade { id, .. }) => format!("old {id}"),
+            Said::Market(Market::Malformed { .. } | Market::NoRow) => return,
             Said::Market(news) => format!("{news:?}"),
             Said::Control(Control::End(End::Fatal(words))) => format!("fatal: {words}"),
             Said::Control(Control::End(End::Lost { wait, .. })) => format!("reconnect {wait:?}"),

@@ -237,6 +237,7 @@ fn test(series: &Series, earlier: &[f64], random: &mut Random) -> [Outcome; TEST
     let context = Context {
         earlier,
         window: LeeMykland::usual_window(series.returns().len()),
+        parameters: &Default::default(),
         seed: random.random(),
     };
     TESTS.map(|wanted| {

@@ -1,0 +1,138 @@
+"""`replay` and `analyze`."""
+
+from __future__ import annotations
+
+import logging
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, overload
+
+from . import _native
+from ._flags import flags_of
+from ._results import Analysis, Replay
+
+if TYPE_CHECKING:
+    import numpy.typing as npt
+    import pandas as pd
+    import polars as pl
+
+Path: TypeAlias = str | os.PathLike[str]
+Results = TypeVar("Results", Replay[Any], Analysis[Any])
+
+_log = logging.getLogger("jumpwatch")
+
+
+class JumpwatchWarning(UserWarning):
+    """Something about the input is allowed, but is seldom what was meant."""
+
+
+@overload
+def replay(prices: pl.DataFrame | pl.LazyFrame, /, **settings: Any) -> Replay[pl.DataFrame]: ...
+@overload
+def replay(
+    prices: Path | Sequence[Path] | pd.DataFrame | pd.Series[Any], /, **settings: Any
+) -> Replay[pd.DataFrame]: ...
+def replay(
+    prices: Any,
+    /,
+    *,
+    calendar: str | None = None,
+    tz: object = None,
+    symbol: str | None = None,
+    bar: str | timedelta | None = None,
+    alpha: float | None = None,
+    shock_days: float | None = None,
+    parameters: Mapping[str, object] | None = None,
+    **settings: Any,
+) -> Replay[Any]:
+    """Finds the shocks and jumps in ticks, quotes or bars, and runs every daily test, as `jumpwatch replay` does.
+
+    Args:
+        prices: A file or folder, a list of them, or a pandas, polars or Arrow table. Its columns are recognised as a
+            file's are, and a pandas index of times counts as one.
+        calendar: When the market trades, such as "nyse". By default it is always open.
+        tz: The zone of times that have none. By default it is the calendar's.
+        symbol: The name of the instrument, where no column has it.
+        bar: The bar of the jump detector, such as "5m". By default it is a minute.
+        alpha: The level of the tests. By default it is 0.01.
+        shock_days: Moves are shocks if they come at most once in so many days. By default 5.
+        parameters: Those of the tests, as in ``{"aj_k": 3}``. `jumpwatch replay --help` lists them.
+        **settings: Any other flag, such as ``tests="lm_periodic"``, ``sort=True`` or ``from_="2024-03-01"``.
+
+    Returns:
+        Frames of polars for polars, and otherwise of pandas. What was assumed is in `notes`, and in the log
+        "jumpwatch" at level INFO. What looks wrong is also a `JumpwatchWarning`.
+
+    Raises:
+        ValueError: If the input or a setting cannot be used.
+    """
+    from ._frames import is_polars, table_of
+
+    several = prices if isinstance(prices, list | tuple) else [prices]
+    paths = [path for path in several if isinstance(path, str | os.PathLike)]
+    table = None if paths and len(paths) == len(several) else table_of(prices, "price")
+    if symbol is None and table is not None and isinstance(name := getattr(prices, "name", None), str):
+        symbol = name
+    settings |= {"calendar": calendar, "tz": tz, "symbol": symbol, "bar": bar, "alpha": alpha}
+    settings |= {"shock_days": shock_days, "parameters": parameters}
+    return _run("replay", settings, paths, table, Replay, is_polars(prices))
+
+
+@overload
+def analyze(returns: pl.DataFrame | pl.LazyFrame | pl.Series, /, **settings: Any) -> Analysis[pl.DataFrame]: ...  # type: ignore[overload-overlap]
+@overload
+def analyze(returns: Path | pd.DataFrame | npt.ArrayLike, /, **settings: Any) -> Analysis[pd.DataFrame]: ...
+def analyze(
+    returns: Any,
+    /,
+    *,
+    bar: str | timedelta | None = None,
+    alpha: float | None = None,
+    parameters: Mapping[str, object] | None = None,
+    **settings: Any,
+) -> Analysis[Any]:
+    """Runs every estimator and test on log returns as they are given, as `jumpwatch analyze` does.
+
+    Args:
+        returns: Fractions, without overnight returns. An array or a list is one day, and a two-dimensional array has a
+            row for each day. A series is parted into days by its index of times. A frame or a file has a column
+            `return`, and perhaps `symbol`, and `day` or `time`; or a frame has a column for each symbol.
+        bar: The time between returns, such as "5m". By default it is that of the times, or a minute.
+        alpha: The level of the tests. By default it is 0.01.
+        parameters: Those of the tests, as in ``{"lm_window": 270}``. `jumpwatch analyze --help` lists them.
+        **settings: Any other flag, such as ``leader="SPY"``.
+
+    Raises:
+        ValueError: If a return is missing or not finite, or a setting cannot be used.
+    """
+    from ._frames import is_polars, returns_of
+
+    paths = [returns] if isinstance(returns, str | os.PathLike) else []
+    settings |= {"bar": bar, "alpha": alpha, "parameters": parameters}
+    return _run("analyze", settings, paths, None if paths else returns_of(returns), Analysis, is_polars(returns))
+
+
+def _run(
+    command: Literal["replay", "analyze"],
+    settings: Mapping[str, object],
+    paths: Sequence[Path],
+    table: object,
+    kind: type[Results],
+    as_polars: bool,
+) -> Results:
+    notes: list[str] = []
+    doubts: list[str] = []
+
+    def tell(new_notes: list[str], new_doubts: list[str]) -> None:
+        notes.extend(new_notes)
+        doubts.extend(new_doubts)
+        for note in notes:
+            _log.info("%s", note)
+        for doubt in doubts:
+            warnings.warn(doubt, JumpwatchWarning, stacklevel=4)
+
+    inputs = [os.path.expanduser(path) for path in paths] if table is None else ["the frame"]
+    results = _native.run(command, [*flags_of(settings), "--", *inputs], table, tell)
+    return kind(results, as_polars, notes, doubts)

@@ -1,0 +1,74 @@
+import json
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from conftest import ROOT, events_of
+
+import jumpwatch
+
+DAYS = np.random.default_rng(1).normal(0, 1e-3, (3, 78))
+
+
+def statistics(analysis):
+    return np.array(analysis.tests["statistic"], dtype=float)
+
+
+def test_the_measures_are_those_of_numpy():
+    measures = jumpwatch.analyze(DAYS, bar="5m").measures
+    assert np.allclose(measures["rv"], (DAYS**2).sum(axis=1), rtol=1e-12, atol=0)
+    assert np.allclose(measures["downside_rv"], (DAYS.clip(max=0) ** 2).sum(axis=1), rtol=1e-12, atol=0)
+
+
+def test_an_array_a_list_and_a_series_give_the_commands_tests(tmp_path):
+    pd.DataFrame({"return": DAYS[0]}).to_csv(tmp_path / "r.csv", index=False)
+    [day] = events_of("analyze", tmp_path / "r.csv", "--bar=5m", "--set=aj_p=5")
+    expected = np.array([test["statistic"] for test in day["tests"]], dtype=float)
+    for returns in [DAYS[0], list(DAYS[0]), pd.Series(DAYS[0]), pl.Series(DAYS[0]), tmp_path / "r.csv"]:
+        analysis = jumpwatch.analyze(returns, bar="5m", parameters={"aj_p": 5})
+        np.testing.assert_array_equal(statistics(analysis), expected)
+        assert isinstance(analysis.rules, pl.DataFrame) == isinstance(returns, pl.Series)
+
+
+def test_days_are_those_of_the_market_though_they_cross_midnight_in_utc():
+    starts = pd.date_range("2024-03-04 10:05", periods=3, tz="Australia/Sydney")
+    times = pd.DatetimeIndex([start + pd.Timedelta(minutes=5 * bar) for start in starts for bar in range(78)])
+    series = pd.Series(DAYS.ravel(), index=times)
+    for returns, symbols in [(series, 1), (pd.DataFrame({"A": series, "B": -series}), 2)]:
+        measures = jumpwatch.analyze(returns).measures
+        assert list(measures["day"]) == ["2024-03-04", "2024-03-05", "2024-03-06"] * symbols
+        assert set(measures["n"]) == {78} and set(measures["bar_seconds"]) == {300}
+
+
+def test_the_time_of_day_factors_are_those_of_the_vectors():
+    vectors = ROOT / "tests/vectors/periodicity"
+    analysis = jumpwatch.analyze(pd.read_csv(vectors / "u_shape.csv").dropna(), bar="5m")
+    expected = json.loads((vectors / "u_shape.json").read_text())
+    assert np.allclose(analysis.factors["factor"], expected["factors"], rtol=1e-9)
+    causal = next(day for day in expected["causal"] if day.get("statistic") is not None)
+    day = analysis.tests.query("test == 'lm_periodic'").iloc[causal["day"]]
+    assert day["statistic"] == pytest.approx(causal["statistic"], rel=1e-9)
+    assert day["at_bar"] == causal["bar"] + 1
+
+
+@pytest.mark.parametrize(
+    ("returns", "words"),
+    [
+        ([np.nan, 0.1], "the frame:1"),
+        (pd.Series([None, 0.1]), "the frame:1"),
+        ([0.1, np.inf], "the frame:2"),
+        ([], "no rows"),
+        (["a"], "not an array of numbers"),
+        (np.zeros((2, 2, 2)), "3 dimensions"),
+        (pd.DataFrame({"price": [100.0, 101.0]}), "no column named return"),
+    ],
+)
+def test_bad_returns_are_a_value_error(returns, words):
+    with pytest.raises(ValueError, match=words):
+        jumpwatch.analyze(returns, bar="1m")
+
+
+def test_returns_in_percent_get_a_warning():
+    with pytest.warns(jumpwatch.JumpwatchWarning, match="in percent"):
+        jumpwatch.analyze(100 * DAYS, bar="5m")

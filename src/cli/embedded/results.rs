@@ -1,0 +1,106 @@
+//! A run's results in memory.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::{Arc, LazyLock, Mutex};
+
+use arrow_array::RecordBatch;
+
+use crate::detect::Parameters;
+use crate::event::{Event, Summary};
+use crate::lock;
+use crate::output::Writer;
+use crate::output::tables::{ArrowTable, EVENT_TABLES, Zone, event_rows};
+use crate::report::{About, Reporter};
+use crate::universe::Report;
+
+/// What `--out` would hold.
+pub struct Results {
+    /// Each with its name.
+    pub tables: Vec<(&'static str, RecordBatch)>,
+    /// Of a replay, with the summary last.
+    pub events: Vec<Event>,
+    /// All of them.
+    pub parameters: BTreeMap<String, String>,
+    report: LazyLock<String, Box<dyn FnOnce() -> String + Send>>,
+}
+
+impl Results {
+    pub(super) fn of_tables(
+        tables: Vec<(&'static str, RecordBatch)>,
+        parameters: &Parameters,
+    ) -> Self {
+        let parameters =
+            parameters.values().map(|(name, value)| (name.to_owned(), value)).collect();
+        Self {
+            tables,
+            events: Vec::new(),
+            parameters,
+            report: LazyLock::new(Box::new(String::new)),
+        }
+    }
+
+    /// The text of a replay's `report.html`.
+    pub fn report(&self) -> &str {
+        &self.report
+    }
+}
+
+/// Gathers a replay's results, and hands them over at its end.
+pub(super) struct Collector {
+    tables: Vec<ArrowTable>,
+    zone: Zone,
+    events: Vec<Event>,
+    reporter: Reporter,
+    results: Arc<Mutex<Option<Results>>>,
+}
+
+impl Collector {
+    pub fn new(results: Arc<Mutex<Option<Results>>>) -> Self {
+        let tables = EVENT_TABLES.map(ArrowTable::new).into();
+        Self {
+            tables,
+            zone: Zone::default(),
+            events: Vec::new(),
+            reporter: Reporter::new(),
+            results,
+        }
+    }
+}
+
+impl Writer for Collector {
+    fn write(&mut self, report: &Report) -> io::Result<()> {
+        self.reporter.take(report);
+        self.events.extend(report.event().cloned());
+        if let Report::Joined(joined) = report {
+            self.zone.add(&joined.plan.settings.calendar);
+        }
+        event_rows(report, &mut |table, row| {
+            self.tables[table.index].push(row);
+            Ok(())
+        })
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn finish(&mut self, summary: &Summary, about: &About) -> io::Result<()> {
+        let (reporter, summary, about) = (
+            std::mem::replace(&mut self.reporter, Reporter::new()),
+            summary.clone(),
+            about.clone(),
+        );
+        *lock(&self.results) = Some(Results {
+            tables: self
+                .tables
+                .iter_mut()
+                .map(|table| (table.name(), table.take(&self.zone)))
+                .collect(),
+            events: std::mem::take(&mut self.events),
+            parameters: summary.parameters.clone(),
+            report: LazyLock::new(Box::new(move || reporter.page(&summary, &about))),
+        });
+        Ok(())
+    }
+}
