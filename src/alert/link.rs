@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 
 use crate::event;
-use crate::market::Symbol;
+use crate::market::{LocalTime, SECOND, Symbol};
 use crate::setting::{Setting, ValueError};
 
 /// So that a link always fits in a message.
@@ -14,8 +14,15 @@ const MOST_BYTES: usize = 200;
 pub struct PublicUrl(String);
 
 impl PublicUrl {
-    pub fn link(&self, symbol: &Symbol, date: Date) -> String {
-        format!("{}#symbol={}&date={date}", self.0, event::in_id(symbol.as_str()))
+    /// The `time` is marked on the chart, and finds the session where that began on the evening before.
+    pub fn link(&self, symbol: &Symbol, date: Date, time: Option<LocalTime>) -> String {
+        let at = time.map(|time| format!("&at={}", time.instant().as_nanos() / SECOND));
+        format!(
+            "{}#symbol={}&date={date}{}",
+            self.0,
+            event::in_id(symbol.as_str()),
+            at.unwrap_or_default()
+        )
     }
 }
 

@@ -4,17 +4,19 @@ use super::rules::Held;
 use crate::market::{Symbol, SymbolFilter, Timestamp};
 
 /// Each name or pattern, with the host's time at which its mute ends.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Mutes(pub Vec<(SymbolFilter, Timestamp)>);
 
 impl Mutes {
+    /// When the last mute of `symbol` ends, unless that has passed.
+    pub fn end_of(&self, symbol: &Symbol) -> Option<Timestamp> {
+        let own = self.0.iter().filter(|(muted, _)| muted.matches(symbol.as_str()));
+        own.map(|(_, until)| *until).max().filter(|until| *until > Timestamp::wall())
+    }
+
     /// An event of the market is held back only if all of its `symbols` are muted.
     pub(super) fn check<'a>(&self, symbols: impl Iterator<Item = &'a Symbol>) -> Result<(), Held> {
-        let end_of = |symbol: &Symbol| {
-            let own = self.0.iter().filter(|(muted, _)| muted.matches(symbol.as_str()));
-            own.map(|(_, until)| *until).max()
-        };
-        match symbols.map(end_of).min().flatten().filter(|until| *until > Timestamp::wall()) {
+        match symbols.map(|symbol| self.end_of(symbol)).min().flatten() {
             Some(until) => Err(Held { rule: "mute", reason: format!("until {until}") }),
             None => Ok(()),
         }

@@ -102,7 +102,7 @@ impl Notice {
     }
 
     pub fn with_link(self, page: Option<&PublicUrl>) -> Self {
-        let link = || Some(page?.link(self.subject.as_ref()?, self.date?));
+        let link = || Some(page?.link(self.subject.as_ref()?, self.date?, self.time));
         Self { link: link(), ..self }
     }
 

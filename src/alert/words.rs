@@ -34,22 +34,33 @@ pub fn shock(shock: &Shock) -> String {
     let [before, after] = figures::prices([shock.price_before, shock.price_after]);
     let (size, span) = (percent(shock.log_return), shock.span());
     let mut words = format!("{size} {span}, {before} to {after}; {}", rarity(shock.once_in_days));
-    let (today, is_young) = (shock.time.date_before(), shock.days_seen < FEW_DAYS);
-    match (shock.largest_since, shock.days_seen) {
-        (_, 0) => words += ", a guess without an earlier day",
-        (_, days) if is_young => {
-            words += &format!(", going by only {}", counted(days as u64, "day"))
-        }
-        (None, days) => words += &format!(", the largest in the {days} days seen"),
-        (Some(date), _) if (today - date).get_days() > RECENT_DAYS => {
-            let form = if date.year() == today.year() { "%-d %B" } else { "%-d %B %Y" };
-            words += &format!(", the largest since {}", date.strftime(form));
-        }
-        (Some(_), _) => {}
-    }
+    words.extend(doubt(shock.days_seen));
+    words.extend(record(shock).map(|record| format!(", {record}")));
     words.extend((shock.jump == Some(true)).then_some("; a jump"));
     words.extend(shock.possible_split.as_ref().map(|ratio| format!("; possibly a {ratio} split")));
     words
+}
+
+/// What follows a rarity that rests on few days.
+pub fn doubt(days_seen: usize) -> Option<String> {
+    match days_seen {
+        0 => Some(", a guess without an earlier day".to_owned()),
+        1..FEW_DAYS => Some(format!(", going by only {}", counted(days_seen as u64, "day"))),
+        _ => None,
+    }
+}
+
+/// As in `the largest since 5 August`.
+pub fn record(shock: &Shock) -> Option<String> {
+    let today = shock.time.date_before();
+    match (shock.largest_since, shock.days_seen) {
+        (_, ..FEW_DAYS) => None,
+        (None, days) => Some(format!("the largest in the {days} days seen")),
+        (Some(date), _) => ((today - date).get_days() > RECENT_DAYS).then(|| {
+            let form = if date.year() == today.year() { "%-d %B" } else { "%-d %B %Y" };
+            format!("the largest since {}", date.strftime(form))
+        }),
+    }
 }
 
 /// As in `31 of 99 instruments at once, by a median -5.2% overnight, about once a month; NVDA moved most, …`.

@@ -4,15 +4,13 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
-use jiff::civil::Date;
-
 use super::failure::{Failure, note, warn};
 use crate::alert;
 use crate::event::Event;
 use crate::figures::counted;
 use crate::market::SymbolFilter;
 use crate::output::{Folder, TableFormat, Writer};
-use crate::setting::{Setting, ValueError};
+use crate::setting::Setting;
 use crate::store::{Bound, EventFilter, read_calendars, read_events};
 use crate::universe::Report;
 
@@ -40,10 +38,10 @@ pub(super) struct EventChoice {
     #[arg(long, value_name = "A,B*", value_parser = SymbolFilter::read)]
     symbols: Option<SymbolFilter>,
     /// From this date, in the market's zone, or from this RFC 3339 time
-    #[arg(long, value_name = "WHEN", value_parser = bound)]
+    #[arg(long, value_name = "WHEN", value_parser = Bound::read)]
     from: Option<Bound>,
     /// Up to and including this date or time
-    #[arg(long, value_name = "WHEN", value_parser = bound)]
+    #[arg(long, value_name = "WHEN", value_parser = Bound::read)]
     to: Option<Bound>,
     /// Only these types of event
     #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = Event::STORED_KINDS)]
@@ -54,16 +52,6 @@ impl From<EventChoice> for EventFilter {
     fn from(EventChoice { symbols, from, to, types }: EventChoice) -> Self {
         Self { symbols, types, from, to }
     }
-}
-
-fn bound(text: &str) -> Result<Bound, ValueError> {
-    let time = text.parse::<jiff::Timestamp>().map(|time| Bound::Time(time.into()));
-    time.or_else(|_| Date::read(text).map(Bound::Date)).map_err(|_| {
-        ValueError::unexpected(
-            text,
-            "a date such as 2024-03-20, or a time such as 2024-03-20T14:00:00-04:00",
-        )
-    })
 }
 
 impl Command {

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use tempfile::TempDir;
 
@@ -19,14 +20,20 @@ use crate::feed::file::{BytesRead, FileFeed, ReadError};
 use crate::feed::recording::Recordings;
 use crate::metrics::Metrics;
 use crate::output::review::{self, Review, Unreliable};
-use crate::output::{Folder, Output, OutputError, Pace, Writer, start_log, write_dry_run};
+use crate::output::{
+    DateSpan, Folder, Output, OutputError, Pace, Writer, start_log, write_dry_run,
+};
 use crate::report::About;
+use crate::setting::Setting;
 use crate::store::{SharedStore, Store, StoreError, copy_state, read_calendars};
 use crate::universe::{Preferences, Report, Totals};
 use crate::{figures, lock};
 
 /// At the end, a sink that takes nothing for this long is given up.
 const PATIENCE: Duration = Duration::from_secs(15);
+
+/// These flags act on all of the input, whatever is reported.
+const WHOLE_INPUT: [&str; 3] = ["notify", "dry_run", "replace"];
 
 #[derive(clap::Args)]
 #[command(after_help = "Each setting is also a variable, as JUMPWATCH_BAR_STAMP for --bar-stamp.")]
@@ -46,6 +53,12 @@ pub struct Command {
     /// This input's days take the place of those in --state, which otherwise stay unless these are fuller
     #[arg(long)]
     replace: bool,
+    /// Report only from this trading date on; the days before it still warm the monitor up
+    #[arg(long, value_name = "DATE", value_parser = Date::read, conflicts_with_all = WHOLE_INPUT)]
+    from: Option<Date>,
+    /// Report only up to and including this trading date
+    #[arg(long, value_name = "DATE", value_parser = Date::read, conflicts_with_all = WHOLE_INPUT)]
+    to: Option<Date>,
     #[command(flatten)]
     pub(super) options: Options,
     #[arg(skip)]
@@ -76,6 +89,8 @@ impl Ended {
         warnings: &[String],
         caller: &Caller,
     ) -> Result<(), Failure> {
+        let warnings = &[warnings, self.review.missed_span(summary).as_slice()].concat();
+        about.dates = self.review.span.take().map(|span| span.words);
         let verdict = verdict.map_err(Failure::from);
         let failures = [&self.reading, &verdict].into_iter().filter_map(|it| it.as_ref().err());
         about.warnings.extend(failures.map(Failure::to_string).chain(warnings.to_vec()));
@@ -99,6 +114,9 @@ impl Command {
             return Err(Failure::refused(
                 "--record is for live feeds; a file can be replayed again as it is",
             ));
+        }
+        if let Some((from, to)) = self.from.zip(self.to).filter(|(from, to)| from > to) {
+            return Err(Failure::Refused(format!("--from {from} is after --to {to}")));
         }
         self.options = self.options.with_file()?;
         if self.replace && self.options.state.is_none() {
@@ -246,7 +264,8 @@ impl Command {
         let alerts = &Mutex::new(self.alert_stage(&store, view.map_or(&unread, |it| &it.metrics))?);
         let state = options.state.is_some().then_some(&store);
         let pace = if self.speed.is_some() { Pace::Streamed } else { Pace::FlatOut };
-        let (mut output, mut review) = (parts::output(options, pace)?, Review::default());
+        let (mut output, mut review) =
+            (parts::output(options, pace)?, Review::within(DateSpan::new(self.from, self.to)));
         let results = lock(&self.results).take();
         let is_embedded = results.is_some();
         if self.dry_run || is_embedded {
@@ -260,10 +279,10 @@ impl Command {
         }
         // The state and the alerts are still wanted when nobody reads on.
         let outlasts_reader = state.is_some() || self.notify;
-        let mut show = |reports: Vec<Report>| {
+        let mut show = |mut reports: Vec<Report>| {
             self.caller.require_interest().or(Err(OutputError::PipeClosed))?;
             progress.set_position(bytes_read.get());
-            review.count(&reports);
+            review.take(&mut reports);
             view.iter().for_each(|view| reports.iter().for_each(|report| view.take(report)));
             match (!reports.is_empty()).then(|| progress.suspend(|| output.write(&reports))) {
                 Some(Err(OutputError::PipeClosed)) if outlasts_reader => Ok(()),

@@ -20,7 +20,7 @@ use crate::output::{LiveOutput, LogFormat, TableFormat, start_log};
 use crate::setting::Setting;
 use crate::store::{SharedStore, Store};
 use crate::universe::Preferences;
-use crate::web::{MOST_EVENTS, Written};
+use crate::web::Written;
 
 const USUAL_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9184));
 
@@ -157,12 +157,10 @@ pub(super) fn watch(
             stored.knows(&symbol, &calendar).map_err(Failure::of_store(path))?;
         }
     }
-    drop(stored);
-    let events = lock(store).latest_events(MOST_EVENTS).map_err(Failure::of_store(path))?;
     let end_of =
         |output: Written| lock(store).end_of(output.name()).map_err(Failure::of_store(path));
     let (output, address) = live_output(options, end_of(Written::Folder)?.as_deref())?;
-    events.into_iter().for_each(|event| output.view.remember(&event));
+    output.view.read_from(stored, preferences(options)?);
     let recordings = options.record.as_deref();
     let recorded = end_of(Written::Recording)?.and_then(|json| serde_json::from_str(&json).ok());
     let create = |folder: &Path| {

@@ -6,7 +6,7 @@ use std::{io, thread};
 
 use tracing::{info, warn};
 
-use crate::alert::{DryRun, Memory, Notice, Releases, Router};
+use crate::alert::{DryRun, Memory, Mutes, Notice, Releases, Router};
 use crate::event::Event;
 use crate::lock;
 use crate::market::{MINUTE, Timestamp};
@@ -232,6 +232,10 @@ impl AlertStage {
     /// Each sink, with how its last delivery went.
     pub fn sinks(&self) -> Vec<SinkOutcome> {
         self.workers.iter().map(|worker| (worker.name(), worker.last_outcome())).collect()
+    }
+
+    pub fn mutes(&self) -> Mutes {
+        self.router.mutes.clone()
     }
 
     pub fn has_staged_mail(&self) -> bool {

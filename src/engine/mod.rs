@@ -17,7 +17,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 use std::{io, panic, thread};
 
-pub use alerts::{AlertStage, Alerting};
+pub use alerts::{AlertStage, Alerting, SinkOutcome};
 pub use dispatch::CHANGES_INTERVAL;
 pub use repair::{StoredDays, forget};
 pub use replay::{Replay, Replayed};

@@ -119,6 +119,10 @@ impl LocalTime {
         self.at(self.instant.plus(-1)).civil().date()
     }
 
+    pub(crate) fn offset_seconds(self) -> i32 {
+        self.offset.seconds()
+    }
+
     /// As in `-04:00`.
     pub(crate) fn offset_text(self) -> String {
         let minutes = self.offset.seconds() / 60;

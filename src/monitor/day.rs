@@ -6,7 +6,7 @@ use jiff::civil::Date;
 
 use super::changes;
 use super::classifier::Kind;
-use super::day_prices::DayPrices;
+use super::day_prices::{Closes, DayPrices};
 use super::history::{History, StoredPast};
 use super::settings::Plan;
 use super::shocks::DayShocks;
@@ -101,6 +101,10 @@ impl ClosedDay {
         let day = self.assess(past, &grids);
         let is_usable = past.history.skipped_days() == skipped_before;
         (day, StoredPast::of_day(&grids, is_usable, self.shocks.record.clone()))
+    }
+
+    pub(crate) fn closes(&self) -> Option<Closes> {
+        self.prices.closes(self.plan.shocks.bar)
     }
 
     /// The latest days whose prices are still needed.

@@ -22,6 +22,14 @@ pub(super) struct DayPrices {
     stretches: Vec<Stretch>,
 }
 
+/// The last price of each `bar` of a day, from which that day is charted once its journal is gone.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Closes {
+    pub bar: BarLength,
+    /// By the bar's number: 0 without a tick, and negative for the first after a gap.
+    pub prices: Vec<f32>,
+}
+
 /// A part of the day without a gap.
 #[derive(Debug)]
 struct Stretch {
@@ -116,6 +124,19 @@ impl DayPrices {
             .iter()
             .filter_map(|stretch| stretch.slots().windows(2).map(|pair| pair[1] - pair[0]).max());
         Nanos::from(waits.max().unwrap_or(0)) * self.slot.nanos()
+    }
+
+    pub fn closes(&self, bar: BarLength) -> Option<Closes> {
+        let (slots_a_bar, mut prices) = (bar.in_units_of(self.slot)?, Vec::new());
+        for stretch in &self.stretches {
+            let first = stretch.first_slot.div_ceil(slots_a_bar);
+            for (slot, &price) in stretch.slots().into_iter().zip(&stretch.prices) {
+                let number = slot.div_ceil(slots_a_bar);
+                prices.resize(number as usize + 1, 0.0);
+                prices[number as usize] = if number == first { -price } else { price } as f32;
+            }
+        }
+        Some(Closes { bar, prices })
     }
 
     /// By their numbers, the returns of the bars that had a tick and do not follow one without.

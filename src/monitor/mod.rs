@@ -57,6 +57,7 @@ pub use moves::MoveRule;
 pub use settings::{Settings, SettingsError};
 
 pub(crate) use day::LEAST_COVERAGE;
+pub(crate) use day_prices::Closes;
 pub(crate) use fetched::FetchedBar;
 pub(crate) use handover::Handover;
 pub(crate) use history::StoredPast;
@@ -65,6 +66,7 @@ pub(crate) use resume::Snapshot;
 pub(crate) use revise::{ChangedDays, Revision, StoredDay};
 pub(crate) use settings::Plan;
 pub(crate) use shock_past::ShockDay;
+pub(crate) use shocks::DayMoves;
 
 pub use crate::clean::{Cleaning, DropReason, Dropped};
 use crate::clean::{PrintFilter, QuoteBook};

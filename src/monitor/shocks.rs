@@ -31,6 +31,8 @@ pub(super) struct Shocks {
     day: Option<OpenDay>,
     carried: Carried,
     days: DayPeaks,
+    /// How the last day ended.
+    closed: Option<DayMoves>,
     /// The end of the detector's last bar that was a jump.
     last_jump: Timestamp,
     /// While a journal is restored: the stored days that it has not reached yet.
@@ -56,6 +58,8 @@ struct OpenDay {
     least_scores: [f64; 2],
     first_end: Timestamp,
     peak: f64,
+    /// The log return of its closed bars, with the gaps before them.
+    change: f64,
     largest: Option<Move>,
     shocks: u32,
     rarest: Option<Box<Shock>>,
@@ -69,6 +73,18 @@ struct Move {
     /// 0 while there is no usual size.
     score: f64,
     across: Option<GapCause>,
+}
+
+/// How a day has gone so far.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct DayMoves {
+    pub date: Date,
+    /// The log return since the close before it, or since its first price. A roll is no part of it.
+    pub change: f64,
+    /// The log return of its rarest shock, or without one of its largest move.
+    pub largest: Option<f64>,
+    pub once_in_days: Option<f64>,
+    pub days_seen: usize,
 }
 
 /// What a closed day had.
@@ -90,6 +106,7 @@ impl Shocks {
             day: None,
             carried,
             days,
+            closed: None,
             last_jump: Timestamp::MIN,
             stored,
             plan,
@@ -199,6 +216,7 @@ impl Shocks {
         let (Some(day), Carried { sizes, run, .. }) = (&mut self.day, &mut self.carried) else {
             return;
         };
+        day.change += log_return + bar.gap.map_or(0.0, |gap| gap.log_return);
         day.peak = most(day.peak, closed.score);
         if day.largest.is_none_or(|largest| closed.log_return.abs() > largest.log_return.abs()) {
             day.largest = Some(closed);
@@ -219,7 +237,29 @@ impl Shocks {
         self.bounds = UNBOUNDED;
     }
 
+    /// Of the open day up to this `price`, or of the last day.
+    pub fn day_moves(&self, price: f64) -> Option<DayMoves> {
+        let Some(day) = &self.day else { return self.closed };
+        let open = self.bar.as_ref().map_or(0.0, |bar| {
+            log_return(bar.own.from.price, price) + bar.gap.map_or(0.0, |gap| gap.log_return)
+        });
+        let (largest, once_in_days) = match &day.rarest {
+            Some(shock) => (Some(shock.log_return), Some(shock.once_in_days)),
+            None => {
+                let scored =
+                    day.largest.filter(|it| it.score > 0.0 && it.log_return.abs() >= LEAST_MOVE);
+                (
+                    day.largest.map(|it| it.log_return),
+                    scored.map(|it| day.level.once_in_days(it.score)),
+                )
+            }
+        };
+        let (date, days_seen) = (day.date, day.level.days);
+        Some(DayMoves { date, change: day.change + open, largest, once_in_days, days_seen })
+    }
+
     pub fn close_day(&mut self) -> DayShocks {
+        self.closed = self.carried.last.and_then(|last| self.day_moves(last.close.price));
         let (Some(day), Some(last)) = (self.day.take(), self.carried.last) else {
             return DayShocks::default();
         };
@@ -265,6 +305,7 @@ impl Shocks {
             least_scores,
             first_end,
             peak: 0.0,
+            change: 0.0,
             largest: None,
             shocks: 0,
             rarest: None,

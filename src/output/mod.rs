@@ -1,6 +1,7 @@
 //! What a command writes for its user: standard output, the `--out` folder and the log.
 
 mod appended;
+mod date_span;
 mod dates;
 mod day_table;
 mod dry_run;
@@ -20,6 +21,7 @@ mod top;
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub use date_span::DateSpan;
 pub use dry_run::write_dry_run;
 pub use folder::Folder;
 pub use live::LiveOutput;

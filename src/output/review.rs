@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
+use super::DateSpan;
 use super::dates::DateReview;
 use crate::detect::Parameters;
 use crate::engine::StoredDays;
@@ -120,12 +121,20 @@ pub struct Review {
     counts: Summary,
     best_coverage: f64,
     pub dates: DateReview,
+    pub span: Option<DateSpan>,
 }
 
 impl Review {
-    pub fn count(&mut self, reports: &[Report]) {
-        for report in reports {
+    /// Leaves those that are to be shown, and counts them.
+    pub fn take(&mut self, reports: &mut Vec<Report>) {
+        reports.retain(|report| {
             self.dates.take(report);
+            if let Report::Event(Event::Day(day)) = report {
+                self.best_coverage = self.best_coverage.max(day.coverage);
+            }
+            self.span.as_mut().is_none_or(|span| span.admits(report))
+        });
+        for report in reports {
             match report {
                 Report::Event(Event::Shock(_)) => self.counts.shocks += 1,
                 Report::Event(Event::MarketShock(_)) => self.counts.market_shocks += 1,
@@ -133,13 +142,21 @@ impl Review {
                 Report::Event(Event::Burst(_)) => self.counts.bursts += 1,
                 Report::Event(Event::Cojump(_)) => self.counts.cojumps += 1,
                 Report::Event(Event::Flag(_)) => self.counts.flags += 1,
-                Report::Event(Event::Day(day)) => {
-                    self.counts.days += 1;
-                    self.best_coverage = self.best_coverage.max(day.coverage);
-                }
+                Report::Event(Event::Day(_)) => self.counts.days += 1,
                 _ => {}
             }
         }
+    }
+
+    pub fn within(span: Option<DateSpan>) -> Self {
+        Self { span, ..Self::default() }
+    }
+
+    /// A warning, if the dates that were asked for have no price.
+    pub fn missed_span(&self, summary: &Summary) -> Option<String> {
+        let (span, first, last) = (self.span.as_ref()?, summary.first_time?, summary.last_time?);
+        let [first, last] = [first, last].map(|time| time.civil().date());
+        (!span.is_met).then(|| format!("--from and --to: there is no trading day {}; the input runs from {first} to {last}", span.words))
     }
 
     pub fn summary(&self, tally: &ReadTally, totals: &Totals, zone: &TimeZone) -> Summary {

@@ -28,26 +28,26 @@ struct Totals {
     instruments: u32,
     jumped: u32,
     undecided: u32,
-    continuous: f64,
-    of_jumps: f64,
+    /// The continuous and the jump variance of decided days, and all that of undecided ones.
+    variances: [f64; 3],
+    /// These are shown only of a single instrument.
     tricity: Option<(f32, bool)>,
+    rarest: Option<f32>,
 }
 
+/// As `DayRow` in `days.js`.
 fn as_rows<S: Serializer>(days: &BTreeMap<Date, Totals>, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(days.iter().map(|(date, day)| {
-        let [continuous, of_jumps] =
-            [day.continuous, day.of_jumps].map(|variance| rounded(variance, 3));
-        let (statistic, rejects) = day.tricity.filter(|_| day.instruments == 1).unzip();
-        let statistic = statistic.map(|statistic| rounded(statistic.into(), 3));
+        let (counts, is_alone) =
+            ([day.instruments, day.jumped, day.undecided], day.instruments == 1);
+        let tricity =
+            day.tricity.filter(|_| is_alone).map(|(it, rejects)| (rounded(it.into(), 3), rejects));
         (
             date,
-            day.instruments,
-            day.jumped,
-            day.undecided,
-            continuous,
-            of_jumps,
-            statistic,
-            rejects == Some(true),
+            counts,
+            day.variances.map(|variance| rounded(variance, 3)),
+            tricity,
+            day.rarest.filter(|_| is_alone),
         )
     }))
 }
@@ -65,11 +65,12 @@ impl DailyTotals {
             .or_default() += jumps;
     }
 
-    pub fn add_day(&mut self, day: &Day) {
+    /// `rarest` is the rarity of its rarest shock.
+    pub fn add_day(&mut self, day: &Day, rarest: Option<f64>) {
         let figures = &day.assessment;
         let grid = figures.measures_at(BarLength::FIVE_MINUTES).or(figures.measures.first());
-        let (variance, share) =
-            (1e4 * grid.and_then(|grid| grid.rv).unwrap_or(0.0), day.jump_share.unwrap_or(0.0));
+        let variance = 1e4 * grid.and_then(|grid| grid.rv).unwrap_or(0.0);
+        let shares = day.jump_share.map_or([0.0, 0.0, 1.0], |share| [1.0 - share, share, 0.0]);
         let tricity = figures
             .test("tricity", BarLength::FIVE_MINUTES)
             .filter(|test| test.decision != Decision::Undecided);
@@ -77,8 +78,8 @@ impl DailyTotals {
         totals.instruments += 1;
         totals.jumped += u32::from(day.verdict == Verdict::Jump);
         totals.undecided += u32::from(day.verdict == Verdict::Undecided);
-        totals.continuous += (1.0 - share) * variance;
-        totals.of_jumps += share * variance;
+        totals.variances.iter_mut().zip(shares).for_each(|(sum, share)| *sum += share * variance);
+        totals.rarest = rarest.map(|days| days as f32);
         totals.tricity = tricity
             .and_then(|test| Some((test.statistic? as f32, test.decision == Decision::Reject)));
 

@@ -1,100 +1,55 @@
-//! One instrument's bars and events since its last day closed.
+//! One instrument's bars and moves since its last day closed.
 
-use serde::Serialize;
-use serde_json::json;
+use jiff::civil::Date;
 
-use crate::event::{Day, Event};
+use super::packed::{Answers, PackedColumns};
+use crate::event::Day;
+use crate::market::Symbol;
 use crate::monitor::Bar;
-use crate::view::{Chart, Point, rounded};
+use crate::view::{Chart, DayBars, DayView, Move};
 
-/// A day of more bars is thinned to the largest of every two, four and so on.
-const MOST_POINTS: usize = 3000;
-const MOST_EVENTS: usize = 200;
+/// Of more moves than this, the less notable half is given up.
+const MOST_MOVES: usize = 400;
+
+pub type PackedDay = DayView<Chart<PackedColumns>, [String; 2]>;
 
 #[derive(Default)]
 pub struct OpenDay {
-    points: Vec<Point>,
-    /// How often the points have been halved, and the bars that the last one stands for.
-    halvings: u32,
-    in_last_point: usize,
-    latest: Option<Bar>,
-    events: Vec<Event>,
-    /// The size of its largest jump or burst, or a tenth of its largest return's.
+    bars: DayBars,
+    seconds: u32,
+    pub moves: Vec<Move>,
+    /// The rank of its most notable move, or the size of its largest return, which is less.
     pub notability: f64,
 }
 
 impl OpenDay {
-    pub fn has_bars(&self) -> bool {
-        self.latest.is_some()
+    /// The date of its last bar, for a day that never closes.
+    pub fn date(&self) -> Option<Date> {
+        Some(self.bars.last()?.time.date_before())
     }
 
     pub fn add_bar(&mut self, bar: &Bar) {
-        let point = Point::new(
-            bar.time,
-            bar.price,
-            bar.log_return,
-            bar.sigma,
-            bar.context.volatility,
-            bar.context.has_tick,
-        );
-        match self.points.last_mut().filter(|_| self.in_last_point < 1 << self.halvings) {
-            Some(last) => {
-                (*last, self.in_last_point) = (last.or_larger(point), self.in_last_point + 1)
-            }
-            None => {
-                if self.points.len() == MOST_POINTS {
-                    self.points = self
-                        .points
-                        .as_chunks()
-                        .0
-                        .iter()
-                        .map(|&[first, second]| first.or_larger(second))
-                        .collect();
-                    self.halvings += 1;
-                }
-                self.points.push(point);
-                self.in_last_point = 1;
-            }
-        }
-        self.notability = self.notability.max(0.1 * bar.log_return.abs());
-        self.latest = Some(bar.clone());
+        self.bars.add(bar);
+        self.seconds = bar.context.length.seconds();
+        self.notability = self.notability.max(bar.log_return.abs());
     }
 
-    pub fn add_event(&mut self, event: &Event) {
-        if let Event::Jump(bar) | Event::Burst(bar) = event {
-            self.notability = self.notability.max(bar.log_return.abs());
-        }
-        if self.events.len() < MOST_EVENTS {
-            self.events.push(event.clone());
+    pub fn add_move(&mut self, found: Move) {
+        self.notability = self.notability.max(found.rank());
+        self.moves.push(found);
+        if self.moves.len() > MOST_MOVES {
+            Move::keep_most_notable(&mut self.moves, MOST_MOVES / 2);
         }
     }
 
     /// Without a `day`, it is still open at the end of a recording.
-    pub fn chart(&self, day: Option<&Day>) -> impl Serialize + use<> {
-        let tests = day.iter().flat_map(|day| &day.assessment.tests);
-        let tests: Vec<_> = tests
-            .map(|test| {
-                (
-                    test.test,
-                    test.bar,
-                    test.decision,
-                    test.p_value.map(|p| rounded(p, 3)),
-                    test.reason,
-                )
-            })
-            .collect();
-        let latest = self.latest.as_ref();
-        json!({
-            "symbol": latest.map(|bar| &bar.symbol),
-            "date": day.map(|day| day.date).or(latest.map(|bar| bar.time.date_before())),
-            "offset": latest.map(|bar| bar.time.offset_text()),
-            "verdict": day.map(|day| day.verdict),
-            "reason": day.map_or("the day is still open", |day| &day.reason),
-            "ticks": day.map(|day| day.ticks),
-            "coverage": day.map(|day| day.coverage),
-            "tests": tests,
-            "events": self.events,
-            "bars": Chart::new(self.points.iter().copied(), latest, 1 << self.halvings),
-        })
+    pub fn packed(
+        self,
+        key: (Symbol, Date),
+        day: Option<&Day>,
+        answers: &mut Answers,
+    ) -> PackedDay {
+        let bars = self.bars.chart_with(|points| PackedColumns::of(points, self.seconds));
+        DayView::new(key, bars, self.moves, day, |tests| answers.pack(&tests))
     }
 }

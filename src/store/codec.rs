@@ -7,7 +7,7 @@ use rusqlite::Row;
 use super::StoreError;
 use crate::event::GapCause;
 use crate::market::{BarLength, Symbol, Timestamp};
-use crate::monitor::{Entry, Page};
+use crate::monitor::{Closes, Entry, Page};
 
 /// A kind, a time, a price, and a count of ticks or the number of a cause.
 const ENTRY_BYTES: usize = 1 + 8 + 8 + 4;
@@ -26,13 +26,17 @@ pub fn with_checksum(key: Key<'_>, mut bytes: Vec<u8>) -> Vec<u8> {
     bytes
 }
 
-/// A blob from before format 5 has no checksum, and so is a whole number of `unit`s long.
-fn checked<'a>(key: Key<'_>, blob: &'a [u8], unit: usize) -> Result<&'a [u8], StoreError> {
+/// What comes before the checksum of `blob`, if that is right.
+pub fn verified<'a>(key: Key<'_>, blob: &'a [u8]) -> Result<&'a [u8], StoreError> {
     match blob.split_last_chunk() {
-        _ if blob.len().is_multiple_of(unit) => Ok(blob),
         Some((bytes, sum)) if checksum(key, bytes).to_le_bytes() == *sum => Ok(bytes),
         _ => Err(damaged()),
     }
+}
+
+/// A blob from before format 5 has no checksum, and so is a whole number of `unit`s long.
+fn checked<'a>(key: Key<'_>, blob: &'a [u8], unit: usize) -> Result<&'a [u8], StoreError> {
+    if blob.len().is_multiple_of(unit) { Ok(blob) } else { verified(key, blob) }
 }
 
 pub fn checked_entries<'a>(key: Key<'_>, blob: &'a [u8]) -> Result<&'a [u8], StoreError> {
@@ -174,6 +178,20 @@ pub fn to_grids(mut bytes: &[u8]) -> Result<Vec<(BarLength, Vec<f64>)>, StoreErr
         grids.push((bar, to_returns(take_sized(&mut bytes)?)?));
     }
     Ok(grids)
+}
+
+pub fn from_closes(Closes { bar, prices }: &Closes) -> Vec<u8> {
+    let prices = prices.iter().flat_map(|price| price.to_le_bytes());
+    bar.seconds().to_le_bytes().into_iter().chain(prices).collect()
+}
+
+pub fn to_closes(mut bytes: &[u8]) -> Result<Closes, StoreError> {
+    let bar =
+        BarLength::from_seconds(u32::from_le_bytes(take(&mut bytes)?)).map_err(|_| damaged())?;
+    Ok(Closes {
+        bar,
+        prices: bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect(),
+    })
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use super::events::{EventRow, parsed};
 use super::{Findings, Hours, Store, StoreError};
 use crate::event::{Day, Event};
 use crate::market::{BarLength, Symbol};
-use crate::monitor::{ClosedDay, ShockDay, StoredPast};
+use crate::monitor::{ClosedDay, Closes, ShockDay, StoredPast};
 
 const SHOCKS: &str = "the figures for shocks";
 
@@ -17,6 +17,7 @@ pub(super) struct StagedDay {
     date: Date,
     coverage: f64,
     record: StoredPast,
+    closes: Option<Closes>,
     days_kept: usize,
 }
 
@@ -88,7 +89,14 @@ impl Store {
         let rows = day.clone().into_events().map(|event| EventRow::new(&event, date, close));
         self.staged.events.extend(rows);
         let (symbol, coverage) = (day.symbol.clone(), day.coverage);
-        self.staged.days.push(StagedDay { symbol, date, coverage, record, days_kept });
+        self.staged.days.push(StagedDay {
+            symbol,
+            date,
+            coverage,
+            record,
+            closes: closed.closes(),
+            days_kept,
+        });
     }
 
     /// What the days of `symbol` before `date` have left.
@@ -193,6 +201,20 @@ pub(super) fn shock_day(
     })
 }
 
+/// `None` for a day that was stored before format 6.
+pub(super) fn closes(
+    (database, damage): (&Connection, &Findings),
+    symbol: &Symbol,
+    date: Date,
+) -> Result<Option<Closes>, StoreError> {
+    let key = (symbol.as_str(), &*date.to_string());
+    let select = "SELECT closes FROM days WHERE symbol = ? AND date = ? AND closes IS NOT NULL";
+    let read =
+        |row: &Row<'_>| Ok(codec::verified(key, codec::bytes(row, 0)).and_then(codec::to_closes));
+    let found = database.prepare_cached(select)?.query_row(key, read).optional()?;
+    Ok(found.and_then(|closes| damage.sound(closes, "the chart's prices", Some(key))))
+}
+
 fn checksum_of(key: Key<'_>, day: &ShockDay) -> u32 {
     let peak = day.peak.filter(|peak| peak.is_finite()).unwrap_or(0.0);
     codec::checksum(
@@ -231,9 +253,11 @@ impl StagedDay {
         let grids = codec::with_checksum(key, codec::from_grids(&recent.concat()));
         let carried =
             shocks.first().map(|day| write_shock_day(database, &self.symbol, day)).transpose()?;
+        let closes =
+            self.closes.as_ref().map(|it| codec::with_checksum(key, codec::from_closes(it)));
         database
-            .prepare_cached("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?)")?
-            .execute((key.0, key.1, self.coverage, usable, grids, carried))?;
+            .prepare_cached("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?, ?)")?
+            .execute((key.0, key.1, self.coverage, usable, grids, carried, closes))?;
         super::prices::keep_latest(database, &self.symbol, self.days_kept)
     }
 }

@@ -5,12 +5,14 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use jiff::civil::Date;
+use jiff::tz::Offset;
 use rusqlite::{Connection, OptionalExtension, Params, named_params};
 use serde::de::DeserializeOwned;
 
 use super::{Store, StoreError, codec, open};
 use crate::event::{Day, Event, Status};
-use crate::market::{Nanos, Symbol, SymbolFilter, Timestamp};
+use crate::market::{DAY, Nanos, Symbol, SymbolFilter, Timestamp};
+use crate::setting::{Setting, ValueError};
 
 pub(super) struct EventRow {
     id: String,
@@ -27,6 +29,35 @@ pub(super) struct EventRow {
 pub enum Bound {
     Date(Date),
     Time(Timestamp),
+}
+
+impl Setting for Bound {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        let time = text.parse::<jiff::Timestamp>().map(|time| Self::Time(time.into()));
+        time.or_else(|_| Date::read(text).map(Self::Date)).map_err(|_| {
+            ValueError::unexpected(
+                text,
+                "a date such as 2024-03-20, or a time such as 2024-03-20T14:00:00-04:00",
+            )
+        })
+    }
+}
+
+impl Bound {
+    /// The times and the dates that lie between two bounds. A date narrows the times too, for the indexes.
+    pub(super) fn limits(from: Option<Self>, to: Option<Self>) -> ([Timestamp; 2], [Date; 2]) {
+        let limit = |bound, margin: Nanos, (time, date)| match bound {
+            Some(Self::Time(time)) => (time, date),
+            Some(Self::Date(date)) => {
+                let midnight = Offset::UTC.to_timestamp(date.into()).map(Timestamp::from);
+                (midnight.map_or(time, |it| it.plus(margin)), date)
+            }
+            None => (time, date),
+        };
+        let first = limit(from, -2 * DAY, (Timestamp::MIN, Date::ZERO));
+        let last = limit(to, 3 * DAY, (Timestamp::MAX, Date::MAX));
+        ([first.0, last.0], [first.1, last.1])
+    }
 }
 
 #[derive(Debug, Default)]
@@ -97,11 +128,6 @@ impl Store {
             self.staged.events.extend(EventRow::within_day(event));
         }
         Ok(is_new)
-    }
-
-    /// The latest `count` events to be stored, oldest first.
-    pub fn latest_events(&self, count: usize) -> Result<Vec<Event>, StoreError> {
-        self.sound_events("SELECT json FROM (SELECT sequence, json FROM events ORDER BY sequence DESC LIMIT ?) ORDER BY sequence", [count as i64])
     }
 
     pub(super) fn sound_events<T: DeserializeOwned>(
@@ -181,20 +207,12 @@ pub fn read_events(
     if !database.table_exists(None, "events")? {
         return Ok(());
     }
-    let parts = |bound, (time, date): (Timestamp, &str)| match bound {
-        Some(Bound::Time(time)) => (time.as_nanos(), date.to_owned()),
-        Some(Bound::Date(date)) => (time.as_nanos(), date.to_string()),
-        None => (time.as_nanos(), date.to_owned()),
-    };
-    let (from, to) = (
-        parts(filter.from, (Timestamp::MIN, "0000-00-00")),
-        parts(filter.to, (Timestamp::MAX, "9999-99-99")),
-    );
+    let ([from, to], [first, last]) = Bound::limits(filter.from, filter.to);
     let mut query = database.prepare(
         "SELECT type, symbol, json FROM events WHERE time BETWEEN :from AND :to AND date BETWEEN :first AND :last ORDER BY time, sequence",
     )?;
     let mut rows = query
-        .query(named_params! {":from": from.0, ":to": to.0, ":first": from.1, ":last": to.1})?;
+        .query(named_params! {":from": from.as_nanos(), ":to": to.as_nanos(), ":first": first.to_string(), ":last": last.to_string()})?;
     while let Some(row) = rows.next()? {
         let (kind, symbol): (String, String) = (row.get(0)?, row.get(1)?);
         let json: String = row.get(2)?;

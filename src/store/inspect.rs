@@ -52,7 +52,7 @@ pub fn inspect(path: &Path) -> Result<(Vec<StoredSymbol>, Vec<Damage>), StoreErr
     let mut symbols = calendars(&view)?.into_iter().map(read).collect::<Result<Vec<_>, _>>()?;
     if !symbols.is_empty() {
         check_events(&view, &damage)?;
-        for [symbol, date] in prices::in_checkpoints(&view, &damage)?.into_keys() {
+        for [symbol, date] in prices::in_checkpoints(&view, &damage, None)?.into_keys() {
             find(&mut symbols, &symbol)
                 .into_iter()
                 .for_each(|it| it.prices_until = it.prices_until.max(date.parse().ok()));
@@ -100,10 +100,14 @@ impl StoredSymbol {
             true => days::shock_days(database, &symbol, Date::MAX, damage)?,
             false => Vec::new(),
         };
+        let dates: Vec<Date> = damage.sound_rows(database, select, "the date of a day", |row| {
+            codec::parse(&codec::text(row, 0))
+        })?;
+        if database.column_exists(None, "days", "closes")? {
+            dates.iter().try_for_each(|date| days::closes(state, &symbol, *date).map(drop))?;
+        }
         Ok(Self {
-            dates: damage.sound_rows(database, select, "the date of a day", |row| {
-                codec::parse(&codec::text(row, 0))
-            })?,
+            dates,
             usable_days: usable.len(),
             shock_days: shock_days.iter().flat_map(|it| it.peak).count(),
             prices_until: prices::pages_of(database, &symbol, damage)?.into_keys().next_back(),

@@ -3,6 +3,7 @@
 //! Changes are staged and then committed together, so an event is never stored without the
 //! prices that caused it. After a failed commit they stay staged for the next.
 
+mod browse;
 mod codec;
 mod damage;
 mod days;
@@ -27,6 +28,7 @@ use std::time::Duration;
 use jiff::civil::Date;
 use rusqlite::{Connection, ErrorCode, OptionalExtension};
 
+pub use browse::{Delivery, EventSearch, FoundEvents, Place};
 pub use damage::{Damage, Findings};
 pub use events::{Bound, EventFilter, read_events};
 pub use inspect::{StoredSymbol, inspect, read_calendars};

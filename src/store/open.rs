@@ -19,6 +19,7 @@ const STEPS: &[M<'static>] = &[
     M::up(include_str!("format-3.sql")),
     M::up(include_str!("format-4.sql")),
     M::up(include_str!("format-5.sql")),
+    M::up(include_str!("format-6.sql")),
 ];
 
 /// Opens `path` without changing it, if it is a state file that this version knows.

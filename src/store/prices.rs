@@ -33,7 +33,7 @@ impl Store {
     /// Sorts the checkpoints out by instrument and day.
     pub fn fold_checkpoints(&mut self) -> Result<(), StoreError> {
         let transaction = self.database.transaction()?;
-        for ([symbol, date], entries) in in_checkpoints(&transaction, &self.damage)? {
+        for ([symbol, date], entries) in in_checkpoints(&transaction, &self.damage, None)? {
             insert(&transaction, (&symbol, &date), entries)?;
         }
         transaction.execute("DELETE FROM checkpoints WHERE true", [])?;
@@ -72,10 +72,11 @@ impl Store {
     }
 }
 
-/// The encoded entries of each symbol and date.
+/// The encoded entries of each symbol and date, or of `only` one symbol.
 pub(super) fn in_checkpoints(
     database: &Connection,
     damage: &Findings,
+    only: Option<&Symbol>,
 ) -> Result<BTreeMap<[String; 2], Vec<u8>>, StoreError> {
     let mut query = database.prepare("SELECT pages FROM checkpoints ORDER BY sequence")?;
     let (mut rows, mut by_day) = (query.query([])?, BTreeMap::<_, Vec<u8>>::new());
@@ -87,6 +88,9 @@ pub(super) fn in_checkpoints(
             else {
                 break;
             };
+            if only.is_some_and(|symbol| symbol.as_str() != key[0]) {
+                continue;
+            }
             let place = (&*key[0], &*key[1]);
             let entries = damage.sound(codec::checked_entries(place, blob), WHAT, Some(place));
             let day = by_day.entry(key.map(Into::into));

@@ -8,7 +8,7 @@ use crate::market::{Calendar, Symbol, Timestamp};
 use crate::monitor::{Entry, StoredPast};
 use crate::universe::{Earlier, Joining, Resume};
 
-pub struct StateReader(Connection, Findings);
+pub struct StateReader(pub(super) Connection, pub(super) Findings);
 
 impl Store {
     pub fn reader(&self) -> Result<StateReader, StoreError> {

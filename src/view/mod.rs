@@ -1,15 +1,37 @@
-//! What the report and the live page share: the look, the chart code, and the form of a chart's data.
+//! What the report and the live page share: the look, the scripts, and the form of their data.
 
 mod bars;
+mod day;
+mod moves;
 
 use std::sync::LazyLock;
 
-pub use bars::{Chart, Point, rounded};
+pub use bars::{Chart, DayBars, Point, rounded};
+pub use day::{DayView, TestAnswer};
+pub use moves::{Headlines, Move, Rarity, fold};
 
 /// Nothing is loaded from elsewhere, whatever a symbol says.
 const POLICY: &str = "default-src 'none'; script-src 'self' 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'";
 
-const SHARED_SCRIPTS: [&str; 2] = [include_str!("common.js"), include_str!("charts.js")];
+const SHARED_SCRIPTS: [&str; 10] = [
+    include_str!("elements.js"),
+    include_str!("figures.js"),
+    include_str!("address.js"),
+    include_str!("keyboard.js"),
+    include_str!("table.js"),
+    include_str!("moves.js"),
+    include_str!("charts.js"),
+    include_str!("day_chart.js"),
+    include_str!("tests.js"),
+    include_str!("day.js"),
+];
+
+/// Each takes the place of its comment in a page's body.
+const SHARED_PARTS: [(&str, &str); 3] = [
+    ("<!-- headlines -->", include_str!("headlines.html")),
+    ("<!-- terms -->", include_str!("terms.html")),
+    ("<!-- day -->", include_str!("day.html")),
+];
 
 /// plotly.js, which its crate gives as the first of two script elements.
 pub static PLOTLY: LazyLock<String> = LazyLock::new(|| {
@@ -22,6 +44,8 @@ pub static PLOTLY: LazyLock<String> = LazyLock::new(|| {
 pub fn page(title: &str, body: &str, elements: &str, scripts: &[&str]) -> String {
     let (style, scripts) =
         (include_str!("style.css"), [&SHARED_SCRIPTS, scripts].concat().concat());
+    let body =
+        SHARED_PARTS.iter().fold(body.to_owned(), |body, (mark, part)| body.replace(mark, part));
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\

@@ -2,163 +2,120 @@
 "use strict";
 
 /**
- * @typedef {{name: string, is_up: boolean, is_open: boolean, ticks: number, lag_seconds: number, reconnects: number}} Feed
- * @typedef {{symbol: string, time: string | null, price: number | null, volatility: number | null, move: number | null,
- *   bound: number | null, verdict: string | null, zone: string, ticks: number}} Instrument
- * @typedef {{problems: string[], feeds: Feed[], matching: number, instruments: Instrument[], chosen: Instrument | null}} Overview
+ * @typedef {{now: string, is_replay: boolean, problems: string[], feeds: Feed[], sinks: Sink[], events: number, total: number,
+ *   matching: number, instruments: Instrument[], chosen: Instrument | null}} Overview
+ * @typedef {{is_known: boolean, has_state: boolean, dates: string[], day: Day | null}} DayAnswer
  */
 
 const PERIOD = 1000;
-const PATIENCE = 4000;
-/** An open market without a tick for this many seconds is shown as silent. */
-const SILENCE = 15;
+const PATIENCE = 5000;
+/** What is read from the state is asked for this often, unless there is a new event or another view. */
+const SLOW_PERIOD = 3000;
 
-const search = /** @type {HTMLInputElement} */ (byId("search"));
-const linked = new URLSearchParams(location.hash.slice(1));
-/** An alert's link has a date too, and the events are then those of its instrument on that day. */
-const view = { sort: "symbol", descending: false, symbol: linked.get("symbol") ?? "", date: linked.get("date") };
-/** Each feed's recent counts of ticks, and when the count last rose. @type {Map<string, {counts: number[][], rose: number}>} */
-const paces = new Map();
-/** What each part of the page was last drawn from. @type {Record<string, string>} */
-let drawn = {};
+/** The instrument that is shown while the address names none. It stays, whatever moves later. */
+let firstSymbol = "";
 let [lastAnswer, round] = [0, 0];
+/** The last answer of each slow route. @type {Map<string, {question: string, time: number, answer: any}>} */
+const answers = new Map();
 
-/** @param {string} route @param {Record<string, string>} query */
+/** The daemon has answered, and has said why it cannot give this. */
+class Refusal extends Error {}
+
+/** @param {string} route @param {Record<string, string | undefined>} query Empty values are left out. */
 async function ask(route, query) {
-  const answer = await fetch(`api/${route}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(PATIENCE) });
-  if (!answer.ok) throw new Error(`HTTP ${answer.status}`);
-  return answer.json();
+  const given = /** @type {string[][]} */ (Object.entries(query).filter(([, value]) => value));
+  const answer = await fetch(`api/${route}?${new URLSearchParams(given)}`, { signal: AbortSignal.timeout(PATIENCE) });
+  if (answer.ok) return answer.json();
+  // A proxy answers for a daemon that does not.
+  throw answer.status > 500 ? new Error() : new Refusal(await answer.text());
 }
 
-/** Redraws only on a change, so that a selection or a zoom survives. @param {string} part @param {unknown} data @param {() => void} redraw */
-function update(part, data, redraw) {
-  const text = JSON.stringify(data);
-  if (drawn[part] !== text) redraw();
-  drawn[part] = text;
+/** @param {string} route @param {Record<string, string | undefined>} query @param {number} events */
+async function askSlowly(route, query, events) {
+  const [question, last] = [JSON.stringify([query, events]), answers.get(route)];
+  if (last?.question === question && Date.now() - last.time < SLOW_PERIOD) return last.answer;
+  const answer = await ask(route, query);
+  answers.set(route, { question, time: Date.now(), answer });
+  return answer;
 }
 
-/** @param {string} symbol */
-const symbolLink = (symbol) => button(symbol, async () => {
-  [view.symbol, view.date] = [symbol, null];
-  history.replaceState(null, "", `#${new URLSearchParams({ symbol })}`);
-  await refresh();
-  byId("chosen").scrollIntoView({ block: "nearest" });
-});
-
-/** @param {Feed} feed */
-function feedCard(feed) {
-  const now = Date.now() / 1000;
-  const pace = paces.get(feed.name) ?? { counts: [], rose: now };
-  if (feed.ticks !== pace.counts.at(-1)?.[1]) pace.rose = now;
-  pace.counts = [...pace.counts.filter(([, ticks]) => ticks <= feed.ticks).slice(-5), [now, feed.ticks]];
-  paces.set(feed.name, pace);
-  const [since, before] = pace.counts[0];
-  const [classes, words] = !feed.is_up ? ["down", "✕ not connected"]
-    : now - pace.rose < SILENCE ? ["up", "● connected"]
-    : feed.is_open ? ["stale", `⚠ no tick for ${Math.round(now - pace.rose)} s`] : ["muted", "○ the market is shut"];
-  const rate = now > since ? count(Math.round((feed.ticks - before) / (now - since))) : MISSING;
-  const figures = `${rate} ticks/s · ${count(feed.ticks)} in all · lag ${feed.lag_seconds.toFixed(2)} s · ${counted(feed.reconnects, "reconnect")}`;
-  return element("div", "card", element("b", "", `${feed.name} `), element("span", classes, words), element("div", "note", figures));
+/** @returns {Promise<Overview>} */
+function askOverview() {
+  const [{ search, symbol }, { key, isDescending }] = [currentView(), sorting(SORT_KEYS)];
+  return ask("overview", { search, sort: key, descending: `${isDescending}`, symbol: symbol ?? firstSymbol });
 }
 
-/** @param {Instrument} instrument */
-function moveCell({ move, bound }) {
-  if (move === null || !bound) return MISSING;
-  const share = Math.abs(move) / bound;
-  const meter = Object.assign(document.createElement("meter"), { value: share, low: 0.6, high: 0.99, optimum: 0 });
-  meter.className = "optional";
-  meter.title = `${change(move)} in the open bar; a jump takes ${(100 * bound).toFixed(3)}% or more`;
-  return element("span", share >= 1 ? "jump" : "", meter, element("span", "share", `${move < 0 ? "▼" : "▲"} ${Math.round(100 * share)}%`));
+/** @param {string} symbol @param {DayAnswer} answer */
+function whyNoDay(symbol, { is_known, has_state, dates }) {
+  const { date, at } = currentView();
+  if (!is_known) return `This daemon knows no instrument called ${symbol}. Search for it above: capitals matter in an address.`;
+  if (!dates.length && !date && !at) return "Its chart starts when its first bar closes.";
+  return `There are no prices of that day${has_state ? " in the state" : ": without a state, only the latest bars are kept"}.`;
 }
 
-/** @param {Overview} overview */
-function showInstruments({ instruments, matching }) {
-  const heading = (/** @type {string} */ label, /** @type {string} */ key) =>
-    button(label + (view.sort === key ? (view.descending ? " ↓" : " ↑") : ""), () => {
-      [view.descending, view.sort] = [view.sort === key ? !view.descending : key !== "symbol", key];
-      refresh();
-    });
-  fillTable(byId("instruments"), [
-    [heading("Symbol", "symbol"), "symbol", (row) => symbolLink(row.symbol)],
-    [heading("Price", "price"), "number", (row) => price(row.price)],
-    [heading("Vol. a year", "volatility"), "number", (row) => fixed(row.volatility && 100 * row.volatility, 1, "%")],
-    [heading("Move / bound", "move"), "number", moveCell],
-    ["Last day", "optional", (row) => verdictLabel(row.verdict)],
-  ], instruments, search.value ? "No instrument matches." : "No instrument yet.");
-  byId("instruments").querySelectorAll("tbody tr")[instruments.findIndex((row) => row.symbol === view.symbol)]?.classList.add("chosen");
-  byId("shown").textContent = matching > instruments.length ? `The first ${instruments.length} of ${count(matching)}; search or sort for others.` : "";
-}
-
-/** Beyond a year it would be an extrapolation. @param {number} days */
-const rarity = (days) => (days < 365 ? `1 in ${Math.round(days)} days` : "under 1 a year");
-
-/** @param {Happening[]} events @param {string | undefined} today Events of other days show their date. */
-function showEvents(events, today) {
-  /** @type {Record<string, string[]>} */
-  const labels = { shock: ["jump", "★ shock"], market_shock: ["jump", "★ market shock"], move: ["jump", "▸ your rule"], jump: ["jump", "● jump"], cojump: ["jump", "● co-jump"], burst: ["burst", "◆ burst"], warning: ["burst", "⚠ warning"], retraction: ["muted", "↩ retracted"] };
-  const label = (/** @type {Happening} */ event) => labels[event.type] ?? ["muted", `□ ${event.cause} gap`];
-  const when = (/** @type {string} */ time) => (time.slice(0, 10) === today ? time.slice(11, 19) : wallTime(time).slice(5, 16));
-  fillTable(byId("events"), [
-    ["Time", "", (event) => Object.assign(element("span", "", when(event.time)), { title: event.time })],
-    ["Symbol", "symbol", (event) => (event.symbol ? symbolLink(event.symbol) : counted(event.symbols?.length ?? 0, "instrument"))],
-    ["Event", "", (event) => element("span", label(event)[0], label(event)[1])],
-    ["Move", "number", (event) => change(event.return)],
-    ["Size", "number optional", (event) => (event.once_in_days ? rarity(event.once_in_days) : sigmasOf(event))],
-  ], [...events].reverse(), "None yet.");
+/** Asks for what is read from the state, and gives the function that shows it. @param {Overview} overview */
+async function askTheRest({ events, total, chosen }) {
+  const view = currentView();
+  const symbol = view.symbol ?? firstSymbol;
+  const at = /^\d{1,11}$/.test(view.at ?? "") ? view.at : "";
+  /** @type {[Headlines, MovePage, DayAnswer | "", {whole: Move, members: Move[]} | null]} */
+  const [headlines, page, day, members] = await Promise.all([
+    askSlowly("headlines", {}, events),
+    askSlowly("moves", { type: TYPES[view.kind ?? ""] ?? TYPES[""], search: view.search, before: view.before }, events),
+    symbol && askSlowly("day", { symbol, date: view.date, at }, events),
+    view.event ? askSlowly("members", { id: view.event }, 0) : null,
+  ]);
+  return () => {
+    showHeadlines(headlines, total, total ? "No shock: no instrument has had a move that is rare for it." : "Nothing has ticked yet.");
+    showEvents(page);
+    showMembers(members);
+    showLatest(chosen?.symbol === symbol ? chosen : null);
+    if (day) showDay(symbol, day.dates, day.day, whyNoDay(symbol, day));
+    else showDay("", [], null);
+  };
 }
 
 async function refresh() {
   const own = ++round;
   try {
-    /** @type {[Overview, Happening[]]} */
-    const [overview, events] = await Promise.all([
-      ask("overview", { search: search.value, sort: view.sort, descending: `${view.descending}`, symbol: view.symbol }),
-      ask("events", { type: "shock,market_shock,move,jump,burst,cojump,warning,retraction,gap", ...(view.date ? { symbol: view.symbol, limit: "500" } : { limit: "100" }) }),
-    ]);
-    const { chosen } = overview;
-    /** @type {[Bars, Happening[]] | null} */
-    const chart = chosen && await Promise.all([ask("chart", { symbol: chosen.symbol }), ask("events", { symbol: chosen.symbol, type: "jump,burst,gap", limit: "500" })]);
+    const overview = await askOverview();
+    firstSymbol ||= overview.instruments[0]?.symbol ?? "";
+    const showTheRest = await askTheRest(overview).catch((cause) => {
+      if (!(cause instanceof Refusal)) throw cause;
+      overview.problems.push(`This view cannot be shown: ${cause.message.trim()}`);
+      return () => fill(byId("pages"), link("‹ Newest", { before: "" }));
+    });
+    await released();
     if (own !== round) return;
-    view.symbol = chosen?.symbol ?? view.symbol;
-    byId("feeds").replaceChildren(...overview.feeds.map(feedCard));
-    update("instruments", [overview.instruments, overview.matching, view], () => showInstruments(overview));
-    const today = chosen?.time?.slice(0, 10);
-    const listed = events.filter((event) => event.time.startsWith(view.date ?? ""));
-    byId("events-title").textContent = view.date ? `Events of ${view.symbol} on ${view.date}` : "Events";
-    update("events", [listed, today], () => showEvents(listed, today));
-    byId("chosen").hidden = !chosen;
-    if (chosen && chart) {
-      byId("title").textContent = chosen.symbol;
-      byId("detail").textContent = chosen.time ? `${price(chosen.price)} at ${wallTime(chosen.time)}` : "no tick yet";
-      byId("chart").hidden = !(byId("no-bars").hidden = chart[0].times.length > 0);
-      if (chart[0].times.length) update("chart", [chosen.symbol, chart], () => drawBars(byId("chart"), ...chart, chosen.zone, chosen.symbol));
-    }
     lastAnswer = Date.now();
-    showHealth(false, overview.problems);
-  } catch (cause) {
-    const since = lastAnswer ? `What you see is from ${new Date(lastAnswer).toLocaleTimeString()}. ` : "";
-    if (own === round) showHealth(true, [`The daemon does not answer (${cause}). ${since}Trying again every second.`]);
+    document.body.classList.remove("is-stale");
+    showHealth(overview);
+    showInstruments(overview, currentView().symbol ?? firstSymbol);
+    showTheRest();
+  } catch {
+    if (own !== round) return;
+    const since = lastAnswer ? ` What you see is ${duration((Date.now() - lastAnswer) / 1000)} old.` : "";
+    document.body.classList.add("is-stale");
+    showStatus({ level: "down", words: "no answer" }, [`The daemon does not answer.${since} This page tries again every second.`]);
   }
 }
 
-/** @param {boolean} isStale @param {string[]} problems */
-function showHealth(isStale, problems) {
-  update("health", [isStale, problems], () => {
-    document.body.classList.toggle("is-stale", isStale);
-    byId("status").replaceChildren(element("b", isStale ? "down" : "up", isStale ? "✕ stale" : "● live"));
-    byId("banner").replaceChildren(...problems.map((problem) => element("div", "", `⚠ ${problem}`)));
-    byId("banner").hidden = !problems.length;
-  });
-}
+/** The refreshes that a person has caused, and that are under way. A poll would take their place. */
+let asked = 0;
 
 async function poll() {
-  if (!document.hidden) await refresh();
-  setTimeout(poll, PERIOD);
+  if (!asked) await refresh();
+  // A hidden tab still shows the daemon's health in its title.
+  setTimeout(poll, document.hidden ? 10 * PERIOD : PERIOD);
 }
 
-search.oninput = refresh;
-followTheme(() => {
-  drawn = {};
-  refresh();
-});
+async function show() {
+  asked += 1;
+  await refresh();
+  asked -= 1;
+}
+
+followAddress(show, async () => (await askOverview()).instruments.map((row) => row.symbol));
+followLook(() => shownDay?.bars.times.length && showChart(shownDay));
+document.addEventListener("visibilitychange", () => document.hidden || show());
 poll();

@@ -1,20 +1,29 @@
-//! What the routes show: the latest of each instrument, recent events, and any problem.
+//! What the routes show of a running engine: the latest of each instrument, recent events, and any problem.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
-use serde::Serialize;
 use tracing::{error, info};
 
-use crate::event::{Day, Event, RollingVariance, Verdict};
+use super::Instrument;
+use super::recent_events::RecentEvents;
+use super::stored::Stored;
+use crate::alert::Mutes;
+use crate::engine::SinkOutcome;
+use crate::event::{Day, Event};
 use crate::lock;
-use crate::market::{LocalTime, Symbol};
+use crate::market::Symbol;
 use crate::metrics::{FeedMetrics, Metrics};
-use crate::monitor::{Bar, Snapshot};
-use crate::universe::{Joined, RECENT_BARS, Report};
-use crate::view::{Chart, Point};
+use crate::monitor::{Bar, Plan};
+use crate::store::StateReader;
+use crate::universe::{Joined, Preferences, RECENT_BARS, Report};
+use crate::view::Point;
 
-pub const MOST_EVENTS: usize = 2000;
+/// The instruments share this many bars in memory. Each has at most a day of minutes.
+const SHARED_BARS: usize = 500_000;
+const MOST_BARS: usize = 1500;
+/// They bridge the time until the state has a bar.
+const LEAST_BARS_BESIDE_STATE: usize = 16;
 
 /// What a daemon writes.
 #[derive(Clone, Copy)]
@@ -39,94 +48,38 @@ impl Written {
 pub struct LiveView {
     pub metrics: Metrics,
     instruments: Mutex<BTreeMap<Symbol, Entry>>,
-    /// Oldest first.
-    events: Mutex<VecDeque<Arc<ShownEvent>>>,
+    pub(super) events: Mutex<RecentEvents>,
+    pub(super) stored: OnceLock<Stored>,
     /// By the part of the daemon that has them.
     problems: Mutex<BTreeMap<String, String>>,
     feeds: Mutex<Vec<(String, FeedMetrics)>>,
+    pub(super) alerting: Mutex<(Vec<SinkOutcome>, Mutes)>,
 }
 
 struct Entry {
     shown: Instrument,
-    bars: VecDeque<ShownBar>,
-    latest: Option<Bar>,
-}
-
-#[derive(Clone, Serialize)]
-pub struct Instrument {
-    pub symbol: Symbol,
-    pub feed: Arc<str>,
-    time: Option<LocalTime>,
-    pub price: Option<f64>,
-    zone: Arc<str>,
-    /// The local volatility, annualised.
-    pub volatility: Option<f64>,
-    /// The open bar's return so far, and the least that could be a jump.
-    pub r#move: Option<f64>,
-    pub bound: Option<f64>,
-    /// Since the start, before the bad-print filter.
-    pub ticks: u64,
-    pub dropped: u64,
-    variance: Option<RollingVariance>,
-    pub detector_is_warm: bool,
-    pub textbook_is_warm: bool,
-    /// The usable days of the long-span tests, as of the latest close.
-    pub history_days: u64,
-    verdict: Option<Verdict>,
-}
-
-#[derive(Clone, Copy, Serialize)]
-pub struct ShownBar {
-    time: LocalTime,
-    price: f64,
-    r#return: f64,
-    sigma: Option<f64>,
-    volatility: Option<f32>,
-    #[serde(skip)]
-    has_tick: bool,
-}
-
-/// An event as text, which takes a tenth of the memory of its tree.
-pub struct ShownEvent {
-    pub kind: &'static str,
-    /// Its own, or a co-jump's members.
-    pub symbols: Vec<Symbol>,
-    pub json: String,
+    plan: Arc<Plan>,
+    bars: VecDeque<Point>,
 }
 
 impl LiveView {
     pub fn new(metrics: Metrics) -> Self {
         Written::ALL.iter().for_each(|part| metrics.write_failing(part.name()).set(0));
-        Self {
-            metrics,
-            instruments: Mutex::default(),
-            events: Mutex::default(),
-            problems: Mutex::default(),
-            feeds: Mutex::default(),
-        }
+        let (instruments, events, stored, problems, feeds, alerting) = Default::default();
+        Self { metrics, instruments, events, stored, problems, feeds, alerting }
+    }
+
+    /// From now on the routes also show what the state holds. Its symbols would join with these `preferences`.
+    pub fn read_from(&self, state: StateReader, preferences: Preferences) {
+        self.stored.get_or_init(|| Stored::new(state, preferences));
     }
 
     fn add(&self, Joined { symbol, feed, plan, bars, latest_day }: &Joined) {
         self.metrics.watch(symbol, &plan.settings.moves, self.metrics.feed(feed));
-        let shown = Instrument {
-            symbol: symbol.clone(),
-            feed: Arc::clone(feed),
-            time: None,
-            price: None,
-            zone: plan.settings.calendar.zone().iana_name().unwrap_or("UTC").into(),
-            volatility: None,
-            r#move: None,
-            bound: None,
-            ticks: 0,
-            dropped: 0,
-            variance: None,
-            detector_is_warm: false,
-            textbook_is_warm: false,
-            history_days: 0,
-            verdict: None,
-        };
-        lock(&self.instruments)
-            .insert(symbol.clone(), Entry { shown, bars: VecDeque::new(), latest: None });
+        let shown = Instrument::new(symbol.clone(), Arc::clone(feed), &plan.settings.calendar);
+        let entry = Entry { shown, plan: Arc::clone(plan), bars: VecDeque::new() };
+        lock(&self.instruments).insert(symbol.clone(), entry);
+        self.stored.get().into_iter().for_each(|stored| stored.on_joined(symbol));
         bars.iter().for_each(|bar| self.on_bar(bar));
         latest_day.iter().for_each(|day| self.on_day(day));
     }
@@ -141,7 +94,10 @@ impl LiveView {
         match report {
             Report::Joined(joined) => self.add(joined),
             Report::Left(symbol) => self.remove(symbol, true),
-            Report::Snapshot(snapshot) => self.on_snapshot(snapshot),
+            Report::Snapshot(snapshot) => {
+                self.metrics.on_snapshot(snapshot);
+                self.with_entry(&snapshot.symbol, |entry| entry.shown.on_snapshot(snapshot));
+            }
             Report::Bar(bar) => self.on_bar(bar),
             Report::Event(event) => {
                 self.metrics.on_event(event);
@@ -159,21 +115,41 @@ impl LiveView {
         }
     }
 
+    fn with_entry<T>(&self, symbol: &Symbol, act: impl FnOnce(&mut Entry) -> T) -> Option<T> {
+        lock(&self.instruments).get_mut(symbol).map(act)
+    }
+
     fn on_day(&self, day: &Day) {
         self.metrics.on_day(day);
-        if let Some(Entry { shown, .. }) = lock(&self.instruments).get_mut(&day.symbol) {
-            (shown.verdict, shown.history_days) =
-                (Some(day.verdict), day.assessment.history.days as u64);
+        self.with_entry(&day.symbol, |entry| entry.shown.on_day(day));
+    }
+
+    fn on_bar(&self, bar: &Bar) {
+        self.metrics.on_bar(bar);
+        let mut instruments = lock(&self.instruments);
+        let least = if self.stored.get().is_some() { LEAST_BARS_BESIDE_STATE } else { RECENT_BARS };
+        let most = (SHARED_BARS / instruments.len().max(1)).clamp(least, MOST_BARS);
+        if let Some(Entry { bars, .. }) = instruments.get_mut(&bar.symbol) {
+            bars.drain(..(bars.len() + 1).saturating_sub(most));
+            bars.push_back(bar.into());
+            bars.shrink_to(most + most / 8);
         }
     }
 
-    pub fn remember(&self, event: &Event) {
-        let shown = ShownEvent {
-            kind: event.kind(),
-            symbols: event.symbols().to_vec(),
-            json: event.json(),
+    /// Under the date and the time that the state gives it.
+    fn remember(&self, event: &Event) {
+        let when = match event {
+            Event::Day(day) => {
+                let session = self
+                    .with_entry(&day.symbol, |it| it.plan.settings.calendar.session_on(day.date));
+                session.flatten().map(|session| (day.date, session.close()))
+            }
+            Event::Change(change) => Some((change.date, change.time.instant())),
+            _ => event.time().map(|time| (time.civil().date(), time.instant())),
         };
-        push_within(&mut lock(&self.events), Arc::new(shown), MOST_EVENTS);
+        if let Some(when) = when {
+            lock(&self.events).push(event, when, self.stored.get().is_some());
+        }
     }
 
     /// Shows that one `part` cannot be written, and logs when that starts and ends.
@@ -209,18 +185,13 @@ impl LiveView {
         lock(&self.instruments).values().map(|entry| entry.shown.clone()).collect()
     }
 
-    pub fn bars(&self, symbol: &Symbol) -> Option<Vec<ShownBar>> {
-        Some(lock(&self.instruments).get(symbol)?.bars.clone().into())
+    pub(super) fn follows(&self, symbol: &Symbol) -> bool {
+        lock(&self.instruments).contains_key(symbol)
     }
 
-    pub fn chart(&self, symbol: &Symbol) -> Option<Chart> {
-        let (bars, latest) = lock(&self.instruments)
-            .get(symbol)
-            .map(|entry| (entry.bars.clone(), entry.latest.clone()))?;
-        let points = bars.iter().map(|bar| {
-            Point::new(bar.time, bar.price, bar.r#return, bar.sigma, bar.volatility, bar.has_tick)
-        });
-        Some(Chart::new(points, latest.as_ref(), 1))
+    /// Its settings, and the bars that are in memory.
+    pub(super) fn latest_bars(&self, symbol: &Symbol) -> Option<(Arc<Plan>, Vec<Point>)> {
+        self.with_entry(symbol, |entry| (Arc::clone(&entry.plan), entry.bars.clone().into()))
     }
 
     pub fn set_feeds(&self, feeds: Vec<(String, FeedMetrics)>) {
@@ -231,46 +202,7 @@ impl LiveView {
         lock(&self.feeds).clone()
     }
 
-    pub fn events(&self) -> Vec<Arc<ShownEvent>> {
-        lock(&self.events).clone().into()
+    pub fn set_alerting(&self, sinks: Vec<SinkOutcome>, mutes: Mutes) {
+        *lock(&self.alerting) = (sinks, mutes);
     }
-
-    fn on_snapshot(&self, snapshot: &Snapshot) {
-        self.metrics.on_snapshot(snapshot);
-        if let Some(Entry { shown, .. }) = lock(&self.instruments).get_mut(&snapshot.symbol) {
-            (shown.time, shown.price) = snapshot.last.unzip();
-            (shown.volatility, (shown.r#move, shown.bound)) =
-                (snapshot.volatilities[4], snapshot.open_move.unzip());
-            (shown.ticks, shown.dropped, shown.variance) =
-                (snapshot.passed, snapshot.dropped.total(), Some(snapshot.variance));
-            (shown.detector_is_warm, shown.textbook_is_warm) =
-                (snapshot.detector_is_warm, snapshot.textbook_is_warm);
-        }
-    }
-
-    fn on_bar(&self, bar: &Bar) {
-        self.metrics.on_bar(bar);
-        if let Some(entry) = lock(&self.instruments).get_mut(&bar.symbol) {
-            entry.latest = Some(bar.clone());
-            push_within(
-                &mut entry.bars,
-                ShownBar {
-                    time: bar.time,
-                    price: bar.price,
-                    r#return: bar.log_return,
-                    sigma: bar.sigma,
-                    volatility: bar.context.volatility,
-                    has_tick: bar.context.has_tick,
-                },
-                RECENT_BARS,
-            );
-        }
-    }
-}
-
-fn push_within<T>(latest: &mut VecDeque<T>, item: T, most: usize) {
-    if latest.len() == most {
-        latest.pop_front();
-    }
-    latest.push_back(item);
 }

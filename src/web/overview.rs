@@ -1,10 +1,15 @@
-//! What the live page asks for each second: feeds, and one screen of instruments.
+//! What the live page asks for each second: how the daemon is doing, and one screen of instruments.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::{Instrument, LiveView};
+use crate::feed::REPLAY;
+use crate::lock;
+use crate::market::Timestamp;
+use crate::view::Rarity;
 
 const MOST_SHOWN: usize = 200;
 
@@ -14,7 +19,7 @@ pub struct OverviewQuery {
     search: String,
     sort: SortKey,
     descending: bool,
-    /// The chosen instrument; the first, if there is none of this name.
+    /// The chosen instrument; without one, the first.
     symbol: String,
 }
 
@@ -26,25 +31,52 @@ enum SortKey {
     Price,
     Volatility,
     Move,
+    Change,
+    Largest,
+    Rarity,
+    Days,
 }
 
 #[derive(Serialize)]
 pub struct Overview {
+    /// The host's time, or in a replay that of the newest price.
+    now: jiff::Timestamp,
+    is_replay: bool,
     problems: Vec<String>,
-    feeds: Vec<Health>,
+    feeds: Vec<FeedHealth>,
+    sinks: Vec<SinkHealth>,
+    /// It grows with each event.
+    events: u64,
+    total: usize,
     matching: usize,
-    instruments: Vec<Instrument>,
-    chosen: Option<Instrument>,
+    instruments: Vec<Row>,
+    chosen: Option<Row>,
 }
 
 #[derive(Serialize)]
-struct Health {
+struct Row {
+    #[serde(flatten)]
+    instrument: Instrument,
+    rarity: Option<Rarity>,
+    muted_until: Option<jiff::Timestamp>,
+}
+
+#[derive(Serialize)]
+struct FeedHealth {
     name: String,
     is_up: bool,
     is_open: bool,
     ticks: u64,
     lag_seconds: f64,
+    quiet_seconds: f64,
     reconnects: u64,
+}
+
+#[derive(Serialize)]
+struct SinkHealth {
+    name: Arc<str>,
+    has_been_tried: bool,
+    problem: Option<String>,
 }
 
 impl SortKey {
@@ -54,42 +86,79 @@ impl SortKey {
             Self::Price => instrument.price,
             Self::Volatility => instrument.volatility,
             Self::Move => Some(instrument.r#move?.abs() / instrument.bound?),
+            Self::Change => instrument.change,
+            Self::Largest => instrument.largest_move.map(f64::abs),
+            Self::Rarity => instrument.once_in_days,
+            Self::Days => Some(instrument.days_seen as f64),
         }
     }
 }
 
-impl Overview {
-    pub fn of(view: &LiveView, query: &OverviewQuery) -> Self {
-        let (mut instruments, search) = (view.instruments(), query.search.trim().to_lowercase());
-        let chosen = instruments
-            .iter()
-            .find(|it| it.symbol.as_str() == query.symbol)
-            .or(instruments.first())
-            .cloned();
-        instruments
-            .retain(|instrument| instrument.symbol.as_str().to_lowercase().contains(&search));
-        let directed = |order: Ordering| if query.descending { order.reverse() } else { order };
-        instruments.sort_by(|a, b| match [a, b].map(|instrument| query.sort.figure(instrument)) {
-            [Some(one), Some(other)] => directed(one.total_cmp(&other)),
-            [None, None] => directed(a.symbol.cmp(&b.symbol)),
-            [one, _] => {
-                if one.is_some() {
-                    Ordering::Less
-                } else {
-                    Ordering::Greater
-                }
-            }
-        });
-        let matching = instruments.len();
-        instruments.truncate(MOST_SHOWN);
-        let feeds = view.feeds().into_iter().map(|(name, feed)| Health {
+impl OverviewQuery {
+    /// An instrument without the figure comes last either way.
+    fn order(&self, a: &Instrument, b: &Instrument) -> Ordering {
+        let directed = |order: Ordering| if self.descending { order.reverse() } else { order };
+        match (self.sort, [a, b].map(|instrument| self.sort.figure(instrument))) {
+            (SortKey::Symbol, _) => directed(a.symbol.cmp(&b.symbol)),
+            (_, [Some(one), Some(other)]) => directed(one.total_cmp(&other)),
+            (_, [one, other]) => one.is_none().cmp(&other.is_none()),
+        }
+        .then_with(|| a.symbol.cmp(&b.symbol))
+    }
+}
+
+fn newest_price(instruments: &[Instrument]) -> Option<Timestamp> {
+    instruments.iter().filter_map(|it| Some(it.time?.instant())).max()
+}
+
+impl LiveView {
+    pub(super) fn newest_price(self: &Arc<Self>) -> Option<Timestamp> {
+        newest_price(&self.instruments()).max(newest_price(&self.waiting()))
+    }
+
+    pub(super) fn overview(self: &Arc<Self>, query: &OverviewQuery) -> Overview {
+        let (mut instruments, search) =
+            (self.instruments(), query.search.trim().to_ascii_lowercase());
+        instruments.extend(self.waiting());
+        let (feeds, (sinks, mutes)) = (self.feeds(), lock(&self.alerting).clone());
+        let is_replay = feeds.iter().any(|(name, _)| name == REPLAY);
+        let now = newest_price(&instruments).filter(|_| is_replay).unwrap_or_else(Timestamp::wall);
+        let row = |instrument: Instrument| Row {
+            rarity: instrument.once_in_days.map(|days| Rarity::new(days, None)),
+            muted_until: mutes.end_of(&instrument.symbol).map(Into::into),
+            instrument,
+        };
+        let is_chosen =
+            |it: &&Instrument| query.symbol.is_empty() || it.symbol.as_str() == query.symbol;
+        let (total, chosen) =
+            (instruments.len(), instruments.iter().find(is_chosen).cloned().map(row));
+        instruments.retain(|it| it.symbol.as_str().to_ascii_lowercase().contains(&search));
+        instruments.sort_by(|a, b| query.order(a, b));
+        let feeds = feeds.into_iter().map(|(name, feed)| FeedHealth {
             name,
             is_up: feed.up.get() == 1,
             is_open: feed.session_open.get() == 1,
             ticks: feed.ticks.get(),
             lag_seconds: feed.lag.get(),
+            quiet_seconds: feed.last_tick_age.get(),
             reconnects: feed.reconnects.get(),
         });
-        Self { problems: view.problems(), feeds: feeds.collect(), matching, instruments, chosen }
+        let sinks = sinks.into_iter().map(|(name, outcome)| SinkHealth {
+            name,
+            has_been_tried: outcome.is_some(),
+            problem: outcome.and_then(Result::err),
+        });
+        Overview {
+            now: now.into(),
+            is_replay,
+            problems: self.problems(),
+            feeds: feeds.collect(),
+            sinks: sinks.collect(),
+            events: lock(&self.events).count,
+            total,
+            matching: instruments.len(),
+            instruments: instruments.into_iter().take(MOST_SHOWN).map(row).collect(),
+            chosen,
+        }
     }
 }

@@ -25,8 +25,8 @@ fn one_day_gives_every_test_with_the_values_of_the_vector() {
     assert_eq!(
         names.join(" "),
         "bns abd lm aj_threshold aj_power jo minrv medrv cpr pz aj_preaveraged aj_preaveraged_jumps finite_activity \
-         infinite_activity infinite_variation tricity skew mean_jump clustering tricity_paper mean_jump_paper \
-         leverage_paper excitation_paper excitation_squared_paper cross_excitation_paper"
+         infinite_activity infinite_variation tricity skew mean_jump clustering lm_periodic lm_periodic_batch \
+         tricity_paper mean_jump_paper leverage_paper excitation_paper excitation_squared_paper cross_excitation_paper"
     );
     for name in &names[..9] {
         let statistic = number(&expected["tests"][name.trim_end_matches("rv")]["statistic"]);

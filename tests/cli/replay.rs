@@ -66,7 +66,7 @@ fn the_files_of_out_hold_what_the_events_say() {
     assert!(rows.iter().zip(tests).all(|(row, test)| row["test"] == test["test"]
         && row["p_value"].as_f64() == test["p_value"].as_f64()));
 
-    assert!(text_of(file("bars.csv")).starts_with("symbol,time,price,return,sigma\n"));
+    assert!(text_of(file("bars.csv")).starts_with("symbol,time,price,return,sigma,"));
     let on_first_day = |bar: &&serde_json::Value| {
         bar["symbol"] == days[0]["symbol"] && bar["time"].as_str().unwrap() < "2024-03-19"
     };

@@ -35,7 +35,7 @@ fn the_shipped_config_shows_the_defaults_and_every_key_in_it_works() {
     let shipped = text_of(path);
     let uncommented = shipped.lines().map(|line| {
         line.strip_prefix("# ")
-            .filter(|rest| rest.contains(" = ") || rest.starts_with("[["))
+            .filter(|rest| rest.contains(" = ") || rest.starts_with('['))
             .unwrap_or(line)
     });
     desk.write("all.toml", uncommented.collect::<Vec<_>>().join("\n"));

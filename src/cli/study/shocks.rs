@@ -67,8 +67,8 @@ fn measure(path: &Path, options: &Options) -> Result<Counts, Failure> {
     };
     review::assumptions(&mut feed, None).into_iter().for_each(note);
     let (mut study, mut review) = (ShockStudy::default(), Review::default());
-    let mut show = |reports: Vec<Report>| {
-        review.count(&reports);
+    let mut show = |mut reports: Vec<Report>| {
+        review.take(&mut reports);
         reports.iter().for_each(|report| study.take(report));
         Ok(())
     };

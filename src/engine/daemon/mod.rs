@@ -172,6 +172,7 @@ impl Daemon<'_> {
         // A slow commit is not to hold up the signals.
         if let Ok(mut alerts) = alerts.try_lock() {
             *between_commits = Instant::now();
+            view.set_alerting(alerts.sinks(), alerts.mutes());
             statuses.extend(changes.of_sinks(alerts.sinks()));
             self.announce(std::mem::take(statuses), &mut alerts, false);
         } else if between_commits.elapsed() > LONGEST_COMMIT {

@@ -311,8 +311,10 @@ impl<T> FeedClock<T> {
         });
         let now = self.arrival.instant;
         let first_since = self.run.map_or(now, |it| it.first_since);
-        let (stamps, since) =
-            self.run.filter(|it| it.witness == witness).map_or((0, now), |it| (it.stamps, it.since));
+        let (stamps, since) = self
+            .run
+            .filter(|it| it.witness == witness)
+            .map_or((0, now), |it| (it.stamps, it.since));
         self.run = Some(Run { witness, stamps: stamps + 1, last: (time, now), since, first_since });
         self.rank(time, witness);
         let vouched = self

@@ -192,7 +192,9 @@ impl Session {
             Market::Halt(None) => self.mark_all(GapCause::Halt),
             Market::Malformed { symbol, is_tick } => {
                 let is_followed = self.names.get(symbol).map(Option::is_some);
-                if is_followed.unwrap_or(is_tick && !symbol.is_empty() && self.matches_pattern(symbol)) {
+                if is_followed
+                    .unwrap_or(is_tick && !symbol.is_empty() && self.matches_pattern(symbol))
+                {
                     self.feed.metrics.watch_loss(symbol, "unreadable");
                 }
             }
@@ -458,7 +460,8 @@ impl Session {
     #[cold]
     fn watch_far_tick(&self, slot: usize, time: Timestamp) {
         let Followed { symbol, calendar, .. } = &self.instruments[slot];
-        let is_open = |time| PeriodFinder::default().find(&self.calendars[*calendar], time).is_some();
+        let is_open =
+            |time| PeriodFinder::default().find(&self.calendars[*calendar], time).is_some();
         if is_open(self.clock.estimate()) && !is_open(time) {
             self.feed.metrics.watch_loss(symbol.as_str(), "misdated");
         }

@@ -75,7 +75,9 @@ fn fetched(desk: &Desk) -> Vec<(i64, f64, f64)> {
 
 #[track_caller]
 fn assert_recording_replays_to(desk: &Desk, live: &Ran) {
-    let mut replayed = desk.run("replay rec --json").ok();
+    // The daily tests also look at days that were stored before the recording began.
+    let state = if desk.path("before.db").exists() { " --state before.db" } else { "" };
+    let mut replayed = desk.run(&format!("replay rec --json{state}")).ok();
     replayed.summary();
     replayed.stdout.truncate(replayed.stdout.trim_end().rfind('\n').map_or(0, |end| end + 1));
     assert_eq!(replayed.stdout, live.stdout);
@@ -190,6 +192,7 @@ fn a_crash_while_the_daemon_was_stopped_is_reported_as_late() {
     desk.write("bars.csv", bar_file(now - 3000..now - 300))
         .run("replay bars.csv --state s.db")
         .ok();
+    desk.run("replay bars.csv --state before.db").ok();
     let server = BarServer::healthy("coinbase", crash);
     let config = feed("coinbase", "A-USD", &live(&["A-USD"], crash), &history(&server, "30d"))
         + &pager.sink("slack", "min_days = 200");

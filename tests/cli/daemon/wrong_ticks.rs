@@ -99,12 +99,17 @@ fn ticks_that_are_sent_again_remove_nothing() {
 fn prose_costs_its_own_line_and_a_new_header_still_counts() {
     let desk = Desk::new();
     let mut daemon = Daemon::start(&desk, RUN);
-    for (index, prose) in (0..).zip(["No price at this time", "Market close time", "time, price, volume"]) {
+    for (index, prose) in (0..).zip([
+        "No price at this time",
+        "Market close time",
+        "price,time",
+        "time, price, volume",
+    ]) {
         daemon.write(&format!("{}{prose}\n", rows(&["A"], 10 * index..10 * index + 10, 100.0)));
     }
-    daemon.write(&rows(&["A"], 30..40, 100.0));
-    daemon.write(&format!("symbol,price,time\nMarket close time\nA,100.01,{}\n", instant(40.0)));
-    daemon.reaches("ticks_total", "", 41.0);
+    daemon.write(&rows(&["A"], 40..50, 100.0));
+    daemon.write(&format!("symbol,price,time\nMarket close time\nA,100.01,{}\n", instant(50.0)));
+    daemon.reaches("ticks_total", "", 51.0);
     daemon.reaches("ticks_dropped_total", "unreadable", 4.0);
 }
 

@@ -149,7 +149,9 @@ impl Venue for Json {
             for item in items {
                 let read = self.read(item, &message, out);
                 let name = |it| at(it, &self.mapping.symbol)?.as_str();
-                if read.is_none() && let Some(symbol) = name(item).or_else(|| name(&message)) {
+                if read.is_none()
+                    && let Some(symbol) = name(item).or_else(|| name(&message))
+                {
                     out(Said::Market(Market::Malformed { symbol, is_tick: true }));
                 }
                 wire::require(read, out);

@@ -185,7 +185,10 @@ pub(super) enum Market<'a> {
     /// A trade where quotes are followed, the reverse, or a note on an earlier trade.
     Skipped,
     /// Goes with an unreadable row that names `symbol`. Unless it `is_tick` for certain, the name may be any word.
-    Malformed { symbol: &'a str, is_tick: bool },
+    Malformed {
+        symbol: &'a str,
+        is_tick: bool,
+    },
     /// Goes with an unreadable line that cannot have been meant as a row, such as a heartbeat in words.
     NoRow,
 }

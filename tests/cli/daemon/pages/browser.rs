@@ -4,6 +4,7 @@ use std::net::{TcpListener, TcpStream};
 use std::os::unix::fs::MetadataExt;
 use std::process::{Child, Command, Stdio};
 
+use fantoccini::key::Key;
 use fantoccini::{Client, ClientBuilder, Locator};
 use hyper_util::client::legacy::connect::HttpConnector;
 use serde_json::{Value, json};
@@ -78,7 +79,7 @@ impl Browser {
         eventually(|| self.text(selector).contains(words).then_some(()));
     }
 
-    /// The live page replaces its rows, so a click may have to be tried again.
+    /// It waits for the element to be there.
     pub fn click(&self, selector: &str) {
         eventually(|| {
             self.runtime
@@ -95,17 +96,85 @@ impl Browser {
             .unwrap();
     }
 
-    fn log(&self, kind: &str) -> Vec<Value> {
+    /// As a link that is pasted into the open tab.
+    pub fn go(&self, address: &str) {
+        self.runtime.block_on(self.client.goto(address)).unwrap();
+    }
+
+    pub fn back(&self) {
+        self.runtime.block_on(self.client.back()).unwrap();
+    }
+
+    pub fn reload(&self) {
+        self.runtime.block_on(self.client.refresh()).unwrap();
+    }
+
+    pub fn press(&self, key: Key) {
+        let strokes = ["keyDown", "keyUp"].map(|it| json!({"type": it, "value": char::from(key)}));
+        self.post(
+            "actions",
+            json!({"actions": [{"type": "key", "id": "keys", "actions": strokes}]}),
+        );
+    }
+
+    /// Presses the mouse at one place across an element, given as a share of its width, and lets go at another after `millis`.
+    pub fn drag(&self, selector: &str, shares: [f64; 2], millis: u32) {
+        let found = format!("document.querySelector({selector:?})");
+        let area = self.evaluate(&format!(
+            "({found}.scrollIntoView({{block: 'center'}}), {found}.getBoundingClientRect())"
+        ));
+        let [left, width, top, height] =
+            ["left", "width", "top", "height"].map(|key| area[key].as_f64().unwrap());
+        let [from, to] = shares.map(|it| json!({"type": "pointerMove", "x": (left + it * width) as i64, "y": (top + height / 3.0) as i64}));
+        let [down, up] = ["pointerDown", "pointerUp"].map(|it| json!({"type": it, "button": 0}));
+        let steps = json!([from, down, {"type": "pause", "duration": millis}, to, up]);
+        self.post(
+            "actions",
+            json!({"actions": [{"type": "pointer", "id": "mouse", "actions": steps}]}),
+        );
+    }
+
+    /// A command of Chromium's own protocol.
+    pub fn command(&self, name: &str, parameters: Value) -> Value {
+        self.post("goog/cdp/execute", json!({"cmd": name, "params": parameters}))
+    }
+
+    /// Asserts that at 360 px nothing is wider than the screen, and that the same cells can be read.
+    #[track_caller]
+    pub fn fits_a_phone(&self) {
+        let cells = "[...document.querySelectorAll('td')].filter(it => it.textContent && it.checkVisibility()).length";
+        let before = self.evaluate(cells);
+        self.command(
+            "Emulation.setDeviceMetricsOverride",
+            json!({"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": false}),
+        );
+        let too_wide = "[document.documentElement, ...document.querySelectorAll('.scroll:has(table)')].some(it => it.scrollWidth > it.clientWidth)";
+        eventually(|| (self.evaluate(too_wide) == false).then_some(()));
+        assert_eq!(self.evaluate(cells), before);
+        self.command("Emulation.clearDeviceMetricsOverride", json!({}));
+    }
+
+    /// How often Tab can be pressed before the focus leaves the page.
+    pub fn tab_stops(&self) -> u64 {
+        let all = "[...document.querySelectorAll('a, button, input, select, summary')]";
+        self.evaluate(&format!(
+            "{all}.filter(it => it.tabIndex >= 0 && it.checkVisibility()).length"
+        ))
+        .as_u64()
+        .unwrap()
+    }
+
+    fn post(&self, route: &str, body: Value) -> Value {
         let client = reqwest::blocking::Client::builder().no_proxy().build().unwrap();
-        let answer = client
-            .post(format!("{}/se/log", self.url))
-            .body(json!({"type": kind}).to_string())
-            .send()
-            .unwrap();
-        serde_json::from_str::<Value>(&answer.text().unwrap()).unwrap()["value"]
-            .as_array()
-            .unwrap()
-            .clone()
+        let answer =
+            client.post(format!("{}/{route}", self.url)).body(body.to_string()).send().unwrap();
+        let (status, text) = (answer.status(), answer.text().unwrap());
+        assert!(status.is_success(), "{text}");
+        serde_json::from_str::<Value>(&text).unwrap()["value"].take()
+    }
+
+    fn log(&self, kind: &str) -> Vec<Value> {
+        self.post("se/log", json!({"type": kind})).as_array().unwrap().clone()
     }
 
     /// Asserts that the console has no error, and that all requests were for `origin`.
@@ -122,7 +191,7 @@ impl Browser {
             .log("performance")
             .iter()
             .filter_map(url)
-            .filter(|url| !url.starts_with("data:") && !url.starts_with("chrome"))
+            .filter(|url| !["data:", "blob:", "chrome"].iter().any(|it| url.starts_with(it)))
             .collect();
         assert!(!urls.is_empty() && urls.iter().all(|url| url.starts_with(origin)), "{urls:?}");
     }
