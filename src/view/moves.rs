@@ -127,8 +127,10 @@ impl Move {
                 self.span = event::span(it.from, it.time, it.across);
                 (self.members, self.release) =
                     (Some([it.symbols.len(), it.active]), it.release.clone());
-                let size = words::percent(it.largest.log_return);
+                let size = words::percent(it.largest.log_return).replace('-', "−");
                 self.notes.push(format!("{} moved most, {size}", it.largest.symbol));
+                // Members that are reported early have the time at which their bar will end.
+                self.covers[1] = end.rounded_up(MINUTE);
                 end.plus(-5 * MINUTE)
             }
             Event::Cojump(it) => {
@@ -248,13 +250,13 @@ pub fn fold(mut moves: Vec<Move>, keeps_members: bool) -> Vec<Move> {
         }
     }
     let mut market = if keeps_members { Vec::new() } else { rows.clone() };
-    market.sort_by_key(|whole| whole.time.instant());
+    market.sort_by_key(|whole| whole.covers[1]);
     let longest = market.iter().map(|it| it.covers[1].since(it.covers[0])).max().unwrap_or(0);
     rows.extend(by_symbol.into_values().flatten());
     rows.retain(|row| {
         let time = row.time.instant();
-        let later = &market[market.partition_point(|whole| whole.time.instant() < time)..];
-        let mut near = later.iter().take_while(|whole| whole.time.instant().since(time) <= longest);
+        let later = &market[market.partition_point(|whole| whole.covers[1] < time)..];
+        let mut near = later.iter().take_while(|whole| whole.covers[1].since(time) <= longest);
         !near.any(|whole| whole.stands_for(row))
     });
     rows.sort_by(|a, b| (a.time.instant(), &a.id).cmp(&(b.time.instant(), &b.id)));

@@ -42,7 +42,7 @@ fn trades(seconds: Range<u64>) -> String {
     market(&[MARKUP.into(), "CALM".into()], seconds, 1, level)
 }
 
-/// `S000` falls by 8% at 16:01, and the first ten instruments by 1% at 16:31.
+/// `S000` falls by 8% at 16:01, and the first ten instruments by 1% at 16:31, which for `S000` is within its episode.
 fn falls(number: usize, second: u64) -> f64 {
     let own = if number == 0 && second > 3630 { 92.0 } else { 100.0 };
     if number < 10 && second > 5430 { 0.99 * own } else { own }

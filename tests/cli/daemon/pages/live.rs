@@ -40,7 +40,7 @@ fn the_live_page_follows_the_daemon_and_outlasts_it() {
     assert_eq!(browser.text("#events td.symbol"), MARKUP, "a warning and its jump are one row");
     browser.shows("#events", "2024-07-10 15:07 UTC");
     browser.click("#instruments th:nth-child(3) a");
-    browser.shows("#instruments tbody tr:first-child", "+2.0");
+    browser.shows("#instruments tbody tr:first-child", "+1.99%");
     browser.click("#instruments th:nth-child(3) a");
     browser.shows("#instruments tbody tr:first-child", "CALM");
 
@@ -72,12 +72,14 @@ fn with_500_instruments_cuts_and_a_restart_push_out_no_move() {
     let server = tcp_server(move |_, mut stream| {
         _ = batches.lock().unwrap().recv().map(|rows| stream.write_all(rows.as_bytes()));
     });
-    let arguments =
-        format!("run --feed tcp --url {server} --state s.db --listen 127.0.0.1:{}", free_port());
+    let arguments = format!(
+        "run --feed tcp --url tcp://{server} --state s.db --listen 127.0.0.1:{}",
+        free_port()
+    );
     let daemon = Daemon::start(&desk, &arguments);
     send.send(market(&names, 0..6000, 12, falls)).unwrap();
     let browser = Browser::open(&page_of(&daemon));
-    browser.shows("#rarest li:first-child", "S000 fell 8.0");
+    browser.shows("#rarest li:first-child", "S000 fell 7.99%");
     browser.go(&format!("{}#symbol=S000", page_of(&daemon)));
     for cut in 0..5 {
         send.send(market(&names, 6000 + 60 * cut..6060 + 60 * cut, 12, falls)).unwrap();
@@ -90,7 +92,7 @@ fn with_500_instruments_cuts_and_a_restart_push_out_no_move() {
 
     browser.shows("#instruments", "The first 200 of 500");
     browser.shows("#instruments tbody tr:first-child", "S000");
-    browser.shows("#events", "−8.0");
+    browser.shows("#events", "−7.99%");
     assert!(!browser.text("#events tbody").contains("Gap"));
     assert!(jumps >= 11 && daemon.api("events?type=jump").as_array().unwrap().len() == jumps);
     browser.shows("#chart .legendtext", "Shock|Jump");
@@ -113,7 +115,7 @@ fn the_address_holds_the_view_and_back_works() {
     let (page, browser) = (page_of(&daemon), Browser::open(&page_of(&daemon)));
     browser.shows("#together-words", "The market moved together");
     browser.shows("#day-title", "on 2024-07-11");
-    browser.shows("#rarest li:first-child", "S000 fell 8.0");
+    browser.shows("#rarest li:first-child", "S000 fell 7.99%");
     assert_ne!(browser.evaluate("document.querySelector('#rarest li').className"), "usual");
     browser.click("#rarest li:first-child a");
     browser.shows("#day-title", "S000 on 2024-07-10");
@@ -128,8 +130,8 @@ fn the_address_holds_the_view_and_back_works() {
     eventually(|| (lowest_and_highest(&browser) == [91.0, 100.0]).then_some(()));
 
     browser.click("#together-words a");
-    browser.shows("#members-words", "10 of 12 instruments fell together");
-    assert_eq!(browser.text("#member-list td.symbol").split('|').count(), 10);
+    browser.shows("#members-words", "9 of 12 instruments fell together");
+    assert_eq!(browser.text("#member-list td.symbol").split('|').count(), 9);
     browser.go(&format!("{page}#symbol=S011&date=2024-07-10"));
     browser.shows("#day-moves", "No shock and no jump");
     browser.go(&format!("{page}#symbol=NOPE"));
@@ -192,7 +194,7 @@ fn the_header_has_the_worst_of_feeds_and_sinks_also_after_a_reload() {
     drop(daemon);
 
     let (desk, closed) = (Desk::new(), format!("127.0.0.1:{}", free_port()));
-    let daemon = Daemon::start(&desk, &format!("run --feed tcp --url {closed}"));
+    let daemon = Daemon::start(&desk, &format!("run --feed tcp --url tcp://{closed}"));
     browser.go(&page_of(&daemon));
     browser.shows("#status", "✕ tcp: not connected");
 

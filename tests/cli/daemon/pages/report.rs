@@ -45,7 +45,7 @@ fn the_report_charts_each_day_with_the_figures_of_its_tables() {
     browser.shows("#tests", "too large for the volatility of a long window before it");
     browser.shows("#tests", "too large for its time of day");
     browser.shows("#notes", "WRDS TAQ");
-    browser.shows("#rows", "outside the market's hours");
+    browser.shows("#rows", "the next tick went back");
     browser.shows("#tricity-answer", "Tricity is about one instrument");
     let ticks = browser.text("#chart .xtick text");
     assert!(
@@ -96,8 +96,8 @@ fn the_report_opens_a_market_shock_prints_and_saves_its_tables() {
     browser.shows("#rarest li:first-child", "=1+1 fell 8.0");
     browser.shows("#together .release", "Payrolls");
     browser.click("#together a");
-    browser.shows("#members-words", "10 of 12 instruments fell together");
-    assert_eq!(browser.text("#member-list td.symbol").split('|').count(), 10);
+    browser.shows("#members-words", "9 of 12 instruments fell together");
+    assert_eq!(browser.text("#member-list td.symbol").split('|').count(), 9);
     assert!(browser.tab_stops() <= 36, "{}", browser.tab_stops());
 
     browser.command(
