@@ -5,11 +5,10 @@ Run it as `python shocks_by_year.py plot.png`. It simulates three years of minut
 
 import sys
 
+import jumpwatch
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-
-import jumpwatch
 
 
 def simulated_prices() -> pd.DataFrame:

@@ -81,7 +81,7 @@ def replay(
 
 
 @overload
-def analyze(returns: pl.DataFrame | pl.LazyFrame | pl.Series, /, **settings: Any) -> Analysis[pl.DataFrame]: ...  # type: ignore[overload-overlap]
+def analyze(returns: pl.DataFrame | pl.LazyFrame | pl.Series, /, **settings: Any) -> Analysis[pl.DataFrame]: ...
 @overload
 def analyze(returns: Path | pd.DataFrame | npt.ArrayLike, /, **settings: Any) -> Analysis[pd.DataFrame]: ...
 def analyze(
@@ -133,6 +133,6 @@ def _run(
         for doubt in doubts:
             warnings.warn(doubt, JumpwatchWarning, stacklevel=4)
 
-    inputs = [os.path.expanduser(path) for path in paths] if table is None else ["the frame"]
+    inputs: list[str] = [os.path.expanduser(path) for path in paths] if table is None else ["the frame"]
     results = _native.run(command, [*flags_of(settings), "--", *inputs], table, tell)
     return kind(results, as_polars, notes, doubts)

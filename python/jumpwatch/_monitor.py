@@ -2,7 +2,7 @@
 
 import json
 import operator
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta
 from typing import Any, Literal, TypeAlias
 
 from . import _native
@@ -12,7 +12,7 @@ from ._results import Event
 Time: TypeAlias = datetime | int
 """A datetime, which without a zone is on the market's clocks, or whole nanoseconds since 1970 in UTC."""
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # A smaller count is of seconds, milliseconds or microseconds: as nanoseconds it is before March 1973.
 _LEAST_NANOSECONDS = 10**17
 
@@ -84,9 +84,9 @@ def _nanoseconds(time: Any) -> tuple[int, bool]:
     """Since 1970, and whether that is in UTC."""
     if not isinstance(time, datetime) and hasattr(time, "astype") and time.dtype.kind == "M":
         count, is_utc = int(time.astype("datetime64[ns]").astype("int64")), False
-    elif isinstance(time, datetime) and time == time:
+    elif isinstance(time, datetime) and time == time:  # noqa: PLR0124, since pandas' NaT is a datetime that differs from itself
         is_utc = time.utcoffset() is not None
-        since = (time if is_utc else time.replace(tzinfo=timezone.utc)) - _EPOCH
+        since = (time if is_utc else time.replace(tzinfo=UTC)) - _EPOCH
         count = since // timedelta(microseconds=1) * 1000 + getattr(time, "nanosecond", 0)
     elif hasattr(time, "__index__"):
         count, is_utc = operator.index(time), True

@@ -12,7 +12,7 @@ COMMAND = Path(sys.executable).with_name("jumpwatch")
 
 
 def command(*arguments):
-    return subprocess.run([COMMAND, *map(str, arguments)], capture_output=True, text=True)
+    return subprocess.run([COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False)
 
 
 def events_of(*arguments):
@@ -25,7 +25,17 @@ def events_of(*arguments):
 def trades(tmp_path_factory):
     """Three simulated days of two stocks, around the change to summer time, as a file and as a frame."""
     path = tmp_path_factory.mktemp("trades") / "trades.csv"
-    ran = command("simulate", "--start=2024-03-07", "--days=3", "--instruments=2", "--jump-rate=2", "--irregular", "--interval=3s", "--ticks", path)
+    ran = command(
+        "simulate",
+        "--start=2024-03-07",
+        "--days=3",
+        "--instruments=2",
+        "--jump-rate=2",
+        "--irregular",
+        "--interval=3s",
+        "--ticks",
+        path,
+    )
     assert ran.returncode == 0, ran.stderr
     rows = pd.read_csv(path)
     time = pd.to_datetime(rows["DATE"] + " " + rows["TIME_M"]).dt.tz_localize("America/New_York")

@@ -1,12 +1,11 @@
 import json
 
+import jumpwatch
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from conftest import ROOT, events_of
-
-import jumpwatch
 
 DAYS = np.random.default_rng(1).normal(0, 1e-3, (3, 78))
 

@@ -1,12 +1,11 @@
-from datetime import datetime, timezone
+from datetime import UTC, datetime
 
+import jumpwatch
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from conftest import events_of
-
-import jumpwatch
 
 
 def by_id(events):
@@ -42,7 +41,7 @@ def test_a_restored_monitor_is_warm_and_the_clock_brings_the_cojump():
     monitor = jumpwatch.Monitor(saved=before.save())
     monitor.gap("D")
     monitor.ticks(wiggles("ABCD", np.arange(1830, 1850), 101))
-    events = monitor.advance(datetime(2024, 7, 10, 15, 32, tzinfo=timezone.utc))
+    events = monitor.advance(datetime(2024, 7, 10, 15, 32, tzinfo=UTC))
     assert [event["symbols"] for event in events if event["type"] == "cojump"] == [["A", "B", "C"]]
 
 

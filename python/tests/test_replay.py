@@ -7,14 +7,13 @@ import threading
 import time
 from datetime import timedelta
 
+import jumpwatch
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
 from conftest import ROOT, SAMPLE, command, events_of
-
-import jumpwatch
 
 TABLES = ["shocks", "market", "jumps", "days", "tests", "measures", "factors", "bars"]
 

@@ -105,9 +105,11 @@ impl PrintFilter {
         match self.last {
             None => {
                 self.scale = self.scale / suspect * price;
-                self.learn(self.band(price));
+                self.learn(self.band(price), 1.0);
             }
-            Some(last) if (price - last).abs() > self.band(last) => self.learn(self.band(last)),
+            Some(last) if (price - last).abs() > self.band(last) => {
+                self.learn(self.band(last), 1.0)
+            }
             Some(_) => {}
         }
     }
@@ -117,20 +119,19 @@ impl PrintFilter {
         least(most(5.0 * self.scale, 0.0005 * price), 0.2 * price)
     }
 
+    /// The `weight` is 1, or 0 to learn nothing.
     #[inline]
-    fn learn(&mut self, change: f64) {
-        self.scale += self.gain * (change - self.scale);
-        self.gain = most(0.75 * self.gain, 1.0 / 16.0);
+    fn learn(&mut self, change: f64, weight: f64) {
+        self.scale += weight * self.gain * (change - self.scale);
+        self.gain = most((1.0 - 0.25 * weight) * self.gain, 1.0 / 16.0);
     }
 
     #[inline]
     fn accept(&mut self, price: f64) {
         let Some(last) = self.last.replace(price) else { return };
         // Whether a price repeats is a coin toss, so the processor is not asked to guess it.
-        let (unchanged, change) = ((self.scale, self.gain), (price - last).abs());
-        self.learn(least(change, self.band(last)));
-        (self.scale, self.gain) =
-            std::hint::select_unpredictable(change == 0.0, unchanged, (self.scale, self.gain));
+        let change = (price - last).abs();
+        self.learn(least(change, self.band(last)), f64::from(change != 0.0));
     }
 }
 

@@ -10,6 +10,7 @@ pub mod embedded;
 mod failure;
 mod forget;
 mod history;
+mod manual;
 mod mute;
 mod parts;
 mod publish;
@@ -26,7 +27,13 @@ use clap::{Parser, Subcommand};
 
 #[derive(Parser)]
 #[command(version, about, max_term_width = 110)]
-#[command(after_help = "Exit status: 0 done, 1 failed while running, 2 refused.")]
+#[command(after_help = "\
+Start with `jumpwatch demo`, and open http://127.0.0.1:9184.
+
+A shock is a move that is rare for its instrument. A jump is one bar that is too large for the volatility just before it. \
+A state is the SQLite file in which jumpwatch keeps what it has learnt, and a sink is a place where alerts go.
+
+The exit status is 0 when the job is done, 1 when it failed while running, and 2 when the flags or the input were refused.")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -34,9 +41,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run the whole daemon on a simulated feed, offline
+    /// Try the daemon and its live page on a simulated feed, offline
     Demo(Box<demo::Command>),
-    /// Watch live feeds
+    /// Watch live feeds, and send alerts
     Run(Box<run::Command>),
     /// Send a live feed or files to NATS JetStream, for the workers of run --feed nats
     Publish(Box<publish::Command>),
@@ -44,7 +51,7 @@ enum Command {
     Replay(Box<replay::Command>),
     /// Run every estimator and test on returns that you already have
     Analyze(analyze::Command),
-    /// Print stored events
+    /// Print the events that a state holds
     History(history::Command),
     /// Say what became of each alert, or send parked ones again
     Alerts(alerts::Command),
@@ -54,10 +61,14 @@ enum Command {
     Forget(forget::Command),
     /// Validate a config, say how files would be read, or check a state and list its symbols
     Check(Box<check::Command>),
-    /// Write ticks with known jumps
+    /// Write simulated ticks whose jumps are known
     Simulate(Box<simulate::Command>),
-    /// Measure the size and power of the tests, beside the published figures
+    /// Measure how often the tests are wrong, beside the published figures
     Study(study::Command),
+    /// Print a script that makes a shell complete jumpwatch's commands and flags
+    Completions(manual::Completions),
+    /// Print the man page, or write one for each command
+    Man(manual::Man),
 }
 
 /// Runs the `jumpwatch` command with the process's arguments.
@@ -81,6 +92,8 @@ fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Analyze(command) => command.run(),
         Command::Simulate(command) => command.run(),
         Command::Study(command) => command.run(),
+        Command::Completions(command) => command.run(),
+        Command::Man(command) => command.run(),
     };
     let status = outcome.map_or_else(failure::Failure::report, |()| 0);
     _ = crate::output::Stderr.flush();

@@ -36,7 +36,9 @@ const PATIENCE: Duration = Duration::from_secs(15);
 const WHOLE_INPUT: [&str; 3] = ["notify", "dry_run", "replace"];
 
 #[derive(clap::Args)]
-#[command(after_help = "Each setting is also a variable, as JUMPWATCH_BAR_STAMP for --bar-stamp.")]
+#[command(
+    after_help = "Each setting can also be given as an environment variable, such as JUMPWATCH_BAR_STAMP for --bar-stamp."
+)]
 pub struct Command {
     /// Tick or bar files, plain or compressed, recordings, or folders of them; - is standard input
     #[arg(required = true, value_name = "PATH")]
@@ -50,7 +52,7 @@ pub struct Command {
     /// Print what each sink would get, and how often; contact none, and change no state
     #[arg(long, conflicts_with = "notify")]
     dry_run: bool,
-    /// This input's days take the place of those in --state, which otherwise stay unless these are fuller
+    /// Replace the days in --state with this input's; without it, a stored day is replaced only by a more complete one
     #[arg(long)]
     replace: bool,
     /// Report only from this trading date on; the days before it still warm the monitor up

@@ -26,7 +26,7 @@ const USUAL_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOC
 
 #[derive(Clone, clap::Args)]
 #[command(
-    after_help = "Each setting is also a variable, as JUMPWATCH_LOG_FORMAT for --log-format."
+    after_help = "Each setting can also be given as an environment variable, such as JUMPWATCH_LOG_FORMAT for --log-format."
 )]
 pub struct Command {
     #[command(flatten)]

@@ -78,7 +78,7 @@ macro_rules! options {
             #[arg(skip)]
             #[serde(deserialize_with = "groups::from_tables")]
             pub groups: Groups,
-            /// Also report a price so far from the highest or lowest of so much trading time; may be repeated
+            /// Also report any price that moves by this percentage within this time; may be repeated
             #[arg(long = "move", env = "JUMPWATCH_MOVE", hide_env = true, help_heading = "Detection")]
             #[arg(value_name = "3%/5m", value_delimiter = ',', value_parser = <MoveRule as Setting>::read)]
             #[serde(deserialize_with = "moves::from_tables")]
@@ -141,24 +141,24 @@ options! {
     tz: TimeZone, "JUMPWATCH_TZ", "Market", (value_name = "ZONE");
     /// More dates on which the market is shut, separated by commas
     closures: List<Date>, "JUMPWATCH_CLOSURES", "Market", (value_name = "DATES");
-    /// On 24x7 and fx, the silence that is a gap [default: 30m]
+    /// On 24x7 and fx, a time this long without a tick counts as a gap [default: 30m]
     silence: Duration, "JUMPWATCH_SILENCE", "Market", (value_name = "LENGTH");
 
-    /// The bar of the intraday detector [default: 1m, or a bar file's own if longer]
+    /// The length of the bars that are tested for jumps [default: 1m, or a bar file's own if longer]
     bar: BarLength, "JUMPWATCH_BAR", "Detection", (value_name = "LENGTH");
-    /// The false-alarm budget per instrument and day, and the level of the daily tests [default: 0.01]
+    /// The share of jump-free days on which an instrument may still be said to jump; also the level of the daily tests [default: 0.01]
     alpha: Alpha, "JUMPWATCH_ALPHA", "Detection", (value_name = "LEVEL");
-    /// What triggers a jump [default: calibrated]
+    /// The test that decides whether a bar is a jump; abd and lm are the textbook ones, and fire on most real days [default: calibrated]
     detector: Detector, "JUMPWATCH_DETECTOR", "Detection", (value_name = "calibrated|abd|lm");
-    /// Report moves that come at most once in so many days [default: 5]
+    /// Report a move as a shock if its instrument has one like it at most once in so many days [default: 5]
     shock_days: f64, "JUMPWATCH_SHOCK_DAYS", "Detection", (value_name = "DAYS");
-    /// The rolling window of the volatility estimators [default: 30m]
+    /// How far back the volatility in events and metrics looks [default: 30m]
     window: Duration, "JUMPWATCH_WINDOW", "Detection", (value_name = "LENGTH");
     /// Also run this daily test, which allows for the time of day and needs 40 days
     tests: ExtraTests, "JUMPWATCH_TESTS", "Detection", (value_name = "lm_periodic");
     /// A CSV of scheduled releases, time and name, to label the moves that fall on them
     releases: PathBuf, "JUMPWATCH_RELEASES", "Detection", (value_name = "FILE");
-    /// Shard threads; they never change the results [default: the cores, up to 8]
+    /// How many threads to use; their number never changes the results [default: the cores, up to 8]
     threads: NonZeroUsize, "JUMPWATCH_THREADS", "Detection", (value_name = "N");
 
     /// Events as JSON lines, instead of text for people
@@ -167,13 +167,13 @@ options! {
     out: PathBuf, "JUMPWATCH_OUT", "Output", (value_name = "DIR");
     /// The format of a replay's tables in --out [default: csv]
     out_format: TableFormat, "JUMPWATCH_OUT_FORMAT", "Output", (value_name = "csv|parquet");
-    /// The SQLite file of events, days and open prices [default for run: in the user's data folder]
+    /// The SQLite file in which events and what has been learnt are kept [default for run: in the user's data folder]
     state: PathBuf, "JUMPWATCH_STATE", "Output", (value_name = "FILE");
     /// Serve the live page, /metrics, /healthz, /readyz and /api here [default for run and demo: 127.0.0.1:9184]
     listen: SocketAddr, "JUMPWATCH_LISTEN", "Output", (value_name = "ADDR");
     /// Where people reach the live page; alerts link to it
     public_url: PublicUrl, "JUMPWATCH_PUBLIC_URL", "Output", (value_name = "URL");
-    /// The instruments that get metrics of their own [default: 500]
+    /// How many instruments get metrics of their own [default: 500]
     metric_symbols: Count, "JUMPWATCH_METRIC_SYMBOLS", "Output", (value_name = "N");
 
     /// Record a live feed to this folder, in files that replay reads

@@ -177,12 +177,12 @@ parameters! {
     aj_p: f64 = 4.0, (3.01..=6.0f64), "The power of the returns in AJ's ratio";
     aj_k: usize = 2, (2..=20usize), "AJ compares bars of k times the length with the grid's own";
     aj_cut: f64 = 4.0, (1.0..=100.0f64), "aj_threshold leaves returns above cut * sqrt(BV) * n^-exponent out of its variance";
-    aj_exponent: f64 = 0.47, (0.1..=0.5f64), "The exponent of that";
-    pz_cut: f64 = 2.3, (1.0..=100.0f64), "The same for the truncation level of pz";
-    pz_exponent: f64 = 0.4, (0.1..=0.5f64), "The exponent of that";
+    aj_exponent: f64 = 0.47, (0.1..=0.5f64), "The exponent in that formula";
+    pz_cut: f64 = 2.3, (1.0..=100.0f64), "pz cuts returns at cut * sqrt(BV) * n^-exponent, and this is its cut";
+    pz_exponent: f64 = 0.4, (0.1..=0.5f64), "The exponent in that formula";
     pz_tau: f64 = 0.05, (0.001..=1.0f64), "The random weights of pz are 1 plus or minus this";
-    rv_cut: f64 = 3.0, (1.0..=100.0f64), "The same for the truncation level of truncated_rv";
-    rv_exponent: f64 = 0.47, (0.1..=0.5f64), "The exponent of that";
+    rv_cut: f64 = 3.0, (1.0..=100.0f64), "truncated_rv leaves out returns above cut * sqrt(BV) * n^-exponent, and this is its cut";
+    rv_exponent: f64 = 0.47, (0.1..=0.5f64), "The exponent in that formula";
     threshold_cut: f64 = 4.0, (1.0..=100.0f64), "threshold_rv leaves out returns above so many local standard deviations";
     cpr_cut: f64 = 3.0, (2.0..=10.0f64), "cpr replaces returns above so many local standard deviations";
     activity_cut: f64 = 8.0, (2.0..=100.0f64), "The activity tests leave out returns above so many Brownian standard deviations";

@@ -5,7 +5,8 @@ use std::sync::OnceLock;
 use super::daily::RobustScale;
 use super::{Parameters, Undecided};
 use crate::estimate::{
-    Bipower, Estimator, RunEstimator, absolute_moment, finite, sum_of, sum_of_runs,
+    Bipower, Estimator, RunEstimator, absolute_moment, finite, four_thirds, mapped, sum_of,
+    sum_of_runs, vectorised,
 };
 
 /// With more than this share of zero returns, bipower variation is too low to test by.
@@ -22,8 +23,10 @@ pub struct Series {
     empty_bars: usize,
     zeros: usize,
     /// What several tests need is worked out once.
+    realized: OnceLock<f64>,
     bipower: OnceLock<Option<f64>>,
     tripower: OnceLock<Option<f64>>,
+    four_thirds: OnceLock<Vec<f64>>,
     robust_scale: OnceLock<RobustScale>,
 }
 
@@ -85,13 +88,13 @@ impl Series {
 
     pub(crate) fn variance_within(&self, parameters: &Parameters) -> Option<f64> {
         let limit = self.cut_off(parameters.rv_cut, parameters.rv_exponent).ok()?;
-        finite(sum_of(&self.returns, |r| if r.abs() <= limit { r * r } else { 0.0 }))
+        finite(sum_of(&self.returns, move |r| if r.abs() <= limit { r * r } else { 0.0 }))
     }
 
     /// The share of realized variance that is due to jumps on a day that a test has rejected,
     /// by Dumitru and Urga's rule: the largest return is the jump. `None` on a flat day.
     pub fn largest_return_share(&self) -> Option<f64> {
-        finite(self.largest().powi(2) / self.sum_of_powers(2))
+        finite(self.largest().powi(2) / self.realized_variance())
     }
 
     /// Sums of `factor` returns at a time, without an incomplete last bar.
@@ -123,12 +126,18 @@ impl Series {
 
     pub(crate) fn largest(&self) -> f64 {
         // Without their signs, floats are in the order of their bits.
-        f64::from_bits(self.returns.iter().map(|r| r.abs().to_bits()).max().unwrap_or(0))
+        let larger = |largest: i64, r: &f64| largest.max(r.abs().to_bits().cast_signed());
+        f64::from_bits(
+            vectorised(
+                #[inline(always)]
+                || self.returns.iter().fold(0, larger),
+            )
+            .cast_unsigned(),
+        )
     }
 
-    #[inline(always)]
-    pub(crate) fn sum_of_powers(&self, power: i32) -> f64 {
-        sum_of(&self.returns, |r| r.powi(power))
+    pub(crate) fn realized_variance(&self) -> f64 {
+        *self.realized.get_or_init(|| sum_of(&self.returns, |r| r * r))
     }
 
     pub(crate) fn bipower(&self) -> Option<f64> {
@@ -136,7 +145,12 @@ impl Series {
     }
 
     pub(crate) fn tripower_quarticity(&self) -> Option<f64> {
-        *self.tripower.get_or_init(|| self.whole::<crate::estimate::TripowerQuarticity, _>())
+        *self.tripower.get_or_init(|| self.multipower::<3>(4.0, self.four_thirds()))
+    }
+
+    /// Each absolute return to the power 4/3.
+    pub(crate) fn four_thirds(&self) -> &[f64] {
+        self.four_thirds.get_or_init(|| mapped(&self.returns, four_thirds))
     }
 
     pub(crate) fn robust_scale(&self) -> &RobustScale {
@@ -145,7 +159,14 @@ impl Series {
 
     /// What [`estimate`](Self::estimate) gives for `E`, several times sooner.
     pub(crate) fn whole<E: RunEstimator<M>, const M: usize>(&self) -> Option<f64> {
-        let mean = self.mean_of_runs(&self.returns, |run: [f64; M]| E::term(run.map(f64::abs)))?;
+        let mean = self.mean_of_runs(
+            &self.returns,
+            #[inline(always)]
+            |mut run: [f64; M]| {
+                run.iter_mut().for_each(|r| *r = r.abs());
+                E::term(run)
+            },
+        )?;
         finite(E::constant() * self.n().powi(E::POWER) * mean)
     }
 
@@ -169,21 +190,17 @@ impl Series {
         Ok(multiple * Undecided::Flat.positive(self.bipower())?.sqrt() * self.n().powf(-exponent))
     }
 
-    /// Multipower variation of total `power` over runs of `M` returns, where `factor(j)` stands
-    /// for `|r_j|^(power/M)`.
-    pub(crate) fn multipower<const M: usize>(
-        &self,
-        power: f64,
-        factor: impl Fn(usize) -> f64,
-    ) -> Option<f64> {
-        let factors: Vec<f64> = (0..self.returns.len()).map(factor).collect();
-        let mean = self.mean_of_runs(&factors, |run: [f64; M]| run.iter().product())?;
+    /// Multipower variation of total `power` over runs of `M` returns, where the `factors` stand
+    /// for `|r|^(power/M)`.
+    pub(crate) fn multipower<const M: usize>(&self, power: f64, factors: &[f64]) -> Option<f64> {
+        let mean = self.mean_of_runs(factors, |run: [f64; M]| run.iter().product())?;
         finite(
             absolute_moment(power / M as f64).powi(-(M as i32)) * self.n().powf(power / 2.0) * mean,
         )
     }
 
-    fn stretches(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+    /// The places of the returns between gaps.
+    pub(crate) fn stretches(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
         let gaps = self.after_gaps.iter().copied();
         let ends = gaps.clone().chain([self.returns.len()]);
         [0].into_iter().chain(gaps).zip(ends).map(|(start, end)| start..end)

@@ -7,6 +7,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use serde::{Deserialize, Serialize};
 
+use crate::estimate::cube_root;
 use crate::market::{BarLength, Calendar};
 
 /// The days whose peaks give the level.
@@ -140,7 +141,7 @@ impl Rules {
 impl Sizes {
     /// The usual size of the next bar. There is none at first, nor before a price has moved.
     pub fn usual(&self) -> Option<f64> {
-        let usual = || (self.fast.max(self.slow / 8.0) * self.slow * self.slow).cbrt();
+        let usual = || cube_root(self.fast.max(self.slow / 8.0) * self.slow * self.slow);
         (self.bars >= COLD_BARS).then(usual).filter(|usual| *usual > 0.0)
     }
 
@@ -153,7 +154,7 @@ impl Sizes {
         opening: f64,
         is_warm: bool,
     ) {
-        let size = log_return.abs() * (FRAC_PI_2 / f64::from(wait)).sqrt() / opening;
+        let size = log_return.abs() * ((FRAC_PI_2 / f64::from(wait)).sqrt() / opening);
         let size = if is_warm { size.min(5.0 * self.fast.max(self.slow)) } else { size };
         self.bars += 1;
         let least_gain = 1.0 / self.bars as f64;

@@ -87,7 +87,8 @@ impl Engine<'_> {
         let writer = self.state.map(|store| StateWriter::new(store, mode, output));
         thread::scope(|scope| {
             let feeding = scope.spawn(move || feed(Dispatcher::new(shards, reader, mode)));
-            let committed = Committer::new(mode, writer, self.alerts, show).run(results);
+            let committed =
+                Committer::new((mode, self.threads), writer, self.alerts, show).run(results);
             let fed = feeding.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
             committed.map(|days| (fed, days))
         })

@@ -6,8 +6,9 @@
 use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::{self, JoinHandle};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use std::{io, panic};
 
 use crossbeam::channel::{self, Receiver, Sender};
@@ -25,6 +26,8 @@ const QUEUE_BATCHES: usize = 16;
 /// wait for a commit.
 const QUEUE_ANSWERS: usize = 16;
 const LIVE_QUEUE_ANSWERS: usize = 64 * 1024;
+/// A shard waits while its answers that have not been merged hold more reports than this.
+const MOST_WAITING_REPORTS: usize = 30_000;
 
 /// With the number of the input that it is, or that caused it, among those of all shards.
 type Numbered<T> = Vec<(u64, T)>;
@@ -77,10 +80,14 @@ struct Shard {
     metrics: Option<(IntGauge, LatencyRecorder)>,
     reports: Vec<Report>,
     answer: Numbered<Report>,
+    waiting_reports: Arc<AtomicUsize>,
 }
 
 /// The results of each batch, in order. It ends when the shards have finished.
-pub struct Results(Vec<Receiver<Numbered<Report>>>, Receiver<Note>);
+pub struct Results(Vec<Answers>, Receiver<Note>);
+
+/// Of one shard, with the number of reports in them.
+struct Answers(Receiver<Numbered<Report>>, Arc<AtomicUsize>);
 
 impl Shards {
     pub(super) fn start(
@@ -102,11 +109,12 @@ impl Shards {
                 metrics: metrics.map(|metrics| metrics.shard(index)),
                 reports: Vec::new(),
                 answer: Vec::new(),
+                waiting_reports: Arc::default(),
             };
+            results.push(Answers(answers, Arc::clone(&shard.waiting_reports)));
             let thread = thread::Builder::new().name(format!("shard-{index}"));
             let thread = thread.spawn(move || shard.serve(&batches, &answer, &recycle))?;
             handles.push(Handle { pending: Vec::new(), queue, spent, thread });
-            results.push(answers);
         }
         let (notes, noted) = channel::unbounded();
         Ok((Self { handles, inputs: 0, notes }, Results(results, noted)))
@@ -188,12 +196,19 @@ impl Shard {
             items.drain(..).for_each(|(number, item)| self.handle(number, item));
             // A batch that cannot be handed back is just freed.
             drop(spent.try_send(items));
+            self.waiting_reports.fetch_add(self.answer.len(), Ordering::Relaxed);
             if answers.send(std::mem::take(&mut self.answer)).is_err() {
                 break;
             }
             if let Some((depth, latency)) = &self.metrics {
                 depth.set(batches.len() as i64);
                 received.into_iter().for_each(|at| latency.record(at.elapsed(), ticks as u64));
+            }
+            // The count has no other owner once nobody takes the results.
+            while self.waiting_reports.load(Ordering::Relaxed) > MOST_WAITING_REPORTS
+                && Arc::strong_count(&self.waiting_reports) > 1
+            {
+                thread::sleep(Duration::from_millis(1));
             }
         }
         self.universe.totals
@@ -230,8 +245,10 @@ impl Iterator for Results {
 
     fn next(&mut self) -> Option<Self::Item> {
         let mut merged = Vec::new();
-        for answers in &self.0 {
-            merged.append(&mut answers.recv().ok()?);
+        for Answers(answers, waiting_reports) in &self.0 {
+            let mut answer = answers.recv().ok()?;
+            waiting_reports.fetch_sub(answer.len(), Ordering::Relaxed);
+            merged.append(&mut answer);
         }
         // As one universe gives them: a clock's by symbol, and then its horizon. The sort is stable.
         merged.sort_by(|(one, a), (other, b)| {

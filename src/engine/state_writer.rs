@@ -23,7 +23,9 @@ use crate::web::Written;
 const COMMIT_INTERVAL: Duration = Duration::from_secs(2);
 /// After a failure, a commit is tried only this often.
 const RETRY: Duration = Duration::from_secs(1);
-const FOLD_INTERVAL: Duration = Duration::from_secs(120);
+/// Checkpoints are folded after this long, or at once when they have so many bytes.
+const FOLD_INTERVAL: Duration = Duration::from_secs(600);
+const FOLD_BYTES: usize = 8 << 20;
 
 pub(super) struct StateWriter<'a> {
     store: &'a Mutex<Store>,
@@ -216,7 +218,8 @@ impl<'a> StateWriter<'a> {
             if progress.has_failed && age < RETRY {
                 alerts.wake_sinks();
             } else if is_due || age >= COMMIT_INTERVAL {
-                let folds = !is_due && progress.folded.elapsed() >= FOLD_INTERVAL;
+                let folds = !is_due && progress.folded.elapsed() >= FOLD_INTERVAL
+                    || lock(self.store).checkpoint_bytes >= FOLD_BYTES;
                 self.commit_live(&mut progress, alerts, folds);
             }
             Ok(())

@@ -1,6 +1,6 @@
 //! The variance of the last few minutes.
 
-use super::{Estimator, finite};
+use super::{Estimator, finite, least, most};
 use crate::market::BarLength;
 
 /// A log return below this is an unchanged price, give or take rounding.
@@ -85,7 +85,7 @@ impl VarianceTracker {
     #[inline]
     pub fn sigma_over(&self, intervals: f64) -> Option<f64> {
         (self.freedom > 0.0)
-            .then(|| (self.mean_square * (intervals / self.mean_wait).max(1.0)).sqrt())
+            .then(|| (self.mean_square * most(intervals / self.mean_wait, 1.0)).sqrt())
     }
 
     #[inline]
@@ -105,12 +105,14 @@ impl VarianceTracker {
         if log_return.abs() < UNCHANGED {
             return;
         }
-        let mut square = (log_return * log_return).min(f64::MAX);
+        let mut square = least(log_return * log_return, f64::MAX);
         if self.freedom > 0.0 {
-            square = square.min(self.mean_square * self.cap);
+            square = least(square, self.mean_square * self.cap);
         }
-        self.mean_square += (square - self.mean_square) / (self.freedom + 1.0);
-        self.mean_wait += (wait - self.mean_wait) / (self.freedom + 1.0);
+        // The division then need not wait for the last return.
+        let gain = (self.freedom + 1.0).recip();
+        self.mean_square += (square - self.mean_square) * gain;
+        self.mean_wait += (wait - self.mean_wait) * gain;
         if self.freedom < self.most_freedom {
             self.freedom = (self.freedom + 1.0).min(self.most_freedom);
             self.cap = self.freedom * (CAPPED_SCORE.powi(2) / (self.freedom - 0.5)).exp_m1();
@@ -129,6 +131,12 @@ impl LocalVariance {
     /// An estimator for returns over bars of length `bar`.
     pub fn new(bar: BarLength) -> Self {
         Self(VarianceTracker::new(bar.seconds().into()))
+    }
+
+    /// As for so many returns of zero.
+    #[inline]
+    pub(super) fn skip(&mut self, returns: u32) {
+        self.0.skip(returns);
     }
 
     /// Whether a change is over so many standard deviations, once those rest on enough changes.

@@ -16,6 +16,7 @@
 mod local;
 mod multipower;
 mod pre_averaging;
+mod roots;
 mod sums;
 mod threshold;
 mod window;
@@ -33,7 +34,8 @@ pub(crate) use multipower::{RunEstimator, Runs, absolute_moment};
 pub(crate) use pre_averaging::PreAverage;
 #[cfg(test)]
 pub(crate) use pre_averaging::Triangle;
-pub(crate) use sums::{sum_of, sum_of_runs, sums};
+pub(crate) use roots::{cube_root, four_fifths, four_thirds, log_of_ratio};
+pub(crate) use sums::{mapped, sum_of, sum_of_runs, sums_of, vectorised};
 pub(crate) use window::Mean;
 
 /// An estimate that is kept up to date return by return.

@@ -4,10 +4,11 @@
 //! terms, which supplies the small-sample factors n/(n−1), n/(n−2) and so on.
 
 use std::f64::consts::{FRAC_PI_2, PI};
+use std::sync::LazyLock;
 
 use statrs::function::gamma::gamma;
 
-use super::{Estimator, Horizon, Mean, least, most};
+use super::{Estimator, Horizon, Mean, four_thirds, least, most};
 
 const SQRT_3: f64 = 1.732_050_807_568_877_2;
 /// `E|U|^(4/3)` of a standard normal `U`.
@@ -15,7 +16,17 @@ const MU_FOUR_THIRDS: f64 = 0.830_860_925_029_559_2;
 
 /// `E|U|^power` of a standard normal `U`.
 pub(crate) fn absolute_moment(power: f64) -> f64 {
-    (power / 2.0).exp2() * gamma((power + 1.0) / 2.0) / PI.sqrt()
+    fn by_gamma(power: f64) -> f64 {
+        (power / 2.0).exp2() * gamma((power + 1.0) / 2.0) / PI.sqrt()
+    }
+    // Each day asks for these dozens of times.
+    static USUAL: LazyLock<[(f64, f64); 6]> = LazyLock::new(|| {
+        [0.8, 1.0, 4.0 / 3.0, 1.5, 4.0, 8.0].map(|power| (power, by_gamma(power)))
+    });
+    USUAL
+        .iter()
+        .find(|(usual, _)| *usual == power)
+        .map_or_else(|| by_gamma(power), |(_, moment)| *moment)
 }
 
 /// The mean of a function of each run of `M` adjacent values.
@@ -82,7 +93,7 @@ macro_rules! run_estimator {
                 $constant
             }
 
-            #[inline]
+            #[inline(always)]
             fn term(run: [f64; $m]) -> f64 {
                 let term: fn([f64; $m]) -> f64 = $term;
                 term(run)
@@ -116,6 +127,14 @@ run_estimator! {
     Bipower { adjacent: 2, power: 1, constant: FRAC_PI_2, term: |[a, b]| a * b }
 }
 
+impl Bipower {
+    /// The variance of one return.
+    #[inline]
+    pub(crate) fn per_return(&self) -> Option<f64> {
+        super::finite(FRAC_PI_2 * self.0.mean.value()?)
+    }
+}
+
 run_estimator! {
     /// MinRV: integrated variance from the smaller of each two adjacent returns.
     MinRv { adjacent: 2, power: 1, constant: PI / (PI - 2.0), term: |[a, b]| least(a, b).powi(2) }
@@ -137,7 +156,7 @@ run_estimator! {
         adjacent: 3,
         power: 2,
         constant: MU_FOUR_THIRDS.powi(-3),
-        term: |[a, b, c]| if a * b * c == 0.0 { 0.0 } else { (a * b * c).powf(4.0 / 3.0) },
+        term: |[a, b, c]| four_thirds(a * b * c),
     }
 }
 

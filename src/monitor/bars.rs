@@ -39,7 +39,8 @@ pub(super) struct Bars {
     is_told: bool,
     step: Option<Step>,
     bar: Option<OpenBar>,
-    day: Option<OpenDay>,
+    /// Boxed, as each step takes it out and puts it back.
+    day: Option<Box<OpenDay>>,
     classifier: BarClassifier,
     rolling: Rolling,
     below_zero: BelowZero,
@@ -227,7 +228,7 @@ impl Bars {
             self.shocks.close_bar(self.last, self.bar.is_none(), &self.reporter, out);
         }
         if let Some(day) = self.day.take_if(|day| day.session.close() < now) {
-            self.close_day(day, out);
+            self.close_day(*day, out);
         }
         if self.is_told {
             out.extract_if(known.., |output| matches!(output, Output::Event(_))).for_each(drop);
@@ -260,7 +261,7 @@ impl Bars {
                 day.prices.record(&day.period, self.last);
                 day
             }
-            None => self.open_day(next.time, is_resumed),
+            None => Box::new(self.open_day(next.time, is_resumed)),
         };
         if next.time > day.period.end {
             day.period =

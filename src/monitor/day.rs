@@ -130,7 +130,7 @@ impl ClosedDay {
         let series = |bar| grids.iter().find(|grid| grid.bar == bar).map(|grid| &grid.series);
         let jump_share = match verdict {
             Verdict::Jump if self.tally.jumps > 0 => series(settings.bar)
-                .and_then(|bars| finite(self.tally.squared_jumps / bars.sum_of_powers(2)))
+                .and_then(|bars| finite(self.tally.squared_jumps / bars.realized_variance()))
                 .map(|share| share.min(1.0)),
             Verdict::Jump => series(BarLength::FIVE_MINUTES).and_then(Series::largest_return_share),
             Verdict::NoJump => Some(0.0),

@@ -1,10 +1,12 @@
 //! A day's prices on its finest grid, from which every coarser grid is built.
 
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
 use super::log_return;
+use super::price_list::PriceList;
 use crate::detect::Series;
 use crate::market::{BarLength, Nanos, Period, Timestamp};
 
@@ -39,13 +41,37 @@ struct Stretch {
     last_slot: u32,
     /// A bit for each slot from the first on, set for those that have a price.
     has_price: Vec<u64>,
+    prices: PriceList,
+    unpacked: OnceLock<Unpacked>,
+}
+
+/// What all grids of a closed day are built from.
+#[derive(Debug)]
+struct Unpacked {
     prices: Vec<f64>,
+    /// The prices up to and including each slot from the first on.
+    counts: Vec<u32>,
 }
 
 impl Stretch {
+    fn unpacked(&self) -> &Unpacked {
+        self.unpacked.get_or_init(|| {
+            let mut count = 0;
+            let up_to = |place: usize| {
+                count += self
+                    .has_price
+                    .get(place / 64)
+                    .map_or(0, |bits| (bits >> (place % 64)) as u32 & 1);
+                count
+            };
+            let counts = (0..(self.last_slot - self.first_slot) as usize + 1).map(up_to).collect();
+            Unpacked { prices: self.prices.to_vec(), counts }
+        })
+    }
+
     /// The slot of each price.
     fn slots(&self) -> Vec<u32> {
-        let mut slots = Vec::with_capacity(self.prices.len());
+        let mut slots = Vec::with_capacity(self.unpacked().prices.len());
         for (mut bits, first) in self.has_price.iter().copied().zip((self.first_slot..).step_by(64))
         {
             while bits != 0 {
@@ -69,7 +95,7 @@ impl DayPrices {
     /// Starts the day, or goes on after a gap, from the `first` price and in the slot of `time`.
     pub fn resume(&mut self, period: &Period, first: Print, time: Timestamp) {
         let slot = period.bar_at(time, self.slot.nanos());
-        let (has_price, prices) = (Vec::new(), Vec::new());
+        let (has_price, prices) = Default::default();
         self.stretches.push(Stretch {
             first,
             last_time: first.time,
@@ -77,6 +103,7 @@ impl DayPrices {
             last_slot: slot,
             has_price,
             prices,
+            unpacked: OnceLock::new(),
         });
     }
 
@@ -88,13 +115,11 @@ impl DayPrices {
         let (word, bit) = (place / 64, 1 << (place % 64));
         stretch.has_price.resize(word + 1, 0);
         if stretch.has_price[word] & bit != 0 {
-            stretch.prices.pop();
-        } else if stretch.prices.len() == stretch.prices.capacity() {
-            // These are most of the memory of a market, so they do not grow by doubling.
-            stretch.prices.reserve_exact(stretch.prices.len() / 4 + 16);
+            stretch.prices.replace_last(print.price);
+        } else {
+            stretch.has_price[word] |= bit;
+            stretch.prices.push(print.price);
         }
-        stretch.has_price[word] |= bit;
-        stretch.prices.push(print.price);
     }
 
     /// Says that the last price stood until `time`.
@@ -109,7 +134,7 @@ impl DayPrices {
     }
 
     pub fn close(&self) -> Option<f64> {
-        self.stretches.last()?.prices.last().copied()
+        self.stretches.last()?.prices.last()
     }
 
     /// The time between the first and last price, outside gaps.
@@ -130,7 +155,7 @@ impl DayPrices {
         let (slots_a_bar, mut prices) = (bar.in_units_of(self.slot)?, Vec::new());
         for stretch in &self.stretches {
             let first = stretch.first_slot.div_ceil(slots_a_bar);
-            for (slot, &price) in stretch.slots().into_iter().zip(&stretch.prices) {
+            for (slot, &price) in stretch.slots().into_iter().zip(&stretch.unpacked().prices) {
                 let number = slot.div_ceil(slots_a_bar);
                 prices.resize(number as usize + 1, 0.0);
                 prices[number as usize] = if number == first { -price } else { price } as f32;
@@ -144,7 +169,8 @@ impl DayPrices {
         let (slots_a_bar, mut returns) = (bar.in_units_of(self.slot)?, BTreeMap::new());
         for stretch in &self.stretches {
             let numbers = stretch.slots().into_iter().map(|slot| slot.div_ceil(slots_a_bar));
-            let closes: BTreeMap<u32, f64> = numbers.zip(stretch.prices.iter().copied()).collect();
+            let closes: BTreeMap<u32, f64> =
+                numbers.zip(stretch.unpacked().prices.iter().copied()).collect();
             let mut before = (stretch.first_slot.div_ceil(slots_a_bar) - 1, stretch.first.price);
             for (number, close) in closes {
                 let (previous, from) = std::mem::replace(&mut before, (number, close));
@@ -173,16 +199,15 @@ impl DayPrices {
             let start = returns.len() - usize::from(!returns.is_empty() && first_bar == latest_bar);
             let bars = (last_bar + 1 - first_bar) as usize;
             returns.resize(start + bars, 0.0);
-            empty_bars += bars;
-            let (slots, mut price, mut next) = (stretch.slots(), stretch.first.price, 0);
-            while let Some(slot) = slots.get(next) {
-                let number = slot.div_ceil(slots_a_bar);
-                let most = slots.len().min(next + slots_a_bar as usize);
-                next += slots[next..most].partition_point(|&slot| slot <= number * slots_a_bar);
-                let close = stretch.prices[next - 1];
-                returns[start + (number - first_bar) as usize] +=
-                    log_return(std::mem::replace(&mut price, close), close);
-                empty_bars -= 1;
+            let (Unpacked { prices, counts }, mut seen, mut price) =
+                (stretch.unpacked(), 0, stretch.first.price);
+            let mut end = (first_bar * slots_a_bar - stretch.first_slot) as usize;
+            for sum in &mut returns[start..] {
+                let count = counts[end.min(counts.len() - 1)] as usize;
+                let close = prices.get(count.wrapping_sub(1)).copied().unwrap_or(price);
+                *sum += log_return(std::mem::replace(&mut price, close), close);
+                empty_bars += usize::from(std::mem::replace(&mut seen, count) == count);
+                end += slots_a_bar as usize;
             }
             latest_bar = last_bar;
         }

@@ -72,6 +72,8 @@ impl Journal {
             Some(page) if page.date == date => page.entries.push(entry),
             _ => {
                 self.pages.drain(..self.pages.len().saturating_sub(self.days_kept));
+                // Mostly there is no other, and the page waits in a queue with those of a whole market.
+                self.pages.reserve_exact(1);
                 self.pages.push(Page { date, entries: vec![entry] });
             }
         }

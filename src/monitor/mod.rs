@@ -39,6 +39,7 @@ mod handover;
 mod history;
 mod journal;
 mod moves;
+mod price_list;
 mod reporter;
 mod resume;
 mod revise;
@@ -70,7 +71,7 @@ pub(crate) use shocks::DayMoves;
 
 pub use crate::clean::{Cleaning, DropReason, Dropped};
 use crate::clean::{PrintFilter, QuoteBook};
-use crate::estimate::UNCHANGED;
+use crate::estimate::{UNCHANGED, log_of_ratio};
 use crate::event::{Event, GapCause, RollingVariance};
 use crate::market::{
     BarLength, LocalTime, Nanos, PeriodFinder, Quote, SECOND, Standing, Symbol, Tick, TickBody,
@@ -362,8 +363,9 @@ impl Monitor {
 /// The log return between two prices; exactly zero if they differ only by rounding.
 #[inline]
 fn log_return(from: f64, to: f64) -> f64 {
-    let change = if from == to { 0.0 } else { (to / from).ln() };
-    if change.abs() < UNCHANGED { 0.0 } else { change }
+    let change = log_of_ratio(to / from);
+    // Without a branch, which the processor would often guess wrong.
+    f64::from_bits(change.to_bits() * u64::from(change.abs() >= UNCHANGED))
 }
 
 #[cfg(test)]

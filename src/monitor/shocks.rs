@@ -1,6 +1,7 @@
 //! Scores each minute's move against the instrument's past, and reports the rare ones.
 
 use std::collections::VecDeque;
+use std::hint::select_unpredictable;
 use std::sync::Arc;
 
 use jiff::civil::Date;
@@ -351,17 +352,20 @@ impl Shocks {
     #[inline]
     fn move_to(&self, bar: &OpenBar, price: f64) -> (f64, Move) {
         let own = log_return(bar.own.from.price, price);
-        let mut best =
-            Move { from: bar.own.from, to: price, log_return: own, score: 0.0, across: None };
-        let (mut start, mut size, mut scale) = (&bar.own, 0.0, 1.0);
-        for (first, before, usual) in self.runs(bar) {
-            // Compared without dividing, as this runs for every bar.
-            if (before + own).abs() * scale > size * usual {
-                (start, best.log_return, size, scale) =
-                    (first, before + own, (before + own).abs(), usual);
-            }
+        let (mut moves, mut scores) =
+            ([(&bar.own, own); LONGEST_RUN as usize], [0.0; LONGEST_RUN as usize]);
+        for ((first, before, usual), (run, score)) in
+            self.runs(bar).zip(moves.iter_mut().zip(&mut scores))
+        {
+            (*run, *score) = ((first, before + own), (before + own).abs() / usual);
         }
-        (best.from, best.score) = (start.from, size / scale);
+        // Which run wins is a coin toss, so it is found without a branch.
+        let highest =
+            |best: usize, next| select_unpredictable(scores[next] > scores[best], next, best);
+        let winner = (1..scores.len()).fold(0, highest);
+        let (start, log_return) = moves[winner];
+        let best =
+            Move { from: start.from, to: price, log_return, score: scores[winner], across: None };
         let is_larger =
             |gap: &Move| (gap.score, gap.log_return.abs()) > (best.score, best.log_return.abs());
         (own, bar.gap.filter(is_larger).unwrap_or(best))

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::estimate::log_of_ratio;
 use crate::view::{Point, TestAnswer};
 
 const DIGITS: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
@@ -71,7 +72,7 @@ impl PackedColumns {
         let before = prices.first().into_iter().chain(&prices);
         let returns = points.iter().zip(prices.iter().zip(before));
         let returns = returns.map(|(it, (&to, &from))| {
-            (1e5 * (it.log_return - (to as f64 / from as f64).ln())).round() as i64
+            (1e5 * (it.log_return - log_of_ratio(to as f64 / from as f64))).round() as i64
         });
         let times = points
             .iter()

@@ -33,7 +33,7 @@ pub struct EventSearch {
 pub struct Delivery {
     pub sink: String,
     pub fate: Fate,
-    rule: Option<String>,
+    pub rule: Option<String>,
     reason: Option<String>,
 }
 

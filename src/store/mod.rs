@@ -12,6 +12,7 @@ mod inspect;
 mod ledger;
 mod open;
 mod outbox;
+mod packed_entries;
 mod prices;
 mod queues;
 mod reader;
@@ -100,6 +101,8 @@ pub struct Store {
     identity: [Option<u64>; 2],
     /// SQLite's count of the commits of other processes, when they were last looked at.
     seen_version: Option<i64>,
+    /// Of the checkpoints since they were last folded.
+    pub checkpoint_bytes: usize,
     /// A store in memory has none.
     lock: Option<File>,
 }
@@ -154,6 +157,7 @@ impl Store {
             patience,
             identity,
             seen_version,
+            checkpoint_bytes: 0,
             lock,
         };
         store.count_queues()?;
@@ -244,6 +248,7 @@ impl Store {
             });
         }
         if committed.is_ok() {
+            self.checkpoint_bytes += self.staged.pages.len();
             self.staged = Staged::default();
             return committed;
         }

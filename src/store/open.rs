@@ -20,6 +20,7 @@ const STEPS: &[M<'static>] = &[
     M::up(include_str!("format-4.sql")),
     M::up(include_str!("format-5.sql")),
     M::up(include_str!("format-6.sql")),
+    M::up(include_str!("format-7.sql")),
 ];
 
 /// Opens `path` without changing it, if it is a state file that this version knows.

@@ -6,7 +6,7 @@ use jiff::civil::Date;
 use rusqlite::Connection;
 
 use super::codec::{self, Key};
-use super::{Findings, Store, StoreError};
+use super::{Findings, Store, StoreError, packed_entries};
 use crate::event::GapCause;
 use crate::market::{Calendar, Nanos, Symbol, Timestamp};
 use crate::monitor::{Entry, Page, rewind};
@@ -34,10 +34,14 @@ impl Store {
     pub fn fold_checkpoints(&mut self) -> Result<(), StoreError> {
         let transaction = self.database.transaction()?;
         for ([symbol, date], entries) in in_checkpoints(&transaction, &self.damage, None)? {
-            insert(&transaction, (&symbol, &date), entries)?;
+            let entries =
+                self.damage.sound(codec::to_entries(&entries), WHAT, Some((&symbol, &date)));
+            insert(&transaction, (&symbol, &date), &entries.unwrap_or(vec![HOLE]))?;
         }
         transaction.execute("DELETE FROM checkpoints WHERE true", [])?;
-        Ok(transaction.commit()?)
+        transaction.commit()?;
+        self.checkpoint_bytes = 0;
+        Ok(())
     }
 
     /// Removes all that `symbol` has from after `time`, with the day of that session. Nothing of it may be in a checkpoint.
@@ -103,19 +107,26 @@ pub(super) fn in_checkpoints(
     Ok(by_day)
 }
 
-fn insert(database: &Connection, key: Key<'_>, entries: Vec<u8>) -> rusqlite::Result<()> {
+fn insert(database: &Connection, key: Key<'_>, entries: &[Entry]) -> rusqlite::Result<()> {
     let mut insert =
         database.prepare_cached("INSERT INTO prices (symbol, date, entries) VALUES (?, ?, ?)")?;
-    insert.execute((key.0, key.1, codec::with_checksum(key, entries))).map(drop)
+    insert
+        .execute((key.0, key.1, codec::with_checksum(key, packed_entries::pack(entries))))
+        .map(drop)
 }
 
 fn rewrite(database: &Connection, key: Key<'_>, entries: Option<&[Entry]>) -> rusqlite::Result<()> {
     database.prepare_cached("DELETE FROM prices WHERE symbol = ? AND date = ?")?.execute(key)?;
-    entries.into_iter().try_for_each(|entries| insert(database, key, codec::from_entries(entries)))
+    entries.into_iter().try_for_each(|entries| insert(database, key, entries))
 }
 
 fn decoded(key: Key<'_>, blob: &[u8]) -> Result<Vec<Entry>, StoreError> {
-    codec::to_entries(codec::checked_entries(key, blob)?)
+    match blob.first() {
+        Some(&packed_entries::MARK) => {
+            packed_entries::unpack(codec::verified(key, blob)?.get(1..).unwrap_or_default())
+        }
+        _ => codec::to_entries(codec::checked_entries(key, blob)?),
+    }
 }
 
 /// The journal of the latest `days` of `symbol` before a time and a date, without what is still in checkpoints.

@@ -144,8 +144,11 @@ impl LiveView {
         let alerted = |row: Move| {
             let mut deliveries: Vec<Delivery> =
                 row.ids.iter().filter_map(|id| all.get(id)).flatten().cloned().collect();
-            deliveries
-                .sort_by_key(|it| (it.sink.clone(), it.fate == Fate::Held, it.fate != Fate::Sent));
+            // That a sink takes no events of one type says least about the move.
+            let is_unwanted = |it: &Delivery| it.rule.as_deref() == Some("events");
+            deliveries.sort_by_key(|it| {
+                (it.sink.clone(), it.fate == Fate::Held, it.fate != Fate::Sent, is_unwanted(it))
+            });
             deliveries.dedup_by(|a, b| a.sink == b.sink);
             Alerted { row, deliveries }
         };

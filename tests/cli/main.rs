@@ -13,6 +13,7 @@ mod faults;
 mod formats;
 mod groups;
 mod history_data;
+mod manual;
 mod misread;
 mod order;
 mod repair;

@@ -174,7 +174,7 @@ impl Command {
         let leader =
             self.leader.as_deref().map(|name| find_leader(name, &instruments)).transpose()?;
         let mut days = instruments.iter().flat_map(|(_, days)| days);
-        if days.all(|(_, day)| day.sum_of_powers(2) > 0.02f64.powi(2) * day.n()) {
+        if days.all(|(_, day)| day.realized_variance() > 0.02f64.powi(2) * day.n()) {
             self.caller.warn("these returns are over 2% a bar; if they are in percent, divide them by 100, or `jo` is wrong");
         }
         if let Some(all) = changed_parameters(&parameters) {

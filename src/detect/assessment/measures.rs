@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use crate::detect::daily::PreAveraged;
 use crate::detect::{Parameters, Series};
 use crate::estimate::{
-    Horizon::Session, MedRq, MedRv, MinRq, MinRv, QuadpowerQuarticity, ThresholdVariation, finite,
-    sums,
+    MedRq, MedRv, MinRq, MinRv, QuadpowerQuarticity, ThresholdVariation, finite, least, most,
+    sums_of,
 };
 use crate::market::BarLength;
 
@@ -65,24 +65,24 @@ impl Measures {
         parameters: &Parameters,
     ) -> Self {
         let returns = series.returns();
-        let [downside_rv, upside_rv] = sums(returns.len(), |at| {
-            let square = returns[at] * returns[at];
-            if returns[at] < 0.0 { [square, 0.0] } else { [0.0, square] }
-        })
-        .map(finite);
+        let [downside_rv, upside_rv] =
+            sums_of([returns], |[r]| [least(r, 0.0).powi(2), most(r, 0.0).powi(2)]).map(finite);
         Self {
             bar,
             n: series.returns().len(),
             zero_share: series.zero_share(),
             empty_share: series.empty_share(),
             stale: series.is_stale(),
-            rv: finite(series.sum_of_powers(2)),
+            rv: finite(series.realized_variance()),
             bv: series.bipower(),
             minrv: series.whole::<MinRv, _>(),
             medrv: series.whole::<MedRv, _>(),
             truncated_rv: series.variance_within(parameters),
-            threshold_rv: series
-                .estimate(ThresholdVariation::new(Session, bar).cut_at(parameters.threshold_cut)),
+            threshold_rv: ThresholdVariation::of_session(
+                bar,
+                parameters.threshold_cut,
+                series.stretches().map(|it| &returns[it]),
+            ),
             preaveraged_rv: pre_averaged.and_then(PreAveraged::quadratic_variation),
             preaveraged_iv: pre_averaged.and_then(PreAveraged::integrated_variance),
             noise_variance: pre_averaged

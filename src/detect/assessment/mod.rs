@@ -384,7 +384,7 @@ fn fine_grid_tests(
 fn signature_point(grid: &Grid, results: &[TestResult]) -> SignaturePoint {
     let with =
         |decision| results.iter().filter(|r| r.decision == decision).map(|r| r.test).collect();
-    let rv = finite(grid.series.sum_of_powers(2)).filter(|_| !grid.series.returns().is_empty());
+    let rv = finite(grid.series.realized_variance()).filter(|_| !grid.series.returns().is_empty());
     SignaturePoint {
         bar: grid.bar,
         rv,

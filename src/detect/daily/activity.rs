@@ -3,7 +3,7 @@
 //! "Finite" includes none, so these describe jumps only on a day when another test finds some.
 
 use crate::detect::{Outcome, Parameters, Series, Undecided, tails};
-use crate::estimate::sums;
+use crate::estimate::{mapped, sums_of};
 
 /// With fewer, up to a third of infinite-activity days pass as finite.
 const LEAST_RETURNS: usize = 1500;
@@ -29,8 +29,7 @@ pub(crate) fn both_activities(series: &Series, parameters: &Parameters) -> [Outc
         Ok(x) => x,
         Err(reason) => return [reason.into(); 2],
     };
-    let limits: Vec<f64> =
-        series.robust_scale().lifts.iter().map(|lift| parameters.activity_cut * lift).collect();
+    let limits = mapped(&series.robust_scale().lifts, |lift| parameters.activity_cut * lift);
     let ratios = [Ratio::of_bar_lengths(x, &limits), Ratio::of_cut_offs(x, &limits)];
     if ratios[1].variance <= 0.0 {
         return [Undecided::NotPositive.into(); 2];
@@ -52,12 +51,15 @@ pub(crate) struct Ratio {
 /// `Σ|x|^q` at index q, for q of 3, 4, 6, 7 and 8, over the values within `widen` times their limit.
 #[inline(always)]
 fn power_sums(x: &[f64], limits: &[f64], widen: f64) -> [f64; 9] {
-    let limits = &limits[..x.len()];
-    let [third, fourth, sixth, seventh, eighth] = sums(x.len(), |at| {
-        let size = if x[at].abs() <= widen * limits[at] { x[at].abs() } else { 0.0 };
-        let (third, fourth) = (size.powi(3), size.powi(4));
-        [third, fourth, third * third, third * fourth, fourth * fourth]
-    });
+    let [third, fourth, sixth, seventh, eighth] = sums_of(
+        [x, limits],
+        #[inline(always)]
+        move |[x, limit]| {
+            let size = if x.abs() <= widen * limit { x.abs() } else { 0.0 };
+            let (third, fourth) = (size.powi(3), size.powi(4));
+            [third, fourth, third * third, third * fourth, fourth * fourth]
+        },
+    );
     [0.0, 0.0, 0.0, third, fourth, 0.0, sixth, seventh, eighth]
 }
 

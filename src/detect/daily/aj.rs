@@ -5,7 +5,7 @@
 
 use super::classic;
 use crate::detect::{Outcome, Parameters, Series, Undecided, tails};
-use crate::estimate::absolute_moment;
+use crate::estimate::{absolute_moment, four_fifths, mapped};
 
 /// Aït-Sahalia and Jacod's (2009) test, with its variance from truncated returns.
 pub fn aj_threshold(series: &Series) -> Outcome {
@@ -32,9 +32,11 @@ pub(super) fn aj_threshold_with(series: &Series, parameters: &Parameters) -> Out
 pub(super) fn aj_power_with(series: &Series, parameters: &Parameters) -> Outcome {
     /// Over runs of `⌊p⌋ + 1` returns, and twice as many.
     fn integrals<const M: usize, const N: usize>(series: &Series, p: f64) -> [Option<f64>; 2] {
-        let factors: Vec<f64> =
-            series.returns().iter().map(|r| r.abs().powf(p / M as f64)).collect();
-        [series.multipower::<M>(p, |j| factors[j]), series.multipower::<N>(2.0 * p, |j| factors[j])]
+        let factors = match p {
+            4.0 => mapped(series.returns(), four_fifths),
+            _ => mapped(series.returns(), |r| r.abs().powf(p / M as f64)),
+        };
+        [series.multipower::<M>(p, &factors), series.multipower::<N>(2.0 * p, &factors)]
     }
     let integrals = match parameters.aj_p {
         ..4.0 => integrals::<4, 8>,

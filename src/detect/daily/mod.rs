@@ -87,7 +87,7 @@ fn ratio_test(series: &Series, theta: f64, robust: impl FnOnce() -> [Option<f64>
         let [variance, quarticity] = robust();
         let variance = Undecided::Flat.positive(variance)?;
         let kurtosis = (quarticity.ok_or(Undecided::Flat)? / (variance * variance)).max(1.0);
-        Ok((1.0 - variance / series.sum_of_powers(2)) / (theta / series.n() * kurtosis).sqrt())
+        Ok((1.0 - variance / series.realized_variance()) / (theta / series.n() * kurtosis).sqrt())
     })
 }
 

@@ -6,7 +6,7 @@
 use super::robust_scale::trimmed_rms;
 use super::windows::{Totals, Windows};
 use crate::detect::{Outcome, Series, Undecided, tails};
-use crate::estimate::{PreAverage, finite, sums};
+use crate::estimate::{PreAverage, finite, most, sums_of};
 
 /// A window is large beyond this many standard deviations.
 const LARGE: f64 = 6.0;
@@ -154,7 +154,7 @@ impl PreAveraged {
         );
         let (v_g, v_h) = (positive(self.g.sum(fourth_power))?, positive(self.h.sum(fourth_power))?);
         let [signal, noise, eighth_powers] = self.h.sums(0, &calm, |window, calm| {
-            [window.level.powi(2), window.noise, no_jump_term(window)].map(|term| calm * term)
+            [calm * window.level.powi(2), calm * window.noise, calm * no_jump_term(window)]
         });
         // The paper's limits are 2 and 1; these are the exact means for a finite window.
         let k = self.width as f64;
@@ -177,37 +177,26 @@ impl PreAveraged {
         let (count, gap, span) = (self.h.len(), self.width / 2, 5 * self.width);
         // Running totals over the calm windows, carried on past both ends by as far as a side reaches.
         let margin = gap + span;
-        let mut totals = [(); 3].map(|()| vec![0.0; count + 2 * margin + 1]);
-        let mut whole = [0.0; 3];
-        for (at, ((&level, &noise), calm)) in
-            self.h.levels.iter().zip(&self.h.noises).zip(calm).enumerate()
-        {
-            for (kind, term) in
-                [1.0, PreAverage { level, noise }.signal(), noise].into_iter().enumerate()
-            {
-                whole[kind] += calm * term;
-                totals[kind][margin + at + 1] = whole[kind];
-            }
-        }
-        totals
-            .iter_mut()
-            .zip(whole)
-            .for_each(|(totals, whole)| totals[margin + count..].fill(whole));
+        let (mut totals, mut whole) = (Vec::with_capacity(count + 2 * margin + 1), [0.0; 3]);
+        totals.resize(margin + 1, whole);
+        totals.extend(self.h.levels.iter().zip(&self.h.noises).zip(calm).map(
+            |((&level, &noise), calm)| {
+                let signal = PreAverage { level, noise }.signal();
+                whole = [whole[0] + calm, whole[1] + calm * signal, whole[2] + calm * noise];
+                whole
+            },
+        ));
+        totals.resize(count + 2 * margin + 1, whole);
 
-        let starts = totals[0].len() - span;
-        let [before, after] =
-            [0, span].map(|shift| totals.each_ref().map(|totals| &totals[shift..][..starts]));
-        let side = |start: usize| {
-            let part = [0, 1, 2].map(|kind| after[kind][start] - before[kind][start]);
-            let [windows, variance, noise] = if part[0] < self.width as f64 { whole } else { part };
-            let at_least_zero = |sum: f64| if sum > 0.0 { sum } else { 0.0 };
-            (24.0 * PSI[0] * at_least_zero(variance) + PSI[1] / 4.0 * at_least_zero(noise))
-                / windows
+        let width = self.width as f64;
+        let side = |(before, after): (&[f64; 3], &[f64; 3])| {
+            let part = [after[0] - before[0], after[1] - before[1], after[2] - before[2]];
+            let [windows, variance, noise] = if part[0] < width { whole } else { part };
+            (24.0 * PSI[0] * most(variance, 0.0) + PSI[1] / 4.0 * most(noise, 0.0)) / windows
         };
-        let sides: Vec<f64> = (0..starts).map(side).collect();
-        let [levels, earlier, later] =
-            [&self.h.levels, &sides[1..], &sides[gap + margin..]].map(|values| &values[..count]);
-        sums(count, |at| [levels[at].powi(6) * (earlier[at] + later[at])])[0]
+        let sides: Vec<f64> = totals.iter().zip(&totals[span..]).map(side).collect();
+        let columns = [&self.h.levels, &sides[1..], &sides[gap + margin..]];
+        sums_of(columns, |[level, earlier, later]| [level.powi(6) * (earlier + later)])[0]
     }
 }
 

@@ -1,7 +1,7 @@
 //! The scale of the Brownian part of a series, from which the fine-grid tests take their cut-offs.
 
 use crate::detect::Undecided;
-use crate::estimate::sums;
+use crate::estimate::{mapped, sums_of};
 
 /// Half-hours of a US session.
 const BLOCKS: usize = 13;
@@ -27,7 +27,7 @@ impl RobustScale {
             lifts.extend(std::iter::repeat_n(lift, block.len()));
         }
         let standardised: Vec<f64> = match Undecided::Flat.positive(whole) {
-            Ok(scale) => returns.iter().map(|r| r / scale).collect(),
+            Ok(scale) => mapped(returns, move |r| r / scale),
             Err(_) => Vec::new(),
         };
         Self { lifts, noise_score: noise_score(&standardised), standardised }
@@ -40,18 +40,13 @@ impl RobustScale {
 
 /// The root mean square, after dropping values beyond four times itself until none is left.
 pub(super) fn trimmed_rms(values: &[f64]) -> f64 {
-    // Most returns of a fine grid are zero, and those need not be looked at in each round.
-    let (mut squares, mut changes) = (vec![0.0; values.len() + 1], 0);
-    for value in values {
-        squares[changes] = value * value;
-        changes += usize::from(*value != 0.0);
-    }
-    let (squares, zeros) = (&squares[..changes], (values.len() - changes) as f64);
     let (mut limit, mut last_count) = (f64::INFINITY, f64::INFINITY);
     loop {
-        let [sum, count] =
-            sums(changes, |at| if squares[at] <= limit { [squares[at], 1.0] } else { [0.0; 2] });
-        let mean = sum / (count + zeros).max(1.0);
+        let [sum, count] = sums_of([values], move |[value]| {
+            let is_kept = value * value <= limit;
+            [if is_kept { value * value } else { 0.0 }, if is_kept { 1.0 } else { 0.0 }]
+        });
+        let mean = sum / count.max(1.0);
         if count == last_count || mean == 0.0 {
             return mean.sqrt();
         }
@@ -62,9 +57,8 @@ pub(super) fn trimmed_rms(values: &[f64]) -> f64 {
 fn noise_score(standardised: &[f64]) -> f64 {
     let small = |x: f64| if x.abs() <= 8.0 { x } else { 0.0 };
     let later = standardised.get(1..).unwrap_or_default();
-    let earlier = &standardised[..later.len()];
-    let [sum, squares] = sums(later.len(), |at| {
-        let product = small(earlier[at]) * small(later[at]);
+    let [sum, squares] = sums_of([later, standardised], |[later, earlier]| {
+        let product = small(earlier) * small(later);
         [product, product * product]
     });
     if squares > 0.0 { sum / squares.sqrt() } else { 0.0 }

@@ -1,6 +1,6 @@
 //! All of a day's pre-averaged returns at once, from running totals in whole numbers.
 
-use crate::estimate::PreAverage;
+use crate::estimate::{PreAverage, sums_of};
 
 /// The totals wrap around, and the differences that are taken of them are exact all the same.
 pub(super) struct Totals {
@@ -71,9 +71,11 @@ impl Windows {
     ) -> [f64; K] {
         let [levels, noises, weights] =
             [&self.levels, &self.noises, weights].map(|values| &values[first..self.len()]);
-        crate::estimate::sums(levels.len(), |at| {
-            terms(PreAverage { level: levels[at], noise: noises[at] }, weights[at])
-        })
+        sums_of(
+            [levels, noises, weights],
+            #[inline(always)]
+            |[level, noise, weight]| terms(PreAverage { level, noise }, weight),
+        )
     }
 
     #[inline(always)]

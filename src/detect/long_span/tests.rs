@@ -81,7 +81,8 @@ fn each_step_of_the_scan_matches_the_vectors() {
         let expected = &expected["steps_after_day_300"];
         let window: Vec<&[f64]> = days[50..].iter().map(Vec::as_slice).collect();
         let (scan, profile) = (scan::Scan::new(&window), scan::time_of_day_profile(&window));
-        let z = scan::standardise(&days[299], &profile);
+        let mut z = Vec::new();
+        scan::standardise(&days[299], &profile, &mut z);
         let limits = (0..78).map(|bar| scan::limit(&z, bar)).collect();
         for (key, actual) in [
             ("profile", profile),

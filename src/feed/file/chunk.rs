@@ -47,6 +47,8 @@ pub struct Decoder {
 #[derive(Default)]
 struct Symbols {
     numbers: FxHashMap<Box<[u8]>, u32>,
+    /// The same by the key of a typed cell, for the symbols that the general reader has met.
+    by_key: FxHashMap<u128, u32>,
     /// Rows of one symbol often come in runs, and a comparison is cheaper than a hash.
     previous: Option<(Vec<u8>, u32)>,
 }
@@ -138,7 +140,7 @@ impl Decoder {
 
     /// `order` is that of the rows before, as far as it is known.
     pub fn decode(&mut self, piece: &Piece, order: RowOrder) -> Chunk {
-        if self.symbols.numbers.len() > MOST_REMEMBERED {
+        if self.symbols.numbers.len().max(self.symbols.by_key.len()) > MOST_REMEMBERED {
             self.symbols = Symbols::default();
             self.quick.iter_mut().for_each(Quick::forget_symbols);
         }
@@ -157,15 +159,37 @@ impl Decoder {
     fn decode_columns(&mut self, batch: &Batch, chunk: &mut Chunk) {
         let (cells, is_strict) = (&mut self.table.cells, self.is_strict);
         let rows = Rows::new(batch, &cells.layout);
-        for row in (0..batch.rows).map(|row| rows.get(row)) {
+        let plain =
+            cells.plain_columns().and_then(|(symbol, price)| Some((rows.texts(symbol)?, price)));
+        let (mut previous, (mut first, mut last)) = (None, (Timestamp::MAX, Timestamp::MIN));
+        for index in 0..batch.rows {
             chunk.lines += 1;
+            let (row, key) = (rows.get(index), plain.and_then(|(symbols, _)| symbols.key(index)));
+            if previous.map(|(key, _)| key) != key {
+                previous = key.and_then(|key| Some((key, *self.symbols.by_key.get(&key)?)));
+            }
+            if let (Some((_, instrument)), Some((_, price))) = (previous, plain)
+                && let Some((tick, marks)) = cells.plain_tick(row, price)
+            {
+                (first, last) = (first.min(tick.time), last.max(tick.time));
+                let origin = Origin { source: 0, line: chunk.lines };
+                chunk.rows.push(Row { instrument, origin, tick, contract: 0, gap: None, marks });
+                continue;
+            }
+            let known = chunk.rows.len();
             match cells.time(row) {
                 Ok(time) => _ = self.symbols.add_row(cells, row, time, chunk),
                 Err(fault) => _ = chunk.pass_over(fault),
             }
+            self.symbols.by_key.extend(key.zip(chunk.rows.get(known).map(|row| row.instrument)));
             if is_strict && chunk.first_fault.is_some() {
                 break;
             }
+        }
+        if first <= last {
+            chunk.span = Some(
+                chunk.span.map_or((first, last), |span| (span.0.min(first), span.1.max(last))),
+            );
         }
     }
 

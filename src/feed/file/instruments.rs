@@ -54,14 +54,14 @@ impl Instruments {
         &mut self,
         translation: &mut Translation,
         number: u32,
-        origin: Origin,
+        origin: &Origin,
         sources: &[Source],
     ) -> Result<Option<InstrumentId>, Box<ReadError>> {
         match &mut translation.ids[number as usize] {
             Some(id) => Ok(*id),
             unknown => Ok(*unknown.insert(self.admit(
                 &translation.symbols[number as usize],
-                origin,
+                *origin,
                 sources,
             )?)),
         }

@@ -101,15 +101,19 @@ impl FileFeed {
             let row = &mut chunk.rows[index];
             row.origin = Origin { line: start.line + row.origin.line, ..start };
             row.tick.time = row.tick.time.plus(shift);
-            row.instrument =
-                match self.instruments.id(translation, row.instrument, row.origin, &self.sources) {
-                    Ok(Some(instrument)) => instrument,
-                    Ok(None) => continue,
-                    Err(error) => {
-                        (seen, outcome) = (index, Err(*error));
-                        break;
-                    }
-                };
+            row.instrument = match self.instruments.id(
+                translation,
+                row.instrument,
+                &row.origin,
+                &self.sources,
+            ) {
+                Ok(Some(instrument)) => instrument,
+                Ok(None) => continue,
+                Err(error) => {
+                    (seen, outcome) = (index, Err(*error));
+                    break;
+                }
+            };
             if let Some(key) =
                 chunk.keys.get(index).copied().flatten().map(|key| key ^ u64::from(row.instrument))
             {

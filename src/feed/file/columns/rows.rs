@@ -41,6 +41,12 @@ impl Rows {
         Self { columns, times: times.unwrap_or_default() }
     }
 
+    /// The texts of a column that is read as such.
+    pub fn texts(&self, column: usize) -> Option<&Texts> {
+        if let Column::Texts(texts) = &self.columns[column] { Some(texts) } else { None }
+    }
+
+    #[inline]
     pub fn get(&self, row: usize) -> TypedRecord<'_> {
         TypedRecord(self, row)
     }
@@ -53,17 +59,14 @@ fn typed_times(batch: &Batch, layout: &Layout) -> Option<Vec<Option<TypedTime>>>
     };
     let (time, date) = (array(time)?, layout.date.map(array));
     let instant = |nanos| TypedTime::Instant(Timestamp::from_nanos(nanos));
-    let each = |form: &dyn Fn(i64) -> TypedTime| {
-        values::nanoseconds(time).map(|all| all.into_iter().map(|it| it.map(form)).collect())
-    };
-    // Writers put a date of 1970 or earlier before a time that has none.
-    let has_dates = || {
-        values::nanoseconds(time)
-            .is_some_and(|all| all.iter().flatten().all(|it| epoch_unit(*it) == Some(1)))
-    };
     match (time.data_type(), date) {
-        (DataType::Timestamp(_, Some(_)), _) if has_dates() => each(&instant),
-        (DataType::Timestamp(_, None), _) if has_dates() => each(&TypedTime::Wall),
+        (DataType::Timestamp(_, zone), _) => {
+            let all = values::nanoseconds(time)?;
+            // Writers put a date of 1970 or earlier before a time that has none.
+            let has_dates = all.iter().flatten().all(|it| epoch_unit(*it) == Some(1));
+            let form = |nanos| if zone.is_some() { instant(nanos) } else { TypedTime::Wall(nanos) };
+            has_dates.then(|| all.into_iter().map(|it| it.map(form)).collect())
+        }
         (DataType::Time32(_) | DataType::Time64(_), Some(Some(date))) => {
             let is_date = matches!(date.data_type(), DataType::Date32 | DataType::Date64);
             let both = values::nanoseconds(date)

@@ -5,7 +5,7 @@ use std::io::Write;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Decimal128Type, Float32Type, Float64Type};
 use arrow_array::{
-    Array, ArrayRef, ArrowNativeTypeOp, ArrowPrimitiveType, PrimitiveArray,
+    Array, ArrayRef, ArrowNativeTypeOp, ArrowPrimitiveType, PrimitiveArray, StringViewArray,
     downcast_primitive_array,
 };
 use arrow_schema::{DataType, TimeUnit};
@@ -21,7 +21,10 @@ type Printer<'a> = Box<dyn Fn(usize, &mut Vec<u8>) + 'a>;
 /// Of integers, and of what is stored as one.
 pub fn integers(array: &dyn Array) -> Option<Vec<Option<i64>>> {
     fn all<T: ArrowPrimitiveType>(array: &PrimitiveArray<T>) -> Vec<Option<i64>> {
-        array.iter().map(|value| whole(value?)).collect()
+        match array.null_count() {
+            0 => array.values().iter().map(|value| whole(*value)).collect(),
+            _ => array.iter().map(|value| whole(value?)).collect(),
+        }
     }
     fn whole(value: impl ArrowNativeTypeOp) -> Option<i64> {
         value.to_i64()
@@ -78,29 +81,61 @@ pub fn nanoseconds(array: &dyn Array) -> Option<Vec<Option<Nanos>>> {
         }
         _ => return None,
     };
-    Some(integers(array)?.into_iter().map(|count| count?.checked_mul(unit)).collect())
+    let counts = integers(array)?;
+    Some(if unit == 1 {
+        counts
+    } else {
+        counts.into_iter().map(|count| count?.checked_mul(unit)).collect()
+    })
 }
 
 /// A column's cells as text, with nothing for a missing value.
-pub struct Texts {
-    text: Vec<u8>,
-    /// Where each cell starts, and then where the last one ends.
-    starts: Vec<usize>,
+pub enum Texts {
+    /// With where each cell starts, and then where the last one ends.
+    Printed(Vec<u8>, Vec<usize>),
+    /// They need no copy.
+    Views(StringViewArray),
 }
 
 impl Texts {
     pub fn of(array: &ArrayRef) -> Self {
+        if let Some(views) = array.as_string_view_opt().filter(|it| it.null_count() == 0) {
+            return Self::Views(views.clone());
+        }
         let (print, mut text) = (printer(array), Vec::new());
         let ends = (0..array.len()).map(|row| {
             print(row, &mut text);
             text.len()
         });
-        Self { starts: [0].into_iter().chain(ends).collect(), text }
+        let starts = [0].into_iter().chain(ends).collect();
+        Self::Printed(text, starts)
     }
 
     #[inline]
     pub fn get(&self, row: usize) -> &[u8] {
-        self.text[self.starts[row]..self.starts[row + 1]].trim_ascii()
+        let cell = match self {
+            Self::Printed(text, starts) => &text[starts[row]..starts[row + 1]],
+            Self::Views(views) => views.value(row).as_bytes(),
+        };
+        cell.get(..LONGEST_CELL).unwrap_or(cell).trim_ascii()
+    }
+
+    /// For a short cell, a number that only the same text has. It is laid out as Arrow's views are.
+    #[inline(always)]
+    pub fn key(&self, row: usize) -> Option<u128> {
+        const LONGEST_KEY: usize = 12;
+        match self {
+            Self::Views(views) => {
+                Some(views.views()[row]).filter(|view| *view as u32 as usize <= LONGEST_KEY)
+            }
+            Self::Printed(..) => {
+                let cell = Some(self.get(row)).filter(|cell| cell.len() <= LONGEST_KEY)?;
+                Some(
+                    cell.iter().rfold(0, |key, byte| key << 8 | u128::from(*byte)) << 32
+                        | cell.len() as u128,
+                )
+            }
+        }
     }
 }
 

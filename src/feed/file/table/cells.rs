@@ -156,6 +156,44 @@ impl CellReader {
         Ok(Cell::Tick(self.symbol(row)?, Tick { time, body }, marks))
     }
 
+    /// The column of the symbol and that of the price, if each row is a trade or a bar that names its symbol in one cell.
+    pub fn plain_columns(&self) -> Option<(usize, usize)> {
+        let (layout, &Prices::One(price)) = (&self.layout, &self.layout.prices) else {
+            return None;
+        };
+        let is_plain = layout.kinds.is_none()
+            && layout.qualifiers.is_empty()
+            && layout.subsecond.is_none()
+            && layout.suffix.or(layout.trade_id).or(layout.contract).is_none();
+        layout.symbol.filter(|_| is_plain).map(|symbol| (symbol, price))
+    }
+
+    /// What [`time`](Self::time) and [`cell`](Self::cell) give for a sound row of such a table, if it is typed.
+    #[inline(always)]
+    pub fn plain_tick<'a>(
+        &mut self,
+        row: impl Record<'a>,
+        price: usize,
+    ) -> Option<(Tick, BarMarks)> {
+        let price =
+            row.number(price).filter(|it| *it != UNDEFINED_PRICE)? / self.layout.price_units;
+        let time = match row.time()? {
+            TypedTime::Instant(time) => time,
+            TypedTime::Wall(nanos) => self.clock.read_wall(nanos).ok()?,
+        };
+        let is_regular = self.layout.conditions.is_none() && self.layout.correction.is_none();
+        let standing =
+            if is_regular { Standing::Regular } else { self.standing(row, time).ok()? };
+        if self.layout.bars.first().is_none_or(|bar| bar.open.or(bar.volume).is_none()) {
+            return Some((
+                Tick { time, body: TickBody::Trade { price, standing } },
+                BarMarks::default(),
+            ));
+        }
+        let (body, marks) = self.trade_or_bar(row, 0, price, standing);
+        Some((Tick { time, body }, marks))
+    }
+
     /// A hash of what makes the row's trade unique, if the venue gave it an id.
     #[inline]
     pub fn trade_key<'a>(&self, row: impl Record<'a>, time: Timestamp) -> Option<u64> {

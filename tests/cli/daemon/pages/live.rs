@@ -88,6 +88,7 @@ fn with_500_instruments_cuts_and_a_restart_push_out_no_move() {
     let jumps = daemon.events("jump").len();
     daemon.stop();
     let daemon = Daemon::start(&desk, &arguments);
+    daemon.logs("listening on");
     browser.reload();
 
     browser.shows("#instruments", "The first 200 of 500");

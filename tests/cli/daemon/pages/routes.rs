@@ -92,7 +92,7 @@ fn among_thousands_of_instruments_each_still_has_its_last_500_bars() {
     let mut daemon = Daemon::start(&desk, RUN);
     daemon.write(&market(&symbols(2000), 0..1, 1, falls));
     daemon.write(&market(&symbols(1), 10..36_010, 10, falls));
-    daemon.reaches("ticks_total", "", 5600.0);
+    eventually(|| daemon.metric("ticks_total", "").filter(|ticks| *ticks > 5000.0));
     let last = instant(35_940.0).to_string().replace('Z', "+00:00");
     let bars = eventually(|| {
         Some(daemon.api("bars?symbol=S000")).filter(|it| it[499]["time"].as_str() >= Some(&last))

@@ -11,7 +11,8 @@ use std::time::{Duration, Instant};
 pub type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
 
 pub const JUMPWATCH: &str = env!("CARGO_BIN_EXE_jumpwatch");
-const ROUNDS: usize = 5;
+/// It is removed before each run that is compared.
+pub const FRESH_STATE: &str = "fresh.db";
 
 fn command(folder: &Path, line: &str) -> Command {
     let mut words = line.split(' ');
@@ -46,11 +47,23 @@ fn times_of(process: impl std::fmt::Display, field: usize) -> Outcome<f64> {
     Ok(stat.split(' ').skip(field).take(2).flat_map(str::parse::<f64>).sum::<f64>() / 100.0)
 }
 
-/// The least time of each command. They take turns, so that all meet the same noise.
-pub fn fastest(folder: &Path, lines: &[String]) -> Outcome<Vec<f64>> {
-    let mut least = vec![f64::INFINITY; lines.len()];
-    for index in (0..lines.len()).cycle().take(ROUNDS * lines.len()) {
-        least[index] = least[index].min(run(folder, &lines[index])?);
+#[derive(Clone, Copy)]
+pub struct Cost {
+    pub seconds: f64,
+    /// Processor time.
+    pub spent: f64,
+}
+
+/// The least cost of each command in so many `rounds`. They take turns, so that all meet the same noise.
+pub fn least_costs(folder: &Path, lines: &[String], rounds: usize) -> Outcome<Vec<Cost>> {
+    let mut least = vec![Cost { seconds: f64::INFINITY, spent: f64::INFINITY }; lines.len()];
+    for index in (0..lines.len()).cycle().take(rounds * lines.len()) {
+        _ = std::fs::remove_file(folder.join(FRESH_STATE));
+        let (seconds, spent) = spend(folder, &lines[index])?;
+        least[index] = Cost {
+            seconds: seconds.min(least[index].seconds),
+            spent: spent.min(least[index].spent),
+        };
     }
     Ok(least)
 }
@@ -61,7 +74,11 @@ fn peak_of(process: &Child) -> Option<u64> {
 }
 
 pub fn peak_mebibytes(folder: &Path, line: &str) -> Outcome<u64> {
-    let (mut process, mut peak) = (command(folder, line).spawn()?, 0);
+    peak_until_end(command(folder, line).spawn()?)
+}
+
+fn peak_until_end(mut process: Child) -> Outcome<u64> {
+    let mut peak = 0;
     while process.try_wait()?.is_none() {
         peak = peak_of(&process).unwrap_or(peak);
         std::thread::sleep(Duration::from_millis(2));
@@ -98,6 +115,17 @@ impl Daemon {
         });
         std::thread::spawn(move || log.count());
         Ok(Self { process, address: address.ok_or("the daemon did not start")? })
+    }
+
+    /// The seconds and the mebibytes that a daemon takes to read a file as its standard input.
+    pub fn read_to_end(folder: &Path, arguments: &str, input: &str) -> Outcome<(f64, u64)> {
+        let (start, mut command) = (
+            Instant::now(),
+            command(folder, &format!("{JUMPWATCH} {arguments} --listen 127.0.0.1:0")),
+        );
+        let peak =
+            peak_until_end(command.stdin(std::fs::File::open(folder.join(input))?).spawn()?)?;
+        Ok((start.elapsed().as_secs_f64(), peak))
     }
 
     /// The metrics, as soon as the sum of those that start with `prefix` passes `is_reached`.

@@ -1,0 +1,1 @@
+-- Format 7 changes no table. From here on, a blob of `prices` may be packed as packed_entries.rs says.
