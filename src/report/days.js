@@ -78,8 +78,9 @@ function drawProfiles({ by_time, signature }) {
 function calendarCell([date, [all, jumped, undecided], , , rarest], symbol) {
   const verdict = jumped ? "jump" : 2 * undecided > all ? "undecided" : "no_jump";
   const cell = link({ jump: "●", undecided: "?", no_jump: "" }[verdict], {}, "day");
-  // It holds no filter, so that a search need not make the calendar again.
+  // The rest of the view is added only now, so that a search need not make the calendar again.
   cell.setAttribute("href", `#${new URLSearchParams({ symbol, date })}`);
+  cell.onclick = () => cell.setAttribute("href", addressWith(dayOf(symbol, { date })));
   cell.className = `${verdict} ${all > 1 ? (jumped ? "rarest" : "usual") : tierOf(rarest && Math.max(5, rarest))}`;
   cell.style.setProperty("--share", `${all > 1 ? 12 + 60 * jumped / all : rarest ? 55 : 12}%`);
   const words = all > 1 ? `${count(jumped)} of ${count(all)} with a jump, ${count(undecided)} undecided` : verdict.replace("_", " ");
@@ -117,6 +118,13 @@ function drawCalendar(days, symbolOn) {
 }
 moveByArrows(byId("calendar"), 5);
 
+/** Those that are kept, the most notable first. @param {string} symbol @param {DayRow[]} days @returns {JumpDay[]} */
+function jumpDaysOf(symbol, days) {
+  const shares = new Map(days.map((day) => [day[0], sumOf([day]).share]));
+  return (daysBySymbol.get(symbol) ?? []).flatMap(({ date, judged }) =>
+    (judged?.verdict === "jump" ? [{ symbol, date, reason: judged.reason, jump_share: shares.get(date) ?? null }] : []));
+}
+
 let drawnTotals = "";
 
 /** @param {string} symbol */
@@ -129,9 +137,9 @@ function showTotals(symbol) {
   byId("days").hidden = !days.length;
   fill(byId("days-title"), `${own ? symbol : isOfMany ? "All instruments" : "The instrument"} over days`);
   fill(byId("scope"), isOfMany && totalsBySymbol.has(symbol) ? link(own ? "Show all instruments" : `Show only ${symbol}`, { scope: own ? "all" : "one" }) : "");
-  const jumpDays = report.jump_days.filter((day) => !own || day.symbol === symbol);
+  const jumpDays = own ? jumpDaysOf(symbol, days) : report.jump_days;
   jumpDayTable.show(jumpDays, sumOf(days).jumped ? "None is among the most notable. The calendar has them all." : "No day has the verdict jump.",
-    { remark: listedRemark(jumpDays.length, sumOf(days).jumped) });
+    { remark: listedRemark(jumpDays.length, sumOf(days).jumped), isPart: jumpDays.length < sumOf(days).jumped });
 
   const wanted = JSON.stringify([own ? symbol : "", look()]);
   if (wanted === drawnTotals || !days.length) return;

@@ -38,8 +38,8 @@ function showOutline() {
   const { summary, about, counts } = report;
   const { all, jumped, undecided, share } = sumOf(report.market.days);
   const times = summary.first_time && summary.last_time ? `, from ${dateAndTime(summary.first_time)} to ${dateAndTime(summary.last_time)}` : "";
-  const dates = about.dates ? ` This report is about the days ${about.dates}.` : "";
-  fill(byId("subtitle"), `${about.inputs}: ${counted(summary.instruments, "instrument")}${times}.${dates}`);
+  const dates = about.dates ? `The days ${about.dates}, out of ` : "";
+  fill(byId("subtitle"), `${dates}${about.inputs}: ${counted(summary.instruments, "instrument")}${times}.`);
   byId("banner").hidden = !about.warnings.length;
   fill(byId("banner"), ...about.warnings.map((warning) => element("p", "", `⚠ ${warning}`)));
   const noun = summary.instruments > 1 ? "instruments' days" : "days";
@@ -48,7 +48,7 @@ function showOutline() {
     tile(count(summary.jumps), `jump${summary.jumps === 1 ? "" : "s"}, and ${counted(summary.bursts, "burst")}`),
     tile(`${count(jumped)} of ${count(all)}`, `${noun} had a jump; ${count(undecided)} undecided`),
     tile(percent(share, 1), "of the decided days' variance came from jumps"),
-    tile(percent(summary.ticks / Math.max(summary.rows, 1), 1), `of ${counted(summary.rows, "row")} set a price`));
+    tile(percent(summary.ticks / Math.max(summary.rows, 1), 1), `of the input's ${counted(summary.rows, "row")} set a price`));
   byId("market").hidden = !report.together.length;
 
   /** @type {[number, number, string][]} */
@@ -76,9 +76,9 @@ function showFindings(chosen) {
   const kept = search ? report.days.filter((day) => isSearched(day.symbol)).flatMap((day) => day.moves).filter(isWanted) : [];
   const moves = new Map([...top.filter((move) => isSearched(move.symbol)), ...kept].map((move) => [move.id, move]));
   listedMoves.show([...moves.values()].sort((a, b) => figure(b) - figure(a)), search ? "No move matches." : "No bar jumped.",
-    { remark: search ? "" : listedRemark(top.length, counts[Number(isOfJumps)]) });
+    { remark: search ? "" : listedRemark(top.length, counts[Number(isOfJumps)]), isPart: top.length < counts[Number(isOfJumps)] });
   marketMoves.show(together.filter(([, members]) => members.some(isSearched)).map(([move]) => move), "No member matches.",
-    { chosen: event, remark: "Market shocks come first, by their rarity. Choose one to see its members." });
+    { chosen: event, remark: "Market shocks come first, and stand for the co-jumps within them. Choose one to see its members." });
 
   const sorted = sorting(Object.keys(SORT_FIGURES));
   const order = (/** @type {InstrumentRow} */ a, /** @type {InstrumentRow} */ b) =>
@@ -91,10 +91,13 @@ function showOpenMembers() {
   const [whole, symbols] = report.together.find(([move]) => move.id === currentView().event) ?? [];
   if (!whole || !symbols) return showMembers(null);
   const time = secondsOf(whole.time);
-  // A member's episode is listed under its rarest report, which may be a little later.
-  const distance = (/** @type {Move} */ move) => Math.abs(secondsOf(move.time) - time) + (move.rarity || !whole.rarity ? 0 : 1800);
-  const own = symbols.map((symbol) => dayAt(symbol, time)?.moves.filter((move) => move.type !== "move").sort((a, b) => distance(a) - distance(b)).at(0));
-  const members = own.flatMap((move) => move ?? []);
-  members.sort((a, b) => (b.rarity?.once_in_days ?? 0) - (a.rarity?.once_in_days ?? 0) || (b.sigmas ?? 0) - (a.sigmas ?? 0));
+  const isPart = (/** @type {Move} */ move) => (whole.type === "cojump"
+    ? ["jump", "burst"].includes(move.type) && secondsOf(move.time) === time
+    : move.type === "shock" && time - 300 < secondsOf(move.time) && secondsOf(move.time) <= 60 * Math.ceil(time / 60));
+  const byRarity = (/** @type {Move} */ a, /** @type {Move} */ b) =>
+    (b.rarity?.once_in_days ?? 0) - (a.rarity?.once_in_days ?? 0) || (b.sigmas ?? 0) - (a.sigmas ?? 0);
+  const own = symbols.map((symbol) =>
+    (daysBySymbol.get(symbol) ?? []).flatMap((day) => [...day.moves, ...day.folded]).filter(isPart).sort(byRarity).at(0));
+  const members = own.flatMap((move) => move ?? []).sort(byRarity);
   showMembers({ whole, members }, symbols.filter((_, index) => !own[index]));
 }

@@ -26,7 +26,7 @@ use open_day::OpenDay;
 use packed::Answers;
 
 /// With plotly.js at under five megabytes and the market's days at under three, these keep the page under twenty.
-const DAY_BYTES: usize = 8_000_000;
+const DAY_BYTES: usize = 9_000_000;
 const TOTALS_BYTES: usize = 2_500_000;
 const MARKET_BYTES: usize = 600_000;
 const LIST_BYTES: usize = 300_000;
@@ -260,7 +260,7 @@ impl Reporter {
         let open = std::mem::take(&mut instrument.open);
         // A jump that only the daily tests see has no bar of its own, and is worth a look all the same.
         let notability =
-            open.notability + f64::from(day.is_some_and(|day| day.verdict == Verdict::Jump));
+            open.notability.max(f64::from(day.is_some_and(|day| day.verdict == Verdict::Jump)));
         let mut moves =
             fold(open.moves.iter().filter(|it| it.kind != "gap").cloned().collect(), true);
         Move::keep_most_notable(&mut moves, usize::MAX);

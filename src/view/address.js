@@ -53,12 +53,16 @@ function followAddress(show, matches) {
   /** @type {View} */
   let before = {};
   const follow = async () => {
-    const section = changedSection(before);
+    const [section, opened] = [changedSection(before), before.event];
     before = currentView();
     search.value = before.search ?? "";
     kind.value = before.kind ?? "";
     await show();
-    if (section) reveal(section);
+    // One who steps through the days keeps the control that does so.
+    if (section && !byId("dates").contains(document.activeElement)) reveal(section);
+    if (opened && !section && document.activeElement === document.body) {
+      [...document.links].find((link) => new URLSearchParams(link.hash.slice(1)).get("event") === opened)?.focus();
+    }
   };
   addEventListener("hashchange", follow);
   // A link to what is open already changes no address.

@@ -4,7 +4,7 @@
 /**
  * As `DayView` in `day.rs`.
  * @typedef {{verdict: string, reason: string, ticks: number, coverage: number}} Verdict
- * @typedef {{symbol: string, date: string, judged: (Verdict & {tests: Test[]}) | null, moves: Move[], marks: Mark[], bars: Bars}} Day
+ * @typedef {{symbol: string, date: string, judged: (Verdict & {tests: Test[]}) | null, moves: Move[], folded: Move[], marks: Mark[], bars: Bars}} Day
  */
 
 /** A zoom on a move shows this many bars on each side. */

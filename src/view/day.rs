@@ -18,7 +18,9 @@ pub struct DayView<Bars, Tests> {
     date: Date,
     /// `None` while the day is open.
     judged: Option<Judged<Tests>>,
-    pub moves: Vec<Move>,
+    moves: Vec<Move>,
+    /// The events that another of the `moves` stands for. A move of the market may have one as its member.
+    folded: Vec<Move>,
     marks: Vec<Mark>,
     bars: Bars,
 }
@@ -71,6 +73,8 @@ impl<Bars, Tests> DayView<Bars, Tests> {
                 tests: tests(answers.collect()),
             }
         });
-        Self { symbol, date, judged, moves: fold(moves, true), marks, bars }
+        let rows = fold(moves.clone(), true);
+        moves.retain(|it| rows.iter().all(|row| row.id != it.id));
+        Self { symbol, date, judged, moves: rows, folded: moves, marks, bars }
     }
 }

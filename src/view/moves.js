@@ -4,7 +4,7 @@
 /**
  * @typedef {{id: string, type: string, time: string, symbol: string | null, members: [number, number] | null, return: number,
  *   span: string, prices: [number, number] | null, rarity: Rarity | null, score: number | null, sigmas: number | null,
- *   release: string | null, notes: string[]}} Move
+ *   holds: string | null, release: string | null, notes: string[]}} Move
  * @typedef {{rarest: Move[], market_shocks: number, cojumps: number, together: Move | null}} Headlines
  */
 
@@ -35,7 +35,7 @@ const MOVE_COLUMNS = {
   rarity: { heading: "How rare", classes: "words", cell: (move) => withRemark(move.rarity ? rarityLabel(move.rarity) : "", sizesOf(move)) },
   kind: {
     heading: "What", classes: "words",
-    cell: (move) => withRemark(span("", move.type === "shock" && move.sigmas ? "Shock with a jump" : KINDS[move.type], releaseLabel(move)), move.notes.join("; ")),
+    cell: (move) => withRemark(span("", KINDS[move.type] + (move.holds ? ` with a ${move.holds}` : ""), releaseLabel(move)), move.notes.join("; ")),
   },
 };
 
@@ -49,8 +49,10 @@ const moveRecord = (move) => ({
 /** @param {string} id @param {Column<Move>[]} columns */
 const moveTable = (id, columns = Object.values(MOVE_COLUMNS)) => new Table(id, columns, (move) => move.id, moveRecord);
 
-/** As in `fell 8.00% in 1 min`. @param {Move} move */
-const moveWords = (move) => `${move.return < 0 ? "fell" : "rose"} ${move.members ? "together, by a median " : ""}${size(move.return)} ${move.span}`;
+/** As in `fell 8.00% in 1 min`. The members of a move of the market may go both ways. @param {Move} move */
+const moveWords = (move) => (move.members
+  ? `moved at once, by a median ${change(move.return)} ${move.span}`
+  : `${move.return < 0 ? "fell" : "rose"} ${size(move.return)} ${move.span}`);
 
 /** @param {Move} move */
 function headline(move) {
@@ -65,7 +67,7 @@ function togetherWords({ market_shocks, cojumps, together }, instruments) {
   if (together) {
     const kinds = [market_shocks && counted(market_shocks, "market shock"), cojumps && counted(cojumps, "co-jump")].filter(Boolean).join(" and ");
     const lead = market_shocks + cojumps > 1 ? "In the most notable, " : "";
-    return [element("b", "", `The market moved together: ${kinds}. `), lead, moveLink(together), ` ${moveWords(together)} at ${dateAndTime(together.time)}.`];
+    return [element("b", "", `${market_shocks ? "The market moved together" : "Several instruments jumped together"}: ${kinds}. `), lead, moveLink(together), ` ${moveWords(together)} at ${dateAndTime(together.time)}.`];
   }
   if (instruments >= 3) return ["The market did not move together: no three instruments had a shock or a jump at once that was a large enough share of those trading."];
   return instruments ? [`Whether the market moved together cannot be told from ${counted(instruments, "instrument")}: that takes three or more.`] : [];

@@ -32,6 +32,8 @@ pub struct Move {
     score: Option<f64>,
     /// Of a gap, a warning, or the largest jump or burst that it stands for.
     pub sigmas: Option<f64>,
+    /// The type of that jump or burst.
+    holds: Option<&'static str>,
     release: Option<String>,
     notes: Vec<String>,
     /// The members, in order.
@@ -88,6 +90,7 @@ impl Move {
             rarity: None,
             score: None,
             sigmas: None,
+            holds: None,
             release: None,
             notes: Vec::from_iter(event.is_late().then(|| "found after an outage".to_owned())),
             symbols: if event.is_of_market() { event.symbols().to_vec() } else { Vec::new() },
@@ -120,7 +123,8 @@ impl Move {
                 self.notes.extend(
                     it.possible_split.iter().map(|ratio| format!("possibly a {ratio} split")),
                 );
-                it.from.instant()
+                // A jump in the first bar after a gap is another move.
+                if it.across.is_some() { end } else { it.from.instant() }
             }
             Event::MarketShock(it) => {
                 self.rarity = Some(Rarity::new(it.once_in_days, None));
@@ -196,7 +200,10 @@ impl Move {
     /// Whether this row says all that `other`, of the same instrument, would.
     fn repeats(&self, other: &Self) -> bool {
         match (self.kind, other.kind) {
-            ("shock", "shock") => self.episode == other.episode,
+            // A fall and its rebound are one episode, but two moves.
+            ("shock", "shock") => {
+                self.episode == other.episode && self.log_return * other.log_return > 0.0
+            }
             ("shock", "jump" | "burst" | "warning" | "retraction") => other.ends_within(self),
             ("jump" | "burst" | "retraction", "warning") => self.time == other.time,
             _ => false,
@@ -206,7 +213,7 @@ impl Move {
     fn take_in(&mut self, other: Self) {
         self.covers = [self.covers[0].min(other.covers[0]), self.covers[1].max(other.covers[1])];
         if matches!(other.kind, "jump" | "burst") && other.sigmas > self.sigmas {
-            self.sigmas = other.sigmas;
+            (self.sigmas, self.holds) = (other.sigmas, Some(other.kind));
         }
         self.release = self.release.take().or(other.release);
         self.ids.extend(other.ids);
@@ -283,17 +290,21 @@ mod tests {
     use super::*;
 
     /// An event of `symbol` in the bar that ends at this `minute`.
-    fn event(kind: &str, symbol: &str, minute: u32, once_in_days: f64) -> Move {
+    fn report(kind: &str, symbol: &str, minute: u32, once_in_days: f64) -> serde_json::Value {
         let [from, time] = [minute - 1, minute].map(|it| format!("2024-03-20T10:{it:02}:00-04:00"));
-        let event = json!({
+        json!({
             "type": kind, "id": format!("{kind}/{symbol}/{minute}"), "symbol": symbol, "time": time, "from": from,
             "tick_time": time, "return": -0.02, "price_before": 100.0, "price_after": 98.0, "bar_seconds": 60,
             "sigmas": 9.0, "p_value": 0.0, "detector": "calibrated", "flags": {}, "variance": {}, "score": 20.0,
             "once_in_days": once_in_days, "days_seen": 100, "episode": symbol, "escalates": false,
             "symbols": ["A", "B", "C"], "active": 4, "rarest": [],
             "largest": {"symbol": "A", "return": -0.02, "once_in_days": 9.0},
-        });
-        Move::of(&serde_json::from_value(event).unwrap()).unwrap()
+        })
+    }
+
+    fn event(kind: &str, symbol: &str, minute: u32, once_in_days: f64) -> Move {
+        Move::of(&serde_json::from_value(report(kind, symbol, minute, once_in_days)).unwrap())
+            .unwrap()
     }
 
     fn ids(rows: &[Move]) -> Vec<&str> {
@@ -317,6 +328,17 @@ mod tests {
             fold(events.map(|(kind, minute, days)| event(kind, "A", minute, days)).into(), false);
         assert_eq!(ids(&rows), ["jump/A/1", "retraction/A/2", "shock/A/12", "warning/A/13"]);
         assert_eq!((rows[2].sigmas, rows[2].ids.len()), (Some(9.0), 4));
+    }
+
+    #[test]
+    fn a_jump_at_the_open_is_no_part_of_the_nights_shock() {
+        let mut night = report("shock", "A", 1, 90.0);
+        night["across"] = "night".into();
+        let night = Move::of(&serde_json::from_value(night).unwrap()).unwrap();
+        assert_eq!(
+            ids(&fold(vec![night, event("jump", "A", 1, 0.0)], false)),
+            ["jump/A/1", "shock/A/1"]
+        );
     }
 
     #[test]

@@ -44,7 +44,7 @@ class Table {
   #scroll = element("div", "scroll", element("table", "", element("thead", "", this.#head), this.#body));
   #remark = span("note");
   #printRemark = span("note print-only");
-  #save = element("button", "", "Save as CSV");
+  #save = element("button", "");
 
   /**
    * @param {string} id Of the element that it fills.
@@ -63,8 +63,8 @@ class Table {
     [this.#head, this.#body].forEach((group) => moveByArrows(group));
   }
 
-  /** @param {Row[]} rows @param {string} ifEmpty @param {{remark?: string, chosen?: string, sorted?: ReturnType<typeof sorting>}} more */
-  show(rows, ifEmpty, { remark = "", chosen, sorted } = {}) {
+  /** @param {Row[]} rows @param {string} ifEmpty @param {{remark?: string, isPart?: boolean, chosen?: string, sorted?: ReturnType<typeof sorting>}} more */
+  show(rows, ifEmpty, { remark = "", isPart = false, chosen, sorted } = {}) {
     this.#rows = rows;
     const hadFocus = this.#body.contains(document.activeElement);
     const place = [...this.#body.children].findIndex((line) => line.contains(document.activeElement));
@@ -75,6 +75,7 @@ class Table {
     }
     [this.#head, this.#body].forEach(keepOneStop);
     this.#scroll.hidden = this.#save.hidden = !rows.length;
+    fill(this.#save, isPart ? `Save these ${count(rows.length)} as CSV` : "Save as CSV");
     const cut = rows.length > Table.MOST_SHOWN ? `The first ${Table.MOST_SHOWN} of ${count(rows.length)} are shown, and the CSV file has all. ` : "";
     fill(this.#remark, rows.length ? cut + remark : ifEmpty);
     fill(this.#printRemark, rows.length > Table.MOST_PRINTED && !this.#scroll.closest(".whole") ? ` The first ${Table.MOST_PRINTED} rows are printed.` : "");

@@ -31,9 +31,10 @@ const eventTable = new Table("events", [
   { heading: "Alerts", classes: "words", cell: (/** @type {Alerted} */ row) => (row.deliveries.length ? span("", ...row.deliveries.map(deliveryLine)) : MISSING) },
 ], (row) => row.id, (row) => ({ ...moveRecord(row), alerts: row.deliveries.map((it) => `${it.sink}: ${fateWords(it)}`).join("; ") }));
 
-/** @param {MovePage} page */
-function showEvents({ moves, older }) {
-  const { before, search, kind } = currentView();
-  eventTable.show(moves, search || kind || before ? "No event matches." : "No move yet.", { remark: "The newest come first." });
+/** @param {MovePage | null} page `null` if the address names a page whose place is no longer known. */
+function showEvents(page) {
+  const [{ before, search, kind }, { moves = [], older = null }] = [currentView(), { ...page }];
+  const ifEmpty = search || kind || before ? "No event matches." : "No move yet.";
+  eventTable.show(moves, page ? ifEmpty : "This page of events is no longer stored.", { remark: "The newest come first.", isPart: Boolean(older || before) });
   fill(byId("pages"), before ? link("‹ Newest", { before: "" }) : "", " ", older ? link("Older ›", { before: older }) : "");
 }

@@ -173,13 +173,13 @@ impl LiveView {
         let whole = self.event(&query.id)?.and_then(|(_, json)| as_move(&json));
         let Some(whole) = whole.filter(|it| it.symbol.is_none()) else { return Ok(None) };
         let search = EventSearch {
-            kinds: vec!["shock", "jump", "burst"],
+            kinds: if whole.kind == "cojump" { vec!["jump", "burst"] } else { vec!["shock"] },
             from: Some(Bound::Time(whole.covers[0].plus(1))),
             to: Some(Bound::Time(whole.covers[1])),
             limit: MOST_READ,
             ..EventSearch::default()
         };
-        let mut members = fold(self.moves(&search)?, true);
+        let mut members = self.moves(&search)?;
         members.retain(|it| it.symbol.as_ref().is_some_and(|symbol| whole.has_member(symbol)));
         Move::keep_most_notable(&mut members, usize::MAX);
         let mut seen = std::collections::HashSet::new();

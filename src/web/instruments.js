@@ -46,7 +46,7 @@ const instrumentTable = new Table("instruments", [
 function showInstruments({ now, instruments, matching, total }, chosen) {
   daemonTime = secondsOf(now);
   const remark = matching > instruments.length ? `The first ${instruments.length} of ${count(matching)}. Search or sort for the others.` : "";
-  instrumentTable.show(instruments, total ? "No instrument matches." : "No instrument has ticked yet.", { remark, chosen, sorted: sorting(SORT_KEYS) });
+  instrumentTable.show(instruments, total ? "No instrument matches." : "No instrument has ticked yet.", { remark, isPart: Boolean(remark), chosen, sorted: sorting(SORT_KEYS) });
 }
 
 /** The latest price of the instrument whose day is open. @param {Instrument | null} instrument */

@@ -58,10 +58,13 @@ async function askTheRest({ events, total, chosen }) {
   const view = currentView();
   const symbol = view.symbol ?? firstSymbol;
   const at = /^\d{1,11}$/.test(view.at ?? "") ? view.at : "";
-  /** @type {[Headlines, MovePage, DayAnswer | "", {whole: Move, members: Move[]} | null]} */
+  /** @type {[Headlines, MovePage | null, DayAnswer | "", {whole: Move, members: Move[]} | null]} */
   const [headlines, page, day, members] = await Promise.all([
     askSlowly("headlines", {}, events),
-    askSlowly("moves", { type: TYPES[view.kind ?? ""] ?? TYPES[""], search: view.search, before: view.before }, events),
+    askSlowly("moves", { type: TYPES[view.kind ?? ""] ?? TYPES[""], search: view.search, before: view.before }, events).catch((cause) => {
+      if (cause instanceof Refusal && view.before) return null;
+      throw cause;
+    }),
     symbol && askSlowly("day", { symbol, date: view.date, at }, events),
     view.event ? askSlowly("members", { id: view.event }, 0) : null,
   ]);
@@ -82,8 +85,8 @@ async function refresh() {
     firstSymbol ||= overview.instruments[0]?.symbol ?? "";
     const showTheRest = await askTheRest(overview).catch((cause) => {
       if (!(cause instanceof Refusal)) throw cause;
-      overview.problems.push(`This view cannot be shown: ${cause.message.trim()}`);
-      return () => fill(byId("pages"), link("‹ Newest", { before: "" }));
+      overview.problems.push(cause.message.trim());
+      return () => {};
     });
     await released();
     if (own !== round) return;

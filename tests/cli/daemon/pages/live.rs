@@ -131,7 +131,7 @@ fn the_address_holds_the_view_and_back_works() {
     eventually(|| (lowest_and_highest(&browser) == [91.0, 100.0]).then_some(()));
 
     browser.click("#together-words a");
-    browser.shows("#members-words", "9 of 12 instruments fell together");
+    browser.shows("#members-words", "9 of 12 instruments moved at once, by a median −1.0");
     assert_eq!(browser.text("#member-list td.symbol").split('|').count(), 9);
     browser.go(&format!("{page}#symbol=S011&date=2024-07-10"));
     browser.shows("#day-moves", "No shock and no jump");
@@ -141,6 +141,9 @@ fn the_address_holds_the_view_and_back_works() {
     browser.back();
     browser.shows("#day-title", "S011 on 2024-07-10");
     browser.has_kept_to(&page);
+    browser.go(&format!("{page}#symbol=S002&before=gone"));
+    browser.shows("#events", "no longer stored");
+    browser.shows("#day-title", "S002");
 }
 
 #[test]

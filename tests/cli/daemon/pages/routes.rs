@@ -104,9 +104,15 @@ fn among_thousands_of_instruments_each_still_has_its_last_500_bars() {
 }
 
 #[test]
-fn a_state_of_format_six_opens_whole() {
+fn states_of_formats_six_and_seven_open_whole() {
+    ["tests/formats/state-6.db", "tests/formats/state-7.db"]
+        .into_iter()
+        .for_each(assert_opens_whole);
+}
+
+fn assert_opens_whole(state: &str) {
     let desk = Desk::new();
-    std::fs::copy(fixture("tests/formats/state-6.db"), desk.path("s.db")).unwrap();
+    std::fs::copy(fixture(state), desk.path("s.db")).unwrap();
     desk.run("check --state s.db").ok();
     let mut daemon = Daemon::start(&desk, RUN);
     let day = daemon.api("day?symbol=A&date=2024-07-10")["day"].take();
