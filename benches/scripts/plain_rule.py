@@ -27,12 +27,17 @@ for arguments in inputs:
         if event["type"] in ("shock", "move"):
             reported[event["symbol"]].add(event.get("rule", "shock"))
         elif event["type"] == "day":
-            days[event["symbol"]].append({"size": abs(event["largest_move"] or 0), "by": reported.pop(event["symbol"], set())})
+            days[event["symbol"]].append(
+                {"size": abs(event["largest_move"] or 0), "by": reported.pop(event["symbol"], set())}
+            )
     every = [day for own in days.values() for day in own]
-    stretches = [own[start : start + STRETCH] for own in days.values() for start in range(0, len(own) - STRETCH + 1, STRETCH)]
+    stretches = [
+        own[start : start + STRETCH] for own in days.values() for start in range(0, len(own) - STRETCH + 1, STRETCH)
+    ]
     largest = [max(stretch, key=lambda day: day["size"]) for stretch in stretches]
     shares = [
-        f"{name} {sum(name in day['by'] for day in every) / len(every):.1%}, {sum(name in day['by'] for day in largest) / len(largest):.0%}"
+        f"{name} {sum(name in day['by'] for day in every) / len(every):.1%}, "
+        f"{sum(name in day['by'] for day in largest) / len(largest):.0%}"
         for name in ("1%/5m", "3%/5m", "shock")
     ]
     print(f"{arguments}: {len(every)} days; share of all days, and of the largest in {STRETCH}: {'; '.join(shares)}")
