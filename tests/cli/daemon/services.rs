@@ -150,7 +150,13 @@ fn pagerduty_has_one_incident_for_an_episode_which_escalates_and_resolves() {
     let replayed = live.split_off(4);
     assert_eq!(story(&live), ["critical", "warning critical resolve"]);
     assert_eq!(story(&replayed), ["critical resolve", "warning critical resolve"]);
-    assert!(replayed[0]["links"][0]["href"].as_str().unwrap().ends_with("&date=2024-07-10"));
+    let link = replayed[0]["links"][0]["href"].as_str().unwrap();
+    let marked: i64 = link.split_once("&date=2024-07-10&at=").unwrap().1.parse().unwrap();
+    // The bar of the first fall.
+    assert!(
+        (instant(3010.0).as_second()..=instant(3060.0).as_second()).contains(&marked),
+        "{link}"
+    );
     assert_eq!(*too_soon.lock().unwrap(), 0);
 }
 
