@@ -40,6 +40,7 @@ fn the_live_page_follows_the_daemon_and_outlasts_it() {
     assert_eq!(browser.text("#events td.symbol"), MARKUP, "a warning and its jump are one row");
     browser.shows("#events", "2024-07-10 15:07 UTC");
     browser.click("#instruments th:nth-child(3) a");
+    browser.shows("#instruments th:nth-child(3)", "↓");
     browser.shows("#instruments tbody tr:first-child", "+1.99%");
     browser.click("#instruments th:nth-child(3) a");
     browser.shows("#instruments tbody tr:first-child", "CALM");
