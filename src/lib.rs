@@ -50,6 +50,8 @@ mod output;
 #[cfg(feature = "cli")]
 mod proxy;
 #[cfg(feature = "cli")]
+mod queue;
+#[cfg(feature = "cli")]
 mod report;
 #[cfg(feature = "cli")]
 mod sim;

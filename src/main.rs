@@ -1,3 +1,7 @@
+// Its gain is in docs/performance.md.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     jumpwatch::run_command_line()
 }

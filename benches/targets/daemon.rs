@@ -32,6 +32,22 @@ fn sessions(folder: &Path, symbols: u32, days: u32) -> Outcome<()> {
     Ok(())
 }
 
+const LATENCY: &str = "jumpwatch_tick_latency_seconds";
+/// By then all symbols have joined.
+const START: Duration = Duration::from_secs(2);
+
+fn print_latency(which: &str, count: impl Fn(&str) -> f64) {
+    let within = |milliseconds: f64| {
+        let bucket = format!("{LATENCY}_bucket{{le=\"{}\"}}", milliseconds / 1000.0);
+        let share = count(&bucket) / count(&format!("{LATENCY}_count"));
+        format!("{milliseconds} ms {:.3}%", 100.0 * share)
+    };
+    println!(
+        "  {which} handled within {}",
+        [0.1, 0.25, 0.5, 1.0, 5.0, 25.0].map(within).join(", ")
+    );
+}
+
 pub fn live(folder: &Path) -> Outcome<()> {
     // From five seconds before a bar's end to ten after the day's.
     let steady =
@@ -40,13 +56,16 @@ pub fn live(folder: &Path) -> Outcome<()> {
     for (load, state) in [(steady, "steady.db"), (flat_out, "flat-out.db")] {
         let venue = Venue::listen()?;
         let daemon = Daemon::start(folder, &format!("run {} --state {state}", venue.flags()))?;
-        let mut sent = venue.send(load)?;
+        let (sent, started) = std::thread::scope(|scope| {
+            let started = scope.spawn(|| {
+                std::thread::sleep(START);
+                daemon.metrics_once(LATENCY, |_| true).ok()
+            });
+            (venue.send(load), started.join())
+        });
+        let (mut sent, started) = (sent?, started.ok().flatten().ok_or("no metrics")?);
         let metrics = daemon.metrics_once("jumpwatch_queue_depth", |depth| depth == 0.0)?;
-        let handled = metrics.sum("jumpwatch_tick_latency_seconds_count");
-        let within = |bound: &str| {
-            100.0 * metrics.sum(&format!("jumpwatch_tick_latency_seconds_bucket{{le=\"{bound}\"}}"))
-                / handled
-        };
+        let handled = metrics.sum(&format!("{LATENCY}_count"));
         println!(
             "live, {:.0} ticks/s handled, {} shed, {} MiB",
             handled / sent.seconds,
@@ -55,13 +74,8 @@ pub fn live(folder: &Path) -> Outcome<()> {
         );
         if load.ticks_a_second.is_some() {
             sent.waits.sort_unstable();
-            println!(
-                "  handled within 0.25 ms {:.2}%, 1 ms {:.2}%, 5 ms {:.3}%, 25 ms {:.3}%",
-                within("0.00025"),
-                within("0.001"),
-                within("0.005"),
-                within("0.025")
-            );
+            print_latency("all ticks", |series| metrics.sum(series));
+            print_latency("after the start", |series| metrics.sum(series) - started.sum(series));
             let wait = |percent: usize| sent.waits[(sent.waits.len() - 1) * percent / 100];
             println!(
                 "  from its place in the schedule until read: median {:.2?}, p99 {:.2?}, most {:.2?}",

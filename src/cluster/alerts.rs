@@ -118,7 +118,7 @@ pub async fn own(worker: &WorkerContext, stop: StopRequest) -> Result<(), BusErr
         };
         alerts.take(report.into_iter().collect(), then).await?;
         worker.output.view.set_alerting(alerts.stage.sinks(), alerts.stage.mutes());
-        worker.statuses.append(changes.of_sinks(alerts.stage.sinks()));
+        worker.statuses.append(changes.of_sinks(&alerts.stage.sinks()));
         let (is_ending, position) = (stop.is_made(), alerts.progress.position);
         if (is_ending || saved.1.elapsed() >= CHECKPOINT_INTERVAL)
             && position > saved.0

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use std::{panic, thread};
 
 use async_nats::jetstream::Context;
-use crossbeam::channel::Receiver;
+
 use tokio::runtime::Runtime;
 use tokio::sync::Notify;
 use tracing::warn;
@@ -23,6 +23,7 @@ use crate::feed::file::FileFeed;
 use crate::feed::live::{Batch, FeedList, Feeds};
 use crate::market::{Symbol, Timestamp};
 use crate::metrics::Metrics;
+use crate::queue::Receiver;
 use crate::universe::{ById, Input, Preferences};
 use crate::web::LiveView;
 
@@ -160,7 +161,7 @@ fn forward(
     metrics: &Metrics,
 ) -> Result<(), BusError> {
     let mut counters = ById::default();
-    _ = queue.iter().try_for_each(|first| {
+    _ = std::iter::from_fn(|| queue.recv()).try_for_each(|first| {
         let deadline = Instant::now() + GATHERING;
         let more = std::iter::from_fn(|| queue.recv_deadline(deadline).ok());
         for batch in [first].into_iter().chain(more) {

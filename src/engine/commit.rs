@@ -2,28 +2,29 @@
 
 use std::num::NonZeroUsize;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::{panic, thread};
+use std::{io, thread};
 
-use rustc_hash::FxHashSet;
-
+use super::judging::{Judging, Part};
 use super::replay::PACE_CLOCK;
-use super::shards::Results;
-use super::state_writer::{JudgedDay, StateWriter};
+use super::results::Results;
+use super::state_writer::{DueDay, StateWriter};
 use super::{AlertStage, EngineError, Mode, Show, StoredDays};
 use crate::lock;
 use crate::market::Timestamp;
+use crate::queue::{Receiver, queue};
 use crate::universe::{Active, Report, Settle};
 
 /// Live, a few days are judged in their place among the events. More would hold up the next day's
 /// jumps, so they go to a thread of their own.
 const MOST_DAYS_IN_PLACE: usize = 16;
+/// Commits wait while that thread is behind by over a day of each instrument and this many.
+const SPARE_DAYS: usize = 2000;
+
+/// A replay commits so many days at a time, while as many more are being judged.
+const DAYS_A_COMMIT: usize = 100;
 
 #[cfg(target_os = "linux")]
 const DAYS_NICENESS: i32 = 10;
-
-/// Some reports, and the day that follows them.
-type Part = (Vec<Report>, Option<JudgedDay>);
 
 pub(super) struct Committer<'a, 'b> {
     mode: Mode,
@@ -47,6 +48,17 @@ fn is_day(report: &Report) -> bool {
     matches!(report, Report::Day(_) | Report::RestoredDay(_))
 }
 
+/// Gives the pace of a replay its instruments: it closes no bar, and so has no followers to count.
+fn count_instruments(reports: &mut [Report], instruments: &mut Active) {
+    for report in reports {
+        match report {
+            Report::Joined(it) => instruments.add(&it.plan.settings.group),
+            Report::Horizon(it) if *it.clock == *PACE_CLOCK => it.active = instruments.clone(),
+            _ => {}
+        }
+    }
+}
+
 impl<'a, 'b> Committer<'a, 'b> {
     pub fn new(
         (mode, threads): (Mode, NonZeroUsize),
@@ -59,67 +71,13 @@ impl<'a, 'b> Committer<'a, 'b> {
 
     /// Runs until the results end, or cannot be kept.
     pub fn run(self, results: Results) -> Result<StoredDays, EngineError> {
-        let (waiting, mut instruments) = (AtomicUsize::new(0), Active::default());
-        thread::scope(|scope| {
-            let (later, days) = crossbeam::channel::unbounded();
-            scope.spawn(|| {
-                // So that a tick need not wait for a core. Elsewhere this would apply to the whole process.
-                #[cfg(target_os = "linux")]
-                let _ = rustix::process::nice(DAYS_NICENESS);
-                for day in days {
-                    // A daemon's commit reports its own faults, and goes on.
-                    _ = self.commit_with_days(vec![(Vec::new(), day)]);
-                    waiting.fetch_sub(1, Ordering::AcqRel);
-                }
-            });
-            for (reports, note) in results {
-                self.writer
-                    .iter()
-                    .zip(note.recorded)
-                    .for_each(|(writer, it)| writer.stage_recorded(it));
-                let is_few = reports.iter().filter(|it| is_day(it)).count() <= MOST_DAYS_IN_PLACE;
-                let in_place = matches!(self.mode, Mode::Replay { .. })
-                    || is_few && waiting.load(Ordering::Acquire) == 0;
-                let (mut pending, mut days, mut closed) =
-                    (Vec::with_capacity(reports.len()), Vec::new(), FxHashSet::default());
-                for mut report in reports {
-                    match &mut report {
-                        Report::Joined(it) => instruments.add(&it.plan.settings.group),
-                        // It closes no bar, and so has no followers to count.
-                        Report::Horizon(it) if *it.clock == *PACE_CLOCK => {
-                            it.active = instruments.clone()
-                        }
-                        _ => {}
-                    }
-                    if !is_day(&report) {
-                        pending.push(report);
-                    } else if in_place {
-                        // An instrument's next day is judged by this one, which must then be stored.
-                        if !closed.insert(report.symbol().cloned()) {
-                            self.commit_with_days(std::mem::take(&mut days))?;
-                            closed.retain(|symbol| symbol.as_ref() == report.symbol());
-                        }
-                        days.push((std::mem::take(&mut pending), report));
-                    } else {
-                        waiting.fetch_add(1, Ordering::AcqRel);
-                        _ = later.send(report);
-                    }
-                }
-                self.commit_with_days(days)?;
-                let then = match self.mode {
-                    Mode::Replay { .. } => Settle::Nothing,
-                    Mode::Live { patience } => Settle::After(patience),
-                };
-                self.commit(vec![(pending, None)], then)?;
-                if let Some((writer, answer)) = self.writer.as_ref().zip(note.awaited_by) {
-                    while waiting.load(Ordering::Acquire) > 0 {
-                        thread::sleep(std::time::Duration::from_millis(1));
-                    }
-                    _ = answer.send(writer.commit_for_readers(&lock(self.alerts)));
-                }
+        match (&self.writer, self.mode) {
+            (Some(writer), Mode::Live { patience }) => {
+                self.run_live(writer, results, Settle::After(patience))?
             }
-            Ok::<_, EngineError>(())
-        })?;
+            (Some(writer), Mode::Replay { .. }) => self.run_stored_replay(writer, results)?,
+            (None, _) => self.run_unstored(results)?,
+        }
         self.commit(vec![(Vec::new(), None)], Settle::All)?;
         if let Mode::Replay { .. } = self.mode {
             // Nothing will come to end its episodes.
@@ -130,25 +88,125 @@ impl<'a, 'b> Committer<'a, 'b> {
         Ok(self.writer.map(StateWriter::finish).transpose()?.unwrap_or_default())
     }
 
-    /// Takes days of different instruments, each with the reports before it. They are judged side by side.
-    fn commit_with_days(&self, days: Vec<(Vec<Report>, Report)>) -> Result<(), EngineError> {
-        let judge = |days: Vec<(_, _)>| -> Result<Vec<Part>, EngineError> {
-            let judged = |day| self.writer.as_ref().map_or(Ok(None), |writer| writer.judge(day));
-            days.into_iter().map(|(reports, day)| Ok((reports, judged(day)?))).collect()
-        };
-        let (each, mut days) = (days.len().div_ceil(self.threads.get()), days.into_iter());
-        let mut shares = std::iter::repeat_with(|| Vec::from_iter(days.by_ref().take(each)))
-            .take_while(|it| !it.is_empty());
-        let Some(own) = shares.next() else { return Ok(()) };
-        let parts = thread::scope(|scope| {
-            let others = Vec::from_iter(shares.map(|share| scope.spawn(|| judge(share))));
-            let mut parts = judge(own)?;
-            for other in others {
-                parts.extend(other.join().unwrap_or_else(|cause| panic::resume_unwind(cause))?);
+    /// The shards have judged the days.
+    fn run_unstored(&self, results: Results) -> Result<(), EngineError> {
+        let mut instruments = Active::default();
+        for (mut reports, _) in results {
+            count_instruments(&mut reports, &mut instruments);
+            self.commit(vec![(reports, None)], Settle::Nothing)?;
+        }
+        Ok(())
+    }
+
+    fn run_stored_replay(
+        &self,
+        writer: &StateWriter<'_>,
+        mut results: Results,
+    ) -> Result<(), EngineError> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.get());
+        let pool = pool.thread_name(|it| format!("days-{it}")).build().map_err(io::Error::other)?;
+        let (reader, mut instruments) = (Mutex::new(writer.reader()?), Active::default());
+        pool.in_place_scope_fifo(|scope| {
+            let (mut days, mut pending) =
+                (Judging::new(writer, Some((scope, &reader))), Vec::new());
+            while let Some((mut reports, _)) = results.next() {
+                count_instruments(&mut reports, &mut instruments);
+                let has_days = reports.iter().any(is_day);
+                self.judge_in_order(writer, reports, &mut pending, &mut days)?;
+                // The next batch may well have more days to judge beside these.
+                if !(has_days && results.has_next()) {
+                    self.commit_all(&mut days, std::mem::take(&mut pending), Settle::Nothing)?;
+                }
             }
-            Ok::<_, EngineError>(parts)
-        })?;
-        self.commit(parts, Settle::Nothing)
+            self.commit_all(&mut days, pending, Settle::Nothing)
+        })
+    }
+
+    fn run_live(
+        &self,
+        writer: &StateWriter<'_>,
+        results: Results,
+        then: Settle,
+    ) -> Result<(), EngineError> {
+        thread::scope(|scope| {
+            let ((later, waiting), mut instruments) = (queue(), Active::default());
+            let thread = thread::Builder::new().name("days".to_owned());
+            thread.spawn_scoped(scope, || self.judge_later(writer, waiting))?;
+            let mut days = Judging::new(writer, None);
+            for (mut reports, note) in results {
+                note.recorded.into_iter().for_each(|position| writer.stage_recorded(position));
+                count_instruments(&mut reports, &mut instruments);
+                let (count, mut pending) =
+                    (reports.iter().filter(|it| is_day(it)).count(), Vec::new());
+                if count > MOST_DAYS_IN_PLACE || count > 0 && later.size() > 0 {
+                    later.wait_for(instruments.all + SPARE_DAYS);
+                    let due = reports.extract_if(.., |it| is_day(it));
+                    due.filter_map(|it| writer.sort_out(it, &mut pending))
+                        .for_each(|day| _ = later.send(day, 1));
+                }
+                if count > 0 {
+                    self.judge_in_order(
+                        writer,
+                        std::mem::take(&mut reports),
+                        &mut pending,
+                        &mut days,
+                    )?;
+                }
+                self.commit_all(&mut days, joined([reports, pending]), then.clone())?;
+                if let Some(answer) = note.awaited_by {
+                    later.wait_for(0);
+                    _ = answer.send(writer.commit_for_readers(&lock(self.alerts)));
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn judge_later(&self, writer: &StateWriter<'_>, days: Receiver<DueDay>) {
+        // So that a tick need not wait for a core. Elsewhere this would apply to the whole process.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::process::nice(DAYS_NICENESS);
+        let Ok(()) = days.serve(|day| {
+            // A daemon's commit reports its own faults, and goes on.
+            if let Ok(judged) = writer.judge(day, None) {
+                _ = self.commit(vec![(Vec::new(), judged)], Settle::Nothing);
+            }
+            Ok::<_, std::convert::Infallible>(())
+        });
+    }
+
+    /// Starts on the days among `reports`, and leaves `pending` what follows the last.
+    fn judge_in_order(
+        &self,
+        writer: &StateWriter<'_>,
+        reports: Vec<Report>,
+        pending: &mut Vec<Report>,
+        days: &mut Judging<'_, '_>,
+    ) -> Result<(), EngineError> {
+        pending.reserve(reports.len());
+        for report in reports {
+            let Some(day) = writer.sort_out(report, pending) else { continue };
+            // An instrument's next day is judged by its last, which must then be stored.
+            if days.has(day.symbol()) {
+                self.commit(days.take(usize::MAX)?, Settle::Nothing)?;
+            } else if days.len() == 2 * DAYS_A_COMMIT {
+                self.commit(days.take(DAYS_A_COMMIT)?, Settle::Nothing)?;
+            }
+            days.push(std::mem::take(pending), day);
+        }
+        Ok(())
+    }
+
+    fn commit_all(
+        &self,
+        days: &mut Judging<'_, '_>,
+        rest: Vec<Report>,
+        then: Settle,
+    ) -> Result<(), EngineError> {
+        while days.len() > 0 {
+            self.commit(days.take(DAYS_A_COMMIT)?, Settle::Nothing)?;
+        }
+        self.commit(vec![(rest, None)], then)
     }
 
     /// Settling all bars ends the run.

@@ -3,9 +3,11 @@
 use std::time::{Duration, Instant};
 
 use super::Mode;
-use super::shards::{Note, Shards, Stopped};
+use super::results::Note;
+use super::shards::Shards;
 use crate::feed::recording::{Position, Recorder};
 use crate::market::Symbol;
+use crate::queue::Closed;
 use crate::store::{StateReader, StoreError};
 use crate::universe::{ById, Input, InstrumentId, Totals};
 
@@ -61,7 +63,7 @@ impl Dispatcher {
         Ok(())
     }
 
-    pub fn flush(&mut self, received: Option<Instant>) -> Result<(), Stopped> {
+    pub fn flush(&mut self, received: Option<Instant>) -> Result<(), Closed> {
         let recorded = self.write_recording();
         self.shards.flush(received, Note { recorded, awaited_by: None })
     }

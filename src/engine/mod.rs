@@ -7,8 +7,10 @@ mod alerts;
 mod commit;
 pub mod daemon;
 mod dispatch;
+mod judging;
 mod repair;
 mod replay;
+mod results;
 mod shards;
 mod state_writer;
 

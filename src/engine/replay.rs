@@ -5,13 +5,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::dispatch::{CHANGES_INTERVAL, Dispatcher};
-use super::shards::Stopped;
+
 use super::{Engine, EngineError, Mode, Show, StoredDays};
 use crate::clean::Dropped;
 use crate::feed::file::ReadError;
 use crate::feed::{Consume, REPLAY};
 use crate::market::{MINUTE, Nanos, SECOND, Timestamp};
 use crate::output::OutputError;
+use crate::queue::Closed;
 use crate::universe::{Input, Totals};
 
 /// A longer pause in the input, such as a night, is cut to this or to one bar.
@@ -153,6 +154,6 @@ impl Sender {
             ))?;
         }
         // Whoever stopped taking the results has the reason.
-        self.dispatcher.flush(None).map_err(|Stopped| OutputError::PipeClosed.into())
+        self.dispatcher.flush(None).map_err(|Closed| OutputError::PipeClosed.into())
     }
 }

@@ -5,32 +5,36 @@
 
 use std::num::NonZeroUsize;
 use std::ops::Range;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 use std::{io, panic};
 
-use crossbeam::channel::{self, Receiver, Sender};
+use crossbeam::channel;
 use prometheus::IntGauge;
 
 use super::Mode;
-use crate::feed::recording::Position;
+use super::results::{Note, Numbered, Results};
+use crate::event::Event;
+use crate::lock;
 use crate::metrics::{LatencyRecorder, Metrics};
+use crate::queue::{Closed, Sender, queue};
 use crate::universe::{Input, InstrumentId, Keeping, Report, Row, Totals, Universe};
 
 /// Batches that may wait for a shard.
 const QUEUE_BATCHES: usize = 16;
 
-/// Answers that may wait to be merged. A live feed's are small and many, and its ticks must not
-/// wait for a commit.
-const QUEUE_ANSWERS: usize = 16;
-const LIVE_QUEUE_ANSWERS: usize = 64 * 1024;
-/// A shard waits while its answers that have not been merged hold more reports than this.
-const MOST_WAITING_REPORTS: usize = 30_000;
+/// The reports that may wait to be merged, of all shards. A live feed's ticks must not wait for a commit.
+const WAITING_REPORTS: usize = 8_000;
+const LIVE_WAITING_REPORTS: usize = 40_000;
+/// A replay's day takes the room of so many other reports.
+const DAY_REPORTS: usize = 30;
 
-/// With the number of the input that it is, or that caused it, among those of all shards.
-type Numbered<T> = Vec<(u64, T)>;
+/// Live, idle shards are not woken for up to so many ticks or snapshots, which take less time than that would.
+const MOST_IN_PLACE: usize = 256;
+
+/// So many ticks at a time have their instruments preloaded.
+const PRELOADED: usize = 32;
 
 enum Item {
     Input(Input),
@@ -45,49 +49,44 @@ struct Work {
     received: Option<Instant>,
 }
 
-/// What goes with a batch to its commit.
-#[derive(Default)]
-pub struct Note {
-    /// How far the recording had got with it.
-    pub recorded: Option<Position>,
-    /// Is told whether the state's readers can see all up to here.
-    pub awaited_by: Option<Sender<bool>>,
-}
-
-/// Nobody takes the results any more.
-#[derive(Debug)]
-pub struct Stopped;
-
 /// Inputs are gathered until a flush, which waits while the shards are behind.
 pub struct Shards {
     handles: Vec<Handle>,
     inputs: u64,
-    notes: Sender<Note>,
+    notes: channel::Sender<Note>,
+    is_live: bool,
+    /// The reports that each shard may have waiting.
+    room: usize,
 }
 
 struct Handle {
     pending: Numbered<Item>,
-    queue: Sender<Work>,
-    /// Emptied batches, to be filled again.
-    spent: Receiver<Numbered<Item>>,
-    thread: JoinHandle<Totals>,
+    shard: Arc<Mutex<Shard>>,
+    batches: Sender<Work>,
+    answers: Sender<Numbered<Report>>,
+    depth: Option<IntGauge>,
+    thread: JoinHandle<Result<(), Closed>>,
 }
 
 struct Shard {
     universe: Universe,
     /// Without a state, days are judged here, side by side.
     judges_days: bool,
-    metrics: Option<(IntGauge, LatencyRecorder)>,
+    latency: Option<LatencyRecorder>,
     reports: Vec<Report>,
     answer: Numbered<Report>,
-    waiting_reports: Arc<AtomicUsize>,
 }
 
-/// The results of each batch, in order. It ends when the shards have finished.
-pub struct Results(Vec<Answers>, Receiver<Note>);
-
-/// Of one shard, with the number of reports in them.
-struct Answers(Receiver<Numbered<Report>>, Arc<AtomicUsize>);
+impl Item {
+    /// The ticks or snapshots that it asks for, if its work is known beforehand.
+    fn size(&self) -> Option<usize> {
+        match self {
+            Self::Input(Input::Tick(..)) => Some(1),
+            Self::Changes(ids) => Some(ids.len()),
+            _ => None,
+        }
+    }
+}
 
 impl Shards {
     pub(super) fn start(
@@ -97,27 +96,32 @@ impl Shards {
         metrics: Option<&Metrics>,
     ) -> io::Result<(Self, Results)> {
         let (mut handles, mut results) = (Vec::new(), Vec::new());
-        let room =
-            if matches!(mode, Mode::Replay { .. }) { QUEUE_ANSWERS } else { LIVE_QUEUE_ANSWERS };
+        let is_live = matches!(mode, Mode::Live { .. });
+        let room = if is_live { LIVE_WAITING_REPORTS } else { WAITING_REPORTS } / count;
         for index in 0..count.get() {
-            let (queue, batches) = channel::bounded(QUEUE_BATCHES);
-            let (recycle, spent) = channel::bounded(QUEUE_BATCHES);
-            let (answer, answers) = channel::bounded(room);
-            let shard = Shard {
+            let ((batches, asked), (answers, answered)) = (queue(), queue());
+            let (depth, latency) = metrics.map(|metrics| metrics.shard(index)).unzip();
+            let shard = Arc::new(Mutex::new(Shard {
                 universe: Universe::keeping(keeping),
                 judges_days: keeping == Keeping::Nothing,
-                metrics: metrics.map(|metrics| metrics.shard(index)),
+                latency,
                 reports: Vec::new(),
                 answer: Vec::new(),
-                waiting_reports: Arc::default(),
+            }));
+            let (own, sender) = (Arc::clone(&shard), answers.clone());
+            let serve = move || {
+                asked.serve(|Work { mut items, received }| {
+                    send_answer(lock(&own).answer(&mut items, received), &sender, is_live)?;
+                    sender.wait_for(room);
+                    Ok(())
+                })
             };
-            results.push(Answers(answers, Arc::clone(&shard.waiting_reports)));
-            let thread = thread::Builder::new().name(format!("shard-{index}"));
-            let thread = thread.spawn(move || shard.serve(&batches, &answer, &recycle))?;
-            handles.push(Handle { pending: Vec::new(), queue, spent, thread });
+            let thread = thread::Builder::new().name(format!("shard-{index}")).spawn(serve)?;
+            results.push(answered);
+            handles.push(Handle { pending: Vec::new(), shard, batches, answers, depth, thread });
         }
         let (notes, noted) = channel::unbounded();
-        Ok((Self { handles, inputs: 0, notes }, Results(results, noted)))
+        Ok((Self { handles, inputs: 0, notes, is_live, room }, Results::new(results, noted)))
     }
 
     #[inline]
@@ -141,23 +145,52 @@ impl Shards {
     }
 
     /// Sends what has been gathered, of which the oldest tick was `received` from a live feed.
-    pub fn flush(&mut self, received: Option<Instant>, note: Note) -> Result<(), Stopped> {
-        self.notes.send(note).or(Err(Stopped))?;
-        self.handles.iter_mut().try_for_each(|shard| {
-            let items =
-                std::mem::replace(&mut shard.pending, shard.spent.try_recv().unwrap_or_default());
-            shard.queue.send(Work { items, received }).or(Err(Stopped))
+    pub fn flush(&mut self, received: Option<Instant>, note: Note) -> Result<(), Closed> {
+        for Handle { batches, depth, .. } in &self.handles {
+            depth.iter().for_each(|depth| depth.set(batches.size().saturating_sub(1) as i64));
+        }
+        if self.is_live && self.can_answer_in_place() {
+            return self.answer_in_place(received, note);
+        }
+        self.notes.send(note).or(Err(Closed))?;
+        self.handles.iter_mut().try_for_each(|Handle { pending, batches, .. }| {
+            let next = Vec::with_capacity(pending.len());
+            batches.wait_for(QUEUE_BATCHES);
+            batches.send(Work { items: std::mem::replace(pending, next), received }, 1)
         })
     }
 
     /// Waits until they have handled all that was sent.
     pub fn finish(self) -> Totals {
-        let threads: Vec<_> = self.handles.into_iter().map(|shard| shard.thread).collect();
+        let shards: Vec<_> = self.handles.into_iter().map(|it| (it.thread, it.shard)).collect();
         let mut totals = Totals::default();
-        for thread in threads {
-            totals += thread.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
+        for (thread, shard) in shards {
+            _ = thread.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
+            totals += std::mem::take(&mut lock(&shard).universe.totals);
         }
         totals
+    }
+
+    fn can_answer_in_place(&self) -> bool {
+        let is_light = |it: &Handle| {
+            let size: Option<usize> = it.pending.iter().map(|(_, item)| item.size()).sum();
+            size.is_some_and(|size| size <= MOST_IN_PLACE)
+        };
+        let is_idle = |it: &Handle| it.batches.size() == 0 && it.answers.size() <= self.room;
+        self.handles.iter().all(|it| is_idle(it) && is_light(it))
+    }
+
+    fn answer_in_place(&mut self, received: Option<Instant>, note: Note) -> Result<(), Closed> {
+        let answer = |it: &mut Handle| lock(&it.shard).answer(&mut it.pending, received);
+        let answers: Vec<_> = self.handles.iter_mut().map(answer).collect();
+        // Most ticks give no news, and the commit is not woken for them either.
+        if received.is_some() && answers.iter().all(Vec::is_empty) {
+            return Ok(());
+        }
+        self.notes.send(note).or(Err(Closed))?;
+        // The first is awaited first, so the others are there when it comes.
+        let mut pairs = answers.into_iter().zip(&self.handles).rev();
+        pairs.try_for_each(|(answer, it)| send_answer(answer, &it.answers, true))
     }
 
     fn share(&mut self, rows: &Arc<Vec<Row>>) {
@@ -180,38 +213,42 @@ impl Shards {
     }
 }
 
+fn send_answer(
+    answer: Numbered<Report>,
+    answers: &Sender<Numbered<Report>>,
+    is_live: bool,
+) -> Result<(), Closed> {
+    // Live, a whole market's days close at once, and go straight on to a queue of their own.
+    let size_of = |(_, report): &(_, Report)| match report {
+        Report::Day(_) | Report::Event(Event::Day(_)) if !is_live => DAY_REPORTS,
+        _ => 1,
+    };
+    let size = 1 + answer.iter().map(size_of).sum::<usize>();
+    answers.send(answer, size)
+}
+
 impl Shard {
-    /// Answers every batch, until there are no more or nobody takes the answers.
-    fn serve(
-        mut self,
-        batches: &Receiver<Work>,
-        answers: &Sender<Numbered<Report>>,
-        spent: &Sender<Numbered<Item>>,
-    ) -> Totals {
-        for Work { mut items, received } in batches {
-            let ticks = items
-                .iter()
-                .filter(|(_, item)| matches!(item, Item::Input(Input::Tick(..))))
-                .count();
-            items.drain(..).for_each(|(number, item)| self.handle(number, item));
-            // A batch that cannot be handed back is just freed.
-            drop(spent.try_send(items));
-            self.waiting_reports.fetch_add(self.answer.len(), Ordering::Relaxed);
-            if answers.send(std::mem::take(&mut self.answer)).is_err() {
-                break;
+    /// Empties `items`, of which the oldest tick was `received` from a live feed.
+    fn answer(
+        &mut self,
+        items: &mut Numbered<Item>,
+        received: Option<Instant>,
+    ) -> Numbered<Report> {
+        let is_tick = |(_, item): &&(_, Item)| matches!(item, Item::Input(Input::Tick(..)));
+        let ticks = items.iter().filter(is_tick).count();
+        let mut items = items.drain(..);
+        while items.len() > 0 {
+            for (_, item) in items.as_slice().iter().take(PRELOADED) {
+                if let Item::Input(Input::Tick(id, tick)) = item {
+                    self.universe.preload(*id, tick.time);
+                }
             }
-            if let Some((depth, latency)) = &self.metrics {
-                depth.set(batches.len() as i64);
-                received.into_iter().for_each(|at| latency.record(at.elapsed(), ticks as u64));
-            }
-            // The count has no other owner once nobody takes the results.
-            while self.waiting_reports.load(Ordering::Relaxed) > MOST_WAITING_REPORTS
-                && Arc::strong_count(&self.waiting_reports) > 1
-            {
-                thread::sleep(Duration::from_millis(1));
-            }
+            items.by_ref().take(PRELOADED).for_each(|(number, item)| self.handle(number, item));
         }
-        self.universe.totals
+        if let Some((latency, received)) = self.latency.as_ref().zip(received) {
+            latency.record(received.elapsed(), ticks as u64);
+        }
+        std::mem::take(&mut self.answer)
     }
 
     #[inline]
@@ -220,9 +257,20 @@ impl Shard {
             Item::Input(input) => self.universe.take(input, &mut self.reports),
             Item::Changes(ids) => self.universe.report_changes(ids, &mut self.reports),
             Item::Rows(rows, places) => {
-                for place in places {
-                    self.universe.take_row(&rows[place as usize], &mut self.reports);
-                    self.number_reports(number + u64::from(place));
+                for places in places.chunks(PRELOADED) {
+                    let coming = places.iter().map(|&place| &rows[place as usize]);
+                    // In a file that is sorted by symbol, the instrument is in the cache already.
+                    if rows[places[0] as usize].instrument
+                        != rows[places[places.len() - 1] as usize].instrument
+                    {
+                        coming
+                            .clone()
+                            .for_each(|row| self.universe.preload(row.instrument, row.tick.time));
+                    }
+                    for (row, &place) in coming.zip(places) {
+                        self.universe.take_row(row, &mut self.reports);
+                        self.number_reports(number + u64::from(place));
+                    }
                 }
             }
         }
@@ -237,32 +285,5 @@ impl Shard {
             }
             self.answer.extend(self.reports.drain(..).map(|report| (number, report)));
         }
-    }
-}
-
-impl Iterator for Results {
-    type Item = (Vec<Report>, Note);
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let mut merged = Vec::new();
-        for Answers(answers, waiting_reports) in &self.0 {
-            let mut answer = answers.recv().ok()?;
-            waiting_reports.fetch_sub(answer.len(), Ordering::Relaxed);
-            merged.append(&mut answer);
-        }
-        // As one universe gives them: a clock's by symbol, and then its horizon. The sort is stable.
-        merged.sort_by(|(one, a), (other, b)| {
-            one.cmp(other).then_with(|| {
-                (a.symbol().is_none(), a.symbol()).cmp(&(b.symbol().is_none(), b.symbol()))
-            })
-        });
-        merged.dedup_by(|(number, next), (kept_number, kept)| match (next, kept) {
-            (Report::Horizon(next), Report::Horizon(all)) if number == kept_number => {
-                *all += next;
-                true
-            }
-            _ => false,
-        });
-        Some((merged.into_iter().map(|(_, report)| report).collect(), self.1.recv().ok()?))
     }
 }

@@ -1,10 +1,10 @@
 //! Puts results into the state: a daemon's as they come, and a replay's day by day, so that
 //! replaying the same ticks again changes nothing.
 
-use std::collections::HashMap;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use rustc_hash::FxHashMap;
 use tracing::error;
 
 use super::repair::Repair;
@@ -15,7 +15,7 @@ use crate::lock;
 use crate::market::Symbol;
 use crate::monitor::{ClosedDay, History, Page, StoredPast};
 use crate::output::LiveOutput;
-use crate::store::{Store, StoreError};
+use crate::store::{Days, StagedDay, StagedJournal, StateReader, Store, StoreError};
 use crate::universe::Report;
 use crate::web::Written;
 
@@ -37,7 +37,7 @@ pub(super) struct StateWriter<'a> {
 
 struct Progress {
     /// Of a replay: the events and prices of each instrument's open day.
-    open: HashMap<Symbol, (Vec<Event>, Vec<Page>)>,
+    open: FxHashMap<Symbol, (Vec<Event>, Vec<Page>)>,
     has_staged_day: bool,
     repair: Repair,
     stored_days: StoredDays,
@@ -46,14 +46,27 @@ struct Progress {
     has_failed: bool,
 }
 
+pub(super) struct DueDay {
+    closed: Box<ClosedDay>,
+    /// Its prices, if this replay has read its rows.
+    replayed: Option<Vec<Page>>,
+}
+
 pub(super) struct JudgedDay {
     closed: Box<ClosedDay>,
     day: Day,
     record: StoredPast,
     /// Whether the state lacks it, or has it less fully.
     is_new: bool,
-    /// Whether this replay has read its rows.
     is_replayed: bool,
+    /// As it would be stored, if it may be.
+    encoded: Option<(StagedDay, Option<StagedJournal>)>,
+}
+
+impl DueDay {
+    pub fn symbol(&self) -> &Symbol {
+        self.closed.symbol()
+    }
 }
 
 impl<'a> StateWriter<'a> {
@@ -85,25 +98,62 @@ impl<'a> StateWriter<'a> {
         Ok(days)
     }
 
-    /// Judges a day by those stored before it, unless nobody needs that. The store is not held meanwhile.
-    pub fn judge(&self, report: Report) -> Result<Option<JudgedDay>, StoreError> {
-        let (closed, is_replayed) = match report {
-            Report::Day(closed) => (closed, !self.is_live),
-            Report::RestoredDay(closed) => (closed, false),
-            _ => return Ok(None),
-        };
-        let is_new = lock(self.store)
-            .lacks(&closed, is_replayed)
-            .or_else(|cause| self.go_on(cause, true))?;
-        if !is_new && !is_replayed {
-            return Ok(None);
+    pub fn reader(&self) -> Result<StateReader, StoreError> {
+        lock(self.store).reader()
+    }
+
+    /// Gives a day back, keeps a replay's prices for their day, and adds any other report to the `others`.
+    pub fn sort_out(&self, report: Report, others: &mut Vec<Report>) -> Option<DueDay> {
+        match report {
+            Report::Day(closed) if !self.is_live => {
+                let (open, date) = (&mut lock(&self.progress).open, closed.date());
+                let (_, pages) = open.entry(closed.symbol().clone()).or_default();
+                let ended = pages.extract_if(.., |page| page.date <= date);
+                let replayed = Some(ended.filter(|page| page.date == date).collect());
+                return Some(DueDay { closed, replayed });
+            }
+            Report::Day(closed) | Report::RestoredDay(closed) => {
+                return Some(DueDay { closed, replayed: None });
+            }
+            Report::Journal(symbol, pages) if !self.is_live => {
+                lock(&self.progress).open.entry(symbol).or_default().1.extend(pages)
+            }
+            other => others.push(other),
         }
-        let past = lock(self.store).past(closed.symbol(), closed.date()).or_else(|cause| {
-            error!(symbol = %closed.symbol(), "the day is judged without its history: the state file {cause}");
-            self.go_on(cause, StoredPast::default())
-        })?;
+        None
+    }
+
+    /// Judges a day by those stored before it, unless nobody needs that. The store is not held meanwhile,
+    /// and with a `reader` not at all.
+    pub fn judge(
+        &self,
+        DueDay { closed, replayed }: DueDay,
+        reader: Option<&Mutex<StateReader>>,
+    ) -> Result<Option<JudgedDay>, StoreError> {
+        let (symbol, is_replayed) = (closed.symbol(), replayed.is_some());
+        let look_up = |days: Days<'_>| {
+            let is_new =
+                days.lacks(&closed, is_replayed).or_else(|cause| self.go_on(cause, true))?;
+            let past = (is_new || is_replayed).then(|| {
+                days.past(symbol, closed.date()).or_else(|cause| {
+                error!(%symbol, "the day is judged without its history: the state file {cause}");
+                self.go_on(cause, StoredPast::default())
+            })
+            });
+            Ok::<_, StoreError>((is_new, past.transpose()?))
+        };
+        let (is_new, Some(past)) = (match reader {
+            Some(reader) => look_up(lock(reader).days())?,
+            None => look_up(lock(self.store).days())?,
+        }) else {
+            return Ok(None);
+        };
         let (day, record) = closed.judge_and_record(&mut History::of(past));
-        Ok(Some(JudgedDay { closed, day, record, is_new, is_replayed }))
+        let encoded = (is_new || self.replaces).then(|| {
+            let journal = replayed.map(|pages| StagedJournal::new(symbol, day.date, &pages));
+            (StagedDay::new(&closed, &day, &record), journal)
+        });
+        Ok(Some(JudgedDay { closed, day, record, is_new, is_replayed, encoded }))
     }
 
     /// Stages `reports` and then `day`, and gives what is to be shown of them.
@@ -113,37 +163,34 @@ impl<'a> StateWriter<'a> {
         day: Option<JudgedDay>,
     ) -> Result<Vec<Report>, StoreError> {
         let (mut progress, mut store) = (lock(&self.progress), lock(self.store));
-        let mut news = Vec::with_capacity(reports.len());
-        for mut report in reports {
-            match &mut report {
+        let mut news = reports;
+        news.retain_mut(|report| {
+            match report {
                 Report::Joined(joined) => {
                     store.enrol(&joined.symbol, &joined.plan.settings.calendar);
                     if self.is_live {
                         joined.latest_day = store.latest_day(&joined.symbol).unwrap_or_default();
                     }
                 }
-                Report::Journal(symbol, pages) if self.is_live => store.stage_pages(symbol, pages),
                 Report::Journal(symbol, pages) => {
-                    progress.open.entry(symbol.clone()).or_default().1.append(pages)
+                    store.stage_pages(symbol, pages);
+                    return false;
                 }
                 // A store that cannot say whether it has the event is no reason to keep it back.
-                Report::Event(event)
-                    if self.is_live && !store.stage_event(event).unwrap_or(true) =>
-                {
-                    continue;
+                Report::Event(event) if self.is_live => {
+                    return store.stage_event(event).unwrap_or(true);
                 }
                 Report::Past(event) if self.is_live => _ = store.stage_event(event),
-                Report::Event(event) | Report::Past(event) if !self.is_live => {
-                    let symbol = event.symbol().cloned();
-                    symbol
-                        .into_iter()
-                        .for_each(|it| progress.open.entry(it).or_default().0.push(event.clone()));
+                Report::Event(event) | Report::Past(event) => {
+                    if let Some(symbol) = event.symbol() {
+                        progress.open.entry(symbol.clone()).or_default().0.push(event.clone());
+                    }
                 }
                 _ => {}
             }
-            news.push(report);
-        }
-        let Some(JudgedDay { closed, day, record, is_new, is_replayed }) = day else {
+            true
+        });
+        let Some(JudgedDay { closed, day, record, is_new, is_replayed, encoded }) = day else {
             return Ok(news);
         };
         let mut is_forced = is_replayed && self.replaces;
@@ -163,20 +210,14 @@ impl<'a> StateWriter<'a> {
             let Progress { repair, stored_days, .. } = &mut *progress;
             repair.on_replacing(&closed, &day, &store, stored_days)?;
         }
-        let is_new = is_new || is_forced;
-        if is_replayed {
-            let (events, pages) = progress.open.entry(day.symbol.clone()).or_default();
-            let ended = pages.extract_if(.., |page| page.date <= day.date);
-            let prices =
-                ended.filter(|page| page.date == day.date).flat_map(|page| page.entries).collect();
-            let events = std::mem::take(events);
-            if is_new {
+        let open = progress.open.get_mut(&day.symbol).filter(|_| is_replayed);
+        let events = open.map(|(events, _)| std::mem::take(events)).unwrap_or_default();
+        if let Some((staged, journal)) = encoded.filter(|_| is_new || is_forced) {
+            if let Some(journal) = journal {
                 store.stage_events_of_day(&closed, &events, is_forced)?;
-                store.stage_journal(&day.symbol, day.date, prices, is_forced);
+                store.stage_journal(journal, is_forced);
             }
-        }
-        if is_new {
-            store.stage_day(&closed, &day, record);
+            store.stage_day(staged);
             progress.has_staged_day = true;
         }
         if is_replayed || self.is_live {
@@ -267,8 +308,7 @@ impl<'a> StateWriter<'a> {
         for (symbol, (events, pages)) in progress.open.drain() {
             events.iter().try_for_each(|event| store.stage_event(event).map(drop))?;
             for day in pages.chunk_by(|a, b| a.date == b.date) {
-                let entries = day.iter().flat_map(|page| page.entries.iter().copied());
-                store.stage_journal(&symbol, day[0].date, entries.collect(), false);
+                store.stage_journal(StagedJournal::new(&symbol, day[0].date, day), false);
             }
         }
         Ok(())

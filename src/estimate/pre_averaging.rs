@@ -3,6 +3,7 @@
 //! Jacod, Li, Mykland, Podolskij and Vetter (2009), with the weight `min(x, 1 − x)`.
 
 use std::collections::VecDeque;
+use std::sync::{Mutex, PoisonError};
 
 use super::{Estimator, Horizon, Mean, Runs};
 
@@ -127,6 +128,49 @@ impl Estimator for PreAveragedVariance {
         self.signals
             .scaled(1, PreAverage::variance_per_signal(self.triangle.width))
             .map(|variance| variance.max(0.0))
+    }
+}
+
+/// A rolling [`PreAveragedVariance`] that takes its returns in only when it is read, which in a replay is seldom.
+/// Its values are the same to the last bit.
+#[derive(Debug)]
+pub(crate) struct DeferredVariance {
+    window: usize,
+    state: Mutex<(PreAveragedVariance, Vec<f64>)>,
+}
+
+impl DeferredVariance {
+    pub fn new(window: usize, width: usize) -> Self {
+        let estimator = PreAveragedVariance::new(Horizon::latest(window), width);
+        Self { window, state: Mutex::new((estimator, Vec::new())) }
+    }
+
+    fn caught_up<T>(&self, act: impl FnOnce(&mut PreAveragedVariance) -> T) -> T {
+        let (estimator, waiting) = &mut *crate::lock(&self.state);
+        waiting.drain(..).for_each(|log_return| estimator.push(log_return));
+        act(estimator)
+    }
+}
+
+impl Estimator for DeferredVariance {
+    #[inline]
+    fn push(&mut self, log_return: f64) {
+        let (estimator, waiting) = self.state.get_mut().unwrap_or_else(PoisonError::into_inner);
+        if waiting.len() == waiting.capacity() {
+            let lap = estimator.signals.lap().max(1);
+            waiting.drain(..waiting.len().saturating_sub(self.window) / lap * lap);
+            // It doubles, up to a window and a lap.
+            waiting.reserve_exact((waiting.len() + 4).min(self.window + lap - waiting.len()));
+        }
+        waiting.push(log_return);
+    }
+
+    fn on_gap(&mut self) {
+        self.caught_up(PreAveragedVariance::on_gap);
+    }
+
+    fn value(&self) -> Option<f64> {
+        self.caught_up(|estimator| estimator.value())
     }
 }
 

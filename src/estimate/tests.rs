@@ -159,3 +159,41 @@ fn pre_averaging_separates_variance_from_noise() {
     );
     assert_close(run(NoiseVariance::new(Horizon::Session), &returns).unwrap(), 4e-8, 0.02);
 }
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn a_deferred_variance_is_the_eager_one_to_the_last_bit(
+        window in 5..60usize,
+        stretches in prop::collection::vec((0..400usize, any::<bool>()), 1..6),
+    ) {
+        let mut eager = PreAveragedVariance::new(Horizon::latest(window), window.isqrt());
+        let mut deferred = DeferredVariance::new(window, window.isqrt());
+        for (length, ends_in_gap) in stretches {
+            for log_return in normal_returns(length as u64, length, 1e-3) {
+                eager.push(log_return);
+                deferred.push(log_return);
+            }
+            if ends_in_gap {
+                eager.on_gap();
+                deferred.on_gap();
+            }
+            prop_assert_eq!(deferred.value(), eager.value());
+        }
+    }
+
+    #[test]
+    fn a_rolling_mean_counts_only_the_terms_in_its_window(
+        window in 1..12usize,
+        terms in prop::collection::vec(prop::option::weighted(0.8, 0..100u8), 0..60),
+    ) {
+        let mut mean = Mean::new(Horizon::latest(window), 1);
+        for end in 1..=terms.len() {
+            mean.push(terms[end - 1].map(f64::from));
+            let within = terms[end.saturating_sub(window)..end].iter().flatten();
+            let (sum, count) = (within.clone().map(|it| f64::from(*it)).sum::<f64>(), within.count());
+            prop_assert_eq!(mean.value(), (count > 0).then(|| sum / count as f64));
+        }
+    }
+}

@@ -1,5 +1,6 @@
 //! Running means over a session or a rolling window.
 
+use std::collections::VecDeque;
 use std::num::NonZeroUsize;
 
 /// The returns that an estimate covers.
@@ -26,18 +27,6 @@ impl Horizon {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-struct Partial {
-    sum: f64,
-    terms: u64,
-}
-
-impl Partial {
-    fn plus(self, other: Self) -> Self {
-        Self { sum: self.sum + other.sum, terms: self.terms + other.terms }
-    }
-}
-
 /// The mean of the terms that lie wholly within a horizon, where each return ends at most one.
 ///
 /// A rolling sum is this lap's terms plus what is left of the last lap's, which are turned into
@@ -49,56 +38,79 @@ pub(crate) struct Mean {
     /// How many terms fit in a rolling window.
     lap: usize,
     /// This lap's terms before `next`; from `next` on, the last lap's suffix sums.
-    slots: Vec<Partial>,
+    slots: Vec<f64>,
     next: usize,
-    this_lap: Partial,
+    this_lap: f64,
     returns: usize,
+    terms: usize,
+    /// The numbers of the returns in a rolling window that end no term. They are few.
+    without_term: VecDeque<usize>,
 }
 
 impl Mean {
     /// For terms that each use `span` adjacent returns.
     pub fn new(horizon: Horizon, span: usize) -> Self {
         let lap = horizon.returns().saturating_sub(span - 1);
-        Self { horizon, lap, slots: Vec::new(), next: 0, this_lap: Partial::default(), returns: 0 }
+        let (slots, next, this_lap, returns, terms, without_term) = Default::default();
+        Self { horizon, lap, slots, next, this_lap, returns, terms, without_term }
     }
 
     /// Counts one more return, with the term that it ends, if any.
     #[inline]
     pub fn push(&mut self, term: Option<f64>) {
         self.returns += 1;
-        let term = term.map_or_else(Partial::default, |sum| Partial { sum, terms: 1 });
         match self.horizon {
-            Horizon::Session => self.this_lap = self.this_lap.plus(term),
+            Horizon::Session => {
+                self.this_lap += term.unwrap_or(0.0);
+                self.terms += usize::from(term.is_some());
+            }
             Horizon::Rolling(_) if self.lap == 0 => {}
-            Horizon::Rolling(_) => self.roll(term),
+            Horizon::Rolling(_) => {
+                if term.is_none() || self.terms < self.lap {
+                    self.count(term.is_some());
+                }
+                self.roll(term.unwrap_or(0.0));
+            }
         }
     }
 
     #[inline]
-    fn roll(&mut self, term: Partial) {
+    fn count(&mut self, has_term: bool) {
+        self.without_term.pop_front_if(|number| self.returns - *number == self.lap);
+        self.without_term.extend((!has_term).then_some(self.returns));
+        self.terms = self.returns.min(self.lap) - self.without_term.len();
+    }
+
+    #[inline]
+    fn roll(&mut self, term: f64) {
         match self.slots.get_mut(self.next) {
             Some(slot) => *slot = term,
             None => self.grow(term),
         }
-        self.this_lap = self.this_lap.plus(term);
+        self.this_lap += term;
         self.next += 1;
         if self.next == self.lap {
-            let mut suffix = Partial::default();
+            let mut suffix = 0.0;
             for slot in self.slots.iter_mut().rev() {
-                suffix = suffix.plus(*slot);
+                suffix += *slot;
                 *slot = suffix;
             }
-            (self.next, self.this_lap) = (0, Partial::default());
+            (self.next, self.this_lap) = (0, 0.0);
         }
     }
 
     /// Doubles the room, but never past a lap.
     #[inline(never)]
-    fn grow(&mut self, term: Partial) {
+    fn grow(&mut self, term: f64) {
         if self.next == self.slots.capacity() {
             self.slots.reserve_exact((self.next + 32).min(self.lap - self.next));
         }
         self.slots.push(term);
+    }
+
+    /// So many returns more or fewer before a rolling window leave no trace in its mean, not even of rounding.
+    pub fn lap(&self) -> usize {
+        self.lap
     }
 
     /// The returns within the horizon.
@@ -107,8 +119,8 @@ impl Mean {
     }
 
     pub fn value(&self) -> Option<f64> {
-        let total = self.this_lap.plus(self.slots.get(self.next).copied().unwrap_or_default());
-        (total.terms > 0).then(|| total.sum / total.terms as f64).and_then(super::finite)
+        let total = self.this_lap + self.slots.get(self.next).copied().unwrap_or(0.0);
+        (self.terms > 0).then(|| total / self.terms as f64).and_then(super::finite)
     }
 
     /// `n^power` times the mean, for `n` returns: 1 gives a variance and 2 a quarticity.

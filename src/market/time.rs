@@ -119,6 +119,11 @@ impl LocalTime {
         self.at(self.instant.plus(-1)).civil().date()
     }
 
+    #[cfg(feature = "cli")]
+    pub(crate) fn offset(self) -> Offset {
+        self.offset
+    }
+
     pub(crate) fn offset_seconds(self) -> i32 {
         self.offset.seconds()
     }

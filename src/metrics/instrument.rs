@@ -1,8 +1,9 @@
 //! The metrics of each instrument.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
 use prometheus::{GaugeVec, IntCounter, IntCounterVec, IntGaugeVec};
+use rustc_hash::FxHashMap;
 
 use super::{FeedMetrics, Maker, Metrics};
 use crate::clean::Dropped;
@@ -36,7 +37,7 @@ pub(super) struct InstrumentFamilies {
 
 #[derive(Default)]
 pub(super) struct WatchList {
-    instruments: HashMap<Symbol, Watched>,
+    instruments: FxHashMap<Symbol, Watched>,
     with_series: usize,
 }
 

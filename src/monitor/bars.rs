@@ -3,6 +3,7 @@
 //! Bars without a tick are closed only when a later price shows that they are no gap. So a day's
 //! bars run from its first price to its last, and a clock changes when events come, never which.
 
+use std::hint::black_box;
 use std::sync::Arc;
 
 use super::below_zero::BelowZero;
@@ -130,15 +131,23 @@ impl Bars {
         self.day.as_ref().map(|day| day.session.close())
     }
 
-    /// The time after which [`close_before`](Self::close_before) next has something to close.
+    /// The time after which [`close_before`](Self::close_before) next has a bar or a day to close.
+    /// A step gives no output, so it can wait for the next price.
+    #[inline]
     pub fn next_end(&self) -> Timestamp {
-        let ends = [
-            self.step.as_ref().map(|it| it.end),
-            self.bar.as_ref().map(|it| it.end),
-            self.shocks.bar_end(),
-            self.day_close(),
-        ];
-        ends.into_iter().flatten().min().unwrap_or(Timestamp::MAX)
+        let bars = [self.bar.as_ref().map(|it| it.end), self.shocks.bar_end()];
+        bars.into_iter().flatten().min().or_else(|| self.day_close()).unwrap_or(Timestamp::MAX)
+    }
+
+    #[inline]
+    pub fn preload(&self, time: Timestamp) {
+        black_box((self.bounds, self.ticks, self.moves.is_some()));
+        if time > self.quiet_until
+            && let Some(day) = &self.day
+        {
+            black_box((day.step, self.next_end()));
+            day.prices.preload();
+        }
     }
 
     pub fn note_last_price(&mut self) {

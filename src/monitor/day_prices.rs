@@ -5,9 +5,10 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::log_return;
 use super::price_list::PriceList;
+use super::{log_return, unless_rounding};
 use crate::detect::Series;
+use crate::estimate::logs_of_ratios;
 use crate::market::{BarLength, Nanos, Period, Timestamp};
 
 /// An accepted price.
@@ -122,6 +123,12 @@ impl DayPrices {
         }
     }
 
+    #[inline]
+    pub fn preload(&self) {
+        let last = self.stretches.last();
+        std::hint::black_box(last.map(|it| (it.has_price.last().copied(), it.prices.last())));
+    }
+
     /// Says that the last price stood until `time`.
     pub fn extend_to(&mut self, period: &Period, time: Timestamp) {
         if let Some(stretch) = self.stretches.last_mut() {
@@ -198,17 +205,20 @@ impl DayPrices {
             // A gap within one bar: the bar has what happened on both sides of it.
             let start = returns.len() - usize::from(!returns.is_empty() && first_bar == latest_bar);
             let bars = (last_bar + 1 - first_bar) as usize;
-            returns.resize(start + bars, 0.0);
-            let (Unpacked { prices, counts }, mut seen, mut price) =
-                (stretch.unpacked(), 0, stretch.first.price);
-            let mut end = (first_bar * slots_a_bar - stretch.first_slot) as usize;
-            for sum in &mut returns[start..] {
-                let count = counts[end.min(counts.len() - 1)] as usize;
-                let close = prices.get(count.wrapping_sub(1)).copied().unwrap_or(price);
-                *sum += log_return(std::mem::replace(&mut price, close), close);
+            let (Unpacked { prices, counts }, mut seen) = (stretch.unpacked(), 0);
+            let first_end = (first_bar * slots_a_bar - stretch.first_slot) as usize;
+            let close = |bar: usize| {
+                let count = counts[(first_end + bar * slots_a_bar as usize).min(counts.len() - 1)];
                 empty_bars += usize::from(std::mem::replace(&mut seen, count) == count);
-                end += slots_a_bar as usize;
-            }
+                prices.get((count as usize).wrapping_sub(1)).copied().unwrap_or(stretch.first.price)
+            };
+            let mut closes = Vec::with_capacity(bars + 1);
+            closes.push(stretch.first.price);
+            closes.extend((0..bars).map(close));
+            let mut own = logs_of_ratios(&closes);
+            own.iter_mut().for_each(|change| *change = unless_rounding(*change));
+            own[0] += returns.drain(start..).fold(0.0, |sum, earlier| sum + earlier);
+            returns.append(&mut own);
             latest_bar = last_bar;
         }
         Some(Series::from_bars(returns, after_gaps, empty_bars))

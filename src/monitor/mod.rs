@@ -363,7 +363,11 @@ impl Monitor {
 /// The log return between two prices; exactly zero if they differ only by rounding.
 #[inline]
 fn log_return(from: f64, to: f64) -> f64 {
-    let change = log_of_ratio(to / from);
+    unless_rounding(log_of_ratio(to / from))
+}
+
+#[inline]
+fn unless_rounding(change: f64) -> f64 {
     // Without a branch, which the processor would often guess wrong.
     f64::from_bits(change.to_bits() * u64::from(change.abs() >= UNCHANGED))
 }

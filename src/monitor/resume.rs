@@ -1,5 +1,7 @@
 //! What a universe needs of a monitor beyond its events: to store it, restore it and show it.
 
+use std::hint::black_box;
+
 use super::journal::{Entry, Page};
 use super::{DayMoves, DropReason, Dropped, Monitor, Output, PRICES, Plan, Print, ShockDay};
 use crate::clean::LONGEST_DELAY;
@@ -82,8 +84,22 @@ impl Monitor {
         self.now
     }
 
-    /// Just after an advance to `now`: up to when later ones change nothing but its time, and whether
-    /// a held tick keeps its horizon back by the longest delay meanwhile.
+    /// Reads what a tick at `time` will need, so that it is in the processor's cache by then.
+    #[inline]
+    pub(crate) fn preload(&self, time: Timestamp) {
+        black_box((self.now, self.periods.clone(), self.filter.scale, self.filter.held()));
+        self.bars.preload(time);
+    }
+
+    /// As [`advance_to`](Self::advance_to), within its [`rest`](Self::rest).
+    #[inline]
+    pub(crate) fn rest_to(&mut self, now: Timestamp) {
+        self.now = self.now.max(now);
+    }
+
+    /// With its clock at `now`: up to when advances would close nothing, and whether a held tick
+    /// keeps its horizon back by the longest delay meanwhile.
+    #[inline]
     pub(crate) fn rest(&self, now: Timestamp) -> Option<(Timestamp, bool)> {
         let stop = if self.now > self.stops_at { Timestamp::MAX } else { self.stops_at };
         let (until, holds) = (self.bars.next_end().min(stop), self.filter.held() > 0);

@@ -2,7 +2,7 @@
 
 use super::settings::Plan;
 use crate::estimate::{
-    Bipower, Estimator, Horizon, PreAveragedVariance, RealizedVariance, ThresholdVariation,
+    Bipower, DeferredVariance, Estimator, Horizon, RealizedVariance, ThresholdVariation,
 };
 use crate::event::RollingVariance;
 
@@ -11,7 +11,7 @@ pub(super) struct Rolling {
     realized: RealizedVariance,
     bipower: Bipower,
     threshold: ThresholdVariation,
-    preaveraged: PreAveragedVariance,
+    preaveraged: DeferredVariance,
     bars: Filling,
     steps: Filling,
 }
@@ -43,10 +43,7 @@ impl Rolling {
             realized: RealizedVariance::new(horizon),
             bipower: Bipower::new(horizon),
             threshold: ThresholdVariation::new(horizon, plan.settings.bar),
-            preaveraged: PreAveragedVariance::new(
-                Horizon::latest(steps.window),
-                steps.window.isqrt(),
-            ),
+            preaveraged: DeferredVariance::new(steps.window, steps.window.isqrt()),
             bars,
             steps,
         }

@@ -352,20 +352,15 @@ impl Shocks {
     #[inline]
     fn move_to(&self, bar: &OpenBar, price: f64) -> (f64, Move) {
         let own = log_return(bar.own.from.price, price);
-        let (mut moves, mut scores) =
-            ([(&bar.own, own); LONGEST_RUN as usize], [0.0; LONGEST_RUN as usize]);
-        for ((first, before, usual), (run, score)) in
-            self.runs(bar).zip(moves.iter_mut().zip(&mut scores))
-        {
-            (*run, *score) = ((first, before + own), (before + own).abs() / usual);
+        let (mut winner, mut score) = ((&bar.own, own.to_bits()), 0.0);
+        for (first, before, usual) in self.runs(bar) {
+            // Which run wins is a coin toss, so it is found without a branch, which a float would get.
+            let next = (before + own).abs() / usual;
+            winner = select_unpredictable(next > score, (first, (before + own).to_bits()), winner);
+            score = most(score, next);
         }
-        // Which run wins is a coin toss, so it is found without a branch.
-        let highest =
-            |best: usize, next| select_unpredictable(scores[next] > scores[best], next, best);
-        let winner = (1..scores.len()).fold(0, highest);
-        let (start, log_return) = moves[winner];
-        let best =
-            Move { from: start.from, to: price, log_return, score: scores[winner], across: None };
+        let (from, log_return) = (winner.0.from, f64::from_bits(winner.1));
+        let best = Move { from, to: price, log_return, score, across: None };
         let is_larger =
             |gap: &Move| (gap.score, gap.log_return.abs()) > (best.score, best.log_return.abs());
         (own, bar.gap.filter(is_larger).unwrap_or(best))

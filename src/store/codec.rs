@@ -94,8 +94,7 @@ fn take_sized<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], StoreError> {
     bytes.split_off(..length).ok_or_else(damaged)
 }
 
-pub fn from_entries(entries: &[Entry]) -> Vec<u8> {
-    let mut out = Vec::with_capacity(entries.len() * ENTRY_BYTES);
+pub fn put_entries(entries: &[Entry], out: &mut Vec<u8>) {
     for entry in entries {
         let (kind, time, price, number) = match *entry {
             Entry::Price(time, price, ticks) => (0u8, time.as_nanos(), price, ticks),
@@ -104,15 +103,11 @@ pub fn from_entries(entries: &[Entry]) -> Vec<u8> {
             Entry::Ended => (3, 0, 0.0, 0),
             Entry::Open(time, price) => (4, time.as_nanos(), price, 0),
         };
-        out.extend(
-            [kind]
-                .into_iter()
-                .chain(time.to_le_bytes())
-                .chain(price.to_le_bytes())
-                .chain(number.to_le_bytes()),
-        );
+        out.push(kind);
+        out.extend(time.to_le_bytes());
+        out.extend(price.to_le_bytes());
+        out.extend(number.to_le_bytes());
     }
-    out
 }
 
 pub fn to_entries(mut bytes: &[u8]) -> Result<Vec<Entry>, StoreError> {
@@ -136,9 +131,12 @@ pub fn to_entries(mut bytes: &[u8]) -> Result<Vec<Entry>, StoreError> {
 
 /// Appends a page to a checkpoint: its symbol, date and entries, each after its length.
 pub fn put_page(symbol: &Symbol, page: &Page, out: &mut Vec<u8>) {
-    let (symbol, date) = (symbol.as_str(), page.date.to_string());
-    let entries = with_checksum((symbol, &date), from_entries(&page.entries));
-    [symbol.as_bytes(), date.as_bytes(), &entries].iter().for_each(|part| put_sized(part, out));
+    let key = (symbol.as_str(), &*page.date.to_string());
+    [key.0, key.1].iter().for_each(|part| put_sized(part.as_bytes(), out));
+    let length = ENTRY_BYTES * page.entries.len();
+    out.extend(((length + size_of::<u32>()) as u32).to_le_bytes());
+    put_entries(&page.entries, out);
+    out.extend(checksum(key, &out[out.len() - length..]).to_le_bytes());
 }
 
 /// Takes the next page off a checkpoint, with its entries still encoded and not checked.
@@ -197,6 +195,12 @@ pub fn to_closes(mut bytes: &[u8]) -> Result<Closes, StoreError> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn from_entries(entries: &[Entry]) -> Vec<u8> {
+        let mut out = Vec::new();
+        put_entries(entries, &mut out);
+        out
+    }
 
     #[test]
     fn entries_have_the_bytes_of_format_one() {

@@ -5,23 +5,40 @@ use rusqlite::{Connection, OptionalExtension, Row};
 
 use super::codec::{self, Key};
 use super::events::{EventRow, parsed};
-use super::{Findings, Hours, Store, StoreError};
+use super::{Findings, Hours, StateReader, Store, StoreError};
 use crate::event::{Day, Event};
 use crate::market::{BarLength, Symbol};
 use crate::monitor::{ClosedDay, Closes, ShockDay, StoredPast};
 
 const SHOCKS: &str = "the figures for shocks";
 
-pub(super) struct StagedDay {
+/// The rows of a judged day, which any thread can make.
+pub struct StagedDay {
     symbol: Symbol,
     date: Date,
     coverage: f64,
-    record: StoredPast,
-    closes: Option<Closes>,
+    events: Vec<EventRow>,
+    usable: Option<Vec<u8>>,
+    grids: Vec<u8>,
+    shocks: Option<(ShockDay, String)>,
+    closes: Option<Vec<u8>>,
     days_kept: usize,
 }
 
-impl Store {
+/// The stored days, by either kind of connection.
+#[derive(Clone, Copy)]
+pub struct Days<'a> {
+    database: &'a Connection,
+    damage: &'a Findings,
+}
+
+impl StateReader {
+    pub fn days(&self) -> Days<'_> {
+        Days { database: &self.0, damage: &self.1 }
+    }
+}
+
+impl Days<'_> {
     /// Whether `closed` is new, or is fuller than the stored day, which it may then replace.
     /// One that is `replayed` also replaces a day that was stored before there were shocks.
     pub fn lacks(&self, closed: &ClosedDay, replayed: bool) -> Result<bool, StoreError> {
@@ -37,24 +54,6 @@ impl Store {
             || closed.coverage() >= stored && query.exists((id, closed.ticks() as i64))?)
     }
 
-    /// Whether `closed` lacks over a tenth of what the stored day covers.
-    pub fn has_far_more_of(&self, closed: &ClosedDay) -> Result<bool, StoreError> {
-        Ok(self.stored_day(closed)?.is_some_and(|(stored, _)| closed.coverage() < 0.9 * stored))
-    }
-
-    /// Whether the stored day has other prices than `day`, which left this `record`.
-    pub fn differs(&self, day: &Day, record: &StoredPast) -> Result<bool, StoreError> {
-        let select = "SELECT 1 FROM days WHERE symbol = ? AND date = ? AND grids NOT IN (?, ?)";
-        let (symbol, date) = (day.symbol.as_str(), day.date.to_string());
-        let grids = codec::from_grids(&record.recent.concat());
-        let key = (symbol, &date, codec::with_checksum((symbol, &date), grids.clone()), grids);
-        let prices =
-            |day: &Day| (day.open, day.close, day.assessment.measures.first().map(|it| it.rv));
-        let stored = self.event::<Day>(&day.id)?;
-        Ok(stored.is_some_and(|it| prices(&it) != prices(day))
-            || self.database.prepare_cached(select)?.exists(key)?)
-    }
-
     /// Its coverage, and whether it was scored for shocks.
     fn stored_day(&self, closed: &ClosedDay) -> Result<Option<(f64, bool)>, StoreError> {
         let mut query = self.database.prepare_cached(
@@ -65,43 +64,9 @@ impl Store {
             .optional()?)
     }
 
-    /// Stages a replayed day's events, in place of those of any stored day that it replaces.
-    pub fn stage_events_of_day(
-        &mut self,
-        closed: &ClosedDay,
-        events: &[Event],
-        is_forced: bool,
-    ) -> Result<(), StoreError> {
-        if !is_forced && self.stored_day(closed)?.is_none() {
-            return events.iter().try_for_each(|event| self.stage_event(event).map(drop));
-        }
-        self.staged.superseded.push((
-            closed.symbol().clone(),
-            Hours::new(closed.hours(), &closed.plan().settings.calendar),
-        ));
-        self.staged.events.extend(events.iter().filter_map(EventRow::within_day));
-        Ok(())
-    }
-
-    /// Stages what `closed` was judged to be, and what it adds to the stored past.
-    pub fn stage_day(&mut self, closed: &ClosedDay, day: &Day, record: StoredPast) {
-        let ([_, close], date, days_kept) = (closed.hours(), day.date, closed.days_kept());
-        let rows = day.clone().into_events().map(|event| EventRow::new(&event, date, close));
-        self.staged.events.extend(rows);
-        let (symbol, coverage) = (day.symbol.clone(), day.coverage);
-        self.staged.days.push(StagedDay {
-            symbol,
-            date,
-            coverage,
-            record,
-            closes: closed.closes(),
-            days_kept,
-        });
-    }
-
     /// What the days of `symbol` before `date` have left.
     pub fn past(&self, symbol: &Symbol, date: Date) -> Result<StoredPast, StoreError> {
-        let (key, state) = ((symbol.as_str(), date.to_string()), (&self.database, &self.damage));
+        let (key, state) = ((symbol.as_str(), date.to_string()), (self.database, self.damage));
         let mut skipped = self.database.prepare_cached(
             "SELECT count(*) FROM days WHERE symbol = ? AND date < ? AND usable IS NULL",
         )?;
@@ -123,6 +88,56 @@ impl Store {
                 codec::to_grids,
             )?,
         })
+    }
+}
+
+impl Store {
+    pub fn days(&self) -> Days<'_> {
+        Days { database: &self.database, damage: &self.damage }
+    }
+
+    /// Whether `closed` lacks over a tenth of what the stored day covers.
+    pub fn has_far_more_of(&self, closed: &ClosedDay) -> Result<bool, StoreError> {
+        Ok(self
+            .days()
+            .stored_day(closed)?
+            .is_some_and(|(stored, _)| closed.coverage() < 0.9 * stored))
+    }
+
+    /// Whether the stored day has other prices than `day`, which left this `record`.
+    pub fn differs(&self, day: &Day, record: &StoredPast) -> Result<bool, StoreError> {
+        let select = "SELECT 1 FROM days WHERE symbol = ? AND date = ? AND grids NOT IN (?, ?)";
+        let (symbol, date) = (day.symbol.as_str(), day.date.to_string());
+        let grids = codec::from_grids(&record.recent.concat());
+        let key = (symbol, &date, codec::with_checksum((symbol, &date), grids.clone()), grids);
+        let prices =
+            |day: &Day| (day.open, day.close, day.assessment.measures.first().map(|it| it.rv));
+        let stored = self.event::<Day>(&day.id)?;
+        Ok(stored.is_some_and(|it| prices(&it) != prices(day))
+            || self.database.prepare_cached(select)?.exists(key)?)
+    }
+
+    /// Stages a replayed day's events, in place of those of any stored day that it replaces.
+    pub fn stage_events_of_day(
+        &mut self,
+        closed: &ClosedDay,
+        events: &[Event],
+        is_forced: bool,
+    ) -> Result<(), StoreError> {
+        if !is_forced && self.days().stored_day(closed)?.is_none() {
+            return events.iter().try_for_each(|event| self.stage_event(event).map(drop));
+        }
+        self.staged.superseded.push((
+            closed.symbol().clone(),
+            Hours::new(closed.hours(), &closed.plan().settings.calendar),
+        ));
+        self.staged.events.extend(events.iter().filter_map(EventRow::within_day));
+        Ok(())
+    }
+
+    pub fn stage_day(&mut self, mut day: StagedDay) {
+        self.staged.events.append(&mut day.events);
+        self.staged.days.push(day);
     }
 }
 
@@ -225,12 +240,12 @@ fn checksum_of(key: Key<'_>, day: &ShockDay) -> u32 {
     )
 }
 
-/// Stores its figures, and gives the text for the day's `carried`.
+/// Stores its figures, but not what it has carried.
 pub(super) fn write_shock_day(
     database: &Connection,
     symbol: &Symbol,
     day: &ShockDay,
-) -> rusqlite::Result<String> {
+) -> rusqlite::Result<()> {
     let key = (symbol.as_str(), &*day.date.to_string());
     let mut insert =
         database.prepare_cached("INSERT OR REPLACE INTO shock_days VALUES (?, ?, ?, ?, ?, ?)")?;
@@ -242,22 +257,49 @@ pub(super) fn write_shock_day(
         day.largest,
         checksum_of(key, day),
     ))?;
-    Ok(codec::json_with_checksum(key, &serde_json::json!(day.carried).to_string()))
+    Ok(())
+}
+
+/// The text for the day's `carried`.
+pub(super) fn carried_text(key: Key<'_>, day: &ShockDay) -> String {
+    let json = serde_json::to_string(&day.carried).expect("it has no map");
+    codec::json_with_checksum(key, &json)
 }
 
 impl StagedDay {
-    pub fn write(&self, database: &Connection) -> Result<(), StoreError> {
-        let (key, StoredPast { usable, recent, shocks, .. }) =
-            ((self.symbol.as_str(), &*self.date.to_string()), &self.record);
-        let usable = usable.first().map(|it| codec::with_checksum(key, codec::from_returns(it)));
-        let grids = codec::with_checksum(key, codec::from_grids(&recent.concat()));
-        let carried =
-            shocks.first().map(|day| write_shock_day(database, &self.symbol, day)).transpose()?;
-        let closes =
-            self.closes.as_ref().map(|it| codec::with_checksum(key, codec::from_closes(it)));
+    /// Of what `closed` was judged to be, and what it adds to the stored past.
+    pub fn new(closed: &ClosedDay, day: &Day, record: &StoredPast) -> Self {
+        let ([_, close], date) = (closed.hours(), day.date);
+        let key = (day.symbol.as_str(), &*date.to_string());
+        let sealed = |bytes| codec::with_checksum(key, bytes);
+        Self {
+            symbol: day.symbol.clone(),
+            date,
+            coverage: day.coverage,
+            events: day.clone().into_events().map(|it| EventRow::new(&it, date, close)).collect(),
+            usable: record.usable.first().map(|it| sealed(codec::from_returns(it))),
+            grids: sealed(codec::from_grids(&record.recent.concat())),
+            shocks: record.shocks.first().map(|it| (it.clone(), carried_text(key, it))),
+            closes: closed.closes().map(|it| sealed(codec::from_closes(&it))),
+            days_kept: closed.days_kept(),
+        }
+    }
+
+    pub(super) fn write(&self, database: &Connection) -> Result<(), StoreError> {
+        let Self { symbol, date, coverage, usable, grids, shocks, closes, .. } = self;
+        shocks.iter().try_for_each(|(day, _)| write_shock_day(database, symbol, day))?;
+        let carried = shocks.as_ref().map(|(_, carried)| carried);
         database
             .prepare_cached("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?, ?)")?
-            .execute((key.0, key.1, self.coverage, usable, grids, carried, closes))?;
-        super::prices::keep_latest(database, &self.symbol, self.days_kept)
+            .execute((
+                symbol.as_str(),
+                date.to_string(),
+                coverage,
+                usable,
+                grids,
+                carried,
+                closes,
+            ))?;
+        super::prices::keep_latest(database, symbol, self.days_kept)
     }
 }

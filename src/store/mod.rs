@@ -26,23 +26,23 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use jiff::civil::Date;
 use rusqlite::{Connection, ErrorCode, OptionalExtension};
 
 pub use browse::{Delivery, EventSearch, FoundEvents, Place};
 pub use damage::{Damage, Findings};
+pub use days::{Days, StagedDay};
 pub use events::{Bound, EventFilter, read_events};
 pub use inspect::{StoredSymbol, inspect, read_calendars};
 pub use ledger::{Fate, LedgerEntry, LedgerFilter, read_ledger};
 pub use open::copy as copy_state;
+pub use prices::StagedJournal;
 pub use queues::{QueueLength, Queued};
 pub use reader::StateReader;
 pub use repair::{Forgotten, Hours};
 pub use requests::{Requests, read_mutes};
 
 use crate::market::{Calendar, Symbol};
-use crate::monitor::Entry;
-use days::StagedDay;
+
 use events::EventRow;
 use queues::Queues;
 
@@ -119,7 +119,7 @@ struct Staged {
     days: Vec<StagedDay>,
     /// Whole journals of days, which have not come by checkpoints.
     /// Each says whether it replaces even a fuller one.
-    journals: Vec<(Symbol, Date, Vec<Entry>, bool)>,
+    journals: Vec<(StagedJournal, bool)>,
     outbox: Vec<outbox::Change>,
     ends: HashMap<&'static str, Option<String>>,
     contracts: HashMap<Symbol, u32>,
@@ -289,8 +289,8 @@ impl Store {
         for (symbol, hours) in superseded {
             hours.remove_events(&transaction, symbol)?;
         }
-        for (symbol, date, entries, is_forced) in journals {
-            prices::replace(&transaction, symbol, *date, entries, *is_forced)?;
+        for (journal, is_forced) in journals {
+            journal.write(&transaction, *is_forced)?;
         }
         events.iter().try_for_each(|event| event.write(&transaction))?;
         outbox.iter().try_for_each(|change| change.write(&transaction))?;

@@ -4,6 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 use rusqlite_migration::{M, Migrations};
 
@@ -99,9 +100,16 @@ pub fn copy(from: &Path, to: &Path) -> Result<(), StoreError> {
     Ok(for_reading(from)?.execute("VACUUM INTO ?", [to.to_string_lossy()]).map(drop)?)
 }
 
+/// Otherwise SQLite would compile most statements anew for each value that they are given.
+pub fn keep_statements(database: &Connection) -> rusqlite::Result<()> {
+    database.set_prepared_statement_cache_capacity(64);
+    database.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true).map(drop)
+}
+
 pub fn prepared(mut database: Connection) -> Result<Connection, StoreError> {
     // A transaction that had begun by reading would fail, and not wait, if `mute` wrote meanwhile.
     database.set_transaction_behavior(TransactionBehavior::Immediate);
+    keep_statements(&database)?;
     // Readers never hold up the writer. A commit survives the process, and a power cut loses only the latest.
     database.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 67108864;")?;
     Migrations::from_slice(STEPS).to_latest(&mut database).map_err(|error| match error {

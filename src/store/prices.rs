@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use jiff::civil::Date;
-use rusqlite::Connection;
+use rusqlite::{Connection, OptionalExtension};
+use rustc_hash::FxHashMap;
 
 use super::codec::{self, Key};
 use super::{Findings, Store, StoreError, packed_entries};
@@ -15,29 +16,41 @@ const WHAT: &str = "some prices";
 /// It takes the place of damaged prices, so that no return spans them.
 const HOLE: Entry = Entry::Gap(GapCause::Outage);
 
+/// A day's last row takes in the next prices until it has so many bytes. Otherwise the rows would grow
+/// in number with the square of the instruments, as more of them also bring more folds.
+const FULL_ROW_BYTES: usize = 700;
+
+/// The whole journal of a day, packed.
+pub struct StagedJournal {
+    symbol: Symbol,
+    date: String,
+    covered: Nanos,
+    blob: Vec<u8>,
+}
+
 impl Store {
     pub fn stage_pages(&mut self, symbol: &Symbol, pages: &[Page]) {
         pages.iter().for_each(|page| codec::put_page(symbol, page, &mut self.staged.pages));
     }
 
-    pub fn stage_journal(
-        &mut self,
-        symbol: &Symbol,
-        date: Date,
-        entries: Vec<Entry>,
-        is_forced: bool,
-    ) {
-        self.staged.journals.push((symbol.clone(), date, entries, is_forced));
+    pub fn stage_journal(&mut self, journal: StagedJournal, is_forced: bool) {
+        self.staged.journals.push((journal, is_forced));
     }
 
     /// Sorts the checkpoints out by instrument and day.
     pub fn fold_checkpoints(&mut self) -> Result<(), StoreError> {
-        let transaction = self.database.transaction()?;
+        let (transaction, mut rows) = (self.database.transaction()?, Vec::new());
         for ([symbol, date], entries) in in_checkpoints(&transaction, &self.damage, None)? {
             let entries =
                 self.damage.sound(codec::to_entries(&entries), WHAT, Some((&symbol, &date)));
-            insert(&transaction, (&symbol, &date), &entries.unwrap_or(vec![HOLE]))?;
+            let mut all = take_short_row(&transaction, (&symbol, &date))?.unwrap_or_default();
+            all.extend(entries.unwrap_or(vec![HOLE]));
+            rows.push((encoded((&symbol, &date), &all), symbol, date));
         }
+        // The short ones go again at the next fold, and then leave whole pages free.
+        rows.sort_by_key(|(blob, ..)| blob.len() < FULL_ROW_BYTES);
+        rows.iter()
+            .try_for_each(|(blob, symbol, date)| insert(&transaction, (symbol, date), blob))?;
         transaction.execute("DELETE FROM checkpoints WHERE true", [])?;
         transaction.commit()?;
         self.checkpoint_bytes = 0;
@@ -57,10 +70,11 @@ impl Store {
         rewind::cut(&mut after, time);
         self.at_once(|| {
             for date in before.keys().filter(|date| before.get(date) != after.get(date)) {
+                let key = (name, &*date.to_string());
                 rewrite(
                     &self.database,
-                    (name, &date.to_string()),
-                    after.get(date).map(Vec::as_slice),
+                    key,
+                    after.get(date).map(|entries| encoded(key, entries)).as_deref(),
                 )?;
             }
             for table in ["days", "shock_days"] {
@@ -83,7 +97,8 @@ pub(super) fn in_checkpoints(
     only: Option<&Symbol>,
 ) -> Result<BTreeMap<[String; 2], Vec<u8>>, StoreError> {
     let mut query = database.prepare("SELECT pages FROM checkpoints ORDER BY sequence")?;
-    let (mut rows, mut by_day) = (query.query([])?, BTreeMap::<_, Vec<u8>>::new());
+    let (mut rows, mut by_symbol) =
+        (query.query([])?, FxHashMap::<String, Vec<(String, Vec<u8>)>>::default());
     while let Some(row) = rows.next()? {
         let mut pages = codec::bytes(row, 0);
         while !pages.is_empty() {
@@ -97,27 +112,50 @@ pub(super) fn in_checkpoints(
             }
             let place = (&*key[0], &*key[1]);
             let entries = damage.sound(codec::checked_entries(place, blob), WHAT, Some(place));
-            let day = by_day.entry(key.map(Into::into));
-            match entries {
-                Some(entries) => day.or_default().extend(entries),
-                None => _ = day.and_modify(|day| day.extend(codec::from_entries(&[HOLE]))),
+            // A symbol is seldom new, and its name is copied only then.
+            let days = match by_symbol.get_mut(place.0) {
+                Some(days) => days,
+                None => by_symbol.entry(place.0.to_owned()).or_default(),
+            };
+            match (days.iter_mut().find(|(date, _)| date == place.1), entries) {
+                (Some((_, day)), Some(entries)) => day.extend(entries),
+                (Some((_, day)), None) => codec::put_entries(&[HOLE], day),
+                (None, Some(entries)) => days.push((place.1.to_owned(), entries.to_vec())),
+                (None, None) => {}
             }
         }
     }
-    Ok(by_day)
+    let with_keys = |(symbol, days): (String, Vec<_>)| {
+        days.into_iter().map(move |(date, entries)| ([symbol.clone(), date], entries))
+    };
+    Ok(by_symbol.into_iter().flat_map(with_keys).collect())
 }
 
-fn insert(database: &Connection, key: Key<'_>, entries: &[Entry]) -> rusqlite::Result<()> {
-    let mut insert =
-        database.prepare_cached("INSERT INTO prices (symbol, date, entries) VALUES (?, ?, ?)")?;
-    insert
-        .execute((key.0, key.1, codec::with_checksum(key, packed_entries::pack(entries))))
-        .map(drop)
+/// Removes the day's last row if it is not full. A damaged one stays, for its reader to report.
+fn take_short_row(database: &Connection, key: Key<'_>) -> rusqlite::Result<Option<Vec<Entry>>> {
+    let select = "SELECT sequence, entries FROM prices WHERE symbol = ? AND date = ? ORDER BY sequence DESC LIMIT 1";
+    let if_short = |row: &rusqlite::Row<'_>| {
+        let blob = Some(codec::bytes(row, 1)).filter(|blob| blob.len() < FULL_ROW_BYTES);
+        Ok(row.get::<_, i64>(0).ok().zip(blob.and_then(|blob| decoded(key, blob).ok())))
+    };
+    let last = database.prepare_cached(select)?.query_row(key, if_short).optional()?;
+    let Some((sequence, entries)) = last.flatten() else { return Ok(None) };
+    database.prepare_cached("DELETE FROM prices WHERE sequence = ?")?.execute([sequence])?;
+    Ok(Some(entries))
 }
 
-fn rewrite(database: &Connection, key: Key<'_>, entries: Option<&[Entry]>) -> rusqlite::Result<()> {
+fn insert(database: &Connection, key: Key<'_>, blob: &[u8]) -> rusqlite::Result<()> {
+    let insert = "INSERT INTO prices (symbol, date, entries) VALUES (?, ?, ?)";
+    database.prepare_cached(insert)?.execute((key.0, key.1, blob)).map(drop)
+}
+
+fn rewrite(database: &Connection, key: Key<'_>, blob: Option<&[u8]>) -> rusqlite::Result<()> {
     database.prepare_cached("DELETE FROM prices WHERE symbol = ? AND date = ?")?.execute(key)?;
-    entries.into_iter().try_for_each(|entries| insert(database, key, entries))
+    blob.into_iter().try_for_each(|blob| insert(database, key, blob))
+}
+
+fn encoded(key: Key<'_>, entries: &[Entry]) -> Vec<u8> {
+    codec::with_checksum(key, packed_entries::pack(entries))
 }
 
 fn decoded(key: Key<'_>, blob: &[u8]) -> Result<Vec<Entry>, StoreError> {
@@ -169,24 +207,30 @@ pub(super) fn pages_of(
     Ok(pages)
 }
 
-/// Makes `entries` the day's journal, unless a daemon has stored more of that day and it is not forced.
-pub(super) fn replace(
-    database: &Connection,
-    symbol: &Symbol,
-    date: Date,
-    entries: &[Entry],
-    is_forced: bool,
-) -> Result<(), StoreError> {
-    let key = (symbol.as_str(), &*date.to_string());
-    let select = "SELECT entries FROM prices WHERE symbol = ? AND date = ? ORDER BY sequence";
-    let entries_of =
-        |row: &rusqlite::Row<'_>| Ok(decoded(key, codec::bytes(row, 0)).unwrap_or(vec![HOLE]));
-    let stored: Vec<_> =
-        database.prepare_cached(select)?.query_map(key, entries_of)?.collect::<Result<_, _>>()?;
-    if is_forced || covered(entries) >= covered(&stored.concat()) {
-        rewrite(database, key, Some(entries))?;
+impl StagedJournal {
+    /// The `pages` are those of `date`.
+    pub fn new(symbol: &Symbol, date: Date, pages: &[Page]) -> Self {
+        let date = date.to_string();
+        let entries = Vec::from_iter(pages.iter().map(|page| &page.entries[..])).concat();
+        let blob = encoded((symbol.as_str(), &date), &entries);
+        Self { symbol: symbol.clone(), date, covered: covered(&entries), blob }
     }
-    Ok(())
+
+    /// Makes it the day's journal, unless a daemon has stored more of that day and it is not forced.
+    pub(super) fn write(&self, database: &Connection, is_forced: bool) -> Result<(), StoreError> {
+        let key = (self.symbol.as_str(), &*self.date);
+        let select = "SELECT entries FROM prices WHERE symbol = ? AND date = ? ORDER BY sequence";
+        let entries_of =
+            |row: &rusqlite::Row<'_>| Ok(decoded(key, codec::bytes(row, 0)).unwrap_or(vec![HOLE]));
+        let stored: Vec<_> = database
+            .prepare_cached(select)?
+            .query_map(key, entries_of)?
+            .collect::<Result<_, _>>()?;
+        if is_forced || self.covered >= covered(&stored.concat()) {
+            rewrite(database, key, Some(&self.blob))?;
+        }
+        Ok(())
+    }
 }
 
 /// The time between prices with no gap between them.
@@ -209,4 +253,34 @@ pub(super) fn keep_latest(
                   (SELECT DISTINCT date FROM prices WHERE symbol = ?1 ORDER BY date DESC LIMIT 1 OFFSET ?2)";
     database.prepare_cached(delete)?.execute((symbol.as_str(), days as i64))?;
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::civil::date;
+
+    use super::*;
+    use crate::lock;
+    use crate::market::SECOND;
+
+    #[test]
+    fn many_folds_keep_every_price_in_few_rows() {
+        let (store, symbols) =
+            (Store::in_memory().unwrap(), ["A", "B"].map(|it| it.parse().unwrap()));
+        let (mut store, date) = (lock(&store), date(2024, 7, 10));
+        let price =
+            |at: i64| Entry::Price(Timestamp::from_nanos(at * SECOND), (100 + at % 7) as f64, 1);
+        let all = Vec::from_iter((0..1000).map(price));
+        for entries in all.chunks(5) {
+            let pages = [Page { date, entries: entries.to_vec() }];
+            symbols.iter().for_each(|symbol| store.stage_pages(symbol, &pages));
+            store.commit().and_then(|()| store.fold_checkpoints()).unwrap();
+        }
+        for symbol in &symbols {
+            assert_eq!(pages_of(&store.database, symbol, &store.damage).unwrap()[&date], all);
+        }
+        // Three bytes a price.
+        let rows = store.database.query_row("SELECT count(*) FROM prices", [], |row| row.get(0));
+        assert_eq!(rows, Ok(2 * 3000u32.div_ceil(FULL_ROW_BYTES as u32)));
+    }
 }

@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
-use super::{Findings, Store, StoreError, codec, days, prices};
+use super::{Findings, Store, StoreError, codec, days, open, prices};
 use crate::market::{Calendar, Symbol, Timestamp};
 use crate::monitor::{Entry, StoredPast};
 use crate::universe::{Earlier, Joining, Resume};
@@ -13,7 +13,9 @@ pub struct StateReader(pub(super) Connection, pub(super) Findings);
 impl Store {
     pub fn reader(&self) -> Result<StateReader, StoreError> {
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
-        Ok(StateReader(Connection::open_with_flags(&self.path, flags)?, self.damage.clone()))
+        let database = Connection::open_with_flags(&self.path, flags)?;
+        open::keep_statements(&database)?;
+        Ok(StateReader(database, self.damage.clone()))
     }
 }
 

@@ -117,7 +117,7 @@ impl Store {
     pub fn whole_past(&self, symbol: &Symbol, date: Date) -> Result<StoredPast, StoreError> {
         Ok(StoredPast {
             shocks: days::shock_days(&self.database, symbol, date, &self.damage)?,
-            ..self.past(symbol, date)?
+            ..self.days().past(symbol, date)?
         })
     }
 
@@ -179,10 +179,11 @@ impl Store {
             }
         }
         if let Some(record) = day.record {
-            let carried = days::write_shock_day(&self.database, symbol, &record)?;
+            days::write_shock_day(&self.database, symbol, &record)?;
+            let key = (symbol.as_str(), &*day.date.to_string());
             self.database
                 .prepare_cached("UPDATE days SET carried = ? WHERE symbol = ? AND date = ?")?
-                .execute((carried, symbol.as_str(), day.date.to_string()))?;
+                .execute((days::carried_text(key, &record), key.0, key.1))?;
         }
         Ok(())
     }

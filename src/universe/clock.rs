@@ -1,5 +1,5 @@
 //! A clock and its followers. An advance visits only those for which it may close something, so its cost
-//! does not grow with the quiet ones.
+//! follows the bars that end, and neither the ticks nor the followers.
 
 use std::collections::BTreeSet;
 
@@ -39,7 +39,25 @@ impl Clock {
         self.awake.remove(&id);
     }
 
-    /// Brings a resting follower up to the clock's time, before anything else changes it.
+    /// Lets `act` change a resting follower. It rests on if an advance still has nothing to do for it, as after most ticks.
+    #[inline]
+    pub fn change<T>(
+        &mut self,
+        id: InstrumentId,
+        instrument: &mut Instrument,
+        act: impl FnOnce(&mut Instrument) -> T,
+    ) -> T {
+        let now = self.now.unwrap_or(Timestamp::MIN);
+        instrument.monitor.rest_to(now);
+        let (result, Instrument { monitor, rest, was_active, .. }) =
+            (act(instrument), &*instrument);
+        if monitor.rest(now) != *rest || monitor.is_active() != *was_active {
+            self.wake(id, instrument);
+        }
+        result
+    }
+
+    /// Brings a resting follower up to the clock's time, and has the next advance visit it.
     pub fn wake(&mut self, id: InstrumentId, instrument: &mut Instrument) {
         let Some(((until, holds), now)) = instrument.rest.take().zip(self.now) else { return };
         self.resting.remove(&(until, id));
@@ -48,7 +66,7 @@ impl Clock {
         if instrument.was_active {
             self.active.remove(&instrument.monitor.plan().settings.group);
         }
-        instrument.monitor.advance_to(now, &mut Vec::new());
+        instrument.monitor.rest_to(now);
     }
 
     /// Gives the followers' horizon, and those of them that are in a session. It may go back, where it was wrong.
@@ -79,10 +97,7 @@ impl Clock {
                 active.add(group);
             }
             time = time.min(it.monitor.horizon());
-            // One that has changed since the last advance is likely to change before the next.
-            let is_quiet =
-                std::mem::replace(&mut it.is_quiet, true) && is_active == it.monitor.is_active();
-            it.rest = is_quiet.then(|| it.monitor.rest(now)).flatten();
+            it.rest = it.monitor.rest(now).filter(|_| is_active == it.monitor.is_active());
             let Some((until, holds)) = it.rest else { return true };
             self.resting.insert((until, id));
             self.holding += usize::from(holds);

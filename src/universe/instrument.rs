@@ -12,8 +12,7 @@ pub(super) struct Instrument {
     pub clock: Option<ClockName>,
     /// Whether it was in a session at its clock's last advance.
     pub was_active: bool,
-    /// Whether only that clock has told it anything since, and until when it passes it over.
-    pub is_quiet: bool,
+    /// Until when that clock passes it over.
     pub rest: Option<Rest>,
     keeping: Keeping,
     history: History,
@@ -63,7 +62,7 @@ impl Instrument {
             monitor,
             clock: None,
             was_active: false,
-            is_quiet: false,
+
             rest: None,
             keeping,
             history: History::of(past),
@@ -93,7 +92,7 @@ impl Instrument {
         out: &mut Vec<Report>,
         act: impl FnOnce(&mut Monitor, &mut Vec<Output>) -> T,
     ) -> T {
-        (self.is_reported, self.is_saved, self.is_quiet) = (false, false, false);
+        (self.is_reported, self.is_saved) = (false, false);
         self.prompt(out, act)
     }
 

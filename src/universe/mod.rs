@@ -138,7 +138,7 @@ impl Universe {
                 }
             }
             Input::End { id, closes_day } => {
-                self.wake(id);
+                self.with_clock(id, |clock, instrument| clock.wake(id, instrument));
                 if let Some(instrument) = self.instruments.get_mut(id) {
                     instrument.end(closes_day, &mut self.totals, out);
                 }
@@ -158,6 +158,17 @@ impl Universe {
             Some(DropReason::Late) => _ = self.totals.first_late.get_or_insert(row.origin),
             Some(DropReason::BadPrice) => self.totals.note_bad_price(row),
             _ => {}
+        }
+    }
+
+    /// Brings what a coming tick needs into the processor's cache. With thousands of instruments a tick
+    /// mostly waits for memory, and the waits of ticks that are preloaded in a row overlap.
+    #[inline]
+    pub(crate) fn preload(&self, id: InstrumentId, time: Timestamp) {
+        if let Some(Instrument { monitor, rest, .. }) = self.instruments.get(id).map(AsRef::as_ref)
+        {
+            std::hint::black_box(rest.map(|_| monitor.rest(time)));
+            monitor.preload(time);
         }
     }
 
@@ -234,11 +245,6 @@ impl Universe {
         Some(instrument)
     }
 
-    #[inline(never)]
-    fn wake(&mut self, id: InstrumentId) {
-        self.with_clock(id, |clock, instrument| clock.wake(id, instrument));
-    }
-
     fn with_clock(&mut self, id: InstrumentId, act: impl FnOnce(&mut Clock, &mut Instrument)) {
         if let Some(instrument) = self.instruments.get_mut(id)
             && let Some(clock) =
@@ -260,10 +266,12 @@ impl Universe {
         out: &mut Vec<Report>,
         act: impl FnOnce(&mut Monitor, &mut Vec<Output>) -> T,
     ) -> Option<T> {
-        if self.instruments.get(id)?.rest.is_some() {
-            self.wake(id);
-        }
-        Some(self.instruments.get_mut(id)?.change(out, act))
+        let instrument = self.instruments.get_mut(id)?;
+        let name = instrument.clock.as_ref().filter(|_| instrument.rest.is_some());
+        Some(match name.and_then(|name| self.clocks.get_mut(name)) {
+            Some(clock) => clock.change(id, instrument, |it| it.change(out, act)),
+            None => instrument.change(out, act),
+        })
     }
 
     fn join(&mut self, id: InstrumentId, joining: Joining, out: &mut Vec<Report>) {

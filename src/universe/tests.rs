@@ -1,6 +1,8 @@
+use rand::{RngExt, SeedableRng};
+
 use super::*;
 use crate::event::Event;
-use crate::market::{Calendar, MINUTE, Tick, at};
+use crate::market::{Calendar, MINUTE, SECOND, Tick, at};
 use crate::monitor::Settings;
 
 /// Two symbols trade each minute, and rise by 3% at minute 1500.
@@ -58,5 +60,56 @@ fn damaged_bytes_are_refused() {
         for damaged in [&changed, &bytes[..at]] {
             assert_eq!(restore(damaged).unwrap_err(), RestoreError::Damaged);
         }
+    }
+}
+
+#[test]
+fn a_clock_that_passes_followers_over_gives_what_visiting_each_would() {
+    let describe = |outputs: Vec<Output>| {
+        let text = |output| match output {
+            Output::Day(day) => format!("{:?}", day.judge(&mut History::default())),
+            other => format!("{other:?}"),
+        };
+        Vec::from_iter(outputs.into_iter().map(text))
+    };
+    for (seed, calendar) in [Calendar::nyse(), Calendar::always_open()].into_iter().enumerate() {
+        let mut random = rand::rngs::ChaCha8Rng::seed_from_u64(seed as u64);
+        let settings = Settings { reports_bars: true, ..Settings::new(calendar) };
+        let (mut universe, symbols) =
+            (Universe::new(), ["A", "B", "C"].map(|it| it.parse().unwrap()));
+        symbols.iter().for_each(|symbol| universe.add(symbol, &settings).unwrap());
+        let mut monitors = symbols.clone().map(|symbol| Monitor::new(symbol, &settings).unwrap());
+        let (mut prices, mut bars) = ([100.0; 3], 0);
+        // Through the close of the NYSE, and midnight in UTC.
+        for second in (0..5 * 3600).step_by(2) {
+            let now = at("2024-07-10T19:20:00Z").plus(second * SECOND);
+            let (mut actual, mut expected, mut reports) = (Vec::new(), Vec::new(), Vec::new());
+            for (index, chance) in [0.9, 0.2, 0.01].into_iter().enumerate() {
+                if random.random_bool(chance) {
+                    let step = if random.random_bool(0.02) { 2.0 } else { 0.02 };
+                    prices[index] += random.random_range(-step..step);
+                    let time = now.plus(random.random_range(-5 * SECOND..SECOND));
+                    let tick = Tick::trade(time, prices[index]);
+                    let dropped = universe.on_tick(&symbols[index], tick, &mut actual);
+                    assert_eq!(dropped, monitors[index].on_tick(tick, &mut expected));
+                }
+            }
+            monitors.iter_mut().for_each(|monitor| monitor.advance_to(now, &mut expected));
+            universe.take(Input::Clock(ClockName::default(), now), &mut reports);
+            for report in reports {
+                match report {
+                    Report::Event(event) => actual.push(Output::Event(event)),
+                    Report::Bar(bar) => actual.push(Output::Bar(bar)),
+                    Report::Day(day) => actual.push(Output::Day(day)),
+                    Report::Horizon(horizon) => {
+                        assert_eq!(horizon.time, monitors.iter().map(Monitor::horizon).min())
+                    }
+                    _ => {}
+                }
+            }
+            bars += expected.len();
+            assert_eq!(describe(actual), describe(expected), "at {now}");
+        }
+        assert!(bars > 100);
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex, OnceLock};
 
+use rustc_hash::FxHashMap;
 use tracing::{error, info};
 
 use super::Instrument;
@@ -47,7 +48,7 @@ impl Written {
 
 pub struct LiveView {
     pub metrics: Metrics,
-    instruments: Mutex<BTreeMap<Symbol, Entry>>,
+    instruments: Mutex<FxHashMap<Symbol, Entry>>,
     pub(super) events: Mutex<RecentEvents>,
     pub(super) stored: OnceLock<Stored>,
     /// By the part of the daemon that has them.
@@ -131,6 +132,9 @@ impl LiveView {
         let most = (SHARED_BARS / instruments.len().max(1)).clamp(least, MOST_BARS);
         if let Some(Entry { bars, .. }) = instruments.get_mut(&bar.symbol) {
             bars.drain(..(bars.len() + 1).saturating_sub(most));
+            if bars.len() == bars.capacity() {
+                bars.reserve_exact((bars.len() + 4).min(most - bars.len()));
+            }
             bars.push_back(bar.into());
             bars.shrink_to(most + most / 8);
         }
@@ -182,7 +186,9 @@ impl LiveView {
     }
 
     pub fn instruments(&self) -> Vec<Instrument> {
-        lock(&self.instruments).values().map(|entry| entry.shown.clone()).collect()
+        let mut all = Vec::from_iter(lock(&self.instruments).values().map(|it| it.shown.clone()));
+        all.sort_unstable_by(|a, b| a.symbol.cmp(&b.symbol));
+        all
     }
 
     pub(super) fn follows(&self, symbol: &Symbol) -> bool {

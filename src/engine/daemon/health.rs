@@ -34,10 +34,10 @@ impl Changes {
         found
     }
 
-    pub fn of_sinks(&mut self, sinks: Vec<SinkOutcome>) -> Vec<Status> {
+    pub fn of_sinks(&mut self, sinks: &[SinkOutcome]) -> Vec<Status> {
         let mut found =
             self.of_removed(Subject::Sink, |name| sinks.iter().any(|it| *it.0 == *name));
-        found.extend(sinks.into_iter().filter_map(|sink| self.of_sink(sink)));
+        found.extend(sinks.iter().cloned().filter_map(|sink| self.of_sink(sink)));
         found
     }
 

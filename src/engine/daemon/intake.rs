@@ -2,9 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use crossbeam::channel::{Receiver, RecvTimeoutError};
+use crossbeam::channel::RecvTimeoutError;
 use tracing::{error, warn};
 
 use crate::engine::dispatch::Dispatcher;
@@ -14,16 +14,21 @@ use crate::market::{MINUTE, Symbol, Timestamp};
 use crate::metrics::FeedDrop;
 use crate::monitor::rewind::{self, Behind};
 use crate::monitor::{Entry, Plan};
-use crate::store::{SharedStore, StoreError};
+use crate::queue::Receiver;
+use crate::store::{SharedStore, StateReader, StoreError};
 use crate::universe::{ById, ClockName, Earlier, Input, InstrumentId, Joining, Resume};
 use crate::web::{LiveView, Written};
 
 /// Batches that are waiting are sent on as one, up to about so many inputs.
 const INPUTS_A_BATCH: usize = 4096;
+/// On a busy feed, changes wait this long for a batch to follow. They are then done before the next one comes.
+const CHANGES_PATIENCE: Duration = Duration::from_millis(2);
 const MOST_LEFT: usize = 10_000;
 
 pub struct Intake<'a> {
     dispatcher: Dispatcher,
+    /// Taken from the dispatcher, which would otherwise look each symbol up again.
+    state: Option<StateReader>,
     store: &'a SharedStore,
     view: &'a LiveView,
     instruments: ById<Instrument>,
@@ -47,22 +52,32 @@ struct Instrument {
 }
 
 impl<'a> Intake<'a> {
-    pub fn new(dispatcher: Dispatcher, store: &'a SharedStore, view: &'a LiveView) -> Self {
+    pub fn new(mut dispatcher: Dispatcher, store: &'a SharedStore, view: &'a LiveView) -> Self {
         let (instruments, clocks, saves, left) = Default::default();
-        Self { dispatcher, store, view, instruments, clocks, saves, left }
+        Self {
+            state: dispatcher.state.take(),
+            dispatcher,
+            store,
+            view,
+            instruments,
+            clocks,
+            saves,
+            left,
+        }
     }
 
     /// Runs until every feed has let go of the queue, and then stops the shards.
     pub fn run(mut self, queue: Receiver<Batch>) {
         let (mut was_busy, mut is_busy) = (false, false);
         loop {
-            let first = match queue.recv_deadline(self.dispatcher.changes_due) {
+            let deadline = self.dispatcher.changes_due + CHANGES_PATIENCE;
+            let first = match queue.recv_deadline(deadline) {
                 Ok(batch) => Some(batch),
                 Err(RecvTimeoutError::Timeout) => None,
                 Err(RecvTimeoutError::Disconnected) => break,
             };
             let (received, mut count) = (first.as_ref().map(|batch| batch.received), 0);
-            for batch in first.into_iter().chain(queue.try_iter()) {
+            for batch in first.into_iter().chain(std::iter::from_fn(|| queue.try_recv())) {
                 count += batch.inputs.len();
                 batch.inputs.into_iter().for_each(|input| self.take(input));
                 if count >= INPUTS_A_BATCH {
@@ -97,10 +112,11 @@ impl<'a> Intake<'a> {
             }
             // One that has joined has only moved to another connection.
             Input::Join(id, _) if self.instruments.get(*id).is_some() => return,
-            Input::Join(id, joining) => match self.join(*id, joining) {
-                true => {}
-                false => return,
-            },
+            Input::Join(id, joining) => {
+                if let Err(cause) = self.join(*id, joining) {
+                    return error!(symbol = %joining.symbol, "the symbol is left out: the state file {cause}");
+                }
+            }
             Input::Follow(id, clock) => {
                 self.instruments.get_mut(*id).into_iter().for_each(|it| it.clock = clock.clone())
             }
@@ -111,12 +127,12 @@ impl<'a> Intake<'a> {
         _ = self.dispatcher.push(input);
     }
 
-    /// Gives it what it had before, and says whether the state lets it join.
-    fn join(&mut self, id: InstrumentId, joining: &mut Joining) -> bool {
+    /// Gives it what it had before, unless the state refuses it.
+    fn join(&mut self, id: InstrumentId, joining: &mut Joining) -> Result<(), StoreError> {
         if self.left.contains(&joining.symbol) {
             self.wait_for_state();
         }
-        let loaded = self.load(joining).inspect_err(|cause| error!(symbol = %joining.symbol, "the symbol is left out: the state file {cause}"));
+        let loaded = self.load(joining);
         let Joining { symbol, feed, plan, earlier, .. } = joining;
         *self.instruments.slot(id) = Some(Instrument {
             symbol: symbol.clone(),
@@ -133,11 +149,11 @@ impl<'a> Intake<'a> {
             changed: self.saves,
             is_refused: loaded.is_err(),
         });
-        loaded.is_ok()
+        loaded
     }
 
     fn load(&self, joining: &mut Joining) -> Result<(), StoreError> {
-        self.dispatcher.state.iter().try_for_each(|state| state.load(joining, false))?;
+        self.state.iter().try_for_each(|state| state.load(joining, false))?;
         joining.earlier.get_or_insert_default();
         Ok(())
     }

@@ -88,6 +88,9 @@ impl Daemon<'_> {
         Reloadable { feeds: wanted, alerting }: Reloadable,
         recorder: Option<Recorder>,
     ) -> Result<(), EngineError> {
+        // Huge pages make a replay faster, but would add a fifth to a daemon's memory.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::thread::disable_transparent_huge_pages(true);
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(self.threads.get())
             .enable_all()
@@ -172,8 +175,9 @@ impl Daemon<'_> {
         // A slow commit is not to hold up the signals.
         if let Ok(mut alerts) = alerts.try_lock() {
             *between_commits = Instant::now();
-            view.set_alerting(alerts.sinks(), alerts.mutes());
-            statuses.extend(changes.of_sinks(alerts.sinks()));
+            let sinks = alerts.sinks();
+            statuses.extend(changes.of_sinks(&sinks));
+            view.set_alerting(sinks, alerts.mutes());
             self.announce(std::mem::take(statuses), &mut alerts, false);
         } else if between_commits.elapsed() > LONGEST_COMMIT {
             view.report_problem(

@@ -138,7 +138,10 @@ impl BarCleaner {
                 self.find_outage(far, found, out)
             }
         }
-        row.gap = self.gap.take().or(row.gap);
+        // A row that is written to and then copied stalls the processor, so the usual one is left alone.
+        if self.gap.is_some() {
+            row.gap = self.gap.take();
+        }
         // A price of one or two ticks doubles and halves all the time.
         let [traded, untraded, far] = &mut self.counts;
         let is_far = factor(close(&row), self.first.as_ref().map_or(f64::NAN, close)) >= FAR;
@@ -184,7 +187,9 @@ impl BarCleaner {
         }
         out.append(&mut self.repeats);
         self.first = Some(row);
-        row.gap = row.gap.or(std::mem::take(&mut self.is_out).then_some(GapCause::Outage));
+        if std::mem::take(&mut self.is_out) {
+            row.gap.get_or_insert(GapCause::Outage);
+        }
         out.push(row);
     }
 

@@ -1,9 +1,11 @@
 //! Decodes one block of lines or batch of columns. They do not depend on each other, so threads can share them out.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
 use super::bytes::lines;
-use super::columns::{Batch, Rows};
+use super::columns::{Batch, Rows, Texts};
 use super::convert::Piece;
 use super::table::{
     Cell, CellReader, Fault, Lesson, Line, Problem, Quick, Record, RowOrder, Table, TextRecord,
@@ -95,6 +97,50 @@ impl Symbols {
         first_fault
     }
 
+    /// Adds the `range` of `rows` up to the first that is unusual or has a new symbol, and gives that one's index.
+    #[inline(never)]
+    fn add_plain_rows(
+        &self,
+        cells: &mut CellReader,
+        (rows, range): (&Rows, Range<usize>),
+        (symbols, price): (&Texts, usize),
+        chunk: &mut Chunk,
+    ) -> usize {
+        let (known, mut line) = (chunk.rows.len(), chunk.lines);
+        let (mut first, mut last) = chunk.span.unwrap_or((Timestamp::MAX, Timestamp::MIN));
+        // No key has all bits set.
+        let (mut previous, mut instrument) = (u128::MAX, 0);
+        for index in range.clone() {
+            let Some(key) = symbols.key(index) else { break };
+            if key != previous {
+                let Some(&number) = self.by_key.get(&key) else { break };
+                (previous, instrument) = (key, number);
+            }
+            let taken = cells.plain_tick(
+                rows.get(index),
+                price,
+                #[inline(always)]
+                |tick, marks| {
+                    (line, first, last) = (line + 1, first.min(tick.time), last.max(tick.time));
+                    let origin = Origin { source: 0, line };
+                    chunk.rows.push(Row {
+                        instrument,
+                        origin,
+                        tick,
+                        contract: 0,
+                        gap: None,
+                        marks,
+                    });
+                },
+            );
+            if taken.is_none() {
+                break;
+            }
+        }
+        (chunk.lines, chunk.span) = (line, (first <= last).then_some((first, last)));
+        range.start + chunk.rows.len() - known
+    }
+
     #[inline]
     fn number(&mut self, name: &[u8], new: &mut Vec<Symbol>) -> Result<u32, Fault> {
         if let Some((known, number)) = &self.previous
@@ -161,21 +207,17 @@ impl Decoder {
         let rows = Rows::new(batch, &cells.layout);
         let plain =
             cells.plain_columns().and_then(|(symbol, price)| Some((rows.texts(symbol)?, price)));
-        let (mut previous, (mut first, mut last)) = (None, (Timestamp::MAX, Timestamp::MIN));
-        for index in 0..batch.rows {
-            chunk.lines += 1;
+        let mut index = 0;
+        while index < batch.rows {
+            if let Some(plain) = plain {
+                index =
+                    self.symbols.add_plain_rows(cells, (&rows, index..batch.rows), plain, chunk);
+            }
+            if index == batch.rows {
+                break;
+            }
             let (row, key) = (rows.get(index), plain.and_then(|(symbols, _)| symbols.key(index)));
-            if previous.map(|(key, _)| key) != key {
-                previous = key.and_then(|key| Some((key, *self.symbols.by_key.get(&key)?)));
-            }
-            if let (Some((_, instrument)), Some((_, price))) = (previous, plain)
-                && let Some((tick, marks)) = cells.plain_tick(row, price)
-            {
-                (first, last) = (first.min(tick.time), last.max(tick.time));
-                let origin = Origin { source: 0, line: chunk.lines };
-                chunk.rows.push(Row { instrument, origin, tick, contract: 0, gap: None, marks });
-                continue;
-            }
+            (index, chunk.lines) = (index + 1, chunk.lines + 1);
             let known = chunk.rows.len();
             match cells.time(row) {
                 Ok(time) => _ = self.symbols.add_row(cells, row, time, chunk),
@@ -185,11 +227,6 @@ impl Decoder {
             if is_strict && chunk.first_fault.is_some() {
                 break;
             }
-        }
-        if first <= last {
-            chunk.span = Some(
-                chunk.span.map_or((first, last), |span| (span.0.min(first), span.1.max(last))),
-            );
         }
     }
 

@@ -56,12 +56,15 @@ pub type Witness = usize;
 /// The venue's own time needs no second.
 pub const VENUE: Witness = usize::MAX;
 
+/// The time since the clock started. Differences of instants would cost a call for each tick.
+type Age = Duration;
+
 /// An exchange time, and when it came.
-type Stamp = (Timestamp, Instant);
+type Stamp = (Timestamp, Age);
 
 /// Stamps that are far behind the clock.
 struct Dissent {
-    since: Instant,
+    since: Age,
     stamps: usize,
     /// A stamp that is only repeated shows no other time.
     earliest: Timestamp,
@@ -78,8 +81,8 @@ struct Run {
     stamps: usize,
     last: Stamp,
     /// When it began, and when the first run did.
-    since: Instant,
-    first_since: Instant,
+    since: Age,
+    first_since: Age,
 }
 
 /// What became of something with a stamp.
@@ -104,6 +107,7 @@ pub struct FeedClock<T> {
     /// The newest plus the time since, without stalls.
     present: Timestamp,
     arrival: Arrival,
+    age: Age,
     announced: Timestamp,
     /// Items that leapt ahead, and the first stamp among them.
     held: Vec<(Timestamp, Witness, T)>,
@@ -124,6 +128,7 @@ impl<T> FeedClock<T> {
             mistake: None,
             present,
             arrival,
+            age: Age::ZERO,
             announced,
             held: Vec::new(),
             leap: None,
@@ -133,10 +138,11 @@ impl<T> FeedClock<T> {
     /// A frame or a pong has come.
     pub fn on_arrival(&mut self, arrival: Arrival, out: &mut Vec<Stamped<T>>) {
         let silence = arrival.instant - std::mem::replace(&mut self.arrival, arrival).instant;
+        self.age += silence;
         if silence <= STALL && self.newest.is_some() {
             self.present = self.present.plus(nanos(silence));
         }
-        match self.leap.map(|(_, since)| arrival.instant - since) {
+        match self.leap.map(|(_, since)| self.age - since) {
             Some(age) if age >= PATIENCE && self.leap_is_plausible() => self.settle(true, out),
             Some(age) if age >= LONG_PATIENCE && self.leap_goes_on() => self.settle_unseconded(out),
             _ => {}
@@ -156,7 +162,7 @@ impl<T> FeedClock<T> {
             && self.second.is_some()
             && lead() > self.lateness / 2
             && (run.stamps >= MOST_UNSECONDED || self.is_the_hosts(self.projected(self.promptest)))
-            && self.arrival.instant - run.since >= patience()
+            && self.age - run.since >= patience()
     }
 
     /// The exchange's time as far as it is known, for messages that carry none.
@@ -211,7 +217,7 @@ impl<T> FeedClock<T> {
             );
         }
         if time.since(self.projected(self.promptest)) > LEAP {
-            self.leap = Some((time, self.arrival.instant));
+            self.leap = Some((time, self.age));
             self.held.push((time, witness, item));
         } else {
             self.believe(time, witness);
@@ -237,7 +243,7 @@ impl<T> FeedClock<T> {
     }
 
     fn projected(&self, stamp: Option<Stamp>) -> Timestamp {
-        stamp.map_or(self.arrival.wall, |(time, at)| time.plus(nanos(self.arrival.instant - at)))
+        stamp.map_or(self.arrival.wall, |(time, at)| time.plus(nanos(self.age - at)))
     }
 
     fn is_in_step(&self) -> bool {
@@ -309,7 +315,7 @@ impl<T> FeedClock<T> {
                 || it.is_alone && time.since(self.arrival.wall) <= IN_STEP
                 || it.supporter.replace(witness).is_some_and(|it| it != witness)
         });
-        let now = self.arrival.instant;
+        let now = self.age;
         let first_since = self.run.map_or(now, |it| it.first_since);
         let (stamps, since) = self
             .run
@@ -321,13 +327,13 @@ impl<T> FeedClock<T> {
             .second
             .map_or(time, |_| time.min(self.projected(self.second).plus(self.lateness / 2)));
         if self.newest.is_none_or(|(newest, _)| vouched > newest) {
-            (self.newest, self.present) = (Some((vouched, self.arrival.instant)), vouched);
+            (self.newest, self.present) = (Some((vouched, self.age)), vouched);
         }
     }
 
     #[inline]
     fn rank(&mut self, time: Timestamp, witness: Witness) {
-        let stamp = Some((time, self.arrival.instant));
+        let stamp = Some((time, self.age));
         if self.promptest.is_none() || time > self.projected(self.promptest) {
             let before = std::mem::replace(&mut self.promptest, stamp);
             if std::mem::replace(&mut self.leader, witness) != witness {
@@ -338,14 +344,14 @@ impl<T> FeedClock<T> {
                 self.second = stamp;
             }
             // A lead that nobody has followed would keep wild stamps from being seen as leaps.
-            if self.promptest.is_some_and(|(_, at)| self.arrival.instant - at > LONG_PATIENCE)
+            if self.promptest.is_some_and(|(_, at)| self.age - at > LONG_PATIENCE)
                 && self.projected(self.promptest).since(self.projected(self.second)) > BEHIND
             {
                 (self.promptest, self.leader) = (self.second, witness);
             }
         }
         if witness == VENUE
-            && time > self.projected(self.second.or(Some((Timestamp::MIN, self.arrival.instant))))
+            && time > self.projected(self.second.or(Some((Timestamp::MIN, self.age))))
         {
             self.second = stamp;
         }
@@ -353,7 +359,7 @@ impl<T> FeedClock<T> {
 
     #[cold]
     fn is_proved_wrong_by(&mut self, time: Timestamp, witness: Witness) -> bool {
-        let now = self.arrival.instant;
+        let now = self.age;
         let has_backing =
             self.is_the_hosts(self.present) && (self.second.is_some() || witness != self.leader);
         let dissent = self.dissent.get_or_insert(Dissent {

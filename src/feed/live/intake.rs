@@ -1,18 +1,18 @@
 //! The one queue that all feeds send to.
 
-use std::thread;
 use std::time::{Duration, Instant};
 
-use crossbeam::channel::{self, Receiver, Sender, TrySendError};
-
+use crate::queue::{Receiver, Sender, queue};
 use crate::universe::Input;
 
-/// Seconds of the busiest feeds, whose frames come in batches.
-const QUEUE_BATCHES: usize = 16 * 1024;
+/// Seconds of the busiest feeds, in inputs.
+const ROOM: usize = 2_000_000;
+/// A batch takes the room of so many inputs beside its own.
+const BATCH_ROOM: usize = 4;
 
-/// A feed that can wait lets the queue get this short first, for up to so many milliseconds: its batches are large.
-const SHORT_QUEUE: usize = 16;
-const MOST_MILLISECONDS: usize = 500;
+/// A feed that can wait lets the queue get this short first, unless other feeds keep it long.
+const SHORT: usize = 20_000;
+const PATIENCE: Duration = Duration::from_millis(500);
 
 pub struct Batch {
     pub inputs: Vec<Input>,
@@ -21,35 +21,35 @@ pub struct Batch {
 }
 
 #[derive(Clone)]
-pub struct Intake(Sender<Batch>);
+pub struct Intake {
+    batches: Sender<Batch>,
+    room: usize,
+}
 
 impl Intake {
     pub(super) fn new() -> (Self, Receiver<Batch>) {
-        Self::holding(QUEUE_BATCHES)
+        Self::holding(ROOM)
     }
 
-    pub(super) fn holding(batches: usize) -> (Self, Receiver<Batch>) {
-        let (sender, receiver) = channel::bounded(batches);
-        (Self(sender), receiver)
+    pub(super) fn holding(room: usize) -> (Self, Receiver<Batch>) {
+        let (batches, receiver) = queue();
+        (Self { batches, room }, receiver)
     }
 
     /// Gives the batch back if the queue is full, unless the feed is one that `can_wait`.
     pub(super) fn send(&self, batch: Batch, can_wait: bool) -> Result<(), Batch> {
-        let is_long = || self.0.len() > SHORT_QUEUE;
-        if can_wait && is_long() {
-            let pauses = (0..MOST_MILLISECONDS).take_while(|_| is_long());
+        let waiting = self.batches.size();
+        if can_wait && waiting > SHORT {
             tokio::task::block_in_place(|| {
-                pauses.for_each(|_| thread::sleep(Duration::from_millis(1)))
+                self.batches.wait_briefly_for(SHORT, PATIENCE);
+                self.batches.wait_for(self.room);
             });
+        } else if !can_wait && waiting > self.room {
+            return Err(batch);
         }
-        match self.0.try_send(batch) {
-            Err(TrySendError::Full(batch)) if can_wait => {
-                drop(tokio::task::block_in_place(|| self.0.send(batch)))
-            }
-            Err(TrySendError::Full(batch)) => return Err(batch),
-            // With nobody left to receive, the daemon is stopping.
-            Ok(()) | Err(TrySendError::Disconnected(_)) => {}
-        }
+        let size = batch.inputs.len() + BATCH_ROOM;
+        // With nobody left to receive, the daemon is stopping.
+        _ = self.batches.send(batch, size);
         Ok(())
     }
 }

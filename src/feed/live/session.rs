@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use compact_str::CompactString;
 use rustc_hash::FxHashMap;
 
 use super::clock::{Arrival, FeedClock, Stamped, VENUE};
@@ -25,6 +26,9 @@ use crate::universe::{ClockName, Input, InstrumentId, MOST_SYMBOLS, Resume, WAIT
 /// A symbol that only a pattern has matched leaves after so long without a tick: usually, and where room is short.
 const MOST_IDLE: [Nanos; 2] = [10 * DAY, DAY];
 
+/// A batch starts with the room that the last one needed, up to so many inputs.
+const MOST_RESERVED: usize = 1024;
+
 pub struct Session {
     feed: Arc<Feed>,
     clock_name: ClockName,
@@ -32,8 +36,9 @@ pub struct Session {
     intake: Intake,
     /// Of the wanted symbols, those given as patterns.
     patterns: Option<SymbolFilter>,
-    /// Each name that the venue has used, with its place in `instruments` if it is wanted.
-    names: FxHashMap<Box<str>, Option<usize>>,
+    /// Each name that the venue has used, with its place in `instruments` if it is wanted. Short ones
+    /// stand in the table itself, which spares each tick a read from memory.
+    names: FxHashMap<CompactString, Option<usize>>,
     instruments: Vec<Followed>,
     /// The places and the numbers of those that have left, and when such were last looked for.
     free_slots: Vec<usize>,
@@ -262,10 +267,9 @@ impl Session {
         if self.inputs.is_empty() {
             return;
         }
-        match self
-            .intake
-            .send(Batch { inputs: std::mem::take(&mut self.inputs), received }, can_wait)
-        {
+        let next = Vec::with_capacity(self.inputs.len().min(MOST_RESERVED));
+        let inputs = std::mem::replace(&mut self.inputs, next);
+        match self.intake.send(Batch { inputs, received }, can_wait) {
             Ok(()) => {
                 self.shed_from = None;
                 self.registry.free(&mut self.left);

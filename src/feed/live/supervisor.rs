@@ -4,7 +4,6 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use crossbeam::channel::Receiver;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
@@ -13,6 +12,7 @@ use super::history::{History, Pace};
 use super::session::Session;
 use super::{Batch, Feed, FeedSpec, Intake, Registry, Stored};
 use crate::metrics::Metrics;
+use crate::queue::Receiver;
 use crate::universe::Preferences;
 
 /// The symbols of one connection.

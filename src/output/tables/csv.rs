@@ -1,14 +1,18 @@
 //! A table as CSV.
 
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
+
+use jiff::fmt::temporal::DateTimePrinter;
 
 use super::{Cell, Kind, Table, TableWriter, Zone};
 use crate::market::LocalTime;
 
+/// It joins the cells itself: only text can need quotes, and looking at every digit for that took a sixth of the writing.
 pub struct CsvTable<W: Write> {
-    writer: csv::Writer<W>,
-    record: csv::ByteRecord,
+    file: BufWriter<W>,
+    line: Vec<u8>,
     columns: Vec<Column>,
+    quoting: csv_core::Writer,
 }
 
 /// Many rows have the threshold, the date or the time of the row before, which is then not printed anew.
@@ -23,14 +27,15 @@ impl<W: Write> CsvTable<W> {
     pub fn new(file: W, table: &Table, width: usize) -> Self {
         let column = |(_, kind)| Column { kind, last: Cell::Empty, text: Vec::new() };
         Self {
-            writer: csv::WriterBuilder::new().buffer_capacity(64 * 1024).from_writer(file),
-            record: csv::ByteRecord::new(),
+            file: BufWriter::with_capacity(64 * 1024, file),
+            line: Vec::new(),
+            quoting: csv_core::Writer::new(),
             columns: table.columns().take(width).map(column).collect(),
         }
     }
 
     pub fn file(&self) -> &W {
-        self.writer.get_ref()
+        self.file.get_ref()
     }
 }
 
@@ -72,24 +77,35 @@ impl Column {
 
 /// pandas reads a column of times only if all have one offset, and all or none have a fraction.
 fn print_time(time: LocalTime, kind: Kind, text: &mut Vec<u8>) -> io::Result<()> {
-    let instant = jiff::Timestamp::from(time.instant());
-    match kind {
-        Kind::UtcTime => write!(text, "{instant:.0}"),
-        Kind::UtcTick => write!(text, "{instant:.9}"),
-        _ => write!(text, "{time}"),
-    }
+    let (instant, printer) = (jiff::Timestamp::from(time.instant()), DateTimePrinter::new());
+    let printed = match kind {
+        Kind::UtcTime => printer.precision(Some(0)).print_timestamp(&instant, text),
+        Kind::UtcTick => printer.precision(Some(9)).print_timestamp(&instant, text),
+        _ => printer.print_timestamp_with_offset(&instant, time.offset(), text),
+    };
+    printed.map_err(io::Error::other)
 }
 
 impl<W: Write + Send> TableWriter for CsvTable<W> {
     fn write(&mut self, row: &[Cell<'_>], _: &Zone) -> io::Result<()> {
-        self.record.clear();
+        let line = &mut self.line;
+        line.clear();
         for (column, cell) in self.columns.iter_mut().zip(row) {
-            self.record.push_field(column.print(cell)?);
+            let text = column.print(cell)?;
+            if matches!(cell, Cell::Text(_)) && self.quoting.should_quote(text) {
+                let mut quoted = vec![0; 2 * text.len()];
+                let (.., length) = csv_core::quote(text, &mut quoted, b'"', b'\\', true);
+                line.extend([b"\"", &quoted[..length], b"\""].concat());
+            } else {
+                line.extend_from_slice(text);
+            }
+            line.push(b',');
         }
-        Ok(self.writer.write_byte_record(&self.record)?)
+        line.last_mut().into_iter().for_each(|end| *end = b'\n');
+        self.file.write_all(line)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.writer.flush()
+        self.file.flush()
     }
 }

@@ -13,12 +13,13 @@ use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, Schema};
 
 pub use rows::Rows;
+pub use values::Texts;
 
 use super::convert::{Piece, push_line};
 use super::pipe::Emit;
 
 /// The cells of a batch. A sample's are printed, and so are fewer.
-const BATCH_CELLS: usize = 64 * 1024;
+const BATCH_CELLS: usize = 24 * 1024;
 const SAMPLE_CELLS: usize = 8 * 1024;
 
 /// Takes the header's line, and then each batch.

@@ -168,13 +168,15 @@ impl CellReader {
         layout.symbol.filter(|_| is_plain).map(|symbol| (symbol, price))
     }
 
-    /// What [`time`](Self::time) and [`cell`](Self::cell) give for a sound row of such a table, if it is typed.
+    /// Has `take` take what [`time`](Self::time) and [`cell`](Self::cell) give for a sound row of such a table,
+    /// if it is typed. A tick that was returned would go through memory.
     #[inline(always)]
     pub fn plain_tick<'a>(
         &mut self,
         row: impl Record<'a>,
         price: usize,
-    ) -> Option<(Tick, BarMarks)> {
+        mut take: impl FnMut(Tick, BarMarks),
+    ) -> Option<()> {
         let price =
             row.number(price).filter(|it| *it != UNDEFINED_PRICE)? / self.layout.price_units;
         let time = match row.time()? {
@@ -185,13 +187,12 @@ impl CellReader {
         let standing =
             if is_regular { Standing::Regular } else { self.standing(row, time).ok()? };
         if self.layout.bars.first().is_none_or(|bar| bar.open.or(bar.volume).is_none()) {
-            return Some((
-                Tick { time, body: TickBody::Trade { price, standing } },
-                BarMarks::default(),
-            ));
+            take(Tick { time, body: TickBody::Trade { price, standing } }, BarMarks::default());
+        } else {
+            let (body, marks) = self.trade_or_bar(row, 0, price, standing);
+            take(Tick { time, body }, marks);
         }
-        let (body, marks) = self.trade_or_bar(row, 0, price, standing);
-        Some((Tick { time, body }, marks))
+        Some(())
     }
 
     /// A hash of what makes the row's trade unique, if the venue gave it an id.

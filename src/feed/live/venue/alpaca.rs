@@ -2,9 +2,9 @@
 
 use reqwest::RequestBuilder;
 use secrecy::{ExposeSecret, SecretString};
-use serde::Deserialize;
 use serde_json::json;
 
+use super::flat::message;
 use super::wire::{self, Raw};
 use super::{Control, Kind, Listener, Market, Said, TickId, Venue, all_if_any_pattern};
 use crate::feed::conditions::{Codes, SaleConditions, is_eligible_quote};
@@ -78,26 +78,12 @@ struct Alpaca {
     conditions: SaleConditions,
 }
 
-/// One of a list: `{"T":"t","S":"AAPL","i":628,"x":"K","p":162.92,"c":["@","F"],"t":"2023-04-06T11:54:26.8Z"}`
-#[derive(Default, Deserialize)]
-#[serde(default, bound(deserialize = "'de: 'a"))]
-struct Message<'a> {
-    #[serde(rename = "T")]
-    kind: Raw<'a>,
-    #[serde(rename = "S")]
-    symbol: Raw<'a>,
-    t: Raw<'a>,
-    i: Raw<'a>,
-    x: Raw<'a>,
-    p: Raw<'a>,
-    c: Raw<'a>,
-    bp: Raw<'a>,
-    ap: Raw<'a>,
-    sc: Raw<'a>,
-    code: Raw<'a>,
-    msg: Raw<'a>,
-    trades: Raw<'a>,
-    quotes: Raw<'a>,
+message! {
+    /// One of a list: `{"T":"t","S":"AAPL","i":628,"x":"K","p":162.92,"c":["@","F"],"t":"2023-04-06T11:54:26.8Z"}`
+    Message {
+        kind: "T", symbol: "S", t: "t", i: "i", x: "x", p: "p", c: "c", bp: "bp", ap: "ap", sc: "sc",
+        code: "code", msg: "msg", trades: "trades", quotes: "quotes",
+    }
 }
 
 impl Venue for Alpaca {
@@ -115,7 +101,7 @@ impl Venue for Alpaca {
     }
 
     fn decode(&mut self, frame: &[u8], out: &mut Listener<'_>) {
-        wire::decode_each(frame, out, |message, out| self.read(&message, out));
+        wire::decode_each(frame, out, |message, out| self.read(message, out));
     }
 }
 

@@ -2,10 +2,11 @@
 
 use reqwest::RequestBuilder;
 use secrecy::{ExposeSecret, SecretString};
-use serde::Deserialize;
+
 use serde_json::json;
 
-use super::wire::{self, Raw};
+use super::flat::message;
+use super::wire;
 use super::{Control, Kind, Listener, Market, Said, Venue, all_if_any_pattern};
 use crate::feed::conditions::{
     Codes, MASSIVE_OFF_EXCHANGE, SaleConditions, is_eligible_massive_quote, is_late_report,
@@ -75,22 +76,12 @@ struct Massive {
     conditions: SaleConditions,
 }
 
-/// One of a list: `{"ev":"T","sym":"NVDA","x":4,"p":225.63,"c":[37],"t":1786649956459,"pt":1786649956458,"q":7}`
-#[derive(Default, Deserialize)]
-#[serde(default, bound(deserialize = "'de: 'a"))]
-struct Message<'a> {
-    ev: Raw<'a>,
-    sym: Raw<'a>,
-    x: Raw<'a>,
-    p: Raw<'a>,
-    c: Raw<'a>,
-    t: Raw<'a>,
-    pt: Raw<'a>,
-    q: Raw<'a>,
-    bp: Raw<'a>,
-    ap: Raw<'a>,
-    status: Raw<'a>,
-    message: Raw<'a>,
+message! {
+    /// One of a list: `{"ev":"T","sym":"NVDA","x":4,"p":225.63,"c":[37],"t":1786649956459,"pt":1786649956458,"q":7}`
+    Message {
+        ev: "ev", sym: "sym", x: "x", p: "p", c: "c", t: "t", pt: "pt", q: "q", bp: "bp", ap: "ap",
+        status: "status", message: "message",
+    }
 }
 
 impl Venue for Massive {
@@ -109,7 +100,7 @@ impl Venue for Massive {
     }
 
     fn decode(&mut self, frame: &[u8], out: &mut Listener<'_>) {
-        wire::decode_each(frame, out, |message, out| self.read(&message, out));
+        wire::decode_each(frame, out, |message, out| self.read(message, out));
     }
 }
 

@@ -7,6 +7,7 @@ mod binance;
 mod bybit;
 mod coinbase;
 mod databento;
+mod flat;
 mod hyperliquid;
 mod json;
 mod kraken;

@@ -1,26 +1,36 @@
 //! JSON fields that are read only once a message's type is known, as their types depend on it.
 
 use std::borrow::Cow;
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{BuildHasher, Hash};
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-use super::{Listener, Said, TickId};
+use super::{Listener, Said, TickId, flat};
 use crate::market::{MILLISECOND, Timestamp};
 
 /// A field as it was sent, if it was.
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
-#[serde(transparent)]
-pub struct Raw<'a>(#[serde(borrow)] Option<&'a RawValue>);
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Raw<'a>(Option<&'a str>);
+
+impl<'de: 'a, 'a> Deserialize<'de> for Raw<'a> {
+    #[inline]
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Self(Option::deserialize(deserializer)?.map(RawValue::get)))
+    }
+}
 
 impl<'a> Raw<'a> {
+    pub fn of(json: &'a str) -> Self {
+        Self(Some(json))
+    }
+
     /// A string, or any other value as it was written. Empty if it is missing.
     #[inline]
     pub fn text(self) -> Cow<'a, str> {
-        let json = self.0.map_or("", RawValue::get);
+        let json = self.0.unwrap_or_default();
         match json.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
-            Some(inner) if inner.contains('\\') => {
+            Some(inner) if inner.bytes().any(|byte| byte == b'\\') => {
                 serde_json::from_str::<String>(json).unwrap_or_default().into()
             }
             inner => inner.unwrap_or(json).into(),
@@ -64,7 +74,7 @@ impl<'a> Raw<'a> {
     }
 
     pub fn parsed<T: Deserialize<'a>>(self) -> Option<T> {
-        serde_json::from_str(self.0?.get()).ok()
+        serde_json::from_str(self.0?).ok()
     }
 }
 
@@ -75,22 +85,28 @@ pub fn decode<'a, T: Deserialize<'a>>(
     out: &mut Listener<'_>,
     read: impl FnOnce(T, &mut Listener<'_>) -> Option<()>,
 ) {
-    match serde_json::from_slice(frame) {
+    // Checked as a whole, the text is not checked again field by field.
+    match str::from_utf8(frame).map_or_else(|_| serde_json::from_slice(frame), serde_json::from_str)
+    {
         Ok(message) => require(read(message, out), out),
         Err(cause) => out(Said::Unreadable(cause.to_string())),
     }
 }
 
 /// As [`decode`] for each message of a list, so that a bad one costs no other.
-pub fn decode_each<'a, T: Deserialize<'a>>(
+pub fn decode_each<'a, T: Deserialize<'a> + flat::Message<'a>>(
     frame: &'a [u8],
     out: &mut Listener<'_>,
-    mut read: impl FnMut(T, &mut Listener<'_>) -> Option<()>,
+    mut read: impl FnMut(&T, &mut Listener<'_>) -> Option<()>,
 ) {
-    decode(frame, out, |messages: Vec<T>, out| {
-        messages.into_iter().for_each(|message| require(read(message, out), out));
+    let mut read_all = |messages: Vec<T>, out: &mut Listener<'_>| {
+        messages.iter().for_each(|message| require(read(message, out), out));
         Some(())
-    });
+    };
+    match str::from_utf8(frame).ok().and_then(flat::list) {
+        Some(messages) => _ = read_all(messages, out),
+        None => decode(frame, out, read_all),
+    }
 }
 
 pub fn require(read: Option<()>, out: &mut Listener<'_>) {
@@ -110,7 +126,5 @@ pub fn unique(number: Raw<'_>, rest: impl Hash) -> TickId {
 }
 
 pub fn hashed(key: impl Hash) -> TickId {
-    let mut hasher = DefaultHasher::new();
-    key.hash(&mut hasher);
-    TickId::Unique(hasher.finish())
+    TickId::Unique(foldhash::quality::FixedState::default().hash_one(key))
 }
