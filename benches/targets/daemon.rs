@@ -1,11 +1,11 @@
 //! The daemon's latency, memory and state.
 
 use std::path::Path;
-use std::process::Command;
+
 use std::time::Duration;
 
 use crate::rig::load::{Load, Venue};
-use crate::rig::{Daemon, JUMPWATCH, Outcome, run};
+use crate::rig::{Daemon, JUMPWATCH, Outcome, run, sort_by_time};
 
 pub fn whole_market(folder: &Path) -> Outcome<()> {
     sessions(folder, 10_000, 1)
@@ -20,11 +20,10 @@ pub fn many_days(folder: &Path) -> Outcome<()> {
 fn sessions(folder: &Path, symbols: u32, days: u32) -> Outcome<()> {
     let flags = format!("--instruments {symbols} --days {days} --interval 10s --irregular --cents");
     run(folder, &format!("{JUMPWATCH} simulate {flags} --ticks ticks.csv"))?;
-    let sort = "(head -n 1 ticks.csv; tail -n +2 ticks.csv | LC_ALL=C sort -s -t, -k1,1 -k2,2) > sorted.csv";
-    Command::new("sh").args(["-c", sort]).current_dir(folder).status()?;
+    sort_by_time(folder, "ticks.csv")?;
     let state = format!("{symbols}-{days}.db");
     let arguments = format!("run --feed stdin --calendar nyse --state {state}");
-    let (seconds, memory) = Daemon::read_to_end(folder, &arguments, "sorted.csv")?;
+    let (seconds, memory) = Daemon::read_to_end(folder, &arguments, "ticks.csv")?;
     let megabytes = folder.join(state).metadata()?.len() / 1_000_000;
     println!(
         "{symbols} symbols, {days} days: {seconds:.0} s, {memory} MiB of memory, a state of {megabytes} MB"

@@ -73,13 +73,16 @@ pub fn compare(folder: &Path, times: u32) -> Outcome<()> {
 }
 
 pub fn scaling(folder: &Path) -> Outcome<()> {
-    let measure = |name: &str, scenarios: &[&str]| {
+    let measure = |name: &str, scenarios: &[&str], is_by_time: bool| {
         let mut first = None;
         for scenario in scenarios {
             run(
                 folder,
                 &format!("{JUMPWATCH} simulate {scenario} --irregular --cents --ticks scaled.csv"),
             )?;
+            if is_by_time {
+                rig::sort_by_time(folder, "scaled.csv")?;
+            }
             let command = format!("{JUMPWATCH} replay scaled.csv");
             let (seconds, memory) = (
                 least_costs(folder, std::slice::from_ref(&command), 3)?[0].seconds,
@@ -92,13 +95,20 @@ pub fn scaling(folder: &Path) -> Outcome<()> {
         }
         Outcome::Ok(())
     };
-    measure("a whole market", &["--instruments 10000 --interval 10s"])?;
-    measure("rows", &["--instruments 100 --interval 1s", "--instruments 100 --interval 100ms"])?;
+    let markets = ["--instruments 1000 --interval 10s", "--instruments 10000 --interval 10s"];
+    measure("symbols, one after another", &markets, false)?;
+    measure("symbols, mixed by time", &markets, true)?;
+    measure(
+        "rows",
+        &["--instruments 100 --interval 1s", "--instruments 100 --interval 100ms"],
+        false,
+    )?;
     measure(
         "days",
         &[
             "--instruments 2 --interval 20s --days 500",
             "--instruments 2 --interval 20s --days 5000",
         ],
+        false,
     )
 }

@@ -63,6 +63,10 @@ impl Dispatcher {
         Ok(())
     }
 
+    pub fn wants_more_rows(&self) -> bool {
+        self.shards.wants_more_rows(self.symbols.end() as usize)
+    }
+
     pub fn flush(&mut self, received: Option<Instant>) -> Result<(), Closed> {
         let recorded = self.write_recording();
         self.shards.flush(received, Note { recorded, awaited_by: None })

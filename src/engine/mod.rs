@@ -11,6 +11,7 @@ mod judging;
 mod repair;
 mod replay;
 mod results;
+mod shard;
 mod shards;
 mod state_writer;
 

@@ -143,6 +143,9 @@ impl Sender {
     }
 
     fn flush(&mut self) -> Result<(), EngineError> {
+        if self.replay.speed.is_none() && self.dispatcher.wants_more_rows() {
+            return Ok(());
+        }
         if self.is_watched && Instant::now() >= self.dispatcher.changes_due {
             self.dispatcher.ask_for_changes(false);
         }

@@ -15,14 +15,15 @@ use prometheus::IntGauge;
 
 use super::Mode;
 use super::results::{Note, Numbered, Results};
+use super::shard::{Batch, Shard};
 use crate::event::Event;
 use crate::lock;
-use crate::metrics::{LatencyRecorder, Metrics};
+use crate::metrics::Metrics;
 use crate::queue::{Closed, Sender, queue};
-use crate::universe::{Input, InstrumentId, Keeping, Report, Row, Totals, Universe};
+use crate::universe::{Input, InstrumentId, Keeping, Report, Row, Totals};
 
-/// Batches that may wait for a shard.
-const QUEUE_BATCHES: usize = 16;
+/// The blocks of a file's rows that may wait for a shard. Any other batch counts as one.
+const QUEUE_BLOCKS: usize = 16;
 
 /// The reports that may wait to be merged, of all shards. A live feed's ticks must not wait for a commit.
 const WAITING_REPORTS: usize = 8_000;
@@ -33,21 +34,9 @@ const DAY_REPORTS: usize = 30;
 /// Live, idle shards are not woken for up to so many ticks or snapshots, which take less time than that would.
 const MOST_IN_PLACE: usize = 256;
 
-/// So many ticks at a time have their instruments preloaded.
-const PRELOADED: usize = 32;
-
-enum Item {
-    Input(Input),
-    /// Shared rows, with the places of this shard's.
-    Rows(Arc<Vec<Row>>, Vec<u32>),
-    Changes(Range<InstrumentId>),
-}
-
-struct Work {
-    items: Numbered<Item>,
-    /// When the oldest of its ticks arrived, on a live feed.
-    received: Option<Instant>,
-}
+/// Rows that come mixed are gathered until there are so many for each instrument, or the most.
+const ROWS_AN_INSTRUMENT: usize = 24;
+const MOST_GATHERED_ROWS: usize = 400_000;
 
 /// Inputs are gathered until a flush, which waits while the shards are behind.
 pub struct Shards {
@@ -57,35 +46,18 @@ pub struct Shards {
     is_live: bool,
     /// The reports that each shard may have waiting.
     room: usize,
+    /// Of the rows that are pending: how many they are, and in how many runs of one instrument they come.
+    rows: usize,
+    runs: usize,
 }
 
 struct Handle {
-    pending: Numbered<Item>,
+    pending: Batch,
     shard: Arc<Mutex<Shard>>,
-    batches: Sender<Work>,
+    batches: Sender<(Batch, Option<Instant>)>,
     answers: Sender<Numbered<Report>>,
     depth: Option<IntGauge>,
     thread: JoinHandle<Result<(), Closed>>,
-}
-
-struct Shard {
-    universe: Universe,
-    /// Without a state, days are judged here, side by side.
-    judges_days: bool,
-    latency: Option<LatencyRecorder>,
-    reports: Vec<Report>,
-    answer: Numbered<Report>,
-}
-
-impl Item {
-    /// The ticks or snapshots that it asks for, if its work is known beforehand.
-    fn size(&self) -> Option<usize> {
-        match self {
-            Self::Input(Input::Tick(..)) => Some(1),
-            Self::Changes(ids) => Some(ids.len()),
-            _ => None,
-        }
-    }
 }
 
 impl Shards {
@@ -101,47 +73,57 @@ impl Shards {
         for index in 0..count.get() {
             let ((batches, asked), (answers, answered)) = (queue(), queue());
             let (depth, latency) = metrics.map(|metrics| metrics.shard(index)).unzip();
-            let shard = Arc::new(Mutex::new(Shard {
-                universe: Universe::keeping(keeping),
-                judges_days: keeping == Keeping::Nothing,
-                latency,
-                reports: Vec::new(),
-                answer: Vec::new(),
-            }));
+            let shard = Arc::new(Mutex::new(Shard::new(keeping, latency)));
             let (own, sender) = (Arc::clone(&shard), answers.clone());
             let serve = move || {
-                asked.serve(|Work { mut items, received }| {
-                    send_answer(lock(&own).answer(&mut items, received), &sender, is_live)?;
+                asked.serve(|(mut batch, received)| {
+                    send_answer(lock(&own).answer(&mut batch, received), &sender, is_live)?;
                     sender.wait_for(room);
                     Ok(())
                 })
             };
             let thread = thread::Builder::new().name(format!("shard-{index}")).spawn(serve)?;
             results.push(answered);
-            handles.push(Handle { pending: Vec::new(), shard, batches, answers, depth, thread });
+            handles.push(Handle {
+                pending: Batch::default(),
+                shard,
+                batches,
+                answers,
+                depth,
+                thread,
+            });
         }
         let (notes, noted) = channel::unbounded();
-        Ok((Self { handles, inputs: 0, notes, is_live, room }, Results::new(results, noted)))
+        Ok((
+            Self { handles, inputs: 0, notes, is_live, room, rows: 0, runs: 0 },
+            Results::new(results, noted),
+        ))
     }
 
     #[inline]
     pub fn push(&mut self, input: Input) {
         match input {
             Input::Rows(rows) => self.share(&rows),
-            Input::Clock(clock, now) => {
-                self.broadcast(|_| Item::Input(Input::Clock(clock.clone(), now)))
-            }
+            Input::Clock(clock, now) => self
+                .broadcast(|batch, _, number| batch.push(number, Input::Clock(clock.clone(), now))),
             input => {
                 let shard = input.instrument().unwrap_or(0) as usize % self.handles.len();
                 self.inputs += 1;
-                self.handles[shard].pending.push((self.inputs, Item::Input(input)));
+                self.handles[shard].pending.push(self.inputs, input);
             }
         }
     }
 
     /// Asks for the journal and a snapshot of each of these instruments that has changed.
     pub fn ask_for_changes(&mut self, ids: &Range<InstrumentId>) {
-        self.broadcast(|_| Item::Changes(ids.clone()));
+        self.broadcast(|batch, _, number| batch.ask_for_changes(number, ids.clone()));
+    }
+
+    /// Whether a flush had better wait for more rows of so many `instruments`. A shard takes a batch's rows
+    /// one instrument at a time, and a few thousand instruments no longer fit the processor's cache.
+    pub fn wants_more_rows(&self, instruments: usize) -> bool {
+        let are_mixed = 4 * self.runs > self.rows;
+        are_mixed && self.rows < (ROWS_AN_INSTRUMENT * instruments).min(MOST_GATHERED_ROWS)
     }
 
     /// Sends what has been gathered, of which the oldest tick was `received` from a live feed.
@@ -149,14 +131,15 @@ impl Shards {
         for Handle { batches, depth, .. } in &self.handles {
             depth.iter().for_each(|depth| depth.set(batches.size().saturating_sub(1) as i64));
         }
+        (self.rows, self.runs) = (0, 0);
         if self.is_live && self.can_answer_in_place() {
             return self.answer_in_place(received, note);
         }
         self.notes.send(note).or(Err(Closed))?;
         self.handles.iter_mut().try_for_each(|Handle { pending, batches, .. }| {
-            let next = Vec::with_capacity(pending.len());
-            batches.wait_for(QUEUE_BATCHES);
-            batches.send(Work { items: std::mem::replace(pending, next), received }, 1)
+            let size = pending.blocks().max(1);
+            batches.wait_for(QUEUE_BLOCKS);
+            batches.send((pending.take(), received), size)
         })
     }
 
@@ -166,16 +149,13 @@ impl Shards {
         let mut totals = Totals::default();
         for (thread, shard) in shards {
             _ = thread.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
-            totals += std::mem::take(&mut lock(&shard).universe.totals);
+            totals += lock(&shard).take_totals();
         }
         totals
     }
 
     fn can_answer_in_place(&self) -> bool {
-        let is_light = |it: &Handle| {
-            let size: Option<usize> = it.pending.iter().map(|(_, item)| item.size()).sum();
-            size.is_some_and(|size| size <= MOST_IN_PLACE)
-        };
+        let is_light = |it: &Handle| it.pending.work().is_some_and(|work| work <= MOST_IN_PLACE);
         let is_idle = |it: &Handle| it.batches.size() == 0 && it.answers.size() <= self.room;
         self.handles.iter().all(|it| is_idle(it) && is_light(it))
     }
@@ -200,15 +180,19 @@ impl Shards {
             let end = start + run.len() as u32;
             places[(run[0].instrument % count) as usize]
                 .extend(std::mem::replace(&mut start, end)..end);
+            self.runs += 1;
         }
-        self.broadcast(|shard| Item::Rows(Arc::clone(rows), std::mem::take(&mut places[shard])));
+        self.broadcast(|batch, shard, number| {
+            batch.push_rows(number, Arc::clone(rows), std::mem::take(&mut places[shard]))
+        });
+        self.rows += rows.len();
         self.inputs += rows.len() as u64;
     }
 
-    fn broadcast(&mut self, mut item: impl FnMut(usize) -> Item) {
+    fn broadcast(&mut self, mut add: impl FnMut(&mut Batch, usize, u64)) {
         self.inputs += 1;
         for (index, shard) in self.handles.iter_mut().enumerate() {
-            shard.pending.push((self.inputs, item(index)));
+            add(&mut shard.pending, index, self.inputs);
         }
     }
 }
@@ -225,65 +209,4 @@ fn send_answer(
     };
     let size = 1 + answer.iter().map(size_of).sum::<usize>();
     answers.send(answer, size)
-}
-
-impl Shard {
-    /// Empties `items`, of which the oldest tick was `received` from a live feed.
-    fn answer(
-        &mut self,
-        items: &mut Numbered<Item>,
-        received: Option<Instant>,
-    ) -> Numbered<Report> {
-        let is_tick = |(_, item): &&(_, Item)| matches!(item, Item::Input(Input::Tick(..)));
-        let ticks = items.iter().filter(is_tick).count();
-        let mut items = items.drain(..);
-        while items.len() > 0 {
-            for (_, item) in items.as_slice().iter().take(PRELOADED) {
-                if let Item::Input(Input::Tick(id, tick)) = item {
-                    self.universe.preload(*id, tick.time);
-                }
-            }
-            items.by_ref().take(PRELOADED).for_each(|(number, item)| self.handle(number, item));
-        }
-        if let Some((latency, received)) = self.latency.as_ref().zip(received) {
-            latency.record(received.elapsed(), ticks as u64);
-        }
-        std::mem::take(&mut self.answer)
-    }
-
-    #[inline]
-    fn handle(&mut self, number: u64, item: Item) {
-        match item {
-            Item::Input(input) => self.universe.take(input, &mut self.reports),
-            Item::Changes(ids) => self.universe.report_changes(ids, &mut self.reports),
-            Item::Rows(rows, places) => {
-                for places in places.chunks(PRELOADED) {
-                    let coming = places.iter().map(|&place| &rows[place as usize]);
-                    // In a file that is sorted by symbol, the instrument is in the cache already.
-                    if rows[places[0] as usize].instrument
-                        != rows[places[places.len() - 1] as usize].instrument
-                    {
-                        coming
-                            .clone()
-                            .for_each(|row| self.universe.preload(row.instrument, row.tick.time));
-                    }
-                    for (row, &place) in coming.zip(places) {
-                        self.universe.take_row(row, &mut self.reports);
-                        self.number_reports(number + u64::from(place));
-                    }
-                }
-            }
-        }
-        self.number_reports(number);
-    }
-
-    #[inline(always)]
-    fn number_reports(&mut self, number: u64) {
-        if !self.reports.is_empty() {
-            if self.judges_days {
-                self.universe.judge_days(&mut self.reports);
-            }
-            self.answer.extend(self.reports.drain(..).map(|report| (number, report)));
-        }
-    }
 }

@@ -3,7 +3,6 @@
 //! Bars without a tick are closed only when a later price shows that they are no gap. So a day's
 //! bars run from its first price to its last, and a clock changes when events come, never which.
 
-use std::hint::black_box;
 use std::sync::Arc;
 
 use super::below_zero::BelowZero;
@@ -137,17 +136,6 @@ impl Bars {
     pub fn next_end(&self) -> Timestamp {
         let bars = [self.bar.as_ref().map(|it| it.end), self.shocks.bar_end()];
         bars.into_iter().flatten().min().or_else(|| self.day_close()).unwrap_or(Timestamp::MAX)
-    }
-
-    #[inline]
-    pub fn preload(&self, time: Timestamp) {
-        black_box((self.bounds, self.ticks, self.moves.is_some()));
-        if time > self.quiet_until
-            && let Some(day) = &self.day
-        {
-            black_box((day.step, self.next_end()));
-            day.prices.preload();
-        }
     }
 
     pub fn note_last_price(&mut self) {

@@ -123,12 +123,6 @@ impl DayPrices {
         }
     }
 
-    #[inline]
-    pub fn preload(&self) {
-        let last = self.stretches.last();
-        std::hint::black_box(last.map(|it| (it.has_price.last().copied(), it.prices.last())));
-    }
-
     /// Says that the last price stood until `time`.
     pub fn extend_to(&mut self, period: &Period, time: Timestamp) {
         if let Some(stretch) = self.stretches.last_mut() {

@@ -1,7 +1,5 @@
 //! What a universe needs of a monitor beyond its events: to store it, restore it and show it.
 
-use std::hint::black_box;
-
 use super::journal::{Entry, Page};
 use super::{DayMoves, DropReason, Dropped, Monitor, Output, PRICES, Plan, Print, ShockDay};
 use crate::clean::LONGEST_DELAY;
@@ -82,13 +80,6 @@ impl Monitor {
     /// The newest time of a tick or of a clock.
     pub(crate) fn reached(&self) -> Timestamp {
         self.now
-    }
-
-    /// Reads what a tick at `time` will need, so that it is in the processor's cache by then.
-    #[inline]
-    pub(crate) fn preload(&self, time: Timestamp) {
-        black_box((self.now, self.periods.clone(), self.filter.scale, self.filter.held()));
-        self.bars.preload(time);
     }
 
     /// As [`advance_to`](Self::advance_to), within its [`rest`](Self::rest).

@@ -155,20 +155,9 @@ impl Universe {
             monitor.on_tick(row.tick, out)
         });
         match dropped.flatten() {
-            Some(DropReason::Late) => _ = self.totals.first_late.get_or_insert(row.origin),
+            Some(DropReason::Late) => self.totals.note_late(Some(row.origin)),
             Some(DropReason::BadPrice) => self.totals.note_bad_price(row),
             _ => {}
-        }
-    }
-
-    /// Brings what a coming tick needs into the processor's cache. With thousands of instruments a tick
-    /// mostly waits for memory, and the waits of ticks that are preloaded in a row overlap.
-    #[inline]
-    pub(crate) fn preload(&self, id: InstrumentId, time: Timestamp) {
-        if let Some(Instrument { monitor, rest, .. }) = self.instruments.get(id).map(AsRef::as_ref)
-        {
-            std::hint::black_box(rest.map(|_| monitor.rest(time)));
-            monitor.preload(time);
         }
     }
 

@@ -73,6 +73,10 @@ pub struct NotPositive {
 }
 
 impl Totals {
+    pub(super) fn note_late(&mut self, origin: Option<Origin>) {
+        self.first_late = self.first_late.into_iter().chain(origin).min();
+    }
+
     #[cold]
     pub(super) fn note_bad_price(&mut self, row: &Row) {
         let low = row.tick.lowest_price().filter(|price| *price <= 0.0);
@@ -144,7 +148,7 @@ impl AddAssign for Totals {
         self.ticks += other.ticks;
         self.dropped += &other.dropped;
         self.instruments += other.instruments;
-        self.first_late = self.first_late.into_iter().chain(other.first_late).min();
+        self.note_late(other.first_late);
         self.add_not_positive(other.not_positive);
     }
 }

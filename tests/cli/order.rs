@@ -38,6 +38,26 @@ fn neither_the_sort_order_nor_the_threads_change_the_results() {
 }
 
 #[test]
+fn many_instruments_that_come_mixed_give_what_they_give_one_after_another() {
+    let desk = Desk::new();
+    let text = desk
+        .run("simulate --days 2 --instruments 500 --interval 2m --irregular --cents")
+        .ok()
+        .stdout;
+    let mut rows = Vec::from_iter(text.split_inclusive('\n'));
+    rows[1..].sort_by_key(|row| &row[..23]);
+    desk.write("by-symbol.csv", &text).write("by-time.csv", rows.concat());
+
+    let replay = |flags: &str| desk.run(&format!("replay --json {flags}")).ok();
+    let mixed = replay("by-time.csv --threads 1");
+    assert_eq!(mixed.events("day").len(), 1000);
+    assert!(mixed.sorted() == replay("by-symbol.csv").sorted());
+    for flags in ["--threads 3", "--threads 3 --state s.db"] {
+        assert!(replay(&format!("by-time.csv {flags}")).stdout == mixed.stdout, "{flags}");
+    }
+}
+
+#[test]
 fn files_of_one_day_or_symbol_work_in_any_order() {
     let desk = Desk::new();
     let (header, rows) = market(&desk);

@@ -31,6 +31,15 @@ pub fn run(folder: &Path, line: &str) -> Outcome<f64> {
     }
 }
 
+/// Of a `file` that `simulate` has written.
+pub fn sort_by_time(folder: &Path, file: &str) -> Outcome<()> {
+    let sort = format!(
+        "(head -n 1 {file}; tail -n +2 {file} | LC_ALL=C sort -s -t, -k1,1 -k2,2) > sorted && mv sorted {file}"
+    );
+    let is_sorted = Command::new("sh").args(["-c", &sort]).current_dir(folder).status()?.success();
+    if is_sorted { Ok(()) } else { Err(format!("{file} was not sorted").into()) }
+}
+
 /// The seconds that `line` takes, and those of processor time.
 pub fn spend(folder: &Path, line: &str) -> Outcome<(f64, f64)> {
     let before = times_of("self", CHILDREN)?;
