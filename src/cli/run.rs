@@ -50,6 +50,9 @@ pub(super) struct FeedChoice {
 
 impl Command {
     pub fn run(self) -> Result<(), Failure> {
+        // Huge pages make a replay faster, but would add a fifth to a daemon's memory.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::thread::disable_transparent_huge_pages(true);
         let settings = || self.feed_choice.settings(&self.options);
         let options = settings()?;
         if let Some(feed) = options.checked_feeds()?.pop()

@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 use std::{panic, thread};
 
 use async_nats::jetstream::Context;
-
 use tokio::runtime::Runtime;
 use tokio::sync::Notify;
 use tracing::warn;

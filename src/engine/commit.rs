@@ -17,7 +17,8 @@ use crate::universe::{Active, Report, Settle};
 /// Live, a few days are judged in their place among the events. More would hold up the next day's
 /// jumps, so they go to a thread of their own.
 const MOST_DAYS_IN_PLACE: usize = 16;
-/// Commits wait while that thread is behind by over a day of each instrument and this many.
+/// A feed that gives days faster than any market is held back once so many wait for that thread.
+const WAITING_DAYS_EACH: usize = 3;
 const SPARE_DAYS: usize = 2000;
 
 /// A replay commits so many days at a time, while as many more are being judged.
@@ -136,23 +137,21 @@ impl<'a, 'b> Committer<'a, 'b> {
             for (mut reports, note) in results {
                 note.recorded.into_iter().for_each(|position| writer.stage_recorded(position));
                 count_instruments(&mut reports, &mut instruments);
-                let (count, mut pending) =
+                let (count, mut rest) =
                     (reports.iter().filter(|it| is_day(it)).count(), Vec::new());
-                if count > MOST_DAYS_IN_PLACE || count > 0 && later.size() > 0 {
-                    later.wait_for(instruments.all + SPARE_DAYS);
-                    let due = reports.extract_if(.., |it| is_day(it));
-                    due.filter_map(|it| writer.sort_out(it, &mut pending))
-                        .for_each(|day| _ = later.send(day, 1));
+                if count == 0 {
+                    rest = reports;
+                } else if count <= MOST_DAYS_IN_PLACE && later.size() == 0 {
+                    self.judge_in_order(writer, reports, &mut rest, &mut days)?;
+                } else {
+                    // A venue's history and a restart give many days, but only once.
+                    if reports.iter().any(|it| matches!(it, Report::Day(day) if !day.is_past)) {
+                        later.wait_for(WAITING_DAYS_EACH * instruments.all + SPARE_DAYS);
+                    }
+                    let due = reports.into_iter().filter_map(|it| writer.sort_out(it, &mut rest));
+                    due.for_each(|day| _ = later.send(day, 1));
                 }
-                if count > 0 {
-                    self.judge_in_order(
-                        writer,
-                        std::mem::take(&mut reports),
-                        &mut pending,
-                        &mut days,
-                    )?;
-                }
-                self.commit_all(&mut days, joined([reports, pending]), then.clone())?;
+                self.commit_all(&mut days, rest, then.clone())?;
                 if let Some(answer) = note.awaited_by {
                     later.wait_for(0);
                     _ = answer.send(writer.commit_for_readers(&lock(self.alerts)));

@@ -1,4 +1,4 @@
-//! Judges days by those in the state, side by side, while earlier ones are being committed.
+//! Judges days by those in the state. A replay has helpers, who do that while earlier days are being committed.
 
 use std::collections::VecDeque;
 use std::sync::Mutex;

@@ -5,7 +5,6 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::dispatch::{CHANGES_INTERVAL, Dispatcher};
-
 use super::{Engine, EngineError, Mode, Show, StoredDays};
 use crate::clean::Dropped;
 use crate::feed::file::ReadError;

@@ -18,6 +18,7 @@ use super::results::{Note, Numbered, Results};
 use super::shard::{Batch, Shard};
 use crate::event::Event;
 use crate::lock;
+use crate::market::{DAY, Timestamp};
 use crate::metrics::Metrics;
 use crate::queue::{Closed, Sender, queue};
 use crate::universe::{Input, InstrumentId, Keeping, Report, Row, Totals};
@@ -46,9 +47,17 @@ pub struct Shards {
     is_live: bool,
     /// The reports that each shard may have waiting.
     room: usize,
-    /// Of the rows that are pending: how many they are, and in how many runs of one instrument they come.
+    gathered: Gathered,
+}
+
+/// The rows of files that are pending.
+#[derive(Default)]
+struct Gathered {
     rows: usize,
+    /// Of one instrument each.
     runs: usize,
+    /// The times of the first row and of the last.
+    span: Option<[Timestamp; 2]>,
 }
 
 struct Handle {
@@ -95,7 +104,7 @@ impl Shards {
         }
         let (notes, noted) = channel::unbounded();
         Ok((
-            Self { handles, inputs: 0, notes, is_live, room, rows: 0, runs: 0 },
+            Self { handles, inputs: 0, notes, is_live, room, gathered: Gathered::default() },
             Results::new(results, noted),
         ))
     }
@@ -122,8 +131,12 @@ impl Shards {
     /// Whether a flush had better wait for more rows of so many `instruments`. A shard takes a batch's rows
     /// one instrument at a time, and a few thousand instruments no longer fit the processor's cache.
     pub fn wants_more_rows(&self, instruments: usize) -> bool {
-        let are_mixed = 4 * self.runs > self.rows;
-        are_mixed && self.rows < (ROWS_AN_INSTRUMENT * instruments).min(MOST_GATHERED_ROWS)
+        let Gathered { rows, runs, span } = self.gathered;
+        // Each further day would add a large report for every instrument to one answer.
+        let is_one_day = span.is_some_and(|[first, last]| (-DAY..DAY).contains(&last.since(first)));
+        is_one_day
+            && 4 * runs > rows
+            && rows < (ROWS_AN_INSTRUMENT * instruments).min(MOST_GATHERED_ROWS)
     }
 
     /// Sends what has been gathered, of which the oldest tick was `received` from a live feed.
@@ -131,7 +144,7 @@ impl Shards {
         for Handle { batches, depth, .. } in &self.handles {
             depth.iter().for_each(|depth| depth.set(batches.size().saturating_sub(1) as i64));
         }
-        (self.rows, self.runs) = (0, 0);
+        self.gathered = Gathered::default();
         if self.is_live && self.can_answer_in_place() {
             return self.answer_in_place(received, note);
         }
@@ -180,12 +193,15 @@ impl Shards {
             let end = start + run.len() as u32;
             places[(run[0].instrument % count) as usize]
                 .extend(std::mem::replace(&mut start, end)..end);
-            self.runs += 1;
+            self.gathered.runs += 1;
         }
         self.broadcast(|batch, shard, number| {
             batch.push_rows(number, Arc::clone(rows), std::mem::take(&mut places[shard]))
         });
-        self.rows += rows.len();
+        self.gathered.rows += rows.len();
+        if let Some((first, last)) = rows.first().zip(rows.last()) {
+            self.gathered.span.get_or_insert([first.tick.time; 2])[1] = last.tick.time;
+        }
         self.inputs += rows.len() as u64;
     }
 

@@ -131,29 +131,35 @@ impl<'a> StateWriter<'a> {
         reader: Option<&Mutex<StateReader>>,
     ) -> Result<Option<JudgedDay>, StoreError> {
         let (symbol, is_replayed) = (closed.symbol(), replayed.is_some());
-        let look_up = |days: Days<'_>| {
-            let is_new =
-                days.lacks(&closed, is_replayed).or_else(|cause| self.go_on(cause, true))?;
-            let past = (is_new || is_replayed).then(|| {
-                days.past(symbol, closed.date()).or_else(|cause| {
-                error!(%symbol, "the day is judged without its history: the state file {cause}");
-                self.go_on(cause, StoredPast::default())
-            })
-            });
-            Ok::<_, StoreError>((is_new, past.transpose()?))
+        let found = match reader {
+            Some(reader) => self.look_up(lock(reader).days(), &closed, is_replayed)?,
+            None => self.look_up(lock(self.store).days(), &closed, is_replayed)?,
         };
-        let (is_new, Some(past)) = (match reader {
-            Some(reader) => look_up(lock(reader).days())?,
-            None => look_up(lock(self.store).days())?,
-        }) else {
-            return Ok(None);
-        };
+        let Some((is_new, past)) = found else { return Ok(None) };
         let (day, record) = closed.judge_and_record(&mut History::of(past));
         let encoded = (is_new || self.replaces).then(|| {
             let journal = replayed.map(|pages| StagedJournal::new(symbol, day.date, &pages));
             (StagedDay::new(&closed, &day, &record), journal)
         });
         Ok(Some(JudgedDay { closed, day, record, is_new, is_replayed, encoded }))
+    }
+
+    /// Whether the state lacks a day, and the days before it, if it is to be judged.
+    fn look_up(
+        &self,
+        days: Days<'_>,
+        closed: &ClosedDay,
+        is_replayed: bool,
+    ) -> Result<Option<(bool, StoredPast)>, StoreError> {
+        let is_new = days.lacks(closed, is_replayed).or_else(|cause| self.go_on(cause, true))?;
+        if !is_new && !is_replayed {
+            return Ok(None);
+        }
+        let past = days.past(closed.symbol(), closed.date()).or_else(|cause| {
+            error!(symbol = %closed.symbol(), "the day is judged without its history: the state file {cause}");
+            self.go_on(cause, StoredPast::default())
+        })?;
+        Ok(Some((is_new, past)))
     }
 
     /// Stages `reports` and then `day`, and gives what is to be shown of them.

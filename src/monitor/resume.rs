@@ -94,7 +94,7 @@ impl Monitor {
     pub(crate) fn rest(&self, now: Timestamp) -> Option<(Timestamp, bool)> {
         let stop = if self.now > self.stops_at { Timestamp::MAX } else { self.stops_at };
         let (until, holds) = (self.bars.next_end().min(stop), self.filter.held() > 0);
-        (until >= now && (!holds || self.horizon() == now.plus(-LONGEST_DELAY)))
+        (until >= now.max(self.horizon()) && (!holds || self.horizon() == now.plus(-LONGEST_DELAY)))
             .then_some((until, holds))
     }
 

@@ -62,7 +62,6 @@ impl Instrument {
             monitor,
             clock: None,
             was_active: false,
-
             rest: None,
             keeping,
             history: History::of(past),

@@ -89,7 +89,12 @@ fn a_clock_that_passes_followers_over_gives_what_visiting_each_would() {
                     let step = if random.random_bool(0.02) { 2.0 } else { 0.02 };
                     prices[index] += random.random_range(-step..step);
                     let time = now.plus(random.random_range(-5 * SECOND..SECOND));
-                    let tick = Tick::trade(time, prices[index]);
+                    // A crossed quote is dropped only after it has moved its monitor's time on.
+                    let tick = if random.random_bool(0.1) {
+                        Tick::quote(time, 101.0, 99.0)
+                    } else {
+                        Tick::trade(time, prices[index])
+                    };
                     let dropped = universe.on_tick(&symbols[index], tick, &mut actual);
                     assert_eq!(dropped, monitors[index].on_tick(tick, &mut expected));
                 }

@@ -21,7 +21,7 @@ use crate::web::{LiveView, Written};
 
 /// Batches that are waiting are sent on as one, up to about so many inputs.
 const INPUTS_A_BATCH: usize = 4096;
-/// On a busy feed, changes wait this long for a batch to follow. They are then done before the next one comes.
+/// Changes that are due wait this long for a batch. Just after one, they are least likely to hold up another.
 const CHANGES_PATIENCE: Duration = Duration::from_millis(2);
 const MOST_LEFT: usize = 10_000;
 

@@ -88,9 +88,6 @@ impl Daemon<'_> {
         Reloadable { feeds: wanted, alerting }: Reloadable,
         recorder: Option<Recorder>,
     ) -> Result<(), EngineError> {
-        // Huge pages make a replay faster, but would add a fifth to a daemon's memory.
-        #[cfg(target_os = "linux")]
-        let _ = rustix::thread::disable_transparent_huge_pages(true);
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(self.threads.get())
             .enable_all()

@@ -1,6 +1,7 @@
 //! Reads a list of flat JSON objects, as the stock feeds send it, several times faster than the general parser.
 //!
-//! It takes only what it is sure of. A blank, an escape, a `null` or a repeated key leaves the frame to that parser.
+//! It takes only what it is sure of. A blank, an escape, a `null` or a wanted key that comes twice
+//! leaves the frame to that parser.
 
 use super::wire::Raw;
 

@@ -2,7 +2,6 @@
 
 use reqwest::RequestBuilder;
 use secrecy::{ExposeSecret, SecretString};
-
 use serde_json::json;
 
 use super::flat::message;
