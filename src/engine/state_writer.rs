@@ -21,6 +21,8 @@ use crate::web::Written;
 
 /// With the shards' own half second, a daemon's stored prices are never three seconds old.
 const COMMIT_INTERVAL: Duration = Duration::from_secs(2);
+/// A fast feed's prices are committed sooner, once they have so many bytes, since SQLite copies them twice.
+const COMMIT_BYTES: usize = 1 << 20;
 /// After a failure, a commit is tried only this often.
 const RETRY: Duration = Duration::from_secs(1);
 /// Checkpoints are folded after this long, or at once when they have so many bytes.
@@ -264,7 +266,10 @@ impl<'a> StateWriter<'a> {
             let age = progress.committed.elapsed();
             if progress.has_failed && age < RETRY {
                 alerts.wake_sinks();
-            } else if is_due || age >= COMMIT_INTERVAL {
+            } else if is_due
+                || age >= COMMIT_INTERVAL
+                || lock(self.store).staged_price_bytes() >= COMMIT_BYTES
+            {
                 let folds = !is_due && progress.folded.elapsed() >= FOLD_INTERVAL
                     || lock(self.store).checkpoint_bytes >= FOLD_BYTES;
                 self.commit_live(&mut progress, alerts, folds);

@@ -33,6 +33,10 @@ impl Store {
         pages.iter().for_each(|page| codec::put_page(symbol, page, &mut self.staged.pages));
     }
 
+    pub fn staged_price_bytes(&self) -> usize {
+        self.staged.pages.len()
+    }
+
     pub fn stage_journal(&mut self, journal: StagedJournal, is_forced: bool) {
         self.staged.journals.push((journal, is_forced));
     }

@@ -213,7 +213,7 @@ impl Connection {
         if symbols.is_empty() { Err(End::Finished) } else { Ok(()) }
     }
 
-    /// Decodes what has arrived, up to any word that the connection has to act on.
+    /// Decodes what has arrived, up to a full batch or any word that the connection has to act on.
     fn read(&mut self, arrivals: impl Iterator<Item = Result<Incoming, End>>) -> Result<bool, End> {
         let mut had_frame = false;
         for incoming in arrivals {
@@ -244,7 +244,7 @@ impl Connection {
                     self.feed.spec.scrubbed(&cause)
                 );
             }
-            if !self.controls.is_empty() {
+            if !self.controls.is_empty() || self.session.has_full_batch() {
                 break;
             }
         }

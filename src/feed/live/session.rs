@@ -28,6 +28,8 @@ const MOST_IDLE: [Nanos; 2] = [10 * DAY, DAY];
 
 /// A batch starts with the room that the last one needed, up to so many inputs.
 const MOST_RESERVED: usize = 1024;
+/// The shards' queues count batches, and one frame of lines may hold thousands of ticks.
+const FULL_BATCH: usize = 16_384;
 
 pub struct Session {
     feed: Arc<Feed>,
@@ -245,6 +247,10 @@ impl Session {
         let is_open = |calendar| PeriodFinder::default().find(calendar, self.clock.now()).is_some();
         self.calendars.iter().any(is_open)
             || self.calendars.is_empty() && is_open(&self.feed.spec.calendar)
+    }
+
+    pub fn has_full_batch(&self) -> bool {
+        self.inputs.len() >= FULL_BATCH
     }
 
     /// Sends what there is. If the queue is full and the feed cannot wait, its ticks are shed.

@@ -63,7 +63,7 @@ impl Column {
             Cell::Count(it) => text.extend_from_slice(itoa::Buffer::new().format(it).as_bytes()),
             Cell::Flag(it) => return Ok(if it { b"true" } else { b"false" }),
             Cell::Number(it) => {
-                text.extend_from_slice(ryu::Buffer::new().format(it).as_bytes());
+                text.extend_from_slice(zmij::Buffer::new().format(it).as_bytes());
                 self.last = Cell::Number(it);
             }
             Cell::Date(it) => write!(text, "{it}").map(|()| self.last = Cell::Date(it))?,

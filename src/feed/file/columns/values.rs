@@ -45,7 +45,7 @@ pub fn numbers(array: &dyn Array) -> Option<Vec<f64>> {
         DataType::Float64 => all(&mut array.as_primitive::<Float64Type>().iter()),
         // 158.3 in single precision stands for 158.3, and not for 158.300003.
         DataType::Float32 => {
-            let widen = |single: f32| fast_float2::parse(ryu::Buffer::new().format(single)).ok();
+            let widen = |single: f32| fast_float2::parse(zmij::Buffer::new().format(single)).ok();
             all(&mut array.as_primitive::<Float32Type>().iter().map(|it| widen(it?)))
         }
         DataType::Decimal128(_, scale) => {
@@ -198,7 +198,7 @@ fn value_printer(array: &dyn Array) -> Option<Printer<'_>> {
         }
         kind if kind.is_numeric() => {
             let all = numbers(array)?;
-            Box::new(move |row, text| text.extend(ryu::Buffer::new().format(all[row]).bytes()))
+            Box::new(move |row, text| text.extend(zmij::Buffer::new().format(all[row]).bytes()))
         }
         kind => {
             let all = nanoseconds(array)?;
