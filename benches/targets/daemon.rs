@@ -1,33 +1,50 @@
 //! The daemon's latency, memory and state.
 
+use std::fs::File;
+use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::Path;
-
 use std::time::Duration;
 
 use crate::rig::load::{Load, Venue};
 use crate::rig::{Daemon, JUMPWATCH, Outcome, run, sort_by_time};
 
+const TICKS: &str = "ticks.csv";
+
+/// A session is closed by the ticks of the next.
 pub fn whole_market(folder: &Path) -> Outcome<()> {
-    sessions(folder, 10_000, 1)
+    write_sessions(folder, 10_000, 1)?;
+    read_ticks(folder, "10000 symbols, 1 day")?;
+    let path = folder.join(TICKS);
+    let mut end = BufWriter::new(File::options().append(true).open(&path)?);
+    for line in BufReader::new(File::open(&path)?).lines().skip(1).take(100_000) {
+        writeln!(end, "{}", line?.replacen("2024-01-02", "2024-01-03", 1))?;
+    }
+    end.flush()?;
+    read_ticks(folder, "the same, and the first 100 seconds of the next day")
 }
 
 /// The state keeps the prices of a few days, and a summary of each day.
 pub fn many_days(folder: &Path) -> Outcome<()> {
-    [1, 10, 20].into_iter().try_for_each(|days| sessions(folder, 1000, days))
+    [1, 10, 20].into_iter().try_for_each(|days| {
+        write_sessions(folder, 1000, days)?;
+        read_ticks(folder, &format!("1000 symbols, {days} days"))
+    })
 }
 
-/// NYSE sessions with a trade about every ten seconds, read as fast as the daemon can.
-fn sessions(folder: &Path, symbols: u32, days: u32) -> Outcome<()> {
+/// NYSE sessions from 2024-01-02 on, with a trade about every ten seconds.
+fn write_sessions(folder: &Path, symbols: u32, days: u32) -> Outcome<()> {
     let flags = format!("--instruments {symbols} --days {days} --interval 10s --irregular --cents");
-    run(folder, &format!("{JUMPWATCH} simulate {flags} --ticks ticks.csv"))?;
-    sort_by_time(folder, "ticks.csv")?;
-    let state = format!("{symbols}-{days}.db");
-    let arguments = format!("run --feed stdin --calendar nyse --state {state}");
-    let (seconds, memory) = Daemon::read_to_end(folder, &arguments, "ticks.csv")?;
-    let megabytes = folder.join(state).metadata()?.len() / 1_000_000;
-    println!(
-        "{symbols} symbols, {days} days: {seconds:.0} s, {memory} MiB of memory, a state of {megabytes} MB"
-    );
+    run(folder, &format!("{JUMPWATCH} simulate {flags} --ticks {TICKS}"))?;
+    sort_by_time(folder, TICKS)
+}
+
+/// As fast as the daemon can, into a new state.
+fn read_ticks(folder: &Path, what: &str) -> Outcome<()> {
+    let home = tempfile::tempdir_in(folder)?;
+    let arguments = "run --feed stdin --calendar nyse --state state.db";
+    let (seconds, memory) = Daemon::read_to_end(home.path(), arguments, &format!("../{TICKS}"))?;
+    let megabytes = home.path().join("state.db").metadata()?.len() / 1_000_000;
+    println!("{what}: {seconds:.0} s, {memory} MiB of memory, a state of {megabytes} MB");
     Ok(())
 }
 

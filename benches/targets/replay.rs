@@ -23,7 +23,7 @@ pub fn compare(folder: &Path, times: u32) -> Outcome<()> {
         let costs = least_costs(
             folder,
             &lines.map(|line| format!("taskset -c 0,1 {line}")),
-            1 + 4 / times as usize,
+            if times == 1 { 5 } else { 3 },
         )?;
         let [own, other] = [costs[0], costs[1]];
         println!(
