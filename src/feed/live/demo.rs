@@ -116,13 +116,15 @@ impl Demo {
         let (turn, lap) =
             (self.rounds % self.instruments.len(), self.rounds / self.instruments.len());
         let sigmas = if (turn + lap) % 2 == 0 { 40.0 } else { -40.0 };
+        // Early in a bar, so that the trades that confirm a common jump all fall within that bar.
+        let at = start.plus(SECOND).rounded_up(DEMO_BAR.nanos()).since(start) + SECOND;
         for (index, (symbol, simulator)) in self.instruments.iter_mut().enumerate() {
             let sigmas = match self.rounds % CYCLE {
                 0 => (index == turn).then_some(300.0),
                 2 => (index > 0).then_some(-250.0 - 50.0 * index as f64),
                 _ => (index == turn).then_some(sigmas),
             };
-            let jump = sigmas.map(|sigmas| Planted { at: 2 * SECOND, sigmas, bar: DEMO_BAR });
+            let jump = sigmas.map(|sigmas| Planted { at, sigmas, bar: DEMO_BAR });
             self.trades.extend(
                 simulator
                     .day(ROUND, jump)
