@@ -12,6 +12,7 @@ mod symbol;
 mod symbol_filter;
 mod tick;
 mod time;
+mod trading_time;
 
 pub use bar_length::{BarLength, BarLengthError};
 pub use calendar::Calendar;

@@ -34,6 +34,7 @@ mod changes;
 mod classifier;
 mod day;
 mod day_prices;
+mod extremes;
 mod fetched;
 mod handover;
 mod history;

@@ -1,11 +1,11 @@
 //! Plain rules, such as 3% within five minutes, on the highest and lowest prices of a window.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use jiff::civil::Date;
 
 use super::day_prices::Print;
+use super::extremes::{Extreme, Extremes};
 use super::journal::Journal;
 use super::reporter::Reporter;
 use super::settings::Plan;
@@ -67,19 +67,12 @@ struct Window {
     name: String,
     share: f64,
     length: Nanos,
-    /// The prices that no later one has reached from below, and from above, oldest first.
-    highs: VecDeque<Extreme>,
-    lows: VecDeque<Extreme>,
+    extremes: Extremes<TickNumber>,
     silent_until: Timestamp,
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Extreme {
-    print: Print,
-    trading_time: Timestamp,
-    /// Its number among the accepted ticks, or 0 for a bar's open.
-    tick: u64,
-}
+/// A price's number among the accepted ticks, or 0 for a bar's open.
+type TickNumber = u64;
 
 impl Moves {
     /// `None` if no rule applies.
@@ -90,8 +83,7 @@ impl Moves {
             name: rule.name.clone(),
             share: rule.percent / 100.0 - ROUNDING,
             length: nanos(rule.within).max(least),
-            highs: VecDeque::new(),
-            lows: VecDeque::new(),
+            extremes: Extremes::default(),
             silent_until: Timestamp::MIN,
         };
         let rules = plan.settings.moves.iter().filter(|rule| rule.applies_to(symbol));
@@ -110,7 +102,7 @@ impl Moves {
         let (Some((cause, from, to)), Some((last_date, last_end))) = (gap, before) else { return };
         // Another contract, or a missing day, is nothing to compare with.
         if cause == GapCause::Roll || plan.settings.calendar.trades_between(last_date, date) {
-            return self.windows.iter_mut().for_each(Window::clear);
+            return self.windows.iter_mut().for_each(|window| window.extremes.clear());
         }
         self.shut += match cause {
             GapCause::Halt => to.since(from),
@@ -120,8 +112,7 @@ impl Moves {
         // The close counts, however late the first trade is.
         let resumed = to.plus(-self.shut);
         for window in &mut self.windows {
-            let ends = [window.highs.back_mut(), window.lows.back_mut()];
-            ends.into_iter().flatten().for_each(|close| close.trading_time = resumed);
+            window.extremes.postpone_latest(resumed);
         }
     }
 
@@ -143,35 +134,30 @@ impl Moves {
             if let Some(from) = window.passed_from(print, trading_time) {
                 out.push(window.report(from, print, reporter));
             }
-            window.push(Extreme { print, trading_time, tick });
+            window.extremes.push(Extreme { print, trading_time, tag: tick });
         }
     }
 
     /// Notes the extremes that the journal lacks, so that a restored window is the same.
     pub fn note_extremes(&self, journal: &mut Journal, with_last_price: bool) {
         let Some(noted) = journal.noted_ticks() else { return };
-        let sides = self.windows.iter().flat_map(|window| [&window.highs, &window.lows]);
-        let mut new: Vec<&Extreme> = sides
+        let sides = self.windows.iter().flat_map(|window| window.extremes.sides());
+        let mut new: Vec<&Extreme<TickNumber>> = sides
             .flat_map(|side| {
-                side.iter()
-                    .rev()
-                    .skip(usize::from(!with_last_price))
-                    .take_while(|it| it.tick > noted)
+                side.skip(usize::from(!with_last_price)).take_while(|extreme| extreme.tag > noted)
             })
             .collect();
-        new.sort_unstable_by_key(|extreme| extreme.tick);
-        new.into_iter().for_each(|extreme| journal.price(extreme.print, extreme.tick));
+        new.sort_unstable_by_key(|extreme| extreme.tag);
+        new.into_iter().for_each(|extreme| journal.price(extreme.print, extreme.tag));
     }
 }
 
 impl Window {
     /// The extreme from which `next` is far enough; of two, the further.
     fn passed_from(&mut self, next: Print, trading_time: Timestamp) -> Option<Print> {
-        let start = trading_time.plus(-self.length);
-        for side in [&mut self.highs, &mut self.lows] {
-            while side.pop_front_if(|oldest| oldest.trading_time < start).is_some() {}
-        }
-        let (high, low, price) = (self.highs.front()?.print, self.lows.front()?.print, next.price);
+        self.extremes.forget_before(trading_time.plus(-self.length));
+        let [high, low] = self.extremes.high_and_low()?.map(|extreme| extreme.print);
+        let price = next.price;
         let (fall, rise) = (1.0 - price / high.price, price / low.price - 1.0);
         (fall.max(rise) >= self.share && next.time > self.silent_until).then_some(if fall > rise {
             high
@@ -180,22 +166,10 @@ impl Window {
         })
     }
 
-    fn push(&mut self, next: Extreme) {
-        while self.highs.pop_back_if(|it| it.print.price <= next.print.price).is_some() {}
-        while self.lows.pop_back_if(|it| it.print.price >= next.print.price).is_some() {}
-        self.highs.push_back(next);
-        self.lows.push_back(next);
-    }
-
-    fn clear(&mut self) {
-        self.highs.clear();
-        self.lows.clear();
-    }
-
     /// The window starts anew, so that one move is not reported again when the episode is over.
     #[cold]
     fn report(&mut self, from: Print, to: Print, reporter: &Reporter) -> Output {
-        self.clear();
+        self.extremes.clear();
         self.silent_until = to.time.plus(EPISODE);
         let when = format_args!("{}/{}", to.time, event::in_id(&self.name));
         Output::Event(Event::Move(Box::new(RuleMove {
