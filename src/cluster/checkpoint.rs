@@ -7,11 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::member::Member;
 use crate::feed::bus::wire::Preamble;
-use crate::market::{BarLength, Symbol, Timestamp};
-use crate::monitor::{Entry, Handover, StoredPast};
-use crate::universe::{ClockName, Saved, SavedInstrument};
+use crate::market::{Calendar, Symbol, Timestamp};
+use crate::monitor::{Entry, Handover};
+use crate::universe::{ClockName, OlderInstrument, OlderPast, OlderSaved, Saved, Unrated};
 
-const VERSION: u8 = 2;
+const VERSION: u8 = 3;
 
 /// All of a partition's state, or what is new since the checkpoint before. Postcard encodes it.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -33,14 +33,34 @@ pub enum CheckpointError {
 
 /// The position, the clocks and the instruments.
 type VersionOne = (u64, BTreeMap<ClockName, Timestamp>, BTreeMap<Symbol, InstrumentOne>);
-type InstrumentOne = (Preamble, usize, BTreeMap<Date, Vec<Entry>>, Handover, PastOne);
-type PastOne = (Vec<Vec<f64>>, usize, Vec<Vec<(BarLength, Vec<f64>)>>);
+type InstrumentOne = (Preamble, usize, BTreeMap<Date, Vec<Entry>>, Handover, OlderPast);
+/// The fields of a [`Checkpoint`], from before shocks had three windows.
+type VersionTwo = (u64, i64, BTreeMap<Symbol, Member>, OlderSaved);
 
 impl Checkpoint {
-    /// The whole of a base and what was added to it.
-    pub fn fold(parts: &[Vec<u8>]) -> Result<Self, CheckpointError> {
+    /// The whole of a base and what was added to it. The days of parts that an older version wrote
+    /// are rated again for shocks, on the calendar that `calendar_of` gives for their instrument.
+    pub fn fold(
+        parts: &[Vec<u8>],
+        calendar_of: impl Fn(&Symbol, &Preamble) -> Option<Calendar>,
+    ) -> Result<Self, CheckpointError> {
+        // An older version refuses to go on from a newer part, so its own parts all come first.
+        let older = parts.iter().take_while(|bytes| matches!(bytes.first(), Some(1 | 2))).count();
         let mut whole = Self::default();
-        parts.iter().try_for_each(|bytes| Self::decode(bytes).map(|part| whole.append(part)))?;
+        let mut unrated = Unrated::default();
+        for bytes in &parts[..older] {
+            let (position, day, members, saved) = Self::decode_older(bytes)?;
+            whole.append(Self { position, day, members, universe: unrated.take(saved) });
+        }
+        unrated.rate(&mut whole.universe, |symbol| {
+            calendar_of(symbol, &whole.members.get(symbol)?.preamble)
+        });
+        for bytes in &parts[older..] {
+            match &bytes[..] {
+                [VERSION, rest @ ..] => whole.append(postcard::from_bytes(rest)?),
+                _ => return Err(CheckpointError::Newer),
+            }
+        }
         Ok(whole)
     }
 
@@ -55,25 +75,21 @@ impl Checkpoint {
         postcard::to_extend(self, vec![VERSION]).expect("every length is known")
     }
 
-    fn decode(bytes: &[u8]) -> Result<Self, CheckpointError> {
-        match bytes {
-            [VERSION, rest @ ..] => Ok(postcard::from_bytes(rest)?),
-            [1, rest @ ..] => Ok(Self::of_version_one(postcard::from_bytes(rest)?)),
-            _ => Err(CheckpointError::Newer),
+    /// Reads a part of version 1 or 2.
+    fn decode_older(bytes: &[u8]) -> Result<VersionTwo, CheckpointError> {
+        if bytes[0] == 2 {
+            return Ok(postcard::from_bytes(&bytes[1..])?);
         }
-    }
-
-    fn of_version_one((position, clocks, instruments): VersionOne) -> Self {
-        let mut whole =
-            Self { position, universe: Saved { clocks, ..Saved::default() }, ..Self::default() };
+        let (position, clocks, instruments): VersionOne = postcard::from_bytes(&bytes[1..])?;
+        let mut members = BTreeMap::new();
+        let mut saved = OlderSaved { clocks, removed: Vec::new(), instruments: BTreeMap::new() };
         for (symbol, (preamble, days_kept, journal, handover, past)) in instruments {
             let clock = Some(preamble.source.as_str().into());
-            let (usable, skipped, recent) = past;
-            let past = StoredPast { usable, skipped, recent, shocks: Vec::new() };
-            let saved = SavedInstrument { clock, days_kept, journal, handover, past };
-            whole.universe.instruments.insert(symbol.clone(), saved);
-            whole.members.insert(symbol, Member::new(preamble));
+            let instrument =
+                OlderInstrument { clock, days_kept, journal, handover, past, shocks: Vec::new() };
+            saved.instruments.insert(symbol.clone(), instrument);
+            members.insert(symbol, Member::new(preamble));
         }
-        whole
+        Ok((position, 0, members, saved))
     }
 }

@@ -41,8 +41,8 @@ struct Owner<'a> {
     complained: Option<Instant>,
 }
 
-fn fold(parts: &[Vec<u8>]) -> Result<Checkpoint, BusError> {
-    block_in_place(|| Checkpoint::fold(parts)).map_err(failed("restore the state"))
+fn fold(settings: &PartitionSettings, parts: &[Vec<u8>]) -> Result<Checkpoint, BusError> {
+    block_in_place(|| settings.fold(parts)).map_err(failed("restore the state"))
 }
 
 /// The numbers of the first and last messages of ticks, of any partition.
@@ -56,7 +56,7 @@ pub async fn own(worker: &WorkerContext, number: u32, stop: StopRequest) -> Resu
     let (log, checkpoints) = CheckpointLog::claim(worker, &number.to_string()).await?;
     let (feed, preferences) = (worker.name.clone(), worker.preferences.clone());
     let settings = PartitionSettings { number, partitions: worker.partitions, feed, preferences };
-    let (whole, mut news) = (fold(&checkpoints)?, News::default());
+    let (whole, mut news) = (fold(&settings, &checkpoints)?, News::default());
     drop(checkpoints);
     let (saved, instruments) = (whole.position, whole.members.len());
     let partition = block_in_place(|| Partition::restore(settings, whole, &mut news));
@@ -99,7 +99,7 @@ impl Owner<'_> {
                 self.save().await?;
                 self.whole.take_if(|(_, needed)| needed.elapsed() > WHOLE_KEPT);
                 if self.log.is_worth_folding() {
-                    let whole = fold(&self.log.read().await?)?;
+                    let whole = fold(self.partition.settings(), &self.log.read().await?)?;
                     self.log.replace(block_in_place(|| whole.encode())).await?;
                 }
                 checkpointed = Instant::now();
@@ -246,7 +246,7 @@ impl Owner<'_> {
         self.save().await?;
         let whole = match self.whole.take() {
             Some((whole, _)) => whole,
-            None => fold(&self.log.read().await?)?,
+            None => fold(self.partition.settings(), &self.log.read().await?)?,
         };
         self.whole = Some((whole, Instant::now()));
         Ok(())

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::checkpoint::Checkpoint;
+use super::checkpoint::{Checkpoint, CheckpointError};
 use super::member::Member;
 use crate::event::GapCause;
 use crate::feed::bus::partition_of;
@@ -75,6 +75,28 @@ pub enum Refusal {
     Settings(#[from] SettingsError),
 }
 
+impl PartitionSettings {
+    fn plan(&self, symbol: &Symbol, preamble: &Preamble) -> Result<Arc<Plan>, Refusal> {
+        let Preamble { market, spacing, .. } = preamble;
+        if let Some(key) = market.keys().find(|key| !MARKET_KEYS.contains(&key.as_str())) {
+            return Err(Refusal::MarketKey(key.clone()));
+        }
+        let mut own = self.preferences.clone();
+        if !market.is_empty() {
+            (own.calendar.calendar, own.calendar.hours, own.calendar.zone) = (None, None, None);
+        }
+        let spacing = spacing.map(BarLength::from_seconds).transpose()?;
+        Ok(own.or(preferences_of(market)?).of(symbol).plan_on_own_calendar(spacing)?)
+    }
+
+    /// The whole of a partition's checkpoints.
+    pub fn fold(&self, parts: &[Vec<u8>]) -> Result<Checkpoint, CheckpointError> {
+        Checkpoint::fold(parts, |symbol, preamble| {
+            Some(self.plan(symbol, preamble).ok()?.settings.calendar.clone())
+        })
+    }
+}
+
 impl Message {
     fn symbols(&self) -> impl Iterator<Item = &Symbol> {
         self.records
@@ -102,12 +124,18 @@ impl Partition {
         for (instrument, member) in
             saved.instruments.iter().filter_map(|it| Some((it, members.remove(it.0)?)))
         {
-            let (plan, feed) =
-                (partition.plan(instrument.0, &member.preamble)?, &partition.settings.feed);
+            let (plan, feed) = (
+                partition.settings.plan(instrument.0, &member.preamble)?,
+                &partition.settings.feed,
+            );
             let id = partition.universe.restore_one(instrument, feed, &plan, &mut news.reports);
             *partition.members.slot(id) = Some(member);
         }
         Ok(partition)
+    }
+
+    pub fn settings(&self) -> &PartitionSettings {
+        &self.settings
     }
 
     pub fn position(&self) -> u64 {
@@ -258,6 +286,7 @@ impl Partition {
         if let Some((member, saved)) = changed.zip(saved.and_then(|it| it.instruments.get(symbol)))
         {
             let plan = self
+                .settings
                 .plan(symbol, &Preamble { spacing: preamble.spacing, ..member.preamble.clone() })?;
             self.universe.restore_one((symbol, saved), &self.settings.feed, &plan, out);
         }
@@ -279,7 +308,8 @@ impl Partition {
     ) -> Option<(Symbol, String)> {
         let member = self.members.get_mut(id)?;
         let (run, preamble) = (member.doubt.take()?, member.preamble.clone());
-        let (saved, plan) = (saved?.instruments.get(symbol)?, self.plan(symbol, &preamble).ok()?);
+        let (saved, plan) =
+            (saved?.instruments.get(symbol)?, self.settings.plan(symbol, &preamble).ok()?);
         let journal = Vec::from_iter(saved.journal.values().flatten().copied());
         run.outweighs(&journal, &saved.past.shocks, &plan.settings.calendar, wall).then_some(())?;
         let notice = rewind::notice(self.universe.reached(id)?, run.last);
@@ -300,7 +330,7 @@ impl Partition {
         } else if self.universe.count() == MOST_SYMBOLS {
             return Err(Refusal::Full);
         }
-        let (plan, id) = (self.plan(symbol, preamble)?, self.universe.id_for(symbol));
+        let (plan, id) = (self.settings.plan(symbol, preamble)?, self.universe.id_for(symbol));
         let join =
             Input::join(id, symbol.clone(), &self.settings.feed, &plan, Resume::AfterRestart);
         self.universe.take(join, out);
@@ -309,19 +339,6 @@ impl Partition {
     }
 
     /// A message's market goes before the worker's own, and that of the symbol's group before both.
-    fn plan(&self, symbol: &Symbol, preamble: &Preamble) -> Result<Arc<Plan>, Refusal> {
-        let Preamble { market, spacing, .. } = preamble;
-        if let Some(key) = market.keys().find(|key| !MARKET_KEYS.contains(&key.as_str())) {
-            return Err(Refusal::MarketKey(key.clone()));
-        }
-        let mut own = self.settings.preferences.clone();
-        if !market.is_empty() {
-            (own.calendar.calendar, own.calendar.hours, own.calendar.zone) = (None, None, None);
-        }
-        let spacing = spacing.map(BarLength::from_seconds).transpose()?;
-        Ok(own.or(preferences_of(market)?).of(symbol).plan_on_own_calendar(spacing)?)
-    }
-
     /// A horizon goes out once a second.
     fn advance(&mut self, source: &ClockName, now: Timestamp, news: &mut News) {
         let second = |time: Timestamp| time.as_nanos() / SECOND;

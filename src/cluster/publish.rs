@@ -143,7 +143,8 @@ async fn newest_ticks(
     let Some(state) = existing(context, "JW_STATE").await? else { return Ok(newest) };
     for partition in 0..partitions {
         let parts = checkpoint_log::look_at(&state, &partition.to_string()).await?;
-        let saved = Checkpoint::fold(&parts).map_err(failed("read the checkpoints"))?.universe;
+        let saved =
+            Checkpoint::fold(&parts, |_, _| None).map_err(failed("read the checkpoints"))?.universe;
         newest.extend(
             saved
                 .instruments

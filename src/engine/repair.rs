@@ -8,7 +8,7 @@ use jiff::civil::Date;
 use crate::detect::Alpha;
 use crate::event::{Day, Event};
 use crate::market::{Calendar, Symbol, SymbolFilter, Timestamp};
-use crate::monitor::{ChangedDays, ClosedDay, Revision};
+use crate::monitor::{ChangedDays, ClosedDay, Revision, USUAL_SHOCK_DAYS};
 use crate::store::{Forgotten, Hours, Store, StoreError};
 use crate::universe::{Market, Preferences, bar_of};
 
@@ -22,6 +22,7 @@ pub struct Repair {
 struct Changed {
     calendar: Calendar,
     alpha: Alpha,
+    shock_days: f64,
     days: ChangedDays,
     from: Timestamp,
 }
@@ -51,8 +52,13 @@ impl Repair {
     ) -> Result<(), StoreError> {
         let (settings, dates) = (&closed.plan().settings, day.date..=day.date);
         let old = store.days_among(&day.symbol, &dates)?.remove(&day.date).flatten();
-        let (calendar, alpha) = (settings.calendar.clone(), settings.alpha);
-        let new = || Changed { calendar, alpha, days: ChangedDays::new(), from: closed.hours()[0] };
+        let new = || Changed {
+            calendar: settings.calendar.clone(),
+            alpha: settings.alpha,
+            shock_days: settings.shock_days,
+            days: ChangedDays::new(),
+            from: closed.hours()[0],
+        };
         let changed = self.symbols.entry(day.symbol.clone()).or_insert_with(new);
         // The day before was replaced too, and this one has started from its new close.
         if let Some((before, _)) = changed
@@ -80,7 +86,7 @@ impl Repair {
     ) -> Result<(), StoreError> {
         let Some(from) = self.symbols.values().map(|it| it.from).min() else { return Ok(()) };
         let mut latest = HashMap::new();
-        for (symbol, Changed { calendar, alpha, days, .. }) in &mut self.symbols {
+        for (symbol, Changed { calendar, alpha, shock_days, days, .. }) in &mut self.symbols {
             let Some(&first) = days.keys().next() else { continue };
             if store
                 .days_among(symbol, &(first..=Date::MAX))?
@@ -91,7 +97,7 @@ impl Repair {
             }
             let mut revision = Revision::new(
                 (symbol, calendar),
-                *alpha,
+                (*alpha, *shock_days),
                 std::mem::take(days),
                 store.whole_past(symbol, first)?,
             );
@@ -158,8 +164,12 @@ pub fn forget(
                 removal.symbols += 1;
                 removal.days += days.len() as u64;
                 removal.events += events as u64;
-                let alpha = preferences.of(&symbol).alpha.unwrap_or_default();
-                repair.symbols.insert(symbol.clone(), Changed { calendar, alpha, days, from });
+                let own = preferences.of(&symbol);
+                let alpha = own.alpha.unwrap_or_default();
+                let shock_days = own.shock_days.unwrap_or(USUAL_SHOCK_DAYS);
+                repair
+                    .symbols
+                    .insert(symbol.clone(), Changed { calendar, alpha, shock_days, days, from });
             }
             removal.known.push(symbol);
         }

@@ -153,7 +153,7 @@ impl<'a> StateWriter<'a> {
         closed: &ClosedDay,
         is_replayed: bool,
     ) -> Result<Option<(bool, StoredPast)>, StoreError> {
-        let is_new = days.lacks(closed, is_replayed).or_else(|cause| self.go_on(cause, true))?;
+        let is_new = days.lacks(closed).or_else(|cause| self.go_on(cause, true))?;
         if !is_new && !is_replayed {
             return Ok(None);
         }

@@ -34,7 +34,7 @@ pub(crate) use multipower::{RunEstimator, Runs, absolute_moment};
 #[cfg(test)]
 pub(crate) use pre_averaging::Triangle;
 pub(crate) use pre_averaging::{DeferredVariance, PreAverage};
-pub(crate) use roots::{cube_root, four_fifths, four_thirds, log_of_ratio, logs_of_ratios};
+pub(crate) use roots::{four_fifths, four_thirds, log_of_ratio, logs_of_ratios};
 pub(crate) use sums::{mapped, sum_of, sum_of_runs, sums_of, vectorised};
 pub(crate) use window::Mean;
 

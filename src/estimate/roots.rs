@@ -24,12 +24,6 @@ fn inverse_root<const N: u32>(x: f64) -> f64 {
     root
 }
 
-#[inline(always)]
-pub(crate) fn cube_root(x: f64) -> f64 {
-    let root = inverse_root::<3>(x);
-    x * root * root
-}
-
 /// `|x|^(4/3)`.
 #[inline(always)]
 pub(crate) fn four_thirds(x: f64) -> f64 {
@@ -96,7 +90,6 @@ mod tests {
         #[test]
         fn they_agree_with_the_standard_library(exponent in -70.0..70.0f64, change in -0.005..0.005f64) {
             let x = 10f64.powf(exponent);
-            assert_close(cube_root(x), x.cbrt(), 4e-15);
             assert_close(four_thirds(-x), x * x.cbrt(), 4e-15);
             assert_close(four_fifths(x).powi(5), x * x * x * x, 4e-14);
             assert_close(log_of_ratio(1.0 + change), (1.0 + change).ln(), 5e-16);
@@ -114,9 +107,6 @@ mod tests {
 
     #[test]
     fn zero_stays_zero() {
-        assert_eq!(
-            [cube_root(0.0), four_thirds(0.0), four_fifths(-0.0), log_of_ratio(1.0)],
-            [0.0; 4]
-        );
+        assert_eq!([four_thirds(0.0), four_fifths(-0.0), log_of_ratio(1.0)], [0.0; 3]);
     }
 }

@@ -9,7 +9,7 @@ use super::{Assessment, Event};
 use crate::clean::Dropped;
 use crate::detect::Decision;
 use crate::detect::assessment::read;
-use crate::market::{BarLength, LocalTime, Symbol};
+use crate::market::{BarLength, LocalTime, Symbol, Timestamp};
 
 /// Whether a day had a jump.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,6 +22,16 @@ pub enum Verdict {
     NoJump,
     /// Nothing did, but the day is partial or stale, or had a burst.
     Undecided,
+}
+
+/// A move between two points of shocks.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct LargestMove {
+    pub from: Timestamp,
+    pub to: Timestamp,
+    pub log_return: f64,
+    /// The unsigned log return, less what an opening or a time without prices explains.
+    pub size: f64,
 }
 
 /// The decisions on one instrument's session.
@@ -57,10 +67,14 @@ pub struct Day {
     /// The `shock` events.
     #[serde(default)]
     pub shocks: u32,
-    /// The log return of the largest move that was scored for a shock, the night's included.
+    /// The log return of the largest move in any window of shocks, of those that were a shock on this day
+    /// or that began no earlier than the close before it.
     pub largest_move: Option<f64>,
-    /// How rare that move is; `None` while the instrument's first bars have no score.
+    /// How rare that move is, or a shock within it that is rarer; `None` while the instrument's first bars have no score.
     pub once_in_days: Option<f64>,
+    /// The largest move of each window, for `study shocks`.
+    #[serde(skip)]
+    pub(crate) largest_by_window: [Option<LargestMove>; 3],
     /// The estimates and tests.
     #[serde(flatten)]
     pub assessment: Assessment,

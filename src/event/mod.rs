@@ -20,6 +20,7 @@ mod bar;
 mod day;
 mod gap;
 mod market;
+mod overlap;
 mod rule_move;
 mod shock;
 mod status;
@@ -30,17 +31,20 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
 
 pub use bar::{Detector, Flags, Move, Retraction, RollingVariance, Warning};
+pub(crate) use day::LargestMove;
 pub use day::{Change, Day, Summary, Verdict};
 pub use gap::{Gap, GapCause};
 pub use market::{Cojump, MarketShock, Mover};
+pub(crate) use overlap::{Extent, Hurdle, Steps, Told};
 pub use rule_move::RuleMove;
-pub use shock::Shock;
 pub(crate) use shock::{EPISODE, FAR_RARER, span};
+pub use shock::{Shock, WholeMove};
 pub use status::{Health, Status, Subject};
 
 pub use crate::detect::assessment::{
     Assessment, HistorySummary, Measures, RuleResult, SignaturePoint, TestResult, TimeOfDayFactor,
 };
+pub use crate::detect::shock::Window;
 use crate::market::{LocalTime, Symbol};
 
 /// A statement about an instrument, or the summary of a run.
@@ -70,7 +74,7 @@ pub enum Event {
     Summary(Box<Summary>),
     /// A move that is rare for its instrument.
     Shock(Box<Shock>),
-    /// Many instruments had a shock at once.
+    /// Many instruments have had a shock in one direction.
     MarketShock(Box<MarketShock>),
     /// A price passed a plain rule.
     Move(Box<RuleMove>),
@@ -150,6 +154,11 @@ impl Event {
 
     pub(crate) fn time(&self) -> Option<LocalTime> {
         self.heading().2
+    }
+
+    /// The time to tell people: that of the tick, for a shock that came before its bar's end.
+    pub(crate) fn known_at(&self) -> Option<LocalTime> {
+        if let Self::Shock(shock) = self { Some(shock.known_at()) } else { self.time() }
     }
 
     /// Its own instrument, or the members of an event of the market.

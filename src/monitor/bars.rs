@@ -14,7 +14,7 @@ use super::moves::Moves;
 use super::reporter::{BarSoFar, Reporter};
 use super::rolling::Rolling;
 use super::settings::Plan;
-use super::shocks::{Shocks, UNBOUNDED};
+use super::shocks::{Closing, Resumption, Shocks, UNBOUNDED};
 use super::{Output, log_return};
 use crate::estimate::{least, most};
 use crate::event::{GapCause, RollingVariance};
@@ -222,7 +222,8 @@ impl Bars {
             self.close_bar(&bar, out);
         }
         if self.shocks.has_bar_before(now) {
-            self.shocks.close_bar(self.last, self.bar.is_none(), &self.reporter, out);
+            let closing = Closing::AtEnd { is_tested: self.bar.is_none() };
+            self.shocks.close_bar(self.last, closing, &self.reporter, out);
         }
         if let Some(day) = self.day.take_if(|day| day.session.close() < now) {
             self.close_day(*day, out);
@@ -248,7 +249,7 @@ impl Bars {
         let first = open.unwrap_or(next);
         let from = if is_resumed { first.price } else { self.last.price };
         if is_resumed {
-            self.shocks.close_bar(self.last, self.bar.is_none(), &self.reporter, out);
+            self.shocks.close_bar(self.last, Closing::AtGap, &self.reporter, out);
         }
         if let Some(cause) = gap {
             self.leap(cause, first, out);
@@ -296,12 +297,9 @@ impl Bars {
                 .map_or(UNBOUNDED, |reach| (bar.from / (1.0 + reach), bar.from * (1.0 + reach)));
         }
         if !self.shocks.has_bar() {
-            self.shocks.open_bar(
-                &day.session,
-                &day.period,
-                next.time,
-                is_resumed.then_some((first, gap)),
-            );
+            let resumed = is_resumed.then_some(Resumption { first, cause: gap });
+            let trading = (&day.session, &day.period);
+            self.shocks.open_bar(trading, next.time, resumed, &self.reporter, out);
         }
         self.join_bounds();
         self.quiet_until = step_end.min(day.prices.slot_end(&day.period, next.time));
@@ -456,7 +454,7 @@ impl Bars {
         }
         if let (Some(finding), Some(day)) = (finding, &mut self.day) {
             if finding.kind == Kind::Jump {
-                self.shocks.on_jump(bar.end);
+                self.shocks.on_jump(bar.end, closed.log_return);
             }
             day.tally.count(finding.kind, closed.log_return);
             out.push(self.reporter.finding(closed, &finding, self.rolling.variance()));

@@ -13,7 +13,7 @@ use super::shocks::DayShocks;
 use crate::detect::assessment::{Grid, Past, SIGNATURE_BARS};
 use crate::detect::{Decision, Outcome, Series, Undecided, daily};
 use crate::estimate::finite;
-use crate::event::{self, Day, TestResult, TimeOfDayFactor, Verdict};
+use crate::event::{self, Day, TestResult, TimeOfDayFactor, Verdict, Window};
 use crate::market::{BarLength, MINUTE, Nanos, Session, Symbol, Timestamp};
 
 /// MedRV gets one of this many shares of alpha. In simulation the whole of it overspends the budget.
@@ -153,6 +153,7 @@ impl ClosedDay {
             shocks: self.shocks.count,
             largest_move: self.shocks.largest_move,
             once_in_days: self.shocks.once_in_days,
+            largest_by_window: self.shocks.largest_by_window,
             changes: changes::between(before, &assessment, (&self.symbol, self.date()), close),
             assessment,
         }
@@ -246,8 +247,8 @@ impl ClosedDay {
             undecided(format!("at 5m, {reason}"))
         } else if let Some(shock) = &self.shocks.rarest {
             let size = format!("{:+.1}% {}", 100.0 * shock.log_return.exp_m1(), shock.span());
-            let how =
-                shock.across.map_or(" was fast but continuous", |_| ", and no jump in trading");
+            let is_fast = shock.window == Some(Window::FiveMinutes) && shock.across.is_none();
+            let how = if is_fast { " was fast but continuous" } else { ", and no jump in trading" };
             (Verdict::NoJump, format!("{size}{how}"))
         } else {
             (Verdict::NoJump, "neither a bar nor MedRV shows a jump".to_owned())

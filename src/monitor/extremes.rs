@@ -11,6 +11,9 @@ use serde::{Deserialize, Serialize};
 use super::day_prices::Print;
 use crate::market::Timestamp;
 
+/// A limited window gives back its room once it has this much more than it would grow to.
+const SPARE_ROOM: usize = 24;
+
 /// A price in a window, with whatever else the window's owner has to know of it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Extreme<Tag> {
@@ -57,6 +60,12 @@ impl<Tag: Copy> Extremes<Tag> {
         self.lows.clear();
     }
 
+    pub fn keep_only_latest(&mut self) {
+        for side in [&mut self.highs, &mut self.lows] {
+            side.drain(..side.len().saturating_sub(1));
+        }
+    }
+
     pub fn latest(&self) -> Option<&Extreme<Tag>> {
         self.highs.back()
     }
@@ -98,14 +107,82 @@ impl<Tag: Copy> Extremes<Tag> {
         }
     }
 
-    /// Gives back the room that an earlier trend has left.
-    pub fn shrink_to_fit(&mut self) {
-        self.highs.shrink_to_fit();
-        self.lows.shrink_to_fit();
+    /// Keeps at most `most` prices, in little more room than they need.
+    ///
+    /// Only a steep and even trend has more. Then the price whose neighbours are closest together goes, of
+    /// those from before `exact_from`, so a move from there is found smaller by at most their difference.
+    #[inline]
+    pub fn limit_to(&mut self, most: usize, exact_from: Timestamp) {
+        if self.highs.len() + self.lows.len() > most {
+            let longer =
+                if self.highs.len() > self.lows.len() { &mut self.highs } else { &mut self.lows };
+            let hole = |index: usize| {
+                (longer[index - 1].print.price - longer[index + 1].print.price).abs()
+            };
+            let old =
+                longer.partition_point(|it| it.trading_time < exact_from).min(longer.len() - 1);
+            // The first is the extreme of the whole window, and stays.
+            if let Some(closest) = (1..old).min_by(|a, b| hole(*a).total_cmp(&hole(*b))) {
+                longer.remove(closest);
+            }
+        }
+        for side in [&mut self.highs, &mut self.lows] {
+            if side.capacity() > side.len() + side.len() / 8 + SPARE_ROOM {
+                side.shrink_to(side.len() + SPARE_ROOM / 2);
+            }
+        }
     }
 
     #[cfg(test)]
     pub fn heap_bytes(&self) -> usize {
         (self.highs.capacity() + self.lows.capacity()) * size_of::<Extreme<Tag>>()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn extreme(time: usize, price: f64) -> Extreme<()> {
+        let time = Timestamp::from_nanos(time as i64);
+        Extreme { print: Print { time, price }, trading_time: time, tag: () }
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(64))]
+
+        #[test]
+        fn a_shorter_window_has_its_latest_high_and_low(
+            prices in prop::collection::vec(1..9u8, 1..60),
+            start in 0..70usize,
+        ) {
+            let all = Vec::from_iter(prices.iter().enumerate().map(|(time, price)| extreme(time, (*price).into())));
+            let mut extremes = Extremes::default();
+            all.iter().for_each(|it| extremes.push(*it));
+            let window = &all[start.min(all.len() - 1)..];
+            let by_price = |a: &&Extreme<()>, b: &&Extreme<()>| a.print.price.total_cmp(&b.print.price);
+            let expected = [window.iter().max_by(by_price).unwrap(), window.iter().rev().min_by(by_price).unwrap()];
+            let found = extremes.high_and_low_without(|it| it.trading_time.as_nanos() < start as i64);
+            prop_assert_eq!(found, Some(expected));
+        }
+    }
+
+    #[test]
+    fn a_limited_window_of_an_even_fall_is_exact_at_both_ends_and_close_between() {
+        let mut extremes = Extremes::default();
+        for time in 0..1440 {
+            extremes.push(extreme(time, 2000.0 - time as f64));
+            extremes.limit_to(256, Timestamp::from_nanos(time as i64 - 60));
+        }
+        let high_from = |start: i64| {
+            extremes.high_and_low_without(|it| it.trading_time.as_nanos() < start).unwrap()[0]
+                .print
+                .price
+        };
+        assert_eq!([high_from(0), high_from(1380)], [2000.0, 620.0]);
+        assert!((0..1440).all(|start| 2000.0 - start as f64 - high_from(start) <= 20.0));
+        assert!(extremes.highs.len() <= 256);
     }
 }

@@ -77,8 +77,8 @@ impl StoredPast {
         }
         keep_latest(&mut self.usable, later.usable, Self::USABLE_DAYS);
         keep_latest(&mut self.recent, later.recent, Self::RECENT_DAYS);
-        keep_latest(&mut self.shocks, later.shocks, ShockDay::KEPT + ShockDay::CARRIED);
-        self.shocks.iter_mut().rev().skip(ShockDay::CARRIED).for_each(|day| day.carried = None);
+        self.shocks.extend(later.shocks);
+        ShockDay::trim(&mut self.shocks);
         self.skipped += later.skipped;
     }
 }

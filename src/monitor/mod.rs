@@ -47,7 +47,6 @@ mod revise;
 pub(crate) mod rewind;
 mod rolling;
 mod settings;
-mod shock_past;
 mod shocks;
 
 use std::ops::RangeInclusive;
@@ -66,9 +65,11 @@ pub(crate) use history::StoredPast;
 pub(crate) use journal::{Entry, Page};
 pub(crate) use resume::Snapshot;
 pub(crate) use revise::{ChangedDays, Revision, StoredDay};
-pub(crate) use settings::Plan;
-pub(crate) use shock_past::ShockDay;
-pub(crate) use shocks::DayMoves;
+pub(crate) use settings::{Plan, USUAL_SHOCK_DAYS};
+pub(crate) use shocks::{
+    DayMoves, OlderCarried, OlderDay, ShockDay, StoredPrices, Thresholds, rate_days,
+    thresholds_after,
+};
 
 pub use crate::clean::{Cleaning, DropReason, Dropped};
 use crate::clean::{PrintFilter, QuoteBook};

@@ -10,6 +10,7 @@ use super::journal::Journal;
 use super::reporter::Reporter;
 use super::settings::Plan;
 use super::{Output, log_return};
+use crate::detect::shock::LONGEST_SCORED_GAP;
 use crate::event::{self, EPISODE, Event, GapCause, RuleMove};
 use crate::market::{Nanos, Period, Symbol, Timestamp, nanos};
 
@@ -100,9 +101,14 @@ impl Moves {
     ) {
         let before = self.last_period.replace((date, period.end));
         let (Some((cause, from, to)), Some((last_date, last_end))) = (gap, before) else { return };
-        // Another contract, or a missing day, is nothing to compare with.
-        if cause == GapCause::Roll || plan.settings.calendar.trades_between(last_date, date) {
+        // Another contract is nothing to compare with, and after months the symbol may be another company's.
+        let missed = plan.settings.calendar.days_between(last_date, date).count();
+        if cause == GapCause::Roll || missed as Nanos > LONGEST_SCORED_GAP {
             return self.windows.iter_mut().for_each(|window| window.extremes.clear());
+        }
+        if missed > 0 {
+            // A day without prices outlasts any window, which then holds only the last close.
+            self.windows.iter_mut().for_each(|window| window.extremes.keep_only_latest());
         }
         self.shut += match cause {
             GapCause::Halt => to.since(from),

@@ -1,7 +1,9 @@
 //! What a universe needs of a monitor beyond its events: to store it, restore it and show it.
 
 use super::journal::{Entry, Page};
-use super::{DayMoves, DropReason, Dropped, Monitor, Output, PRICES, Plan, Print, ShockDay};
+use super::{
+    DayMoves, DropReason, Dropped, Monitor, Output, PRICES, Plan, Print, ShockDay, Thresholds,
+};
 use crate::clean::LONGEST_DELAY;
 use crate::event::RollingVariance;
 use crate::market::{LocalTime, Symbol, Tick, Timestamp};
@@ -21,6 +23,7 @@ pub(crate) struct Snapshot {
     /// The open bar's return so far, and the least that could be a jump.
     pub open_move: Option<(f64, f64)>,
     pub day: Option<DayMoves>,
+    pub thresholds: Thresholds,
     pub detector_is_warm: bool,
     /// Whether LM's window is full.
     pub textbook_is_warm: bool,
@@ -120,6 +123,7 @@ impl Monitor {
                 .map(|variance| Some(self.plan.annualised(variance?))),
             open_move: self.bars.open_move(),
             day: self.bars.last().and_then(|last| self.bars.shocks.day_moves(last.price)),
+            thresholds: self.bars.shocks.thresholds(),
             detector_is_warm,
             textbook_is_warm,
         }

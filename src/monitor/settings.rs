@@ -10,6 +10,9 @@ use crate::detect::{Alpha, Parameters, shock};
 use crate::event::Detector;
 use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos, SECOND, nanos};
 
+/// The least rarity of a shock, unless another is set.
+pub(crate) const USUAL_SHOCK_DAYS: f64 = 5.0;
+
 /// The settings of a [`Monitor`](super::Monitor). Start from [`Settings::new`] and change fields.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -89,7 +92,7 @@ impl Settings {
             cleaning: Cleaning::default(),
             spacing: None,
             silence: Duration::from_secs(30 * 60),
-            shock_days: 5.0,
+            shock_days: USUAL_SHOCK_DAYS,
             moves: Vec::new(),
             reports_bars: false,
             parameters: Parameters::default(),
@@ -124,7 +127,7 @@ pub(crate) struct Plan {
     pub silence: Option<Nanos>,
     pub filters_prints: bool,
     /// Its bar is a minute, or as near to that as the prices allow.
-    pub shocks: shock::Rules,
+    pub shocks: shock::BarRules,
 }
 
 impl Plan {
@@ -172,10 +175,7 @@ impl Plan {
             window_bars: ((window / bar.nanos()) as usize).max(5),
             silence: settings.calendar.is_continuous().then(|| silence.max(3 * resolution.nanos())),
             filters_prints: settings.cleaning == Cleaning::Standard && settings.spacing.is_none(),
-            shocks: shock::Rules::new(
-                BarLength::ONE_MINUTE.in_whole(settings.spacing),
-                &settings.calendar,
-            ),
+            shocks: shock::BarRules::new(BarLength::ONE_MINUTE.in_whole(settings.spacing)),
             settings: settings.clone(),
         }))
     }

@@ -96,7 +96,7 @@ pub fn stored_days(days: &StoredDays, are_replaced: bool) -> [Vec<String>; 2] {
     }
     notes.extend((days.revised > 0).then(|| {
         format!(
-            "revised the tests and rarities of {}; to find moves that are shocks only now, replay those too, with --replace",
+            "revised the tests and shocks of {}; to find market shocks that exist only now, replay those too, with --replace",
             counted(days.revised, "later day")
         )
     }));

@@ -4,11 +4,11 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use crate::detect::long_span::LEAST_DAYS;
-use crate::detect::shock::WINDOW_DAYS;
+use crate::detect::shock::PAST_DAYS;
 use crate::figures::{self, MISSING, count, counted};
 use crate::store::StoredSymbol;
 
-const HEADER: [&str; 9] = [
+const HEADER: [&str; 12] = [
     "Symbol",
     "Calendar",
     "Days",
@@ -17,6 +17,9 @@ const HEADER: [&str; 9] = [
     "Missing",
     "Prices until",
     "Shocks go by",
+    "5m",
+    "1h",
+    "Day",
     "Long-span tests",
 ];
 
@@ -46,13 +49,29 @@ pub fn write_state_table(
     writeln!(
         out,
         "{}",
-        figures::table(HEADER, [2, 5, 7]).add_rows(symbols.iter().map(cells)).trim_fmt()
+        figures::table(HEADER, [2, 5, 7, 8, 9, 10]).add_rows(symbols.iter().map(cells)).trim_fmt()
+    )?;
+    writeln!(
+        out,
+        "5m, 1h and Day are the moves that would be once in 20 days, on the day after the last."
     )
 }
 
 fn cells(stored: &StoredSymbol) -> [String; HEADER.len()] {
-    let StoredSymbol { symbol, calendar, dates, usable_days, shock_days, prices_until, is_damaged } =
-        stored;
+    let StoredSymbol {
+        symbol,
+        calendar,
+        dates,
+        usable_days,
+        shock_days,
+        thresholds,
+        prices_until,
+        is_damaged,
+    } = stored;
+    let percent = |threshold: Option<f64>| {
+        threshold
+            .map_or(MISSING.to_owned(), |it| format!("{it:.*}%", if it < 0.995 { 2 } else { 1 }))
+    };
     let date = |date: Option<_>| date.map_or(MISSING.to_owned(), ToString::to_string);
     let missing: usize =
         dates.windows(2).map(|pair| calendar.days_between(pair[0], pair[1]).count()).sum();
@@ -64,7 +83,10 @@ fn cells(stored: &StoredSymbol) -> [String; HEADER.len()] {
         date(dates.last()),
         count(missing as u64),
         date(prices_until.as_ref()),
-        counted(WINDOW_DAYS.min(*shock_days) as u64, "day"),
+        counted(PAST_DAYS.min(*shock_days) as u64, "day"),
+        percent(thresholds.five_minutes),
+        percent(thresholds.hour),
+        percent(thresholds.day),
         match usable_days {
             _ if *is_damaged => "damaged".to_owned(),
             ..LEAST_DAYS => format!("cold: {usable_days} of {LEAST_DAYS} days"),

@@ -191,7 +191,7 @@ impl StateReader {
     }
 
     pub fn shock_days(&self, symbol: &Symbol) -> Result<Vec<ShockDay>, StoreError> {
-        days::shock_days(&self.0, symbol, Date::MAX, &self.1)
+        super::shock_days::latest(&self.0, symbol, Date::MAX, &self.1)
     }
 
     pub fn closes(&self, symbol: &Symbol, date: Date) -> Result<Option<Closes>, StoreError> {

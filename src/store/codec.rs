@@ -48,10 +48,7 @@ pub fn checked_returns<'a>(key: Key<'_>, blob: &'a [u8]) -> Result<&'a [u8], Sto
     checked(key, blob, size_of::<f64>())
 }
 
-pub fn json_with_checksum(key: Key<'_>, json: &str) -> String {
-    format!("{json}\n{}", checksum(key, json.as_bytes()))
-}
-
+/// The JSON of a `text` of formats 5 to 7, which has its checksum on a line of its own.
 pub fn checked_json<'a>(key: Key<'_>, text: &'a str) -> Result<&'a str, StoreError> {
     match text.split_once('\n') {
         Some((json, sum)) if sum.parse() == Ok(checksum(key, json.as_bytes())) => Ok(json),

@@ -4,13 +4,12 @@ use jiff::civil::Date;
 use rusqlite::{Connection, OptionalExtension, Row};
 
 use super::codec::{self, Key};
-use super::events::{EventRow, parsed};
+use super::events::EventRow;
+use super::shock_days::EncodedShockDay;
 use super::{Findings, Hours, StateReader, Store, StoreError};
 use crate::event::{Day, Event};
-use crate::market::{BarLength, Symbol};
-use crate::monitor::{ClosedDay, Closes, ShockDay, StoredPast};
-
-const SHOCKS: &str = "the figures for shocks";
+use crate::market::Symbol;
+use crate::monitor::{ClosedDay, Closes, StoredPast};
 
 /// The rows of a judged day, which any thread can make.
 pub struct StagedDay {
@@ -20,7 +19,7 @@ pub struct StagedDay {
     events: Vec<EventRow>,
     usable: Option<Vec<u8>>,
     grids: Vec<u8>,
-    shocks: Option<(ShockDay, String)>,
+    shocks: Option<EncodedShockDay>,
     closes: Option<Vec<u8>>,
     days_kept: usize,
 }
@@ -40,12 +39,8 @@ impl StateReader {
 
 impl Days<'_> {
     /// Whether `closed` is new, or is fuller than the stored day, which it may then replace.
-    /// One that is `replayed` also replaces a day that was stored before there were shocks.
-    pub fn lacks(&self, closed: &ClosedDay, replayed: bool) -> Result<bool, StoreError> {
-        let Some((stored, has_shocks)) = self.stored_day(closed)? else { return Ok(true) };
-        if replayed && !has_shocks && closed.coverage() >= stored {
-            return Ok(true);
-        }
+    pub fn lacks(&self, closed: &ClosedDay) -> Result<bool, StoreError> {
+        let Some(stored) = self.stored_coverage(closed)? else { return Ok(true) };
         let mut query = self.database.prepare_cached(
             "SELECT 1 FROM events WHERE id = ? AND iif(json_valid(json), json ->> 'ticks', 0) < ?",
         )?;
@@ -54,13 +49,12 @@ impl Days<'_> {
             || closed.coverage() >= stored && query.exists((id, closed.ticks() as i64))?)
     }
 
-    /// Its coverage, and whether it was scored for shocks.
-    fn stored_day(&self, closed: &ClosedDay) -> Result<Option<(f64, bool)>, StoreError> {
-        let mut query = self.database.prepare_cached(
-            "SELECT coverage, carried IS NOT NULL FROM days WHERE symbol = ? AND date = ?",
-        )?;
+    fn stored_coverage(&self, closed: &ClosedDay) -> Result<Option<f64>, StoreError> {
+        let mut query = self
+            .database
+            .prepare_cached("SELECT coverage FROM days WHERE symbol = ? AND date = ?")?;
         Ok(query
-            .query_row((closed.symbol().as_str(), closed.date().to_string()), |row| row.try_into())
+            .query_row((closed.symbol().as_str(), closed.date().to_string()), |row| row.get(0))
             .optional()?)
     }
 
@@ -100,8 +94,8 @@ impl Store {
     pub fn has_far_more_of(&self, closed: &ClosedDay) -> Result<bool, StoreError> {
         Ok(self
             .days()
-            .stored_day(closed)?
-            .is_some_and(|(stored, _)| closed.coverage() < 0.9 * stored))
+            .stored_coverage(closed)?
+            .is_some_and(|stored| closed.coverage() < 0.9 * stored))
     }
 
     /// Whether the stored day has other prices than `day`, which left this `record`.
@@ -124,7 +118,7 @@ impl Store {
         events: &[Event],
         is_forced: bool,
     ) -> Result<(), StoreError> {
-        if !is_forced && self.days().stored_day(closed)?.is_none() {
+        if !is_forced && self.days().stored_coverage(closed)?.is_none() {
             return events.iter().try_for_each(|event| self.stage_event(event).map(drop));
         }
         self.staged.superseded.push((
@@ -167,55 +161,6 @@ pub(super) fn latest<T>(
     Ok(days.into_iter().rev().flatten().collect())
 }
 
-/// What the latest days of `symbol` before `until` have left for its shocks, oldest first.
-pub(super) fn shock_days(
-    database: &Connection,
-    symbol: &Symbol,
-    until: Date,
-    damage: &Findings,
-) -> Result<Vec<ShockDay>, StoreError> {
-    let select =
-        "SELECT * FROM shock_days WHERE symbol = ? AND date < ? ORDER BY date DESC LIMIT ?";
-    let key = (symbol.as_str(), until.to_string(), (ShockDay::KEPT + ShockDay::CARRIED) as u32);
-    let (mut query, mut days) = (database.prepare_cached(select)?, Vec::new());
-    let mut rows = query.query(key)?;
-    while let Some(row) = rows.next()? {
-        days.extend(shock_day((database, damage), symbol, row, days.len() < ShockDay::CARRIED));
-    }
-    days.reverse();
-    Ok(days)
-}
-
-/// Of a `row` with the columns of its table, of which older formats lack the checksum.
-pub(super) fn shock_day(
-    (database, damage): (&Connection, &Findings),
-    symbol: &Symbol,
-    row: &Row<'_>,
-    with_carried: bool,
-) -> Option<ShockDay> {
-    let key = (symbol.as_str(), &*codec::text(row, 1));
-    let figures = || {
-        let bar = BarLength::from_seconds(row.get(2)?).map_err(|_| codec::damaged())?;
-        let peak = row.get::<_, Option<f32>>(3)?.filter(|peak| peak.is_finite());
-        let day =
-            ShockDay { date: codec::parse(key.1)?, bar, peak, largest: row.get(4)?, carried: None };
-        let is_sound =
-            row.get::<_, i64>(5).ok().is_none_or(|sum| sum == i64::from(checksum_of(key, &day)));
-        if is_sound { Ok(day) } else { Err(codec::damaged()) }
-    };
-    let carried = || {
-        let mut query =
-            database.prepare_cached("SELECT carried FROM days WHERE symbol = ? AND date = ?")?;
-        let text: Option<String> = query.query_row(key, |row| row.get(0))?;
-        text.map_or(Ok(None), |text| parsed(codec::checked_json(key, &text)?))
-    };
-    let day = damage.sound(figures(), SHOCKS, Some(key))?;
-    Some(ShockDay {
-        carried: with_carried.then(|| damage.sound(carried(), SHOCKS, Some(key))?).flatten(),
-        ..day
-    })
-}
-
 /// `None` for a day that was stored before format 6.
 pub(super) fn closes(
     (database, damage): (&Connection, &Findings),
@@ -228,42 +173,6 @@ pub(super) fn closes(
         |row: &Row<'_>| Ok(codec::verified(key, codec::bytes(row, 0)).and_then(codec::to_closes));
     let found = database.prepare_cached(select)?.query_row(key, read).optional()?;
     Ok(found.and_then(|closes| damage.sound(closes, "the chart's prices", Some(key))))
-}
-
-fn checksum_of(key: Key<'_>, day: &ShockDay) -> u32 {
-    let peak = day.peak.filter(|peak| peak.is_finite()).unwrap_or(0.0);
-    codec::checksum(
-        key,
-        [day.bar.seconds(), peak.to_bits(), day.largest.to_bits()]
-            .map(u32::to_le_bytes)
-            .as_flattened(),
-    )
-}
-
-/// Stores its figures, but not what it has carried.
-pub(super) fn write_shock_day(
-    database: &Connection,
-    symbol: &Symbol,
-    day: &ShockDay,
-) -> rusqlite::Result<()> {
-    let key = (symbol.as_str(), &*day.date.to_string());
-    let mut insert =
-        database.prepare_cached("INSERT OR REPLACE INTO shock_days VALUES (?, ?, ?, ?, ?, ?)")?;
-    insert.execute((
-        key.0,
-        key.1,
-        day.bar.seconds(),
-        day.peak,
-        day.largest,
-        checksum_of(key, day),
-    ))?;
-    Ok(())
-}
-
-/// The text for the day's `carried`.
-pub(super) fn carried_text(key: Key<'_>, day: &ShockDay) -> String {
-    let json = serde_json::to_string(&day.carried).expect("it has no map");
-    codec::json_with_checksum(key, &json)
 }
 
 impl StagedDay {
@@ -279,7 +188,7 @@ impl StagedDay {
             events: day.clone().into_events().map(|it| EventRow::new(&it, date, close)).collect(),
             usable: record.usable.first().map(|it| sealed(codec::from_returns(it))),
             grids: sealed(codec::from_grids(&record.recent.concat())),
-            shocks: record.shocks.first().map(|it| (it.clone(), carried_text(key, it))),
+            shocks: record.shocks.first().map(|it| EncodedShockDay::new(key, it)),
             closes: closed.closes().map(|it| sealed(codec::from_closes(&it))),
             days_kept: closed.days_kept(),
         }
@@ -287,19 +196,14 @@ impl StagedDay {
 
     pub(super) fn write(&self, database: &Connection) -> Result<(), StoreError> {
         let Self { symbol, date, coverage, usable, grids, shocks, closes, .. } = self;
-        shocks.iter().try_for_each(|(day, _)| write_shock_day(database, symbol, day))?;
-        let carried = shocks.as_ref().map(|(_, carried)| carried);
+        let key = (symbol.as_str(), &*date.to_string());
+        if let Some(shocks) = shocks {
+            shocks.write_figures(database, key)?;
+        }
+        let windows = shocks.as_ref().map(|shocks| &shocks.windows);
         database
             .prepare_cached("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?, ?)")?
-            .execute((
-                symbol.as_str(),
-                date.to_string(),
-                coverage,
-                usable,
-                grids,
-                carried,
-                closes,
-            ))?;
+            .execute((key.0, key.1, coverage, usable, grids, closes, windows))?;
         super::prices::keep_latest(database, symbol, self.days_kept)
     }
 }

@@ -6,9 +6,10 @@ use jiff::civil::Date;
 use rusqlite::Connection;
 
 use super::events::parsed;
-use super::{Damage, Findings, StoreError, codec, days, open, prices};
+use super::{Damage, Findings, StoreError, codec, days, open, prices, rate_again, shock_days};
 use crate::event::Event;
 use crate::market::{Calendar, Symbol};
+use crate::monitor::{ShockDay, Thresholds, thresholds_after};
 
 pub struct StoredSymbol {
     pub symbol: Symbol,
@@ -17,26 +18,33 @@ pub struct StoredSymbol {
     /// The days that the long-span tests can use, and those that the rarity of a shock rests on.
     pub usable_days: usize,
     pub shock_days: usize,
+    /// Those of the day after its last closed one.
+    pub thresholds: Thresholds,
     /// The latest day of which there are prices to restart from.
     pub prices_until: Option<Date>,
     pub is_damaged: bool,
+}
+
+const CALENDARS: &str = "SELECT symbol, calendar FROM instruments ORDER BY symbol";
+
+fn symbol_and_calendar(row: &rusqlite::Row<'_>) -> Result<(Symbol, Calendar), StoreError> {
+    let (symbol, calendar): (String, String) = row.try_into()?;
+    Ok((codec::parse(&symbol)?, Calendar::from_stored_name(&calendar).ok_or_else(codec::damaged)?))
 }
 
 pub(super) fn calendars(database: &Connection) -> Result<Vec<(Symbol, Calendar)>, StoreError> {
     if !database.table_exists(None, "instruments")? {
         return Ok(Vec::new());
     }
-    let tie = |row: &rusqlite::Row<'_>| {
-        let (symbol, calendar): (String, String) = row.try_into()?;
-        Ok((
-            codec::parse(&symbol)?,
-            Calendar::from_stored_name(&calendar).ok_or_else(codec::damaged)?,
-        ))
-    };
-    database
-        .prepare("SELECT symbol, calendar FROM instruments ORDER BY symbol")?
-        .query_and_then([], tie)?
-        .collect()
+    database.prepare(CALENDARS)?.query_and_then([], symbol_and_calendar)?.collect()
+}
+
+/// As [`calendars`], but it passes over a damaged row.
+pub(super) fn sound_calendars(
+    database: &Connection,
+    damage: &Findings,
+) -> Result<Vec<(Symbol, Calendar)>, StoreError> {
+    damage.sound_rows(database, (CALENDARS, []), "the name of a calendar", symbol_and_calendar)
 }
 
 pub fn read_calendars(path: &Path) -> Result<Vec<(Symbol, Calendar)>, StoreError> {
@@ -96,10 +104,12 @@ impl StoredSymbol {
         let usable =
             days::latest(state, "usable", all, usize::MAX, |it| codec::to_returns(it).map(drop))?;
         let select = ("SELECT date FROM days WHERE symbol = ? ORDER BY date", [symbol.as_str()]);
-        let shock_days = match database.table_exists(None, "shock_days")? {
-            true => days::shock_days(database, &symbol, Date::MAX, damage)?,
-            false => Vec::new(),
+        let mut shock_days = if database.column_exists(None, "days", "windows")? {
+            shock_days::latest(database, &symbol, Date::MAX, damage)?
+        } else {
+            rate_again::rated_days(database, &symbol, &calendar, damage)?
         };
+        ShockDay::trim(&mut shock_days);
         let dates: Vec<Date> = damage.sound_rows(database, select, "the date of a day", |row| {
             codec::parse(&codec::text(row, 0))
         })?;
@@ -109,7 +119,8 @@ impl StoredSymbol {
         Ok(Self {
             dates,
             usable_days: usable.len(),
-            shock_days: shock_days.iter().flat_map(|it| it.peak).count(),
+            shock_days: shock_days.iter().filter(|day| day.counts()).count(),
+            thresholds: thresholds_after(&shock_days, &calendar),
             prices_until: prices::pages_of(database, &symbol, damage)?.into_keys().next_back(),
             is_damaged: false,
             symbol,

@@ -15,9 +15,11 @@ mod outbox;
 mod packed_entries;
 mod prices;
 mod queues;
+mod rate_again;
 mod reader;
 mod repair;
 mod requests;
+mod shock_days;
 
 use std::collections::{HashMap, HashSet};
 use std::fs::File;

@@ -5,24 +5,35 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rusqlite::config::DbConfig;
-use rusqlite::{Connection, OpenFlags, TransactionBehavior};
-use rusqlite_migration::{M, Migrations};
+use rusqlite::{Connection, OpenFlags, Transaction, TransactionBehavior};
+use rusqlite_migration::{HookError, M, Migrations};
 
-use super::StoreError;
+use super::{StoreError, rate_again};
 
 /// "jmpw", in the header of the file.
 const APPLICATION_ID: i32 = 0x6a6d_7077;
 
+/// The format that this version writes.
+const FORMAT: usize = 8;
+
 /// Step `n` takes a file to format `n`. Released steps never change.
-const STEPS: &[M<'static>] = &[
-    M::up(concat!("PRAGMA application_id = 0x6a6d7077;", include_str!("format-1.sql"))),
-    M::up(include_str!("format-2.sql")),
-    M::up(include_str!("format-3.sql")),
-    M::up(include_str!("format-4.sql")),
-    M::up(include_str!("format-5.sql")),
-    M::up(include_str!("format-6.sql")),
-    M::up(include_str!("format-7.sql")),
-];
+fn steps() -> [M<'static>; FORMAT] {
+    [
+        M::up(concat!("PRAGMA application_id = 0x6a6d7077;", include_str!("format-1.sql"))),
+        M::up(include_str!("format-2.sql")),
+        M::up(include_str!("format-3.sql")),
+        M::up(include_str!("format-4.sql")),
+        M::up(include_str!("format-5.sql")),
+        M::up(include_str!("format-6.sql")),
+        M::up(include_str!("format-7.sql")),
+        M::up_with_hook(include_str!("format-8.sql"), |transaction: &Transaction<'_>| {
+            rate_again::convert(transaction).map_err(|error| match error {
+                StoreError::Database(cause) => HookError::RusqliteError(cause),
+                other => HookError::Hook(other.to_string()),
+            })
+        }),
+    ]
+}
 
 /// Opens `path` without changing it, if it is a state file that this version knows.
 pub fn for_reading(path: &Path) -> Result<Connection, StoreError> {
@@ -37,8 +48,8 @@ pub fn for_reading(path: &Path) -> Result<Connection, StoreError> {
         && (format != 0 || number("SELECT count(*) FROM sqlite_schema")? > 0)
     {
         Err(StoreError::Foreign)
-    } else if format > STEPS.len() as i32 {
-        Err(StoreError::Newer { found: format, known: STEPS.len() })
+    } else if format > FORMAT as i32 {
+        Err(StoreError::Newer { found: format, known: FORMAT })
     } else {
         Ok(database)
     }
@@ -86,7 +97,7 @@ pub fn for_writing(path: &Path) -> Result<(Connection, File), StoreError> {
 /// Opens a state that exists, for small changes beside its writer. One of an older format is converted if it has none.
 pub fn beside_writer(path: &Path) -> Result<Connection, StoreError> {
     let format: i32 = for_reading(path)?.query_row("PRAGMA user_version", [], |row| row.get(0))?;
-    if format < STEPS.len() as i32 {
+    if format < FORMAT as i32 {
         for_writing(path)
             .map_err(|it| if let StoreError::InUse = it { StoreError::InOlderUse } else { it })?;
     }
@@ -112,7 +123,7 @@ pub fn prepared(mut database: Connection) -> Result<Connection, StoreError> {
     keep_statements(&database)?;
     // Readers never hold up the writer. A commit survives the process, and a power cut loses only the latest.
     database.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 67108864;")?;
-    Migrations::from_slice(STEPS).to_latest(&mut database).map_err(|error| match error {
+    Migrations::from_slice(&steps()).to_latest(&mut database).map_err(|error| match error {
         rusqlite_migration::Error::RusqliteError { err, .. } => err.into(),
         other => StoreError::Damaged(other.to_string()),
     })?;

@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
-use super::{Findings, Store, StoreError, codec, days, open, prices};
+use super::{Findings, Store, StoreError, codec, open, prices, shock_days};
 use crate::market::{Calendar, Symbol, Timestamp};
 use crate::monitor::{Entry, StoredPast};
 use crate::universe::{Earlier, Joining, Resume};
@@ -43,7 +43,7 @@ impl StateReader {
     /// The time of the latest stored price of `symbol`.
     pub fn latest_price(&self, symbol: &Symbol) -> Result<Option<Timestamp>, StoreError> {
         let pages = prices::journal(&self.0, symbol, 1, (Timestamp::MAX, Date::MAX), &self.1)?;
-        let close = days::shock_days(&self.0, symbol, Date::MAX, &self.1)?
+        let close = shock_days::latest(&self.0, symbol, Date::MAX, &self.1)?
             .last()
             .and_then(|it| it.close_before(Timestamp::MAX));
         let entries = pages.into_iter().flat_map(|page| page.entries).chain(close);
@@ -75,7 +75,7 @@ impl StateReader {
             let pages =
                 prices::journal(&self.0, symbol, plan.days_to_restore(), (until, before), &self.1)?;
             let mut journal: Vec<_> = pages.into_iter().flat_map(|page| page.entries).collect();
-            let shocks = days::shock_days(&self.0, symbol, first_date, &self.1)?;
+            let shocks = shock_days::latest(&self.0, symbol, first_date, &self.1)?;
             if journal.is_empty() {
                 // Of an older day only the close is left. The next day's first move starts from it.
                 journal.extend(shocks.last().and_then(|day| day.close_before(until)));

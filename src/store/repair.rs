@@ -8,10 +8,10 @@ use rusqlite::{Connection, Params};
 use serde::de::DeserializeOwned;
 
 use super::events::{EventRow, parsed};
-use super::{Store, StoreError, codec, days};
-use crate::event::{self, Event};
+use super::{Store, StoreError, codec, days, shock_days};
+use crate::event::{self, Event, Shock};
 use crate::market::{Calendar, Session, Symbol, Timestamp};
-use crate::monitor::{ChangedDays, StoredDay, StoredPast};
+use crate::monitor::{ChangedDays, StoredDay, StoredPast, StoredPrices};
 
 /// No market is shut for longer.
 const LONGEST_CLOSURE: usize = 30;
@@ -84,13 +84,14 @@ impl Store {
         symbol: &Symbol,
         dates: &RangeInclusive<Date>,
     ) -> Result<ChangedDays, StoreError> {
-        let select = "SELECT symbol, date, bar_seconds, peak, largest, checksum FROM days LEFT JOIN shock_days USING (symbol, date) \
+        let select = "SELECT date, figures FROM days LEFT JOIN shock_days USING (symbol, date) \
                       WHERE symbol = ? AND date BETWEEN ? AND ?";
         let day = |row: &rusqlite::Row<'_>| {
-            let has_shocks = row.get_ref(2)? != rusqlite::types::ValueRef::Null;
-            let record = has_shocks
-                .then(|| days::shock_day((&self.database, &self.damage), symbol, row, true));
-            Ok((codec::parse(&codec::text(row, 1))?, record.flatten()))
+            let key = (symbol.as_str(), &*codec::text(row, 0));
+            let figures = row.get_ref(1)?.as_bytes_or_null().ok().flatten();
+            let state = (&self.database, &self.damage);
+            let record = figures.and_then(|figures| shock_days::read(state, key, figures, true));
+            Ok((codec::parse(key.1)?, record))
         };
         self.database.prepare_cached(select)?.query_and_then(key(symbol, dates), day)?.collect()
     }
@@ -116,7 +117,7 @@ impl Store {
     /// As [`past`](Self::past), with what the days have left for shocks.
     pub fn whole_past(&self, symbol: &Symbol, date: Date) -> Result<StoredPast, StoreError> {
         Ok(StoredPast {
-            shocks: days::shock_days(&self.database, symbol, date, &self.damage)?,
+            shocks: shock_days::latest(&self.database, symbol, date, &self.damage)?,
             ..self.days().past(symbol, date)?
         })
     }
@@ -131,6 +132,7 @@ impl Store {
         let mut returns = self.database.prepare_cached(
             "SELECT usable IS NOT NULL, grids FROM days WHERE symbol = ? AND date = ?",
         )?;
+        let mut journals = super::prices::pages_of(&self.database, symbol, &self.damage)?;
         for (date, record) in self.days_among(symbol, &(first..=Date::MAX))? {
             let (key, Hours([open, close])) =
                 ((symbol.as_str(), date.to_string()), Hours::of_dates(&(date..=date), calendar));
@@ -141,19 +143,48 @@ impl Store {
                 continue;
             };
             let of_day = (symbol.as_str(), open.as_nanos(), close.as_nanos());
+            let event: Option<event::Day> = self.event(&event::id("day", symbol, date))?;
+            let prices = StoredPrices {
+                date,
+                journal: journals.remove(&date).unwrap_or_default(),
+                closes: days::closes((&self.database, &self.damage), symbol, date)?,
+                grids,
+                open: event.as_ref().map(|day| day.open),
+                close: event.as_ref().map(|day| day.close),
+                older: None,
+            };
             let mut day = StoredDay {
                 date,
                 is_usable,
-                grids,
-                event: self.event(&event::id("day", symbol, date))?,
+                prices,
+                event,
                 shocks: self.events_where(
                     "symbol = ? AND time > ? AND time <= ? AND +type = 'shock'",
                     of_day,
                 )?,
                 record,
             };
+            let shocks_before = day.shocks.clone();
             if revise(&mut day) {
+                self.replace_shocks(&shocks_before, std::mem::take(&mut day.shocks))?;
                 self.write_revised(symbol, day, of_day)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A shock that stays keeps its place among the stored events.
+    fn replace_shocks(&self, before: &[Shock], after: Vec<Shock>) -> Result<(), StoreError> {
+        for gone in before.iter().filter(|old| after.iter().all(|new| new.id != old.id)) {
+            self.rewrite_event(&gone.id, None)?;
+        }
+        for shock in after.into_iter().filter(|shock| !before.contains(shock)) {
+            let is_stored = before.iter().any(|old| old.id == shock.id);
+            let event = Event::Shock(Box::new(shock));
+            if is_stored {
+                self.rewrite_event(event.id(), Some(&event))?;
+            } else if let Some(row) = EventRow::within_day(&event) {
+                row.write(&self.database)?;
             }
         }
         Ok(())
@@ -169,8 +200,7 @@ impl Store {
             let delete = "DELETE FROM events WHERE symbol = ? AND time > ? AND time <= ? AND +type = 'change'";
             self.database.prepare_cached(delete)?.execute(of_day)?;
         }
-        let shocks = day.shocks.into_iter().map(|shock| Event::Shock(Box::new(shock)));
-        for event in day.event.into_iter().flat_map(event::Day::into_events).chain(shocks) {
+        for event in day.event.into_iter().flat_map(event::Day::into_events) {
             match &event {
                 Event::Change(it) => {
                     EventRow::new(&event, day.date, it.time.instant()).write(&self.database)?
@@ -179,11 +209,7 @@ impl Store {
             }
         }
         if let Some(record) = day.record {
-            days::write_shock_day(&self.database, symbol, &record)?;
-            let key = (symbol.as_str(), &*day.date.to_string());
-            self.database
-                .prepare_cached("UPDATE days SET carried = ? WHERE symbol = ? AND date = ?")?
-                .execute((days::carried_text(key, &record), key.0, key.1))?;
+            shock_days::rewrite(&self.database, symbol, &record)?;
         }
         Ok(())
     }

@@ -1,13 +1,13 @@
 //! The universe as a library's user drives it: by symbols, with one clock.
 
-use super::{ClockName, Input, Report, Resume, Saved, Universe};
+use super::{ClockName, Input, Report, Resume, Saved, Universe, Unrated};
 use crate::event::GapCause;
 use crate::market::{Symbol, Tick, Timestamp};
 use crate::monitor::{DropReason, Output, Plan, Settings, SettingsError};
 
 /// The bytes of a saved universe: these, its version, and then a [`Saved`] as postcard encodes it.
 const MAGIC: &[u8] = b"JWU";
-const VERSION: u8 = 1;
+const VERSION: u8 = 2;
 
 /// Why a [`Universe`] cannot be restored.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -122,6 +122,13 @@ impl Universe {
             _ if crc32fast::hash(body).to_le_bytes() != *sum => return Err(RestoreError::Damaged),
             Some([VERSION, rest @ ..]) => {
                 postcard::from_bytes(rest).or(Err(RestoreError::Damaged))?
+            }
+            Some([1, rest @ ..]) => {
+                let mut unrated = Unrated::default();
+                let mut saved =
+                    unrated.take(postcard::from_bytes(rest).or(Err(RestoreError::Damaged))?);
+                unrated.rate(&mut saved, |symbol| Some(settings(symbol).calendar));
+                saved
             }
             Some([newer, ..]) => return Err(RestoreError::Newer(*newer)),
             _ => return Err(RestoreError::Damaged),

@@ -43,6 +43,7 @@ mod market;
 mod preferences;
 mod report;
 mod saved;
+mod saved_without_windows;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -60,6 +61,7 @@ pub(crate) use market::{BarKey, Market, MarketEvent, Settle, bar_of, count_of_se
 pub(crate) use preferences::Preferences;
 pub(crate) use report::{Horizon, Joined, NotPositive, Report, Totals};
 pub(crate) use saved::{Saved, SavedInstrument};
+pub(crate) use saved_without_windows::{OlderInstrument, OlderPast, OlderSaved, Unrated};
 
 use crate::event::Day;
 use crate::market::{Symbol, Timestamp};

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::event::{Day, RollingVariance, Verdict};
 use crate::market::{Calendar, LocalTime, Symbol};
-use crate::monitor::Snapshot;
+use crate::monitor::{Snapshot, Thresholds};
 
 #[derive(Clone, Serialize)]
 pub struct Instrument {
@@ -36,6 +36,7 @@ pub struct Instrument {
     pub largest_move: Option<f64>,
     pub once_in_days: Option<f64>,
     pub days_seen: usize,
+    thresholds: Thresholds,
 }
 
 impl Instrument {
@@ -62,6 +63,7 @@ impl Instrument {
             largest_move: None,
             once_in_days: None,
             days_seen: 0,
+            thresholds: Thresholds::default(),
         }
     }
 
@@ -72,6 +74,7 @@ impl Instrument {
         (self.volatility, self.variance) = (snapshot.volatilities[4], Some(snapshot.variance));
         (self.detector_is_warm, self.textbook_is_warm) =
             (snapshot.detector_is_warm, snapshot.textbook_is_warm);
+        self.thresholds = snapshot.thresholds;
         if let Some(day) = snapshot.day {
             (self.date, self.change, self.days_seen) =
                 (Some(day.date), Some(day.change), day.days_seen);

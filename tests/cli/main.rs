@@ -20,6 +20,7 @@ mod repair;
 mod replay;
 mod research;
 mod settings;
+mod shock_cases;
 mod shocks;
 mod simulate;
 mod study;

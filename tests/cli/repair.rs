@@ -50,11 +50,14 @@ fn stored(desk: &Desk, state: &str) -> BTreeMap<String, Value> {
     events.into_iter().map(|event| (event["id"].as_str().unwrap().to_owned(), event)).collect()
 }
 
-/// Moves that the bad day had hidden are the one thing that only the later days' ticks can bring back.
+/// Market shocks that the bad day had hidden are the one thing that only a replay of the later days can bring back.
 #[track_caller]
 fn assert_mended(mended: &BTreeMap<String, Value>, clean: &BTreeMap<String, Value>) {
     let ids = |all: &BTreeMap<String, Value>| -> Vec<String> {
-        all.keys().filter(|id| !id.contains("shock/") || id.contains(BAD_DAY)).cloned().collect()
+        all.keys()
+            .filter(|id| !id.starts_with("market_shock/") || id.contains(BAD_DAY))
+            .cloned()
+            .collect()
     };
     assert_eq!(ids(mended), ids(clean));
     for (id, event) in mended {

@@ -9,7 +9,8 @@ fn restored(log: &[Vec<u8>]) -> Partition {
     let moves = vec![MoveRule::new("fast", 0.05, std::time::Duration::from_secs(300))];
     let (feed, preferences) = (Default::default(), Preferences { moves, ..Preferences::default() });
     let settings = PartitionSettings { number: 0, partitions: 1, feed, preferences };
-    Partition::restore(settings, Checkpoint::fold(log).unwrap(), &mut News::default()).unwrap()
+    let whole = settings.fold(log).unwrap();
+    Partition::restore(settings, whole, &mut News::default()).unwrap()
 }
 
 fn empty() -> Partition {
@@ -150,9 +151,17 @@ fn a_checkpoint_of_version_two_goes_on_in_mid_episode() {
         let events = events(partition, "24x7", &minutes(7305..7320)).into_iter();
         Vec::from_iter(events.filter(|event| event.starts_with(r#"{"type":"shock""#)))
     });
-    assert!(
-        expected[0].contains(r#""days_seen":5"#) && expected[0].contains(r#""escalates":true"#)
-    );
+    let [mut expected, mut actual] = [expected, actual].map(|events| {
+        assert_eq!(events.len(), 1);
+        serde_json::from_str::<crate::event::Shock>(&events[0]).unwrap()
+    });
+    assert!(expected.days_seen == 5 && expected.escalates);
+    // Of its first days the checkpoint has only returns.
+    crate::testing::assert_close(actual.once_in_days, expected.once_in_days, 0.01);
+    for shock in [&mut actual, &mut expected] {
+        shock.score = 0.0;
+        shock.once_in_days = 0.0;
+    }
     assert_eq!(actual, expected);
 }
 
@@ -198,7 +207,7 @@ fn an_idle_symbol_has_its_day_closed_and_is_forgotten_with_its_clock() {
         assert_eq!((news.forgotten.len(), ticks_of_days(&news).len()), (forgotten, forgotten / 2));
     }
     log.push(partition.checkpoint().encode());
-    let Checkpoint { members, universe, .. } = Checkpoint::fold(&log).unwrap();
+    let Checkpoint { members, universe, .. } = Checkpoint::fold(&log, |_, _| None).unwrap();
     assert!(
         members.is_empty()
             && universe.instruments.is_empty()

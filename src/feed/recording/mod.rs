@@ -13,10 +13,10 @@ pub use writer::{Recorder, prune};
 use super::setting_keys::SettingKeys;
 use crate::event::GapCause;
 use crate::market::{Standing, Symbol, Timestamp};
-use crate::monitor::{Entry, FetchedBar, ShockDay};
+use crate::monitor::{Entry, FetchedBar, OlderDay, ShockDay};
 use crate::universe::InstrumentId;
 
-const FORMAT: u32 = 4;
+const FORMAT: u32 = 5;
 
 /// A run numbers its clocks from 0.
 type ClockNumber = u32;
@@ -48,7 +48,9 @@ enum Record {
     /// Some of what the next instrument was restored from.
     State(Vec<Entry>),
     /// What its earlier days had left for its shocks.
-    ShockDays(Vec<ShockDay>),
+    RatedDays(Vec<ShockDay>),
+    /// The same in formats 2 to 4, whose shocks had no windows.
+    ShockDays(Vec<OlderDay>),
     Instrument {
         id: InstrumentId,
         symbol: Symbol,

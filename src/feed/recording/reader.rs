@@ -11,7 +11,7 @@ use crate::feed::setting_keys::{KeyError, preferences_of};
 use crate::feed::{Consume, REPLAY};
 use crate::figures::counted;
 use crate::market::{Symbol, SymbolFilter, Tick, TickBody, Timestamp};
-use crate::monitor::{DropReason, SettingsError};
+use crate::monitor::{DropReason, OlderDay, SettingsError};
 use crate::universe::{ClockName, Earlier, Input, InstrumentId, MOST_SYMBOLS, Preferences, Resume};
 
 #[derive(Default)]
@@ -167,8 +167,13 @@ impl Recordings {
                 self.earlier.journal.extend(entries);
                 None
             }
-            Record::ShockDays(days) => {
+            Record::RatedDays(days) => {
                 self.earlier.past.shocks = days;
+                None
+            }
+            Record::ShockDays(days) => {
+                let before = OlderDay::before_journal(&days, &self.earlier.journal);
+                self.earlier.past.shocks = Vec::from_iter(before);
                 None
             }
             Record::Instrument { id, symbol, settings } => {

@@ -136,7 +136,7 @@ impl Recorder {
             self.write(&Record::State(entries.to_vec()));
         }
         if let Some(days) = earlier.as_ref().map(|it| &it.past.shocks).filter(|it| !it.is_empty()) {
-            self.write(&Record::ShockDays(days.clone()));
+            self.write(&Record::RatedDays(days.clone()));
         }
         let record =
             Record::Instrument { id, symbol: symbol.clone(), settings: keys_of(&plan.settings) };

@@ -59,7 +59,7 @@ proptest! {
 }
 
 #[test]
-fn an_open_is_compared_with_the_last_close_but_not_across_a_missing_day() {
+fn an_open_is_compared_with_the_last_close_across_a_missing_day_but_not_across_months() {
     let nyse = settings(Calendar::nyse(), 3.0, 300);
     let friday = [trades("2024-07-05T19:00:00Z", 102.0), trades("2024-07-05T19:40:00Z", 100.0)];
     let with = |open| moves(&nyse, &[friday.as_flattened(), &trades(open, 97.0)].concat());
@@ -67,7 +67,11 @@ fn an_open_is_compared_with_the_last_close_but_not_across_a_missing_day() {
         with("2024-07-08T13:45:00Z"),
         [(at("2024-07-05T19:40:02Z"), 100.0, at("2024-07-08T13:45:00Z"), 97.0)]
     );
-    assert_eq!(with("2024-07-09T13:30:00Z"), []);
+    assert_eq!(
+        with("2024-07-09T13:30:00Z"),
+        [(at("2024-07-05T19:40:02Z"), 100.0, at("2024-07-09T13:30:00Z"), 97.0)]
+    );
+    assert_eq!(with("2024-12-02T14:30:00Z"), []);
 }
 
 #[test]

@@ -1,0 +1,106 @@
+//! The open bar, and the three moves that a price in it would complete.
+
+use super::past::Standard;
+use super::stored::Carried;
+use crate::detect::shock::{Opening, Window};
+use crate::market::{Nanos, Timestamp};
+use crate::monitor::day_prices::Print;
+use crate::monitor::extremes::Extreme;
+use crate::monitor::log_return;
+
+/// A bar's close, or the first price after a gap.
+pub(super) type Point = Extreme<()>;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct OpenBar {
+    pub end: Timestamp,
+    /// The end of the first bar after the latest opening.
+    pub opened: Timestamp,
+    pub opening: Opening,
+    /// The price that the bar's return is taken from, and the bars that this return covers.
+    pub from_price: f64,
+    pub wait: u32,
+    /// What its close is compared with.
+    pub starts: Starts,
+}
+
+/// The points from which each window's move to one later point can start.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Starts {
+    /// The highest and the lowest point of each window, or `None` for a window that is empty or left out.
+    pub high_and_low: [Option<[Point; 2]>; 3],
+    /// The trading time of the later point.
+    pub trading_time: Timestamp,
+    /// The opening factor of the shortest window.
+    pub opening: f64,
+}
+
+/// One window's move to a price.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct WindowMove {
+    pub window: Window,
+    pub from: Print,
+    pub log_return: f64,
+    /// The unsigned log return, less what an opening or a long gap explains.
+    pub size: f64,
+}
+
+impl Starts {
+    /// For a close at `trading_time`. Points from before `night_ended` are only in the window of a day.
+    #[inline]
+    pub fn of_close(
+        carried: &Carried,
+        standard: &Standard,
+        trading_time: Timestamp,
+        opening: Opening,
+        night_ended: Timestamp,
+    ) -> Self {
+        let high_and_low = standard.session.windows.map(|rules| {
+            let rules = rules?;
+            let start = trading_time.plus(-rules.length);
+            let earliest = if rules.window == Window::Day { Timestamp::MIN } else { night_ended };
+            let is_too_old =
+                |point: &Point| (point.trading_time < start) | (point.print.time < earliest);
+            Some(carried.points.high_and_low_without(is_too_old)?.map(|point| *point))
+        });
+        Self { high_and_low, trading_time, opening: opening.of_five_minutes }
+    }
+
+    /// For the first point after a gap, which is compared only with the point `before` it.
+    pub fn of_gap(
+        before: Point,
+        trading_time: Timestamp,
+        opening: Opening,
+        is_seen_by: impl Fn(Window) -> bool,
+    ) -> Self {
+        Self {
+            high_and_low: Window::ALL.map(|window| is_seen_by(window).then_some([before; 2])),
+            trading_time,
+            opening: opening.of_five_minutes,
+        }
+    }
+
+    /// Each window's move to `price`: from its highest or its lowest point, whichever is farther.
+    #[inline]
+    pub fn moves_to(&self, price: f64, standard: &Standard) -> [Option<WindowMove>; 3] {
+        standard.session.windows.map(|rules| {
+            let rules = rules?;
+            let points = self.high_and_low[rules.window as usize].as_ref()?;
+            // The rise is at least as large as the fall if the price is at or above their geometric mean.
+            let is_rise = price * price >= points[0].print.price * points[1].print.price;
+            let start = &points[usize::from(is_rise)];
+            let log_return = log_return(start.print.price, price);
+            let size = log_return.abs() / self.allowance(rules.window, rules.length, start);
+            Some(WindowMove { window: rules.window, from: start.print, log_return, size })
+        })
+    }
+
+    /// How many times larger than usual a move from `start` is expected to be: just after an opening,
+    /// or because it took longer than its window's `length`.
+    #[inline]
+    pub fn allowance(&self, window: Window, length: Nanos, start: &Point) -> f64 {
+        let opening = if window == Window::FiveMinutes { self.opening } else { 1.0 };
+        let taken = self.trading_time.since(start.trading_time);
+        if taken > length { opening * (taken as f64 / length as f64).sqrt() } else { opening }
+    }
+}

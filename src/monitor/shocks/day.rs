@@ -1,0 +1,267 @@
+//! The open day: its standard, its highest figures so far, and what it leaves when it closes.
+
+use jiff::civil::Date;
+
+use super::bar::WindowMove;
+use super::past::{Past, Standard, Threshold, Thresholds};
+use super::stored::{Learnt, ShockDay};
+use crate::detect::shock::{LEAST_MOVE, SessionRules, WindowDay};
+use crate::estimate::most;
+use crate::event::{LargestMove, Shock};
+use crate::market::{BarLength, MINUTE, Timestamp};
+
+/// A shock comes before its bar's end only if it is this many times rarer than the least that is reported.
+pub(super) const EARLY: f64 = 3.0;
+
+#[derive(Debug)]
+pub(super) struct OpenDay {
+    pub date: Date,
+    pub standard: Standard,
+    /// What each window's move takes to be reported at a point, and before its bar's end.
+    pub at_point: [Threshold; 3],
+    pub early: [Threshold; 3],
+    /// The time of its first point, if a night has emptied the shorter windows before that.
+    pub night_ended: Timestamp,
+    /// The trading time at which its first bar started.
+    started: Timestamp,
+    /// The time of the last point before it. A move that starts earlier is of the day before.
+    previous_close: Timestamp,
+    learnt_before: Learnt,
+    starts_anew: bool,
+    pub has_price_changed: bool,
+    /// The scale of its latest bar.
+    pub scale: Option<f64>,
+    windows: [WindowFigures; 3],
+    /// The log return of its points, with the gaps before them.
+    pub change: f64,
+    largest: Option<LargestOfDay>,
+    shocks: u32,
+    rarest: Option<Box<Shock>>,
+    /// The moves to the latest point, for the test against the method's vectors.
+    #[cfg(test)]
+    pub latest_moves: [Option<WindowMove>; 3],
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct WindowFigures {
+    peak: f64,
+    size: f64,
+    largest: f64,
+    /// The largest move that `study shocks` asks about.
+    studied: Option<LargestMove>,
+}
+
+/// The largest move of a day, with the scale that it is rated by.
+#[derive(Clone, Copy, Debug)]
+struct LargestOfDay {
+    found: WindowMove,
+    scale: Option<f64>,
+    ended: Timestamp,
+}
+
+/// How a day has gone so far.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct DayMoves {
+    pub date: Date,
+    /// The log return since the close before it, or since its first price. A roll is no part of it.
+    pub change: f64,
+    /// The log return of its rarest shock, or without one of its largest move.
+    pub largest: Option<f64>,
+    pub once_in_days: Option<f64>,
+    pub days_seen: usize,
+}
+
+/// What a closed day had.
+#[derive(Debug, Default)]
+pub(in crate::monitor) struct DayShocks {
+    pub count: u32,
+    pub rarest: Option<Box<Shock>>,
+    pub largest_move: Option<f64>,
+    pub once_in_days: Option<f64>,
+    pub largest_by_window: [Option<LargestMove>; 3],
+    pub record: Option<ShockDay>,
+}
+
+impl OpenDay {
+    pub fn new(
+        date: Date,
+        session: SessionRules,
+        past: &Past,
+        learnt: &Learnt,
+        shock_days: f64,
+        started: Timestamp,
+        previous_close: Timestamp,
+    ) -> Self {
+        let standard = past.standard(session, learnt);
+        let thresholds = |days: f64| {
+            standard
+                .windows
+                .map(|it| it.map_or(Threshold::UNREACHABLE, |it| past.threshold(&it, days)))
+        };
+        Self {
+            date,
+            standard,
+            at_point: thresholds(shock_days),
+            early: thresholds(EARLY * shock_days),
+            night_ended: Timestamp::MIN,
+            started,
+            previous_close,
+            learnt_before: *learnt,
+            starts_anew: false,
+            has_price_changed: false,
+            scale: standard.scale(learnt),
+            windows: Default::default(),
+            change: 0.0,
+            largest: None,
+            shocks: 0,
+            rarest: None,
+            #[cfg(test)]
+            latest_moves: [None; 3],
+        }
+    }
+
+    /// Goes on with the standard of a `past` that has started anew, and keeps what the day has had.
+    pub fn start_anew(&mut self, past: &Past, shock_days: f64) {
+        let session = self.standard.session;
+        let nothing = Learnt::default();
+        let fresh = Self::new(
+            self.date,
+            session,
+            past,
+            &nothing,
+            shock_days,
+            self.started,
+            self.previous_close,
+        );
+        self.standard = fresh.standard;
+        self.at_point = fresh.at_point;
+        self.early = fresh.early;
+        self.scale = None;
+        self.learnt_before = nothing;
+        self.starts_anew = true;
+    }
+
+    /// Takes the `moves` to a point at `time` into the day's highest figures. `is_opening` says that
+    /// the point is in the first minutes after an opening.
+    #[inline]
+    pub fn note_point(
+        &mut self,
+        moves: &[Option<WindowMove>; 3],
+        time: Timestamp,
+        is_opening: bool,
+    ) {
+        #[cfg(test)]
+        self.latest_moves.clone_from(moves);
+        for (index, found) in moves.iter().enumerate() {
+            let (Some(found), Some(window)) = (found, &self.standard.windows[index]) else {
+                continue;
+            };
+            let figures = &mut self.windows[index];
+            let unsigned = found.log_return.abs();
+            if let Some(scale) = self.scale {
+                figures.peak = most(figures.peak, window.score(found.size, scale));
+            }
+            figures.size = most(figures.size, found.size);
+            figures.largest = most(figures.largest, unsigned);
+            let is_studied = index > 0 || !is_opening;
+            if is_studied && figures.studied.is_none_or(|it| found.size > it.size) {
+                let WindowMove { from, log_return, size, .. } = *found;
+                figures.studied = Some(LargestMove { from: from.time, to: time, log_return, size });
+            }
+            if found.from.time >= self.previous_close {
+                self.note_own_move(found, time);
+            }
+        }
+    }
+
+    /// Takes a move that belongs to this day. Of equal moves the first stays, which is that of the shorter window.
+    #[inline]
+    pub fn note_own_move(&mut self, found: &WindowMove, ended: Timestamp) {
+        if self.largest.is_none_or(|it| found.log_return.abs() > it.found.log_return.abs()) {
+            self.largest = Some(LargestOfDay { found: *found, scale: self.scale, ended });
+        }
+    }
+
+    pub fn note_shock(&mut self, shock: &Shock) {
+        self.shocks += 1;
+        if self.rarest.as_ref().is_none_or(|rarest| shock.once_in_days > rarest.once_in_days) {
+            self.rarest = Some(Box::new(shock.clone()));
+        }
+    }
+
+    /// Whether the window of `found` has had a larger move today.
+    pub fn has_had_more_than(&self, found: &WindowMove) -> bool {
+        self.windows[found.window as usize].largest > found.log_return.abs()
+    }
+
+    /// The day up to now, when its open bar has the log return `of_open_bar`.
+    pub fn so_far(&self, past: &Past, of_open_bar: f64) -> DayMoves {
+        let largest = self.largest.map(|largest| largest.found.log_return);
+        let is_rated = largest.is_some_and(|largest| largest.abs() >= LEAST_MOVE);
+        let levels = self.standard.windows.iter().flatten().map(|window| window.level);
+        let mut moves = DayMoves {
+            date: self.date,
+            change: self.change + of_open_bar,
+            largest,
+            once_in_days: if is_rated { self.rarity_of_largest(past) } else { None },
+            days_seen: levels.map(|level| level.days).max().unwrap_or(0),
+        };
+        if let Some(shock) = &self.rarest {
+            moves.largest = Some(shock.log_return);
+            moves.once_in_days = Some(shock.once_in_days);
+        }
+        moves
+    }
+
+    pub fn thresholds(&self, past: &Past, learnt: &Learnt, price: Option<f64>) -> Thresholds {
+        past.thresholds(&self.standard, learnt, price)
+    }
+
+    /// The rarity of the largest move, or that of the day's rarest shock if this is a part of it and is rarer.
+    fn rarity_of_largest(&self, past: &Past) -> Option<f64> {
+        let LargestOfDay { found, scale, ended } = self.largest.filter(|it| it.found.size > 0.0)?;
+        let window = self.standard.windows[found.window as usize]?;
+        let is_part = |shock: &&Shock| {
+            shock.is_rise() == (found.log_return > 0.0)
+                && (found.from.time..=ended).contains(&shock.from.instant())
+        };
+        let of_shock = self.rarest.as_deref().filter(is_part).map_or(0.0, |it| it.once_in_days);
+        Some(past.once_in_days(&window, found.size, scale?).max(of_shock))
+    }
+
+    /// Closes the day at the trading time `ended`. Its record has nothing carried yet.
+    pub fn close(
+        self,
+        past: &Past,
+        learnt: &Learnt,
+        bar: BarLength,
+        ended: Timestamp,
+    ) -> DayShocks {
+        let span_minutes = u16::try_from(ended.since(self.started) / MINUTE).unwrap_or(u16::MAX);
+        let teaches = self.has_price_changed;
+        let counts = teaches && past.would_count(span_minutes, &self.standard.session);
+        let narrow = |figure: f64| figure.min(f32::MAX.into()) as f32;
+        let record = ShockDay {
+            date: self.date,
+            bar,
+            span_minutes: if teaches { span_minutes } else { 0 },
+            starts_anew: self.starts_anew,
+            slow_at_start: if teaches { self.standard.slow_at_start } else { None },
+            windows: self.windows.map(|figures| WindowDay {
+                peak: if counts { narrow(figures.peak) } else { 0.0 },
+                size: narrow(figures.size),
+                largest: narrow(figures.largest),
+            }),
+            learnt: if teaches { *learnt } else { self.learnt_before },
+            carried: None,
+        };
+        DayShocks {
+            count: self.shocks,
+            largest_move: self.largest.map(|largest| largest.found.log_return),
+            once_in_days: self.rarity_of_largest(past),
+            largest_by_window: self.windows.map(|figures| figures.studied),
+            rarest: self.rarest,
+            record: Some(record),
+        }
+    }
+}
