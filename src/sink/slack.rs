@@ -12,7 +12,7 @@ pub const KIND: SinkKind = SinkKind {
     pause: Duration::from_secs(1),
     send: |target, notices| post(target, &chat::joined(notices, chat::line)),
     send_digest: Some(post),
-    ..SinkKind::PLAIN
+    ..SinkKind::FOR_PEOPLE
 };
 
 /// With these three escaped and formatting off, no symbol can mention or link anything.

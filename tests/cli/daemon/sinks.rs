@@ -172,7 +172,7 @@ fn a_hostile_symbol_stays_text_in_every_sink() {
     let (desk, [webhook, slack, manager]) = (Desk::new(), [(); 3].map(|()| Receiver::healthy()));
     let config = [
         &webhook.sink("webhook", ""),
-        &slack.sink("slack", ""),
+        &slack.sink("slack", "events = ['jump']"),
         &manager.sink("alertmanager", ""),
         "[[sinks]]\nkind = 'file'\npath = 'alerts.jsonl'",
     ]
