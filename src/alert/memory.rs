@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use super::SentShocks;
 use crate::market::Timestamp;
 
 /// A weekend with a holiday, on which some of a sink's instruments rest.
@@ -20,6 +21,15 @@ pub struct Sent {
     /// What a later alert has to exceed.
     pub(super) size: f64,
     pub(super) episode: String,
+    /// The market's time until which it is needed, where that is longer than usual.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) until: Option<Timestamp>,
+    /// The members of a market shock, or the shocks that have followed one.
+    #[serde(default)]
+    pub(super) count: usize,
+    /// On the topic of an instrument's shocks, all that can still hold one back.
+    #[serde(default, skip_serializing_if = "SentShocks::is_empty")]
+    pub(super) shocks: SentShocks,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -33,7 +43,15 @@ pub struct Memory {
 
 impl Sent {
     pub(super) fn new(time: Timestamp, size: f64, episode: &str) -> Self {
-        Self { time, wall: Timestamp::wall(), size, episode: episode.to_owned() }
+        Self {
+            time,
+            wall: Timestamp::wall(),
+            size,
+            episode: episode.to_owned(),
+            until: None,
+            count: 0,
+            shocks: SentShocks::default(),
+        }
     }
 }
 

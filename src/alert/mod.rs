@@ -9,6 +9,7 @@ mod releases;
 mod route;
 mod router;
 mod rules;
+mod sent_shocks;
 mod severity;
 pub mod words;
 
@@ -20,6 +21,7 @@ pub use notice::{Notice, RESOLVE, digest, line};
 pub use releases::Releases;
 pub use router::{Routed, Router};
 pub use rules::{Held, Rules};
+pub use sent_shocks::SentShocks;
 pub use severity::Severity;
 
 #[cfg(test)]

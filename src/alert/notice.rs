@@ -46,6 +46,10 @@ impl Notice {
             _ => event.symbols().first(),
         };
         let status = if let Event::Status(status) = event { Some(status) } else { None };
+        let size = match event {
+            Event::Shock(shock) => shock.whole_move().log_return,
+            _ => event.log_return().unwrap_or(0.0),
+        };
         Self {
             ends_episode: status.is_some_and(|it| it.state == Health::Up),
             kind: event.kind(),
@@ -57,13 +61,13 @@ impl Notice {
                 .to_owned(),
             symbols: event.symbols().to_vec(),
             date: event.date(),
-            time: event.time(),
+            time: event.known_at(),
             severity: Severity::of(event),
             line: line(event),
             link: None,
             json,
             subject: subject.cloned(),
-            weight: (event.is_of_market(), event.log_return().unwrap_or(0.0).abs().to_bits()),
+            weight: (event.is_of_market(), size.abs().to_bits()),
         }
     }
 
@@ -115,16 +119,13 @@ impl Notice {
 /// What moved, how far, when, and how unusual that is, in one line.
 pub fn line(event: &Event) -> String {
     let symbol = event.symbol().map_or("", Symbol::as_str);
-    let when = event.time().map(when).unwrap_or_default();
+    let when = event.known_at().map(when).unwrap_or_default();
     let moved = |before: f64, after: f64| {
         let size = change(event.log_return().unwrap_or(0.0));
         format!("{size} ({} to {})", figures::price(before), figures::price(after))
     };
     let (what, release) = match event {
-        Event::Shock(it) => {
-            let when = self::when(it.known_at());
-            (format!("{symbol} {}; at {when}", words::shock(it)), &it.release)
-        }
+        Event::Shock(it) => (format!("{symbol} {}; at {when}", words::shock(it)), &it.release),
         Event::MarketShock(it) => {
             (format!("Market shock: {}; at {when}", words::market_shock(it)), &it.release)
         }

@@ -2,9 +2,9 @@
 
 use std::cmp::Reverse;
 
-use crate::event::{EPISODE, Event};
+use crate::event::{EPISODE, Event, Window};
 use crate::feed::file::releases::Release;
-use crate::market::{MINUTE, Nanos, Timestamp};
+use crate::market::{HOUR, MINUTE, Nanos, Timestamp};
 
 /// How long a release takes to be priced in.
 const REACTION: Nanos = MINUTE;
@@ -29,6 +29,10 @@ impl Releases {
             }
             Event::Shock(it) if it.across.is_none() => {
                 let end = it.known_at();
+                // A day holds many releases too.
+                if it.window == Some(Window::Day) && end.instant().since(it.from.instant()) > HOUR {
+                    return;
+                }
                 (&it.symbol, it.from.instant(), end, &mut it.release)
             }
             Event::Move(it) if it.time.instant().since(it.from.instant()) <= EPISODE => {

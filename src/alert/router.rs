@@ -34,7 +34,7 @@ pub struct Router {
 
 #[derive(Default)]
 struct Counted {
-    /// At most one for each group.
+    /// At most one for each group and direction.
     market_shocks: Vec<MarketEvent>,
     shocks: Vec<Event>,
 }
@@ -189,7 +189,10 @@ impl Router {
         for shock in counted.shocks {
             let context = Context { market, mutes: &self.mutes };
             if self.routes.iter().any(|route| route.is_flooded_by(&shock, context)) {
-                self.delayed.push_back((shock, time.plus(FLOOD), Instant::now()));
+                // The other members of a late market shock are still being fetched, so the wait starts now.
+                let start =
+                    if shock.is_late() { market.horizon().unwrap_or(time).max(time) } else { time };
+                self.delayed.push_back((shock, start.plus(FLOOD), Instant::now()));
             } else {
                 self.decide(&shock, &[], market);
             }
@@ -207,9 +210,25 @@ impl Router {
 
     fn decide(&mut self, event: &Event, members: &[Event], market: &Market) {
         let context = Context { market, mutes: &self.mutes };
-        let concerned = self.routes.iter_mut().filter(|route| route.rules.considers(event));
-        let fates: Vec<_> =
-            concerned.map(|it| (it.sink.clone(), it.admit(event, members, context))).collect();
-        self.routed.extend((!fates.is_empty()).then(|| Routed { event: event.clone(), fates }));
+        let mut fates = Vec::new();
+        for route in self.routes.iter_mut().filter(|route| route.rules.considers(event)) {
+            // Each sink gets a market shock with the names that have reached its own threshold.
+            let (own, own_members) = match event {
+                Event::MarketShock(whole) => {
+                    (Some(route.own_version(whole, members, context)), members)
+                }
+                _ => (route.market_shock_completed_by(event, context), std::slice::from_ref(event)),
+            };
+            if let Some(own) = own {
+                let fates = vec![(route.sink.clone(), route.admit(&own, own_members, context))];
+                self.routed.push(Routed { event: own, fates });
+            }
+            if !matches!(event, Event::MarketShock(_)) {
+                fates.push((route.sink.clone(), route.admit(event, members, context)));
+            }
+        }
+        if !fates.is_empty() {
+            self.routed.push(Routed { event: event.clone(), fates });
+        }
     }
 }

@@ -29,6 +29,8 @@ pub struct Rules {
     pub min_severity: Severity,
     pub min_days: Option<f64>,
     pub pages_per_day: Option<f64>,
+    /// The least rarity of any shock, and so of a threshold.
+    pub shock_days: f64,
     pub cooldown: Duration,
     /// Whether the sink is told when an alert is over.
     pub resolves: bool,

@@ -17,13 +17,10 @@ pub enum Severity {
 impl Severity {
     pub fn of(event: &Event) -> Self {
         match event {
-            Event::Shock(shock) => match shock.once_in_days {
-                ..20.0 => Self::Info,
-                ..250.0 => Self::Warning,
-                _ => Self::Critical,
-            },
+            Event::Shock(shock) => Self::of_rarity(shock.once_in_days, shock.is_doubtful()),
+            Event::MarketShock(whole) => Self::of_rarity(whole.once_in_days, whole.is_doubtful()),
             // Whoever is told that something is down is also told when it works again.
-            Event::Cojump(_) | Event::MarketShock(_) | Event::Status(_) => Self::Critical,
+            Event::Cojump(_) | Event::Status(_) => Self::Critical,
             Event::Move(_) => Self::Warning,
             // Before ABD can run, a burst's sigmas are those of yesterday afternoon, which any opening exceeds.
             Event::Burst(it) if it.flags.abd.is_none() => Self::Warning,
@@ -31,6 +28,15 @@ impl Severity {
                 if sigmas(event) >= Some(CRITICAL_SIGMAS) { Self::Critical } else { Self::Warning }
             }
             _ => Self::Info,
+        }
+    }
+
+    /// A rarity that `is_doubtful` is never critical.
+    pub fn of_rarity(once_in_days: f64, is_doubtful: bool) -> Self {
+        match once_in_days {
+            ..20.0 => Self::Info,
+            250.0.. if !is_doubtful => Self::Critical,
+            _ => Self::Warning,
         }
     }
 

@@ -1,12 +1,21 @@
 //! Shocks in words that need no manual. Percentages are simple returns.
 
-use crate::event::{self, MarketShock, Mover, RuleMove, Shock};
+use crate::event::{self, MarketShock, Mover, RuleMove, Shock, Window};
 use crate::figures::{self, counted};
+use crate::market::LocalTime;
 
 /// A rarity that rests on fewer days than this says so.
 const FEW_DAYS: usize = 20;
 /// "The largest since" says nothing of so few days ago.
 const RECENT_DAYS: i32 = 7;
+/// A record and a rarity that are further apart than this factor would seem to contradict each other.
+const PLAUSIBLE_FACTOR: f64 = 4.0;
+/// A whole move is worth words of its own once it is this many times the shock's.
+const LARGER_WHOLE: f64 = 1.1;
+/// A market shock of up to this many members is told name by name.
+const FEW_MEMBERS: usize = 10;
+/// The message of a larger one names at least this many.
+const LEAST_NAMED: usize = 3;
 
 /// No figure beyond a year is given, as that would be an extrapolation.
 pub fn rarity(once_in_days: f64) -> &'static str {
@@ -23,22 +32,59 @@ pub fn rarity(once_in_days: f64) -> &'static str {
     }
 }
 
+/// As in `once in 1,200 days`, for those who ask why an alert was held back.
+pub fn once_in(days: f64) -> String {
+    format!("once in {} days", figures::count(days.round() as u64))
+}
+
 /// To a tenth of a percent, or to a hundredth if it is under one.
 pub fn percent(log_return: f64) -> String {
     let percent = 100.0 * log_return.exp_m1();
     format!("{percent:+.*}%", if percent.abs() < 0.995 { 2 } else { 1 })
 }
 
-/// As in `-12.5% overnight, 142.62 to 124.80; rarer than once a year`.
+/// As in `-7.3% in 5 min, and -18% since 13:36, 4390 to 3600; rarer than once a year`.
 pub fn shock(shock: &Shock) -> String {
-    let [before, after] = figures::prices([shock.price_before, shock.price_after]);
-    let (size, span) = (percent(shock.log_return), shock.span());
-    let mut words = format!("{size} {span}, {before} to {after}; {}", rarity(shock.once_in_days));
+    let mut words = format!("{} {}", percent(shock.log_return), shock.span());
+    let mut start = shock.price_before;
+    if let Some(whole) = whole_move(shock) {
+        words += &format!(", and {whole}");
+        start = shock.whole_move().price_before;
+    }
+    let [before, after] = figures::prices([start, shock.price_after]);
+    words += &format!(", {before} to {after}; ");
+    if let Some(ratio) = &shock.possible_split {
+        words += &format!("possibly a {ratio} split, and otherwise ");
+    }
+    words += rarity(shock.once_in_days);
     words.extend(doubt(shock.days_seen));
     words.extend(record(shock).map(|record| format!(", {record}")));
-    words.extend((shock.jump == Some(true)).then_some("; a jump"));
-    words.extend(shock.possible_split.as_ref().map(|ratio| format!("; possibly a {ratio} split")));
+    if shock.jump == Some(true) {
+        let is_short = shock.window.is_none_or(|window| window == Window::FiveMinutes);
+        words += if is_short { "; a jump" } else { "; with a jump in it" };
+    }
     words
+}
+
+/// As in `-18% since 13:36`, if the whole move is much more than the shock's own.
+pub fn whole_move(shock: &Shock) -> Option<String> {
+    let whole = shock.whole_move();
+    let size = larger_whole(shock.log_return, whole.log_return)?;
+    Some(format!("{size} since {}", clock(whole.from, shock.known_at())))
+}
+
+/// The size of a `whole` move that is much more than its `part`. From 10% on it has no decimal.
+fn larger_whole(part: f64, whole: f64) -> Option<String> {
+    let in_percent = 100.0 * whole.exp_m1();
+    let is_larger = in_percent.abs() >= LARGER_WHOLE * 100.0 * part.exp_m1().abs();
+    let has_no_decimal = (9.95..99.0).contains(&in_percent.abs()) || in_percent >= 99.0;
+    is_larger.then(|| if has_no_decimal { format!("{in_percent:+.0}%") } else { percent(whole) })
+}
+
+/// The time of day of `earlier`, with its date if that is not the date of `now`.
+fn clock(earlier: LocalTime, now: LocalTime) -> String {
+    let is_same_day = earlier.civil().date() == now.civil().date();
+    earlier.civil().strftime(if is_same_day { "%H:%M" } else { "%H:%M on %-d %B" }).to_string()
 }
 
 /// What follows a rarity that rests on few days.
@@ -50,35 +96,65 @@ pub fn doubt(days_seen: usize) -> Option<String> {
     }
 }
 
-/// As in `the largest since 5 August`.
+/// As in `the largest since 5 August`. It is left out where it would seem to contradict the rarity.
 pub fn record(shock: &Shock) -> Option<String> {
+    if shock.days_seen < FEW_DAYS || shock.possible_split.is_some() {
+        return None;
+    }
     let today = shock.time.date_before();
-    match (shock.largest_since, shock.days_seen) {
-        (_, ..FEW_DAYS) => None,
-        (None, days) => Some(format!("the largest in the {days} days seen")),
-        (Some(date), _) => ((today - date).get_days() > RECENT_DAYS).then(|| {
+    let days_ago = shock.largest_since.map(|date| (today - date).get_days());
+    let record_days = days_ago.map_or(shock.days_seen as f64, f64::from);
+    let rarity = shock.once_in_days.min(365.0);
+    let is_too_long = record_days > PLAUSIBLE_FACTOR * rarity;
+    match shock.largest_since {
+        _ if is_too_long => None,
+        None => Some(format!("the largest in the {} days seen", shock.days_seen)),
+        Some(_) if days_ago <= Some(RECENT_DAYS) || PLAUSIBLE_FACTOR * record_days < rarity => None,
+        Some(date) => {
             let form = if date.year() == today.year() { "%-d %B" } else { "%-d %B %Y" };
-            format!("the largest since {}", date.strftime(form))
-        }),
+            Some(format!("the largest since {}", date.strftime(form)))
+        }
     }
 }
 
-/// As in `31 of 99 instruments at once, by a median -5.2% overnight, about once a month; NVDA moved most, …`.
+/// As in `31 of 99 instruments fell at once, by a median -5.2% overnight, about once a month; among them NVDA -12.5%, …`.
 pub fn market_shock(whole: &MarketShock) -> String {
-    let (count, active, median) = (whole.symbols.len(), whole.active, percent(whole.log_return));
-    let (name, size) = (&whole.largest.symbol, percent(whole.largest.log_return));
-    let span = event::span(whole.from, whole.time, whole.across);
-    let [usual, own] = [whole.once_in_days, whole.largest.once_in_days].map(rarity);
+    let count = whole.symbols.len();
+    let verb = if whole.is_rise() { "rose" } else { "fell" };
+    let median = percent(whole.log_return);
+    let how = match whole.first_shock_at.filter(|_| !whole.is_at_once()) {
+        Some(first) => {
+            format!("one after another since {}, by a median {median}", clock(first, whole.time))
+        }
+        None => format!(
+            "at once, by a median {median} {}",
+            event::span(whole.from, whole.time, whole.across)
+        ),
+    };
     let mut words = format!(
-        "{count} of {active} {} at once, by a median {median} {span}, {usual}; {name} moved most, {size}, {own}",
-        instruments(&whole.group)
+        "{count} of {} {} {verb} {how}, {}",
+        whole.active,
+        instruments(&whole.group),
+        rarity(whole.once_in_days)
     );
-    let named = |it: &Mover| format!("{} {}", it.symbol, percent(it.log_return));
-    let rarest: Vec<String> = whole.rarest.iter().map(named).collect();
-    words.extend(
-        (!rarest.is_empty()).then(|| format!("; far rarer than the rest: {}", rarest.join(", "))),
-    );
-    words
+    words.extend(whole.days_seen.and_then(doubt));
+
+    let mut named: Vec<&Mover> = whole.reached.iter().collect();
+    let least = if count <= FEW_MEMBERS { count } else { LEAST_NAMED };
+    for mover in whole.rarest.iter().take(least).chain([&whole.largest]) {
+        if named.iter().all(|other| other.symbol != mover.symbol) {
+            named.push(mover);
+        }
+    }
+    let names = Vec::from_iter(named.iter().copied().map(mover)).join(", ");
+    format!("{words}{} {names}", if named.len() >= count { ":" } else { "; among them" })
+}
+
+/// As in `ETH -7.3% (-18% in all)`.
+fn mover(mover: &Mover) -> String {
+    let whole = mover.whole_return.and_then(|whole| larger_whole(mover.log_return, whole));
+    let whole = whole.map(|size| format!(" ({size} in all)")).unwrap_or_default();
+    format!("{} {}{whole}", mover.symbol, percent(mover.log_return))
 }
 
 /// As in `instruments of futures`.

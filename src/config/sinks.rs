@@ -17,6 +17,7 @@ use crate::event::{Event, Verdict};
 use crate::feed::bus::{Broker, BusError, Shape};
 use crate::feed::file::releases;
 use crate::market::SymbolFilter;
+use crate::monitor::USUAL_SHOCK_DAYS;
 use crate::sink::{Endpoint, SigningKeys, SinkKind, SinkSpec, Subject, Target};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -182,6 +183,7 @@ impl SinkOptions {
             pages_per_day: self
                 .pages_per_day
                 .or(kind.pages_per_day.filter(|_| self.min_days.is_none())),
+            shock_days: options.shock_days.unwrap_or(USUAL_SHOCK_DAYS),
             resolves: kind.resolves,
             cooldown: self.cooldown.unwrap_or_default(),
         };

@@ -7,10 +7,14 @@ use jiff::civil::Date;
 
 use crate::detect::Alpha;
 use crate::event::{Day, Event};
-use crate::market::{Calendar, Symbol, SymbolFilter, Timestamp};
+use crate::market::{Calendar, LocalTime, MINUTE, Nanos, Symbol, SymbolFilter, Timestamp};
 use crate::monitor::{ChangedDays, ClosedDay, Revision, USUAL_SHOCK_DAYS};
 use crate::store::{Forgotten, Hours, Store, StoreError};
 use crate::universe::{Market, Preferences, bar_of};
+
+/// The members of a market's event are looked for this far around it. A shock that came early is
+/// stored at the end of its bar, which is later than the market shock.
+const NEARBY: Nanos = 5 * MINUTE;
 
 #[derive(Default)]
 pub struct Repair {
@@ -121,15 +125,16 @@ impl Repair {
         else {
             return Ok(());
         };
+        let first_shock = |event: &Event| match event {
+            Event::MarketShock(whole) => whole.first_shock_at.map(LocalTime::instant),
+            _ => None,
+        };
+        let firsts = [stored].into_iter().chain(again).filter_map(first_shock);
+        let earliest = firsts.fold(time.plus(-NEARBY), Timestamp::min);
+        let latest = time.plus(NEARBY);
         let mut members = Vec::new();
         for symbol in symbols {
-            // A shock that came early is stored at the end of its bar.
-            members.extend(
-                store.events_between(
-                    symbol,
-                    [time.plus(-Market::WINDOW), time.plus(Market::WINDOW)],
-                )?,
-            );
+            members.extend(store.events_between(symbol, [earliest, latest])?);
         }
         members.retain(|it| {
             bar_of(it).is_some_and(|own| own.1 == bar && (bar.is_none() || own.0 == time))

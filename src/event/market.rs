@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::GapCause;
-use crate::market::{BarLength, LocalTime, Symbol};
+use super::{GapCause, Shock};
+use crate::market::{BarLength, LocalTime, MINUTE, Symbol, Timestamp};
 
 /// A bar in which at least three instruments, and 2% of those active, had a jump or a burst.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -30,7 +30,7 @@ pub struct Cojump {
     pub release: Option<String>,
 }
 
-/// At least three instruments, and a fifth of those trading, have had a shock within five minutes.
+/// A fifth or more of the instruments that are trading, and at least three, have had a shock in one direction.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct MarketShock {
@@ -38,7 +38,7 @@ pub struct MarketShock {
     pub id: String,
     /// `None` for the instruments that are in no named group.
     pub group: Option<String>,
-    /// The end of those five minutes.
+    /// When they were counted.
     pub time: LocalTime,
     /// Those instruments, in order.
     pub symbols: Vec<Symbol>,
@@ -47,22 +47,41 @@ pub struct MarketShock {
     /// The median of their log returns. Of an instrument's shocks, the rarest counts.
     #[serde(rename = "return")]
     pub log_return: f64,
-    /// The rarity of the median member's shock.
+    /// The rarity of the member with which the count is reached, from the rarest down.
     pub once_in_days: f64,
-    /// When that member's move started.
+    /// The earlier days that this rests on. This field, `first_shock_at` and `open_until` are `None`
+    /// only in an event that was stored before shocks had windows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub days_seen: Option<usize>,
+    /// When the median member's move started.
     pub from: LocalTime,
     /// If that move was across a gap, its cause.
     pub across: Option<GapCause>,
+    /// When the earliest of the members' shocks came.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub first_shock_at: Option<LocalTime>,
+    /// When it closes, unless later shocks keep it open.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub open_until: Option<LocalTime>,
     /// The one that moved most.
     pub largest: Mover,
-    /// Up to five whose shocks are ten times rarer than the median member's, rarest first.
+    /// The ten rarest members, rarest first.
     pub rarest: Vec<Mover>,
+    /// Only in an alert to a sink with a budget: up to twenty members that have reached that sink's threshold.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub reached: Vec<Mover>,
     /// The id of the first market shock of its episode.
     pub episode: String,
     /// Whether an earlier one of that episode has been reported.
     pub escalates: bool,
     /// The scheduled release that most members' moves fall on.
     pub release: Option<String>,
+    /// Whether it was found afterwards, in bars that were fetched to fill an outage.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub late: bool,
+    /// The highest [counted rarity](Self::counted_rarity) that its episode had before it, or 0.
+    #[serde(skip)]
+    pub(crate) days_before: f64,
 }
 
 /// A member of a [`MarketShock`].
@@ -74,6 +93,52 @@ pub struct Mover {
     /// The log return of its shock.
     #[serde(rename = "return")]
     pub log_return: f64,
+    /// The log return of that shock's whole move; `None` only in an event from before shocks had windows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub whole_return: Option<f64>,
     /// The rarity of its shock.
     pub once_in_days: f64,
+}
+
+impl MarketShock {
+    pub(crate) fn is_rise(&self) -> bool {
+        self.log_return > 0.0
+    }
+
+    /// When it closes, unless later shocks keep it open.
+    pub(crate) fn closes_at(&self) -> Timestamp {
+        self.open_until.map_or(self.time.instant().plus(5 * MINUTE), LocalTime::instant)
+    }
+
+    /// Whether all of its members had their shock within five minutes, give or take the seconds until a count.
+    pub(crate) fn is_at_once(&self) -> bool {
+        self.first_shock_at
+            .is_none_or(|first| self.time.instant().since(first.instant()) <= 6 * MINUTE)
+    }
+
+    /// Whether its rarity rests on no earlier day.
+    pub(crate) fn is_doubtful(&self) -> bool {
+        self.days_seen == Some(0)
+    }
+
+    /// The rarity of its third-rarest member.
+    pub(crate) fn third_rarity(&self) -> f64 {
+        self.rarest.get(2).map_or(self.once_in_days, |third| third.once_in_days)
+    }
+
+    /// The highest `min_days` of a sink that it reaches, which three members can do as well as its own rarity.
+    pub(crate) fn counted_rarity(&self) -> f64 {
+        self.once_in_days.max(self.third_rarity())
+    }
+}
+
+impl Mover {
+    pub(crate) fn of(shock: &Shock) -> Self {
+        Self {
+            symbol: shock.symbol.clone(),
+            log_return: shock.log_return,
+            whole_return: Some(shock.whole_move().log_return),
+            once_in_days: shock.once_in_days,
+        }
+    }
 }

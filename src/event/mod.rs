@@ -188,6 +188,7 @@ impl Event {
         match self {
             Self::Jump(it) | Self::Burst(it) | Self::Flag(it) => it.late,
             Self::Shock(it) => it.late,
+            Self::MarketShock(it) => it.late,
             Self::Move(it) => it.late,
             _ => false,
         }

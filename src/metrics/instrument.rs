@@ -21,6 +21,7 @@ const ESTIMATORS: [&str; 5] = ["realized", "bipower", "threshold", "preaveraged"
 pub(super) struct InstrumentFamilies {
     shocks: IntCounterVec,
     market_shocks: IntCounterVec,
+    rare_market_shocks: IntCounterVec,
     moves: IntCounterVec,
     jumps: IntCounterVec,
     bursts: IntCounterVec,
@@ -60,6 +61,16 @@ fn start_counting(counters: &IntCounterVec, labels: &[&str]) {
     counters.with_label_values(labels).inc_by(0);
 }
 
+/// The labels of the rarities that an episode reaches as it goes from `before` to `now`. The shipped rules
+/// are critical at the highest, which a rarity that `is_doubtful` therefore never reaches.
+fn newly_reached(before: f64, now: f64, is_doubtful: bool) -> impl Iterator<Item = &'static str> {
+    let reachable = &RARITIES[..RARITIES.len() - usize::from(is_doubtful)];
+    reachable
+        .iter()
+        .filter(move |(days, _)| before < *days && *days <= now)
+        .map(|(_, label)| *label)
+}
+
 /// A figure that is undefined has no series.
 fn set(gauges: &GaugeVec, labels: &[&str], value: Option<f64>) {
     match value {
@@ -81,6 +92,11 @@ impl InstrumentFamilies {
                 "jumpwatch_market_shocks_total",
                 "Episodes of market shocks.",
                 &["group"],
+            ),
+            rare_market_shocks: make.counters(
+                "jumpwatch_rare_market_shocks_total",
+                "Episodes of market shocks that reached a rarity of so many days, or had three members that did.",
+                &["group", "days"],
             ),
             moves: make.counters(
                 "jumpwatch_moves_total",
@@ -139,6 +155,9 @@ impl InstrumentFamilies {
         };
         families.each_counter(OTHER, start_counting);
         start_counting(&families.market_shocks, &[""]);
+        for (_, days) in RARITIES {
+            start_counting(&families.rare_market_shocks, &["", days]);
+        }
         families
     }
 
@@ -234,16 +253,22 @@ impl Metrics {
             Event::Shock(shock) => {
                 let (symbol, direction) =
                     (self.label(&shock.symbol).unwrap_or(OTHER), direction(shock.log_return));
-                let is_reached = |(days, _): &&(f64, _)| {
-                    shock.days_before < *days && *days <= shock.once_in_days
-                };
-                for (_, days) in RARITIES.iter().filter(is_reached) {
+                for days in
+                    newly_reached(shock.days_before, shock.once_in_days, shock.is_doubtful())
+                {
                     self.instruments.shocks.with_label_values(&[symbol, direction, days]).inc();
                 }
             }
-            Event::MarketShock(whole) if !whole.escalates => {
+            Event::MarketShock(whole) => {
                 let group = whole.group.as_deref().unwrap_or_default();
-                self.instruments.market_shocks.with_label_values(&[group]).inc();
+                if !whole.escalates {
+                    self.instruments.market_shocks.with_label_values(&[group]).inc();
+                }
+                for days in
+                    newly_reached(whole.days_before, whole.counted_rarity(), whole.is_doubtful())
+                {
+                    self.instruments.rare_market_shocks.with_label_values(&[group, days]).inc();
+                }
             }
             Event::Move(it) => {
                 let symbol = self.label(&it.symbol).unwrap_or(OTHER);

@@ -29,7 +29,7 @@ pub struct Terminal {
     held: Vec<Event>,
     moves: u64,
     days: DayTable,
-    /// Each episode by its last report, which is its rarest or widest.
+    /// Each episode by its rarest report.
     shocks: Top<Event, RAREST>,
     market_shocks: Top<Event, RAREST>,
 }
@@ -70,7 +70,7 @@ impl Terminal {
     fn take(&mut self, event: &Event) -> io::Result<()> {
         let ranked = match event {
             Event::Shock(it) => Some((&mut self.shocks, it.once_in_days)),
-            Event::MarketShock(it) => Some((&mut self.market_shocks, it.symbols.len() as f64)),
+            Event::MarketShock(it) => Some((&mut self.market_shocks, it.once_in_days)),
             Event::Gap(it) if it.is_large() => None,
             Event::Move(_)
             | Event::Jump(_)
@@ -81,8 +81,11 @@ impl Terminal {
             _ => return Ok(()),
         };
         if let Some((top, notability)) = ranked {
-            top.remove(|other| other.episode() == event.episode());
-            top.offer(notability, || event.clone());
+            top.offer_once(
+                notability,
+                |other| other.episode() == event.episode(),
+                || event.clone(),
+            );
         }
         self.lines += 1;
         self.moves += u64::from(matches!(event, Event::Move(_)));
@@ -96,7 +99,7 @@ impl Terminal {
     fn finish(&mut self, summary: &Summary) -> io::Result<()> {
         let (out, is_long) = (&mut self.out, self.lines > MOST_LINES);
         if !is_long {
-            self.held.sort_by_key(|event| event.time().map(|time| time.instant()));
+            self.held.sort_by_key(|event| event.known_at().map(|time| time.instant()));
             for title in [SHOCKS, MOVES, OTHERS] {
                 let mut own = self.held.iter().filter(|it| title_of(it) == title).peekable();
                 if own.peek().is_some() {
@@ -145,7 +148,7 @@ impl Terminal {
         if is_long || summary.shocks > RAREST as u64 {
             write_lines(
                 out,
-                ("\nThe widest market shocks", &self.zones),
+                ("\nThe rarest market shocks", &self.zones),
                 self.market_shocks.iter(),
             )?;
             write_lines(out, ("\nThe rarest shocks", &self.zones), self.shocks.iter())?;

@@ -19,8 +19,17 @@ impl<T, const MOST: usize> Top<T, MOST> {
         }
     }
 
-    pub fn remove(&mut self, mut is_it: impl FnMut(&T) -> bool) {
-        self.0.retain(|(_, item)| !is_it(item));
+    /// As [`offer`](Self::offer), but of the items that are the `same`, only the most notable stays.
+    pub fn offer_once(
+        &mut self,
+        notability: f64,
+        same: impl Fn(&T) -> bool,
+        item: impl FnOnce() -> T,
+    ) {
+        if !self.0.iter().any(|(other, kept)| *other > notability && same(kept)) {
+            self.0.retain(|(_, kept)| !same(kept));
+            self.offer(notability, item);
+        }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &T> {

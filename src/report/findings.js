@@ -91,9 +91,10 @@ function showOpenMembers() {
   const [whole, symbols] = report.together.find(([move]) => move.id === currentView().event) ?? [];
   if (!whole || !symbols) return showMembers(null);
   const time = secondsOf(whole.time);
+  const first = whole.first_shock_at ? secondsOf(whole.first_shock_at) : time - 299;
   const isPart = (/** @type {Move} */ move) => (whole.type === "cojump"
     ? ["jump", "burst"].includes(move.type) && secondsOf(move.time) === time
-    : move.type === "shock" && time - 300 < secondsOf(move.time) && secondsOf(move.time) <= 60 * Math.ceil(time / 60));
+    : move.type === "shock" && move.return * whole.return > 0 && first <= secondsOf(move.time) && secondsOf(move.time) <= 60 * Math.ceil(time / 60));
   const byRarity = (/** @type {Move} */ a, /** @type {Move} */ b) =>
     (b.rarity?.once_in_days ?? 0) - (a.rarity?.once_in_days ?? 0) || (b.sigmas ?? 0) - (a.sigmas ?? 0);
   const own = symbols.map((symbol) =>

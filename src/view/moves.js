@@ -4,7 +4,7 @@
 /**
  * @typedef {{id: string, type: string, time: string, symbol: string | null, members: [number, number] | null, return: number,
  *   span: string, prices: [number, number] | null, rarity: Rarity | null, score: number | null, sigmas: number | null,
- *   holds: string | null, release: string | null, notes: string[]}} Move
+ *   holds: string | null, release: string | null, notes: string[], first_shock_at?: string}} Move
  * @typedef {{rarest: Move[], market_shocks: number, cojumps: number, together: Move | null}} Headlines
  */
 
@@ -49,9 +49,9 @@ const moveRecord = (move) => ({
 /** @param {string} id @param {Column<Move>[]} columns */
 const moveTable = (id, columns = Object.values(MOVE_COLUMNS)) => new Table(id, columns, (move) => move.id, moveRecord);
 
-/** As in `fell 8.00% in 1 min`. The members of a move of the market may go both ways. @param {Move} move */
+/** As in `fell 8.00% in 1 min`. The members of a co-jump may go both ways. @param {Move} move */
 const moveWords = (move) => (move.members
-  ? `moved at once, by a median ${change(move.return)} ${move.span}`
+  ? `moved together, by a median ${change(move.return)} ${move.span}`
   : `${move.return < 0 ? "fell" : "rose"} ${size(move.return)} ${move.span}`);
 
 /** @param {Move} move */

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::rounded;
 use crate::alert::words;
-use crate::event::{self, Event, FAR_RARER};
+use crate::event::{self, Event, FAR_RARER, Window};
 use crate::market::{BarLength, LocalTime, MINUTE, Symbol, Timestamp};
 
 const MOST_HEADLINES: usize = 5;
@@ -22,6 +22,9 @@ pub struct Move {
     /// `None` for a move of the market, which has its `members` and those that were trading.
     pub symbol: Option<Symbol>,
     members: Option<[usize; 2]>,
+    /// Of a market shock: when the earliest of its members' shocks came.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub first_shock_at: Option<LocalTime>,
     #[serde(rename = "return")]
     pub log_return: f64,
     /// As in `in 3 min`.
@@ -85,6 +88,7 @@ impl Move {
             time,
             symbol: event.symbol().cloned(),
             members: None,
+            first_shock_at: None,
             span: String::new(),
             prices: None,
             rarity: None,
@@ -119,16 +123,27 @@ impl Move {
                 (self.span, self.score) = (it.span(), Some(it.score));
                 (self.release, self.episode) = (it.release.clone(), Some(it.episode.clone()));
                 self.prices = Some([it.price_before, it.price_after]);
+                self.notes.extend(words::whole_move(it));
                 self.notes.extend(words::record(it));
                 self.notes.extend(
                     it.possible_split.iter().map(|ratio| format!("possibly a {ratio} split")),
                 );
-                // A jump in the first bar after a gap is another move.
-                if it.across.is_some() { end } else { it.from.instant() }
+                // A jump in the first bar after a gap is another move, and so is one that is long past.
+                let is_short = it.window.is_none_or(|window| window == Window::FiveMinutes);
+                match it.across {
+                    Some(_) => end,
+                    None if is_short => it.from.instant(),
+                    None => it.from.instant().max(end.plus(-5 * MINUTE)),
+                }
             }
             Event::MarketShock(it) => {
-                self.rarity = Some(Rarity::new(it.once_in_days, None));
-                self.span = event::span(it.from, it.time, it.across);
+                self.rarity = Some(Rarity::new(it.once_in_days, it.days_seen));
+                self.first_shock_at = it.first_shock_at;
+                self.span = if it.is_at_once() {
+                    event::span(it.from, it.time, it.across)
+                } else {
+                    "one after another".to_owned()
+                };
                 (self.members, self.release) =
                     (Some([it.symbols.len(), it.active]), it.release.clone());
                 let size = words::percent(it.largest.log_return).replace('-', "−");
@@ -200,7 +215,7 @@ impl Move {
     /// Whether this row says all that `other`, of the same instrument, would.
     fn repeats(&self, other: &Self) -> bool {
         match (self.kind, other.kind) {
-            // A fall and its rebound are one episode, but two moves.
+            // In events that were stored without windows, a fall and its rebound are one episode.
             ("shock", "shock") => {
                 self.episode == other.episode && self.log_return * other.log_return > 0.0
             }
@@ -229,7 +244,10 @@ impl Move {
             }
         };
         let is_lesser = match (self.kind, other.kind) {
-            ("market_shock", "shock") => other.once_in_days() < FAR_RARER * self.once_in_days(),
+            ("market_shock", "shock") => {
+                other.log_return * self.log_return > 0.0
+                    && other.once_in_days() < FAR_RARER * self.once_in_days()
+            }
             ("market_shock", "cojump") | (_, "jump" | "burst") => true,
             _ => false,
         };

@@ -174,13 +174,18 @@ impl LiveView {
         let Some(whole) = whole.filter(|it| it.symbol.is_none()) else { return Ok(None) };
         let search = EventSearch {
             kinds: if whole.kind == "cojump" { vec!["jump", "burst"] } else { vec!["shock"] },
-            from: Some(Bound::Time(whole.covers[0].plus(1))),
+            from: Some(Bound::Time(
+                whole.first_shock_at.map_or(whole.covers[0].plus(1), |it| it.instant()),
+            )),
             to: Some(Bound::Time(whole.covers[1])),
             limit: MOST_READ,
             ..EventSearch::default()
         };
         let mut members = self.moves(&search)?;
         members.retain(|it| it.symbol.as_ref().is_some_and(|symbol| whole.has_member(symbol)));
+        if whole.first_shock_at.is_some() {
+            members.retain(|it| it.log_return * whole.log_return > 0.0);
+        }
         Move::keep_most_notable(&mut members, usize::MAX);
         let mut seen = std::collections::HashSet::new();
         members.retain(|it| seen.insert(it.symbol.clone()));

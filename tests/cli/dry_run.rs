@@ -39,7 +39,7 @@ fn a_dry_run_shows_what_a_replay_then_sends_and_touches_nothing() {
     );
     let text = desk.run_on("replay {} --config pd.toml --state s.db --dry-run", SAMPLE).ok().stdout;
     assert!(
-        text.starts_with("The sink pagerduty would get\n  [critical] SIM2 -1.7% in 55 s"),
+        text.starts_with("The sink pagerduty would get\n  [critical] SIM2 -1.8% in 4 min"),
         "{text}"
     );
     let totals = "1 message in 3 days, 0.3 a day; the worst day is 2024-03-20, with 1\n  held back: 2 by events, 1 by min_bps\n";

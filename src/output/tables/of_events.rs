@@ -5,7 +5,7 @@ use std::io;
 use super::Kind::{Count, Date, Flag, Number, Text, Time, UtcTick, UtcTime};
 use super::of_analysis::{MEASURE_COLUMNS, measure_cells, test_cells};
 use super::{Table, TakeRow, row};
-use crate::event::{Day, Event, GapCause, MarketShock, Move, Shock};
+use crate::event::{Day, Event, GapCause, MarketShock, Move, Shock, Window};
 use crate::market::{BarLength, Symbol};
 use crate::monitor::Bar;
 use crate::universe::Report;
@@ -19,16 +19,20 @@ static SHOCKS: Table = Table { name: "shocks", index: 0, groups: &[
     (Number, "score once_in_days"), (Count, "days_seen"), (Date, "largest_since"), (Text, "episode"), (Flag, "escalates"),
     (Time, "tick_time"), (Flag, "jump"), (Text, "possible_split release"),
     (UtcTime, "time_utc"), (UtcTick, "from_utc tick_time_utc"),
+    (Text, "window whole_window"), (Time, "whole_from"), (Number, "whole_price_before whole_return"), (UtcTick, "whole_from_utc"),
 ] };
 
 fn shock(it: &Shock, take: &mut TakeRow<'_>) -> io::Result<()> {
     // A spreadsheet would take the ratio of a split for a time of day.
     let split = it.possible_split.as_ref().map(|ratio| ratio.replace(':', " for "));
+    let whole = it.whole;
     #[rustfmt::skip]
     let row = row![
         &*it.id, &it.symbol, it.time, it.from, it.log_return, it.price_before, it.price_after, it.across.map(GapCause::name),
         it.score, it.once_in_days, it.days_seen, it.largest_since, &*it.episode, it.escalates,
         it.tick_time, it.jump, split, it.release.as_deref(), it.time, it.from, it.tick_time,
+        it.window.map(Window::name), whole.map(|it| it.window.name()), whole.map(|it| it.from),
+        whole.map(|it| it.price_before), whole.map(|it| it.log_return), whole.map(|it| it.from),
     ];
     take(&SHOCKS, &row)
 }
@@ -37,7 +41,7 @@ fn shock(it: &Shock, take: &mut TakeRow<'_>) -> io::Result<()> {
 static MARKET: Table = Table { name: "market", index: 1, groups: &[
     (Text, "type id group"), (Time, "time"), (Count, "members active"), (Number, "return"),
     (Text, "largest_symbol"), (Number, "largest_return"), (Text, "episode"),
-    (Flag, "escalates"), (Text, "release symbols"), (UtcTime, "time_utc"),
+    (Flag, "escalates"), (Text, "release symbols"), (UtcTime, "time_utc"), (Number, "once_in_days"),
 ] };
 
 fn market(
@@ -51,7 +55,7 @@ fn market(
     let row = row![
         event.kind(), event.id(), event.group(), event.time(), symbols.len(), active, event.log_return(),
         whole.map(|it| &it.largest.symbol), whole.map(|it| it.largest.log_return), event.episode(),
-        whole.map(|it| it.escalates), release.as_deref(), symbols.join(" "), event.time(),
+        whole.map(|it| it.escalates), release.as_deref(), symbols.join(" "), event.time(), whole.map(|it| it.once_in_days),
     ];
     take(&MARKET, &row)
 }

@@ -38,6 +38,7 @@ impl Cojumps {
             self.announced.pop_first();
         }
         moves.sort_by(|a, b| a.log_return.total_cmp(&b.log_return));
+        let (lower, upper) = (moves[(moves.len() - 1) / 2], moves[moves.len() / 2]);
         let symbols: BTreeSet<_> = moves.iter().map(|it| it.symbol.clone()).collect();
         Some(Event::Cojump(Box::new(Cojump {
             id: format!("{}/{}/{}", id_start("cojump", group), key.0, first.bar.seconds()),
@@ -46,7 +47,7 @@ impl Cojumps {
             bar: first.bar,
             symbols: symbols.into_iter().collect(),
             active,
-            log_return: moves[moves.len() / 2].log_return,
+            log_return: lower.log_return.midpoint(upper.log_return),
             release: first.release.clone(),
         })))
     }

@@ -9,10 +9,10 @@ use std::time::{Duration, Instant};
 use jiff::civil::Date;
 
 use super::{Active, ClockName, GroupName, Groups, Horizon};
-use crate::event::{self, Event};
-use crate::market::{BarLength, LocalTime, Nanos, SECOND, Symbol, Timestamp};
+use crate::event::{self, Event, MarketShock, Shock};
+use crate::market::{BarLength, DAY, LocalTime, Nanos, SECOND, Symbol, Timestamp};
 use cojumps::Cojumps;
-use shocks::{MarketShocks, counted_at};
+use shocks::{Headcount, MarketShocks, counted_at};
 
 /// A clock further behind a bar's end than this is of a delayed or dead feed, and is not waited for.
 const IN_STEP: Nanos = 10 * SECOND;
@@ -51,7 +51,26 @@ pub struct Market {
     /// The group of each instrument that has joined. The others' follows from the config's `groups`.
     joined: HashMap<Symbol, GroupName>,
     pub groups: Groups,
-    finders: BTreeMap<GroupName, (Cojumps, MarketShocks)>,
+    /// The instruments that were trading before a restart, which stand in for `days` until one has closed.
+    before_restart: Active,
+    finders: BTreeMap<GroupName, Finders>,
+}
+
+/// What finds the events of one group.
+#[derive(Default)]
+struct Finders {
+    cojumps: Cojumps,
+    /// Those of falls, and those of rises.
+    shocks: [MarketShocks; 2],
+}
+
+/// The shocks among `events` that can be members of a market shock in one direction.
+fn shocks_among(events: &[Event], is_rise: bool) -> Vec<&Shock> {
+    let shocks = events.iter().filter_map(|event| match event {
+        Event::Shock(shock) => Some(&**shock),
+        _ => None,
+    });
+    shocks.filter(|shock| shock.is_rise() == is_rise && shock.possible_split.is_none()).collect()
 }
 
 /// The bar in which the event may be part of a market's, or is one.
@@ -78,12 +97,9 @@ impl Market {
     /// How far back from the latest shock [`recall`](Self::recall) has a use for events.
     pub const REMEMBERED: Nanos = shocks::REMEMBERED;
 
-    /// The shocks of so long are counted together.
-    pub const WINDOW: Nanos = shocks::WINDOW;
-
     /// What a successor needs while no bar is open.
     pub fn memory(&self) -> Vec<Event> {
-        self.finders.values().flat_map(|(_, shocks)| shocks.memory()).collect()
+        self.finders.values().flat_map(|it| &it.shocks).flat_map(MarketShocks::memory).collect()
     }
 
     pub fn on_join(&mut self, symbol: &Symbol, group: GroupName) {
@@ -96,7 +112,7 @@ impl Market {
         self.joined.remove(symbol);
     }
 
-    fn group_of_symbol(&self, symbol: &Symbol) -> GroupName {
+    pub fn group_of_symbol(&self, symbol: &Symbol) -> GroupName {
         self.joined.get(symbol).cloned().unwrap_or_else(|| self.groups.name_of(symbol))
     }
 
@@ -107,16 +123,31 @@ impl Market {
         }
     }
 
+    /// The latest report of the market shock that was open when `shock` was counted, in its group and its direction.
+    /// A possible split has nothing to do with any.
+    pub fn open_shock_beside(&self, shock: &Shock) -> Option<&MarketShock> {
+        if shock.possible_split.is_some() {
+            return None;
+        }
+        let finders = self.finders.get(&self.group_of_symbol(&shock.symbol))?;
+        finders.shocks[usize::from(shock.is_rise())].open_beside(shock)
+    }
+
     /// What a stored co-jump or market shock is now that it has these `members`, if it still is one.
     pub fn recount(whole: &Event, members: &[Event]) -> Option<Event> {
         let (key, group) = (bar_of(whole)?, whole.group().map(Into::into));
         match whole {
             Event::Cojump(it) => Cojumps::default().find(&group, key, members, it.active),
             Event::MarketShock(it) => {
+                let mut shocks = shocks_among(members, it.is_rise());
+                shocks.retain(|shock| counted_at(shock) <= key.0);
+                let headcount = Headcount { active: it.active, in_session_of: &|_| 0 };
                 let mut again =
-                    MarketShocks::default().find(&group, it.time, members, it.active)?;
+                    MarketShocks::of(&shocks).count(&group, it.time, headcount, it.late)?;
                 if let Event::MarketShock(again) = &mut again.event {
-                    (again.episode, again.escalates) = (it.episode.clone(), it.escalates);
+                    again.id.clone_from(&it.id);
+                    again.episode.clone_from(&it.episode);
+                    again.escalates = it.escalates;
                 }
                 Some(again.event)
             }
@@ -124,17 +155,21 @@ impl Market {
         }
     }
 
-    /// Takes earlier shocks and market shocks, oldest first. After a crash, the last of them may not have been counted.
+    /// Takes earlier shocks and market shocks. After a crash, the last of them may not have been counted.
     pub fn recall(&mut self, events: &[Event], has_crashed: bool, now: Instant) {
         let latest = events.iter().filter_map(bar_of).max().filter(|_| has_crashed);
-        for event in events {
+        let mut in_order: Vec<&Event> = events.iter().collect();
+        in_order.sort_by_key(|event| (bar_of(event), event.is_of_market()));
+        for event in in_order {
             let is_in_doubt = bar_of(event)
                 .zip(latest)
                 .is_some_and(|(own, latest)| latest.0.since(own.0) <= IN_STEP);
+            let is_split = matches!(event, Event::Shock(it) if it.possible_split.is_some());
             if is_in_doubt && !event.is_of_market() {
-                self.take(event, now)
-            } else {
-                self.finders.entry(self.group_of(event)).or_default().1.recall(event)
+                self.take(event, now);
+            } else if !is_split {
+                let finders = self.finders.entry(self.group_of(event)).or_default();
+                finders.shocks[usize::from(event.log_return() > Some(0.0))].recall(event);
             }
         }
     }
@@ -143,12 +178,13 @@ impl Market {
         if let Event::Day(day) = event {
             let group = self.group_of(event);
             self.days.entry(day.date).or_default().add(&group);
-        } else if let Some(key) = bar_of(event).filter(|_| !event.is_late())
-            && self
-                .finders
-                .get(&self.group_of(event))
-                .is_none_or(|it| !it.0.announced.contains(&key))
-        {
+        }
+        let Some(key) = bar_of(event) else { return };
+        // A late shock counts by its own time, but a late jump's bar has long been counted.
+        let is_late_jump = event.is_late() && key.1.is_some();
+        let finders = self.finders.get(&self.group_of(event));
+        let is_announced = finders.is_some_and(|it| it.cojumps.announced.contains(&key));
+        if !is_late_jump && !is_announced {
             self.open.entry(key).or_insert_with(|| (Vec::new(), now)).0.push(event.clone());
         }
     }
@@ -158,6 +194,7 @@ impl Market {
         let mut active = Active::default();
         symbols.iter().for_each(|symbol| active.add(&self.group_of_symbol(symbol)));
         self.resumed = self.open.keys().map(|key| (*key, active.clone())).collect();
+        self.before_restart = active;
     }
 
     pub fn is_idle(&self) -> bool {
@@ -174,6 +211,7 @@ impl Market {
         let complete: Vec<_> = match which {
             Settle::At(Horizon { clock, time: Some(time), active }) => {
                 self.horizons.insert(clock, (time, active));
+                self.forget_closed_shocks();
                 let is_awaited = |end: Timestamp| {
                     self.horizons
                         .values()
@@ -197,20 +235,42 @@ impl Market {
     fn close(&mut self, key: BarKey, events: Vec<Event>) -> Vec<MarketEvent> {
         let (resumed, mut by_group) = (self.resumed.remove(&key), BTreeMap::<_, Vec<_>>::new());
         events.into_iter().for_each(|it| by_group.entry(self.group_of(&it)).or_default().push(it));
-        let find = |(group, members): (GroupName, Vec<Event>)| {
-            let time = members.first()?.time()?.at(key.0);
+        let mut found = Vec::new();
+        for (group, members) in by_group {
+            let Some(time) = members[0].time().map(|time| time.at(key.0)) else { continue };
             let trading = || self.count_active(time, |active| active.of(&group));
             let active = resumed.as_ref().map_or_else(trading, |resumed| resumed.of(&group));
-            let (cojumps, shocks) = self.finders.entry(group.clone()).or_default();
-            match key.1 {
-                Some(_) => Some(MarketEvent {
-                    event: cojumps.find(&group, key, &members, active)?,
-                    members,
-                }),
-                None => shocks.find(&group, time, &members, active),
+            let finders = self.finders.entry(group.clone()).or_default();
+            if key.1.is_some() {
+                let cojump = finders.cojumps.find(&group, key, &members, active);
+                found.extend(cojump.map(|event| MarketEvent { event, members }));
+                continue;
             }
-        };
-        by_group.into_iter().filter_map(find).collect()
+            let in_session_of = |time: LocalTime| {
+                if self.days.is_empty() {
+                    return self.before_restart.of(&group);
+                }
+                count_of_session(|date| Some(self.days.get(date)?.of(&group)), time).unwrap_or(0)
+            };
+            let headcount = Headcount { active, in_session_of: &in_session_of };
+            for (shocks, is_rise) in finders.shocks.iter_mut().zip([false, true]) {
+                found.extend(shocks.find(
+                    &group,
+                    time,
+                    &shocks_among(&members, is_rise),
+                    headcount,
+                ));
+            }
+        }
+        found
+    }
+
+    /// A market shock is kept for a day after it has closed, for the shocks that an outage makes late.
+    fn forget_closed_shocks(&mut self) {
+        let Some(horizon) = self.horizon().filter(|_| self.open.is_empty()) else { return };
+        for shocks in self.finders.values_mut().flat_map(|finders| &mut finders.shocks) {
+            shocks.forget_closed(horizon.plus(-DAY));
+        }
     }
 
     /// The time that every clock has reached. Files have none.

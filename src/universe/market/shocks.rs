@@ -1,122 +1,347 @@
-//! Finds the minutes in which much of a market has a shock.
+//! Finds the times at which much of a market has a shock in one direction.
+//!
+//! Each group's falls and rises are counted apart, by a [`MarketShocks`] each. Whenever new shocks come,
+//! it counts the members in two ways, at once and slowly, and reports when a count is reached or the
+//! market shock that is open has become far worse. `docs/shocks.md` gives the method.
 
 use std::collections::BTreeMap;
 
 use super::{GroupName, MarketEvent, id_start};
-use crate::event::{EPISODE, Event, FAR_RARER, MarketShock, Mover, Shock};
-use crate::market::{LocalTime, MINUTE, Nanos, SECOND, Symbol, Timestamp};
+use crate::event::{Event, MarketShock, Mover, Shock};
+use crate::market::{DAY, HOUR, LocalTime, MINUTE, Nanos, SECOND, Symbol, Timestamp};
 
-const LEAST_INSTRUMENTS: usize = 3;
-/// One in so many active instruments.
-const LEAST_SHARE: usize = 5;
-pub const WINDOW: Nanos = 5 * MINUTE;
+/// The shocks of so long came at once. A market shock also stays open for so long after its count has ceased to hold.
+const AT_ONCE: Nanos = 5 * MINUTE;
+/// No shock stays open for longer by the clock, even over a week of holidays.
+pub const REMEMBERED: Nanos = 14 * DAY;
+
+const LEAST_MEMBERS: usize = 3;
+/// The share of the active instruments that makes a market shock at once.
+const LEAST_SHARE: f64 = 0.2;
 /// Shocks are counted at multiples of this, so that early ones need not wait for their bar.
 const STEP: Nanos = 5 * SECOND;
-const MOST_NAMED: usize = 5;
-/// Well beyond the window, for feeds of which one is delayed.
-pub const REMEMBERED: Nanos = 60 * MINUTE;
+/// The members that an event names in `rarest`.
+const MOST_NAMED: usize = 10;
+/// A market shock is reported again when its members or its rarity have grown by this factor.
+const ESCALATION: f64 = 2.0;
 
+/// The shocks and market shocks of one group in one direction.
 #[derive(Default)]
 pub struct MarketShocks {
     /// By the time at which they were counted.
-    recent: BTreeMap<Timestamp, Vec<Shock>>,
-    latest: Option<MarketShock>,
+    shocks: BTreeMap<Timestamp, Vec<Shock>>,
+    episodes: Vec<Episode>,
+}
+
+struct Episode {
+    /// In the order in which they were made, and never empty.
+    reports: Vec<MarketShock>,
+    open_until: Timestamp,
+}
+
+/// How many instruments a group has.
+#[derive(Clone, Copy)]
+pub struct Headcount<'a> {
+    /// Those that are trading now.
+    pub active: usize,
+    /// Those that traded in the session of an earlier time, or 0 if that is not known.
+    pub in_session_of: &'a dyn Fn(LocalTime) -> usize,
+}
+
+/// A count that is reached.
+struct Quorum<'a> {
+    /// Each instrument's rarest shock, rarest first.
+    members: Vec<&'a Shock>,
+    /// The member whose rarity is the market shock's.
+    deciding: &'a Shock,
+    active: usize,
+    /// When the count ceases to hold, unless more shocks come.
+    holds_until: Timestamp,
 }
 
 pub fn counted_at(shock: &Shock) -> Timestamp {
     shock.known_at().instant().rounded_up(STEP)
 }
 
-fn mover(shock: &&Shock) -> Mover {
-    let &&Shock { log_return, once_in_days, .. } = shock;
-    Mover { symbol: shock.symbol.clone(), log_return, once_in_days }
-}
-
-fn commonest_release(members: &[&Shock]) -> Option<String> {
-    let mut counts = BTreeMap::<&String, usize>::new();
-    members
-        .iter()
-        .flat_map(|it| &it.release)
-        .for_each(|name| *counts.entry(name).or_default() += 1);
-    counts.into_iter().max_by_key(|(_, count)| *count).map(|(name, _)| name.clone())
-}
-
 impl MarketShocks {
-    /// Takes a shock that has been counted, or a market shock that has been reported.
+    /// A market that has had these shocks, and has not counted them.
+    pub fn of(shocks: &[&Shock]) -> Self {
+        let mut market = Self::default();
+        shocks.iter().for_each(|shock| market.add(shock));
+        market
+    }
+
+    /// Takes a shock that has been counted, or a market shock that has been reported, in the order of their times.
     pub fn recall(&mut self, event: &Event) {
         match event {
             Event::Shock(shock) => {
-                self.recent.entry(counted_at(shock)).or_default().push((**shock).clone())
+                self.add(shock);
+                self.prolong_recalled(counted_at(shock));
             }
-            Event::MarketShock(whole) => self.latest = Some((**whole).clone()),
+            Event::MarketShock(whole) => {
+                let open_until = whole.closes_at();
+                match self.episodes.iter_mut().find(|it| it.reports[0].episode == whole.episode) {
+                    Some(episode) => episode.add((**whole).clone(), open_until),
+                    None => {
+                        self.episodes.push(Episode { reports: vec![(**whole).clone()], open_until })
+                    }
+                }
+            }
             _ => {}
         }
     }
 
     /// What [`recall`](Self::recall) needs to go on from here.
     pub fn memory(&self) -> Vec<Event> {
-        let shocks =
-            self.recent.values().flatten().map(|shock| Event::Shock(Box::new(shock.clone())));
-        shocks.chain(self.latest.clone().map(|whole| Event::MarketShock(Box::new(whole)))).collect()
+        let shocks = self.shocks.values().flatten();
+        let mut events = Vec::from_iter(shocks.map(|shock| Event::Shock(Box::new(shock.clone()))));
+        let latest = self.shocks.keys().next_back().copied().unwrap_or(Timestamp::MIN);
+        for episode in self.episodes.iter().filter(|it| it.open_until >= latest.plus(-DAY)) {
+            for report in &episode.reports {
+                let open_until = Some(report.time.at(episode.open_until));
+                events.push(Event::MarketShock(Box::new(MarketShock {
+                    open_until,
+                    ..report.clone()
+                })));
+            }
+        }
+        events
     }
 
-    /// Counts the `new` shocks of `time`. Within an episode, it takes twice the members of the last report,
-    /// or a far rarer median.
+    /// The latest report of the market shock that was open when `shock` was counted. For a late shock,
+    /// one that began while the shock was open will do, since it would have been a member of that.
+    pub fn open_beside(&self, shock: &Shock) -> Option<&MarketShock> {
+        let time = counted_at(shock);
+        if !shock.late {
+            return self.open_at(time);
+        }
+        let during = self.episodes.iter().rfind(|it| it.is_during(time, shock.closes_at()));
+        during?.reports.last()
+    }
+
+    /// The latest report, as of `time`, of the market shock that was open then.
+    fn open_at(&self, time: Timestamp) -> Option<&MarketShock> {
+        let open = self.episodes.iter().rev().filter(|episode| time <= episode.open_until);
+        open.flat_map(|it| it.reports.iter().rev()).find(|report| report.time.instant() <= time)
+    }
+
+    /// Forgets the market shocks that had closed by `time`.
+    pub fn forget_closed(&mut self, time: Timestamp) {
+        self.episodes.retain(|episode| episode.open_until > time);
+    }
+
+    /// Takes the `new` shocks of `time`, and gives a market shock if they make one, or make one far worse.
     pub fn find(
         &mut self,
         group: &GroupName,
         time: LocalTime,
-        new: &[Event],
-        active: usize,
+        new: &[&Shock],
+        headcount: Headcount<'_>,
     ) -> Option<MarketEvent> {
         let now = time.instant();
-        new.iter().for_each(|shock| self.recall(shock));
-        self.recent.retain(|counted, _| counted.since(now).abs() <= REMEMBERED);
-        let mut rarest = BTreeMap::<&Symbol, &Shock>::new();
-        for shock in self.recent.range(now.plus(1 - WINDOW)..=now).flat_map(|(_, shocks)| shocks) {
-            let kept = rarest.entry(&shock.symbol).or_insert(shock);
-            *kept = if shock.once_in_days > kept.once_in_days { shock } else { kept };
-        }
-        let (count, active) = (rarest.len(), active.max(rarest.len()));
-        let before =
-            self.latest.as_ref().filter(|it| now.since(it.time.instant()).abs() <= EPISODE);
-        if count < LEAST_INSTRUMENTS || count * LEAST_SHARE < active {
-            return None;
-        }
-        let mut by_rarity: Vec<&Shock> = rarest.values().copied().collect();
-        by_rarity.sort_by(|a, b| b.once_in_days.total_cmp(&a.once_in_days));
-        let typical = by_rarity[count / 2];
-        let is_worse = |it: &MarketShock| {
-            count >= 2 * it.symbols.len() || typical.once_in_days >= FAR_RARER * it.once_in_days
+        let closes = new.iter().map(|shock| shock.closes_at()).max()?;
+        new.iter().for_each(|shock| self.add(shock));
+        self.forget_closed_shocks(now);
+        // Late shocks count by their own times, so they may complete the count of a later time.
+        let soon = self.shocks.range(now..now.plus(AT_ONCE)).map(|(time, _)| *time);
+        let latest = self.shocks.range(now..=closes.max(now)).map(|(time, _)| *time).next_back();
+        let mut times: Vec<Timestamp> = soon.chain(latest).collect();
+        times.dedup();
+        let is_late = new.iter().all(|shock| shock.late);
+        times.into_iter().find_map(|at| self.count(group, time.at(at), headcount, is_late))
+    }
+
+    fn add(&mut self, shock: &Shock) {
+        self.shocks.entry(counted_at(shock)).or_default().push(shock.clone());
+    }
+
+    /// A shock is kept for a while after it has closed, for those of a delayed feed or of an outage.
+    fn forget_closed_shocks(&mut self, now: Timestamp) {
+        self.shocks.retain(|counted, shocks| {
+            shocks.retain(|it| now.since(it.closes_at()) <= if it.late { DAY } else { HOUR });
+            !shocks.is_empty() && counted.since(now) <= REMEMBERED
+        });
+    }
+
+    /// Keeps a market shock open as the count at `now` did when it was made.
+    fn prolong_recalled(&mut self, now: Timestamp) {
+        let Some(active) = self.open_at(now).map(|report| report.active) else { return };
+        let headcount = Headcount { active, in_session_of: &|_| 0 };
+        let Some(holds_until) = self.quorum(now, headcount).map(|it| it.holds_until) else {
+            return;
         };
-        if before.is_some_and(|it| now <= it.time.instant() || !is_worse(it)) {
+        if let Some(episode) = self.episodes.iter_mut().rfind(|it| it.is_during(now, now)) {
+            episode.open_until = episode.open_until.max(holds_until.plus(AT_ONCE));
+        }
+    }
+
+    /// Counts the members as of `time`, and gives a market shock if that is news.
+    pub fn count(
+        &mut self,
+        group: &GroupName,
+        time: LocalTime,
+        headcount: Headcount<'_>,
+        is_late: bool,
+    ) -> Option<MarketEvent> {
+        let now = time.instant();
+        let quorum = self.quorum(now, headcount)?;
+        let open_until = quorum.holds_until.plus(AT_ONCE);
+        let open = self.episodes.iter().rposition(|episode| episode.is_during(now, open_until));
+        if let Some(index) = open.filter(|index| !self.episodes[*index].is_outdone_by(&quorum)) {
+            let episode = &mut self.episodes[index];
+            episode.open_until = episode.open_until.max(open_until);
             return None;
         }
-        let mut members = by_rarity.clone();
-        members.sort_by(|a, b| a.log_return.total_cmp(&b.log_return));
-        let largest =
-            members.iter().max_by(|a, b| a.log_return.abs().total_cmp(&b.log_return.abs()))?;
-        let least = FAR_RARER * typical.once_in_days;
-        let far_rarer = by_rarity.iter().take_while(|member| member.once_in_days >= least);
-        let id = format!("{}/{now}", id_start("market_shock", group));
-        let whole = MarketShock {
+        let mut whole = MarketShock { late: is_late, ..quorum.event(group, time) };
+        let members =
+            quorum.members.iter().map(|it| Event::Shock(Box::new((*it).clone()))).collect();
+        match open {
+            Some(index) => self.episodes[index].escalate(&mut whole, open_until),
+            None => self.episodes.push(Episode { reports: vec![whole.clone()], open_until }),
+        }
+        Some(MarketEvent { event: Event::MarketShock(Box::new(whole)), members })
+    }
+
+    /// The count that is reached at `now`. Where both are, it has the slow count's members, and the higher rarity.
+    fn quorum(&self, now: Timestamp, headcount: Headcount<'_>) -> Option<Quorum<'_>> {
+        let counted = |from: Timestamp| {
+            let batches = self.shocks.range(from..=now);
+            batches.flat_map(|(time, shocks)| shocks.iter().map(|it| (it, time.plus(AT_ONCE))))
+        };
+        let at_once = Quorum::of(counted(now.plus(1 - AT_ONCE)), headcount.active, |_| 0.0);
+
+        let open = || {
+            let all = counted(Timestamp::MIN).map(|(it, fresh)| (it, it.closes_at().max(fresh)));
+            all.filter(|(_, until)| *until > now)
+        };
+        // Just after an opening few instruments have traded, while yesterday's shocks are still open.
+        let earlier = open().next().map_or(0, |(oldest, _)| (headcount.in_session_of)(oldest.time));
+        // Chance fills a long window, so it takes more members.
+        let slowly = Quorum::of(open(), headcount.active.max(earlier), f64::sqrt);
+        match (at_once, slowly) {
+            (Some(at_once), Some(mut slowly)) => {
+                if at_once.deciding.once_in_days > slowly.deciding.once_in_days {
+                    slowly.deciding = at_once.deciding;
+                }
+                slowly.holds_until = slowly.holds_until.max(at_once.holds_until);
+                Some(slowly)
+            }
+            (at_once, slowly) => at_once.or(slowly),
+        }
+    }
+}
+
+impl Episode {
+    fn add(&mut self, report: MarketShock, open_until: Timestamp) {
+        self.reports.push(report);
+        self.open_until = self.open_until.max(open_until);
+    }
+
+    fn is_during(&self, start: Timestamp, end: Timestamp) -> bool {
+        start <= self.open_until && self.reports.iter().any(|report| report.time.instant() <= end)
+    }
+
+    fn is_outdone_by(&self, quorum: &Quorum<'_>) -> bool {
+        let has_doubled = |now: f64, figure: fn(&MarketShock) -> f64| {
+            self.reports.iter().all(|report| now >= ESCALATION * figure(report))
+        };
+        has_doubled(quorum.members.len() as f64, |report| report.symbols.len() as f64)
+            || has_doubled(quorum.deciding.once_in_days, |report| report.once_in_days)
+            || has_doubled(
+                quorum.members[LEAST_MEMBERS - 1].once_in_days,
+                MarketShock::third_rarity,
+            )
+    }
+
+    /// Makes `whole` the next report of this episode.
+    fn escalate(&mut self, whole: &mut MarketShock, open_until: Timestamp) {
+        // Late shocks can make the count of one time worse.
+        if self.reports.iter().any(|report| report.time == whole.time) {
+            whole.id = format!("{}/{}", whole.id, self.reports.len());
+        }
+        whole.episode.clone_from(&self.reports[0].episode);
+        whole.escalates = true;
+        whole.days_before =
+            self.reports.iter().map(MarketShock::counted_rarity).fold(0.0, f64::max);
+        self.add(whole.clone(), open_until);
+    }
+}
+
+impl<'a> Quorum<'a> {
+    /// Counts the instruments of these `shocks`, each of which counts until its time. It takes a fifth of
+    /// the `active` ones, and as many more as `margin` gives for their number.
+    fn of(
+        shocks: impl Iterator<Item = (&'a Shock, Timestamp)> + Clone,
+        active: usize,
+        margin: fn(f64) -> f64,
+    ) -> Option<Self> {
+        let least = |active: usize| {
+            // The share is no exact float, and must not round a whole number up.
+            let least = LEAST_SHARE * active as f64 + margin(active as f64) - 1e-9;
+            (least.ceil() as usize).max(LEAST_MEMBERS)
+        };
+        // Most counts fall short, and are spared the sorting.
+        shocks.clone().nth(least(active) - 1)?;
+        let mut by_symbol = BTreeMap::<&Symbol, (&Shock, Timestamp)>::new();
+        for (shock, until) in shocks {
+            let (rarest, latest) = by_symbol.entry(&shock.symbol).or_insert((shock, until));
+            if shock.once_in_days > rarest.once_in_days {
+                *rarest = shock;
+            }
+            *latest = until.max(*latest);
+        }
+        let active = active.max(by_symbol.len());
+        let (mut members, mut untils): (Vec<&Shock>, Vec<Timestamp>) =
+            by_symbol.into_values().unzip();
+        members.sort_by(|a, b| b.once_in_days.total_cmp(&a.once_in_days));
+        untils.sort_by(|a, b| b.cmp(a));
+        let place = least(active) - 1;
+        Some(Self { deciding: members.get(place)?, holds_until: untils[place], members, active })
+    }
+
+    /// The market shock as the first of an episode.
+    fn event(&self, group: &GroupName, time: LocalTime) -> MarketShock {
+        let mut by_size = self.members.clone();
+        by_size.sort_by(|a, b| a.log_return.abs().total_cmp(&b.log_return.abs()));
+        let count = by_size.len();
+        let (lower, upper) = (by_size[(count - 1) / 2], by_size[count / 2]);
+        let mut symbols = Vec::from_iter(self.members.iter().map(|it| it.symbol.clone()));
+        symbols.sort();
+        let direction = if upper.is_rise() { "/up" } else { "" };
+        let id = format!("{}/{}{direction}", id_start("market_shock", group), time.instant());
+        MarketShock {
             group: group.as_deref().map(Into::into),
             time,
-            symbols: rarest.keys().copied().cloned().collect(),
-            active,
-            log_return: members[(count - 1) / 2].log_return.midpoint(members[count / 2].log_return),
-            from: typical.from,
-            across: typical.across,
-            once_in_days: typical.once_in_days,
-            largest: mover(largest),
-            rarest: far_rarer.take(MOST_NAMED).map(mover).collect(),
-            episode: before.map_or_else(|| id.clone(), |it| it.episode.clone()),
-            escalates: before.is_some(),
-            release: commonest_release(&members),
+            symbols,
+            active: self.active,
+            log_return: lower.log_return.midpoint(upper.log_return),
+            once_in_days: self.deciding.once_in_days,
+            days_seen: Some(self.deciding.days_seen),
+            from: upper.from,
+            across: upper.across,
+            first_shock_at: self
+                .members
+                .iter()
+                .map(|it| it.known_at())
+                .min_by_key(|it| it.instant()),
+            open_until: Some(time.at(self.holds_until.plus(AT_ONCE))),
+            largest: Mover::of(by_size[count - 1]),
+            rarest: self.members.iter().take(MOST_NAMED).map(|it| Mover::of(it)).collect(),
+            reached: Vec::new(),
+            episode: id.clone(),
+            escalates: false,
+            release: commonest_release(&self.members),
+            late: false,
+            days_before: 0.0,
             id,
-        };
-        let members = by_rarity.iter().map(|it| Event::Shock(Box::new((*it).clone()))).collect();
-        let event = Event::MarketShock(Box::new(self.latest.insert(whole).clone()));
-        Some(MarketEvent { event, members })
+        }
     }
+}
+
+fn commonest_release(members: &[&Shock]) -> Option<String> {
+    let mut counts = BTreeMap::<&String, usize>::new();
+    for name in members.iter().flat_map(|it| &it.release) {
+        *counts.entry(name).or_default() += 1;
+    }
+    counts.into_iter().max_by_key(|(_, count)| *count).map(|(name, _)| name.clone())
 }

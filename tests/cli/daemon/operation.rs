@@ -41,7 +41,8 @@ fn the_demo_is_warm_and_has_a_jump_a_shock_and_a_market_shock() {
         )
     );
     assert_eq!(demo.first("shock")["symbol"], "DEMO1");
-    assert_eq!(demo.first("market_shock")["symbols"], json!(["DEMO1", "DEMO2", "DEMO3", "DEMO4"]));
+    // DEMO1 has risen, so it is no member of the fall.
+    assert_eq!(demo.first("market_shock")["symbols"], json!(["DEMO2", "DEMO3", "DEMO4"]));
     let verdicts = demo.api("instruments");
     assert!(
         verdicts.as_array().unwrap().iter().all(|it| it["verdict"] != "undecided"),

@@ -148,8 +148,9 @@ fn pagerduty_has_one_incident_for_an_episode_which_escalates_and_resolves() {
         stories
     });
     let replayed = live.split_off(4);
-    assert_eq!(story(&live), ["critical", "warning critical resolve"]);
-    assert_eq!(story(&replayed), ["critical resolve", "warning critical resolve"]);
+    // The instrument has no earlier day, so no rarity is critical.
+    assert_eq!(story(&live), ["info warning resolve", "warning"]);
+    assert_eq!(story(&replayed), ["info warning resolve", "warning resolve"]);
     let link = replayed[0]["links"][0]["href"].as_str().unwrap();
     let marked: i64 = link.split_once("&date=2024-07-10&at=").unwrap().1.parse().unwrap();
     // The bar of the first fall.

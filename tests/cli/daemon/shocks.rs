@@ -10,13 +10,13 @@ use crate::support::*;
 
 const RUN: &str = "run --feed stdin --calendar nyse --state s.db";
 
-/// A, B and C fall by 1%, again by 1% ten minutes later, and then A by 5%. The second fall is no news.
+/// A, B and C fall by 1%, by 0.2% ten minutes later, and then A by 6%. The second fall is no news.
 fn trades(seconds: Range<u64>) -> String {
     let level = |symbol, second| match (symbol, second) {
         (_, ..3010) => 100.0,
         (_, ..3610) => 99.0,
         ('A', 4210..) => 93.0,
-        _ => 98.0,
+        _ => 98.8,
     };
     let row = |second: u64, symbol: char| {
         format!("{},{symbol},{}\n", instant(second as f64), wiggle(level(symbol, second), second))
@@ -55,10 +55,13 @@ fn an_episode_is_counted_once_at_each_rarity() {
     daemon.write(&trades(0..4400));
     daemon.reaches("ticks_total", "", 3.0 * 4400.0);
     eventually(|| (daemon.events("shock").len() == 4).then_some(()));
-    for days in ["5", "20", "250"] {
+    // A rarity without an earlier day never counts as one of 250 days, for which the shipped rule is critical.
+    assert_eq!(daemon.metric("shocks_total", r#"days="250""#), Some(0.0));
+    for days in ["5", "20"] {
         daemon.reaches("shocks_total", &format!(r#"days="{days}",direction="down""#), 3.0);
     }
     daemon.reaches("market_shocks_total", "", 1.0);
+    daemon.reaches("rare_market_shocks_total", r#"days="20""#, 1.0);
     assert_eq!(daemon.metric("shocks_total", "up"), Some(0.0));
     assert_eq!(episodes(daemon.stop().lines()), expected());
 }
@@ -123,32 +126,59 @@ fn a_replay_warms_up_the_shocks_of_a_run() {
 }
 
 /// The day after the three of the fixtures opens a tenth lower.
-fn assert_warm_shock(ran: &Ran) {
+fn assert_warm_shock(ran: &Ran, days_seen: u32) {
     let shock = &ran.events("shock")[0];
     assert_eq!(
         json!([shock["days_seen"], shock["price_before"], shock["price_after"]]),
-        json!([3, 100.0, 90.0])
+        json!([days_seen, 100.0, 90.0])
     );
 }
 
 #[test]
 fn a_state_of_format_three_and_a_recording_of_format_two_keep_their_shocks_past() {
     let desk = Desk::new();
-    assert_warm_shock(
-        &desk.run_on("replay {} --json", &fixture("tests/formats/recording-2.jsonl")).ok(),
-    );
+    // The recording has the prices of two of its three days.
+    let recording = fixture("tests/formats/recording-2.jsonl");
+    assert_warm_shock(&desk.run_on("replay {} --json", &recording).ok(), 2);
     std::fs::copy(fixture("tests/formats/state-3.db"), desk.path("s.db")).unwrap();
     assert_eq!(desk.run("history --state s.db --type day").ok().lines().len(), 3);
     desk.write("A.csv", "time,open,close\n2024-07-11 09:30,90,90.1\n2024-07-11 09:35,90.1,90\n");
-    assert_warm_shock(&desk.run("replay A.csv --calendar nyse --state s.db --json").ok());
+    assert_warm_shock(&desk.run("replay A.csv --calendar nyse --state s.db --json").ok(), 3);
 }
 
 #[test]
-fn a_state_from_before_shocks_starts_them_cold() {
+fn a_state_from_before_shocks_is_warm_by_its_stored_day() {
     let desk = Desk::new();
-    std::fs::copy(fixture("tests/formats/state-2.db"), desk.path("s.db")).unwrap();
+    std::fs::copy(fixture("tests/formats/state-1.db"), desk.path("s.db")).unwrap();
     let mut daemon = Daemon::start(&desk, RUN);
-    daemon.write(&trades(0..3200).replace("2024-07-10", "2024-07-12"));
+    daemon.write(&trades(0..4400).replace("2024-07-10", "2024-07-11"));
     let shocks = daemon.ended().ok().events("shock");
-    assert!(shocks.len() == 3 && shocks.iter().all(|it| it["days_seen"] == 0), "{shocks:?}");
+    let rarest = shocks.iter().rfind(|shock| shock["symbol"] == "A").unwrap();
+    assert!(number(&rarest["days_seen"]) >= 1.0 && number(&rarest["return"]) < -0.05, "{rarest}");
+}
+
+#[test]
+fn the_api_and_check_give_the_same_three_thresholds() {
+    let desk = Desk::new();
+    let close = &desk.run_on("replay {} --state s.db --json", SAMPLE).ok().events("day")[4];
+    let shown = desk.run("check --state s.db").ok().stdout;
+    let symbol = close["symbol"].as_str().unwrap();
+    let row = shown.lines().find(|line| line.starts_with(symbol)).unwrap();
+    let checked = Vec::from_iter(row.split_whitespace().filter_map(|it| it.strip_suffix('%')));
+
+    let mut daemon = Daemon::start(&desk, RUN);
+    let tick = |second| format!("2024-03-21 09:30:0{second},{symbol},{}\n", close["close"]);
+    daemon.write(&(1..6).map(tick).collect::<String>());
+    let thresholds = eventually(|| {
+        let all = daemon.api("instruments");
+        let own = all
+            .as_array()?
+            .iter()
+            .find(|it| it["symbol"] == symbol && it["date"] == "2024-03-21")?;
+        Some(["5m", "1h", "day"].map(|window| number(&own["thresholds"][window])))
+    });
+    assert!(checked.len() == 3 && thresholds.is_sorted(), "{shown}");
+    for (checked, percent) in checked.into_iter().zip(thresholds) {
+        assert!((checked.parse::<f64>().unwrap() - percent).abs() <= 0.05, "{percent} in {row}");
+    }
 }

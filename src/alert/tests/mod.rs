@@ -7,6 +7,8 @@ use crate::event::Event;
 use crate::market::{MINUTE, SECOND, Timestamp, at};
 use crate::universe::{Horizon, Market, Settle};
 
+mod shocks;
+
 /// The event that has these fields, and plain ones for the rest.
 fn event(fields: Value) -> Event {
     let mut all = json!({
@@ -160,6 +162,16 @@ fn a_cojump_needs_three_instruments_and_two_percent() {
 }
 
 #[test]
+fn the_median_of_an_even_cojump_is_between_the_middle_two() {
+    let mut engine = engine(Vec::new());
+    give(
+        &mut engine,
+        [("A", 0.01), ("B", 0.02), ("C", 0.04), ("D", 0.09)].map(|it| jump(it.0, 0, it.1)),
+    );
+    assert_eq!(engine.settle(clock(0, 1, 4)).cojumps[0].log_return(), Some(0.03));
+}
+
+#[test]
 fn a_cojump_waits_for_the_slowest_clock_and_takes_the_place_of_its_members() {
     let mut engine = engine(vec![
         Rules::default(),
@@ -190,81 +202,6 @@ fn a_cojump_waits_for_the_slowest_clock_and_takes_the_place_of_its_members() {
         (late.cojumps.len(), sent_to(&late, "0"), sent_to(&late, "2")),
         (0, ["X0", "Y0", "Z0"].map(String::from).to_vec(), vec!["Z0".to_owned()])
     );
-}
-
-/// An early shock at this second, in an episode of the symbol's own.
-fn shock(symbol: &str, second: i64, days: f64) -> Value {
-    let time = end(0).plus(second * SECOND).to_string();
-    json!({"type": "shock", "id": format!("{symbol}{second}"), "symbol": symbol, "time": time, "tick_time": time,
-           "return": -0.01, "score": 9, "once_in_days": days, "days_seen": 9, "episode": symbol, "escalates": false})
-}
-
-fn with_min_days(days: f64) -> Rules {
-    Rules { min_days: Some(days), ..Rules::default() }
-}
-
-#[test]
-fn an_episode_is_sent_from_the_threshold_and_again_when_ten_times_rarer() {
-    let shocks = [(0, 6.0), (60, 25.0), (120, 249.0), (180, 500.0), (240, 4000.0)];
-    let events = shocks.map(|(second, days)| shock("A", second, days));
-    assert_eq!(sent(with_min_days(20.0), events.clone()), ["A60", "A180"]);
-    assert_eq!(sent(of_types(&["shock"]), events.clone()).len(), 5);
-    assert!(sent(Rules::default(), events).is_empty());
-}
-
-#[test]
-fn a_budget_counts_the_sinks_instruments_of_that_day_and_live_of_the_last_session() {
-    let days = |date: &'static str, count| {
-        (0..count).flat_map(move |it| {
-            ["A", "Z"]
-                .map(|name| json!({"type": "day", "symbol": format!("{name}{it}"), "date": date}))
-        })
-    };
-    let rules = Rules { pages_per_day: Some(2.0), symbols: "A*".parse().ok(), ..Rules::default() };
-    let shocks = [shock("AA", 0, 19.0), shock("AB", 600, 20.0), shock("AC", 1200, 50.0)];
-    let file = days("2024-03-19", 100).chain(days("2024-03-20", 40)).chain(shocks.clone());
-    assert_eq!(sent(rules.clone(), file), ["AB600", "AC1200"]);
-
-    let mut live = engine(vec![rules]);
-    give(&mut live, days("2024-03-19", 100).chain(days("2024-03-20", 3)).chain(shocks));
-    assert_eq!(sent_to(&live.settle(clock(0, 2000, 200)), "0"), ["AC1200"]);
-}
-
-#[test]
-fn a_crash_that_builds_over_seconds_is_two_shocks_and_a_market_shock_that_names_the_rarest() {
-    let (mut engine, mut sent, mut lines) = (engine(vec![with_min_days(20.0)]), vec![], vec![]);
-    for second in 1..100 {
-        let days = match second {
-            10 | 70 => 900.0,
-            80 => 650.0,
-            90 => 800.0,
-            _ => 30.0,
-        };
-        give(&mut engine, [shock(&format!("S{second}-"), second, days)]);
-        let settled = engine.settle(clock(0, second + 1, 250));
-        sent.extend(sent_to(&settled, "0"));
-        lines.extend(settled.cojumps.iter().map(line));
-    }
-    assert_eq!(sent, ["S1-1", "S2-2", "market_shock/2024-03-20T18:00:50Z", "S70-70", "S80-80"]);
-    assert!(lines[0].contains("far rarer than the rest: S10- -1.0%"), "{lines:?}");
-}
-
-#[test]
-fn a_crash_after_a_mild_market_shock_is_another_and_not_a_page_each() {
-    let wave =
-        |count, second, days| (0..count).map(move |it| shock(&format!("S{it}-"), second, days));
-    let mut engine = engine(vec![with_min_days(20.0)]);
-    give(&mut engine, wave(18, 0, 8.0).chain(wave(30, 900, 500.0)));
-    let sent = sent_to(&engine.settle(clock(0, 2000, 30)), "0");
-    assert_eq!(sent, ["00", "15"].map(|minute| format!("market_shock/2024-03-20T18:{minute}:00Z")));
-}
-
-#[test]
-fn a_third_shock_waits_a_minute_for_a_market_shock_and_is_then_sent() {
-    let mut engine = engine(vec![with_min_days(20.0)]);
-    give(&mut engine, [shock("A", 5, 30.0), shock("B", 5, 40.0), shock("C", 5, 50.0)]);
-    let sent = [6, 65, 66].map(|second| sent_to(&engine.settle(clock(0, second, 100)), "0"));
-    assert_eq!(sent, [vec!["C5", "B5"], vec![], vec!["A5"]]);
 }
 
 #[test]

@@ -1,0 +1,114 @@
+//! The shocks of one instrument that a sink has sent, and whether the next one is news beside them.
+
+use serde::{Deserialize, Serialize};
+
+use super::rules::{Held, hold_if};
+use super::words;
+use crate::event::{Extent, Mover, Shock, Steps, Told};
+use crate::market::{HOUR, Nanos, Symbol, Timestamp};
+
+/// A move against a rarer one is only its rebound for so long.
+const REBOUND: Nanos = HOUR;
+/// With this many shocks sent within a session's time, a price is flapping, and all of them overlap the next.
+const FLAPPING: usize = 3;
+
+/// Oldest first. It is stored as JSON, so its fields stay as they are.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct SentShocks(Vec<SentShock>);
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+struct SentShock {
+    told: Told,
+    /// The log return of its window's move.
+    log_return: f64,
+    /// The price at the start of its whole move.
+    start_price: f64,
+    /// Until when it counts towards a market shock, and towards flapping.
+    open_until: Timestamp,
+    day_until: Timestamp,
+}
+
+impl SentShocks {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Holds `shock` back if it says too little more than those that were sent, or is only a rebound.
+    pub fn check(&self, shock: &Shock) -> Result<(), Held> {
+        let extent = Extent::of(shock);
+        // Any that lie ahead had wrong stamps, and must hide nothing.
+        let earlier = || self.0.iter().filter(|sent| sent.told.time <= extent.time);
+        let now = shock.known_at().instant();
+        let is_recent = |sent: &&SentShock| now <= sent.day_until;
+        let is_flapping = earlier().filter(is_recent).count() >= FLAPPING;
+        let overlapping = earlier().filter(|sent| {
+            sent.told.overlaps(extent)
+                || (is_flapping && is_recent(sent) && sent.told.is_rise() == extent.is_rise)
+        });
+        if let Some(hurdle) = Steps::OF_SINKS.hurdle(overlapping.map(|sent| &sent.told)) {
+            let whole = shock.whole_move().log_return;
+            hold_if(!hurdle.is_cleared_by(whole, shock.once_in_days), "episode", || {
+                format!(
+                    "it is {} in all and {}; after what was sent, it takes {} or {}",
+                    words::percent(whole),
+                    words::once_in(shock.once_in_days),
+                    words::percent(hurdle.whole.copysign(whole)),
+                    words::once_in(hurdle.once_in_days),
+                )
+            })?;
+        }
+        hold_if(earlier().any(|sent| sent.has_as_rebound(shock)), "rebound", || {
+            "it only takes back some of a rarer move that was sent within the hour".to_owned()
+        })
+    }
+
+    pub fn add(&mut self, shock: &Shock) {
+        let told = Told::of(shock);
+        // A market shock stands for its members again each time that it is sent.
+        self.0.retain(|sent| sent.told != told && sent.matters_until() >= told.time);
+        self.0.push(SentShock {
+            told,
+            log_return: shock.log_return,
+            start_price: shock.whole_move().price_before,
+            open_until: shock.closes_at(),
+            day_until: shock.day_until.unwrap_or(shock.time).instant(),
+        });
+    }
+
+    /// The time after which none of them can hold a shock back.
+    pub fn matters_until(&self) -> Option<Timestamp> {
+        self.0.iter().map(SentShock::matters_until).max()
+    }
+
+    /// The latest of them that is in the direction of `shock` and was still open when that came.
+    pub fn open_beside(&self, shock: &Shock, symbol: &Symbol) -> Option<Mover> {
+        let now = shock.known_at().instant();
+        let is_open =
+            |sent: &&SentShock| sent.told.is_rise() == shock.is_rise() && now < sent.open_until;
+        self.0.iter().rfind(is_open).map(|sent| Mover {
+            symbol: symbol.clone(),
+            log_return: sent.log_return,
+            whole_return: Some(sent.told.whole),
+            once_in_days: sent.told.once_in_days,
+        })
+    }
+}
+
+impl SentShock {
+    /// Its bar may have ended a little after it came, and so may the bar of the next.
+    fn matters_until(&self) -> Timestamp {
+        self.day_until.max(self.told.time).plus(REBOUND)
+    }
+
+    fn has_as_rebound(&self, shock: &Shock) -> bool {
+        let is_beyond_start = if shock.is_rise() {
+            shock.price_after > self.start_price
+        } else {
+            shock.price_after < self.start_price
+        };
+        self.told.is_rise() != shock.is_rise()
+            && self.told.once_in_days > shock.once_in_days
+            && shock.time.instant().since(self.told.time) <= REBOUND
+            && !is_beyond_start
+    }
+}
