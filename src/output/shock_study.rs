@@ -1,27 +1,36 @@
 //! Measures on a user's own prices what the method of shocks promises.
+//!
+//! It counts the days that have a shock of each rarity. It also plays two sinks, and asks whether they
+//! were told of the largest move of each window in each stretch of 60 days.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 
 use serde::Serialize;
 
-use crate::event::Event;
+use crate::alert::SentShocks;
+use crate::event::{Day, Event, LargestMove, Shock};
 use crate::market::{MINUTE, Nanos, Symbol, Timestamp};
-use crate::monitor::Bar;
 use crate::universe::Report;
 
 pub const RARITIES: [f64; 3] = [5.0, 20.0, 250.0];
-const STRETCH_DAYS: u32 = 20;
-/// A move is of five minutes, and of at least two bars.
-const MOVE: Nanos = 5 * MINUTE;
-/// No move that ends so soon after a gap is looked for.
-const OPENING: Nanos = 15 * MINUTE;
-/// A shock finds a move from so long before its end, until so many bars after.
-const FOUND_BEFORE: Nanos = 40 * MINUTE;
-const FOUND_BARS_AFTER: i64 = 2;
+/// The `min_days` of the two sinks.
+const THRESHOLDS: [f64; 2] = [5.0, 20.0];
+
+/// An instrument's first days are in no stretch, since it is still learning.
+const LEARNING_DAYS: u32 = 10;
+const STRETCH_DAYS: u32 = 60;
+/// The last stretch of a series counts from this many days.
+const LEAST_STRETCH_DAYS: u32 = 26;
+/// A page tells of a move if its whole move is at least this share of it.
+const LEAST_SHARE: f64 = 0.6;
+/// A page may come before a move starts, if that is at most so long before the move's end.
+const TOLD_BEFORE: Nanos = 40 * MINUTE;
+/// A page may come at most this many bars after a move's end.
+const TOLD_BARS_AFTER: i64 = 2;
 
 #[derive(Default)]
 pub struct ShockStudy {
-    instruments: HashMap<Symbol, Instrument>,
+    instruments: HashMap<Symbol, StudiedInstrument>,
     counts: Counts,
 }
 
@@ -30,21 +39,30 @@ pub struct Counts {
     pub instrument_days: u64,
     /// By [`RARITIES`].
     pub days_with_a_shock: [u64; 3],
-    /// Of 20 days each, and those whose largest move had a shock.
-    pub stretches: u64,
-    pub found: u64,
+    /// By window: the stretches that have a move in it.
+    pub stretches: [u64; 3],
+    /// By window: the stretches whose largest move was told to a sink of 5 days, and to one of 20.
+    pub told_at_5_days: [u64; 3],
+    pub told_at_20_days: [u64; 3],
 }
 
 #[derive(Default)]
-struct Instrument {
-    /// The returns of the latest bars since a gap.
-    returns: VecDeque<f64>,
-    opening_end: Option<Timestamp>,
-    rarest_today: f64,
-    /// Of the current stretch: its days, its shocks, and its largest move with the times that find it.
+struct StudiedInstrument {
+    /// The length of the bars that are scored.
+    bar: Nanos,
     days: u32,
-    shocks: Vec<Timestamp>,
-    largest: Option<(f64, [Timestamp; 2])>,
+    rarest_today: f64,
+    /// By [`THRESHOLDS`].
+    sinks: [PlayedSink; 2],
+    /// The largest move of each window, in each stretch so far.
+    stretches: Vec<[Option<LargestMove>; 3]>,
+}
+
+#[derive(Default)]
+struct PlayedSink {
+    sent: SentShocks,
+    /// The time and the whole move of each page.
+    pages: Vec<(Timestamp, f64)>,
 }
 
 impl ShockStudy {
@@ -52,60 +70,74 @@ impl ShockStudy {
         let Some(symbol) = report.symbol() else { return };
         let own = self.instruments.entry(symbol.clone()).or_default();
         match report {
-            Report::Bar(bar) => own.on_bar(bar),
-            Report::Event(Event::Gap(gap)) => {
-                own.opening_end = Some(gap.time.instant().plus(OPENING));
-                own.returns.clear();
-            }
-            Report::Event(Event::Shock(shock)) => {
-                own.rarest_today = own.rarest_today.max(shock.once_in_days);
-                own.shocks.push(shock.time.instant());
-            }
-            Report::Event(Event::Day(_)) => own.on_day(&mut self.counts),
+            Report::Joined(joined) => own.bar = joined.plan.shocks.bar.nanos(),
+            Report::Event(Event::Shock(shock)) => own.on_shock(shock),
+            Report::Event(Event::Day(day)) => own.on_day(day, &mut self.counts),
             _ => {}
         }
     }
 
-    /// A last stretch counts if it is half as long as the others.
     pub fn finish(mut self) -> Counts {
-        let unfinished = self.instruments.values_mut().filter(|it| 2 * it.days >= STRETCH_DAYS);
-        unfinished.for_each(|it| it.close_stretch(&mut self.counts));
+        for instrument in self.instruments.values() {
+            instrument.count_stretches(&mut self.counts);
+        }
         self.counts
     }
 }
 
-impl Instrument {
-    fn on_bar(&mut self, bar: &Bar) {
-        let (length, end) = (bar.context.length.nanos(), bar.time.instant());
-        self.returns.push_back(bar.log_return);
-        if self.returns.len() > (MOVE / length).max(2) as usize {
-            self.returns.pop_front();
-        }
-        let size = self.returns.iter().sum::<f64>().abs();
-        let is_opening = end <= *self.opening_end.get_or_insert(end.plus(OPENING - length));
-        if !is_opening && self.largest.is_none_or(|(largest, _)| size > largest) {
-            self.largest =
-                Some((size, [end.plus(-FOUND_BEFORE), end.plus(FOUND_BARS_AFTER * length)]));
+impl StudiedInstrument {
+    fn on_shock(&mut self, shock: &Shock) {
+        self.rarest_today = self.rarest_today.max(shock.once_in_days);
+        for (sink, least) in self.sinks.iter_mut().zip(THRESHOLDS) {
+            let is_split = shock.possible_split.is_some();
+            if shock.once_in_days >= least && !is_split && sink.sent.check(shock).is_ok() {
+                sink.sent.add(shock);
+                sink.pages.push((shock.time.instant(), shock.whole_move().log_return));
+            }
         }
     }
 
-    fn on_day(&mut self, counts: &mut Counts) {
+    fn on_day(&mut self, day: &Day, counts: &mut Counts) {
         let rarest = std::mem::take(&mut self.rarest_today);
         counts.instrument_days += 1;
         for (count, days) in counts.days_with_a_shock.iter_mut().zip(RARITIES) {
             *count += u64::from(rarest >= days);
         }
-        self.days = (self.days + 1) % STRETCH_DAYS;
-        if self.days == 0 {
-            self.close_stretch(counts);
+        self.days += 1;
+        let Some(number) = self.days.checked_sub(LEARNING_DAYS + 1) else { return };
+        let stretch = (number / STRETCH_DAYS) as usize;
+        self.stretches.resize(stretch + 1, [None; 3]);
+        let size = |found: &Option<LargestMove>| found.map_or(0.0, |it| it.size);
+        for (largest, today) in self.stretches[stretch].iter_mut().zip(day.largest_by_window) {
+            if size(&today) > size(largest) {
+                *largest = today;
+            }
         }
     }
 
-    fn close_stretch(&mut self, counts: &mut Counts) {
-        if let Some((_, [first, last])) = self.largest.take() {
-            counts.stretches += 1;
-            counts.found += u64::from(self.shocks.iter().any(|time| (first..=last).contains(time)));
-            self.shocks.drain(..self.shocks.len().saturating_sub(1));
+    fn count_stretches(&self, counts: &mut Counts) {
+        let days = self.days.saturating_sub(LEARNING_DAYS);
+        let counting = (days + STRETCH_DAYS - LEAST_STRETCH_DAYS) / STRETCH_DAYS;
+        for stretch in self.stretches.iter().take(counting as usize) {
+            for (window, largest) in stretch.iter().enumerate() {
+                let Some(largest) = largest else { continue };
+                let [at_5, at_20] =
+                    self.sinks.each_ref().map(|sink| sink.was_told(largest, self.bar));
+                counts.stretches[window] += 1;
+                counts.told_at_5_days[window] += u64::from(at_5);
+                counts.told_at_20_days[window] += u64::from(at_20);
+            }
         }
+    }
+}
+
+impl PlayedSink {
+    fn was_told(&self, largest: &LargestMove, bar: Nanos) -> bool {
+        let first = largest.from.plus(1).min(largest.to.plus(-TOLD_BEFORE));
+        let in_time = first..=largest.to.plus(TOLD_BARS_AFTER * bar);
+        let tells = |(time, whole): &(Timestamp, f64)| {
+            in_time.contains(time) && whole / largest.log_return >= LEAST_SHARE
+        };
+        self.pages.iter().any(tells)
     }
 }

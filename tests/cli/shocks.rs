@@ -66,7 +66,7 @@ fn a_lower_open_leads_the_terminal_in_plain_words_and_is_in_the_tables() {
     assert!(lines[1].starts_with("2024-07-10 09:31:00  A        -12.5% overnight, "), "{lines:?}");
     assert!(lines[1].ends_with("; rarer than once a year, going by only 2 days"), "{lines:?}");
     assert!(
-        lines[4].contains("3 of 4 instruments at once, by a median -4.0% overnight, rarer than once a year; A moved most, -12.5%")
+        lines[4].contains("3 of 4 instruments fell at once, by a median -4.0% overnight, rarer than once a year, going by only 2 days: A -12.5%, C -4.0%, B -3.0%"), "{lines:?}"
     );
     let day = lines.iter().find(|line| line.starts_with("2024-07-10  A")).unwrap();
     assert!(day.contains("-12.5%, rarer than once a year") && day.contains("no jump"), "{day}");
@@ -132,10 +132,13 @@ fn real_files_have_the_rarest_shocks_of_the_reference_and_about_as_many() {
         assert_close(&shocks.len().into(), number(&expected["shocks"]), 0.05);
         for rare in expected["rarest"].as_array().unwrap() {
             let is_it = |it: &&Value| {
-                it["symbol"] == rare["symbol"] && instant(&it["time"]) == instant(&rare["time"])
+                let is_same_move = (number(&it["return"]) - number(&rare["return"])).abs() < 1e-4;
+                it["symbol"] == rare["symbol"]
+                    && instant(&it["time"]) == instant(&rare["time"])
+                    && is_same_move
             };
             let found = shocks.iter().find(is_it).unwrap_or_else(|| panic!("no {rare}"));
-            assert!((number(&found["return"]) - number(&rare["return"])).abs() < 1e-4, "{rare}");
+            assert_eq!(found["window"], rare["window"]);
             assert_close(&found["once_in_days"], number(&rare["once_in_days"]), 0.1);
         }
     }
@@ -146,13 +149,89 @@ fn real_files_have_the_rarest_shocks_of_the_reference_and_about_as_many() {
 fn real_stocks_have_market_shocks_that_name_the_largest_mover_and_end_with_the_rarest() {
     let (desk, file) = (Desk::new(), history("us-stocks-1min-2025-01-02"));
     let whole = desk.run_on("replay {} --calendar nyse --json", &file).ok().events("market_shock");
-    assert_eq!(whole.iter().filter(|it| it["escalates"] == false).count(), 6);
+    let mut dates = Vec::from_iter(whole.iter().map(|it| &it["time"].as_str().unwrap()[..10]));
+    dates.dedup();
+    // The method's own sketch of the counts had one on nine days.
+    assert!((7..=11).contains(&dates.len()), "{dates:?}");
     assert!(whole.iter().any(|it| it["time"] == "2025-01-27T09:31:00-05:00"));
 
     let text = desk.run_on("replay {} --calendar nyse", &file).ok().stdout;
     let rarest: Vec<&str> = text.split_once("The rarest shocks\n").unwrap().1.lines().collect();
     assert!(text.lines().count() < 70 && rarest.len() == 10, "{text}");
-    assert!(rarest[0].starts_with("2025-02-06 09:31:00  SWKS     -28.3% overnight"), "{text}");
+    assert!(rarest[0].starts_with("2025-02-11 10:40:00  FIS      -18.0% in "), "{text}");
+}
+
+#[test]
+#[ignore = "needs real market data"]
+fn the_study_gives_the_methods_table() {
+    // The days with a shock of 5, 20 and 250 days, and the moves that were told at 5 and at 20, in percent.
+    for (name, calendar, days, told) in [
+        ("anon-5min-2007-2015", "nyse", [21.0, 5.1, 0.3], [84, 86, 92, 65, 65, 49]),
+        ("spy-5min-2018-2020", "nyse", [19.0, 7.4, 1.2], [92, 77, 77, 54, 46, 46]),
+        ("etfs-5min-iex-2024-2025", "nyse", [20.0, 4.7, 0.3], [84, 97, 100, 72, 75, 66]),
+        ("us-stocks-1min-2025-01-02", "nyse", [27.0, 5.5, 0.7], [82, 88, 96, 44, 62, 75]),
+        ("usdcad-silver-1min-2024-2025", "fx", [19.0, 4.2, 0.6], [94, 100, 89, 67, 56, 50]),
+        ("btc-1min-2024-2025", "24x7", [19.0, 5.2, 0.4], [92, 100, 83, 83, 75, 67]),
+        ("crypto-5min-2024", "24x7", [16.0, 4.8, 1.0], [100, 100, 75, 100, 88, 62]),
+    ] {
+        let command = format!("study shocks {{}} --calendar {calendar}");
+        let text = Desk::new().run_on(&command, &history(name)).ok().stdout;
+        let cells = text.lines().nth(2).unwrap().split([' ', ',']);
+        let shares =
+            Vec::from_iter(cells.filter_map(|it| it.strip_suffix('%')?.parse::<f64>().ok()));
+        let margins = [1.0, 0.3, 0.15].into_iter().chain([5.0; 6]);
+        let expected = days.into_iter().chain(told.map(f64::from)).zip(margins);
+        let is_close =
+            shares.iter().zip(expected).all(|(it, (share, margin))| (it - share).abs() <= margin);
+        assert!(is_close && shares.len() == 9, "{text}");
+    }
+}
+
+#[test]
+#[ignore = "needs real market data"]
+fn a_stock_learns_on_extended_hours_and_its_fall_reaches_a_sink() {
+    let desk = Desk::new();
+    desk.write("jw.toml", "[[sinks]]\nkind = 'slack'\nurl = 'http://127.0.0.1:1'\nmin_days = 20");
+    let command =
+        "replay {} --calendar us-extended --symbols NVDA --config jw.toml --dry-run --json";
+    let alerts = desk.run_on(command, &history("us-stocks-1min-2025-01-02")).ok().lines();
+    let is_the_fall = |event: &&Value| {
+        event["time"].as_str().unwrap().starts_with("2025-01-27")
+            && number(&event["whole"]["return"]) < -0.1
+    };
+    let fall = alerts.iter().map(|it| &it["event"]).find(is_the_fall).unwrap();
+    assert!(number(&fall["days_seen"]) >= 14.0, "{fall}");
+}
+
+#[test]
+fn a_sink_of_twenty_days_gets_the_shocks_that_the_reference_sends() {
+    let desk = Desk::new();
+    desk.write("jw.toml", "[[sinks]]\nkind = 'file'\npath = 'sent.jsonl'\nmin_days = 20");
+    for name in ["stock-5min", "coin-1min"] {
+        let reference: Value =
+            serde_json::from_str(&text_of(fixture(&format!("tests/vectors/shocks/{name}.json"))))
+                .unwrap();
+        let calendar = reference["calendar"].as_str().unwrap();
+        let command =
+            format!("replay {{}} --calendar {calendar} --config jw.toml --dry-run --json");
+        let alerts = desk
+            .run_on(&command, &fixture(&format!("tests/vectors/shocks/{name}.csv")))
+            .ok()
+            .lines();
+        let summary = |shock: &Value| (instant(&shock["time"]), shock["window"].clone());
+        let shocks = reference["shocks"].as_array().unwrap().iter();
+        let expected =
+            Vec::from_iter(shocks.filter(|it| it["sent_at_20_days"] == true).map(summary));
+        assert_eq!(Vec::from_iter(alerts.iter().map(|it| summary(&it["event"]))), expected);
+    }
+}
+
+#[test]
+fn a_slack_sink_without_a_budget_gets_shocks_and_no_jumps() {
+    let desk = Desk::new();
+    desk.write("jw.toml", "[[sinks]]\nkind = 'slack'\nurl = 'http://127.0.0.1:1'");
+    let alerts = desk.run_on("replay {} --config jw.toml --dry-run --json", SAMPLE).ok().lines();
+    assert_eq!(Vec::from_iter(alerts.iter().map(|it| &it["event"]["type"])), ["shock"; 2]);
 }
 
 #[test]

@@ -14,12 +14,12 @@ use crate::output::shock_study::{Counts, RARITIES, ShockStudy};
 use crate::universe::{Preferences, Report};
 
 const HEADER: &str = "\
-| Input | Instrument-days | Days with a shock of 5 (promised: 20%) | of 20 (5%) | of 250 (0.4%) | Found |
-|---|---|---|---|---|---|";
+| Input | Instrument-days | Days with a shock of 5 (promised: 20%) | of 20 (5%) | of 250 (0.4%) | Told at 5 days | Told at 20 days |
+|---|---|---|---|---|---|---|";
 const LEGEND: &str = "\
-Each instrument starts cold. Found is the share of 20-day stretches whose largest move of five minutes
-has a shock from 40 minutes before its end to two bars after. The move is of two bars if those are longer,
-and does not end in the first 15 minutes after a gap.";
+Each instrument starts cold, and its days from the eleventh on are cut into stretches of 60. Told is the share of
+stretches whose largest move of five minutes, of an hour and of a day reached a sink with that min_days: by a page
+in its direction, of at least 60% of its size, no later than two bars after its end.";
 
 /// Only the flags that say how to read a file apply.
 #[derive(clap::Args)]
@@ -58,13 +58,8 @@ impl Command {
 fn measure(path: &Path, options: &Options) -> Result<Counts, Failure> {
     let mut feed = FileFeed::open(&[path.to_owned()], &options.for_files())?;
     let shock_days = Some(RARITIES[0]);
-    let preferences = Preferences {
-        bar: None,
-        shock_days,
-        reports_bars: true,
-        groups: Default::default(),
-        ..options.preferences()?
-    };
+    let preferences =
+        Preferences { bar: None, shock_days, groups: Default::default(), ..options.preferences()? };
     review::assumptions(&mut feed, None).into_iter().for_each(note);
     let (mut study, mut review) = (ShockStudy::default(), Review::default());
     let mut show = |mut reports: Vec<Report>| {
@@ -95,13 +90,10 @@ fn row(name: &str, counts: &Counts) -> String {
         share => format!("{share:.0}%"),
     };
     let days = counts.days_with_a_shock.map(|days| share(days, counts.instrument_days)).join(" | ");
-    let (name, found) = (
-        name.escape_debug().to_string().replace('|', "\\|"),
-        share(counts.found, counts.stretches),
-    );
-    format!(
-        "| {name} | {} | {days} | {found} of {} |",
-        count(counts.instrument_days),
-        count(counts.stretches)
-    )
+    let told = [counts.told_at_5_days, counts.told_at_20_days].map(|told| {
+        let shares = told.into_iter().zip(counts.stretches).map(|(told, all)| share(told, all));
+        shares.collect::<Vec<_>>().join(", ")
+    });
+    let name = name.escape_debug().to_string().replace('|', "\\|");
+    format!("| {name} | {} | {days} | {} |", count(counts.instrument_days), told.join(" | "))
 }
