@@ -2,7 +2,7 @@
 
 use crate::event::{self, MarketShock, Mover, RuleMove, Shock, Window};
 use crate::figures::{self, counted};
-use crate::market::LocalTime;
+use crate::market::{LocalTime, MINUTE, Nanos};
 
 /// A rarity that rests on fewer days than this says so.
 const FEW_DAYS: usize = 20;
@@ -12,6 +12,8 @@ const RECENT_DAYS: i32 = 7;
 const PLAUSIBLE_FACTOR: f64 = 4.0;
 /// A whole move is worth words of its own once it is this many times the shock's.
 const LARGER_WHOLE: f64 = 1.1;
+/// A market did not move "at once" if its median member's move took longer than this.
+const QUICK: Nanos = 15 * MINUTE;
 /// A market shock of up to this many members is told name by name.
 const FEW_MEMBERS: usize = 10;
 /// The message of a larger one names at least this many.
@@ -73,11 +75,12 @@ pub fn whole_move(shock: &Shock) -> Option<String> {
     Some(format!("{size} since {}", clock(whole.from, shock.known_at())))
 }
 
-/// The size of a `whole` move that is much more than its `part`. From 10% on it has no decimal.
+/// The size of a `whole` move that is much more than its `part`. From 10% on it has no decimal,
+/// unless it would then be a fall of 100%.
 fn larger_whole(part: f64, whole: f64) -> Option<String> {
     let in_percent = 100.0 * whole.exp_m1();
     let is_larger = in_percent.abs() >= LARGER_WHOLE * 100.0 * part.exp_m1().abs();
-    let has_no_decimal = (9.95..99.0).contains(&in_percent.abs()) || in_percent >= 99.0;
+    let has_no_decimal = in_percent.abs() >= 9.95 && in_percent > -99.0;
     is_larger.then(|| if has_no_decimal { format!("{in_percent:+.0}%") } else { percent(whole) })
 }
 
@@ -122,14 +125,15 @@ pub fn market_shock(whole: &MarketShock) -> String {
     let count = whole.symbols.len();
     let verb = if whole.is_rise() { "rose" } else { "fell" };
     let median = percent(whole.log_return);
-    let how = match whole.first_shock_at.filter(|_| !whole.is_at_once()) {
-        Some(first) => {
+    let span = event::span(whole.from, whole.time, whole.across);
+    let is_quick =
+        whole.across.is_some() || whole.time.instant().since(whole.from.instant()) <= QUICK;
+    let how = match whole.first_shock_at {
+        Some(first) if !whole.at_once => {
             format!("one after another since {}, by a median {median}", clock(first, whole.time))
         }
-        None => format!(
-            "at once, by a median {median} {}",
-            event::span(whole.from, whole.time, whole.across)
-        ),
+        _ if is_quick => format!("at once, by a median {median} {span}"),
+        _ => format!("together, by a median {median} {span}"),
     };
     let mut words = format!(
         "{count} of {} {} {verb} {how}, {}",

@@ -30,7 +30,7 @@ pub(crate) struct LargestMove {
     pub from: Timestamp,
     pub to: Timestamp,
     pub log_return: f64,
-    /// The unsigned log return, less what an opening or a time without prices explains.
+    /// The unsigned log return, less what a time without prices explains.
     pub size: f64,
 }
 
@@ -67,8 +67,8 @@ pub struct Day {
     /// The `shock` events.
     #[serde(default)]
     pub shocks: u32,
-    /// The log return of the largest move in any window of shocks, of those that were a shock on this day
-    /// or that began no earlier than the close before it.
+    /// The log return of the day's largest move from a high or a low, counted from the close before it.
+    /// Where one of its shocks has a larger move, which then began on the day before, it is that move.
     pub largest_move: Option<f64>,
     /// How rare that move is, or a shock within it that is rarer; `None` while the instrument's first bars have no score.
     pub once_in_days: Option<f64>,

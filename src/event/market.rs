@@ -57,6 +57,9 @@ pub struct MarketShock {
     pub from: LocalTime,
     /// If that move was across a gap, its cause.
     pub across: Option<GapCause>,
+    /// Whether a fifth had their shock within five minutes. Otherwise the count was reached slowly.
+    #[serde(default = "is_so")]
+    pub at_once: bool,
     /// When the earliest of the members' shocks came.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub first_shock_at: Option<LocalTime>,
@@ -100,6 +103,11 @@ pub struct Mover {
     pub once_in_days: f64,
 }
 
+/// Before shocks had windows, every market shock came at once.
+fn is_so() -> bool {
+    true
+}
+
 impl MarketShock {
     pub(crate) fn is_rise(&self) -> bool {
         self.log_return > 0.0
@@ -108,12 +116,6 @@ impl MarketShock {
     /// When it closes, unless later shocks keep it open.
     pub(crate) fn closes_at(&self) -> Timestamp {
         self.open_until.map_or(self.time.instant().plus(5 * MINUTE), LocalTime::instant)
-    }
-
-    /// Whether all of its members had their shock within five minutes, give or take the seconds until a count.
-    pub(crate) fn is_at_once(&self) -> bool {
-        self.first_shock_at
-            .is_none_or(|first| self.time.instant().since(first.instant()) <= 6 * MINUTE)
     }
 
     /// Whether its rarity rests on no earlier day.

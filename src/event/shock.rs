@@ -138,7 +138,8 @@ pub(crate) fn span(from: LocalTime, to: LocalTime, across: Option<GapCause>) -> 
         (None, seconds @ ..60) => format!("in {} s", seconds.max(1)),
         (None, seconds) if seconds < 2 * HOUR => format!("in {} min", (seconds + 30) / 60),
         (None, seconds) if seconds < 36 * HOUR => format!("in {} h", (seconds + HOUR / 2) / HOUR),
-        (None, seconds) => format!("in {} days", (seconds + 12 * HOUR) / (24 * HOUR)),
+        // Most of so long a time was a weekend, which a count of days would hide.
+        (None, _) => format!("since {}", from.civil().strftime("%H:%M on %-d %B")),
     }
 }
 

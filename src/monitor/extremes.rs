@@ -83,8 +83,8 @@ impl<Tag: Copy> Extremes<Tag> {
         &self,
         is_too_old: impl Fn(&Extreme<Tag>) -> bool,
     ) -> Option<[&Extreme<Tag>; 2]> {
-        let [high, low] = [&self.highs, &self.lows]
-            .map(|side| side.get(side.partition_point(&is_too_old)).or(side.back()));
+        let high = self.highs.get(self.highs.partition_point(&is_too_old)).or(self.highs.back());
+        let low = self.lows.get(self.lows.partition_point(&is_too_old)).or(self.lows.back());
         Some([high?, low?])
     }
 

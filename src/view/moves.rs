@@ -139,7 +139,7 @@ impl Move {
             Event::MarketShock(it) => {
                 self.rarity = Some(Rarity::new(it.once_in_days, it.days_seen));
                 self.first_shock_at = it.first_shock_at;
-                self.span = if it.is_at_once() {
+                self.span = if it.at_once {
                     event::span(it.from, it.time, it.across)
                 } else {
                     "one after another".to_owned()

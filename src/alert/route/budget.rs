@@ -31,6 +31,12 @@ fn market_topic(whole: &MarketShock) -> String {
     format!("market/{}", whole.episode)
 }
 
+/// The latest market shock that was sent of a group in one direction, whatever its episode.
+fn latest_market_topic(whole: &MarketShock) -> String {
+    let direction = if whole.is_rise() { "up" } else { "down" };
+    format!("latest-market/{direction}/{}", whole.group.as_deref().unwrap_or_default())
+}
+
 fn stragglers_topic(whole: &MarketShock) -> String {
     format!("stragglers/{}", whole.episode)
 }
@@ -121,8 +127,18 @@ impl Route {
         }
     }
 
-    pub(super) fn check_market_shock(&self, whole: &MarketShock) -> Result<(), Held> {
-        if let Some(sent) = self.memory.sent.get(&market_topic(whole)) {
+    pub(super) fn check_market_shock(
+        &self,
+        whole: &MarketShock,
+        members: &[Event],
+    ) -> Result<(), Held> {
+        // A slow count that hovers at its limit closes and opens again, with mostly the same shocks.
+        let is_repeated = |sent: &&Sent| {
+            let known = shocks_among(members).filter(|it| it.known_at().instant() <= sent.time);
+            !whole.at_once && 2 * known.count() > members.len()
+        };
+        let repeated = self.memory.sent.get(&latest_market_topic(whole)).filter(is_repeated);
+        if let Some(sent) = self.memory.sent.get(&market_topic(whole)).or(repeated) {
             let is_worse = whole.symbols.len() >= 2 * sent.count
                 || whole.once_in_days >= FAR_RARER * sent.size;
             return hold_if(!is_worse, "episode", || {
@@ -174,6 +190,7 @@ impl Route {
             until: Some(time.plus(Market::REMEMBERED)),
             ..Sent::new(time, rarest.max(whole.once_in_days), "")
         };
+        self.memory.note(latest_market_topic(whole), sent.clone());
         self.memory.note(topic, sent);
         let reached: Vec<&Shock> = self.having_reached(whole, members, context).collect();
         reached.into_iter().for_each(|shock| self.remember_for_instrument(shock));

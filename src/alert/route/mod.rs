@@ -92,7 +92,7 @@ impl Route {
                 self.check_shock(shock, context.market)?
             }
             Event::MarketShock(whole) if self.rules.has_budget() => {
-                self.check_market_shock(whole)?
+                self.check_market_shock(whole, members)?
             }
             Event::Status(it) => {
                 let is_own = it.subject == Subject::Sink && *it.name == *self.sink;

@@ -196,8 +196,7 @@ fn a_market_shock_takes_a_fifth_at_once_or_more_slowly_and_has_that_members_rari
     let wave = |count, apart| {
         named(count).map(move |(name, at)| slow(&name, at * apart, 100.0 - at as f64))
     };
-    let summary =
-        |whole: &MarketShock| (whole.symbols.len(), whole.once_in_days, whole.is_at_once());
+    let summary = |whole: &MarketShock| (whole.symbols.len(), whole.once_in_days, whole.at_once);
     let found =
         |count, apart| Vec::from_iter(market_shocks(100, wave(count, apart)).iter().map(summary));
     assert_eq!([found(19, 0), found(29, 600)], [[]; 2]);
@@ -259,6 +258,17 @@ fn a_mild_market_shock_leaves_its_members_alone_until_three_reach_the_sink() {
         ["A70", "B140", "market_shock/2024-03-20T18:00:00Z"]
     );
     assert!(line(&sent[2]).contains("among them C -1.0%, A -1.0%, B -1.0%"), "{}", line(&sent[2]));
+}
+
+#[test]
+fn a_slow_count_that_dips_and_is_reached_again_is_sent_once() {
+    let mut shocks = Vec::from_iter(named(30).map(|(name, at)| slow(&name, 600 * at, 6.0)));
+    // The first has been closed for over five minutes when the next comes.
+    shocks.push(slow("NEXT", 86_900, 6.0));
+    assert_eq!(market_shocks(100, shocks.clone()).iter().filter(|it| !it.escalates).count(), 2);
+    let mut engine = engine(vec![Rules { pages_per_day: Some(2.0), ..Rules::default() }]);
+    give(&mut engine, shocks);
+    assert_eq!(sent_to(&engine.settle(clock(0, 200_000, 100)), "0").len(), 1);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use super::past::Standard;
 use super::stored::Carried;
-use crate::detect::shock::{Opening, Window};
+use crate::detect::shock::{Opening, Window, WindowRules};
 use crate::market::{Nanos, Timestamp};
 use crate::monitor::day_prices::Print;
 use crate::monitor::extremes::Extreme;
@@ -20,8 +20,10 @@ pub(super) struct OpenBar {
     /// The price that the bar's return is taken from, and the bars that this return covers.
     pub from_price: f64,
     pub wait: u32,
-    /// What its close is compared with.
-    pub starts: Starts,
+    /// The trading time of its end.
+    pub trading_time: Timestamp,
+    /// Whether the bounds of an early shock have been worked out for it.
+    pub has_exact_bounds: bool,
 }
 
 /// The points from which each window's move to one later point can start.
@@ -46,24 +48,24 @@ pub(super) struct WindowMove {
 }
 
 impl Starts {
-    /// For a close at `trading_time`. Points from before `night_ended` are only in the window of a day.
-    #[inline]
+    /// For the close of `bar`. Points from before `night_ended` are only in the window of a day.
     pub fn of_close(
         carried: &Carried,
         standard: &Standard,
-        trading_time: Timestamp,
-        opening: Opening,
+        bar: &OpenBar,
         night_ended: Timestamp,
     ) -> Self {
-        let high_and_low = standard.session.windows.map(|rules| {
-            let rules = rules?;
+        let trading_time = bar.trading_time;
+        let mut high_and_low = [None; 3];
+        for rules in standard.session.windows.iter().flatten() {
             let start = trading_time.plus(-rules.length);
             let earliest = if rules.window == Window::Day { Timestamp::MIN } else { night_ended };
             let is_too_old =
                 |point: &Point| (point.trading_time < start) | (point.print.time < earliest);
-            Some(carried.points.high_and_low_without(is_too_old)?.map(|point| *point))
-        });
-        Self { high_and_low, trading_time, opening: opening.of_five_minutes }
+            let found = carried.points.high_and_low_without(is_too_old);
+            high_and_low[rules.window as usize] = found.map(|[high, low]| [*high, *low]);
+        }
+        Self { high_and_low, trading_time, opening: bar.opening.of_five_minutes }
     }
 
     /// For the first point after a gap, which is compared only with the point `before` it.
@@ -80,19 +82,31 @@ impl Starts {
         }
     }
 
-    /// Each window's move to `price`: from its highest or its lowest point, whichever is farther.
-    #[inline]
+    /// Each window's move to `price`.
     pub fn moves_to(&self, price: f64, standard: &Standard) -> [Option<WindowMove>; 3] {
-        standard.session.windows.map(|rules| {
-            let rules = rules?;
-            let points = self.high_and_low[rules.window as usize].as_ref()?;
-            // The rise is at least as large as the fall if the price is at or above their geometric mean.
-            let is_rise = price * price >= points[0].print.price * points[1].print.price;
-            let start = &points[usize::from(is_rise)];
-            let log_return = log_return(start.print.price, price);
-            let size = log_return.abs() / self.allowance(rules.window, rules.length, start);
-            Some(WindowMove { window: rules.window, from: start.print, log_return, size })
-        })
+        let mut moves = [None; 3];
+        for rules in standard.session.windows.iter().flatten() {
+            let points = &self.high_and_low[rules.window as usize];
+            moves[rules.window as usize] =
+                points.as_ref().map(|it| self.move_from(it, rules, price));
+        }
+        moves
+    }
+
+    /// The move to `price` from the high or the low, whichever is farther.
+    #[inline]
+    pub fn move_from(
+        &self,
+        high_and_low: &[Point; 2],
+        rules: &WindowRules,
+        price: f64,
+    ) -> WindowMove {
+        // The rise is at least as large as the fall if the price is at or above their geometric mean.
+        let is_rise = price * price >= high_and_low[0].print.price * high_and_low[1].print.price;
+        let start = &high_and_low[usize::from(is_rise)];
+        let log_return = log_return(start.print.price, price);
+        let size = log_return.abs() / self.allowance(rules.window, rules.length, start);
+        WindowMove { window: rules.window, from: start.print, log_return, size }
     }
 
     /// How many times larger than usual a move from `start` is expected to be: just after an opening,

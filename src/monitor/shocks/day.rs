@@ -2,16 +2,21 @@
 
 use jiff::civil::Date;
 
-use super::bar::WindowMove;
+use super::bar::{Point, Starts, WindowMove};
+use super::calm::CalmRange;
 use super::past::{Past, Standard, Threshold, Thresholds};
 use super::stored::{Learnt, ShockDay};
-use crate::detect::shock::{LEAST_MOVE, SessionRules, WindowDay};
+use crate::detect::shock::{LEAST_MOVE, SessionRules, Window, WindowDay};
 use crate::estimate::most;
 use crate::event::{LargestMove, Shock};
 use crate::market::{BarLength, MINUTE, Timestamp};
+use crate::monitor::day_prices::Print;
 
 /// A shock comes before its bar's end only if it is this many times rarer than the least that is reported.
 pub(super) const EARLY: f64 = 3.0;
+
+/// On an instrument's first session the scale changes with each bar. A calm range outlasts a fall to this share of it.
+const SCALE_MARGIN: f64 = 0.9;
 
 #[derive(Debug)]
 pub(super) struct OpenDay {
@@ -24,8 +29,9 @@ pub(super) struct OpenDay {
     pub night_ended: Timestamp,
     /// The trading time at which its first bar started.
     started: Timestamp,
-    /// The time of the last point before it. A move that starts earlier is of the day before.
-    previous_close: Timestamp,
+    /// The highest and the lowest of its own points and the close before them.
+    own_extremes: Option<[Point; 2]>,
+    pub calm: CalmRange,
     learnt_before: Learnt,
     starts_anew: bool,
     pub has_price_changed: bool,
@@ -82,6 +88,10 @@ pub(in crate::monitor) struct DayShocks {
     pub record: Option<ShockDay>,
 }
 
+fn prices([high, low]: [Point; 2]) -> [f64; 2] {
+    [high.print.price, low.print.price]
+}
+
 impl OpenDay {
     pub fn new(
         date: Date,
@@ -90,7 +100,7 @@ impl OpenDay {
         learnt: &Learnt,
         shock_days: f64,
         started: Timestamp,
-        previous_close: Timestamp,
+        previous_close: Option<Point>,
     ) -> Self {
         let standard = past.standard(session, learnt);
         let thresholds = |days: f64| {
@@ -105,7 +115,8 @@ impl OpenDay {
             early: thresholds(EARLY * shock_days),
             night_ended: Timestamp::MIN,
             started,
-            previous_close,
+            own_extremes: previous_close.map(|close| [close; 2]),
+            calm: CalmRange::EMPTY,
             learnt_before: *learnt,
             starts_anew: false,
             has_price_changed: false,
@@ -124,57 +135,92 @@ impl OpenDay {
     pub fn start_anew(&mut self, past: &Past, shock_days: f64) {
         let session = self.standard.session;
         let nothing = Learnt::default();
-        let fresh = Self::new(
-            self.date,
-            session,
-            past,
-            &nothing,
-            shock_days,
-            self.started,
-            self.previous_close,
-        );
+        let fresh = Self::new(self.date, session, past, &nothing, shock_days, self.started, None);
         self.standard = fresh.standard;
         self.at_point = fresh.at_point;
         self.early = fresh.early;
         self.scale = None;
         self.learnt_before = nothing;
         self.starts_anew = true;
+        self.own_extremes = None;
     }
 
-    /// Takes the `moves` to a point at `time` into the day's highest figures. `is_opening` says that
-    /// the point is in the first minutes after an opening.
-    #[inline]
-    pub fn note_point(
+    /// Takes the `moves` to a `point` into the day's highest figures. `is_opening` says that the point
+    /// is in the first minutes after an opening.
+    pub fn note_moves(
         &mut self,
+        starts: &Starts,
         moves: &[Option<WindowMove>; 3],
-        time: Timestamp,
+        point: Print,
         is_opening: bool,
     ) {
         #[cfg(test)]
         self.latest_moves.clone_from(moves);
-        for (index, found) in moves.iter().enumerate() {
-            let (Some(found), Some(window)) = (found, &self.standard.windows[index]) else {
-                continue;
-            };
-            let figures = &mut self.windows[index];
-            let unsigned = found.log_return.abs();
+        for found in moves.iter().flatten() {
+            let Some(window) = &self.standard.windows[found.window as usize] else { continue };
+            let figures = &mut self.windows[found.window as usize];
             if let Some(scale) = self.scale {
                 figures.peak = most(figures.peak, window.score(found.size, scale));
             }
             figures.size = most(figures.size, found.size);
-            figures.largest = most(figures.largest, unsigned);
-            let is_studied = index > 0 || !is_opening;
-            if is_studied && figures.studied.is_none_or(|it| found.size > it.size) {
-                let WindowMove { from, log_return, size, .. } = *found;
-                figures.studied = Some(LargestMove { from: from.time, to: time, log_return, size });
+            figures.largest = most(figures.largest, found.log_return.abs());
+
+            let is_short = found.window == Window::FiveMinutes;
+            let size = if is_short { found.size * starts.opening } else { found.size };
+            if !(is_short && is_opening) && figures.studied.is_none_or(|it| size > it.size) {
+                let (from, log_return) = (found.from.time, found.log_return);
+                figures.studied = Some(LargestMove { from, to: point.time, log_return, size });
             }
-            if found.from.time >= self.previous_close {
-                self.note_own_move(found, time);
-            }
+        }
+        let day_rules = self.standard.session.windows[Window::Day as usize];
+        if let Some((extremes, rules)) = self.own_extremes.zip(day_rules) {
+            self.note_own_move(&starts.move_from(&extremes, &rules, point.price), point.time);
         }
     }
 
-    /// Takes a move that belongs to this day. Of equal moves the first stays, which is that of the shorter window.
+    /// Works out the calm range from the `starts` of the close that was noted last.
+    pub fn renew_calm_range(&mut self, starts: &Starts) {
+        let is_settled = self.standard.slow_at_start.is_some();
+        let margin = if is_settled { 1.0 } else { SCALE_MARGIN };
+        let least_scale = self.scale.map_or(f64::INFINITY, |scale| margin * scale);
+        let mut calm = CalmRange::for_scales_from(least_scale);
+        for window in self.standard.windows.iter().flatten() {
+            let index = window.rules.window as usize;
+            let figures = &self.windows[index];
+            let mut size = figures.size.min(figures.studied.map_or(0.0, |it| it.size));
+            if self.scale.is_some() {
+                let of_peak = figures.peak * least_scale * window.rules.root_of_bars;
+                size = size.min(of_peak).min(self.at_point[index].size(least_scale));
+            }
+            let [high, low] = starts.high_and_low[index].map_or([f64::INFINITY, 0.0], prices);
+            calm.add_window(high, low, size);
+        }
+        let [high, low] = self.own_extremes.map_or([f64::INFINITY, 0.0], prices);
+        calm.add_window(high, low, self.largest.map_or(0.0, |it| it.found.log_return.abs()));
+        self.calm = calm;
+    }
+
+    /// Takes a point from which later moves can start.
+    #[inline]
+    pub fn add_point(&mut self, point: Point) {
+        self.calm.add_point(point.print.price);
+        let [high, low] = self.own_extremes.get_or_insert([point; 2]);
+        if point.print.price >= high.print.price {
+            *high = point;
+        }
+        if point.print.price <= low.print.price {
+            *low = point;
+        }
+    }
+
+    /// Multiplies its points so far by `factor`, as is done to those of the windows.
+    pub fn rescale(&mut self, factor: f64) {
+        for point in self.own_extremes.iter_mut().flatten() {
+            point.print.price *= factor;
+        }
+    }
+
+    /// Takes a move that belongs to this day. Of equal moves the first stays.
     #[inline]
     pub fn note_own_move(&mut self, found: &WindowMove, ended: Timestamp) {
         if self.largest.is_none_or(|it| found.log_return.abs() > it.found.log_return.abs()) {

@@ -2,6 +2,7 @@
 
 use super::Shocks;
 use super::bar::{Point, Starts};
+use super::calm::CalmRange;
 use super::report::Occasion;
 use super::stored::{LastBar, Learnt};
 use crate::detect::shock::{self, LONGEST_BRIDGED_GAP, LONGEST_SCORED_GAP, Window};
@@ -82,6 +83,7 @@ impl Shocks {
 
     fn cross(&mut self, gap: &Gap, bar: FirstBar, reporter: &Reporter, out: &mut Vec<Output>) {
         let Some(day) = &mut self.day else { return };
+        day.calm = CalmRange::EMPTY;
         let session = day.standard.session;
         let is_night = gap.cause == GapCause::Night
             || (day.date != gap.last_date && !self.plan.settings.calendar.is_continuous());
@@ -92,7 +94,7 @@ impl Shocks {
         let [before, after] = [gap.before, gap.after].map(|point| point.print);
         let length = gap.after.trading_time.since(gap.before.trading_time);
         if gap.cause == GapCause::Roll {
-            self.carried.points.rescale(after.price / before.price);
+            self.take_out(after.price / before.price);
         } else if length <= LONGEST_SCORED_GAP * session.length {
             day.change += log_return(before.price, after.price);
             // A split takes effect while nothing trades. A crash within a short halt or outage is never one.
@@ -136,12 +138,20 @@ impl Shocks {
         };
         if let Some(ratio) = split {
             self.report_split(&moves, &occasion, ratio, reporter, out);
-            self.carried.points.rescale(after.price / gap.before.print.price);
+            self.take_out(after.price / gap.before.print.price);
         } else {
             self.report(&moves, &occasion, reporter, out);
             if let Some(day) = &mut self.day {
-                day.note_point(&moves, after.time, age < super::OPENING);
+                day.note_moves(&starts, &moves, after, age < super::OPENING);
             }
+        }
+    }
+
+    /// Takes a move of this `ratio` out of the windows, by shifting the points before it.
+    fn take_out(&mut self, ratio: f64) {
+        self.carried.points.rescale(ratio);
+        if let Some(day) = &mut self.day {
+            day.rescale(ratio);
         }
     }
 

@@ -6,6 +6,7 @@
 //! the `past` that sets the next day's standard. `docs/shocks.md` gives the method.
 
 mod bar;
+mod calm;
 mod day;
 mod episodes;
 mod gap;
@@ -155,11 +156,20 @@ impl Shocks {
         day.scale = day.standard.scale(&self.learnt);
         let opening = self.plan.shocks.opening(bars_since(opened) as usize);
         let trading_time = end.plus(-self.carried.shut);
-        let starts =
-            Starts::of_close(&self.carried, &day.standard, trading_time, opening, day.night_ended);
         let wait = wait.clamp(1, u32::MAX.into()) as u32;
-        self.bar = Some(OpenBar { end, opened, opening, from_price, wait, starts });
-        self.set_bounds();
+        self.bar = Some(OpenBar {
+            end,
+            opened,
+            opening,
+            from_price,
+            wait,
+            trading_time,
+            has_exact_bounds: false,
+        });
+        // Without the bad-print filter no tick is confirmed, so none is reported early.
+        if self.plan.filters_prints && day.scale.is_some() {
+            self.bounds = day.calm.bounds(day.scale);
+        }
     }
 
     /// Closes any open bar on the `last` price.
@@ -170,26 +180,17 @@ impl Shocks {
         reporter: &Reporter,
         out: &mut Vec<Output>,
     ) {
-        let (Some(bar), Some(day)) = (&self.bar, &self.day) else { return };
-        let moves = bar.starts.moves_to(last.price, &day.standard);
-        let OpenBar { end, opened, opening, from_price, wait, .. } = *bar;
-        let trading_time = bar.starts.trading_time;
-        let is_cut_short = closing == Closing::AtGap && last.time < end;
-        let occasion = Occasion {
-            end,
-            price: last.price,
-            tick_time: is_cut_short.then_some(last.time),
-            is_early: false,
-            is_tested: closing == Closing::AtEnd { is_tested: true },
-            across: None,
-        };
-        self.report(&moves, &occasion, reporter, out);
-        self.bar = None;
+        let (Some(bar), Some(day)) = (self.bar.take(), &self.day) else { return };
+        let OpenBar { end, opened, opening, from_price, wait, trading_time, .. } = bar;
         self.bounds = UNBOUNDED;
+        let is_cut_short = closing == Closing::AtGap && last.time < end;
+        let close = Print { time: if is_cut_short { last.time } else { end }, ..last };
+        let (low, high) = day.calm.bounds(day.scale);
+        if last.price <= low || last.price >= high {
+            self.score_close(&bar, close, closing, reporter, out);
+        }
 
         let Some(day) = &mut self.day else { return };
-        let time = if is_cut_short { last.time } else { end };
-        day.note_point(&moves, time, end.since(opened) < OPENING);
         let own = log_return(from_price, last.price);
         day.change += own;
         if own.abs() >= FINEST_STEP {
@@ -209,7 +210,35 @@ impl Shocks {
             self.learnt.means.learn(&day.standard.session, earlier + own, wait, opening.of_bar);
         }
         self.carried.last = Some(LastBar { date: day.date, end, close: last, opened });
-        self.push_point(Point { print: Print { time, ..last }, trading_time, tag: () });
+        self.push_point(Point { print: close, trading_time, tag: () });
+    }
+
+    /// Measures the moves to the `close` of `bar`, reports the rarest if it is news, and notes them all.
+    #[inline(never)]
+    fn score_close(
+        &mut self,
+        bar: &OpenBar,
+        close: Print,
+        closing: Closing,
+        reporter: &Reporter,
+        out: &mut Vec<Output>,
+    ) {
+        let Some(day) = &self.day else { return };
+        let starts = Starts::of_close(&self.carried, &day.standard, bar, day.night_ended);
+        let moves = starts.moves_to(close.price, &day.standard);
+        let occasion = Occasion {
+            end: bar.end,
+            price: close.price,
+            tick_time: (close.time < bar.end).then_some(close.time),
+            is_early: false,
+            is_tested: closing == Closing::AtEnd { is_tested: true },
+            across: None,
+        };
+        self.report(&moves, &occasion, reporter, out);
+        if let Some(day) = &mut self.day {
+            day.note_moves(&starts, &moves, close, bar.end.since(bar.opened) < OPENING);
+            day.renew_calm_range(&starts);
+        }
     }
 
     /// How the open day has gone up to this `price`, or else how the last day went.
@@ -275,7 +304,7 @@ impl Shocks {
 
     /// Opens the day whose first bar begins at `start`.
     fn open_day(&mut self, date: Date, start: Timestamp) {
-        let previous_close = self.carried.last.map_or(Timestamp::MIN, |last| last.close.time);
+        let previous_close = self.carried.points.latest().copied();
         self.day = Some(Box::new(OpenDay::new(
             date,
             self.session_rules(date),
@@ -304,7 +333,8 @@ impl Shocks {
     /// Adds the latest point, and forgets those that no window holds any more.
     #[inline]
     fn push_point(&mut self, point: Point) {
-        let Some(day) = &self.day else { return };
+        let Some(day) = &mut self.day else { return };
+        day.add_point(point);
         let longest = day.standard.session.longest_window();
         self.carried.points.forget_before(point.trading_time.plus(-longest));
         self.carried.points.push(point);

@@ -1,6 +1,7 @@
 //! Decides whether a price's moves are an event, at a point or early on a tick, and writes that event.
 
-use super::bar::WindowMove;
+use super::bar::{Starts, WindowMove};
+use super::calm::{MARGIN, ratio_short_of};
 use super::day::EARLY;
 use super::past::WindowStandard;
 use super::{Shocks, UNBOUNDED};
@@ -11,9 +12,6 @@ use crate::market::Timestamp;
 use crate::monitor::Output;
 use crate::monitor::day_prices::Print;
 use crate::monitor::reporter::Reporter;
-
-/// A quick check against a threshold lets this much less pass, so that rounding hides no shock.
-const MARGIN: f64 = 0.999;
 
 /// The price that is being judged, and when.
 pub(super) struct Occasion {
@@ -48,7 +46,9 @@ impl Shocks {
         out: &mut Vec<Output>,
     ) -> bool {
         let (Some(bar), Some(day)) = (&self.bar, &self.day) else { return false };
-        let moves = bar.starts.moves_to(last.price, &day.standard);
+        let has_exact_bounds = bar.has_exact_bounds;
+        let starts = Starts::of_close(&self.carried, &day.standard, bar, day.night_ended);
+        let moves = starts.moves_to(last.price, &day.standard);
         let occasion = Occasion {
             end: bar.end,
             price: last.price,
@@ -58,29 +58,26 @@ impl Shocks {
             across: None,
         };
         let is_reported = self.report(&moves, &occasion, reporter, out);
-        if is_reported {
-            self.set_bounds();
+        if is_reported || !has_exact_bounds {
+            self.set_exact_bounds(&starts);
         }
         is_reported
     }
 
-    /// Finds the prices between which no tick of the open bar can be an early shock.
-    /// Without the bad-print filter no tick is confirmed, so none is reported early.
-    pub(super) fn set_bounds(&mut self) {
+    /// Widens the bounds of the open bar, from its calm range to all the prices at which no tick can be an early shock.
+    fn set_exact_bounds(&mut self, starts: &Starts) {
         self.bounds = UNBOUNDED;
-        let (Some(bar), Some(day), true) = (&self.bar, &self.day, self.plan.filters_prints) else {
-            return;
-        };
+        let (Some(bar), Some(day)) = (&mut self.bar, &self.day) else { return };
+        bar.has_exact_bounds = true;
         let Some(scale) = day.scale else { return };
-        let all_points = || bar.starts.high_and_low.iter().flatten();
+        let all_points = || starts.high_and_low.iter().flatten();
         let highest = all_points().map(|[high, _]| high.print.price).fold(0.0, most);
         let lowest = all_points().map(|[_, low]| low.print.price).fold(f64::INFINITY, least);
-        for (window, points) in day.standard.windows.iter().zip(&bar.starts.high_and_low) {
+        for (window, points) in day.standard.windows.iter().zip(&starts.high_and_low) {
             let (Some(window), Some([high, low])) = (window, points) else { continue };
             let early = day.early[window.rules.window as usize].size(scale);
             for (is_rise, start, farthest) in [(false, high, highest), (true, low, lowest)] {
-                let allowance =
-                    bar.starts.allowance(window.rules.window, window.rules.length, start);
+                let allowance = starts.allowance(window.rules.window, window.rules.length, start);
                 let reached = |size: f64| {
                     price_short_of(start.print.price, most(size * allowance, LEAST_MOVE), is_rise)
                 };
@@ -247,10 +244,9 @@ impl Shocks {
     }
 }
 
-/// A price that is just short of a move of `log_size` from `start`. It costs no exponential.
+/// A price that is just short of a move of `log_size` from `start`.
 #[inline]
 fn price_short_of(start: f64, log_size: f64, is_rise: bool) -> f64 {
-    let size = MARGIN * log_size;
-    let ratio = 1.0 + size + size * size / 2.0;
+    let ratio = ratio_short_of(log_size);
     if is_rise { start * ratio } else { start / ratio }
 }

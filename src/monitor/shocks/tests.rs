@@ -48,7 +48,16 @@ fn the_vectors_have_these_scales_scores_levels_and_shocks() {
             while let Some(point) = points.next_if(|point| at(&point[0]) == end) {
                 let moves = match &*point[1] {
                     "open" => day.latest_moves,
-                    _ => monitor.bars.shocks.bar.unwrap().starts.moves_to(close, &day.standard),
+                    _ => {
+                        let Shocks { carried, bar, .. } = &monitor.bars.shocks;
+                        let starts = Starts::of_close(
+                            carried,
+                            &day.standard,
+                            &bar.unwrap(),
+                            day.night_ended,
+                        );
+                        starts.moves_to(close, &day.standard)
+                    }
                 };
                 let actual = figures(day, moves);
                 let expected = point[2..].iter().map(|it| it.parse::<f64>().unwrap());
@@ -342,6 +351,33 @@ fn a_shock_stays_open_for_its_windows_trading_time() {
     let monday = at("2024-07-15T13:30:00Z");
     let untils = [shock.open_until, shock.day_until].map(|it| it.unwrap().instant());
     assert_eq!(untils, [monday.plus(3 * MINUTE), monday.plus(6 * HOUR + 28 * MINUTE)]);
+}
+
+#[test]
+fn the_calm_range_passes_over_nothing_that_scoring_each_close_would_find() {
+    for seed in 0..4 {
+        let noise = normal_returns(seed, 4 * 1440, 4e-4).into_iter().enumerate();
+        let wave = |minute: usize| 1.5 + (minute as f64 / 97.0).sin();
+        let bars = minute_bars(noise.map(|(minute, it)| it * wave(minute).powi(2)));
+        let [quick, thorough] = [false, true].map(|scores_all| {
+            let settings = Settings { shock_days: 1.0, ..on_minute_bars() };
+            let (mut monitor, mut outputs) = (monitor(&settings), Vec::new());
+            for bar in &bars {
+                monitor.on_tick(*bar, &mut outputs);
+                if scores_all {
+                    monitor.bars.shocks.day.as_mut().unwrap().calm = calm::CalmRange::EMPTY;
+                }
+            }
+            let of_shocks = |output| match output {
+                Output::Day(day) => Some(format!("{:?}", day.shocks)),
+                Output::Event(Event::Shock(shock)) => Some(format!("{shock:?}")),
+                _ => None,
+            };
+            Vec::from_iter(outputs.into_iter().filter_map(of_shocks))
+        });
+        assert!(quick.len() > 10);
+        assert_eq!(quick, thorough);
+    }
 }
 
 /// The bytes of an instrument's shocks, with all that they have on the heap.

@@ -55,6 +55,7 @@ struct Quorum<'a> {
     /// The member whose rarity is the market shock's.
     deciding: &'a Shock,
     active: usize,
+    at_once: bool,
     /// When the count ceases to hold, unless more shocks come.
     holds_until: Timestamp,
 }
@@ -224,9 +225,10 @@ impl MarketShocks {
                     slowly.deciding = at_once.deciding;
                 }
                 slowly.holds_until = slowly.holds_until.max(at_once.holds_until);
-                Some(slowly)
+                Some(Quorum { at_once: true, ..slowly })
             }
-            (at_once, slowly) => at_once.or(slowly),
+            (Some(at_once), None) => Some(Quorum { at_once: true, ..at_once }),
+            (None, slowly) => slowly,
         }
     }
 }
@@ -296,7 +298,13 @@ impl<'a> Quorum<'a> {
         members.sort_by(|a, b| b.once_in_days.total_cmp(&a.once_in_days));
         untils.sort_by(|a, b| b.cmp(a));
         let place = least(active) - 1;
-        Some(Self { deciding: members.get(place)?, holds_until: untils[place], members, active })
+        Some(Self {
+            deciding: members.get(place)?,
+            holds_until: untils[place],
+            members,
+            active,
+            at_once: false,
+        })
     }
 
     /// The market shock as the first of an episode.
@@ -319,6 +327,7 @@ impl<'a> Quorum<'a> {
             days_seen: Some(self.deciding.days_seen),
             from: upper.from,
             across: upper.across,
+            at_once: self.at_once,
             first_shock_at: self
                 .members
                 .iter()
