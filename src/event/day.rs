@@ -30,8 +30,6 @@ pub(crate) struct LargestMove {
     pub from: Timestamp,
     pub to: Timestamp,
     pub log_return: f64,
-    /// The unsigned log return, less what a time without prices explains.
-    pub size: f64,
 }
 
 /// The decisions on one instrument's session.

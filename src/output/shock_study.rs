@@ -107,7 +107,7 @@ impl StudiedInstrument {
         let Some(number) = self.days.checked_sub(LEARNING_DAYS + 1) else { return };
         let stretch = (number / STRETCH_DAYS) as usize;
         self.stretches.resize(stretch + 1, [None; 3]);
-        let size = |found: &Option<LargestMove>| found.map_or(0.0, |it| it.size);
+        let size = |found: &Option<LargestMove>| found.map_or(0.0, |it| it.log_return.abs());
         for (largest, today) in self.stretches[stretch].iter_mut().zip(day.largest_by_window) {
             if size(&today) > size(largest) {
                 *largest = today;

@@ -179,7 +179,7 @@ fn the_study_gives_the_methods_table() {
         let cells = text.lines().nth(2).unwrap().split([' ', ',']);
         let shares =
             Vec::from_iter(cells.filter_map(|it| it.strip_suffix('%')?.parse::<f64>().ok()));
-        let margins = [1.0, 0.3, 0.15].into_iter().chain([5.0; 6]);
+        let margins = [1.0, 0.3, 0.15].into_iter().chain([3.0; 6]);
         let expected = days.into_iter().chain(told.map(f64::from)).zip(margins);
         let is_close =
             shares.iter().zip(expected).all(|(it, (share, margin))| (it - share).abs() <= margin);

@@ -45,6 +45,8 @@ pub(super) struct WindowMove {
     pub log_return: f64,
     /// The unsigned log return, less what an opening or a long gap explains.
     pub size: f64,
+    /// The trading time that it took.
+    pub length: Nanos,
 }
 
 impl Starts {
@@ -106,7 +108,8 @@ impl Starts {
         let start = &high_and_low[usize::from(is_rise)];
         let log_return = log_return(start.print.price, price);
         let size = log_return.abs() / self.allowance(rules.window, rules.length, start);
-        WindowMove { window: rules.window, from: start.print, log_return, size }
+        let length = self.trading_time.since(start.trading_time);
+        WindowMove { window: rules.window, from: start.print, log_return, size, length }
     }
 
     /// How many times larger than usual a move from `start` is expected to be: just after an opening,

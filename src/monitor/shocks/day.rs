@@ -165,11 +165,13 @@ impl OpenDay {
             figures.size = most(figures.size, found.size);
             figures.largest = most(figures.largest, found.log_return.abs());
 
-            let is_short = found.window == Window::FiveMinutes;
-            let size = if is_short { found.size * starts.opening } else { found.size };
-            if !(is_short && is_opening) && figures.studied.is_none_or(|it| size > it.size) {
+            // Where little trades, the point before may be hours old, and the move is then none of five minutes.
+            let is_studied = found.length <= 2 * window.rules.length
+                && !(is_opening && found.window == Window::FiveMinutes);
+            let is_larger = |it: LargestMove| found.log_return.abs() > it.log_return.abs();
+            if is_studied && figures.studied.is_none_or(is_larger) {
                 let (from, log_return) = (found.from.time, found.log_return);
-                figures.studied = Some(LargestMove { from, to: point.time, log_return, size });
+                figures.studied = Some(LargestMove { from, to: point.time, log_return });
             }
         }
         let day_rules = self.standard.session.windows[Window::Day as usize];
@@ -187,7 +189,7 @@ impl OpenDay {
         for window in self.standard.windows.iter().flatten() {
             let index = window.rules.window as usize;
             let figures = &self.windows[index];
-            let mut size = figures.size.min(figures.studied.map_or(0.0, |it| it.size));
+            let mut size = figures.size.min(figures.studied.map_or(0.0, |it| it.log_return.abs()));
             if self.scale.is_some() {
                 let of_peak = figures.peak * least_scale * window.rules.root_of_bars;
                 size = size.min(of_peak).min(self.at_point[index].size(least_scale));
