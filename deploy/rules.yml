@@ -15,8 +15,8 @@ groups:
 
       - record: jumpwatch:market_shocks:recent
         expr: |
-          increase(jumpwatch_market_shocks_total[1m]) > 0
-          or jumpwatch_market_shocks_total > 0 and on (job, instance) time() - process_start_time_seconds < 60
+          increase(jumpwatch_rare_market_shocks_total[1m]) > 0
+          or jumpwatch_rare_market_shocks_total > 0 and on (job, instance) time() - process_start_time_seconds < 60
 
       - record: jumpwatch:moves:recent
         expr: |
@@ -25,15 +25,23 @@ groups:
           or (jumpwatch_moves_total > 0 unless jumpwatch_moves_total offset 1m) and on (job, instance) up offset 1m == 1
 
       - alert: MarketShock
-        expr: jumpwatch:market_shocks:recent
+        expr: jumpwatch:market_shocks:recent{days="250"}
         labels: {severity: critical, source: prometheus}
         annotations:
-          summary: "A fifth of the instruments have had a shock within five minutes"
+          summary: "Much of the market has had a shock, and at least three instruments one of once in {{ $labels.days }} days"
           action: "Look for a release or a headline. /api/events?type=market_shock names the instruments."
 
-      # A market shock is counted some seconds after its members, so they wait for it. It stands for five minutes.
+      - alert: MarketShock
+        expr: jumpwatch:market_shocks:recent{days="20"} unless ignoring (days) jumpwatch:market_shocks:recent{days="250"}
+        labels: {severity: warning, source: prometheus}
+        annotations:
+          summary: "Much of the market has had a shock, and at least three instruments one of once in {{ $labels.days }} days"
+          action: "Look for a release or a headline. /api/events?type=market_shock names the instruments."
+
+      # A market shock is counted some seconds after its members, so they wait for it.
+      # It stands for five minutes, for the shocks of its own severity.
       - alert: PriceShock
-        expr: jumpwatch:shocks:recent{days="250"} unless on (job) max_over_time(jumpwatch:market_shocks:recent[4m])
+        expr: jumpwatch:shocks:recent{days="250"} unless on (job, days) max_over_time(jumpwatch:market_shocks:recent[4m])
         for: 15s
         labels: {severity: critical, source: prometheus}
         annotations:
@@ -44,7 +52,7 @@ groups:
       - alert: PriceShock
         expr: |
           jumpwatch:shocks:recent{days="20"} unless ignoring (days) jumpwatch:shocks:recent{days="250"}
-          unless on (job) max_over_time(jumpwatch:market_shocks:recent[4m])
+          unless on (job, days) max_over_time(jumpwatch:market_shocks:recent[4m])
         for: 15s
         labels: {severity: warning, source: prometheus}
         annotations:

@@ -30,18 +30,41 @@ tests:
     input_series:
       - {series: 'jumpwatch_shocks_total{symbol="A", direction="down", days="250"}', values: 0x21 1x80}
       - {series: 'jumpwatch_shocks_total{symbol="B", direction="down", days="20"}', values: 0x47 1x54}
-      - {series: 'jumpwatch_market_shocks_total', values: 0x23 1x78}
+      - {series: 'jumpwatch_rare_market_shocks_total{days="20"}', values: 0x23 1x78}
+      - {series: 'jumpwatch_rare_market_shocks_total{days="250"}', values: 0x23 1x78}
     alert_rule_test:
       - {alertname: MarketShock, eval_time: 115s, exp_alerts: []}
       - alertname: MarketShock
         eval_time: 2m
         exp_alerts:
-          - exp_labels: {severity: critical, source: prometheus}
+          - exp_labels: {days: "250", severity: critical, source: prometheus}
             exp_annotations:
-              summary: "A fifth of the instruments have had a shock within five minutes"
+              summary: "Much of the market has had a shock, and at least three instruments one of once in 250 days"
               action: "Look for a release or a headline. /api/events?type=market_shock names the instruments."
       - {alertname: PriceShock, eval_time: 130s, exp_alerts: []}
       - {alertname: PriceShock, eval_time: 265s, exp_alerts: []}
+
+  - name: a milder market shock is a warning, and hides no critical shock
+    interval: 5s
+    input_series:
+      - {series: 'jumpwatch_shocks_total{symbol="A", direction="down", days="250"}', values: 0x23 1x40}
+      - {series: 'jumpwatch_rare_market_shocks_total{days="20"}', values: 0x23 1x40}
+      - {series: 'jumpwatch_rare_market_shocks_total{group="calm", days="5"}', values: 0x23 1x40}
+    alert_rule_test:
+      - alertname: MarketShock
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {days: "20", severity: warning, source: prometheus}
+            exp_annotations:
+              summary: "Much of the market has had a shock, and at least three instruments one of once in 20 days"
+              action: "Look for a release or a headline. /api/events?type=market_shock names the instruments."
+      - alertname: PriceShock
+        eval_time: 135s
+        exp_alerts:
+          - exp_labels: {symbol: A, direction: down, days: "250", severity: critical, source: prometheus}
+            exp_annotations:
+              summary: "A moved down as it does once in 250 days"
+              action: "Look for news, and check the price on another venue. /api/events?type=shock has the size."
 
   - name: a plain rule
     interval: 5s
