@@ -1,6 +1,8 @@
-"""Compares shocks with plain percentage rules on files of real prices, for docs/comparisons.md.
+"""Compares shocks with three percentage rules on files of real prices, for docs/comparisons.md.
 
-python plain_rule.py JUMPWATCH "spy.csv --calendar nyse" btc.csv
+python plain_rule.py JUMPWATCH "390m spy.csv --calendar nyse" "24h btc.csv"
+
+Each input starts with the length of its session, which is the window of the rule for a day.
 """
 
 import json
@@ -9,35 +11,55 @@ import sys
 from collections import defaultdict
 from typing import Any
 
-STRETCH = 20
-command, *inputs = sys.argv[1:]
+# The stretches are those of `jumpwatch study shocks`.
+LEARNING_DAYS = 10
+STRETCH_DAYS = 60
+LEAST_STRETCH_DAYS = 26
 
 
-def events_of(arguments: str) -> list[dict[str, Any]]:
-    flags = ["--json", "--shock-days", "20", "--move", "1%/5m", "--move", "3%/5m"]
-    lines = subprocess.run([command, "replay", *arguments.split(), *flags], capture_output=True, check=True).stdout
-    return [json.loads(line) for line in lines.splitlines()]
+def json_lines(command: list[str]) -> list[dict[str, Any]]:
+    output = subprocess.run([*command, "--json"], capture_output=True, check=True).stdout
+    return [json.loads(line) for line in output.splitlines()]
 
 
-for arguments in inputs:
-    days: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    # What has reported on each symbol since its last day ended.
-    reported: dict[str, set[str]] = defaultdict(set)
-    for event in events_of(arguments):
-        if event["type"] in ("shock", "move"):
-            reported[event["symbol"]].add(event.get("rule", "shock"))
+def rules_by_day(events: list[dict[str, Any]]) -> list[list[set[str]]]:
+    """For each instrument, the rules that it passed on each of its days."""
+    days: dict[str, list[set[str]]] = defaultdict(list)
+    passed: dict[str, set[str]] = defaultdict(set)
+    for event in events:
+        if event["type"] == "move":
+            passed[event["symbol"]].add(event["rule"])
         elif event["type"] == "day":
-            days[event["symbol"]].append(
-                {"size": abs(event["largest_move"] or 0), "by": reported.pop(event["symbol"], set())}
-            )
-    every = [day for own in days.values() for day in own]
+            days[event["symbol"]].append(passed.pop(event["symbol"], set()))
+    return list(days.values())
+
+
+def compare(jumpwatch: str, session: str, *arguments: str) -> str:
+    rules = ["1%/5m", "2%/1h", f"5%/{session}"]
+    flags = [flag for rule in rules for flag in ("--move", rule)]
+    instruments = rules_by_day(json_lines([jumpwatch, "replay", *arguments, *flags]))
+    days = [day for own in instruments for day in own]
     stretches = [
-        own[start : start + STRETCH] for own in days.values() for start in range(0, len(own) - STRETCH + 1, STRETCH)
+        set().union(*own[start : start + STRETCH_DAYS])
+        for own in instruments
+        for start in range(LEARNING_DAYS, len(own) - LEAST_STRETCH_DAYS + 1, STRETCH_DAYS)
     ]
-    largest = [max(stretch, key=lambda day: day["size"]) for stretch in stretches]
-    shares = [
-        f"{name} {sum(name in day['by'] for day in every) / len(every):.1%}, "
-        f"{sum(name in day['by'] for day in largest) / len(largest):.0%}"
-        for name in ("1%/5m", "3%/5m", "shock")
+    # A rule that reports any move of a stretch also reports the largest.
+    told_by_rules = [sum(rule in stretch for stretch in stretches) / len(stretches) for rule in rules]
+
+    study = json_lines([jumpwatch, "study", "shocks", *arguments])[0]["counts"]
+    told_by_shocks = [told / all for told, all in zip(study["told_at_20_days"], study["stretches"], strict=True)]
+    cells = [
+        " ".join(arguments),
+        f"{len(days):,}",
+        f"{sum(map(bool, days)) / len(days):.1%}",
+        ", ".join(f"{share:.0%}" for share in told_by_rules),
+        f"{study['days_with_a_shock'][1] / study['instrument_days']:.1%}",
+        ", ".join(f"{share:.0%}" for share in told_by_shocks),
     ]
-    print(f"{arguments}: {len(every)} days; share of all days, and of the largest in {STRETCH}: {'; '.join(shares)}")
+    return f"| {' | '.join(cells)} |"
+
+
+if __name__ == "__main__":
+    for line in sys.argv[2:]:
+        print(compare(sys.argv[1], *line.split()))
