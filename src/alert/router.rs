@@ -45,8 +45,19 @@ pub struct Routed {
     pub fates: Vec<(Arc<str>, Result<(), Held>)>,
 }
 
-fn rarity(event: &Event) -> f64 {
-    if let Event::Shock(shock) = event { shock.once_in_days } else { 0.0 }
+/// Puts the instruments with the rarest shocks first, whatever order they came in. One instrument's shocks
+/// keep their own order, since the later is weighed against the earlier.
+fn sort_rarest_first(shocks: &mut [Event]) {
+    let mut rarest = HashMap::<Symbol, f64>::new();
+    for event in shocks.iter() {
+        if let Event::Shock(shock) = event {
+            let days = rarest.entry(shock.symbol.clone()).or_default();
+            *days = days.max(shock.once_in_days);
+        }
+    }
+    let rarity = |event: &Event| event.symbol().map_or(0.0, |symbol| rarest[symbol]);
+    shocks
+        .sort_by(|a, b| rarity(b).total_cmp(&rarity(a)).then_with(|| a.symbol().cmp(&b.symbol())));
 }
 
 impl Router {
@@ -182,10 +193,7 @@ impl Router {
             counted.market_shocks.iter().for_each(|it| self.decide(&it.event, &it.members, market));
             self.release_delayed(Some(Timestamp::MAX), market);
         }
-        // Rarest first, and the same whatever the order of the instruments.
-        counted
-            .shocks
-            .sort_by(|a, b| rarity(b).total_cmp(&rarity(a)).then_with(|| a.id().cmp(b.id())));
+        sort_rarest_first(&mut counted.shocks);
         for shock in counted.shocks {
             let context = Context { market, mutes: &self.mutes };
             if self.routes.iter().any(|route| route.is_flooded_by(&shock, context)) {
@@ -213,19 +221,18 @@ impl Router {
         let mut fates = Vec::new();
         for route in self.routes.iter_mut().filter(|route| route.rules.considers(event)) {
             // Each sink gets a market shock with the names that have reached its own threshold.
-            let (own, own_members) = match event {
-                Event::MarketShock(whole) => {
-                    (Some(route.own_version(whole, members, context)), members)
-                }
-                _ => (route.market_shock_completed_by(event, context), std::slice::from_ref(event)),
-            };
-            if let Some(own) = own {
-                let fates = vec![(route.sink.clone(), route.admit(&own, own_members, context))];
+            if let Event::MarketShock(whole) = event {
+                let own = route.own_version(whole, members, context);
+                let fates = vec![(route.sink.clone(), route.admit(&own, members, context))];
                 self.routed.push(Routed { event: own, fates });
+                continue;
             }
-            if !matches!(event, Event::MarketShock(_)) {
-                fates.push((route.sink.clone(), route.admit(event, members, context)));
+            let waiting = self.delayed.iter().map(|(shock, ..)| shock);
+            if let Some(whole) = route.send_market_shock_for(event, waiting, context) {
+                self.routed
+                    .push(Routed { event: whole, fates: vec![(route.sink.clone(), Ok(()))] });
             }
+            fates.push((route.sink.clone(), route.admit(event, members, context)));
         }
         if !fates.is_empty() {
             self.routed.push(Routed { event: event.clone(), fates });

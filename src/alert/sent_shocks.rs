@@ -19,6 +19,7 @@ pub struct SentShocks(Vec<SentShock>);
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 struct SentShock {
     told: Told,
+    came_at: Timestamp,
     /// The log return of its window's move.
     log_return: f64,
     /// The price at the start of its whole move.
@@ -36,8 +37,10 @@ impl SentShocks {
     /// Holds `shock` back if it says too little more than those that were sent, or is only a rebound.
     pub fn check(&self, shock: &Shock) -> Result<(), Held> {
         let extent = Extent::of(shock);
-        // Any that lie ahead had wrong stamps, and must hide nothing.
-        let earlier = || self.0.iter().filter(|sent| sent.told.time <= extent.time);
+        // Any that lie ahead had wrong stamps, and must hide nothing. A member of a market shock may be here itself.
+        let own = Told::of(shock);
+        let earlier =
+            || self.0.iter().filter(|sent| sent.told.time <= extent.time && sent.told != own);
         let now = shock.known_at().instant();
         let is_recent = |sent: &&SentShock| now <= sent.day_until;
         let is_flapping = earlier().filter(is_recent).count() >= FLAPPING;
@@ -68,6 +71,7 @@ impl SentShocks {
         self.0.retain(|sent| sent.told != told && sent.matters_until() >= told.time);
         self.0.push(SentShock {
             told,
+            came_at: shock.known_at().instant(),
             log_return: shock.log_return,
             start_price: shock.whole_move().price_before,
             open_until: shock.closes_at(),
@@ -80,12 +84,12 @@ impl SentShocks {
         self.0.iter().map(SentShock::matters_until).max()
     }
 
-    /// The latest of them that is in the direction of `shock` and was still open when that came.
-    pub fn open_beside(&self, shock: &Shock, symbol: &Symbol) -> Option<Mover> {
+    /// The latest of them that is in the direction of `shock` and was still open when that came, if it came after `since`.
+    pub fn open_beside(&self, shock: &Shock, symbol: &Symbol, since: Timestamp) -> Option<Mover> {
         let now = shock.known_at().instant();
         let is_open =
             |sent: &&SentShock| sent.told.is_rise() == shock.is_rise() && now < sent.open_until;
-        self.0.iter().rfind(is_open).map(|sent| Mover {
+        self.0.iter().rfind(is_open).filter(|sent| sent.came_at > since).map(|sent| Mover {
             symbol: symbol.clone(),
             log_return: sent.log_return,
             whole_return: Some(sent.told.whole),

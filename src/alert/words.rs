@@ -12,7 +12,7 @@ const RECENT_DAYS: i32 = 7;
 const PLAUSIBLE_FACTOR: f64 = 4.0;
 /// A whole move is worth words of its own once it is this many times the shock's.
 const LARGER_WHOLE: f64 = 1.1;
-/// A market did not move "at once" if its median member's move took longer than this.
+/// A market did not move "at once" if a member's shock, or the start of the median member's move, is older than this.
 const QUICK: Nanos = 15 * MINUTE;
 /// A market shock of up to this many members is told name by name.
 const FEW_MEMBERS: usize = 10;
@@ -53,8 +53,15 @@ pub fn shock(shock: &Shock) -> String {
         words += &format!(", and {whole}");
         start = shock.whole_move().price_before;
     }
-    let [before, after] = figures::prices([start, shock.price_after]);
-    words += &format!(", {before} to {after}; ");
+    if shock.adjusted {
+        // Such a price never traded, so it gets no more decimals than the one that did.
+        let after = figures::price(shock.price_after);
+        let decimals = after.split_once('.').map_or(0, |(_, decimals)| decimals.len()).max(2);
+        words += &format!(", {start:.decimals$} (adjusted) to {after}; ");
+    } else {
+        let [before, after] = figures::prices([start, shock.price_after]);
+        words += &format!(", {before} to {after}; ");
+    }
     if let Some(ratio) = &shock.possible_split {
         words += &format!("possibly a {ratio} split, and otherwise ");
     }
@@ -123,22 +130,21 @@ pub fn record(shock: &Shock) -> Option<String> {
 /// As in `31 of 99 instruments fell at once, by a median -5.2% overnight, about once a month; among them NVDA -12.5%, …`.
 pub fn market_shock(whole: &MarketShock) -> String {
     let count = whole.symbols.len();
-    let verb = if whole.is_rise() { "rose" } else { "fell" };
-    let median = percent(whole.log_return);
-    let span = event::span(whole.from, whole.time, whole.across);
-    let is_quick =
-        whole.across.is_some() || whole.time.instant().since(whole.from.instant()) <= QUICK;
-    let how = match whole.first_shock_at {
-        Some(first) if !whole.at_once => {
-            format!("one after another since {}, by a median {median}", clock(first, whole.time))
-        }
-        _ if is_quick => format!("at once, by a median {median} {span}"),
-        _ => format!("together, by a median {median} {span}"),
+    let is_recent = |time: LocalTime| whole.time.instant().since(time.instant()) <= QUICK;
+    let is_quick = whole.first_shock_at.is_none_or(is_recent)
+        && (whole.across.is_some() || is_recent(whole.from));
+    let verb = match (whole.is_rise(), whole.at_once && is_quick) {
+        (false, true) => "fell at once",
+        (true, true) => "rose at once",
+        (false, false) => "have fallen",
+        (true, false) => "have risen",
     };
     let mut words = format!(
-        "{count} of {} {} {verb} {how}, {}",
+        "{count} of {} {} {verb}, by a median {} {}, {}",
         whole.active,
         instruments(&whole.group),
+        percent(whole.log_return),
+        event::span(whole.from, whole.time, whole.across),
         rarity(whole.once_in_days)
     );
     words.extend(whole.days_seen.and_then(doubt));

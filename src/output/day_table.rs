@@ -8,6 +8,7 @@ use crate::detect::Decision;
 use crate::event::{Day, Verdict};
 use crate::figures::{self, MISSING, count};
 use crate::market::BarLength;
+use crate::monitor::USUAL_SHOCK_DAYS;
 
 /// A longer table is not read, and would hold memory for every day of every instrument.
 const MOST_DAYS: usize = 20;
@@ -79,7 +80,8 @@ pub fn cells(day: &Day) -> [String; HEADER.len()] {
     let variance = day.assessment.measures_at(BarLength::FIVE_MINUTES).and_then(|grid| grid.rv);
     let rarity = day
         .once_in_days
-        .filter(|_| day.shocks > 0)
+        // The day's shock may be another move than its largest, which is then nothing rare.
+        .filter(|days| day.shocks > 0 && *days >= USUAL_SHOCK_DAYS)
         .map(|days| format!(", {}", words::rarity(days)));
     [
         day.date.to_string(),

@@ -126,6 +126,10 @@ impl Move {
                 self.notes.extend(words::whole_move(it));
                 self.notes.extend(words::record(it));
                 self.notes.extend(
+                    it.adjusted
+                        .then(|| "earlier prices are adjusted for a split or a roll".to_owned()),
+                );
+                self.notes.extend(
                     it.possible_split.iter().map(|ratio| format!("possibly a {ratio} split")),
                 );
                 // A jump in the first bar after a gap is another move, and so is one that is long past.
@@ -139,11 +143,7 @@ impl Move {
             Event::MarketShock(it) => {
                 self.rarity = Some(Rarity::new(it.once_in_days, it.days_seen));
                 self.first_shock_at = it.first_shock_at;
-                self.span = if it.at_once {
-                    event::span(it.from, it.time, it.across)
-                } else {
-                    "one after another".to_owned()
-                };
+                self.span = event::span(it.from, it.time, it.across);
                 (self.members, self.release) =
                     (Some([it.symbols.len(), it.active]), it.release.clone());
                 let size = words::percent(it.largest.log_return).replace('-', "−");

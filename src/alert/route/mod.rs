@@ -1,6 +1,7 @@
 //! What one sink is sent, given what it has been sent before.
 
 mod budget;
+mod market_shocks;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -92,7 +93,7 @@ impl Route {
                 self.check_shock(shock, context.market)?
             }
             Event::MarketShock(whole) if self.rules.has_budget() => {
-                self.check_market_shock(whole, members)?
+                self.check_market_shock(whole, members, context)?
             }
             Event::Status(it) => {
                 let is_own = it.subject == Subject::Sink && *it.name == *self.sink;

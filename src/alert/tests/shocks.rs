@@ -257,7 +257,7 @@ fn a_mild_market_shock_leaves_its_members_alone_until_three_reach_the_sink() {
         Vec::from_iter(sent.iter().map(Event::id)),
         ["A70", "B140", "market_shock/2024-03-20T18:00:00Z"]
     );
-    assert!(line(&sent[2]).contains("among them C -1.0%, A -1.0%, B -1.0%"), "{}", line(&sent[2]));
+    assert!(line(&sent[2]).contains("among them C -1.0%, B -1.0%, A -1.0%"), "{}", line(&sent[2]));
 }
 
 #[test]
@@ -302,6 +302,56 @@ fn a_crash_of_a_whole_market_is_a_few_pages_however_long_it_takes_to_spread() {
         let alone = if seconds == 3600 { 77 } else { 2 };
         assert!(incidents.len() <= alone + 1 + 2, "{} incidents in {seconds} s", incidents.len());
     }
+}
+
+#[test]
+fn crashes_beside_a_mild_market_shock_are_all_told_in_a_few_pages() {
+    let mut shocks = Vec::from_iter(named(40).map(|(name, _)| slow(&name, 0, 30.0)));
+    let crashes =
+        [("A", 3e7), ("B", 1e6), ("C", 2e7), ("D", 5e6), ("E", 4e6), ("F", 3e6), ("G", 2e6)];
+    shocks.extend(
+        crashes.iter().zip(0..).map(|((name, days), at)| shock(name, 600 + 10 * at, *days)),
+    );
+    let lines = Vec::from_iter(sent_live(with_min_days(20.0), 100, shocks).iter().map(line));
+    // C ends its wait by making the market shock worse, and the four after it are one page.
+    assert!(lines.len() == 5, "{lines:#?}");
+    for (name, _) in crashes {
+        assert!(
+            lines.iter().any(|line| line.contains(&format!("{name} -1.0%"))),
+            "{name}: {lines:#?}"
+        );
+    }
+}
+
+#[test]
+fn an_opening_gap_is_no_rebound_of_the_bounce_in_its_own_bar() {
+    let gap = with(
+        moved(0, 1000.0, 100.0, 90.0),
+        json!({"id": "gap", "across": "night", "tick_time": null}),
+    );
+    let bounce = with(moved(0, 9000.0, 90.0, 97.0), json!({"id": "bounce", "tick_time": null}));
+    assert_eq!(sent(with_min_days(20.0), [gap, bounce]), ["gap", "bounce"]);
+}
+
+#[test]
+fn a_market_that_keeps_flapping_pages_no_more_than_one_instrument() {
+    let flap = |number: i64, name: String| {
+        let [before, after] = if number % 2 == 0 { [100.0, 97.0] } else { [97.0, 100.0] };
+        let fields = json!({"symbol": name, "id": format!("{name}{number}"), "episode": format!("{name}{number}")});
+        with(moved(number * 2400, 50.0, before, after), fields)
+    };
+    let flaps = |count| {
+        Vec::from_iter((0..12).flat_map(|number| named(count).map(move |it| flap(number, it.0))))
+    };
+    let pages =
+        [1, 5].map(|count| sent_live(with_min_days(20.0), count as usize, flaps(count)).len());
+    assert_eq!(pages, [3, 3]);
+}
+
+#[test]
+fn a_price_from_before_a_split_is_said_to_be_adjusted() {
+    let shock = with(moved(0, 50.0, 103.735_25, 96.59), json!({"adjusted": true}));
+    assert!(line(&event(shock)).contains(", 103.74 (adjusted) to 96.59; "));
 }
 
 #[test]

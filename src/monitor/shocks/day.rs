@@ -34,7 +34,7 @@ pub(super) struct OpenDay {
     pub calm: CalmRange,
     learnt_before: Learnt,
     starts_anew: bool,
-    pub has_price_changed: bool,
+    activity: Activity,
     /// The scale of its latest bar.
     pub scale: Option<f64>,
     windows: [WindowFigures; 3],
@@ -46,6 +46,15 @@ pub(super) struct OpenDay {
     /// The moves to the latest point, for the test against the method's vectors.
     #[cfg(test)]
     pub latest_moves: [Option<WindowMove>; 3],
+}
+
+/// How much a day's price has changed.
+#[derive(Clone, Copy, Debug, Default)]
+struct Activity {
+    bars: u32,
+    changes: u32,
+    /// The sum of the bars' unsigned log returns.
+    distance: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -92,6 +101,18 @@ fn prices([high, low]: [Point; 2]) -> [f64; 2] {
     [high.print.price, low.print.price]
 }
 
+impl Activity {
+    /// Whether the price never changed, or as good as never for an instrument whose bars are usually
+    /// of the size `usual`. Weeks of such days would shrink the scale until noise paged.
+    fn is_frozen(self, usual: Option<f64>) -> bool {
+        let is_all_but_frozen = |usual: f64| {
+            100 * u64::from(self.changes) < u64::from(self.bars)
+                && self.distance < 0.1 * usual * f64::from(self.bars)
+        };
+        self.changes == 0 || usual.is_some_and(is_all_but_frozen)
+    }
+}
+
 impl OpenDay {
     pub fn new(
         date: Date,
@@ -119,7 +140,7 @@ impl OpenDay {
             calm: CalmRange::EMPTY,
             learnt_before: *learnt,
             starts_anew: false,
-            has_price_changed: false,
+            activity: Activity::default(),
             scale: standard.scale(learnt),
             windows: Default::default(),
             change: 0.0,
@@ -200,6 +221,15 @@ impl OpenDay {
         let [high, low] = self.own_extremes.map_or([f64::INFINITY, 0.0], prices);
         calm.add_window(high, low, self.largest.map_or(0.0, |it| it.found.log_return.abs()));
         self.calm = calm;
+    }
+
+    /// Takes the log return of a bar that has closed.
+    #[inline]
+    pub fn note_bar(&mut self, log_return: f64) {
+        self.change += log_return;
+        self.activity.bars += 1;
+        self.activity.changes += u32::from(log_return.abs() >= super::FINEST_STEP);
+        self.activity.distance += log_return.abs();
     }
 
     /// Takes a point from which later moves can start.
@@ -286,7 +316,7 @@ impl OpenDay {
         ended: Timestamp,
     ) -> DayShocks {
         let span_minutes = u16::try_from(ended.since(self.started) / MINUTE).unwrap_or(u16::MAX);
-        let teaches = self.has_price_changed;
+        let teaches = !self.activity.is_frozen(self.standard.slow_at_start);
         let counts = teaches && past.would_count(span_minutes, &self.standard.session);
         let narrow = |figure: f64| figure.min(f32::MAX.into()) as f32;
         let record = ShockDay {

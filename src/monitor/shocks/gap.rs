@@ -150,6 +150,7 @@ impl Shocks {
     /// Takes a move of this `ratio` out of the windows, by shifting the points before it.
     fn take_out(&mut self, ratio: f64) {
         self.carried.points.rescale(ratio);
+        self.carried.adjusted_until = self.carried.points.latest().map(|point| point.print.time);
         if let Some(day) = &mut self.day {
             day.rescale(ratio);
         }

@@ -192,9 +192,8 @@ impl Shocks {
 
         let Some(day) = &mut self.day else { return };
         let own = log_return(from_price, last.price);
-        day.change += own;
+        day.note_bar(own);
         if own.abs() >= FINEST_STEP {
-            day.has_price_changed = true;
             let change = (last.price - from_price).abs();
             self.learnt.price_step =
                 Some(self.learnt.price_step.map_or(change, |it| it.min(change)));

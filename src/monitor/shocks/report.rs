@@ -233,6 +233,8 @@ impl Shocks {
             day_until: Some(day_until),
             jump: (has_jumped || occasion.is_tested).then_some(has_jumped),
             possible_split,
+            adjusted: occasion.across.is_none()
+                && Some(whole.from.time) <= self.carried.adjusted_until,
             release: None,
             late: false,
             days_before: 0.0,

@@ -46,6 +46,8 @@ pub(crate) struct Carried {
     pub(super) shut: Nanos,
     /// The points of the longest window.
     pub(super) points: Extremes<()>,
+    /// The time of the latest point that was shifted for a roll or a possible split.
+    pub(super) adjusted_until: Option<Timestamp>,
     pub(super) episodes: Episodes,
 }
 

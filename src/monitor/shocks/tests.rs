@@ -293,6 +293,16 @@ fn a_price_that_was_frozen_for_weeks_is_rated_as_before_when_it_moves_again() {
 }
 
 #[test]
+fn one_step_a_day_does_not_thaw_a_frozen_price() {
+    let noise = normal_returns(6, 20 * 1440, 4e-4);
+    let step = |minute: usize| if minute % 1440 == 700 { 1e-4 } else { 0.0 };
+    let frozen = Vec::from_iter((0..70 * 1440).map(step));
+    let returns = [&noise[..10 * 1440], &frozen, &noise[10 * 1440..]].concat();
+    let shocks = shocks_in(&on_minute_bars(), &minute_bars(returns));
+    assert!(shocks.iter().all(|it| it.once_in_days < 20.0), "{shocks:?}");
+}
+
+#[test]
 fn bars_before_the_first_change_of_price_teach_nothing() {
     let noise = normal_returns(7, 600, 4e-4);
     assert_eq!(shocks_in(&on_minute_bars(), &minute_bars([vec![0.0; 700], noise].concat())), []);
@@ -318,6 +328,7 @@ fn a_roll_is_in_no_window_and_a_fall_on_both_sides_of_it_is_one_move() {
     assert!(shocks.iter().all(|it| it.log_return < 0.0), "{shocks:?}");
     assert_eq!(shocks[1].time.instant(), at("2024-07-03T02:04:00Z"));
     assert_close(shocks[1].log_return, -0.04, 0.03);
+    assert_eq!([shocks[0].adjusted, shocks[1].adjusted], [false, true]);
 }
 
 #[test]

@@ -1,0 +1,250 @@
+//! When a sink with a budget sends a market shock, and what that does to the shocks around it.
+
+use super::budget::{SHOCKS, hold_if_commoner};
+use super::{Context, Route};
+use crate::alert::memory::Sent;
+use crate::alert::rules::{Held, hold_if};
+use crate::alert::words::once_in;
+use crate::event::{EPISODE, Event, FAR_RARER, MarketShock, Mover, Shock};
+use crate::market::{Symbol, Timestamp};
+use crate::universe::Market;
+
+/// A market shock may take one in this many of a budget's pages.
+const PAGES_A_MARKET_SHOCK: f64 = 5.0;
+/// A market shock of any rarity is sent once this many of its members have reached the sink's threshold.
+const LEAST_REACHED: usize = 3;
+/// An alert names at most this many of those, which keeps it within one message of a chat.
+const MOST_REACHED: usize = 20;
+/// So many shocks may follow a market shock alone, until half an hour passes without one. Without
+/// a limit, each instrument that a crash reaches a few seconds later would be a page of its own.
+const MOST_STRAGGLERS: usize = 2;
+
+fn episode_topic(whole: &MarketShock) -> String {
+    format!("market/{}", whole.episode)
+}
+
+/// The latest market shock that was sent of a group in one direction, whatever its episode.
+fn latest_topic(whole: &MarketShock) -> String {
+    let direction = if whole.is_rise() { "up" } else { "down" };
+    format!("latest-market/{direction}/{}", whole.group.as_deref().unwrap_or_default())
+}
+
+fn stragglers_topic(whole: &MarketShock) -> String {
+    format!("stragglers/{}", whole.episode)
+}
+
+fn shocks_among(members: &[Event]) -> impl Iterator<Item = &Shock> {
+    members.iter().filter_map(|it| if let Event::Shock(shock) = it { Some(&**shock) } else { None })
+}
+
+impl Route {
+    /// The market shock as this sink would get it, with those of its `members` that have reached the sink's threshold.
+    pub fn own_version(
+        &self,
+        whole: &MarketShock,
+        members: &[Event],
+        context: Context<'_>,
+    ) -> Event {
+        let mut own = whole.clone();
+        if self.rules.has_budget() {
+            let reached = self.having_reached(whole, members, context);
+            own.reached = reached.take(MOST_REACHED).map(Mover::of).collect();
+        }
+        Event::MarketShock(Box::new(own))
+    }
+
+    /// Sends the open market shock in place of the shock `event` and of those that are `waiting` beside
+    /// it, if that is due, and gives what it has sent. It is due when they make three members that have
+    /// reached the sink's threshold, and when they are several stragglers too many.
+    pub fn send_market_shock_for<'a>(
+        &mut self,
+        event: &'a Event,
+        waiting: impl Iterator<Item = &'a Event>,
+        context: Context<'_>,
+    ) -> Option<Event> {
+        let Event::Shock(shock) = event else { return None };
+        let whole = context.market.open_shock_beside(shock).filter(|_| self.rules.has_budget())?;
+        let is_sent = self.memory.sent.contains_key(&episode_topic(whole));
+        if is_sent && !self.has_enough_stragglers(whole, shock) {
+            return None;
+        }
+        self.check(event, &[], context).ok()?;
+        let is_beside = |other: &&Event| {
+            let Event::Shock(other_shock) = other else { return false };
+            context
+                .market
+                .open_shock_beside(other_shock)
+                .is_some_and(|it| it.episode == whole.episode)
+                && self.check(other, &[], context).is_ok()
+        };
+        let members: Vec<Event> =
+            [event].into_iter().chain(waiting.filter(is_beside)).cloned().collect();
+
+        let mut movers: Vec<Mover> = shocks_among(&members).map(Mover::of).collect();
+        if !is_sent {
+            movers.extend(self.sent_alone_beside(whole, shock, context.market));
+        }
+        let mut own = with_members(whole, movers);
+        own.time = shocks_among(&members).map(Shock::known_at).max_by_key(|it| it.instant())?;
+        if is_sent {
+            // A receiver would drop an id that it has had.
+            own.id = format!("{}/{}", whole.id, shock.id);
+            own.escalates = true;
+        }
+        let least = if is_sent { 2 } else { LEAST_REACHED };
+        let is_due = own.reached.len() >= least;
+        let own = Event::MarketShock(Box::new(own));
+        if !is_due || self.rules.check(&own, &members).is_err() {
+            return None;
+        }
+        self.remember(&own, &members, context);
+        Some(own)
+    }
+
+    pub(super) fn check_market_shock(
+        &self,
+        whole: &MarketShock,
+        members: &[Event],
+        context: Context<'_>,
+    ) -> Result<(), Held> {
+        // A slow count that hovers at its limit closes and opens again, with mostly the same shocks.
+        let is_repeated = |sent: &&Sent| {
+            let known = shocks_among(members).filter(|it| it.known_at().instant() <= sent.time);
+            !whole.at_once && 2 * known.count() > members.len()
+        };
+        let repeated = self.memory.sent.get(&latest_topic(whole)).filter(is_repeated);
+        if let Some(sent) = self.memory.sent.get(&episode_topic(whole)).or(repeated) {
+            let is_worse = whole.symbols.len() >= 2 * sent.count
+                || whole.once_in_days >= FAR_RARER * sent.size;
+            return hold_if(!is_worse, "episode", || {
+                let rarity = once_in(FAR_RARER * sent.size);
+                format!("after what was sent, it takes {} members or {rarity}", 2 * sent.count)
+            });
+        }
+        // A market that rebounds or keeps flapping is no more news than each of its members.
+        let reached = self.having_reached(whole, members, context);
+        let (news, old): (Vec<_>, Vec<_>) =
+            reached.map(|it| self.check_is_news(it)).partition(Result::is_ok);
+        if old.len() > news.len() {
+            let rule = old[0].as_ref().err().map_or("episode", |held| held.rule);
+            return Err(Held {
+                rule,
+                reason: "most of its members are no news after what was sent".to_owned(),
+            });
+        }
+        if whole.reached.len() >= LEAST_REACHED {
+            return Ok(());
+        }
+        let of_budget = self.rules.pages_per_day.map_or(0.0, |pages| PAGES_A_MARKET_SHOCK / pages);
+        let (least, rule) = self.higher_of_min_days_and(of_budget);
+        hold_if_commoner(whole.once_in_days, least, rule)
+    }
+
+    /// Holds `shock` back if a market shock that was sent is open and tells enough of it. `least` is the sink's threshold.
+    pub(super) fn check_beside_market(
+        &self,
+        shock: &Shock,
+        least: f64,
+        market: &Market,
+    ) -> Result<(), Held> {
+        let Some((whole, sent)) = self.sent_market_shock(shock, market) else { return Ok(()) };
+        let of_market = if self.has_enough_stragglers(whole, shock) { sent.size } else { 0.0 };
+        hold_if_commoner(shock.once_in_days, FAR_RARER * least.max(of_market), "market_shock")
+    }
+
+    /// Notes a market shock that was sent. The `members` that have reached the sink's threshold count as sent too.
+    pub(super) fn remember_market_shock(
+        &mut self,
+        whole: &MarketShock,
+        members: &[Event],
+        context: Context<'_>,
+    ) {
+        let time = whole.time.instant();
+        let topic = episode_topic(whole);
+        let (count, rarest) =
+            self.memory.sent.get(&topic).map_or((0, 0.0), |it| (it.count, it.size));
+        let sent = Sent {
+            count: count.max(whole.symbols.len()),
+            // Later shocks keep a market shock open for a time that is not known yet.
+            until: Some(time.plus(Market::REMEMBERED)),
+            ..Sent::new(time, rarest.max(whole.once_in_days), "")
+        };
+        self.memory.note(latest_topic(whole), sent.clone());
+        self.memory.note(topic, sent);
+        let reached: Vec<&Shock> = self.having_reached(whole, members, context).collect();
+        reached.into_iter().for_each(|shock| self.remember_for_instrument(shock));
+    }
+
+    /// Counts a shock that was sent on its own, if a market shock that was sent is open beside it.
+    pub(super) fn remember_straggler(&mut self, shock: &Shock, market: &Market) {
+        if let Some((whole, _)) = self.sent_market_shock(shock, market) {
+            let count = self.stragglers(whole, shock) + 1;
+            let sent = Sent { count, ..Sent::new(shock.known_at().instant(), 0.0, "") };
+            self.memory.note(stragglers_topic(whole), sent);
+        }
+    }
+
+    /// The market shock in the direction of `shock` that is open, with what is noted of it, if this sink has sent it.
+    pub(super) fn sent_market_shock<'a>(
+        &self,
+        shock: &Shock,
+        market: &'a Market,
+    ) -> Option<(&'a MarketShock, &Sent)> {
+        let open = market.open_shock_beside(shock)?;
+        Some((open, self.memory.sent.get(&episode_topic(open))?))
+    }
+
+    pub(super) fn has_enough_stragglers(&self, whole: &MarketShock, shock: &Shock) -> bool {
+        self.stragglers(whole, shock) >= MOST_STRAGGLERS
+    }
+
+    /// How many shocks have followed the market shock `whole` alone, shortly before `shock`.
+    fn stragglers(&self, whole: &MarketShock, shock: &Shock) -> usize {
+        let is_recent = |sent: &&Sent| shock.known_at().instant().since(sent.time) <= EPISODE;
+        self.memory
+            .sent
+            .get(&stragglers_topic(whole))
+            .filter(is_recent)
+            .map_or(0, |sent| sent.count)
+    }
+
+    /// The `members` that the sink follows, has not muted, and would have sent for their rarity.
+    fn having_reached<'a>(
+        &self,
+        whole: &MarketShock,
+        members: &'a [Event],
+        context: Context<'_>,
+    ) -> impl Iterator<Item = &'a Shock> {
+        let (least, _) = self.threshold(whole.time, context.market);
+        shocks_among(members).filter(move |shock| {
+            shock.once_in_days >= least
+                && self.rules.follows(&shock.symbol)
+                && context.mutes.check([&shock.symbol].into_iter()).is_ok()
+        })
+    }
+
+    /// The members of `whole` that were sent since the last market shock, and are still open beside `shock`.
+    fn sent_alone_beside(&self, whole: &MarketShock, shock: &Shock, market: &Market) -> Vec<Mover> {
+        let since = self.memory.sent.get(&latest_topic(whole)).map_or(Timestamp::MIN, |it| it.time);
+        let open_mover = |(topic, sent): (&String, &Sent)| {
+            let symbol: Symbol = topic.strip_prefix(SHOCKS)?.parse().ok()?;
+            let is_member = market.group_of_symbol(&symbol).as_deref() == whole.group.as_deref();
+            sent.shocks.open_beside(shock, &symbol, since).filter(|_| is_member)
+        };
+        self.memory.sent.iter().filter_map(open_mover).collect()
+    }
+}
+
+/// The market shock `whole` with these `movers` among its members, as those that have reached a sink.
+fn with_members(whole: &MarketShock, mut movers: Vec<Mover>) -> MarketShock {
+    let mut own = whole.clone();
+    own.symbols.extend(movers.iter().map(|mover| mover.symbol.clone()));
+    own.symbols.sort();
+    own.symbols.dedup();
+    own.active = own.active.max(own.symbols.len());
+    movers.sort_by(|a, b| b.once_in_days.total_cmp(&a.once_in_days));
+    let mut named = std::collections::BTreeSet::new();
+    movers.retain(|mover| named.len() < MOST_REACHED && named.insert(mover.symbol.clone()));
+    own.reached = movers;
+    own
+}
