@@ -62,6 +62,8 @@ impl Command {
         }
         let wanted = reloadable(&options)?;
         let path = options.state.clone().map_or_else(|| usual_state(&wanted.feeds), Ok)?;
+        // Converting an older state can take a minute, and the log says so.
+        start_log(options.log_format.unwrap_or_default());
         let store = Store::open(&path).map_err(Failure::of_store(&path))?;
         watch(&options, wanted, (&path, &store), &settings)
     }

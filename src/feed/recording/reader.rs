@@ -1,6 +1,6 @@
 //! Reads recordings back, oldest run first.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
 use super::{ClockNumber, FORMAT, Header, Position, Record};
@@ -10,9 +10,12 @@ use crate::feed::file::{self, BytesRead, ReadError, ReadTally, blocks_of, names}
 use crate::feed::setting_keys::{KeyError, preferences_of};
 use crate::feed::{Consume, REPLAY};
 use crate::figures::counted;
-use crate::market::{Symbol, SymbolFilter, Tick, TickBody, Timestamp};
+use crate::market::{MINUTE, Nanos, Symbol, SymbolFilter, Tick, TickBody, Timestamp};
 use crate::monitor::{DropReason, OlderDay, SettingsError};
 use crate::universe::{ClockName, Earlier, Input, InstrumentId, MOST_SYMBOLS, Preferences, Resume};
+
+/// No shock that comes later than this after a run has ended is counted at a time within that run.
+const RUN_OVERLAP: Nanos = 2 * MINUTE;
 
 #[derive(Default)]
 pub struct Recordings {
@@ -25,6 +28,8 @@ pub struct Recordings {
     /// By the numbers in the open file; `None` for a symbol that is not wanted.
     ids: HashMap<InstrumentId, Option<(InstrumentId, Symbol)>>,
     earlier: Earlier,
+    /// The run and the latest time of each clock that may still count instruments as trading.
+    clocks: BTreeMap<ClockName, (i64, Timestamp)>,
     pub tally: ReadTally,
 }
 
@@ -121,11 +126,12 @@ impl Recordings {
                             "{name} ends within a line, as when the daemon is killed or still runs"
                         ));
                     } else if number > 1 {
-                        inputs.extend(self.input(
-                            serde_json::from_slice(line)?,
-                            header.run,
-                            preferences,
-                        )?);
+                        let input =
+                            self.input(serde_json::from_slice(line)?, header.run, preferences)?;
+                        if let Some(Input::Clock(clock, now)) = &input {
+                            inputs.extend(self.recount_ended_clocks(clock, header.run, *now));
+                        }
+                        inputs.extend(input);
                     }
                     Ok(())
                 });
@@ -144,6 +150,16 @@ impl Recordings {
             }
         }
         Ok(())
+    }
+
+    /// Notes that `clock` of this `run` is at `now`, and repeats the last time of each clock of an earlier run.
+    /// Such a clock then gives up the instruments that have joined this run, which would else count twice.
+    fn recount_ended_clocks(&mut self, clock: &ClockName, run: i64, now: Timestamp) -> Vec<Input> {
+        self.clocks.insert(clock.clone(), (run, now));
+        let ended = self.clocks.iter().filter(|(_, (own_run, _))| *own_run != run);
+        let again = ended.map(|(name, (_, time))| Input::Clock(name.clone(), *time)).collect();
+        self.clocks.retain(|_, (own_run, time)| *own_run == run || now.since(*time) <= RUN_OVERLAP);
+        again
     }
 
     /// How many lines of a file the next run has gone on from.
