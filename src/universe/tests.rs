@@ -40,13 +40,17 @@ fn a_universe_that_is_restored_again_and_again_goes_on_as_one_that_is_not() {
 }
 
 #[test]
-fn a_universe_of_version_one_goes_on_where_it_stopped() {
+fn a_universe_of_each_released_version_goes_on_where_it_stopped() {
     let mut steady = Universe::new();
     events(&mut steady, 1300..1490);
-    let mut restored = restore(include_bytes!("../../tests/formats/universe-1.bin")).unwrap();
     let expected = events(&mut steady, 1490..1510);
     assert!(expected.iter().any(|event| event.starts_with(r#"{"type":"shock""#)));
-    assert_eq!(events(&mut restored, 1490..1510), expected);
+    for bytes in [
+        &include_bytes!("../../tests/formats/universe-1.bin")[..],
+        include_bytes!("../../tests/formats/universe-2.bin"),
+    ] {
+        assert_eq!(events(&mut restore(bytes).unwrap(), 1490..1510), expected);
+    }
 }
 
 #[test]

@@ -133,7 +133,13 @@ fn a_checkpoint_of_version_one_goes_on_where_it_stopped() {
 }
 
 #[test]
-fn a_checkpoint_of_version_two_goes_on_in_mid_episode() {
+fn checkpoints_of_versions_two_and_three_go_on_in_mid_episode() {
+    // Of its first days the older one has only returns, so its rarity is not exact.
+    assert_goes_on_in_mid_episode(include_bytes!("../../../tests/formats/checkpoint-2.bin"), 0.01);
+    assert_goes_on_in_mid_episode(include_bytes!("../../../tests/formats/checkpoint-3.bin"), 1e-12);
+}
+
+fn assert_goes_on_in_mid_episode(checkpoint: &[u8], tolerance: f64) {
     let trade = |minute: i64| {
         let level =
             [(7300, 100.0), (7310, 103.0), (i64::MAX, 120.0)].iter().find(|it| minute < it.0);
@@ -145,8 +151,7 @@ fn a_checkpoint_of_version_two_goes_on_in_mid_episode() {
     };
     let mut steady = empty();
     events(&mut steady, "24x7", &minutes(0..7305));
-    let mut restored =
-        restored(&[include_bytes!("../../../tests/formats/checkpoint-2.bin").to_vec()]);
+    let mut restored = restored(&[checkpoint.to_vec()]);
     let [expected, actual] = [&mut steady, &mut restored].map(|partition| {
         let events = events(partition, "24x7", &minutes(7305..7320)).into_iter();
         Vec::from_iter(events.filter(|event| event.starts_with(r#"{"type":"shock""#)))
@@ -156,8 +161,7 @@ fn a_checkpoint_of_version_two_goes_on_in_mid_episode() {
         serde_json::from_str::<crate::event::Shock>(&events[0]).unwrap()
     });
     assert!(expected.days_seen == 5 && expected.escalates);
-    // Of its first days the checkpoint has only returns.
-    crate::testing::assert_close(actual.once_in_days, expected.once_in_days, 0.01);
+    crate::testing::assert_close(actual.once_in_days, expected.once_in_days, tolerance);
     for shock in [&mut actual, &mut expected] {
         shock.score = 0.0;
         shock.once_in_days = 0.0;

@@ -85,6 +85,20 @@ fn a_kill_in_mid_episode_repeats_nothing_and_forgets_nothing() {
 }
 
 #[test]
+fn the_recordings_of_a_quick_restart_count_each_instrument_once() {
+    let desk = Desk::new();
+    let mut live = Vec::new();
+    // The fall is counted within ten seconds of the first run's last time.
+    for seconds in [0..3008, 3009..3100] {
+        let mut daemon = Daemon::start(&desk, &format!("{RUN} --record rec"));
+        daemon.write(&trades(seconds));
+        live.extend(daemon.ended().ok().events("market_shock"));
+    }
+    assert_eq!(live[0]["active"], 3);
+    assert_eq!(desk.run("replay rec --json").ok().events("market_shock"), live);
+}
+
+#[test]
 #[ignore = "needs nats-server"]
 fn a_take_over_in_mid_episode_repeats_nothing_and_forgets_nothing() {
     let desk = Desk::new();
@@ -144,6 +158,31 @@ fn a_state_of_format_three_and_a_recording_of_format_two_keep_their_shocks_past(
     assert_eq!(desk.run("history --state s.db --type day").ok().lines().len(), 3);
     desk.write("A.csv", "time,open,close\n2024-07-11 09:30,90,90.1\n2024-07-11 09:35,90.1,90\n");
     assert_warm_shock(&desk.run("replay A.csv --calendar nyse --state s.db --json").ok(), 3);
+}
+
+#[test]
+fn a_state_of_format_eight_and_a_recording_of_format_five_keep_their_shocks_past() {
+    let desk = Desk::new();
+    let recording = fixture("tests/formats/recording-5.jsonl");
+    assert_warm_shock(&desk.run_on("replay {} --json", &recording).ok(), 3);
+    std::fs::copy(fixture("tests/formats/state-8.db"), desk.path("s.db")).unwrap();
+    desk.write("A.csv", "time,open,close\n2024-07-11 09:30,90,90.1\n2024-07-11 09:35,90.1,90\n");
+    assert_warm_shock(&desk.run("replay A.csv --calendar nyse --state s.db --json").ok(), 3);
+}
+
+#[test]
+fn converting_a_released_state_changes_no_event_and_none_of_its_thresholds() {
+    for format in 1..=7 {
+        let desk = Desk::new();
+        std::fs::copy(fixture(&format!("tests/formats/state-{format}.db")), desk.path("s.db"))
+            .unwrap();
+        let shown =
+            || ["history", "check"].map(|it| desk.run(&format!("{it} --state s.db")).ok().stdout);
+        let before = shown();
+        desk.run("mute --state s.db --symbols A --for 1s").ok();
+        assert_eq!(shown(), before, "{format}");
+        assert_eq!(before[1].contains('%'), ![2, 4].contains(&format), "{}", before[1]);
+    }
 }
 
 #[test]
