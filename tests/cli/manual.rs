@@ -97,7 +97,10 @@ fn anchors(page: &str) -> Vec<String> {
 #[test]
 fn no_link_is_dead_and_the_index_has_every_page() {
     let (docs, index) = (PathBuf::from(fixture("docs")), text_of(fixture("docs/README.md")));
-    for path in pages_in(&docs).into_iter().chain([fixture("README.md").into()]) {
+    for path in pages_in(&docs)
+        .into_iter()
+        .chain(["README.md", "CHANGELOG.md"].map(|it| fixture(it).into()))
+    {
         let page = text_of(&path);
         let links = page.split("](").skip(1).map(|rest| rest.split_once(')').unwrap().0);
         for link in links.filter(|link| !link.starts_with("http")) {

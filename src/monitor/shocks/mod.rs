@@ -3,7 +3,8 @@
 //! [`Shocks`] is told when a bar opens and closes. Each close is a point, and so is the first price after
 //! a gap. `bar` measures the windows' moves to a point, `report` decides whether one is an event, and
 //! `day` keeps the day's highest figures. A closed day becomes a [`ShockDay`], which is stored and joins
-//! the `past` that sets the next day's standard. `docs/shocks.md` gives the method.
+//! the `past` that sets the next day's standard. `calm` spares most closes all of this, and `rate_again` takes
+//! stored days through it once more. `docs/shocks.md` gives the method.
 
 mod bar;
 mod calm;
@@ -15,6 +16,7 @@ mod past;
 mod rate_again;
 mod report;
 mod stored;
+mod stored_path;
 mod stored_prices;
 
 use std::collections::VecDeque;

@@ -1,6 +1,7 @@
 //! The market stage: takes the events of all instruments, and finds what those of a group do together.
 
 mod cojumps;
+mod quorum;
 mod shocks;
 
 use std::collections::{BTreeMap, HashMap};

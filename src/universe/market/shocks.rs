@@ -6,22 +6,18 @@
 
 use std::collections::BTreeMap;
 
-use super::{GroupName, MarketEvent, id_start};
-use crate::event::{Event, MarketShock, Mover, Shock};
-use crate::market::{DAY, HOUR, LocalTime, MINUTE, Nanos, SECOND, Symbol, Timestamp};
+use super::quorum::Quorum;
+use super::{GroupName, MarketEvent};
+use crate::event::{Event, MarketShock, Shock};
+use crate::market::{DAY, HOUR, LocalTime, MINUTE, Nanos, SECOND, Timestamp};
 
 /// The shocks of so long came at once. A market shock also stays open for so long after its count has ceased to hold.
-const AT_ONCE: Nanos = 5 * MINUTE;
+pub(super) const AT_ONCE: Nanos = 5 * MINUTE;
 /// No shock stays open for longer by the clock, even over a week of holidays.
 pub const REMEMBERED: Nanos = 14 * DAY;
 
-const LEAST_MEMBERS: usize = 3;
-/// The share of the active instruments that makes a market shock at once.
-const LEAST_SHARE: f64 = 0.2;
 /// Shocks are counted at multiples of this, so that early ones need not wait for their bar.
 const STEP: Nanos = 5 * SECOND;
-/// The members that an event names in `rarest`.
-const MOST_NAMED: usize = 10;
 /// A market shock is reported again when its members or its rarity have grown by this factor.
 const ESCALATION: f64 = 2.0;
 
@@ -46,18 +42,6 @@ pub struct Headcount<'a> {
     pub active: usize,
     /// Those that traded in the session of an earlier time, or 0 if that is not known.
     pub in_session_of: &'a dyn Fn(LocalTime) -> usize,
-}
-
-/// A count that is reached.
-struct Quorum<'a> {
-    /// Each instrument's rarest shock, rarest first.
-    members: Vec<&'a Shock>,
-    /// The member whose rarity is the market shock's.
-    deciding: &'a Shock,
-    active: usize,
-    at_once: bool,
-    /// When the count ceases to hold, unless more shocks come.
-    holds_until: Timestamp,
 }
 
 pub fn counted_at(shock: &Shock) -> Timestamp {
@@ -249,10 +233,7 @@ impl Episode {
         };
         has_doubled(quorum.members.len() as f64, |report| report.symbols.len() as f64)
             || has_doubled(quorum.deciding.once_in_days, |report| report.once_in_days)
-            || has_doubled(
-                quorum.members[LEAST_MEMBERS - 1].once_in_days,
-                MarketShock::third_rarity,
-            )
+            || has_doubled(quorum.third_rarity(), MarketShock::third_rarity)
     }
 
     /// Makes `whole` the next report of this episode.
@@ -267,90 +248,4 @@ impl Episode {
             self.reports.iter().map(MarketShock::counted_rarity).fold(0.0, f64::max);
         self.add(whole.clone(), open_until);
     }
-}
-
-impl<'a> Quorum<'a> {
-    /// Counts the instruments of these `shocks`, each of which counts until its time. It takes a fifth of
-    /// the `active` ones, and as many more as `margin` gives for their number.
-    fn of(
-        shocks: impl Iterator<Item = (&'a Shock, Timestamp)> + Clone,
-        active: usize,
-        margin: fn(f64) -> f64,
-    ) -> Option<Self> {
-        let least = |active: usize| {
-            // The share is no exact float, and must not round a whole number up.
-            let least = LEAST_SHARE * active as f64 + margin(active as f64) - 1e-9;
-            (least.ceil() as usize).max(LEAST_MEMBERS)
-        };
-        // Most counts fall short, and are spared the sorting.
-        shocks.clone().nth(least(active) - 1)?;
-        let mut by_symbol = BTreeMap::<&Symbol, (&Shock, Timestamp)>::new();
-        for (shock, until) in shocks {
-            let (rarest, latest) = by_symbol.entry(&shock.symbol).or_insert((shock, until));
-            if shock.once_in_days > rarest.once_in_days {
-                *rarest = shock;
-            }
-            *latest = until.max(*latest);
-        }
-        let active = active.max(by_symbol.len());
-        let (mut members, mut untils): (Vec<&Shock>, Vec<Timestamp>) =
-            by_symbol.into_values().unzip();
-        members.sort_by(|a, b| b.once_in_days.total_cmp(&a.once_in_days));
-        untils.sort_by(|a, b| b.cmp(a));
-        let place = least(active) - 1;
-        Some(Self {
-            deciding: members.get(place)?,
-            holds_until: untils[place],
-            members,
-            active,
-            at_once: false,
-        })
-    }
-
-    /// The market shock as the first of an episode.
-    fn event(&self, group: &GroupName, time: LocalTime) -> MarketShock {
-        let mut by_size = self.members.clone();
-        by_size.sort_by(|a, b| a.log_return.abs().total_cmp(&b.log_return.abs()));
-        let count = by_size.len();
-        let (lower, upper) = (by_size[(count - 1) / 2], by_size[count / 2]);
-        let mut symbols = Vec::from_iter(self.members.iter().map(|it| it.symbol.clone()));
-        symbols.sort();
-        let direction = if upper.is_rise() { "/up" } else { "" };
-        let id = format!("{}/{}{direction}", id_start("market_shock", group), time.instant());
-        MarketShock {
-            group: group.as_deref().map(Into::into),
-            time,
-            symbols,
-            active: self.active,
-            log_return: lower.log_return.midpoint(upper.log_return),
-            once_in_days: self.deciding.once_in_days,
-            days_seen: Some(self.deciding.days_seen),
-            from: upper.from,
-            across: upper.across,
-            at_once: self.at_once,
-            first_shock_at: self
-                .members
-                .iter()
-                .map(|it| it.known_at())
-                .min_by_key(|it| it.instant()),
-            open_until: Some(time.at(self.holds_until.plus(AT_ONCE))),
-            largest: Mover::of(by_size[count - 1]),
-            rarest: self.members.iter().take(MOST_NAMED).map(|it| Mover::of(it)).collect(),
-            reached: Vec::new(),
-            episode: id.clone(),
-            escalates: false,
-            release: commonest_release(&self.members),
-            late: false,
-            days_before: 0.0,
-            id,
-        }
-    }
-}
-
-fn commonest_release(members: &[&Shock]) -> Option<String> {
-    let mut counts = BTreeMap::<&String, usize>::new();
-    for name in members.iter().flat_map(|it| &it.release) {
-        *counts.entry(name).or_default() += 1;
-    }
-    counts.into_iter().max_by_key(|(_, count)| *count).map(|(name, _)| name.clone())
 }
