@@ -63,7 +63,10 @@ impl Route {
         context: Context<'_>,
     ) -> Option<Event> {
         let Event::Shock(shock) = event else { return None };
-        let whole = context.market.open_shock_beside(shock).filter(|_| self.rules.has_budget())?;
+        if !self.rules.has_budget() || !self.rules.takes_type("market_shock") {
+            return None;
+        }
+        let whole = context.market.open_shock_beside(shock)?;
         let is_sent = self.memory.sent.contains_key(&episode_topic(whole));
         if is_sent && !self.has_enough_stragglers(whole, shock) {
             return None;

@@ -159,19 +159,22 @@ impl Market {
     /// Takes earlier shocks and market shocks. After a crash, the last of them may not have been counted.
     pub fn recall(&mut self, events: &[Event], has_crashed: bool, now: Instant) {
         let latest = events.iter().filter_map(bar_of).max().filter(|_| has_crashed);
-        let mut in_order: Vec<&Event> = events.iter().collect();
-        in_order.sort_by_key(|event| (bar_of(event), event.is_of_market()));
-        for event in in_order {
+        let mut counted = BTreeMap::<(Timestamp, GroupName, bool), Vec<&Event>>::new();
+        for event in events {
             let is_in_doubt = bar_of(event)
                 .zip(latest)
                 .is_some_and(|(own, latest)| latest.0.since(own.0) <= IN_STEP);
             let is_split = matches!(event, Event::Shock(it) if it.possible_split.is_some());
             if is_in_doubt && !event.is_of_market() {
                 self.take(event, now);
-            } else if !is_split {
-                let finders = self.finders.entry(self.group_of(event)).or_default();
-                finders.shocks[usize::from(event.log_return() > Some(0.0))].recall(event);
+            } else if let Some((time, _)) = bar_of(event).filter(|_| !is_split) {
+                let is_rise = event.log_return() > Some(0.0);
+                counted.entry((time, self.group_of(event), is_rise)).or_default().push(event);
             }
+        }
+        for ((time, group, is_rise), events) in counted {
+            self.finders.entry(group).or_default().shocks[usize::from(is_rise)]
+                .recall(time, &events);
         }
     }
 

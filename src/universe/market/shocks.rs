@@ -56,23 +56,25 @@ impl MarketShocks {
         market
     }
 
-    /// Takes a shock that has been counted, or a market shock that has been reported, in the order of their times.
-    pub fn recall(&mut self, event: &Event) {
-        match event {
-            Event::Shock(shock) => {
-                self.add(shock);
-                self.prolong_recalled(counted_at(shock));
+    /// Takes the shocks that were counted at one time, and any market shock that was reported then.
+    /// Earlier times have to come first.
+    pub fn recall(&mut self, time: Timestamp, events: &[&Event]) {
+        for event in events {
+            match event {
+                Event::Shock(shock) => self.add(shock),
+                Event::MarketShock(whole) => self.recall_report((**whole).clone()),
+                _ => {}
             }
-            Event::MarketShock(whole) => {
-                let open_until = whole.closes_at();
-                match self.episodes.iter_mut().find(|it| it.reports[0].episode == whole.episode) {
-                    Some(episode) => episode.add((**whole).clone(), open_until),
-                    None => {
-                        self.episodes.push(Episode { reports: vec![(**whole).clone()], open_until })
-                    }
-                }
-            }
-            _ => {}
+        }
+        self.forget_closed_shocks(time);
+        self.prolong_recalled(time);
+    }
+
+    fn recall_report(&mut self, whole: MarketShock) {
+        let open_until = whole.closes_at();
+        match self.episodes.iter_mut().find(|it| it.reports[0].episode == whole.episode) {
+            Some(episode) => episode.add(whole, open_until),
+            None => self.episodes.push(Episode { reports: vec![whole], open_until }),
         }
     }
 
