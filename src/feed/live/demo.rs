@@ -120,8 +120,8 @@ impl Demo {
         let at = start.plus(SECOND).rounded_up(DEMO_BAR.nanos()).since(start) + SECOND;
         for (index, (symbol, simulator)) in self.instruments.iter_mut().enumerate() {
             let sigmas = match self.rounds % CYCLE {
-                0 => (index == turn).then_some(300.0),
-                2 => (index > 0).then_some(-250.0 - 50.0 * index as f64),
+                0 => (index == turn).then_some(600.0),
+                2 => (index > 0).then_some(-400.0 - 100.0 * index as f64),
                 _ => (index == turn).then_some(sigmas),
             };
             let jump = sigmas.map(|sigmas| Planted { at, sigmas, bar: DEMO_BAR });
