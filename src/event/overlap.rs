@@ -46,7 +46,7 @@ pub(crate) struct Hurdle {
 impl Told {
     pub fn of(shock: &Shock) -> Self {
         let came_at = match (shock.across, shock.tick_time) {
-            // A bar's open is a point at the bar's start, right after the close that the gap began with.
+            // The first point after a gap comes right after the close that the gap began with.
             (Some(_), None) => shock.from.instant().rounded_up(MINUTE).plus(1),
             _ => shock.known_at().instant(),
         };

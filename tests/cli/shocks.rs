@@ -129,7 +129,7 @@ fn real_files_have_the_rarest_shocks_of_the_reference_and_about_as_many() {
         let command =
             format!("replay {{}} --json --calendar {}", expected["calendar"].as_str().unwrap());
         let shocks = Desk::new().run_on(&command, &history(name)).ok().events("shock");
-        assert_close(&shocks.len().into(), number(&expected["shocks"]), 0.05);
+        assert_close(&shocks.len().into(), number(&expected["shocks"]), 0.02);
         for rare in expected["rarest"].as_array().unwrap() {
             let is_it = |it: &&Value| {
                 let is_same_move = (number(&it["return"]) - number(&rare["return"])).abs() < 1e-4;
@@ -139,7 +139,9 @@ fn real_files_have_the_rarest_shocks_of_the_reference_and_about_as_many() {
             };
             let found = shocks.iter().find(is_it).unwrap_or_else(|| panic!("no {rare}"));
             assert_eq!(found["window"], rare["window"]);
-            assert_close(&found["once_in_days"], number(&rare["once_in_days"]), 0.1);
+            // DRN trades in a third of its bars, and the reference has none of the rules for such days.
+            let tolerance = if rare["symbol"] == "DRN" { 0.4 } else { 0.1 };
+            assert_close(&found["once_in_days"], number(&rare["once_in_days"]), tolerance);
         }
     }
 }

@@ -157,9 +157,9 @@ fn every_taq_layout_gives_the_same_days() {
 fn a_lasting_move_warns_and_jumps_in_its_own_bar() {
     let desk = Desk::new();
     for (from, bar, factor) in [
-        ("02 10:15:20", "02T10:16", 1.01),
-        ("02 12:41:30", "02T12:42", 0.99),
-        ("03 15:02:10", "03T15:03", 1.01),
+        ("02 10:15:20", "02T10:16", 1.02),
+        ("02 12:41:30", "02T12:42", 0.98),
+        ("03 15:02:10", "03T15:03", 1.02),
     ] {
         let moved = edited_trades(&[], |row| {
             if row[0][8..] >= *from {

@@ -22,6 +22,8 @@ pub(super) struct OpenBar {
     pub wait: u32,
     /// The trading time of its end.
     pub trading_time: Timestamp,
+    /// Whether its only price has been scored already, as the first after a gap.
+    pub is_scored: bool,
     /// Whether the bounds of an early shock have been worked out for it.
     pub has_exact_bounds: bool,
 }

@@ -23,7 +23,8 @@ pub(in crate::monitor) struct Resumption {
 /// The bar that a [`Resumption`] opens.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct FirstBar {
-    pub start: Timestamp,
+    /// Where its first price stands in trading time: at its start, or at its end if that price is its close.
+    pub first_point: Timestamp,
     pub end: Timestamp,
     /// When its first price became known. For a bar of a file, that is its end.
     pub arrival: Timestamp,
@@ -53,7 +54,7 @@ impl Shocks {
         out: &mut Vec<Output>,
     ) -> Timestamp {
         let mut point =
-            Point { print: first, trading_time: bar.start.plus(-self.carried.shut), tag: () };
+            Point { print: first, trading_time: bar.first_point.plus(-self.carried.shut), tag: () };
         let mut opened = bar.end;
         if let Some((last, &latest)) = self.carried.last.zip(self.carried.points.latest()) {
             let cause = cause.unwrap_or_else(|| self.cause_since(&last, first.time));

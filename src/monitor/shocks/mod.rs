@@ -146,9 +146,14 @@ impl Shocks {
             self.open_day(session.date(), start);
         }
         let bars_since = |earlier: Timestamp| (end.since(earlier).max(0) + length - 1) / length;
+        // A file of closes alone has no price at the bar's start, so the close is the first point after a gap.
+        let is_scored =
+            self.plan.settings.spacing.is_some() && resumed.is_some_and(|it| it.first.time == end);
         let (from_price, wait, opened) = match (resumed, self.carried.last) {
             (Some(resumed), _) => {
-                let bar = gap::FirstBar { start, end, arrival: time, follows_closure: shut > 0 };
+                let first_point = if is_scored { end } else { start };
+                let bar =
+                    gap::FirstBar { first_point, end, arrival: time, follows_closure: shut > 0 };
                 (resumed.first.price, 1, self.resume(resumed, bar, reporter, out))
             }
             (None, Some(last)) => (last.close.price, bars_since(last.end), last.opened),
@@ -166,6 +171,7 @@ impl Shocks {
             from_price,
             wait,
             trading_time,
+            is_scored,
             has_exact_bounds: false,
         });
         // Without the bad-print filter no tick is confirmed, so none is reported early.
@@ -188,7 +194,7 @@ impl Shocks {
         let is_cut_short = closing == Closing::AtGap && last.time < end;
         let close = Print { time: if is_cut_short { last.time } else { end }, ..last };
         let (low, high) = day.calm.bounds(day.scale);
-        if last.price <= low || last.price >= high {
+        if !bar.is_scored && (last.price <= low || last.price >= high) {
             self.score_close(&bar, close, closing, reporter, out);
         }
 

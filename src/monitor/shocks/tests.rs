@@ -350,6 +350,21 @@ fn a_move_of_the_threshold_is_once_in_twenty_days() {
 }
 
 #[test]
+fn without_an_open_the_first_close_after_a_night_is_one_point() {
+    let settings =
+        Settings { spacing: Some(BarLength::ONE_MINUTE), ..Settings::new(Calendar::nyse()) };
+    let monday = at("2024-07-08T13:30:00Z");
+    let slide = (1..=390).map(|minute| {
+        let price = 100.0 - 0.02 * minute as f64 + 0.05 * (minute as f64).powi(2).sin();
+        Tick::trade(monday.plus(minute * MINUTE), price)
+    });
+    let ticks = Vec::from_iter(slide.chain([Tick::trade(monday.plus(DAY + MINUTE), 80.0)]));
+    let mut shocks = shocks_in(&settings, &ticks);
+    shocks.retain(|shock| shock.price_after == 80.0);
+    assert_eq!(Vec::from_iter(shocks.iter().map(|it| it.across)), [Some(GapCause::Night)]);
+}
+
+#[test]
 fn a_shock_stays_open_for_its_windows_trading_time() {
     let settings =
         Settings { spacing: Some(BarLength::ONE_MINUTE), ..Settings::new(Calendar::nyse()) };

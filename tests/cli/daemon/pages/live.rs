@@ -80,7 +80,7 @@ fn with_500_instruments_cuts_and_a_restart_push_out_no_move() {
     let daemon = Daemon::start(&desk, &arguments);
     send.send(market(&names, 0..6000, 12, falls)).unwrap();
     let browser = Browser::open(&page_of(&daemon));
-    browser.shows("#rarest li:first-child", "S000 fell 7.99%");
+    browser.shows("#rarest li:first-child", "S000 fell 8.00%");
     browser.go(&format!("{}#symbol=S000", page_of(&daemon)));
     for cut in 0..5 {
         send.send(market(&names, 6000 + 60 * cut..6060 + 60 * cut, 12, falls)).unwrap();
@@ -94,7 +94,7 @@ fn with_500_instruments_cuts_and_a_restart_push_out_no_move() {
 
     browser.shows("#instruments", "The first 200 of 500");
     browser.shows("#instruments tbody tr:first-child", "S000");
-    browser.shows("#events", "−7.99%");
+    browser.shows("#events", "−8.00%");
     assert!(!browser.text("#events tbody").contains("Gap"));
     assert!(jumps >= 11 && daemon.api("events?type=jump").as_array().unwrap().len() == jumps);
     browser.shows("#chart .legendtext", "Shock|Jump");
@@ -117,7 +117,7 @@ fn the_address_holds_the_view_and_back_works() {
     let (page, browser) = (page_of(&daemon), Browser::open(&page_of(&daemon)));
     browser.shows("#together-words", "The market moved together");
     browser.shows("#day-title", "on 2024-07-11");
-    browser.shows("#rarest li:first-child", "S000 fell 7.99%");
+    browser.shows("#rarest li:first-child", "S000 fell 8.00%");
     assert_ne!(browser.evaluate("document.querySelector('#rarest li').className"), "usual");
     browser.click("#rarest li:first-child a");
     browser.shows("#day-title", "S000 on 2024-07-10");
@@ -132,7 +132,7 @@ fn the_address_holds_the_view_and_back_works() {
     eventually(|| (lowest_and_highest(&browser) == [91.0, 100.0]).then_some(()));
 
     browser.click("#together-words a");
-    browser.shows("#members-words", "9 of 12 instruments moved at once, by a median −1.0");
+    browser.shows("#members-words", "9 of 12 instruments moved together, by a median −1.0");
     assert_eq!(browser.text("#member-list td.symbol").split('|').count(), 9);
     browser.go(&format!("{page}#symbol=S011&date=2024-07-10"));
     browser.shows("#day-moves", "No shock and no jump");

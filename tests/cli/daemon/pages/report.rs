@@ -96,7 +96,7 @@ fn the_report_opens_a_market_shock_prints_and_saves_its_tables() {
     browser.shows("#rarest li:first-child", "=1+1 fell 8.0");
     browser.shows("#together .release", "Payrolls");
     browser.click("#together a");
-    browser.shows("#members-words", "9 of 12 instruments moved at once, by a median −1.0");
+    browser.shows("#members-words", "9 of 12 instruments moved together, by a median −1.0");
     assert_eq!(browser.text("#member-list td.symbol").split('|').count(), 9);
     assert!(browser.tab_stops() <= 36, "{}", browser.tab_stops());
 
