@@ -37,7 +37,8 @@ impl SentShocks {
     /// Holds `shock` back if it says too little more than those that were sent, or is only a rebound.
     pub fn check(&self, shock: &Shock) -> Result<(), Held> {
         let extent = Extent::of(shock);
-        // Any that lie ahead had wrong stamps, and must hide nothing. A member of a market shock may be here itself.
+        // Sent shocks that are later than `shock` had wrong stamps, and must hide nothing. `shock` itself may be
+        // among the sent ones, as a member of a market shock.
         let own = Told::of(shock);
         let earlier =
             || self.0.iter().filter(|sent| sent.told.time <= extent.time && sent.told != own);
@@ -99,7 +100,8 @@ impl SentShocks {
 }
 
 impl SentShock {
-    /// Its bar may have ended a little after it came, and so may the bar of the next.
+    /// Until when a sent shock can hold back another. The time is longer than its day by `REBOUND`, because the
+    /// bar of either shock may end a little after that shock was reported.
     fn matters_until(&self) -> Timestamp {
         self.day_until.max(self.told.time).plus(REBOUND)
     }

@@ -54,7 +54,7 @@ pub fn shock(shock: &Shock) -> String {
         start = shock.whole_move().price_before;
     }
     if shock.adjusted {
-        // Such a price never traded, so it gets no more decimals than the one that did.
+        // An adjusted start price never traded, so it gets the decimals of the price after the move, and at least two.
         let after = figures::price(shock.price_after);
         let decimals = after.split_once('.').map_or(0, |(_, decimals)| decimals.len()).max(2);
         words += &format!(", {start:.decimals$} (adjusted) to {after}; ");

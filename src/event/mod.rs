@@ -120,6 +120,14 @@ impl Event {
         }
     }
 
+    /// The shock of one instrument, if the event is one.
+    pub(crate) fn as_shock(&self) -> Option<&Shock> {
+        match self {
+            Self::Shock(shock) => Some(shock),
+            _ => None,
+        }
+    }
+
     pub(crate) fn json(&self) -> String {
         serde_json::to_string(self).expect("events have only text keys")
     }

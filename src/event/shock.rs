@@ -28,10 +28,10 @@ pub struct Shock {
     pub window: Option<Window>,
     /// When the move started.
     pub from: LocalTime,
-    /// Its log return.
+    /// The log return of the move.
     #[serde(rename = "return")]
     pub log_return: f64,
-    /// The price that it started from.
+    /// The price that the move started from.
     pub price_before: f64,
     /// The price that it reached.
     pub price_after: f64,
@@ -40,7 +40,7 @@ pub struct Shock {
     pub whole: Option<WholeMove>,
     /// For the move across a gap, why there were no prices.
     pub across: Option<GapCause>,
-    /// Its size over the usual size of a move in its window.
+    /// The size of the move, divided by the usual size of a move in the same window.
     pub score: f64,
     /// How seldom a day has such a score. Beyond `days_seen` it is an extrapolation.
     pub once_in_days: f64,
@@ -83,11 +83,11 @@ pub struct Shock {
 pub struct WholeMove {
     /// The shortest window that holds it.
     pub window: Window,
-    /// When it started.
+    /// When the whole move started.
     pub from: LocalTime,
-    /// The price that it started from.
+    /// The price that the whole move started from.
     pub price_before: f64,
-    /// Its log return.
+    /// The log return of the move.
     #[serde(rename = "return")]
     pub log_return: f64,
 }
@@ -102,7 +102,7 @@ impl Shock {
         self.log_return > 0.0
     }
 
-    /// Its whole move, which for an event without one is its own.
+    /// The move that the shock is a part of, or the shock's own move if the event names no such move.
     pub(crate) fn whole_move(&self) -> WholeMove {
         self.whole.unwrap_or(WholeMove {
             window: Window::FiveMinutes,

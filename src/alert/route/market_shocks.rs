@@ -34,7 +34,7 @@ fn stragglers_topic(whole: &MarketShock) -> String {
 }
 
 fn shocks_among(members: &[Event]) -> impl Iterator<Item = &Shock> {
-    members.iter().filter_map(|it| if let Event::Shock(shock) = it { Some(&**shock) } else { None })
+    members.iter().filter_map(Event::as_shock)
 }
 
 impl Route {

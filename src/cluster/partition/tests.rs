@@ -134,7 +134,7 @@ fn a_checkpoint_of_version_one_goes_on_where_it_stopped() {
 
 #[test]
 fn checkpoints_of_versions_two_and_three_go_on_in_mid_episode() {
-    // Of its first days the older one has only returns, so its rarity is not exact.
+    // The checkpoint of version 2 has only the returns of its first days, so the rarity after it is not exact.
     assert_goes_on_in_mid_episode(include_bytes!("../../../tests/formats/checkpoint-2.bin"), 0.01);
     assert_goes_on_in_mid_episode(include_bytes!("../../../tests/formats/checkpoint-3.bin"), 1e-12);
 }

@@ -47,7 +47,7 @@ pub enum Window {
     /// An hour.
     #[serde(rename = "1h")]
     Hour,
-    /// One full session.
+    /// The window that is as long as one full trading session.
     #[serde(rename = "day")]
     Day,
 }
@@ -56,7 +56,7 @@ impl Window {
     /// Shortest first. An array with an item for each window has this order too.
     pub(crate) const ALL: [Self; 3] = [Self::FiveMinutes, Self::Hour, Self::Day];
 
-    /// Its name in JSON: `5m`, `1h` or `day`.
+    /// The window's name in JSON: `5m`, `1h` or `day`.
     pub fn name(self) -> &'static str {
         match self {
             Self::FiveMinutes => "5m",
@@ -65,7 +65,8 @@ impl Window {
         }
     }
 
-    /// One over the index of the power-law tail that a day's peak has in this window.
+    /// The exponent with which a day's highest score in this window grows with its rarity in days. The exponent
+    /// is one over the index of the score's power-law tail.
     fn tail(self) -> f64 {
         if self == Self::Day { 0.25 } else { 0.3 }
     }

@@ -27,7 +27,7 @@ pub(super) fn ratio_short_of(log_size: f64) -> f64 {
 }
 
 impl CalmRange {
-    /// It holds no price.
+    /// The range that holds no price.
     pub const EMPTY: Self =
         Self { low: f64::INFINITY, high: 0.0, least_ratio: 1.0, least_scale: 0.0 };
 
@@ -36,7 +36,7 @@ impl CalmRange {
         Self { low: 0.0, high: f64::INFINITY, least_ratio: f64::INFINITY, least_scale }
     }
 
-    /// Narrows it by a window with this `high` and `low`, in which a move matters from `log_size` on.
+    /// Narrows the range by a window with this `high` and `low`, in which a move matters from `log_size` on.
     pub fn add_window(&mut self, high: f64, low: f64, log_size: f64) {
         let ratio = ratio_short_of(log_size);
         self.low = most(self.low, high / ratio);
@@ -44,7 +44,7 @@ impl CalmRange {
         self.least_ratio = least(self.least_ratio, ratio);
     }
 
-    /// Narrows it by a new point, from which a move can start in any window.
+    /// Narrows the range by a new point, from which a move can start in any window.
     #[inline]
     pub fn add_point(&mut self, price: f64) {
         self.low = most(self.low, price / self.least_ratio);

@@ -4,7 +4,7 @@ use jiff::civil::Date;
 
 use super::bar::{Point, Starts, WindowMove};
 use super::calm::CalmRange;
-use super::past::{Past, Standard, Threshold, Thresholds};
+use super::past::{Past, Standard, Threshold};
 use super::stored::{Learnt, ShockDay};
 use crate::detect::shock::{LEAST_MOVE, SessionRules, Window, WindowDay};
 use crate::estimate::most;
@@ -289,10 +289,6 @@ impl OpenDay {
             moves.once_in_days = Some(shock.once_in_days);
         }
         moves
-    }
-
-    pub fn thresholds(&self, past: &Past, learnt: &Learnt, price: Option<f64>) -> Thresholds {
-        past.thresholds(&self.standard, learnt, price)
     }
 
     /// The rarity of the largest move, or that of the day's rarest shock if this is a part of it and is rarer.

@@ -259,7 +259,7 @@ impl Shocks {
     pub fn thresholds(&self) -> Thresholds {
         let price = self.carried.last.map(|last| last.close.price);
         match (&self.day, self.carried.last) {
-            (Some(day), _) => day.thresholds(&self.past, &self.learnt, price),
+            (Some(day), _) => self.past.thresholds(&day.standard, &self.learnt, price),
             (None, Some(last)) => {
                 let standard = self.past.standard(self.session_rules(last.date), &self.learnt);
                 self.past.thresholds(&standard, &self.learnt, price)

@@ -67,10 +67,7 @@ struct Finders {
 
 /// The shocks among `events` that can be members of a market shock in one direction.
 fn shocks_among(events: &[Event], is_rise: bool) -> Vec<&Shock> {
-    let shocks = events.iter().filter_map(|event| match event {
-        Event::Shock(shock) => Some(&**shock),
-        _ => None,
-    });
+    let shocks = events.iter().filter_map(Event::as_shock);
     shocks.filter(|shock| shock.is_rise() == is_rise && shock.possible_split.is_none()).collect()
 }
 
@@ -215,7 +212,7 @@ impl Market {
         let complete: Vec<_> = match which {
             Settle::At(Horizon { clock, time: Some(time), active }) => {
                 self.horizons.insert(clock, (time, active));
-                self.forget_closed_shocks();
+                self.forget_closed_market_shocks();
                 let is_awaited = |end: Timestamp| {
                     self.horizons
                         .values()
@@ -270,7 +267,7 @@ impl Market {
     }
 
     /// A market shock is kept for a day after it has closed, for the shocks that an outage makes late.
-    fn forget_closed_shocks(&mut self) {
+    fn forget_closed_market_shocks(&mut self) {
         let Some(horizon) = self.horizon().filter(|_| self.open.is_empty()) else { return };
         for shocks in self.finders.values_mut().flat_map(|finders| &mut finders.shocks) {
             shocks.forget_closed(horizon.plus(-DAY));
