@@ -55,6 +55,7 @@ impl Notice {
             kind: event.kind(),
             id: event.id().to_owned(),
             episode: status
+                .filter(|it| it.set_aside.is_none())
                 .map(|it| it.topic())
                 .or(event.episode())
                 .unwrap_or(event.id())

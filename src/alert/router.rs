@@ -10,7 +10,7 @@ use super::memory::{Memory, Sent};
 use super::mute::Mutes;
 use super::route::{Context, FLOOD, Route};
 use super::rules::{Held, Rules};
-use crate::event::Event;
+use crate::event::{Event, Status};
 use crate::market::{Symbol, Timestamp};
 use crate::universe::{BarKey, Market, MarketEvent, bar_of};
 
@@ -112,7 +112,7 @@ impl Router {
 
     /// Takes the next event, and says whether it now waits for a sink.
     pub fn take(&mut self, event: &Event, market: &Market) -> bool {
-        if let Event::Day(day) = event {
+        if let Some(day) = event.as_first_day() {
             self.count_day(&day.symbol, day.date);
         }
         // A status does not wait behind bars, which a feed that is down would not close.
@@ -124,6 +124,44 @@ impl Router {
             _ => self.waiting.push_back(event.clone()),
         }
         is_wanted
+    }
+
+    /// Gives up the waiting events that `status` takes back, and gives them.
+    pub fn withdraw(&mut self, status: &Status) -> Vec<Event> {
+        let mut withdrawn = Vec::new();
+        let mut stays = |event: &Event| {
+            let is_taken_back = status.takes_back(event);
+            if is_taken_back {
+                withdrawn.push(event.clone());
+            }
+            !is_taken_back
+        };
+        self.waiting.retain(&mut stays);
+        self.delayed.retain(|(shock, ..)| stays(shock));
+        for cojumps in self.cojumps.values_mut() {
+            cojumps.retain(|whole| stays(&whole.event));
+        }
+        self.shocks.retain(|_, counted| {
+            counted.shocks.retain(&mut stays);
+            counted.market_shocks.retain(|whole| stays(&whole.event));
+            !counted.shocks.is_empty() || !counted.market_shocks.is_empty()
+        });
+        withdrawn
+    }
+
+    /// Forgets that the sinks were sent what `status` takes back, and these `market_episodes`, so that none
+    /// of it holds a right alert back. Gives each incident that is thereby over, with its sink.
+    pub fn take_back(
+        &mut self,
+        status: &Status,
+        market_episodes: &[String],
+    ) -> Vec<(Arc<str>, String)> {
+        let mut over = Vec::new();
+        for route in &mut self.routes {
+            let incidents = route.take_back(status, market_episodes);
+            over.extend(incidents.into_iter().map(|key| (route.sink.clone(), key)));
+        }
+        over
     }
 
     /// Takes what the `market` has just `found`, and routes all that waits for none of its bars.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::severity::{Severity, is_news, p_value, sigmas};
 use crate::detect::Decision;
-use crate::event::Event;
+use crate::event::{Event, Subject};
 use crate::market::{Symbol, SymbolFilter};
 
 const TYPES_WITH_BUDGET: [&str; 4] = ["shock", "market_shock", "move", "status"];
@@ -86,8 +86,13 @@ impl Rules {
     pub(super) fn check(&self, event: &Event, members: &[Event]) -> Result<(), Held> {
         let (kind, severity) = (event.kind(), Severity::of(event));
         hold_if(!self.takes_type(kind), "events", || format!("the sink takes no {kind}"))?;
-        let is_followed =
-            kind == "status" || event.symbols().iter().any(|symbol| self.follows(symbol));
+        let is_followed = match event {
+            Event::Status(status) if status.subject == Subject::Symbol => {
+                self.symbols.as_ref().is_none_or(|wanted| wanted.matches(&status.name))
+            }
+            Event::Status(_) => true,
+            _ => event.symbols().iter().any(|symbol| self.follows(symbol)),
+        };
         hold_if(!is_followed, "symbols", || "the sink follows other symbols".to_owned())?;
         hold_if(severity < self.min_severity, "min_severity", || {
             format!("it is {}", severity.name())

@@ -34,6 +34,11 @@ impl SentShocks {
         self.0.is_empty()
     }
 
+    /// Those that came at `time` or before.
+    pub fn up_to(&self, time: Timestamp) -> Self {
+        Self(self.0.iter().filter(|sent| sent.came_at <= time).copied().collect())
+    }
+
     /// Holds `shock` back if it says too little more than those that were sent, or is only a rebound.
     pub fn check(&self, shock: &Shock) -> Result<(), Held> {
         let extent = Extent::of(shock);

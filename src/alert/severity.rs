@@ -19,6 +19,7 @@ impl Severity {
         match event {
             Event::Shock(shock) => Self::of_rarity(shock.once_in_days, shock.is_doubtful()),
             Event::MarketShock(whole) => Self::of_rarity(whole.once_in_days, whole.is_doubtful()),
+            Event::Status(_) if event.as_rewind().is_some() => Self::Warning,
             // Whoever is told that something is down is also told when it works again.
             Event::Cojump(_) | Event::Status(_) => Self::Critical,
             Event::Move(_) => Self::Warning,

@@ -37,10 +37,12 @@ pub enum DropReason {
     BadPrint,
     /// Still waiting for the next tick when trading or the input stopped.
     Unconfirmed,
+    /// Its stamp was far ahead, and the ticks after it or the host's clock contradicted it.
+    WildTime,
 }
 
 impl DropReason {
-    const ALL: [Self; 14] = [
+    const ALL: [Self; 15] = [
         Self::Unreadable,
         Self::Skipped,
         Self::Duplicate,
@@ -55,6 +57,7 @@ impl DropReason {
         Self::WideSpread,
         Self::BadPrint,
         Self::Unconfirmed,
+        Self::WildTime,
     ];
 
     /// The name used in events.
@@ -74,6 +77,7 @@ impl DropReason {
             Self::WideSpread => "wide_spread",
             Self::BadPrint => "bad_print",
             Self::Unconfirmed => "unconfirmed",
+            Self::WildTime => "wild_time",
         }
     }
 }

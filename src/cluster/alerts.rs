@@ -209,7 +209,9 @@ impl Alerts<'_> {
     async fn take(&mut self, reports: Vec<Report>, then: Settle) -> Result<(), BusError> {
         let mut news = self.stage.take(reports, then);
         let mut is_new = |it: &Event| it.is_of_market() && !self.said.remove(it.id());
-        news.retain(|it| it.event().is_some_and(|it| matches!(it, Event::Status(_)) || is_new(it)));
+        // A partition's owner has shown its own events, a rewind among them.
+        let is_of_log = |it: &Event| matches!(it, Event::Status(_)) && it.as_rewind().is_none();
+        news.retain(|it| it.event().is_some_and(|it| is_of_log(it) || is_new(it)));
         for event in news.iter().filter_map(Report::event).filter(|it| it.is_of_market()) {
             self.market_events.append(PublishMessage::build().payload(event.json().into())).await?;
         }

@@ -6,7 +6,6 @@ mod checkpoint_log;
 mod event_log;
 mod fenced;
 mod leases;
-mod member;
 mod owner;
 mod partition;
 pub mod publish;

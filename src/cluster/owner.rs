@@ -11,9 +11,8 @@ use super::event_log::EventLog;
 use super::partition::{Message, News, Partition, PartitionSettings};
 use super::{Role, StopRequest, WorkerContext, poll};
 use crate::engine::CHANGES_INTERVAL;
-use crate::feed::bus::wire::{self, Record, WireError};
+use crate::feed::bus::wire::{self, WireError};
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
-use crate::market::{MINUTE, Nanos, Timestamp};
 use crate::metrics::{FeedDrop, PartitionMetrics};
 use crate::universe::Report;
 
@@ -21,8 +20,6 @@ use crate::universe::Report;
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(3);
 /// How often the stream is asked what has expired.
 const EXPIRY_INTERVAL: Duration = Duration::from_secs(1);
-/// A time further ahead of its message's is wild, and would make the ticks up to it late.
-const MOST_AHEAD: Nanos = 10 * MINUTE;
 /// The instruments of a market change from bars to ticks one by one, as each first trades.
 const WHOLE_KEPT: Duration = Duration::from_secs(600);
 
@@ -58,7 +55,7 @@ pub async fn own(worker: &WorkerContext, number: u32, stop: StopRequest) -> Resu
     let settings = PartitionSettings { number, partitions: worker.partitions, feed, preferences };
     let (whole, mut news) = (fold(&settings, &checkpoints)?, News::default());
     drop(checkpoints);
-    let (saved, instruments) = (whole.position, whole.members.len());
+    let (saved, instruments) = (whole.position, whole.preambles.len());
     let partition = block_in_place(|| Partition::restore(settings, whole, &mut news));
     let partition = partition.map_err(failed("restore the state"))?;
     let events = EventLog::open(worker, number, saved).await?;
@@ -146,27 +143,6 @@ impl Owner<'_> {
         }
     }
 
-    fn drop_wild(&mut self, records: &mut Vec<Record>, latest: Timestamp) {
-        let (count, mut symbols, feed) = (records.len(), Vec::new(), &self.worker.feed);
-        records.retain(|record| {
-            let is_wild = record.time().is_some_and(|time| time > latest);
-            match record {
-                Record::Symbol(symbol) => symbols.push(symbol.clone()),
-                Record::Tick(place, _) if is_wild => {
-                    feed.dropped_of(symbols[usize::from(*place)].as_str(), FeedDrop::WildTime)
-                }
-                _ if is_wild => feed.dropped(FeedDrop::WildTime),
-                _ => {}
-            }
-            !is_wild
-        });
-        if records.len() < count {
-            self.complain(
-                "ticks or clocks are over ten minutes ahead of the broker's time, and are left out",
-            );
-        }
-    }
-
     async fn take(
         &mut self,
         Delivered { sequence, pending, published, message }: &Delivered,
@@ -174,8 +150,7 @@ impl Owner<'_> {
         self.notice_expiry(*sequence).await;
         let mut news = News::default();
         match wire::read(&message.payload) {
-            Ok((preamble, mut records)) => {
-                self.drop_wild(&mut records, published.plus(MOST_AHEAD));
+            Ok((preamble, records)) => {
                 let message =
                     Message { position: *sequence, published: *published, preamble, records };
                 if self.partition.needs_saved_prices(&message) {
@@ -206,7 +181,6 @@ impl Owner<'_> {
         if let Some((symbol, cause)) = news.refusal {
             self.complain(&format!("ticks are left out: {symbol}: {cause}"));
         }
-        news.rewound.iter().for_each(|(symbol, notice)| warn!(%symbol, "{notice}"));
         for mut report in news.reports {
             if let Report::Event(event) = &mut report {
                 worker.alerting.releases.label(event);
@@ -217,7 +191,6 @@ impl Owner<'_> {
             shown.push(report);
         }
         worker.output.keep_and_show(shown);
-        news.forgotten.iter().for_each(|symbol| worker.output.view.remove(symbol, true));
         if let Some(horizon) = news.horizon {
             let (subject, json) =
                 (format!("jw.marks.{}", self.number), serde_json::to_vec(&horizon));

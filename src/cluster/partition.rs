@@ -1,23 +1,19 @@
 //! One partition's universe. Its events follow from its messages alone, whoever reads them.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::checkpoint::{Checkpoint, CheckpointError};
-use super::member::Member;
 use crate::event::GapCause;
 use crate::feed::bus::partition_of;
 use crate::feed::bus::wire::{MARKET_KEYS, Preamble, Record};
 use crate::feed::setting_keys::{KeyError, preferences_of};
-use crate::market::{BarLength, BarLengthError, DAY, SECOND, Symbol, Timestamp};
-use crate::monitor::rewind::{self, Behind};
+use crate::market::{BarLength, BarLengthError, SECOND, Symbol, Timestamp};
 use crate::monitor::{DropReason, Dropped, Plan, SettingsError};
 use crate::universe::{
-    ById, ClockName, Horizon, Input, InstrumentId, MOST_SYMBOLS, Preferences, Report, Resume,
-    Saved, Universe,
+    ClockName, Horizon, Input, InstrumentId, MOST_SYMBOLS, Preferences, Report, Resume, Saved,
+    Universe,
 };
-
-/// An instrument that no message has named for longer than this, by the broker's clock, is forgotten.
-const MOST_IDLE_DAYS: i64 = 45;
 
 /// What is the same for every owner of a partition.
 #[derive(Clone)]
@@ -31,11 +27,12 @@ pub struct PartitionSettings {
 pub struct Partition {
     settings: PartitionSettings,
     position: u64,
-    /// The broker's day of the latest message, from 1970.
-    day: i64,
     lacks_ticks: bool,
     universe: Universe,
-    members: ById<Member>,
+    /// Each instrument's market as of its first message, and its source and spacing as of its latest.
+    preambles: BTreeMap<Symbol, Preamble>,
+    /// The instruments whose preamble the next checkpoint has to hold.
+    changed_preambles: BTreeSet<Symbol>,
 }
 
 pub struct Message {
@@ -54,9 +51,6 @@ pub struct News {
     /// The ticks that reached no monitor, and why one of their symbols cannot be followed.
     pub dropped: Dropped,
     pub refusal: Option<(Symbol, Refusal)>,
-    pub forgotten: Vec<Symbol>,
-    /// Those whose time has proved wrong, with the words for that.
-    pub rewound: Vec<(Symbol, String)>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -76,6 +70,7 @@ pub enum Refusal {
 }
 
 impl PartitionSettings {
+    /// A message's market goes before the worker's own, and that of the symbol's group before both.
     fn plan(&self, symbol: &Symbol, preamble: &Preamble) -> Result<Arc<Plan>, Refusal> {
         let Preamble { market, spacing, .. } = preamble;
         if let Some(key) = market.keys().find(|key| !MARKET_KEYS.contains(&key.as_str())) {
@@ -111,27 +106,14 @@ impl Partition {
         whole: Checkpoint,
         news: &mut News,
     ) -> Result<Self, Refusal> {
-        let Checkpoint { position, day, mut members, universe: saved } = whole;
-        let universe = Universe::with_clocks_of(&saved);
-        let mut partition = Self {
-            settings,
-            position,
-            day,
-            lacks_ticks: false,
-            universe,
-            members: ById::default(),
-        };
-        for (instrument, member) in
-            saved.instruments.iter().filter_map(|it| Some((it, members.remove(it.0)?)))
-        {
-            let (plan, feed) = (
-                partition.settings.plan(instrument.0, &member.preamble)?,
-                &partition.settings.feed,
-            );
-            let id = partition.universe.restore_one(instrument, feed, &plan, &mut news.reports);
-            *partition.members.slot(id) = Some(member);
+        let Checkpoint { position, preambles, universe: saved } = whole;
+        let mut universe = Universe::with_clocks_of(&saved);
+        for (symbol, preamble) in &preambles {
+            let plan = settings.plan(symbol, preamble)?;
+            universe.restore_one(symbol, &saved, &settings.feed, &plan, &mut news.reports);
         }
-        Ok(partition)
+        let changed_preambles = BTreeSet::new();
+        Ok(Self { settings, position, lacks_ticks: false, universe, preambles, changed_preambles })
     }
 
     pub fn settings(&self) -> &PartitionSettings {
@@ -146,97 +128,68 @@ impl Partition {
         self.universe.instruments().into_keys()
     }
 
-    /// Whether it has ticks for an instrument of bars, or for one whose time is in doubt. That may be rebuilt from its
+    /// Whether `message` changes an instrument from bars to ticks or back. That one is rebuilt from its
     /// prices, so [`take`](Self::take) needs all that has been saved up to this message.
     pub fn needs_saved_prices(&self, message: &Message) -> bool {
-        let mut known =
-            message.symbols().filter_map(|it| self.members.get(self.universe.id_of(it)?));
-        known.any(|member| {
-            member.preamble.spacing != message.preamble.spacing || member.doubt.is_some()
-        })
+        let mut known = message.symbols().filter_map(|symbol| self.preambles.get(symbol));
+        known.any(|preamble| preamble.spacing != message.preamble.spacing)
     }
 
     pub fn take(&mut self, message: &Message, saved: Option<&Saved>, news: &mut News) {
         let source = ClockName::from(message.preamble.source.as_str());
-        let day_before = std::mem::replace(&mut self.day, message.published.as_nanos() / DAY);
         self.position = message.position;
-        let admit =
-            |symbol: &Symbol| match self.admit(symbol, &message.preamble, saved, &mut news.reports)
-            {
+        self.universe.take(Input::HostTime(message.published), &mut news.reports);
+        let mut named = Vec::new();
+        for symbol in message.symbols() {
+            match self.admit(symbol, &message.preamble, saved, &mut news.reports) {
                 Ok(id) => {
-                    news.rewound.extend(self.settle_doubt(
-                        id,
-                        symbol,
-                        message.published,
-                        saved,
-                        &mut news.reports,
-                    ));
                     self.universe.take(Input::Follow(id, source.clone()), &mut news.reports);
-                    Some(id)
+                    self.universe.note_heard(id);
+                    named.push(Some(id));
                 }
                 Err(cause) => {
                     news.refusal = Some((symbol.clone(), cause));
-                    None
+                    named.push(None);
                 }
-            };
-        let named: Vec<Option<InstrumentId>> = message.symbols().map(admit).collect();
-        if self.day != day_before {
-            self.forget_idle(news);
+            }
         }
+        self.forget_idle(&mut news.reports);
         if std::mem::take(&mut self.lacks_ticks) {
             for id in self.universe.instruments().into_values() {
                 self.universe.take(Input::Gap(id, GapCause::Outage), &mut news.reports);
             }
         }
         for record in &message.records {
-            let id = |place: u16| named[usize::from(place)];
-            let input = match *record {
-                Record::Tick(place, tick) => {
-                    match id(place).and_then(|id| Some((id, self.members.get_mut(id)?))) {
-                        Some((id, member)) => {
-                            let reached = self
-                                .universe
-                                .reached(id)
-                                .filter(|it| rewind::is_behind(tick.time, *it));
-                            match reached.map(|it| (it, self.universe.time_of(&source))) {
-                                Some(times) => {
-                                    member.doubt = Behind::take(
-                                        &mut member.behind,
-                                        tick.time,
-                                        times,
-                                        message.published,
-                                    )
-                                    .or(member.doubt)
-                                }
-                                None => (member.behind, member.doubt) = (None, None),
-                            }
-                            let is_repeat =
-                                member.is_repeat(tick.time, || self.universe.newest_tick(id));
-                            news.dropped.add(DropReason::Late, is_repeat.into());
-                            (!is_repeat).then_some(Input::Tick(id, tick))
-                        }
-                        None => {
-                            news.dropped.add(DropReason::Unreadable, 1);
-                            None
-                        }
-                    }
-                }
-                Record::Fetched(place, bar) => id(place).map(|id| Input::Fetched(id, bar)),
-                Record::Gap(place, cause) => id(place).map(|id| Input::Gap(id, cause)),
-                Record::Close(place) => id(place).map(Input::CloseDay),
-                Record::Clock(now) => {
-                    self.advance(&source, now, news);
-                    None
-                }
-                Record::End => {
-                    news.horizon = Some(Horizon::end_of(source.clone()));
-                    None
-                }
-                Record::Symbol(_) => None,
-            };
-            input.into_iter().for_each(|input| self.universe.take(input, &mut news.reports));
+            self.take_record(record, &named, &source, news);
         }
         self.universe.judge_days(&mut news.reports);
+    }
+
+    /// Takes a record of a message that has `named` these instruments, with `None` for one that was refused.
+    #[inline]
+    fn take_record(
+        &mut self,
+        record: &Record,
+        named: &[Option<InstrumentId>],
+        source: &ClockName,
+        news: &mut News,
+    ) {
+        let id = |place: u16| named[usize::from(place)];
+        let input = match *record {
+            Record::Tick(place, _) if id(place).is_none() => {
+                return news.dropped.add(DropReason::Unreadable, 1);
+            }
+            Record::Tick(place, tick) => id(place).map(|id| Input::Tick(id, tick)),
+            Record::Fetched(place, bar) => id(place).map(|id| Input::Fetched(id, bar)),
+            Record::Gap(place, cause) => id(place).map(|id| Input::Gap(id, cause)),
+            Record::Close(place) => id(place).map(Input::CloseDay),
+            Record::Clock(now) => return self.advance(source, now, news),
+            Record::End => return news.horizon = Some(Horizon::end_of(source.clone())),
+            Record::Symbol(_) => None,
+        };
+        if let Some(input) = input {
+            self.universe.take(input, &mut news.reports);
+        }
     }
 
     /// Says that no message up to this number has anything more for it.
@@ -251,15 +204,13 @@ impl Partition {
 
     /// What has changed since the last one.
     pub fn checkpoint(&mut self) -> Checkpoint {
-        let changed = |(symbol, id)| {
-            let member = self.members.get_mut(id)?;
-            std::mem::take(&mut member.has_changed).then(|| (symbol, member.clone()))
-        };
-        let members = self.universe.instruments().into_iter().filter_map(changed).collect();
+        let changed = std::mem::take(&mut self.changed_preambles).into_iter();
+        let with_preamble = |symbol| Some((self.preambles.get(&symbol)?.clone(), symbol));
+        let preambles =
+            changed.filter_map(with_preamble).map(|(preamble, symbol)| (symbol, preamble));
         Checkpoint {
             position: self.position,
-            day: self.day,
-            members,
+            preambles: preambles.collect(),
             universe: self.universe.take_changes(),
         }
     }
@@ -282,40 +233,18 @@ impl Partition {
             Some(id) => id,
             None => self.join(symbol, preamble, out)?,
         };
-        let changed = self.members.get(id).filter(|it| it.preamble.spacing != preamble.spacing);
-        if let Some((member, saved)) = changed.zip(saved.and_then(|it| it.instruments.get(symbol)))
-        {
-            let plan = self
-                .settings
-                .plan(symbol, &Preamble { spacing: preamble.spacing, ..member.preamble.clone() })?;
-            self.universe.restore_one((symbol, saved), &self.settings.feed, &plan, out);
+        let Some(known) = self.preambles.get_mut(symbol) else { return Ok(id) };
+        if known.spacing == preamble.spacing && known.source == preamble.source {
+            return Ok(id);
         }
-        if let Some(member) = self.members.get_mut(id) {
-            member.set_source(&preamble.source);
-            (member.preamble.spacing, member.day, member.has_changed) =
-                (preamble.spacing, Some(self.day), true);
+        let latest = Preamble { market: known.market.clone(), ..preamble.clone() };
+        if let Some(saved) = saved.filter(|_| known.spacing != preamble.spacing) {
+            let plan = self.settings.plan(symbol, &latest)?;
+            self.universe.restore_one(symbol, saved, &self.settings.feed, &plan, out);
         }
+        *known = latest;
+        self.changed_preambles.insert(symbol.clone());
         Ok(id)
-    }
-
-    fn settle_doubt(
-        &mut self,
-        id: InstrumentId,
-        symbol: &Symbol,
-        wall: Timestamp,
-        saved: Option<&Saved>,
-        out: &mut Vec<Report>,
-    ) -> Option<(Symbol, String)> {
-        let member = self.members.get_mut(id)?;
-        let (run, preamble) = (member.doubt.take()?, member.preamble.clone());
-        let (saved, plan) =
-            (saved?.instruments.get(symbol)?, self.settings.plan(symbol, &preamble).ok()?);
-        let journal = Vec::from_iter(saved.journal.values().flatten().copied());
-        run.outweighs(&journal, &saved.past.shocks, &plan.settings.calendar, wall).then_some(())?;
-        let notice = rewind::notice(self.universe.reached(id)?, run.last);
-        self.universe.rewind((symbol, saved), run.last, &self.settings.feed, &plan, out);
-        self.members.slot(id).insert(Member::new(preamble)).day = Some(self.day);
-        Some((symbol.clone(), notice))
     }
 
     fn join(
@@ -334,38 +263,28 @@ impl Partition {
         let join =
             Input::join(id, symbol.clone(), &self.settings.feed, &plan, Resume::AfterRestart);
         self.universe.take(join, out);
-        *self.members.slot(id) = Some(Member::new(preamble.clone()));
+        self.preambles.insert(symbol.clone(), preamble.clone());
+        self.changed_preambles.insert(symbol.clone());
         Ok(id)
     }
 
-    /// A message's market goes before the worker's own, and that of the symbol's group before both.
-    /// A horizon goes out once a second.
+    /// Advances a source's clock. Its horizon goes out only once a second.
     fn advance(&mut self, source: &ClockName, now: Timestamp, news: &mut News) {
         let second = |time: Timestamp| time.as_nanos() / SECOND;
         let is_due = Some(second(now)) != self.universe.time_of(source).map(second);
         self.universe.take(Input::Clock(source.clone(), now), &mut news.reports);
-        if let (Some(Report::Horizon(horizon)), true) = (news.reports.pop(), is_due) {
+        let last = news.reports.pop_if(|report| matches!(report, Report::Horizon(_)));
+        if let Some(Report::Horizon(horizon)) = last.filter(|_| is_due) {
             news.horizon = Some(horizon);
         }
     }
 
-    /// An open day is closed and judged first.
-    fn forget_idle(&mut self, news: &mut News) {
-        let mut idle = self.universe.instruments();
-        idle.retain(|_, id| {
-            self.members.get_mut(*id).is_some_and(|member| {
-                member.has_changed |= member.day.is_none();
-                self.day - *member.day.get_or_insert(self.day) > MOST_IDLE_DAYS
-            })
-        });
-        idle.values().for_each(|id| self.universe.take(Input::CloseDay(*id), &mut news.reports));
-        self.universe.judge_days(&mut news.reports);
-        for (symbol, id) in idle {
-            self.universe.remove(id);
-            *self.members.slot(id) = None;
-            news.forgotten.push(symbol);
+    fn forget_idle(&mut self, out: &mut Vec<Report>) {
+        let instruments = self.universe.count();
+        self.universe.forget_idle(out);
+        if self.universe.count() < instruments {
+            self.preambles.retain(|symbol, _| self.universe.id_of(symbol).is_some());
         }
-        self.universe.remove_unfollowed_clocks();
     }
 }
 

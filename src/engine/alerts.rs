@@ -161,6 +161,15 @@ impl AlertStage {
             match report {
                 Report::Horizon(horizon) => self.settle(Settle::At(horizon), now, &mut out),
                 Report::Event(ref event) => {
+                    if let Some(status) = event.as_rewind() {
+                        let episodes = self.market.take_back(status);
+                        for event in self.router.withdraw(status) {
+                            lock(&self.outbox).stage_end_of_wait(&event);
+                        }
+                        for (sink, episode) in self.router.take_back(status, &episodes) {
+                            lock(&self.outbox).stage_mail(sink, Notice::resolution(&episode).json);
+                        }
+                    }
                     self.market.take(event, now);
                     match (self.router.take(event, &self.market), &mut self.dry_run, event) {
                         (_, Some(run), Event::Day(day)) => _ = run.dates.insert(day.date),

@@ -139,9 +139,13 @@ impl<'a, 'b> Committer<'a, 'b> {
                 count_instruments(&mut reports, &mut instruments);
                 let (count, mut rest) =
                     (reports.iter().filter(|it| is_day(it)).count(), Vec::new());
+                let has_rewind = reports.iter().any(|report| report.rewind().is_some());
+                if has_rewind {
+                    later.wait_for(0);
+                }
                 if count == 0 {
                     rest = reports;
-                } else if count <= MOST_DAYS_IN_PLACE && later.size() == 0 {
+                } else if has_rewind || count <= MOST_DAYS_IN_PLACE && later.size() == 0 {
                     self.judge_in_order(writer, reports, &mut rest, &mut days)?;
                 } else {
                     // A venue's history and a restart give many days, but only once.

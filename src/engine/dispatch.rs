@@ -23,7 +23,7 @@ const CLOSING_BATCH: usize = 64;
 
 pub struct Dispatcher {
     shards: Shards,
-    pub state: Option<StateReader>,
+    state: Option<StateReader>,
     replaces: bool,
     pub recorder: Option<Recorder>,
     symbols: ById<Symbol>,
@@ -61,6 +61,10 @@ impl Dispatcher {
         self.recorder.iter_mut().for_each(|recorder| recorder.record(&input));
         self.shards.push(input);
         Ok(())
+    }
+
+    pub fn symbol_of(&self, id: InstrumentId) -> Option<&Symbol> {
+        self.symbols.get(id)
     }
 
     pub fn wants_more_rows(&self) -> bool {

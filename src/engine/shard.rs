@@ -69,7 +69,7 @@ impl Batch {
     /// The ticks and snapshots that it asks for, if that is all.
     pub fn work(&self) -> Option<usize> {
         let work = |(_, item): &(_, Item)| match item {
-            Item::Input(Input::Tick(..)) => Some(1),
+            Item::Input(Input::Tick(..) | Input::HostTime(_)) => Some(1),
             Item::Changes(ids) => Some(ids.len()),
             _ => None,
         };

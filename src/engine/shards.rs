@@ -115,6 +115,9 @@ impl Shards {
             Input::Rows(rows) => self.share(&rows),
             Input::Clock(clock, now) => self
                 .broadcast(|batch, _, number| batch.push(number, Input::Clock(clock.clone(), now))),
+            Input::HostTime(now) => {
+                self.broadcast(|batch, _, number| batch.push(number, Input::HostTime(now)))
+            }
             input => {
                 let shard = input.instrument().unwrap_or(0) as usize % self.handles.len();
                 self.inputs += 1;

@@ -4,6 +4,7 @@
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use jiff::civil::Date;
 use rustc_hash::FxHashMap;
 use tracing::error;
 
@@ -183,6 +184,18 @@ impl<'a> StateWriter<'a> {
                 Report::Journal(symbol, pages) => {
                     store.stage_pages(symbol, pages);
                     return false;
+                }
+                Report::Doubts(symbol, doubts) => {
+                    if self.is_live {
+                        store.stage_doubts(symbol, **doubts);
+                    }
+                    return false;
+                }
+                Report::Event(event) if self.is_live && event.as_rewind().is_some() => {
+                    if let Some(status) = event.as_rewind() {
+                        store.stage_rewind(status, Date::MIN..=Date::MAX);
+                    }
+                    _ = store.stage_event(event);
                 }
                 // A store that cannot say whether it has the event is no reason to keep it back.
                 Report::Event(event) if self.is_live => {

@@ -139,6 +139,12 @@ pub(crate) struct DeferredVariance {
     state: Mutex<(PreAveragedVariance, Vec<f64>)>,
 }
 
+impl Clone for DeferredVariance {
+    fn clone(&self) -> Self {
+        Self { window: self.window, state: Mutex::new(crate::lock(&self.state).clone()) }
+    }
+}
+
 impl DeferredVariance {
     pub fn new(window: usize, width: usize) -> Self {
         let estimator = PreAveragedVariance::new(Horizon::latest(window), width);

@@ -39,13 +39,16 @@ pub(crate) use overlap::{Extent, Hurdle, Steps, Told};
 pub use rule_move::RuleMove;
 pub(crate) use shock::{EPISODE, FAR_RARER, span};
 pub use shock::{Shock, WholeMove};
-pub use status::{Health, Status, Subject};
+pub use status::{Health, SetAside, Status, Subject};
 
 pub use crate::detect::assessment::{
     Assessment, HistorySummary, Measures, RuleResult, SignaturePoint, TestResult, TimeOfDayFactor,
 };
 pub use crate::detect::shock::Window;
-use crate::market::{LocalTime, Symbol};
+use crate::market::{LocalTime, Symbol, Timestamp};
+
+/// Parts the id of an event that is told again from the time that wrong stamps had reached.
+const RETOLD: &str = "/again/";
 
 /// A statement about an instrument, or the summary of a run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -78,7 +81,7 @@ pub enum Event {
     MarketShock(Box<MarketShock>),
     /// A price passed a plain rule.
     Move(Box<RuleMove>),
-    /// A feed or a sink has stopped working, or works again.
+    /// A feed or a sink has stopped working, or works again; or a symbol has gone back from wrong stamps.
     Status(Box<Status>),
 }
 
@@ -126,6 +129,36 @@ impl Event {
             Self::Shock(shock) => Some(shock),
             _ => None,
         }
+    }
+
+    /// The day, if the event is one that is told for the first time, and so is to be counted.
+    pub(crate) fn as_first_day(&self) -> Option<&Day> {
+        match self {
+            Self::Day(day) if first_id(&day.id) == day.id => Some(day),
+            _ => None,
+        }
+    }
+
+    /// The status, if the event is one that takes others back.
+    pub(crate) fn as_rewind(&self) -> Option<&Status> {
+        match self {
+            Self::Status(status) if status.set_aside.is_some() => Some(status),
+            _ => None,
+        }
+    }
+
+    /// Gives an instrument's event an id of its own, since wrong stamps that had `reached` a time may have used the usual one.
+    pub(crate) fn mark_retold(&mut self, reached: Timestamp) {
+        let id = match self {
+            Self::Jump(it) | Self::Burst(it) | Self::Flag(it) => &mut it.id,
+            Self::Warning(it) => &mut it.id,
+            Self::Retraction(it) => &mut it.id,
+            Self::Shock(it) => &mut it.id,
+            Self::Move(it) => &mut it.id,
+            Self::Gap(it) => &mut it.id,
+            _ => return,
+        };
+        mark_retold(id, reached);
     }
 
     pub(crate) fn json(&self) -> String {
@@ -241,6 +274,19 @@ impl Event {
 
 pub(crate) fn id(kind: &str, symbol: &Symbol, when: impl Display) -> String {
     format!("{kind}/{}/{when}", in_id(symbol.as_str()))
+}
+
+/// Makes `id` differ from that of an event which was taken back when wrong stamps had `reached` a time.
+pub(crate) fn mark_retold(id: &mut String, reached: Timestamp) {
+    id.push_str(RETOLD);
+    id.push_str(&reached.to_string());
+}
+
+/// The `id` without any mark of [`mark_retold`].
+pub(crate) fn first_id(id: &str) -> &str {
+    // The mark comes after the type and the symbol, and a symbol may itself be named "again".
+    let after_symbol = id.match_indices('/').nth(1).map_or(id.len(), |(at, _)| at);
+    id[after_symbol..].find(RETOLD).map_or(id, |at| &id[..after_symbol + at])
 }
 
 /// A user's text as one part of an id.

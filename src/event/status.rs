@@ -1,10 +1,12 @@
 //! News of the monitor itself.
 
+use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use crate::market::{LocalTime, Timestamp};
+use super::{Event, MarketShock, Shock};
+use crate::market::{LocalTime, Symbol, Timestamp};
 
-/// A feed, a sink or an output has stopped working, or works again. A replay reports none.
+/// A feed, a sink or an output has stopped working, or works again; or a symbol has gone back from wrong stamps.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Status {
@@ -16,10 +18,29 @@ pub struct Status {
     pub name: String,
     /// How it is now.
     pub state: Health,
-    /// By the host's clock, in UTC.
+    /// By the host's clock, in UTC. For a symbol it is the time of the first tick with a right stamp.
     pub time: LocalTime,
     /// Why, in prose that may change.
     pub reason: String,
+    /// What a symbol that was [`Rewound`](Health::Rewound) has taken back.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub set_aside: Option<SetAside>,
+}
+
+/// What a symbol reported while its stamps were wrong. None of it holds any more.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SetAside {
+    /// The last right time. What the symbol has reported of any later time is taken back.
+    pub after: LocalTime,
+    /// The first wrong time.
+    pub from: LocalTime,
+    /// The last wrong time.
+    pub to: LocalTime,
+    /// The first trading date whose `day` is taken back.
+    pub first_date: Date,
+    /// How many prices had wrong stamps.
+    pub ticks: u64,
 }
 
 /// A part of the daemon that can stop working.
@@ -33,6 +54,8 @@ pub enum Subject {
     Sink,
     /// Something that is written: `state`, `out`, `recording`, `stdout` or `log`.
     Output,
+    /// An instrument.
+    Symbol,
 }
 
 /// How a part is doing.
@@ -48,6 +71,8 @@ pub enum Health {
     Up,
     /// Connected, but most of its ticks, or of some symbol's, cannot be used.
     Dropping,
+    /// A symbol's stamps were wrong for a while, and it has gone back to its last right time.
+    Rewound,
 }
 
 impl Subject {
@@ -56,6 +81,7 @@ impl Subject {
             Self::Feed => "feed",
             Self::Sink => "sink",
             Self::Output => "output",
+            Self::Symbol => "symbol",
         }
     }
 }
@@ -76,7 +102,53 @@ impl Status {
             state,
             time: time.in_zone(&jiff::tz::TimeZone::UTC),
             reason,
+            set_aside: None,
         }
+    }
+
+    /// The report that `symbol` goes on at `time`, and takes back what it has `set_aside`.
+    pub(crate) fn of_rewind(symbol: &Symbol, set_aside: SetAside, time: Timestamp) -> Self {
+        let SetAside { after, from, to, ticks, .. } = set_aside;
+        let reason = format!(
+            "its stamps leapt from {after} to {from}, ran on to {to} and came back; \
+             {ticks} prices and the events of that time are set aside, and it goes on after a gap"
+        );
+        let status = Self::new(Subject::Symbol, symbol.as_str(), Health::Rewound, reason, time);
+        Self { set_aside: Some(set_aside), ..status }
+    }
+
+    /// Whether this status takes back an `event` that was reported before it.
+    /// A co-jump or a market shock is taken back with any of its members.
+    pub fn takes_back(&self, event: &Event) -> bool {
+        let Some(set_aside) = &self.set_aside else { return false };
+        if !self.is_about_one_of(event.symbols()) {
+            return false;
+        }
+        let after = set_aside.after.instant();
+        match event {
+            Event::Day(day) => day.date >= set_aside.first_date,
+            Event::Change(change) => change.date >= set_aside.first_date,
+            // A bar that ends at the last right time was still open then.
+            Event::Jump(it) | Event::Burst(it) | Event::Flag(it) => it.time.instant() >= after,
+            Event::Cojump(it) => it.time.instant() >= after,
+            Event::MarketShock(whole) => self.takes_back_market_shock(whole),
+            _ => event.known_at().is_some_and(|time| time.instant() > after),
+        }
+    }
+
+    pub(crate) fn takes_back_shock(&self, shock: &Shock) -> bool {
+        shock.symbol.as_str() == self.name
+            && self.set_aside.is_some_and(|it| shock.known_at().instant() > it.after.instant())
+    }
+
+    /// A market shock is dated a little after its last member, so one of the last right seconds stays.
+    pub(crate) fn takes_back_market_shock(&self, whole: &MarketShock) -> bool {
+        self.set_aside.is_some_and(|it| whole.time.instant() >= it.from.instant())
+            && self.is_about_one_of(&whole.symbols)
+    }
+
+    fn is_about_one_of(&self, symbols: &[Symbol]) -> bool {
+        symbols.iter().any(|symbol| symbol.as_str() == self.name)
     }
 
     /// The same for every event of one part.
@@ -90,6 +162,7 @@ impl Status {
             Health::Dropping => "is losing ticks",
             Health::Down => "is down",
             Health::Up => "works again",
+            Health::Rewound => "had wrong stamps",
         };
         format!("The {} {} {state}: {}", self.subject.name(), self.name, self.reason)
     }

@@ -9,7 +9,8 @@ pub struct Tick {
     pub(crate) body: TickBody,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// Checkpoints store a body by the order of the variants and their fields.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum TickBody {
     Trade { price: f64, standing: Standing },
     Quote { bid: f64, ask: f64, venue: u32, eligible: bool },

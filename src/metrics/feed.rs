@@ -21,8 +21,6 @@ pub enum FeedDrop {
     Unreadable,
     Skipped,
     Duplicate,
-    /// Stamped far ahead of the ticks around it.
-    WildTime,
     /// The queue was full.
     Shed,
     /// Its symbol is wanted, and cannot be followed.
@@ -39,8 +37,7 @@ pub enum Fault {
     RefusedSymbol,
 }
 
-const FEED_DROPS: [&str; 6] =
-    ["unreadable", "skipped", "duplicate", "wild_time", "shed", "left_out"];
+const FEED_DROPS: [&str; 5] = ["unreadable", "skipped", "duplicate", "shed", "left_out"];
 const FAULTS: [&str; 5] = ["connect", "disconnect", "silence", "oversized_frame", "refused_symbol"];
 
 pub(super) struct FeedFamilies {

@@ -20,7 +20,7 @@ use crate::estimate::{least, most};
 use crate::event::{GapCause, RollingVariance};
 use crate::market::{Period, Session, Symbol, Timestamp};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Bars {
     /// Up to this time a price changes only `last` and `ticks`, unless it is outside `bounds`.
     quiet_until: Timestamp,
@@ -51,14 +51,14 @@ pub(super) struct Bars {
     plan: Arc<Plan>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Step {
     end: Timestamp,
     /// The price that the return is taken from. A gap moves it along.
     from: f64,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct OpenBar {
     end: Timestamp,
     /// As for a step.
@@ -67,7 +67,7 @@ struct OpenBar {
     warned_at: Option<Timestamp>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct OpenDay {
     session: Session,
     /// That of the last price.
@@ -120,6 +120,17 @@ impl Bars {
 
     pub fn last(&self) -> Option<Print> {
         (self.ticks > 0).then_some(self.last)
+    }
+
+    /// The cause of the gap that the next price will end, if it will end one.
+    pub fn pending_gap(&self) -> Option<GapCause> {
+        self.gap
+    }
+
+    /// Makes `cause` that of the pending gap, whatever was pending before.
+    pub fn replace_gap(&mut self, cause: GapCause) {
+        self.gap = None;
+        self.interrupt(cause);
     }
 
     pub fn has_open_day(&self) -> bool {
@@ -481,6 +492,8 @@ impl Bars {
             tally: day.tally,
             is_told: self.is_told,
             is_past: false,
+            doubted_after: None,
+            retold_after: None,
             plan: Arc::clone(&self.plan),
         })));
     }

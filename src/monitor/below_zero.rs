@@ -6,7 +6,7 @@ use crate::market::Timestamp;
 const LEAST: u32 = 2;
 
 /// The open of each session that has had some and has not closed, with their count and the lowest.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct BelowZero(Vec<(Timestamp, u32, f64)>);
 
 impl BelowZero {

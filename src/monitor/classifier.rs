@@ -22,7 +22,7 @@ pub(super) enum Kind {
     Flag,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Finding {
     pub kind: Kind,
     /// That of the chosen detector.
@@ -31,7 +31,7 @@ pub(super) struct Finding {
     pub flags: Flags,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct BarClassifier {
     detector: Detector,
     alpha: Alpha,

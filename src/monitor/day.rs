@@ -38,11 +38,15 @@ pub struct ClosedDay {
     pub(crate) is_told: bool,
     /// Whether it is of a venue's history, and is stored without being reported.
     pub(crate) is_past: bool,
+    /// The origin of the leap in doubt at the time when the day closed, if there was one.
+    pub(crate) doubted_after: Option<Timestamp>,
+    /// The time that wrong stamps had reached, if they have closed this day before.
+    pub(crate) retold_after: Option<Timestamp>,
     pub(super) plan: Arc<Plan>,
 }
 
 /// The findings of a day's bars.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Tally {
     jumps: u32,
     bursts: u32,
@@ -136,7 +140,7 @@ impl ClosedDay {
             Verdict::NoJump => Some(0.0),
             Verdict::Undecided => None,
         };
-        Day {
+        let mut day = Day {
             id,
             symbol: self.symbol.clone(),
             date: self.date(),
@@ -156,7 +160,14 @@ impl ClosedDay {
             largest_by_window: self.shocks.largest_by_window,
             changes: changes::between(before, &assessment, (&self.symbol, self.date()), close),
             assessment,
+        };
+        if let Some(reached) = self.retold_after {
+            event::mark_retold(&mut day.id, reached);
+            for change in &mut day.changes {
+                event::mark_retold(&mut change.id, reached);
+            }
         }
+        day
     }
 
     fn test_periodic(&self, past: &Past) -> (TestResult, Vec<TimeOfDayFactor>) {

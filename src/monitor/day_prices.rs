@@ -19,7 +19,7 @@ pub(super) struct Print {
 }
 
 /// The last price of each slot that had a tick. Slots are the bars of the finest grid.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct DayPrices {
     slot: BarLength,
     stretches: Vec<Stretch>,
@@ -34,7 +34,7 @@ pub(crate) struct Closes {
 }
 
 /// A part of the day without a gap.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Stretch {
     first: Print,
     last_time: Timestamp,
@@ -47,7 +47,7 @@ struct Stretch {
 }
 
 /// What all grids of a closed day are built from.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Unpacked {
     prices: Vec<f64>,
     /// The prices up to and including each slot from the first on.

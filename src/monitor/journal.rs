@@ -41,7 +41,26 @@ pub(crate) struct Page {
     pub entries: Vec<Entry>,
 }
 
-#[derive(Debug, Default)]
+/// Ends a journal with its last price or clock up to `time`, and gives the rest of it.
+pub(crate) fn cut_journal(pages: &mut Vec<Page>, time: Timestamp) -> Vec<Page> {
+    let is_later = |entry: &Entry| entry.time().is_some_and(|own| own > time);
+    let mut rest = Vec::new();
+    for page in pages.iter_mut() {
+        let Some(first_later) = page.entries.iter().position(is_later) else { continue };
+        // A gap or an open leads up to the price that follows it, and goes with that.
+        let leads_up = |entry: &&Entry| matches!(entry, Entry::Gap(_) | Entry::Open(..));
+        let leading = page.entries[..first_later].iter().rev().take_while(leads_up).count();
+        rest.push(Page { date: page.date, entries: page.entries.split_off(first_later - leading) });
+    }
+    pages.retain(|page| !page.entries.is_empty());
+    if let Some(last) = pages.last_mut() {
+        while last.entries.pop_if(|entry| matches!(entry, Entry::Gap(_))).is_some() {}
+    }
+    pages.retain(|page| !page.entries.is_empty());
+    rest
+}
+
+#[derive(Clone, Debug, Default)]
 pub(super) struct Journal {
     /// Older pages go if nobody takes them. With 0, nothing is noted.
     pub days_kept: usize,
@@ -77,6 +96,11 @@ impl Journal {
                 self.pages.push(Page { date, entries: vec![entry] });
             }
         }
+    }
+
+    /// Undoes [`take`](Self::take), when nothing has been noted since.
+    pub fn put_back(&mut self, pages: Vec<Page>) {
+        self.pages = pages;
     }
 
     pub fn take(&mut self) -> Vec<Page> {

@@ -44,7 +44,7 @@ mod price_list;
 mod reporter;
 mod resume;
 mod revise;
-pub(crate) mod rewind;
+mod rewind;
 mod rolling;
 mod settings;
 mod shocks;
@@ -62,7 +62,7 @@ pub(crate) use day_prices::Closes;
 pub(crate) use fetched::FetchedBar;
 pub(crate) use handover::Handover;
 pub(crate) use history::StoredPast;
-pub(crate) use journal::{Entry, Page};
+pub(crate) use journal::{Entry, Page, cut_journal};
 pub(crate) use resume::Snapshot;
 pub(crate) use revise::{ChangedDays, Revision, StoredDay};
 pub(crate) use settings::{Plan, USUAL_SHOCK_DAYS};
@@ -132,7 +132,7 @@ pub(crate) struct BarContext {
 }
 
 /// Cleans one instrument's ticks, cuts them into bars, and tests each bar.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Monitor {
     plan: Arc<Plan>,
     periods: PeriodFinder,
@@ -229,14 +229,7 @@ impl Monitor {
 
     #[inline]
     fn clean(&mut self, mut tick: Tick, out: &mut Vec<Output>) -> Result<(), DropReason> {
-        let is_side = |side: f64| side == 0.0 || PRICES.contains(&side);
-        let has_price = match tick.body {
-            TickBody::Trade { price, .. } | TickBody::Bar { close: price, .. } => {
-                PRICES.contains(&price)
-            }
-            TickBody::Quote { bid, ask, .. } => is_side(bid) && is_side(ask),
-        };
-        if !has_price {
+        if !has_price(tick) {
             self.note_below_zero(tick);
             return Err(DropReason::BadPrice);
         }
@@ -359,6 +352,18 @@ impl Monitor {
         self.filter.reset(&mut self.dropped);
         self.book = QuoteBook::default();
         self.bars.interrupt(cause);
+    }
+}
+
+/// Whether each price of `tick` can be one. A side of a quote may also be empty.
+#[inline(always)]
+fn has_price(tick: Tick) -> bool {
+    let is_side = |side: f64| side == 0.0 || PRICES.contains(&side);
+    match tick.body {
+        TickBody::Trade { price, .. } | TickBody::Bar { close: price, .. } => {
+            PRICES.contains(&price)
+        }
+        TickBody::Quote { bid, ask, .. } => is_side(bid) && is_side(ask),
     }
 }
 

@@ -54,7 +54,7 @@ impl MoveRule {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Moves {
     windows: Vec<Window>,
     /// How long the market has been shut since the first price, which no window counts.
@@ -63,7 +63,7 @@ pub(super) struct Moves {
     last_period: Option<(Date, Timestamp)>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Window {
     name: String,
     share: f64,

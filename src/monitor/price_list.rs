@@ -6,14 +6,14 @@ const POWERS: [f64; 9] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
 const ROUNDER: f64 = (3u64 << 51) as f64;
 
 /// Gives back exactly the prices that it was given.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct PriceList {
     full: Vec<Chunk>,
     /// It is empty only if there is no price at all.
     latest: Vec<f64>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 enum Chunk {
     /// Prices of few decimals that lie close together: the first one's digits, and how far the others' are from those.
     Decimal {

@@ -19,7 +19,7 @@ pub(super) struct BarSoFar {
     pub price: f64,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Reporter {
     pub symbol: Symbol,
     plan: Arc<Plan>,

@@ -6,7 +6,7 @@ use crate::estimate::{
 };
 use crate::event::RollingVariance;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Rolling {
     realized: RealizedVariance,
     bipower: Bipower,

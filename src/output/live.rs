@@ -105,6 +105,9 @@ impl LiveOutput {
         for report in &news {
             self.view.take(report);
             calendars.take(report);
+            if let Some(status) = report.rewind() {
+                warn!(symbol = status.name, "{}", status.reason);
+            }
         }
         drop(calendars);
         news.retain(|report| matches!(report, Report::Event(_) | Report::Joined(_)));

@@ -120,6 +120,8 @@ pub fn stored_days(days: &StoredDays, are_replaced: bool) -> [Vec<String>; 2] {
 pub struct Review {
     counts: Summary,
     best_coverage: f64,
+    /// The words of the first report that an instrument has gone back from wrong stamps.
+    first_rewind: Option<String>,
     pub dates: DateReview,
     pub span: Option<DateSpan>,
 }
@@ -131,6 +133,9 @@ impl Review {
             self.dates.take(report);
             if let Report::Event(Event::Day(day)) = report {
                 self.best_coverage = self.best_coverage.max(day.coverage);
+            }
+            if let Some(status) = report.rewind() {
+                self.first_rewind.get_or_insert_with(|| status.headline());
             }
             self.span.as_mut().is_none_or(|span| span.admits(report))
         });
@@ -194,6 +199,7 @@ impl Review {
                 "{prices} at or below zero, the first at {first} and the lowest {low}, have no log return: no move to or between them was tested"
             ));
         }
+        warnings.extend(self.wrong_stamps(feed, summary, totals));
         if let Some(first) = &feed.tally.first_unreadable {
             let rows = counted(summary.dropped.count(DropReason::Unreadable), "unreadable row");
             warnings.push(format!("{rows}; the first is {first}"));
@@ -217,6 +223,24 @@ impl Review {
             warnings.extend(self.doubt(&feed.sources()[0], summary));
         }
         warnings
+    }
+
+    /// A warning, if rows were dropped for their stamps.
+    fn wrong_stamps(&self, feed: &FileFeed, summary: &Summary, totals: &Totals) -> Option<String> {
+        let wild = summary.dropped.count(DropReason::WildTime);
+        let rows = counted(wild, "row");
+        if let Some(first) = &self.first_rewind {
+            return Some(format!(
+                "{rows} had wrong stamps. {first}. Such events have been written already, so correct or remove those rows and replay again"
+            ));
+        }
+        let first = totals.first_wild.map(|first| format!(", the first at {}", feed.place(first)));
+        (wild > 0).then(|| {
+            format!(
+                "{rows} stamped far ahead of the rows that follow dropped as wild_time{}",
+                first.unwrap_or_default()
+            )
+        })
     }
 
     /// The likeliest wrong assumption, if the results look as if one was made.
@@ -277,6 +301,8 @@ pub enum Unreliable {
     NoTick { dropped: String, hint: &'static str },
     #[error("{} of {} came after their bar had closed and were dropped, the first at {first}; pass --sort, unless they cross midnight under one date", count(*late), counted(*rows, "row"))]
     Late { late: u64, rows: u64, first: String },
+    #[error("{} of {} were stamped far ahead of the rows that follow and were dropped; correct them, or pass --sort if the stamps are right", count(*wild), counted(*rows, "row"))]
+    WrongStamps { wild: u64, rows: u64 },
     #[error(
         "most rows are outside the session and no day is whole, so their zone is in doubt; pass it with --tz"
     )]
@@ -299,6 +325,10 @@ impl Review {
         require_ticks(summary)?;
         if let Some(first) = totals.first_late.filter(|_| 100 * late > rows) {
             return Err(Unreliable::Late { late, rows, first: feed.place(first) });
+        }
+        let wild = summary.dropped.count(DropReason::WildTime);
+        if 100 * (wild + late) > rows && wild > 0 {
+            return Err(Unreliable::WrongStamps { wild, rows });
         }
         let is_mostly_outside = 2 * summary.dropped.count(DropReason::OutsideSession) > rows;
         if is_mostly_outside

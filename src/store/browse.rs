@@ -128,7 +128,7 @@ impl StateReader {
         Ok(self
             .0
             .prepare_cached("SELECT time, json FROM events WHERE id = ?")?
-            .query_row([id], read)
+            .query_row([super::events::row_id(id)], read)
             .optional()?)
     }
 

@@ -91,9 +91,14 @@ impl EventFilter {
     }
 }
 
+/// The id under which an event is stored. A day is found by its symbol and date, also if it was told again with another id.
+pub(super) fn row_id(id: &str) -> &str {
+    if id.starts_with("day/") { crate::event::first_id(id) } else { id }
+}
+
 impl EventRow {
     pub fn new(event: &Event, date: Date, time: Timestamp) -> Self {
-        let (id, symbol) = (event.id().to_owned(), event.symbol().cloned());
+        let (id, symbol) = (row_id(event.id()).to_owned(), event.symbol().cloned());
         Self { id, kind: event.kind(), symbol, date, time, json: event.json() }
     }
 
@@ -151,7 +156,7 @@ impl Store {
 
     /// The last `status` event of each feed, sink and output.
     pub fn latest_statuses(&self) -> Result<Vec<Status>, StoreError> {
-        let select = "SELECT json, max(sequence) FROM events WHERE symbol = '' AND type = 'status' AND json_valid(json) GROUP BY json ->> 'subject', json ->> 'name'";
+        let select = "SELECT json, max(sequence) FROM events WHERE symbol = '' AND type = 'status' AND json_valid(json) AND json ->> 'subject' != 'symbol' GROUP BY json ->> 'subject', json ->> 'name'";
         self.sound_events(select, [])
     }
 
@@ -169,7 +174,7 @@ impl Store {
 
     pub fn event<T: DeserializeOwned>(&self, id: &str) -> Result<Option<T>, StoreError> {
         let mut query = self.database.prepare_cached("SELECT json FROM events WHERE id = ?")?;
-        let json: Option<String> = query.query_row([id], |row| row.get(0)).optional()?;
+        let json: Option<String> = query.query_row([row_id(id)], |row| row.get(0)).optional()?;
         json.as_deref().map(parsed).transpose()
     }
 
@@ -182,7 +187,7 @@ impl Store {
             self.seen_version = None;
         }
         let mut has_more = false;
-        for (table, column) in [("events", "time"), ("ledger", "decided")] {
+        for (table, column) in [("events", "time"), ("set_aside", "time"), ("ledger", "decided")] {
             let delete = format!(
                 "DELETE FROM {table} WHERE sequence IN (SELECT sequence FROM {table} WHERE {column} < ? LIMIT ?)"
             );

@@ -19,9 +19,10 @@ mod rate_again;
 mod reader;
 mod repair;
 mod requests;
+mod set_aside;
 mod shock_days;
+mod staged;
 
-use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -45,8 +46,9 @@ pub use requests::{Requests, read_mutes};
 
 use crate::market::{Calendar, Symbol};
 
-use events::EventRow;
 use queues::Queues;
+use set_aside::Rewind;
+use staged::Staged;
 
 /// While commits fail, staged changes beyond about this size are given up.
 const MOST_STAGED_BYTES: usize = 256 << 20;
@@ -94,6 +96,8 @@ pub struct Store {
     /// Where another connection finds it.
     path: PathBuf,
     staged: Staged,
+    /// What was staged before each report that takes things back, which has to be written before that is acted on.
+    staged_before_rewinds: Vec<(Staged, Rewind)>,
     queues: Queues,
     pub damage: Findings,
     /// Whether the last commit failed, and how long one otherwise waits for another writer.
@@ -110,24 +114,6 @@ pub struct Store {
 }
 
 pub type SharedStore = Arc<Mutex<Store>>;
-
-#[derive(Default)]
-struct Staged {
-    instruments: HashMap<Symbol, String>,
-    events: Vec<EventRow>,
-    event_ids: HashSet<String>,
-    /// The hours of replaced days, whose stored events go.
-    superseded: Vec<(Symbol, Hours)>,
-    days: Vec<StagedDay>,
-    /// Whole journals of days, which have not come by checkpoints.
-    /// Each says whether it replaces even a fuller one.
-    journals: Vec<(StagedJournal, bool)>,
-    outbox: Vec<outbox::Change>,
-    ends: HashMap<&'static str, Option<String>>,
-    contracts: HashMap<Symbol, u32>,
-    /// The next checkpoint.
-    pages: Vec<u8>,
-}
 
 impl Store {
     pub const USUAL_PATIENCE: Duration = Duration::from_secs(5);
@@ -153,6 +139,7 @@ impl Store {
             database,
             path,
             staged,
+            staged_before_rewinds: Vec::new(),
             queues,
             damage,
             is_failing,
@@ -204,7 +191,9 @@ impl Store {
     }
 
     pub fn has_staged_mail(&self) -> bool {
-        !self.staged.outbox.is_empty() || self.queues.has_staged()
+        !self.staged.outbox.is_empty()
+            || !self.staged_before_rewinds.is_empty()
+            || self.queues.has_staged()
     }
 
     /// How long a commit waits for another process that is writing.
@@ -252,63 +241,30 @@ impl Store {
         if committed.is_ok() {
             self.checkpoint_bytes += self.staged.pages.len();
             self.staged = Staged::default();
+            self.staged_before_rewinds.clear();
             return committed;
         }
         self.queues.on_failure();
-        let Staged { instruments, events, days, outbox, pages, .. } = &mut self.staged;
-        if pages.len() + 1024 * (events.len() + outbox.len()) + 16 * 1024 * days.len()
-            > MOST_STAGED_BYTES
-        {
-            self.staged = Staged { instruments: std::mem::take(instruments), ..Staged::default() };
+        if self.all_staged().map(|staged| staged.bytes()).sum::<usize>() > MOST_STAGED_BYTES {
+            self.all_staged().for_each(Staged::give_up);
         }
         committed
     }
 
+    fn all_staged(&mut self) -> impl Iterator<Item = &mut Staged> {
+        let earlier = self.staged_before_rewinds.iter_mut().map(|(staged, _)| staged);
+        earlier.chain([&mut self.staged])
+    }
+
     fn write_staged(&mut self) -> Result<(), StoreError> {
-        let Staged {
-            instruments,
-            events,
-            superseded,
-            days,
-            journals,
-            outbox,
-            ends,
-            contracts,
-            pages,
-            ..
-        } = &self.staged;
         let transaction = self.database.transaction()?;
-        for (symbol, calendar) in instruments {
-            transaction
-                .prepare_cached("INSERT OR IGNORE INTO instruments VALUES (?, ?)")?
-                .execute((symbol.as_str(), calendar))?;
+        for (before, rewind) in &self.staged_before_rewinds {
+            before.write(&transaction)?;
+            rewind.write(&transaction, &self.damage)?;
         }
-        if !pages.is_empty() {
-            transaction
-                .prepare_cached("INSERT INTO checkpoints (pages) VALUES (?)")?
-                .execute([pages])?;
-        }
-        for (symbol, hours) in superseded {
-            hours.remove_events(&transaction, symbol)?;
-        }
-        for (journal, is_forced) in journals {
-            journal.write(&transaction, *is_forced)?;
-        }
-        events.iter().try_for_each(|event| event.write(&transaction))?;
-        outbox.iter().try_for_each(|change| change.write(&transaction))?;
-        days.iter().try_for_each(|day| day.write(&transaction))?;
-        for (output, json) in ends {
-            let change = match json {
-                Some(_) => "INSERT OR REPLACE INTO ends VALUES (?1, ?2)",
-                None => "DELETE FROM ends WHERE output = ?1 AND ?2 IS NULL",
-            };
-            transaction.prepare_cached(change)?.execute((output, json))?;
-        }
-        for (symbol, number) in contracts {
-            transaction.execute(
-                "INSERT OR REPLACE INTO contracts VALUES (?, ?)",
-                (symbol.as_str(), number),
-            )?;
+        self.staged.write(&transaction)?;
+        for (_, rewind) in &self.staged_before_rewinds {
+            rewind.write_for_market(&transaction)?;
         }
         let rows = self.queues.write(&transaction)?;
         transaction.commit()?;

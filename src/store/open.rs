@@ -14,7 +14,7 @@ use super::{StoreError, rate_again};
 const APPLICATION_ID: i32 = 0x6a6d_7077;
 
 /// The format that this version writes.
-const FORMAT: usize = 8;
+const FORMAT: usize = 9;
 
 /// Step `n` takes a file to format `n`. Released steps never change.
 fn steps() -> [M<'static>; FORMAT] {
@@ -32,6 +32,7 @@ fn steps() -> [M<'static>; FORMAT] {
                 other => HookError::Hook(other.to_string()),
             })
         }),
+        M::up(include_str!("format-9.sql")),
     ]
 }
 

@@ -9,8 +9,8 @@ use rustc_hash::FxHashMap;
 use super::codec::{self, Key};
 use super::{Findings, Store, StoreError, packed_entries};
 use crate::event::GapCause;
-use crate::market::{Calendar, Nanos, Symbol, Timestamp};
-use crate::monitor::{Entry, Page, rewind};
+use crate::market::{Nanos, Symbol, Timestamp};
+use crate::monitor::{Entry, Page};
 
 const WHAT: &str = "some prices";
 /// It takes the place of damaged prices, so that no return spans them.
@@ -43,55 +43,37 @@ impl Store {
 
     /// Sorts the checkpoints out by instrument and day.
     pub fn fold_checkpoints(&mut self) -> Result<(), StoreError> {
-        let (transaction, mut rows) = (self.database.transaction()?, Vec::new());
-        for ([symbol, date], entries) in in_checkpoints(&transaction, &self.damage, None)? {
-            let entries =
-                self.damage.sound(codec::to_entries(&entries), WHAT, Some((&symbol, &date)));
-            let mut all = take_short_row(&transaction, (&symbol, &date))?.unwrap_or_default();
-            all.extend(entries.unwrap_or(vec![HOLE]));
-            rows.push((encoded((&symbol, &date), &all), symbol, date));
-        }
-        // The short ones go again at the next fold, and then leave whole pages free.
-        rows.sort_by_key(|(blob, ..)| blob.len() < FULL_ROW_BYTES);
-        rows.iter()
-            .try_for_each(|(blob, symbol, date)| insert(&transaction, (symbol, date), blob))?;
-        transaction.execute("DELETE FROM checkpoints WHERE true", [])?;
-        transaction.commit()?;
+        self.at_once(|| fold_checkpoints(&self.database, &self.damage))?;
         self.checkpoint_bytes = 0;
         Ok(())
     }
+}
 
-    /// Removes all that `symbol` has from after `time`, with the day of that session. Nothing of it may be in a checkpoint.
-    pub fn rewind(
-        &self,
-        symbol: &Symbol,
-        calendar: &Calendar,
-        time: Timestamp,
-    ) -> Result<(), StoreError> {
-        let Some(session) = calendar.session_at(time) else { return Ok(()) };
-        let (name, before) = (symbol.as_str(), pages_of(&self.database, symbol, &self.damage)?);
-        let mut after = before.clone();
-        rewind::cut(&mut after, time);
-        self.at_once(|| {
-            for date in before.keys().filter(|date| before.get(date) != after.get(date)) {
-                let key = (name, &*date.to_string());
-                rewrite(
-                    &self.database,
-                    key,
-                    after.get(date).map(|entries| encoded(key, entries)).as_deref(),
-                )?;
-            }
-            for table in ["days", "shock_days"] {
-                let delete = format!("DELETE FROM {table} WHERE symbol = ? AND date >= ?");
-                self.database.execute(&delete, (name, session.date().to_string()))?;
-            }
-            self.database.execute(
-                "DELETE FROM events WHERE symbol = ? AND time > ?",
-                (name, time.as_nanos()),
-            )?;
-            Ok(())
-        })
+/// Does the work of [`Store::fold_checkpoints`] within a transaction.
+pub(super) fn fold_checkpoints(database: &Connection, damage: &Findings) -> Result<(), StoreError> {
+    let mut rows = Vec::new();
+    for ([symbol, date], entries) in in_checkpoints(database, damage, None)? {
+        let entries = damage.sound(codec::to_entries(&entries), WHAT, Some((&symbol, &date)));
+        let mut all = take_short_row(database, (&symbol, &date))?.unwrap_or_default();
+        all.extend(entries.unwrap_or(vec![HOLE]));
+        rows.push((encoded((&symbol, &date), &all), symbol, date));
     }
+    // The short ones go again at the next fold, and then leave whole pages free.
+    rows.sort_by_key(|(blob, ..)| blob.len() < FULL_ROW_BYTES);
+    rows.iter().try_for_each(|(blob, symbol, date)| insert(database, (symbol, date), blob))?;
+    database.execute("DELETE FROM checkpoints WHERE true", [])?;
+    Ok(())
+}
+
+/// Makes `entries` the whole journal of a day, or removes that journal.
+pub(super) fn replace_day(
+    database: &Connection,
+    symbol: &Symbol,
+    date: Date,
+    entries: Option<&[Entry]>,
+) -> rusqlite::Result<()> {
+    let key = (symbol.as_str(), &*date.to_string());
+    rewrite(database, key, entries.map(|entries| encoded(key, entries)).as_deref())
 }
 
 /// The encoded entries of each symbol and date, or of `only` one symbol.

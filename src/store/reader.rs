@@ -3,10 +3,10 @@
 use jiff::civil::Date;
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
-use super::{Findings, Store, StoreError, codec, open, prices, shock_days};
+use super::{Findings, Store, StoreError, codec, open, prices, set_aside, shock_days};
 use crate::market::{Calendar, Symbol, Timestamp};
 use crate::monitor::{Entry, StoredPast};
-use crate::universe::{Earlier, Joining, Resume};
+use crate::universe::{Doubts, Earlier, Joining, Resume};
 
 pub struct StateReader(pub(super) Connection, pub(super) Findings);
 
@@ -80,8 +80,13 @@ impl StateReader {
                 // Of an older day only the close is left. The next day's first move starts from it.
                 journal.extend(shocks.last().and_then(|day| day.close_before(until)));
             }
-            *earlier =
-                Some(Earlier { journal, past: StoredPast { shocks, ..StoredPast::default() } });
+            // A file starts from its own first row, and not from where a daemon has got to.
+            let doubts = match resume {
+                Resume::At(_) => Doubts::default(),
+                _ => set_aside::read_doubts(&self.0, symbol, &self.1)?,
+            };
+            let past = StoredPast { shocks, ..StoredPast::default() };
+            *earlier = Some(Earlier { journal, past, doubts });
         }
         Ok(())
     }

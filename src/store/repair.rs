@@ -7,7 +7,7 @@ use jiff::civil::Date;
 use rusqlite::{Connection, Params};
 use serde::de::DeserializeOwned;
 
-use super::events::{EventRow, parsed};
+use super::events::{EventRow, parsed, row_id};
 use super::{Store, StoreError, codec, days, shock_days};
 use crate::event::{self, Event, Shock};
 use crate::market::{Calendar, Session, Symbol, Timestamp};
@@ -108,6 +108,9 @@ impl Store {
             let delete = format!("DELETE FROM {table} WHERE symbol = ? AND date BETWEEN ? AND ?");
             self.database.prepare_cached(&delete)?.execute(key(symbol, dates))?;
         }
+        self.database
+            .prepare_cached("DELETE FROM doubts WHERE symbol = ?")?
+            .execute([symbol.as_str()])?;
         let free = "DELETE FROM instruments WHERE symbol = ?1 AND NOT EXISTS \
                     (SELECT 1 FROM days WHERE symbol = ?1 UNION ALL SELECT 1 FROM prices WHERE symbol = ?1)";
         self.database.prepare_cached(free)?.execute([symbol.as_str()])?;
@@ -232,6 +235,7 @@ impl Store {
 
     /// Gives a stored event other content in its place, or removes it.
     pub fn rewrite_event(&self, id: &str, event: Option<&Event>) -> Result<(), StoreError> {
+        let id = row_id(id);
         match event {
             Some(event) => self
                 .database

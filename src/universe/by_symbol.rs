@@ -1,13 +1,13 @@
 //! The universe as a library's user drives it: by symbols, with one clock.
 
-use super::{ClockName, Input, Report, Resume, Saved, Universe, Unrated};
+use super::{ClockName, Input, Report, Resume, Saved, SavedWithoutGuards, Universe, Unrated};
 use crate::event::GapCause;
 use crate::market::{Symbol, Tick, Timestamp};
 use crate::monitor::{DropReason, Output, Plan, Settings, SettingsError};
 
 /// The bytes of a saved universe: these, its version, and then a [`Saved`] as postcard encodes it.
 const MAGIC: &[u8] = b"JWU";
-const VERSION: u8 = 2;
+const VERSION: u8 = 3;
 
 /// Why a [`Universe`] cannot be restored.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -42,17 +42,19 @@ impl Universe {
 
     /// Takes an instrument's next tick, and says why if it is dropped at once. That of a symbol
     /// which was not added is [`Skipped`](DropReason::Skipped).
+    ///
+    /// A tick whose stamp leaps far ahead is held until the next ticks or [`advance_to`](Self::advance_to) confirm it.
     pub fn on_tick(
         &mut self,
         symbol: &Symbol,
         tick: Tick,
         out: &mut Vec<Output>,
     ) -> Option<DropReason> {
-        let (id, mut reports) = (self.id_of(symbol), Vec::new());
-        let taken =
-            id.and_then(|id| self.change(id, &mut reports, |it, out| it.on_tick(tick, out)));
+        let Some(id) = self.id_of(symbol) else { return Some(DropReason::Skipped) };
+        let mut reports = Vec::new();
+        let dropped = self.take_tick(id, tick, None, &mut reports);
         pass_on(reports, out);
-        taken.unwrap_or(Some(DropReason::Skipped))
+        dropped
     }
 
     /// Says that prices of `symbol` are missing, so that the move to its next is no return.
@@ -61,8 +63,9 @@ impl Universe {
     }
 
     /// Closes every bar and session that ended before `now`, after which their ticks are late.
+    ///
+    /// If `now` was wrong, give an earlier time next, so that the instruments can go back too.
     pub fn advance_to(&mut self, now: Timestamp, out: &mut Vec<Output>) {
-        let now = self.time_of("").map_or(now, |before| before.max(now));
         self.give([Input::Clock(ClockName::default(), now)], out);
     }
 
@@ -123,6 +126,9 @@ impl Universe {
             Some([VERSION, rest @ ..]) => {
                 postcard::from_bytes(rest).or(Err(RestoreError::Damaged))?
             }
+            Some([2, rest @ ..]) => postcard::from_bytes::<SavedWithoutGuards>(rest)
+                .or(Err(RestoreError::Damaged))?
+                .into(),
             Some([1, rest @ ..]) => {
                 let mut unrated = Unrated::default();
                 let mut saved =
@@ -134,13 +140,9 @@ impl Universe {
             _ => return Err(RestoreError::Damaged),
         };
         let mut universe = Self::with_clocks_of(&saved);
-        for instrument in &saved.instruments {
-            universe.restore_one(
-                instrument,
-                "",
-                &Plan::new(&settings(instrument.0))?,
-                &mut Vec::new(),
-            );
+        for symbol in saved.instruments.keys() {
+            let plan = Plan::new(&settings(symbol))?;
+            universe.restore_one(symbol, &saved, "", &plan, &mut Vec::new());
         }
         Ok(Self { saved, ..universe })
     }

@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 
+use super::guard::LEAST_DOUBTED_LEAP;
 use super::instrument::Instrument;
 use super::{Active, ById, InstrumentId, Report};
 use crate::clean::LONGEST_DELAY;
@@ -27,10 +28,16 @@ impl Clock {
         !self.awake.is_empty() || !self.resting.is_empty()
     }
 
-    pub fn add(&mut self, id: InstrumentId, instrument: &mut Instrument, out: &mut Vec<Report>) {
+    pub fn add(
+        &mut self,
+        id: InstrumentId,
+        instrument: &mut Instrument,
+        host: Option<Timestamp>,
+        out: &mut Vec<Report>,
+    ) {
         self.awake.insert(id);
         if let Some(now) = self.now {
-            instrument.prompt(out, |monitor, out| monitor.advance_to(now, out));
+            instrument.advance_to(now, host, out);
         }
     }
 
@@ -49,9 +56,9 @@ impl Clock {
     ) -> T {
         let now = self.now.unwrap_or(Timestamp::MIN);
         instrument.monitor.rest_to(now);
-        let (result, Instrument { monitor, rest, was_active, .. }) =
-            (act(instrument), &*instrument);
-        if monitor.rest(now) != *rest || monitor.is_active() != *was_active {
+        let result = act(instrument);
+        let Instrument { monitor, guard, rest, was_active, .. } = &*instrument;
+        if monitor.rest(now) != *rest || monitor.is_active() != *was_active || guard.holds_leap() {
             self.wake(id, instrument);
         }
         result
@@ -73,12 +80,15 @@ impl Clock {
     pub fn advance(
         &mut self,
         now: Timestamp,
+        host: Option<Timestamp>,
         instruments: &mut ById<Box<Instrument>>,
         out: &mut Vec<Report>,
     ) -> (Timestamp, Active) {
-        let goes_back = Some(now) < self.now;
+        // Every follower's guard has to see a step that it may have to take back.
+        let is_smooth =
+            self.now.is_some_and(|before| (0..=LEAST_DOUBTED_LEAP).contains(&now.since(before)));
         while let Some(&(until, id)) = self.resting.first()
-            && (until < now || goes_back)
+            && (until < now || !is_smooth)
             && let Some(instrument) = instruments.get_mut(id)
         {
             self.wake(id, instrument);
@@ -91,13 +101,14 @@ impl Clock {
             let Some(it) = instruments.get_mut(id) else { return false };
             // A session's last bar is counted among those that were trading in it.
             let is_active = it.monitor.is_active();
-            it.prompt(out, |monitor, out| monitor.advance_to(now, out));
+            it.advance_to(now, host, out);
             let group = &it.monitor.plan().settings.group;
             if std::mem::replace(&mut it.was_active, is_active) || is_active {
                 active.add(group);
             }
             time = time.min(it.monitor.horizon());
-            it.rest = it.monitor.rest(now).filter(|_| is_active == it.monitor.is_active());
+            let can_rest = is_active == it.monitor.is_active() && !it.guard.holds_leap();
+            it.rest = it.monitor.rest(now).filter(|_| can_rest);
             let Some((until, holds)) = it.rest else { return true };
             self.resting.insert((until, id));
             self.holding += usize::from(holds);

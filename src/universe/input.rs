@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use super::Doubts;
+use super::saved::SavedGuard;
 use crate::event::GapCause;
 use crate::market::{Symbol, Tick, Timestamp};
 use crate::monitor::{Entry, FetchedBar, Handover, Plan, StoredPast};
@@ -33,6 +35,8 @@ pub enum Input {
     Leave(InstrumentId),
     /// No earlier tick will come for the instruments that follow it, unless it proves wrong and goes back.
     Clock(ClockName, Timestamp),
+    /// The host's time, or the broker's, at which the next inputs arrived. Stamps are judged by it.
+    HostTime(Timestamp),
     /// Its day has no more ticks, though later days may.
     CloseDay(InstrumentId),
     /// Its input is over. The end of a file closes the day; that of a live feed does not.
@@ -58,6 +62,7 @@ pub struct Joining {
 pub struct Earlier {
     pub journal: Vec<Entry>,
     pub past: StoredPast,
+    pub doubts: Doubts,
 }
 
 /// How a monitor goes on from its journal.
@@ -68,7 +73,7 @@ pub enum Resume {
     /// A file goes on from this time.
     At(Timestamp),
     /// With the very next tick.
-    Exactly(Handover),
+    Exactly(Box<(Handover, SavedGuard)>),
 }
 
 /// Where a row stands in the input, for messages about it.
@@ -150,7 +155,7 @@ impl Input {
             | Self::Leave(id)
             | Self::CloseDay(id)
             | Self::End { id, .. } => Some(id),
-            Self::Rows(_) | Self::Clock(..) => None,
+            Self::Rows(_) | Self::Clock(..) | Self::HostTime(_) => None,
         }
     }
 }

@@ -1,23 +1,36 @@
-//! One monitor, with what a universe keeps beside it.
+//! One monitor, with its guard and all else that a universe keeps beside it.
 
 use super::clock::Rest;
-use super::saved::SavedInstrument;
-use super::{ClockName, Earlier, Joined, Joining, Keeping, RECENT_BARS, Report, Resume, Totals};
-use crate::event::{Day, GapCause};
-use crate::monitor::{ClosedDay, History, Monitor, Output, StoredPast};
+use super::guard::{Overlap, Ruling, StampGuard, Witnesses};
+use super::judged_days::JudgedDays;
+use super::saved::{SavedGuard, SavedInstrument};
+use super::{
+    ClockName, Earlier, Joined, Joining, Keeping, Origin, RECENT_BARS, Report, Resume, Totals,
+};
+use crate::event::{Day, Event, GapCause, Status};
+use crate::market::{MINUTE, Tick, Timestamp};
+use crate::monitor::{ClosedDay, DropReason, FetchedBar, Monitor, Output, Page, cut_journal};
 
 #[derive(Debug)]
 pub(super) struct Instrument {
     pub monitor: Monitor,
+    pub guard: StampGuard,
     pub clock: Option<ClockName>,
-    /// Whether it was in a session at its clock's last advance.
+    /// Whether the instrument was in a session at its clock's last advance.
     pub was_active: bool,
     /// Until when that clock passes it over.
     pub rest: Option<Rest>,
+    /// The host's day, from 1970, on which the instrument last had an input.
+    pub heard_on: Option<i64>,
+    /// Where the first of the ticks that its guard holds stands in a file.
+    pub held_at: Option<Origin>,
     keeping: Keeping,
-    history: History,
-    pub unsaved_past: StoredPast,
-    /// Whether it has stayed as it was when it was last reported, and last saved.
+    days: JudgedDays,
+    /// The time at which the journal that was saved earlier has to end, since a leap was taken back.
+    cut_saved_at: Option<Timestamp>,
+    /// The journal from before that leap which has not been saved.
+    unsaved_pages: Vec<Page>,
+    /// Whether the instrument has stayed as it was when it was last reported, and last saved.
     is_reported: bool,
     is_saved: bool,
     /// Whether the totals have it among their instruments.
@@ -26,100 +39,220 @@ pub(super) struct Instrument {
 }
 
 impl Instrument {
-    /// What the journal gives again was reported when it first happened.
+    /// Starts an instrument. What its journal gives again was reported when it first happened.
     pub fn start(joining: Joining, keeping: Keeping, out: &mut Vec<Report>) -> Self {
         let Joining { symbol, feed, plan, earlier, resume } = joining;
-        let Earlier { journal, mut past } = earlier.unwrap_or_default();
-        let (mut monitor, mut again) =
-            (Monitor::with_plan(symbol.clone(), plan.clone()), Vec::new());
+        let Earlier { journal, mut past, doubts } = earlier.unwrap_or_default();
+        let mut monitor = Monitor::with_plan(symbol.clone(), plan.clone());
         if keeping != Keeping::Nothing {
             monitor.keep_journal();
         }
-        monitor.restore(&journal, &std::mem::take(&mut past.shocks), &mut again);
+        let (mut guard, doubted_days) = match &resume {
+            Resume::AfterRestart => (StampGuard::new(Overlap::POSSIBLE, doubts), None),
+            Resume::At(_) => (StampGuard::new(Overlap::NONE, doubts), None),
+            Resume::Exactly(saved) => (saved.1.guard.clone(), saved.1.doubted_days.clone()),
+        };
+        let mut shock_days = std::mem::take(&mut past.shocks);
+        shock_days.extend(doubted_days.iter().flat_map(|days| days.record.shocks.clone()));
+        if let Some(leap) = guard.doubts().leap {
+            guard.set_monitor_before_leap(monitor.restored_up_to(
+                leap.origin,
+                &journal,
+                &shock_days,
+            ));
+        }
+        let mut again = Vec::new();
+        monitor.restore(&journal, &shock_days, &mut again);
         match &resume {
             Resume::At(time) if !journal.is_empty() => monitor.advance_to(*time, &mut again),
             Resume::At(_) => {}
             Resume::AfterRestart => drop(monitor.take_journal()),
-            Resume::Exactly(handover) => {
+            Resume::Exactly(saved) => {
                 monitor.take_journal();
-                monitor.take_over(handover);
+                monitor.take_over(&saved.0);
             }
         }
-        let (mut bars, mut days) = (Vec::new(), Vec::new());
+        let mut bars = Vec::new();
+        let mut restored_days = Vec::new();
         for output in again {
             match output {
                 Output::Bar(bar) => bars.push(bar),
-                Output::Day(day) if keeping == Keeping::InReports => {
-                    days.push(Report::RestoredDay(day))
+                Output::Day(mut day) if keeping == Keeping::InReports => {
+                    if let Some(retelling) = guard.doubts().retelling {
+                        retelling.mark_day(&mut day);
+                    }
+                    restored_days.push(Report::RestoredDay(day));
                 }
                 _ => {}
             }
         }
         let bars = bars.split_off(bars.len().saturating_sub(RECENT_BARS));
         out.push(Report::Joined(Box::new(Joined { symbol, feed, plan, bars, latest_day: None })));
-        out.append(&mut days);
+        out.append(&mut restored_days);
         let mut instrument = Self {
             monitor,
+            guard,
             clock: None,
             was_active: false,
             rest: None,
+            heard_on: if let Resume::Exactly(saved) = &resume { saved.1.heard_on } else { None },
+            held_at: None,
             keeping,
-            history: History::of(past),
-            unsaved_past: StoredPast::default(),
+            days: JudgedDays::new(past, doubted_days, keeping),
+            cut_saved_at: None,
+            unsaved_pages: Vec::new(),
             is_reported: false,
             is_saved: matches!(resume, Resume::Exactly(_)),
             is_counted: false,
             outputs: Vec::new(),
         };
         if matches!(resume, Resume::AfterRestart) && !journal.is_empty() {
-            instrument.change(out, |monitor, out| monitor.on_gap(GapCause::Restart, out));
+            instrument.on_gap(GapCause::Restart, Witnesses::default(), out);
         }
         instrument
     }
 
     /// Goes on with the days that its `predecessor` has judged.
     pub fn inherit(&mut self, predecessor: Self) {
-        let Self { history, unsaved_past, is_counted, .. } = predecessor;
-        (self.history, self.unsaved_past, self.is_counted) = (history, unsaved_past, is_counted);
+        self.days = predecessor.days;
+        self.is_counted = predecessor.is_counted;
         self.is_saved = false;
     }
 
-    /// Lets `act` change the monitor, and reports what comes of it.
+    /// Takes a tick that its guard has let pass, and says why if the monitor drops it.
     #[inline(always)]
-    pub fn change<T>(
-        &mut self,
-        out: &mut Vec<Report>,
-        act: impl FnOnce(&mut Monitor, &mut Vec<Output>) -> T,
-    ) -> T {
-        (self.is_reported, self.is_saved) = (false, false);
-        self.prompt(out, act)
-    }
-
-    /// The same for a clock, which counts as a change only if something comes of it.
-    #[inline(always)]
-    pub fn prompt<T>(
-        &mut self,
-        out: &mut Vec<Report>,
-        act: impl FnOnce(&mut Monitor, &mut Vec<Output>) -> T,
-    ) -> T {
-        let result = act(&mut self.monitor, &mut self.outputs);
+    pub fn on_ordinary_tick(&mut self, tick: Tick, out: &mut Vec<Report>) -> Option<DropReason> {
+        self.note_change();
+        let dropped = self.monitor.on_tick(tick, &mut self.outputs);
         if !self.outputs.is_empty() {
             self.report_outputs(out);
         }
-        result
+        dropped
+    }
+
+    /// Has the guard decide on a tick.
+    #[inline(never)]
+    pub fn examine(&mut self, tick: Tick, witnesses: Witnesses, out: &mut Vec<Report>) -> Ruling {
+        self.note_change();
+        let ruling = self.guard.examine(tick, witnesses, &mut self.monitor, &mut self.outputs);
+        self.report_news(out);
+        if ruling == Ruling::Returned {
+            self.take_back_leap(witnesses, out);
+        }
+        ruling
+    }
+
+    pub fn on_fetched(&mut self, bar: FetchedBar, witnesses: Witnesses, out: &mut Vec<Report>) {
+        self.note_change();
+        self.guard.on_fetched(bar, witnesses, &mut self.monitor, &mut self.outputs);
+        self.report_news(out);
+    }
+
+    pub fn on_gap(&mut self, cause: GapCause, witnesses: Witnesses, out: &mut Vec<Report>) {
+        self.interrupt(witnesses, out, |monitor, outputs| monitor.on_gap(cause, outputs));
+        if cause == GapCause::Restart {
+            self.guard.expect_repeats();
+        }
+    }
+
+    pub fn close_day(&mut self, witnesses: Witnesses, out: &mut Vec<Report>) {
+        self.interrupt(witnesses, out, Monitor::close_day);
+    }
+
+    /// Advances to its clock's time, which counts as a change only if something comes of it.
+    #[inline]
+    pub fn advance_to(&mut self, now: Timestamp, host: Option<Timestamp>, out: &mut Vec<Report>) {
+        if self.guard.holds_leap() {
+            self.note_change();
+        }
+        self.guard.advance(now, host, &mut self.monitor, &mut self.outputs);
+        self.report_news(out);
+    }
+
+    /// Decides on the ticks that are held, since none will follow on from them, and then lets `stop` act on the monitor.
+    fn interrupt(
+        &mut self,
+        witnesses: Witnesses,
+        out: &mut Vec<Report>,
+        stop: impl FnOnce(&mut Monitor, &mut Vec<Output>),
+    ) {
+        self.note_change();
+        self.guard.settle(witnesses, &mut self.monitor, &mut self.outputs);
+        stop(&mut self.monitor, &mut self.outputs);
+        self.report_news(out);
+    }
+
+    /// Goes back to before the leap in doubt, reports that, and goes on with the ticks that have shown it to be wrong.
+    #[cold]
+    fn take_back_leap(&mut self, witnesses: Witnesses, out: &mut Vec<Report>) {
+        // The wrong prices are reported first, so that a state can set all of them aside.
+        self.report_journal(out);
+        let mut pages = self.monitor.take_journal();
+        let Some((set_aside, ticks)) = self.guard.take_back(&mut self.monitor) else { return };
+        let origin = set_aside.after.instant();
+        if self.keeping == Keeping::InSaves {
+            self.unsaved_pages.append(&mut pages);
+            cut_journal(&mut self.unsaved_pages, origin);
+            self.cut_saved_at = Some(self.cut_saved_at.map_or(origin, |known| known.min(origin)));
+        }
+        let status = Status::of_rewind(self.monitor.symbol(), set_aside, ticks[0].time);
+        out.push(Report::Event(Event::Status(Box::new(status))));
+        self.report_news(out);
+        for tick in ticks {
+            self.examine(tick, witnesses, out);
+        }
+    }
+
+    #[inline(always)]
+    fn note_change(&mut self) {
+        self.is_reported = false;
+        self.is_saved = false;
+    }
+
+    /// Reports what the guard and the monitor have given.
+    #[inline]
+    fn report_news(&mut self, out: &mut Vec<Report>) {
+        if let Some(doubts) = self.guard.take_changed_doubts() {
+            self.note_change();
+            self.days.settle(&doubts);
+            if self.keeping == Keeping::InReports {
+                out.push(Report::Doubts(self.monitor.symbol().clone(), Box::new(doubts)));
+            }
+        }
+        if !self.outputs.is_empty() {
+            self.report_outputs(out);
+        }
     }
 
     #[inline(never)]
     fn report_outputs(&mut self, out: &mut Vec<Report>) {
-        (self.is_reported, self.is_saved) = (false, false);
+        self.note_change();
         self.report_journal(out);
-        let keeps_days = self.keeping == Keeping::InReports;
-        out.extend(self.outputs.drain(..).filter_map(|output| match output {
-            Output::Event(event) => Some(Report::Event(event)),
-            Output::Bar(bar) => Some(Report::Bar(bar)),
-            Output::Day(day) if day.is_told => keeps_days.then_some(Report::RestoredDay(day)),
-            Output::Day(day) => Some(Report::Day(day)),
-        }));
+        let doubts = self.guard.doubts();
+        let plan = self.monitor.plan();
+        let longest_bar = plan.settings.bar.nanos().max(MINUTE);
+        for output in self.outputs.drain(..) {
+            match output {
+                Output::Event(mut event) => {
+                    if let Some(retelling) = &doubts.retelling {
+                        retelling.mark_event(&mut event, longest_bar);
+                    }
+                    out.push(Report::Event(event));
+                }
+                Output::Bar(bar) => out.push(Report::Bar(bar)),
+                Output::Day(mut day) => {
+                    day.doubted_after = doubts.leap.map(|leap| leap.origin);
+                    if let Some(retelling) = &doubts.retelling {
+                        retelling.mark_day(&mut day);
+                    }
+                    if !day.is_told {
+                        out.push(Report::Day(day));
+                    } else if self.keeping == Keeping::InReports {
+                        out.push(Report::RestoredDay(day));
+                    }
+                }
+            }
+        }
         // A silence ends in a long run of empty bars, whose room is not kept.
         self.outputs.shrink_to(4);
     }
@@ -140,10 +273,19 @@ impl Instrument {
         }
     }
 
-    pub fn end(&mut self, closes_day: bool, totals: &mut Totals, out: &mut Vec<Report>) {
-        self.change(out, |monitor, out| {
-            if closes_day { monitor.finish(out) } else { monitor.on_gap(GapCause::Restart, out) }
-        });
+    /// Ends the instrument's input. The end of a file `closes_day`, and that of a live feed is a gap.
+    pub fn end(
+        &mut self,
+        closes_day: bool,
+        witnesses: Witnesses,
+        totals: &mut Totals,
+        out: &mut Vec<Report>,
+    ) {
+        if closes_day {
+            self.interrupt(witnesses, out, Monitor::finish);
+        } else {
+            self.on_gap(GapCause::Restart, witnesses, out);
+        }
         self.report_changes(out);
         self.add_to(totals);
     }
@@ -157,31 +299,46 @@ impl Instrument {
     }
 
     pub fn judge(&mut self, closed: &ClosedDay) -> Day {
-        let (day, record) = closed.judge_and_record(&mut self.history);
-        if self.keeping == Keeping::InSaves {
-            self.unsaved_past.append(record);
-            self.is_saved = false;
-        }
-        day
+        self.is_saved = false;
+        self.days.judge(closed, self.guard.doubts())
     }
 
     pub fn follow(&mut self, clock: ClockName) {
-        (self.clock, self.is_saved) = (Some(clock), false);
+        if self.clock.replace(clock).is_some() {
+            self.guard.expect_repeats();
+        }
+        self.is_saved = false;
+    }
+
+    /// Notes the host's `day` as that of the instrument's latest input.
+    pub fn note_heard_on(&mut self, day: i64) {
+        if self.heard_on.replace(day) != Some(day) {
+            self.is_saved = false;
+        }
     }
 
     /// What is new since the last time, if anything is.
-    pub fn save(&mut self) -> Option<SavedInstrument> {
-        (!std::mem::replace(&mut self.is_saved, true)).then(|| SavedInstrument {
+    pub fn save(&mut self) -> Option<(SavedInstrument, SavedGuard)> {
+        if std::mem::replace(&mut self.is_saved, true) {
+            return None;
+        }
+        self.days.settle(self.guard.doubts());
+        let mut saved = SavedInstrument {
             clock: self.clock.clone(),
             days_kept: self.monitor.plan().days_kept(),
-            journal: self
-                .monitor
-                .take_journal()
-                .into_iter()
-                .map(|it| (it.date, it.entries))
-                .collect(),
+            journal: Default::default(),
             handover: self.monitor.handover(),
-            past: std::mem::take(&mut self.unsaved_past),
-        })
+            past: self.days.take_unsaved(),
+        };
+        for page in self.unsaved_pages.drain(..).chain(self.monitor.take_journal()) {
+            saved.journal.entry(page.date).or_default().extend(page.entries);
+        }
+        let guard = SavedGuard {
+            guard: self.guard.without_monitor(),
+            cut_at: self.cut_saved_at.take(),
+            doubted_days: self.days.doubted().cloned(),
+            heard_on: self.heard_on,
+        };
+        Some((saved, guard))
     }
 }

@@ -37,8 +37,11 @@
 mod by_symbol;
 mod clock;
 mod groups;
+mod guard;
+mod idle;
 mod input;
 mod instrument;
+mod judged_days;
 mod market;
 mod preferences;
 mod report;
@@ -53,6 +56,8 @@ use rustc_hash::FxHashMap;
 pub use by_symbol::RestoreError;
 
 pub(crate) use groups::{Active, Group, GroupName, Groups};
+pub(crate) use guard::{Doubts, Overlap};
+pub(crate) use idle::is_idle_beside_state;
 pub(crate) use input::{
     BarMarks, ById, ClockName, Earlier, Input, InstrumentId, Joining, MOST_SYMBOLS, Origin, Resume,
     Row, WAITING_CLOCK,
@@ -60,19 +65,20 @@ pub(crate) use input::{
 pub(crate) use market::{BarKey, Market, MarketEvent, Settle, bar_of, count_of_session};
 pub(crate) use preferences::Preferences;
 pub(crate) use report::{Horizon, Joined, NotPositive, Report, Totals};
-pub(crate) use saved::{Saved, SavedInstrument};
+pub(crate) use saved::{Saved, SavedGuard, SavedInstrument, SavedWithoutGuards};
 pub(crate) use saved_without_windows::{OlderInstrument, OlderPast, OlderSaved, Unrated};
 
-use crate::event::Day;
-use crate::market::{Symbol, Timestamp};
-use crate::monitor::{ClosedDay, DropReason, Dropped, History, Monitor, Output};
+use crate::event::{Day, GapCause};
+use crate::market::{Symbol, Tick, Timestamp};
+use crate::monitor::{ClosedDay, DropReason, Dropped, History};
 use clock::Clock;
+use guard::{Ruling, Witnesses};
 use instrument::Instrument;
 
 /// The bars of an instrument that those who watch it are shown.
 pub(crate) const RECENT_BARS: usize = 500;
 
-/// A [`Monitor`] for each of many instruments. It has no I/O, no thread, and no time but what it is told.
+/// A [`Monitor`](crate::monitor::Monitor) for each of many instruments. It has no I/O, no thread, and no time but what it is told.
 #[derive(Debug, Default)]
 pub struct Universe {
     keeping: Keeping,
@@ -81,7 +87,11 @@ pub struct Universe {
     /// The numbers of removed instruments, to be given again.
     free_ids: Vec<InstrumentId>,
     clocks: BTreeMap<ClockName, Clock>,
-    /// Since the changes were last taken.
+    /// The latest time of the host's clock that the universe has been told.
+    host: Option<Timestamp>,
+    /// The day, from 1970, on which idle instruments were last looked for.
+    swept_on: Option<i64>,
+    /// The instruments that have been forgotten since the changes were last taken.
     removed: Vec<Symbol>,
     /// All changes that [`save`](Self::save) has taken.
     saved: Saved,
@@ -121,18 +131,23 @@ impl Universe {
     #[inline]
     pub(crate) fn take(&mut self, input: Input, out: &mut Vec<Report>) {
         match input {
-            Input::Tick(id, tick) => _ = self.change(id, out, |it, out| it.on_tick(tick, out)),
+            Input::Tick(id, tick) => _ = self.take_tick(id, tick, None, out),
             Input::Rows(rows) => rows.iter().for_each(|row| self.take_row(row, out)),
             Input::Fetched(id, bar) => {
                 let mut reports = Vec::new();
-                self.change(id, &mut reports, |it, out| it.on_fetched(bar, out));
+                self.change(id, |it, witnesses| it.on_fetched(bar, witnesses, &mut reports));
                 out.extend(reports.into_iter().map(|report| report.fetched(bar.is_news)));
             }
-            Input::Gap(id, cause) => _ = self.change(id, out, |it, out| it.on_gap(cause, out)),
-            Input::CloseDay(id) => _ = self.change(id, out, Monitor::close_day),
+            Input::Gap(id, cause) => {
+                _ = self.change(id, |it, witnesses| it.on_gap(cause, witnesses, out))
+            }
+            Input::CloseDay(id) => {
+                _ = self.change(id, |it, witnesses| it.close_day(witnesses, out))
+            }
             Input::Join(id, joining) => self.join(id, *joining, out),
             Input::Follow(id, clock) => self.follow(id, clock, out),
             Input::Clock(clock, now) => self.advance(clock, now, out),
+            Input::HostTime(now) => self.host = Some(now),
             Input::Leave(id) => {
                 if let Some(mut instrument) = self.take_out(id) {
                     instrument.add_to(&mut self.totals);
@@ -141,8 +156,9 @@ impl Universe {
             }
             Input::End { id, closes_day } => {
                 self.with_clock(id, |clock, instrument| clock.wake(id, instrument));
+                let witnesses = self.witnesses_of(id);
                 if let Some(instrument) = self.instruments.get_mut(id) {
-                    instrument.end(closes_day, &mut self.totals, out);
+                    instrument.end(closes_day, witnesses, &mut self.totals, out);
                 }
             }
         }
@@ -150,17 +166,66 @@ impl Universe {
 
     #[inline(always)]
     pub(crate) fn take_row(&mut self, row: &Row, out: &mut Vec<Report>) {
-        let dropped = self.change(row.instrument, out, |monitor, out| {
-            if let Some(cause) = row.gap {
-                monitor.on_gap(cause, out);
-            }
-            monitor.on_tick(row.tick, out)
-        });
-        match dropped.flatten() {
+        if let Some(cause) = row.gap {
+            self.take_gap_of_row(row.instrument, cause, out);
+        }
+        match self.take_tick(row.instrument, row.tick, Some(&row.origin), out) {
             Some(DropReason::Late) => self.totals.note_late(Some(row.origin)),
             Some(DropReason::BadPrice) => self.totals.note_bad_price(row),
             _ => {}
         }
+    }
+
+    #[cold]
+    fn take_gap_of_row(&mut self, id: InstrumentId, cause: GapCause, out: &mut Vec<Report>) {
+        self.change(id, |it, witnesses| it.on_gap(cause, witnesses, out));
+    }
+
+    /// Takes a tick, which may be the row of a file at `origin`, and says why if it is dropped at once.
+    #[inline(always)]
+    pub(crate) fn take_tick(
+        &mut self,
+        id: InstrumentId,
+        tick: Tick,
+        origin: Option<&Origin>,
+        out: &mut Vec<Report>,
+    ) -> Option<DropReason> {
+        let instrument = self.instruments.get_mut(id)?;
+        let name = instrument.clock.as_ref().filter(|_| instrument.rest.is_some());
+        let resting_clock = name.and_then(|name| self.clocks.get_mut(name));
+        if let Some(now) = resting_clock.as_ref().and_then(|clock| clock.now) {
+            instrument.monitor.rest_to(now);
+        }
+        let is_ordinary = tick.time <= guard::unremarkable_until(self.host)
+            && instrument.guard.lets_pass(tick.time, instrument.monitor.reached());
+        match resting_clock {
+            _ if !is_ordinary => self.examine_tick(id, tick, origin, out),
+            Some(clock) => clock.change(id, instrument, |it| it.on_ordinary_tick(tick, out)),
+            None => instrument.on_ordinary_tick(tick, out),
+        }
+    }
+
+    #[inline(never)]
+    fn examine_tick(
+        &mut self,
+        id: InstrumentId,
+        tick: Tick,
+        origin: Option<&Origin>,
+        out: &mut Vec<Report>,
+    ) -> Option<DropReason> {
+        let (ruling, first_wild) = self.change(id, |it, witnesses| {
+            let count_wild = |it: &Instrument| it.monitor.dropped().count(DropReason::WildTime);
+            let wild_before = count_wild(it);
+            let was_holding = it.guard.holds_leap();
+            let ruling = it.examine(tick, witnesses, out);
+            let first_wild = it.held_at.filter(|_| count_wild(it) > wild_before);
+            if it.guard.holds_leap() && (!was_holding || first_wild.is_some()) {
+                it.held_at = origin.copied();
+            }
+            (ruling, first_wild)
+        })?;
+        self.totals.note_wild(first_wild);
+        if let Ruling::Dropped(reason) = ruling { Some(reason) } else { None }
     }
 
     /// Puts the events of each closed day in its place.
@@ -209,24 +274,16 @@ impl Universe {
         self.ids.iter().map(|(symbol, id)| (symbol.clone(), *id)).collect()
     }
 
-    pub(crate) fn newest_tick(&self, id: InstrumentId) -> Option<Timestamp> {
-        Some(self.instruments.get(id)?.monitor.newest_tick())
-    }
-
-    /// The latest time that the instrument has been told, but for that of its clock just now.
-    pub(crate) fn reached(&self, id: InstrumentId) -> Option<Timestamp> {
-        Some(self.instruments.get(id)?.monitor.reached())
-    }
-
     pub(crate) fn time_of(&self, clock: &str) -> Option<Timestamp> {
         self.clocks.get(clock)?.now
     }
 
     /// Forgets an instrument, with its past.
-    pub(crate) fn remove(&mut self, id: InstrumentId) {
+    fn forget(&mut self, id: InstrumentId, out: &mut Vec<Report>) {
         let Some(instrument) = self.take_out(id) else { return };
         self.free_ids.push(id);
         self.removed.push(instrument.monitor.symbol().clone());
+        out.push(Report::Left(instrument.monitor.symbol().clone()));
     }
 
     fn take_out(&mut self, id: InstrumentId) -> Option<Box<Instrument>> {
@@ -245,32 +302,35 @@ impl Universe {
         }
     }
 
-    /// One that still runs is back with its next time.
-    pub(crate) fn remove_unfollowed_clocks(&mut self) {
-        self.clocks.retain(|_, clock| clock.has_followers());
+    fn witnesses_of(&self, id: InstrumentId) -> Witnesses {
+        let clock = || self.time_of(self.instruments.get(id)?.clock.as_ref()?);
+        Witnesses { host: self.host, clock: clock() }
     }
 
-    #[inline(always)]
+    /// Lets `act` change an instrument, and wakes it if its clock now has something to do for it.
     fn change<T>(
         &mut self,
         id: InstrumentId,
-        out: &mut Vec<Report>,
-        act: impl FnOnce(&mut Monitor, &mut Vec<Output>) -> T,
+        act: impl FnOnce(&mut Instrument, Witnesses) -> T,
     ) -> Option<T> {
+        let witnesses = self.witnesses_of(id);
         let instrument = self.instruments.get_mut(id)?;
         let name = instrument.clock.as_ref().filter(|_| instrument.rest.is_some());
         Some(match name.and_then(|name| self.clocks.get_mut(name)) {
-            Some(clock) => clock.change(id, instrument, |it| it.change(out, act)),
-            None => instrument.change(out, act),
+            Some(clock) => clock.change(id, instrument, |it| act(it, witnesses)),
+            None => act(instrument, witnesses),
         })
     }
 
     fn join(&mut self, id: InstrumentId, joining: Joining, out: &mut Vec<Report>) {
+        let witnesses = self.witnesses_of(id);
         let mut predecessor = self.take_out(id);
         if let Some(old) = &mut predecessor {
             match joining.resume {
                 Resume::Exactly(_) => old.report_changes(out),
-                Resume::AfterRestart | Resume::At(_) => old.end(false, &mut self.totals, out),
+                Resume::AfterRestart | Resume::At(_) => {
+                    old.end(false, witnesses, &mut self.totals, out)
+                }
             }
         }
         self.ids.insert(joining.symbol.clone(), id);
@@ -286,13 +346,16 @@ impl Universe {
         self.with_clock(id, |clock, instrument| clock.remove(id, instrument));
         if let Some(instrument) = self.instruments.get_mut(id) {
             instrument.follow(name.clone());
-            self.clocks.entry(name).or_default().add(id, instrument, out);
+            self.clocks.entry(name).or_default().add(id, instrument, self.host, out);
         }
     }
 
     fn advance(&mut self, name: ClockName, now: Timestamp, out: &mut Vec<Report>) {
-        let (time, active) =
-            self.clocks.entry(name.clone()).or_default().advance(now, &mut self.instruments, out);
+        let clock = self.clocks.entry(name.clone()).or_default();
+        if guard::is_clock_ruled_out(now, clock.now, self.host) {
+            return;
+        }
+        let (time, active) = clock.advance(now, self.host, &mut self.instruments, out);
         out.push(Report::Horizon(Horizon { clock: name, time: Some(time), active }));
     }
 }

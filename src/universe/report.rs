@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Active, ClockName, Origin, Row};
-use crate::event::{Day, Event};
+use super::{Active, ClockName, Doubts, Origin, Row};
+use crate::event::{Day, Event, Status};
 use crate::market::{Symbol, Timestamp};
 use crate::monitor::{Bar, ClosedDay, Dropped, Page, Plan, Snapshot};
 
@@ -22,6 +22,8 @@ pub enum Report {
     RestoredDay(Box<ClosedDay>),
     /// What is new in a journal. It comes before the events that its prices caused.
     Journal(Symbol, Vec<Page>),
+    /// What an instrument's guard now has to remember across a restart. It comes before the prices that it is about.
+    Doubts(Symbol, Box<Doubts>),
     /// After each advance of a clock.
     Horizon(Horizon),
     Joined(Box<Joined>),
@@ -61,6 +63,8 @@ pub struct Totals {
     /// Those with an accepted tick.
     pub instruments: u64,
     pub first_late: Option<Origin>,
+    /// The first row of a file that was dropped for its stamp, while it was still held.
+    pub first_wild: Option<Origin>,
     pub not_positive: Option<NotPositive>,
 }
 
@@ -75,6 +79,10 @@ pub struct NotPositive {
 impl Totals {
     pub(super) fn note_late(&mut self, origin: Option<Origin>) {
         self.first_late = self.first_late.into_iter().chain(origin).min();
+    }
+
+    pub(super) fn note_wild(&mut self, origin: Option<Origin>) {
+        self.first_wild = self.first_wild.into_iter().chain(origin).min();
     }
 
     #[cold]
@@ -123,11 +131,16 @@ impl Report {
             Self::Event(event) | Self::Past(event) => event.symbol(),
             Self::Bar(bar) => Some(&bar.symbol),
             Self::Day(day) | Self::RestoredDay(day) => Some(day.symbol()),
-            Self::Journal(symbol, _) | Self::Left(symbol) => Some(symbol),
+            Self::Journal(symbol, _) | Self::Doubts(symbol, _) | Self::Left(symbol) => Some(symbol),
             Self::Horizon(_) => None,
             Self::Joined(joined) => Some(&joined.symbol),
             Self::Snapshot(snapshot) => Some(&snapshot.symbol),
         }
+    }
+
+    /// The status, if this is the report that takes back what followed a wrong leap.
+    pub fn rewind(&self) -> Option<&Status> {
+        self.event()?.as_rewind()
     }
 
     pub fn event(&self) -> Option<&Event> {
@@ -149,6 +162,7 @@ impl AddAssign for Totals {
         self.dropped += &other.dropped;
         self.instruments += other.instruments;
         self.note_late(other.first_late);
+        self.note_wild(other.first_wild);
         self.add_not_positive(other.not_positive);
     }
 }

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::{ClockName, Earlier, Input, InstrumentId, Report, Resume, Universe};
+use super::guard::StampGuard;
+use super::judged_days::DoubtedDays;
+use super::{ClockName, Doubts, Earlier, Input, InstrumentId, Overlap, Report, Resume, Universe};
 use crate::market::{Symbol, Timestamp};
-use crate::monitor::{Entry, Handover, Plan, StoredPast, rewind};
+use crate::monitor::{Entry, Handover, Page, Plan, StoredPast, cut_journal};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Saved {
@@ -16,6 +18,42 @@ pub struct Saved {
     /// What was saved of these before is void.
     pub removed: Vec<Symbol>,
     pub instruments: BTreeMap<Symbol, SavedInstrument>,
+    pub guards: BTreeMap<Symbol, SavedGuard>,
+    /// The day, from 1970, on which idle instruments were last looked for.
+    pub swept_on: Option<i64>,
+}
+
+/// The first three fields of a [`Saved`], which are all that a saved universe of version 2 and a checkpoint of version 3 have.
+#[derive(Debug, Deserialize)]
+pub struct SavedWithoutGuards(
+    BTreeMap<ClockName, Timestamp>,
+    Vec<Symbol>,
+    BTreeMap<Symbol, SavedInstrument>,
+);
+
+/// What an instrument's guard holds and doubts. It is always saved whole.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SavedGuard {
+    pub(super) guard: StampGuard,
+    /// The time at which the journal that was saved before has to end, since a leap was taken back.
+    pub(super) cut_at: Option<Timestamp>,
+    pub(super) doubted_days: Option<DoubtedDays>,
+    /// The host's day, from 1970, on which the instrument last had an input.
+    pub(super) heard_on: Option<i64>,
+}
+
+impl From<SavedWithoutGuards> for Saved {
+    fn from(SavedWithoutGuards(clocks, removed, instruments): SavedWithoutGuards) -> Self {
+        Self { clocks, removed, instruments, ..Self::default() }
+    }
+}
+
+impl SavedGuard {
+    /// The guard of an instrument that an older version has saved.
+    pub fn without_doubts(overlap: Overlap, heard_on: Option<i64>) -> Self {
+        let guard = StampGuard::new(overlap, Doubts::default());
+        Self { guard, cut_at: None, doubted_days: None, heard_on }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -30,7 +68,19 @@ pub struct SavedInstrument {
 impl Saved {
     pub fn append(&mut self, later: Self) {
         self.clocks = later.clocks;
-        later.removed.iter().for_each(|symbol| drop(self.instruments.remove(symbol)));
+        self.swept_on = later.swept_on;
+        for symbol in &later.removed {
+            self.instruments.remove(symbol);
+            self.guards.remove(symbol);
+        }
+        for (symbol, mut guard) in later.guards {
+            if let Some((time, earlier)) =
+                guard.cut_at.take().zip(self.instruments.get_mut(&symbol))
+            {
+                earlier.cut_journal_at(time);
+            }
+            self.guards.insert(symbol, guard);
+        }
         for (symbol, mut new) in later.instruments {
             if let Some(SavedInstrument { journal, past, .. }) = self.instruments.remove(&symbol) {
                 let added = std::mem::replace(&mut new.past, past);
@@ -47,71 +97,65 @@ impl Saved {
     }
 }
 
+impl SavedInstrument {
+    fn cut_journal_at(&mut self, time: Timestamp) {
+        let journal = std::mem::take(&mut self.journal).into_iter();
+        let mut pages = journal.map(|(date, entries)| Page { date, entries }).collect();
+        cut_journal(&mut pages, time);
+        self.journal = pages.into_iter().map(|page| (page.date, page.entries)).collect();
+    }
+}
+
 impl Universe {
     /// What has changed since the last time.
     pub(crate) fn take_changes(&mut self) -> Saved {
         let clocks =
             self.clocks.iter().filter_map(|(name, clock)| Some((name.clone(), clock.now?)));
-        let changed = self.instruments.values_mut().filter_map(|instrument| {
-            instrument.save().map(|saved| (instrument.monitor.symbol().clone(), saved))
-        });
-        Saved {
+        let mut changes = Saved {
             clocks: clocks.collect(),
             removed: std::mem::take(&mut self.removed),
-            instruments: changed.collect(),
+            swept_on: self.swept_on,
+            ..Saved::default()
+        };
+        for instrument in self.instruments.values_mut() {
+            if let Some((saved, guard)) = instrument.save() {
+                let symbol = instrument.monitor.symbol();
+                changes.instruments.insert(symbol.clone(), saved);
+                changes.guards.insert(symbol.clone(), guard);
+            }
         }
+        changes
     }
 
     /// An empty universe with the clocks of `saved`, to [restore](Self::restore_one) its instruments to.
     pub(crate) fn with_clocks_of(saved: &Saved) -> Self {
-        let mut universe = Self::new();
+        let mut universe = Self { swept_on: saved.swept_on, ..Self::new() };
         for (name, &now) in &saved.clocks {
             universe.clocks.entry(name.clone()).or_default().now = Some(now);
         }
         universe
     }
 
-    /// Starts `symbol` anew from all that is `saved` of it up to `time`. The next changes have it whole.
-    pub(crate) fn rewind(
-        &mut self,
-        (symbol, saved): (&Symbol, &SavedInstrument),
-        time: Timestamp,
-        feed: &str,
-        plan: &Arc<Plan>,
-        out: &mut Vec<Report>,
-    ) {
-        let (Some(id), Some(session)) =
-            (self.id_of(symbol), plan.settings.calendar.session_at(time))
-        else {
-            return;
-        };
-        let (mut pages, mut past) = (saved.journal.clone(), saved.past.clone());
-        rewind::cut(&mut pages, time);
-        let wrong_days = past.shocks.extract_if(.., |day| day.date >= session.date()).count();
-        past.recent.truncate(past.recent.len().saturating_sub(wrong_days));
-        self.take_out(id);
-        self.removed.push(symbol.clone());
-        let earlier =
-            Earlier { journal: pages.into_values().flatten().collect(), past: past.clone() };
-        self.take(Input::join(id, symbol.clone(), feed, plan, Resume::At(time)).with(earlier), out);
-        self.instruments.get_mut(id).into_iter().for_each(|it| it.unsaved_past = past.clone());
-    }
-
-    /// Makes `symbol` go on from `saved`, perhaps by another plan than it had.
+    /// Makes `symbol` go on from what the `whole` save has of it, perhaps by another plan than it had.
     pub(crate) fn restore_one(
         &mut self,
-        (symbol, saved): (&Symbol, &SavedInstrument),
+        symbol: &Symbol,
+        whole: &Saved,
         feed: &str,
         plan: &Arc<Plan>,
         out: &mut Vec<Report>,
-    ) -> InstrumentId {
-        let (id, resume) = (self.id_for(symbol), Resume::Exactly(saved.handover.clone()));
+    ) -> Option<InstrumentId> {
+        let saved = whole.instruments.get(symbol)?;
+        let guard = whole.guards.get(symbol).cloned();
+        let guard = guard.unwrap_or_else(|| SavedGuard::without_doubts(Overlap::NONE, None));
+        let resume = Resume::Exactly(Box::new((saved.handover.clone(), guard)));
         let journal = saved.journal.values().flatten().copied().collect();
-        let earlier = Earlier { journal, past: saved.past.clone() };
+        let earlier = Earlier { journal, past: saved.past.clone(), ..Earlier::default() };
+        let id = self.id_for(symbol);
         self.take(Input::join(id, symbol.clone(), feed, plan, resume).with(earlier), out);
         if let Some(clock) = &saved.clock {
             self.take(Input::Follow(id, clock.clone()), out);
         }
-        id
+        Some(id)
     }
 }

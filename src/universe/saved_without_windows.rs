@@ -50,7 +50,7 @@ impl Unrated {
         for symbol in &removed {
             self.0.remove(symbol);
         }
-        let mut saved = Saved { clocks, removed, instruments: BTreeMap::new() };
+        let mut saved = Saved { clocks, removed, ..Saved::default() };
         for (symbol, older) in instruments {
             let OlderInstrument { clock, days_kept, journal, handover, past, shocks } = older;
             self.0.entry(symbol.clone()).or_default().extend(shocks);

@@ -4,6 +4,7 @@ use super::*;
 use crate::event::Event;
 use crate::market::{Calendar, MINUTE, SECOND, Tick, at};
 use crate::monitor::Settings;
+use crate::monitor::{Monitor, Output};
 
 /// Two symbols trade each minute, and rise by 3% at minute 1500.
 fn events(universe: &mut Universe, minutes: Range<i64>) -> Vec<String> {

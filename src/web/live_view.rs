@@ -11,7 +11,7 @@ use super::recent_events::RecentEvents;
 use super::stored::Stored;
 use crate::alert::Mutes;
 use crate::engine::SinkOutcome;
-use crate::event::{Day, Event};
+use crate::event::{Day, Event, Status};
 use crate::lock;
 use crate::market::Symbol;
 use crate::metrics::{FeedMetrics, Metrics};
@@ -105,11 +105,15 @@ impl LiveView {
                 if let Event::Day(day) = event {
                     self.on_day(day);
                 }
+                if let Some(status) = event.as_rewind() {
+                    self.take_back(status);
+                }
                 self.remember(event);
             }
             Report::Past(Event::Day(day)) => self.on_day(day),
             Report::Past(_)
             | Report::Journal(..)
+            | Report::Doubts(..)
             | Report::Day(_)
             | Report::RestoredDay(_)
             | Report::Horizon(_) => {}
@@ -118,6 +122,14 @@ impl LiveView {
 
     fn with_entry<T>(&self, symbol: &Symbol, act: impl FnOnce(&mut Entry) -> T) -> Option<T> {
         lock(&self.instruments).get_mut(symbol).map(act)
+    }
+
+    /// Stops showing the bars and events that `status` takes back.
+    fn take_back(&self, status: &Status) {
+        let (Some(set_aside), Ok(symbol)) = (status.set_aside, status.name.parse()) else { return };
+        let after = set_aside.after.instant();
+        self.with_entry(&symbol, |entry| entry.bars.retain(|bar| bar.time.instant() < after));
+        lock(&self.events).take_back(status, &symbol, after);
     }
 
     fn on_day(&self, day: &Day) {

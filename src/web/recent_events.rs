@@ -4,7 +4,7 @@ use std::collections::{HashMap, VecDeque};
 
 use jiff::civil::Date;
 
-use crate::event::Event;
+use crate::event::{Event, Status};
 use crate::market::{Symbol, Timestamp};
 use crate::store::{EventSearch, FoundEvents, Place};
 
@@ -41,6 +41,18 @@ impl RecentEvents {
         let (place, symbols) = ((time, event.id().to_owned()), event.symbols().to_vec());
         kept.push_back(Kept { place, date, symbols, json: event.json() });
         self.count += 1;
+    }
+
+    /// Drops the events of `symbol` from `after` a time that `status` takes back.
+    pub fn take_back(&mut self, status: &Status, symbol: &Symbol, after: Timestamp) {
+        let is_taken_back = |kept: &Kept| {
+            kept.place.0 >= after
+                && kept.symbols.contains(symbol)
+                && serde_json::from_str(&kept.json).is_ok_and(|event| status.takes_back(&event))
+        };
+        for kept in self.by_kind.values_mut() {
+            kept.retain(|kept| !is_taken_back(kept));
+        }
     }
 
     pub fn find(&self, search: &EventSearch) -> FoundEvents {

@@ -2,6 +2,7 @@
 
 mod budget;
 mod market_shocks;
+mod rewinds;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -95,6 +96,7 @@ impl Route {
             Event::MarketShock(whole) if self.rules.has_budget() => {
                 self.check_market_shock(whole, members, context)?
             }
+            Event::Status(it) if it.set_aside.is_some() => self.check_rewind(it)?,
             Event::Status(it) => {
                 let is_own = it.subject == Subject::Sink && *it.name == *self.sink;
                 hold_if(is_own, "events", || "it is about this sink".to_owned())?
@@ -149,7 +151,8 @@ impl Route {
         self.represented.extend(members.iter().map(|member| member.id().to_owned()));
         self.cooldown_of(event).into_iter().for_each(|(topic, sent)| self.memory.note(topic, sent));
         // A feed or a sink is down until it says otherwise.
-        if self.rules.resolves && event.kind() != "status" {
+        let lasts = event.kind() == "status" && event.as_rewind().is_none();
+        if self.rules.resolves && !lasts {
             let (key, time) = (event.episode().unwrap_or(event.id()), event.time());
             let time = time.map(LocalTime::instant).or(market.horizon()).unwrap_or(Timestamp::MIN);
             self.memory.note(format!("{INCIDENT}{key}"), Sent::new(time, 0.0, key));
@@ -159,6 +162,7 @@ impl Route {
             Event::MarketShock(whole) if self.rules.has_budget() => {
                 self.remember_market_shock(whole, members, context)
             }
+            Event::Status(it) if it.set_aside.is_some() => self.remember_rewind(it),
             Event::Gap(gap) => self.gaps_sent.extend([minute_and_size(gap)]),
             _ => {}
         }

@@ -157,7 +157,6 @@ impl Watch {
 
     /// Says that no earlier tick will come.
     pub fn advance_to(&mut self, now: Timestamp) {
-        let now = self.universe.time_of("").map_or(now, |before| before.max(now));
         self.give(Input::Clock(ClockName::default(), now));
     }
 

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::event::Event;
-use crate::market::{HOUR, MILLISECOND, MINUTE, Standing, Tick, TickBody, at};
+use crate::market::{DAY, HOUR, MILLISECOND, MINUTE, Standing, Tick, TickBody, at};
 use crate::monitor::MoveRule;
 
 fn restored(log: &[Vec<u8>]) -> Partition {
@@ -200,7 +200,7 @@ fn an_idle_symbol_has_its_day_closed_and_is_forgotten_with_its_clock() {
     let (mut partition, mut log) = (empty(), Vec::new());
     let first = of_source("old", &[0, 2, 4], Record::Clock(at("2024-07-10T15:00:04Z")));
     news_of(&mut partition, &first);
-    for (days, forgotten) in [(MOST_IDLE_DAYS, 0), (MOST_IDLE_DAYS + 1, 2)] {
+    for (days, forgotten) in [(45, 0), (46, 2)] {
         log.push(partition.checkpoint().encode());
         partition = restored(&log);
         let published = first.published.plus(days * DAY);
@@ -208,12 +208,13 @@ fn an_idle_symbol_has_its_day_closed_and_is_forgotten_with_its_clock() {
             &mut partition,
             &Message { published, ..of_source("new", &[], Record::Clock(published)) },
         );
-        assert_eq!((news.forgotten.len(), ticks_of_days(&news).len()), (forgotten, forgotten / 2));
+        let left = news.reports.iter().filter(|it| matches!(it, Report::Left(_)));
+        assert_eq!((left.count(), ticks_of_days(&news).len()), (forgotten, forgotten / 2));
     }
     log.push(partition.checkpoint().encode());
-    let Checkpoint { members, universe, .. } = Checkpoint::fold(&log, |_, _| None).unwrap();
+    let Checkpoint { preambles, universe, .. } = Checkpoint::fold(&log, |_, _| None).unwrap();
     assert!(
-        members.is_empty()
+        preambles.is_empty()
             && universe.instruments.is_empty()
             && !universe.clocks.contains_key("old")
     );

@@ -27,7 +27,7 @@ pub struct WindowDay {
 }
 
 /// What one window has had on the kept days.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct WindowPast {
     /// Oldest first, with 0 for a day that does not count.
     peaks: VecDeque<f32>,
@@ -41,7 +41,7 @@ pub struct WindowPast {
 }
 
 /// The days whose figure no later day has reached, oldest first. Their figures therefore fall.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Records(Vec<Record>);
 
 #[derive(Clone, Copy, Debug)]

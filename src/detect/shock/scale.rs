@@ -57,7 +57,7 @@ impl Means {
 }
 
 /// The settled slow mean at the start of each kept day, oldest first, or 0 for a day without one.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct DailyScales(VecDeque<f32>);
 
 impl DailyScales {

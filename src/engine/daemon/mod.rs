@@ -118,7 +118,7 @@ impl Daemon<'_> {
             let running = scope.spawn(move || {
                 let feed = |mut dispatcher: Dispatcher| {
                     dispatcher.recorder = recorder;
-                    Intake::new(dispatcher, store, view).run(queue);
+                    Intake::new(dispatcher, view).run(queue);
                 };
                 let ran = engine.run((mode, Some(output)), feed, &mut |news| {
                     output.show(news);

@@ -87,7 +87,9 @@ impl Publisher {
             Input::Fetched(id, bar) => self.push(id, |place| Record::Fetched(place, bar))?,
             Input::Gap(id, cause) => self.push(id, |place| Record::Gap(place, cause))?,
             Input::CloseDay(id) | Input::End { id, .. } => self.push(id, Record::Close)?,
-            // A worker forgets by a rule of its own.
+            // A worker goes by the broker's time.
+            Input::HostTime(_) => {}
+            // A worker forgets idle instruments itself, and much later, since their past goes with them.
             Input::Leave(id) => {
                 self.flush()?;
                 *self.instruments.slot(id) = None;

@@ -57,16 +57,6 @@ pub enum Record {
     End,
 }
 
-impl Record {
-    pub fn time(&self) -> Option<Timestamp> {
-        match *self {
-            Self::Tick(_, Tick { time, .. }) | Self::Clock(time) => Some(time),
-            Self::Fetched(_, bar) => Some(bar.start),
-            _ => None,
-        }
-    }
-}
-
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum WireError {
     #[error(

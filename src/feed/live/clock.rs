@@ -3,6 +3,8 @@
 //! It is the newest exchange time plus the time since, less the lateness. It moves only when
 //! something arrives, so a stalled feed's backlog is not late. One symbol's stamps cannot take it
 //! beyond those of the others, and it goes back if it proves wrong all the same.
+//!
+//! It only estimates this watermark. Every tick goes on to its instrument's guard, which decides on the tick's stamp.
 
 use std::time::{Duration, Instant};
 
@@ -18,13 +20,14 @@ const IMPOSSIBLE: Nanos = 30 * DAY;
 /// Nor one this far ahead, on a feed that has kept within `IN_STEP` of the host's clock.
 const UNLIKE_THE_FEED: Nanos = 2 * MINUTE;
 const IN_STEP: Nanos = 30 * SECOND;
-/// So many items of one stamp are taken to agree on it.
+/// So many equal stamps are taken to agree on their time.
 const MOST_HELD: usize = 1024;
 
-/// A leap that is not plausible takes another symbol's word, or so many stamps, or a second one and so long.
+/// An implausible leap counts once another symbol confirms it, or once its own symbol has sent this many stamps,
+/// or a second stamp and [`LONG_PATIENCE`] has passed.
 const MOST_UNSECONDED: usize = 16;
 const LONG_PATIENCE: Duration = Duration::from_secs(5);
-/// It is wrong once so many stamps are this far behind it, or the fewer for `LONG_PATIENCE`, and nothing speaks for it.
+/// The clock is wrong once so many stamps are this far behind it, or the fewer for `LONG_PATIENCE`, and nothing speaks for it.
 const BEHIND: Nanos = 30 * SECOND;
 const STAMPS_BEHIND: [usize; 2] = [8, 32];
 
@@ -85,14 +88,7 @@ struct Run {
     first_since: Age,
 }
 
-/// What became of something with a stamp.
-#[derive(Debug, PartialEq, Eq)]
-pub enum Stamped<T> {
-    Believed(T),
-    Wild(T),
-}
-
-pub struct FeedClock<T> {
+pub struct FeedClock {
     lateness: Nanos,
     newest: Option<Stamp>,
     /// The stamp that came with the least delay, against which a backlog's are no leaps, and whose it was.
@@ -109,12 +105,12 @@ pub struct FeedClock<T> {
     arrival: Arrival,
     age: Age,
     announced: Timestamp,
-    /// Items that leapt ahead, and the first stamp among them.
-    held: Vec<(Timestamp, Witness, T)>,
+    /// The stamps that have leapt ahead and do not count yet, and the first among them.
+    held: Vec<(Timestamp, Witness)>,
     leap: Option<Stamp>,
 }
 
-impl<T> FeedClock<T> {
+impl FeedClock {
     pub fn new(lateness: Duration, arrival: Arrival) -> Self {
         let (present, announced) = (Timestamp::MIN, Timestamp::MIN);
         Self {
@@ -136,15 +132,15 @@ impl<T> FeedClock<T> {
     }
 
     /// A frame or a pong has come.
-    pub fn on_arrival(&mut self, arrival: Arrival, out: &mut Vec<Stamped<T>>) {
+    pub fn on_arrival(&mut self, arrival: Arrival) {
         let silence = arrival.instant - std::mem::replace(&mut self.arrival, arrival).instant;
         self.age += silence;
         if silence <= STALL && self.newest.is_some() {
             self.present = self.present.plus(nanos(silence));
         }
         match self.leap.map(|(_, since)| self.age - since) {
-            Some(age) if age >= PATIENCE && self.leap_is_plausible() => self.settle(true, out),
-            Some(age) if age >= LONG_PATIENCE && self.leap_goes_on() => self.settle_unseconded(out),
+            Some(age) if age >= PATIENCE && self.leap_is_plausible() => self.settle(true),
+            Some(age) if age >= LONG_PATIENCE && self.leap_goes_on() => self.settle_unseconded(),
             _ => {}
         }
         if let Some(run) = self.run.filter(|run| self.others_have_stopped(run)) {
@@ -186,51 +182,41 @@ impl<T> FeedClock<T> {
         self.present.since(time).saturating_abs() > PLAUSIBLE_LEAP
     }
 
-    /// Takes an item of the latest arrival. It comes out at once, or when its stamp is settled.
+    /// Takes a stamp of the latest arrival, and says whether it counts at once.
     #[inline]
-    pub fn observe(
-        &mut self,
-        time: Timestamp,
-        witness: Witness,
-        item: T,
-        out: &mut Vec<Stamped<T>>,
-    ) {
+    pub fn observe(&mut self, time: Timestamp, witness: Witness) -> bool {
         let ahead = time.since(self.arrival.wall);
         if ahead > UNLIKE_THE_FEED
             && (ahead > IMPOSSIBLE || self.promptest.is_some() && self.is_in_step())
         {
-            return out.push(Stamped::Wild(item));
+            return false;
         }
         if let Some((leap, _)) = self.leap {
             if self.joins_leap(time, witness) {
-                self.held.push((time, witness, item));
+                self.held.push((time, witness));
                 if time != leap && self.held.len() >= MOST_UNSECONDED {
-                    self.settle_unseconded(out);
+                    self.settle_unseconded();
                 }
-                return;
+                return false;
             }
             // After a night, symbols open minutes apart.
             let size = leap.since(self.projected(self.promptest));
-            self.settle(
-                leap.since(time) <= if size > PLAUSIBLE_LEAP { size / 2 } else { LEAP },
-                out,
-            );
+            let agreement = if size > PLAUSIBLE_LEAP { size / 2 } else { LEAP };
+            self.settle(leap.since(time) <= agreement);
         }
-        if time.since(self.projected(self.promptest)) > LEAP {
+        let leaps = time.since(self.projected(self.promptest)) > LEAP;
+        if leaps {
             self.leap = Some((time, self.age));
-            self.held.push((time, witness, item));
+            self.held.push((time, witness));
         } else {
             self.believe(time, witness);
-            out.push(Stamped::Believed(item));
         }
+        !leaps
     }
 
-    /// Decides on what is held, as nothing more will come to decide it.
-    pub fn on_end(&mut self, out: &mut Vec<Stamped<T>>) {
-        self.settle(
-            self.leap_is_plausible() || self.leap_goes_on() && !self.leap_is_opposed(),
-            out,
-        );
+    /// Decides on the stamps that are held, as nothing more will come to decide on them.
+    pub fn on_end(&mut self) {
+        self.settle(self.leap_is_plausible() || self.leap_goes_on() && !self.leap_is_opposed());
     }
 
     /// The clock's time, if it has moved a step since it was last taken.
@@ -256,7 +242,7 @@ impl<T> FeedClock<T> {
 
     /// Whether this stamp decides nothing, as it is the same, or the same symbol's word for an unlikely leap.
     fn joins_leap(&self, time: Timestamp, witness: Witness) -> bool {
-        let (Some(&(leap, first, _)), Some(&(last, ..))) = (self.held.first(), self.held.last())
+        let (Some(&(leap, first)), Some(&(last, ..))) = (self.held.first(), self.held.last())
         else {
             return false;
         };
@@ -284,21 +270,20 @@ impl<T> FeedClock<T> {
     }
 
     /// A symbol has the say on its own ticks, unless the host and another symbol are against it.
-    fn settle_unseconded(&mut self, out: &mut Vec<Stamped<T>>) {
+    fn settle_unseconded(&mut self) {
         let has_others = self.second.is_some()
             || self.promptest.is_some() && self.held.iter().any(|it| it.1 != self.leader);
-        self.settle(!(has_others && self.leap_is_opposed()), out);
+        self.settle(!(has_others && self.leap_is_opposed()));
     }
 
-    fn settle(&mut self, is_true: bool, out: &mut Vec<Stamped<T>>) {
-        let mut held = std::mem::take(&mut self.held);
-        for (time, witness, item) in held.drain(..) {
-            if is_true {
+    fn settle(&mut self, is_true: bool) {
+        self.leap = None;
+        let held = std::mem::take(&mut self.held);
+        if is_true {
+            for (time, witness) in held {
                 self.believe(time, witness);
             }
-            out.push(if is_true { Stamped::Believed(item) } else { Stamped::Wild(item) });
         }
-        (self.held, self.leap) = (held, None);
     }
 
     #[inline]
@@ -379,17 +364,15 @@ impl<T> FeedClock<T> {
 
 #[cfg(test)]
 mod tests {
-    use super::Stamped::{Believed, Wild};
     use super::*;
     use crate::market::at;
 
     const YEAR: i64 = 365 * 86_400;
 
-    /// A clock whose items are their stamps, in seconds from a start that is two years ago.
+    /// A clock whose stamps are given in seconds from a start that is two years ago.
     struct Rig {
-        clock: FeedClock<i64>,
+        clock: FeedClock,
         start: Arrival,
-        out: Vec<Stamped<i64>>,
     }
 
     fn time(seconds: i64) -> Timestamp {
@@ -399,7 +382,7 @@ mod tests {
     impl Rig {
         fn new() -> Self {
             let start = Arrival { instant: Instant::now(), wall: time(2 * YEAR) };
-            Self { clock: FeedClock::new(Duration::from_secs(2), start), start, out: Vec::new() }
+            Self { clock: FeedClock::new(Duration::from_secs(2), start), start }
         }
 
         /// A frame with these stamps arrives so many seconds in; gives the clock's advance.
@@ -414,10 +397,10 @@ mod tests {
             stamps: &[i64],
         ) -> Option<Timestamp> {
             let instant = self.start.instant + Duration::from_secs(seconds);
-            self.clock.on_arrival(Arrival { instant, ..self.start }, &mut self.out);
-            stamps
-                .iter()
-                .for_each(|&stamp| self.clock.observe(time(stamp), witness, stamp, &mut self.out));
+            self.clock.on_arrival(Arrival { instant, ..self.start });
+            for &stamp in stamps {
+                self.clock.observe(time(stamp), witness);
+            }
             self.clock.take_advance()
         }
     }
@@ -451,27 +434,24 @@ mod tests {
         assert_eq!(rig.frame(0, &[YEAR, YEAR]), None);
         assert_eq!(rig.frame(2, &[]), Some(time(100)));
         assert_eq!(rig.frame(2, &[3 * YEAR, 3 * YEAR + 1, 103, 200, 104]), Some(time(102)));
-        let wild = [Wild(3 * YEAR), Wild(3 * YEAR + 1), Wild(YEAR), Wild(YEAR)];
-        assert_eq!(rig.out[1..5], wild);
-        assert_eq!(rig.out[5..], [Believed(103), Wild(200), Believed(104)]);
     }
 
     #[test]
     fn a_feed_that_keeps_the_hosts_time_is_not_believed_ahead_of_it() {
         let (mut rig, now) = (Rig::new(), 2 * YEAR);
         rig.frame(0, &[now, now + 60]);
-        rig.frame(2, &[]);
-        rig.frame(2, &[now + 2, now + 86_400, now + 86_401, now + 3]);
-        let wild = [Wild(now + 60), Believed(now + 2), Wild(now + 86_400), Wild(now + 86_401)];
-        assert_eq!((&rig.out[1..5], &rig.out[5..]), (&wild[..], &[Believed(now + 3)][..]));
+        assert_eq!(rig.frame(2, &[]), Some(time(now)));
+        assert_eq!(
+            rig.frame(2, &[now + 2, now + 86_400, now + 86_401, now + 3]),
+            Some(time(now + 1))
+        );
     }
 
     #[test]
     fn a_stamp_that_a_whole_market_shares_is_believed() {
         let mut rig = Rig::new();
         rig.frame(0, &[100]);
-        rig.frame(0, &[160; 1500]);
-        assert_eq!(rig.out.iter().filter(|item| **item == Believed(160)).count(), 1500);
+        assert_eq!(rig.frame(0, &[160; 1500]), Some(time(158)));
     }
 
     #[test]
@@ -480,7 +460,6 @@ mod tests {
         assert_eq!(rig.frame(0, &[100, 86_400, 86_401]), Some(time(86_399)));
         assert_eq!(rig.frame(0, &[86_500]), None);
         assert_eq!(rig.frame(1, &[]), Some(time(86_498)));
-        assert_eq!(rig.out, [100, 86_400, 86_401, 86_500].map(Believed));
     }
 
     #[test]
@@ -493,21 +472,20 @@ mod tests {
             let advances =
                 [rig.frame_of(1, 0, stamps), rig.frame_of(1, 2, &[]), rig.frame_of(0, 2, &[102])];
             assert!(advances.iter().flatten().all(|now| *now <= time(101)), "{stamps:?}");
-            assert_eq!(rig.out.last(), Some(&Believed(102)));
+            assert!(rig.clock.estimate() >= time(102));
         }
     }
 
     #[test]
     fn a_symbols_own_word_for_an_unlikely_leap_takes_many_stamps() {
         let (mut rig, now) = (Rig::new(), 2 * YEAR);
-        rig.frame_of(0, 0, &[100, YEAR, YEAR + 1, 101]);
-        assert_eq!(rig.out, [Believed(100), Wild(YEAR), Wild(YEAR + 1), Believed(101)]);
+        assert_eq!(rig.frame_of(0, 0, &[100, YEAR, YEAR + 1, 101]), Some(time(99)));
         assert_eq!(rig.frame_of(0, 0, &Vec::from_iter(YEAR..YEAR + 16)), Some(time(YEAR + 13)));
 
         let mut rig = Rig::new();
         rig.frame_of(0, 0, &[now]);
         rig.frame_of(1, 0, &Vec::from_iter(now + 60..now + 76));
-        assert!(rig.out.len() == 17 && rig.out[1..].iter().all(|it| matches!(it, Wild(_))));
+        assert_eq!(rig.clock.estimate(), time(now));
     }
 
     #[test]

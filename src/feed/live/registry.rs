@@ -58,7 +58,7 @@ impl Registry {
         }
     }
 
-    pub fn is_nearly_full(&self) -> bool {
-        lock(&self.0).known.len() > MOST_SYMBOLS / 10 * 8
+    pub fn count(&self) -> usize {
+        lock(&self.0).known.len()
     }
 }

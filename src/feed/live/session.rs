@@ -6,7 +6,7 @@ use std::time::Instant;
 use compact_str::CompactString;
 use rustc_hash::FxHashMap;
 
-use super::clock::{Arrival, FeedClock, Stamped, VENUE};
+use super::clock::{Arrival, FeedClock, VENUE};
 use super::history::Wanted;
 use super::registry::LeftOut;
 use super::sequence::{Counter, Loss, SHORTEST_GAP, TickId};
@@ -16,15 +16,13 @@ use super::{Batch, Feed, Intake, Price, Registry};
 use crate::event::GapCause;
 use crate::feed::recent::Recent;
 use crate::market::{
-    Calendar, DAY, HOUR, Nanos, PeriodFinder, SECOND, Symbol, SymbolFilter, Tick, Timestamp,
-    is_exclusion,
+    Calendar, HOUR, PeriodFinder, SECOND, Symbol, SymbolFilter, Tick, Timestamp, is_exclusion,
 };
 use crate::metrics::FeedDrop;
 use crate::monitor::FetchedBar;
-use crate::universe::{ClockName, Input, InstrumentId, MOST_SYMBOLS, Resume, WAITING_CLOCK};
-
-/// A symbol that only a pattern has matched leaves after so long without a tick: usually, and where room is short.
-const MOST_IDLE: [Nanos; 2] = [10 * DAY, DAY];
+use crate::universe::{
+    ClockName, Input, InstrumentId, MOST_SYMBOLS, Resume, WAITING_CLOCK, is_idle_beside_state,
+};
 
 /// A batch starts with the room that the last one needed, up to so many inputs.
 const MOST_RESERVED: usize = 1024;
@@ -52,9 +50,7 @@ pub struct Session {
     calendars: Vec<Calendar>,
     waiting: Option<Waiting>,
     recent: Recent,
-    /// `None` stands for a bare time, as in a heartbeat.
-    clock: FeedClock<Option<Candidate>>,
-    settled: Vec<Stamped<Option<Candidate>>>,
+    clock: FeedClock,
     inputs: Vec<Input>,
     received: Option<Instant>,
     /// The time of the first tick that was shed, while the queue stays full and no gap is marked.
@@ -108,7 +104,6 @@ impl Session {
             looked_for_idle: Timestamp::MIN,
             is_full: false,
             recent: Recent::default(),
-            settled: Vec::new(),
             inputs: Vec::new(),
             received: None,
             shed_from: None,
@@ -141,8 +136,8 @@ impl Session {
     /// A frame or a pong has come.
     pub fn on_arrival(&mut self, arrival: Arrival) {
         self.received.get_or_insert(arrival.instant);
-        self.clock.on_arrival(arrival, &mut self.settled);
-        self.take_settled();
+        self.clock.on_arrival(arrival);
+        self.announce_mistake();
     }
 
     pub fn on_market(&mut self, news: Market<'_>) {
@@ -162,18 +157,14 @@ impl Session {
                 };
                 if !self.drops_as_repeat(candidate) {
                     self.instruments[slot].last_tick = candidate.tick.time;
-                    self.clock.observe(
-                        candidate.tick.time,
-                        slot,
-                        Some(candidate),
-                        &mut self.settled,
-                    );
+                    self.clock.observe(candidate.tick.time, slot);
+                    self.announce_mistake();
+                    self.pass(candidate);
                 }
             }
             Market::Heartbeat { symbol, latest_id, time } => {
-                self.clock.observe(time, VENUE, None, &mut self.settled);
-                let is_believed = matches!(self.settled.last(), Some(Stamped::Believed(None)));
-                self.take_settled();
+                let is_believed = self.clock.observe(time, VENUE);
+                self.announce_mistake();
                 if let Some((slot, id)) = self.slot(symbol).zip(latest_id).filter(|_| is_believed) {
                     let loss = self.instruments[slot].counter.on_latest(id, time);
                     self.on_loss(slot, &loss);
@@ -208,13 +199,12 @@ impl Session {
             Market::NoRow => self.feed.metrics.excuse_unreadable(),
             Market::Skipped => self.feed.metrics.dropped(FeedDrop::Skipped),
         }
-        self.take_settled();
     }
 
     /// The connection has ended. Unless the input is over this is a gap, which history may shorten.
     pub fn on_disconnect(&mut self, is_gap: bool) {
-        self.clock.on_end(&mut self.settled);
-        self.take_settled();
+        self.clock.on_end();
+        self.announce_mistake();
         if is_gap {
             self.mark_all(GapCause::Outage);
             let since = Some(self.covered_until);
@@ -286,9 +276,12 @@ impl Session {
 
     /// The state keeps what they had, so one that ticks again goes on as after a restart.
     fn let_idle_leave(&mut self, now: Timestamp) {
-        let most = MOST_IDLE[usize::from(self.registry.is_nearly_full())];
-        let is_idle =
-            |it: &Followed| !it.is_named && it.name.is_none() && now.since(it.last_tick) > most;
+        let instruments = self.registry.count();
+        let is_idle = |it: &Followed| {
+            !it.is_named
+                && it.name.is_none()
+                && is_idle_beside_state(now.since(it.last_tick), instruments)
+        };
         let idle = self
             .names
             .extract_if(|_, slot| slot.is_some_and(|slot| is_idle(&self.instruments[slot])));
@@ -420,22 +413,9 @@ impl Session {
         is_repeat
     }
 
-    fn take_settled(&mut self) {
-        let mut settled = std::mem::take(&mut self.settled);
-        for stamped in settled.drain(..) {
-            match stamped {
-                // A tick may have been doubled while it was held.
-                Stamped::Believed(Some(candidate)) if !self.drops_as_repeat(candidate) => {
-                    self.pass(candidate)
-                }
-                Stamped::Wild(Some(it)) => self
-                    .feed
-                    .metrics
-                    .dropped_of(self.instruments[it.slot].symbol.as_str(), FeedDrop::WildTime),
-                Stamped::Believed(_) | Stamped::Wild(None) => {}
-            }
-        }
-        self.settled = settled;
+    /// Sends the clock's time at once if it has just gone back.
+    #[inline]
+    fn announce_mistake(&mut self) {
         if let Some(mistake) = self.clock.mistake.take() {
             tracing::warn!(
                 feed = self.feed.spec.name,
@@ -460,10 +440,12 @@ impl Session {
         }
         if self.clock.is_far_from(tick.time) {
             self.watch_far_tick(slot, tick.time);
+        } else {
+            self.covered_until = tick.time;
         }
         let id = self.instruments[slot].id;
         self.push(id, Input::Tick(id, tick));
-        (self.ticks, self.covered_until) = (self.ticks + 1, tick.time);
+        self.ticks += 1;
     }
 
     /// A tick in the wrong zone is dropped as outside the session, which is otherwise no fault.

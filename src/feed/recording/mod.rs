@@ -14,9 +14,9 @@ use super::setting_keys::SettingKeys;
 use crate::event::GapCause;
 use crate::market::{Standing, Symbol, Timestamp};
 use crate::monitor::{Entry, FetchedBar, OlderDay, ShockDay};
-use crate::universe::InstrumentId;
+use crate::universe::{Doubts, InstrumentId};
 
-const FORMAT: u32 = 5;
+const FORMAT: u32 = 6;
 
 /// A run numbers its clocks from 0.
 type ClockNumber = u32;
@@ -51,6 +51,8 @@ enum Record {
     RatedDays(Vec<ShockDay>),
     /// The same in formats 2 to 4, whose shocks had no windows.
     ShockDays(Vec<OlderDay>),
+    /// What its guard against wrong stamps remembered.
+    Doubts(Doubts),
     Instrument {
         id: InstrumentId,
         symbol: Symbol,
@@ -58,6 +60,8 @@ enum Record {
     },
     Join(InstrumentId, ClockNumber),
     Clock(ClockNumber, Timestamp),
+    /// The host's time, by which stamps are judged.
+    HostTime(Timestamp),
     Gap(InstrumentId, GapCause),
     Trade(InstrumentId, Timestamp, f64, Standing),
     /// The bid, the ask, the venue, and whether the quote is eligible.

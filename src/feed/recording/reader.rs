@@ -192,6 +192,11 @@ impl Recordings {
                 self.earlier.past.shocks = Vec::from_iter(before);
                 None
             }
+            Record::Doubts(doubts) => {
+                self.earlier.doubts = doubts;
+                None
+            }
+            Record::HostTime(now) => Some(Input::HostTime(now)),
             Record::Instrument { id, symbol, settings } => {
                 let earlier = std::mem::take(&mut self.earlier);
                 let Some(id) = self.declare(id, &symbol, run)? else { return Ok(None) };

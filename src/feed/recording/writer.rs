@@ -11,7 +11,7 @@ use serde::Serialize;
 use super::{ClockNumber, FORMAT, Header, Position, Record};
 use crate::feed::setting_keys::keys_of;
 use crate::market::{DAY, Tick, TickBody, Timestamp};
-use crate::universe::{ById, ClockName, Input, InstrumentId, Joining};
+use crate::universe::{ById, ClockName, Doubts, Input, InstrumentId, Joining};
 
 const PREFIX: &str = "jumpwatch-";
 const SUFFIX: &str = ".jsonl";
@@ -73,6 +73,7 @@ impl Recorder {
                 Record::Join(id, number)
             }
             Input::Clock(ref clock, now) => Record::Clock(self.number_of(clock), now),
+            Input::HostTime(now) => Record::HostTime(now),
             Input::Leave(id) => {
                 *self.instruments.slot(id) = None;
                 self.followed.remove(&id);
@@ -137,6 +138,11 @@ impl Recorder {
         }
         if let Some(days) = earlier.as_ref().map(|it| &it.past.shocks).filter(|it| !it.is_empty()) {
             self.write(&Record::RatedDays(days.clone()));
+        }
+        if let Some(doubts) =
+            earlier.as_ref().map(|it| it.doubts).filter(|it| *it != Doubts::default())
+        {
+            self.write(&Record::Doubts(doubts));
         }
         let record =
             Record::Instrument { id, symbol: symbol.clone(), settings: keys_of(&plan.settings) };

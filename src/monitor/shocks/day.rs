@@ -18,7 +18,7 @@ pub(super) const EARLY: f64 = 3.0;
 /// On an instrument's first session the scale changes with each bar. A calm range outlasts a fall to this share of it.
 const SCALE_MARGIN: f64 = 0.9;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct OpenDay {
     pub date: Date,
     pub standard: Standard,
@@ -87,7 +87,7 @@ pub(crate) struct DayMoves {
 }
 
 /// What a closed day had.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(in crate::monitor) struct DayShocks {
     pub count: u32,
     pub rarest: Option<Box<Shock>>,

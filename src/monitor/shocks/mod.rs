@@ -57,7 +57,7 @@ const FINEST_STEP: f64 = 2e-7;
 /// `study shocks` leaves out the five-minute moves that end so soon after an opening.
 const OPENING: Nanos = 20 * MINUTE;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Shocks {
     /// The prices between which the open bar cannot give an early shock.
     pub bounds: (f64, f64),

@@ -19,7 +19,7 @@ const SPAN_DAYS: usize = 20;
 /// The rarity whose moves are shown to users as an instrument's thresholds.
 const THRESHOLD_DAYS: f64 = 20.0;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Past {
     scales: DailyScales,
     windows: [WindowPast; 3],

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use jiff::civil::Date;
 
 use super::{Active, ClockName, GroupName, Groups, Horizon};
-use crate::event::{self, Event, MarketShock, Shock};
+use crate::event::{self, Event, MarketShock, Shock, Status};
 use crate::market::{BarLength, DAY, LocalTime, Nanos, SECOND, Symbol, Timestamp};
 use cojumps::Cojumps;
 use shocks::{Headcount, MarketShocks, counted_at};
@@ -176,7 +176,7 @@ impl Market {
     }
 
     pub fn take(&mut self, event: &Event, now: Instant) {
-        if let Event::Day(day) = event {
+        if let Some(day) = event.as_first_day() {
             let group = self.group_of(event);
             self.days.entry(day.date).or_default().add(&group);
         }
@@ -188,6 +188,25 @@ impl Market {
         if !is_late_jump && !is_announced {
             self.open.entry(key).or_insert_with(|| (Vec::new(), now)).0.push(event.clone());
         }
+    }
+
+    /// Forgets the events that `status` takes back, and gives the episodes of the market shocks among them.
+    pub fn take_back(&mut self, status: &Status) -> Vec<String> {
+        let Some(set_aside) = status.set_aside else { return Vec::new() };
+        let after = set_aside.after.instant();
+        for (events, _) in self.open.range_mut((after, None)..).map(|(_, bar)| bar) {
+            events.retain(|event| !status.takes_back(event));
+        }
+        self.open.retain(|_, (events, _)| !events.is_empty());
+        let mut episodes = Vec::new();
+        for finders in self.finders.values_mut() {
+            let wrong_times = set_aside.from.instant()..=set_aside.to.instant();
+            finders.cojumps.announced.retain(|(end, _)| !wrong_times.contains(end));
+            for shocks in &mut finders.shocks {
+                episodes.extend(shocks.take_back(status, after));
+            }
+        }
+        episodes
     }
 
     /// Says that the events so far are from before a restart, when these `symbols` were trading.

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use super::quorum::Quorum;
 use super::{GroupName, MarketEvent};
-use crate::event::{Event, MarketShock, Shock};
+use crate::event::{Event, MarketShock, Shock, Status};
 use crate::market::{DAY, HOUR, LocalTime, MINUTE, Nanos, SECOND, Timestamp};
 
 /// The shocks of so long came at once. A market shock also stays open for so long after its count has ceased to hold.
@@ -110,6 +110,30 @@ impl MarketShocks {
     fn open_at(&self, time: Timestamp) -> Option<&MarketShock> {
         let open = self.episodes.iter().rev().filter(|episode| time <= episode.open_until);
         open.flat_map(|it| it.reports.iter().rev()).find(|report| report.time.instant() <= time)
+    }
+
+    /// Forgets the shocks from `after` a time that `status` takes back, and the reports that they were members of.
+    /// Gives the episodes that have no report left.
+    pub fn take_back(&mut self, status: &Status, after: Timestamp) -> Vec<String> {
+        for shocks in self.shocks.range_mut(after..).map(|(_, shocks)| shocks) {
+            shocks.retain(|shock| !status.takes_back_shock(shock));
+        }
+        self.shocks.retain(|_, shocks| !shocks.is_empty());
+        let mut emptied = Vec::new();
+        self.episodes.retain_mut(|episode| {
+            let name = episode.reports[0].episode.clone();
+            let count = episode.reports.len();
+            episode.reports.retain(|report| !status.takes_back_market_shock(report));
+            match episode.reports.last() {
+                None => emptied.push(name),
+                Some(last) if episode.reports.len() < count => {
+                    episode.open_until = last.closes_at()
+                }
+                Some(_) => {}
+            }
+            !episode.reports.is_empty()
+        });
+        emptied
     }
 
     /// Forgets the market shocks that had closed by `time`.

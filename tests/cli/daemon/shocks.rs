@@ -172,7 +172,7 @@ fn a_state_of_format_eight_and_a_recording_of_format_five_keep_their_shocks_past
 
 #[test]
 fn converting_a_released_state_changes_no_event_and_none_of_its_thresholds() {
-    for format in 1..=7 {
+    for format in 1..=8 {
         let desk = Desk::new();
         std::fs::copy(fixture(&format!("tests/formats/state-{format}.db")), desk.path("s.db"))
             .unwrap();

@@ -71,8 +71,11 @@ fn a_clock_that_was_wrong_for_all_goes_back_with_a_gap_in_the_same_run_or_the_ne
     for parts in [vec![wrong.clone() + &right], vec![wrong.clone(), right.clone()]] {
         let desk = Desk::new();
         let runs = parts.iter().map(|part| piped(&desk, &format!("{RUN} --record rec"), part).ok());
-        let last =
-            runs.collect::<Vec<_>>().pop().unwrap().ends(0, "it goes on from there with a gap");
+        let last = runs
+            .collect::<Vec<_>>()
+            .pop()
+            .unwrap()
+            .ends(0, "20 prices and the events of that time are set aside");
         assert_eq!(jumps_of_a(&last), [JUMP]);
         assert!(
             last.events("gap")
@@ -89,7 +92,7 @@ fn a_clock_that_was_wrong_for_all_goes_back_with_a_gap_in_the_same_run_or_the_ne
 fn ticks_that_are_sent_again_remove_nothing() {
     let (desk, text) = (Desk::new(), with_a_jump(&["A", "B"], 0));
     let stored = [0, 1].map(|_| {
-        assert!(!piped(&desk, RUN, &text).ok().stderr.contains("is removed"));
+        assert!(!piped(&desk, RUN, &text).ok().stderr.contains("set aside"));
         desk.run("history --state s.db --type jump").ok().stdout
     });
     assert!(stored[0].contains(JUMP) && stored[0] == stored[1]);

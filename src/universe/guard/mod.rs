@@ -1,0 +1,532 @@
+//! The one guard against wrong stamps and repeated ticks.
+//!
+//! Each instrument has a [`StampGuard`] in front of its monitor. The guard sees only that instrument's
+//! ticks, the time of its clock and the host's time, so neither threads nor partitions change what it decides.
+//!
+//! 1. A stamp that the host's clock rules out is dropped as `wild_time`.
+//! 2. A tick that leaps ahead is held. The next ticks, the instrument's clock or the host's clock confirm
+//!    it, or else a tick goes on from before the leap, and the held ones are dropped as `wild_time`.
+//! 3. A large leap that was believed stays in doubt for a while, with a copy of the monitor from before it.
+//!    If the stamps come back, the instrument goes on from that copy. [`leap`] says when they have.
+//! 4. Ticks that a source sends a second time are dropped as `late`.
+
+mod leap;
+mod overlap;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use leap::Doubts;
+use leap::{Leap, Retelling};
+pub(crate) use overlap::Overlap;
+
+use crate::event::SetAside;
+use crate::market::{DAY, HOUR, MINUTE, Nanos, SECOND, Tick, TickBody, Timestamp};
+use crate::monitor::{DropReason, FetchedBar, Monitor, Output};
+
+/// Two times within this of each other agree. A stamp that is wrong by less costs no more than that.
+const TOLERANCE: Nanos = 30 * SECOND;
+
+/// A pause is a leap if it is over [`TOLERANCE`] and this many of the instrument's usual pauses.
+const USUAL_PAUSES: Nanos = 10;
+/// The usual pause counts as no longer than this, so that a day's error shows on the thinnest instrument.
+const LONGEST_USUAL_PAUSE: Nanos = 15 * MINUTE;
+
+/// A leap is believed once this many ticks are held for it, or once their stamps span [`CONFIRMING_SPAN`].
+const CONFIRMING_TICKS: usize = 16;
+const CONFIRMING_SPAN: Nanos = MINUTE;
+/// A feed's clock follows a true leap within a few seconds, so one that runs on for so long has not leapt.
+const REFUTING_RUN: Nanos = 10 * SECOND;
+
+/// No stamp this far ahead of the host's clock is believed.
+const IMPOSSIBLY_AHEAD: Nanos = 30 * DAY;
+/// A feed that is at most this far behind the host's clock keeps the host's time, and cannot get this far ahead of it.
+const HOST_MARGIN: Nanos = 2 * MINUTE;
+
+/// A smaller leap is never in doubt, since each doubt costs a copy of the monitor.
+pub(super) const LEAST_DOUBTED_LEAP: Nanos = 5 * MINUTE;
+/// A delayed feed is taken to be at most this far behind the host's clock.
+const LONGEST_FEED_DELAY: Nanos = HOUR;
+
+/// So many ticks in a row from far behind are a pattern, and not stray late prints.
+const LEAST_RUN: usize = 8;
+/// At most so many ticks wait for their clock to come back too. Older ones are dropped as `late`.
+const MOST_RETURNING: usize = 512;
+
+/// The other clocks by which an instrument's stamps are judged, as far as they are known.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Witnesses {
+    pub host: Option<Timestamp>,
+    /// The time of the clock that the instrument follows.
+    pub clock: Option<Timestamp>,
+}
+
+/// What the guard has done with a tick.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Ruling {
+    /// The monitor has taken the tick.
+    Passed,
+    Dropped(DropReason),
+    /// The tick waits for later ones to decide on it.
+    Held,
+    /// The tick proves the leap in doubt wrong, so the caller has to [take that back](StampGuard::take_back).
+    Returned,
+}
+
+/// A tick in the form in which checkpoints store it.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct HeldTick(Timestamp, TickBody);
+
+/// Checkpoints and saved universes store a guard by the order of its fields.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct StampGuard {
+    /// A later tick cannot pass unexamined. It is the earliest time while anything is undecided.
+    examine_after: Timestamp,
+    /// The moving average of the time from the instrument's newest time to its next tick.
+    usual_pause: Nanos,
+    /// The ticks of a leap that nothing has confirmed yet.
+    leaping: Vec<HeldTick>,
+    /// The time of the clock's first advance that fell short of those ticks.
+    clock_short_of_leap: Option<Timestamp>,
+    /// How many of the latest ticks in a row were far behind the instrument's time.
+    run_behind: usize,
+    /// The ticks of that run, if they suggest that the leap in doubt was wrong.
+    returning: Vec<HeldTick>,
+    overlap: Overlap,
+    doubts: Doubts,
+    /// The monitor as it was before the leap in doubt. A restore rebuilds it from the journal.
+    #[serde(skip)]
+    before_leap: Option<Box<Monitor>>,
+    /// Whether `doubts` has changed since [`take_changed_doubts`](Self::take_changed_doubts).
+    #[serde(skip)]
+    have_doubts_changed: bool,
+}
+
+impl From<HeldTick> for Tick {
+    fn from(HeldTick(time, body): HeldTick) -> Self {
+        Self { time, body }
+    }
+}
+
+fn agree(one: Timestamp, other: Timestamp) -> bool {
+    one.since(other).saturating_abs() <= TOLERANCE
+}
+
+/// The latest stamp that the `host`'s clock gives no reason to examine.
+pub(super) fn unremarkable_until(host: Option<Timestamp>) -> Timestamp {
+    host.map_or(Timestamp::MAX, |host| host.plus(TOLERANCE))
+}
+
+/// Whether the `host`'s clock rules out a step from the time `reached` to `time`.
+fn is_ruled_out(time: Timestamp, reached: Timestamp, host: Option<Timestamp>) -> bool {
+    let Some(host) = host else { return false };
+    let keeps_hosts_time = (-HOST_MARGIN..=TOLERANCE).contains(&reached.since(host));
+    let leaps_ahead = time.since(host) > TOLERANCE && time.since(reached) > TOLERANCE;
+    time.since(host) > IMPOSSIBLY_AHEAD || keeps_hosts_time && leaps_ahead
+}
+
+/// Whether the `host`'s clock rules out a clock's step from `before` to `now`. A clock stands for many
+/// symbols, so it gets more room than one of them: a feed may come to run a little ahead of the host.
+pub(super) fn is_clock_ruled_out(
+    now: Timestamp,
+    before: Option<Timestamp>,
+    host: Option<Timestamp>,
+) -> bool {
+    let is_far_ahead = host.is_some_and(|host| now.since(host) > HOST_MARGIN);
+    is_far_ahead && is_ruled_out(now, before.unwrap_or(Timestamp::MIN), host)
+}
+
+impl StampGuard {
+    pub fn new(overlap: Overlap, doubts: Doubts) -> Self {
+        Self {
+            examine_after: Timestamp::MIN,
+            usual_pause: 0,
+            leaping: Vec::new(),
+            clock_short_of_leap: None,
+            run_behind: 0,
+            returning: Vec::new(),
+            overlap,
+            doubts,
+            before_leap: None,
+            have_doubts_changed: false,
+        }
+    }
+
+    pub(super) fn doubts(&self) -> &Doubts {
+        &self.doubts
+    }
+
+    /// A copy of all that is stored of the guard.
+    pub(super) fn without_monitor(&mut self) -> Self {
+        let before_leap = self.before_leap.take();
+        let copy = self.clone();
+        self.before_leap = before_leap;
+        copy
+    }
+
+    /// Gives a restored guard the monitor as it was before the leap in doubt.
+    pub(super) fn set_monitor_before_leap(&mut self, monitor: Monitor) {
+        self.before_leap = Some(Box::new(monitor));
+    }
+
+    /// The doubts, if they have changed since the last call.
+    pub(super) fn take_changed_doubts(&mut self) -> Option<Doubts> {
+        std::mem::take(&mut self.have_doubts_changed).then_some(self.doubts)
+    }
+
+    /// Whether ticks are held that an advance of the clock may confirm.
+    #[inline]
+    pub(super) fn holds_leap(&self) -> bool {
+        !self.leaping.is_empty()
+    }
+
+    /// Says whether a tick of `time` is so ordinary that the monitor, which has `reached` a time, can have it unexamined.
+    #[inline(always)]
+    pub(super) fn lets_pass(&mut self, time: Timestamp, reached: Timestamp) -> bool {
+        let pause = time.since(reached);
+        let is_ordinary =
+            time <= self.examine_after && (-TOLERANCE..=self.longest_pause()).contains(&pause);
+        if is_ordinary {
+            self.learn_pause(pause);
+        }
+        is_ordinary
+    }
+
+    /// Decides on a tick that [`lets_pass`](Self::lets_pass) has not let pass.
+    pub(super) fn examine(
+        &mut self,
+        tick: Tick,
+        witnesses: Witnesses,
+        monitor: &mut Monitor,
+        out: &mut Vec<Output>,
+    ) -> Ruling {
+        let ruling = if is_ruled_out(tick.time, monitor.reached(), witnesses.host) {
+            drop_tick(DropReason::WildTime, monitor)
+        } else if monitor.ignores(tick) {
+            pass(tick, monitor, out)
+        } else {
+            self.weigh(tick, witnesses, monitor, out)
+        };
+        self.plan_next_examination();
+        ruling
+    }
+
+    /// Passes on a bar of a venue's history, unless the host's clock rules it out.
+    pub(super) fn on_fetched(
+        &mut self,
+        bar: FetchedBar,
+        witnesses: Witnesses,
+        monitor: &mut Monitor,
+        out: &mut Vec<Output>,
+    ) {
+        if is_ruled_out(bar.start, monitor.reached(), witnesses.host) {
+            drop_tick(DropReason::WildTime, monitor);
+        } else {
+            self.settle(witnesses, monitor, out);
+            monitor.on_fetched(bar, out);
+        }
+    }
+
+    /// Advances the monitor to its clock's time `now`, which may decide on the held ticks.
+    #[inline]
+    pub(super) fn advance(
+        &mut self,
+        now: Timestamp,
+        host: Option<Timestamp>,
+        monitor: &mut Monitor,
+        out: &mut Vec<Output>,
+    ) {
+        if self.holds_leap() {
+            self.weigh_clock(now, host, monitor, out);
+            self.plan_next_examination();
+        }
+        if now.since(monitor.reached()) > LEAST_DOUBTED_LEAP {
+            self.consider_doubt(now, host, monitor);
+            self.plan_next_examination();
+        }
+        monitor.advance_to(now, out);
+    }
+
+    /// Decides on the held ticks when a gap or the end of the input leaves nothing to wait for.
+    /// A leap is then believed, unless the instrument's clock is far from it.
+    pub(super) fn settle(
+        &mut self,
+        witnesses: Witnesses,
+        monitor: &mut Monitor,
+        out: &mut Vec<Output>,
+    ) {
+        if let Some(&HeldTick(landing, _)) = self.leaping.first() {
+            if witnesses.clock.is_some_and(|now| landing.since(now) > LONGEST_FEED_DELAY) {
+                self.reject_leap(monitor);
+            } else {
+                self.believe_leap(witnesses.host, monitor, out);
+            }
+        }
+        self.end_run_behind(monitor, out);
+        self.plan_next_examination();
+    }
+
+    /// Says that the next ticks come from a new source, which may begin with ticks that the last one has sent.
+    pub(super) fn expect_repeats(&mut self) {
+        self.overlap.on_new_source();
+        self.plan_next_examination();
+    }
+
+    /// Puts the monitor back to where it was before the leap in doubt, after [`Ruling::Returned`].
+    /// Gives what that sets aside, and the ticks that the instrument is to go on with.
+    pub(super) fn take_back(&mut self, monitor: &mut Monitor) -> Option<(SetAside, Vec<Tick>)> {
+        let leap = self.doubts.leap.take()?;
+        let before_leap = self.before_leap.take()?;
+        let reached = monitor.reached();
+        let ticks = monitor.go_back_to(*before_leap, leap.gap);
+        self.doubts.retelling = Some(Retelling::of(&leap, reached));
+        self.have_doubts_changed = true;
+        self.run_behind = 0;
+        self.overlap.end();
+        self.plan_next_examination();
+        let set_aside = leap.set_aside(reached, ticks, &monitor.plan().settings.calendar);
+        Some((set_aside, self.returning.drain(..).map(Tick::from).collect()))
+    }
+
+    /// Decides on a tick that could move the instrument's time.
+    fn weigh(
+        &mut self,
+        tick: Tick,
+        witnesses: Witnesses,
+        monitor: &mut Monitor,
+        out: &mut Vec<Output>,
+    ) -> Ruling {
+        let is_behind = |monitor: &Monitor| monitor.reached().since(tick.time) > TOLERANCE;
+        // A tick from before the leap's origin says nothing about the leap.
+        if self.holds_leap()
+            && !is_behind(monitor)
+            && self.joins_leap(tick, witnesses.host, monitor, out)
+        {
+            self.leaping.push(HeldTick(tick.time, tick.body));
+            return Ruling::Held;
+        }
+        let reached = monitor.reached();
+        if self.doubts.leap.is_some_and(|leap| leap.is_beyond_doubt(reached, witnesses.host)) {
+            self.end_doubt();
+        }
+        if is_behind(monitor) {
+            return self.weigh_tick_behind(tick, witnesses, monitor, out);
+        }
+        self.end_run_behind(monitor, out);
+        if self.overlap.is_repeat(tick.time, monitor.newest_tick()) {
+            return drop_tick(DropReason::Late, monitor);
+        }
+        let is_hosts_time = witnesses.host.is_some_and(|host| agree(tick.time, host));
+        if !is_hosts_time && self.is_leap(tick.time, monitor) {
+            self.leaping.push(HeldTick(tick.time, tick.body));
+            return Ruling::Held;
+        }
+        self.learn_pause(tick.time.since(reached).min(self.longest_pause()));
+        pass(tick, monitor, out)
+    }
+
+    /// Says whether `tick` is to be held with the ticks of the leap. Otherwise it has confirmed or refuted them.
+    fn joins_leap(
+        &mut self,
+        tick: Tick,
+        host: Option<Timestamp>,
+        monitor: &mut Monitor,
+        out: &mut Vec<Output>,
+    ) -> bool {
+        let origin = monitor.reached();
+        let landing = self.leaping[0].0;
+        let is_first_tick = origin == Timestamp::MIN;
+        let step_back = landing.since(tick.time);
+        let goes_on_from_origin = tick.time.since(origin) < step_back;
+        if step_back > TOLERANCE && (is_first_tick || goes_on_from_origin) {
+            self.reject_leap(monitor);
+            return false;
+        }
+        let is_confirmed = is_first_tick
+            || self.leaping.len() + 1 >= CONFIRMING_TICKS
+            || step_back.saturating_abs() >= CONFIRMING_SPAN;
+        if is_confirmed {
+            self.believe_leap(host, monitor, out);
+        }
+        !is_confirmed
+    }
+
+    /// A clock that reaches the held ticks confirms them, and one that runs on far behind them refutes them.
+    #[cold]
+    fn weigh_clock(
+        &mut self,
+        now: Timestamp,
+        host: Option<Timestamp>,
+        monitor: &mut Monitor,
+        out: &mut Vec<Output>,
+    ) {
+        let shortfall = self.leaping[0].0.since(now);
+        let has_run_on = now.since(*self.clock_short_of_leap.get_or_insert(now)) >= REFUTING_RUN;
+        if shortfall <= TOLERANCE {
+            self.believe_leap(host, monitor, out);
+        } else if shortfall > LONGEST_FEED_DELAY && has_run_on {
+            self.reject_leap(monitor);
+        }
+    }
+
+    /// Decides on a tick from far behind: it is late, or sent again, or the first right one after wrong stamps.
+    fn weigh_tick_behind(
+        &mut self,
+        tick: Tick,
+        witnesses: Witnesses,
+        monitor: &mut Monitor,
+        out: &mut Vec<Output>,
+    ) -> Ruling {
+        let leap = self.doubts.leap.filter(|leap| leap.has_skipped(tick.time));
+        // The first tick of a run shows where the stamps have gone back to, and the rest follow it.
+        let is_return = leap.is_some_and(|leap| match self.run_behind {
+            0 => leap.is_undone_by(tick, monitor, witnesses.host),
+            _ => !self.returning.is_empty(),
+        });
+        let is_just_before_leap =
+            self.doubts.leap.is_some_and(|it| it.starts_just_after(tick.time));
+        if !is_just_before_leap {
+            self.run_behind += 1;
+        }
+        if is_return {
+            return self.hold_returning(tick, witnesses.clock, monitor);
+        }
+        self.pass_returning(monitor, out);
+        if self.run_behind >= LEAST_RUN {
+            self.overlap.on_run_of_old_ticks();
+            // A source that fills in the time that it had skipped stands by the leap.
+            if leap.is_some_and(|leap| !leap.was_ahead_of_host) {
+                self.end_doubt();
+            }
+        }
+        if self.overlap.is_repeat(tick.time, monitor.newest_tick()) {
+            return drop_tick(DropReason::Late, monitor);
+        }
+        pass(tick, monitor, out)
+    }
+
+    /// Holds a tick that speaks against the leap in doubt, until there are enough of them and the `clock` agrees.
+    fn hold_returning(
+        &mut self,
+        tick: Tick,
+        clock: Option<Timestamp>,
+        monitor: &mut Monitor,
+    ) -> Ruling {
+        if self.returning.len() == MOST_RETURNING {
+            self.returning.remove(0);
+            drop_tick(DropReason::Late, monitor);
+        }
+        self.returning.push(HeldTick(tick.time, tick.body));
+        // A stamp that stands still shows no other time.
+        let is_run = self.returning.len() >= LEAST_RUN && tick.time > self.returning[0].0;
+        let has_only_clock_leapt =
+            self.doubts.leap.is_some_and(|leap| monitor.newest_tick() <= leap.origin);
+        let does_clock_agree = clock.is_none_or(|now| now.since(tick.time) <= TOLERANCE);
+        if (is_run || has_only_clock_leapt) && does_clock_agree {
+            Ruling::Returned
+        } else {
+            Ruling::Held
+        }
+    }
+
+    fn end_run_behind(&mut self, monitor: &mut Monitor, out: &mut Vec<Output>) {
+        self.run_behind = 0;
+        self.pass_returning(monitor, out);
+    }
+
+    /// Gives the monitor the held ticks from behind, which have proved to be merely late.
+    fn pass_returning(&mut self, monitor: &mut Monitor, out: &mut Vec<Output>) {
+        for held in std::mem::take(&mut self.returning) {
+            monitor.on_tick(held.into(), out);
+        }
+    }
+
+    fn believe_leap(
+        &mut self,
+        host: Option<Timestamp>,
+        monitor: &mut Monitor,
+        out: &mut Vec<Output>,
+    ) {
+        let landing = self.leaping[0].0;
+        self.clock_short_of_leap = None;
+        self.consider_doubt(landing, host, monitor);
+        if monitor.reached() > Timestamp::MIN {
+            self.learn_pause(landing.since(monitor.reached()).min(2 * self.longest_pause()));
+        }
+        for held in std::mem::take(&mut self.leaping) {
+            monitor.on_tick(held.into(), out);
+        }
+    }
+
+    fn reject_leap(&mut self, monitor: &mut Monitor) {
+        monitor.count_dropped(DropReason::WildTime, self.leaping.len());
+        self.leaping.clear();
+        self.clock_short_of_leap = None;
+    }
+
+    /// Puts the monitor's step to `landing` in doubt, unless it is small or the host's clock vouches for it.
+    #[cold]
+    fn consider_doubt(
+        &mut self,
+        landing: Timestamp,
+        host: Option<Timestamp>,
+        monitor: &mut Monitor,
+    ) {
+        let reached = monitor.reached();
+        if self.doubts.leap.is_some_and(|known| known.is_beyond_doubt(reached, host)) {
+            self.end_doubt();
+        }
+        let Some(leap) = Leap::in_doubt(landing, host, monitor) else { return };
+        let is_large = reached == Timestamp::MIN
+            || monitor.skips_trading(landing, LEAST_DOUBTED_LEAP.max(self.longest_pause()));
+        if is_large && self.doubts.leap.is_none_or(|known| leap.outweighs(&known)) {
+            self.doubts.leap = Some(leap);
+            self.before_leap = Some(Box::new(monitor.copy()));
+            self.have_doubts_changed = true;
+        }
+    }
+
+    fn end_doubt(&mut self) {
+        self.doubts.leap = None;
+        self.before_leap = None;
+        self.have_doubts_changed = true;
+    }
+
+    /// Whether a tick of `time` would skip an unusual length of trading. A first tick has nothing to be checked by but the next.
+    fn is_leap(&self, time: Timestamp, monitor: &Monitor) -> bool {
+        let of_bars = monitor.plan().settings.spacing.map_or(0, |spacing| 3 * spacing.nanos());
+        monitor.reached() == Timestamp::MIN
+            || monitor.skips_trading(time, self.longest_pause().max(of_bars))
+    }
+
+    #[inline(always)]
+    fn longest_pause(&self) -> Nanos {
+        (USUAL_PAUSES * self.usual_pause.min(LONGEST_USUAL_PAUSE)).max(TOLERANCE)
+    }
+
+    /// Each pause has a weight of an eighth.
+    #[inline(always)]
+    fn learn_pause(&mut self, pause: Nanos) {
+        self.usual_pause += (pause.max(0) - self.usual_pause) >> 3;
+    }
+
+    fn plan_next_examination(&mut self) {
+        let is_undecided = self.holds_leap() || self.run_behind > 0 || !self.overlap.is_over();
+        self.examine_after = if is_undecided {
+            Timestamp::MIN
+        } else {
+            self.doubts.leap.map_or(Timestamp::MAX, |leap| leap.doubted_until())
+        };
+    }
+}
+
+fn pass(tick: Tick, monitor: &mut Monitor, out: &mut Vec<Output>) -> Ruling {
+    monitor.on_tick(tick, out).map_or(Ruling::Passed, Ruling::Dropped)
+}
+
+fn drop_tick(reason: DropReason, monitor: &mut Monitor) -> Ruling {
+    monitor.count_dropped(reason, 1);
+    Ruling::Dropped(reason)
+}
+
+#[cfg(test)]
+mod tests;
