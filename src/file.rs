@@ -36,8 +36,8 @@ use crate::feed::file::table::Hints;
 use crate::feed::file::{FileFeed, ReadError, ReadOptions};
 use crate::market::{Calendar, CalendarChoice, Symbol, Tick};
 use crate::monitor::{Dropped, Settings};
-use crate::setting::{Setting, ValueError};
-use crate::universe::{Preferences, Row};
+use crate::settings::{Preferences, Setting, ValueError};
+use crate::universe::Row;
 
 /// What a file does not say itself. Each is as the flag of its name; `None` goes by the content.
 #[derive(Clone, Debug, Default)]

@@ -20,6 +20,7 @@ pub mod event;
 pub mod file;
 pub mod market;
 pub mod monitor;
+pub mod settings;
 pub mod universe;
 
 mod clean;
@@ -30,8 +31,6 @@ mod testing;
 mod feed;
 #[cfg(feature = "files")]
 mod figures;
-#[cfg(feature = "files")]
-mod setting;
 
 #[cfg(feature = "cli")]
 mod alert;

@@ -4,7 +4,7 @@ use jiff::civil::Date;
 
 use crate::event;
 use crate::market::{LocalTime, SECOND, Symbol};
-use crate::setting::{Setting, ValueError};
+use crate::settings::{Setting, ValueError};
 
 /// So that a link always fits in a message.
 const MOST_BYTES: usize = 200;

@@ -16,9 +16,11 @@ use crate::figures;
 use crate::market::{Calendar, Symbol, SymbolFilter, TickBody, Timestamp};
 use crate::market::{DAY, nanos};
 use crate::output::{review, write_state_table};
+use crate::settings::Group;
+use crate::settings::Preferences;
 use crate::sink::SinkSpec;
 use crate::store::inspect;
-use crate::universe::{Group, Preferences, Row};
+use crate::universe::Row;
 
 const ROWS_SHOWN: usize = 5;
 

@@ -12,9 +12,8 @@ use crate::feed::Consume;
 use crate::feed::file::ReadTally;
 use crate::feed::live::{DEMO_BAR, Kind, demo_instruments, demo_past};
 use crate::lock;
-use crate::setting::Setting;
+use crate::settings::{Preferences, Setting};
 use crate::store::Store;
-use crate::universe::Preferences;
 
 #[derive(clap::Args)]
 pub struct Command {

@@ -12,7 +12,7 @@ use crate::figures::counted;
 use crate::lock;
 use crate::market::{Symbol, SymbolFilter};
 use crate::output::review;
-use crate::setting::Setting;
+use crate::settings::Setting;
 use crate::store::Store;
 
 /// Before and after any session.

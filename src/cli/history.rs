@@ -10,7 +10,7 @@ use crate::event::Event;
 use crate::figures::counted;
 use crate::market::SymbolFilter;
 use crate::output::{Folder, TableFormat, Writer};
-use crate::setting::Setting;
+use crate::settings::Setting;
 use crate::store::{Bound, EventFilter, read_calendars, read_events};
 use crate::universe::Report;
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::failure::{Failure, note, warn};
 use crate::market::{SECOND, SymbolFilter, Timestamp, nanos, parse_duration};
-use crate::setting::{Setting, ValueError};
+use crate::settings::{Setting, ValueError};
 use crate::store::{Requests, read_mutes};
 
 const LONGEST: Duration = Duration::from_secs(366 * 86_400);

@@ -24,9 +24,9 @@ use crate::output::{
     DateSpan, Folder, Output, OutputError, Pace, Writer, start_log, write_dry_run,
 };
 use crate::report::About;
-use crate::setting::Setting;
+use crate::settings::{Preferences, Setting};
 use crate::store::{SharedStore, Store, StoreError, copy_state, read_calendars};
-use crate::universe::{Preferences, Report, Totals};
+use crate::universe::{Report, Totals};
 use crate::{figures, lock};
 
 /// At the end, a sink that takes nothing for this long is given up.

@@ -17,9 +17,8 @@ use crate::feed::live::{Address, FeedList, Kind, Price};
 use crate::feed::recording::Recorder;
 use crate::lock;
 use crate::output::{LiveOutput, LogFormat, TableFormat, start_log};
-use crate::setting::Setting;
+use crate::settings::{Preferences, Setting};
 use crate::store::{SharedStore, Store};
-use crate::universe::Preferences;
 use crate::web::Written;
 
 const USUAL_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9184));

@@ -14,7 +14,7 @@ use super::failure::{Failure, note};
 use super::parts::progress_bar;
 use crate::figures::counted;
 use crate::market::{BarLength, Calendar, HOUR, MILLISECOND, MINUTE, Nanos, Session, YEARS};
-use crate::setting::{Setting, ValueError};
+use crate::settings::{Setting, ValueError};
 use crate::sim::{Arrivals, Jumps, Model, Scenario, Simulator, Sizes, TickFile};
 
 #[derive(clap::Args)]

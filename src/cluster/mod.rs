@@ -33,7 +33,7 @@ use crate::event::Subject;
 use crate::feed::bus::{Broker, BusError, Delivered, LEASE, Purpose, Reader, Shape, failed};
 use crate::metrics::{ClusterMetrics, FeedMetrics};
 use crate::output::LiveOutput;
-use crate::universe::Preferences;
+use crate::settings::Preferences;
 use leases::{Lease, Role};
 use status_log::StatusLog;
 

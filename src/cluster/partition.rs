@@ -7,12 +7,11 @@ use super::checkpoint::{Checkpoint, CheckpointError};
 use crate::event::GapCause;
 use crate::feed::bus::partition_of;
 use crate::feed::bus::wire::{MARKET_KEYS, Preamble, Record};
-use crate::feed::setting_keys::{KeyError, preferences_of};
 use crate::market::{BarLength, BarLengthError, SECOND, Symbol, Timestamp};
 use crate::monitor::{DropReason, Dropped, Plan, SettingsError};
+use crate::settings::{Preferences, PreferencesError};
 use crate::universe::{
-    ClockName, Horizon, Input, InstrumentId, MOST_SYMBOLS, Preferences, Report, Resume, Saved,
-    Universe,
+    ClockName, Horizon, Input, InstrumentId, MOST_SYMBOLS, Report, Resume, Saved, Universe,
 };
 
 /// What is the same for every owner of a partition.
@@ -62,7 +61,7 @@ pub enum Refusal {
     #[error("its market has the key {0:?}, and not one of {keys}", keys = MARKET_KEYS.join(", "))]
     MarketKey(String),
     #[error(transparent)]
-    Market(#[from] KeyError),
+    Market(#[from] PreferencesError),
     #[error(transparent)]
     Spacing(#[from] BarLengthError),
     #[error(transparent)]
@@ -81,7 +80,7 @@ impl PartitionSettings {
             (own.calendar.calendar, own.calendar.hours, own.calendar.zone) = (None, None, None);
         }
         let spacing = spacing.map(BarLength::from_seconds).transpose()?;
-        Ok(own.or(preferences_of(market)?).of(symbol).plan_on_own_calendar(spacing)?)
+        Ok(own.or(Preferences::of_keys(market)?).of(symbol).plan_on_own_calendar(spacing)?)
     }
 
     /// The whole of a partition's checkpoints.

@@ -23,7 +23,8 @@ use crate::feed::live::{Batch, FeedList, Feeds};
 use crate::market::{Symbol, Timestamp};
 use crate::metrics::Metrics;
 use crate::queue::Receiver;
-use crate::universe::{ById, Input, Preferences};
+use crate::settings::Preferences;
+use crate::universe::{ById, Input};
 use crate::web::LiveView;
 
 /// Within the two minutes for which the broker knows a second try by its id.

@@ -1,94 +1,93 @@
 //! The `[[groups]]` of the config.
 
-use std::time::Duration;
+use std::fmt;
 
-use jiff::civil::Date;
-use jiff::tz::TimeZone;
-use serde::{Deserialize, Deserializer, de};
+use serde::de::{self, DeserializeSeed, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use toml::Value;
 
-use super::values::from_file;
-use crate::detect::Alpha;
-use crate::event::Detector;
-use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol, SymbolFilter};
-use crate::setting::List;
-use crate::universe::{Group, Groups, Preferences};
+use super::values::as_flag;
+use crate::market::SymbolFilter;
+use crate::settings::{Groups, Preferences, PreferencesError, Setting};
 
-/// Each new symbol is matched against every group.
-const MOST_GROUPS: usize = 500;
+/// A group's name and symbols, and the settings that it can have of its own.
+const KEYS: &[&str] = &[
+    "name",
+    "symbols",
+    "calendar",
+    "session",
+    "tz",
+    "closures",
+    "silence",
+    "bar",
+    "alpha",
+    "detector",
+    "shock_days",
+];
 
-macro_rules! table {
-    ($($key:ident: $type:ty,)*) => {
-        #[derive(Default, Deserialize)]
-        #[serde(default, deny_unknown_fields)]
-        struct Table {
-            $(#[serde(deserialize_with = "from_file")] $key: Option<$type>,)*
-        }
-    };
-}
-
-table! {
+#[derive(Default)]
+struct GroupTable {
     name: String,
-    symbols: SymbolFilter,
-    calendar: Calendar,
-    session: Hours,
-    tz: TimeZone,
-    closures: List<Date>,
-    silence: Duration,
-    bar: BarLength,
-    alpha: Alpha,
-    detector: Detector,
-    shock_days: f64,
+    symbols: Option<SymbolFilter>,
+    preferences: Preferences,
 }
 
-#[derive(Debug, thiserror::Error)]
-enum Problem {
-    #[error("group {0} needs a name of 1 to {longest} bytes", longest = Symbol::LONGEST)]
-    Name(usize),
-    #[error("two groups have the name {0:?}")]
-    SameName(String),
-    #[error("the group {0:?} needs symbols, such as [\"ES*\", \"NQ*\"]")]
-    NoSymbols(String),
-    #[error("the group {0:?}: {1}")]
-    Settings(String, crate::monitor::SettingsError),
-    #[error("there are over {MOST_GROUPS} groups")]
-    TooMany,
-}
+/// Reads the value of one key into a table. The parser gives an error the line of the value that is being read.
+struct ValueOf<'a>(&'a str, &'a mut GroupTable);
 
 /// For `deserialize_with`.
 pub fn from_tables<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Groups, D::Error> {
-    checked(Vec::deserialize(deserializer)?).map_err(de::Error::custom)
+    let mut groups = Groups::default();
+    for GroupTable { name, symbols, preferences } in Vec::deserialize(deserializer)? {
+        let symbols = symbols.ok_or_else(|| {
+            de::Error::custom(format!(
+                "the group {name:?} needs symbols, such as [\"ES*\", \"NQ*\"]"
+            ))
+        })?;
+        groups.add(&name, symbols, preferences).map_err(de::Error::custom)?;
+    }
+    Ok(groups)
 }
 
-fn checked(tables: Vec<Table>) -> Result<Groups, Problem> {
-    if tables.len() > MOST_GROUPS {
-        return Err(Problem::TooMany);
+impl<'de> Deserialize<'de> for GroupTable {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self::default())
     }
-    let mut groups = Vec::<Group>::new();
-    for table in tables {
-        let name = table.name.filter(|name| (1..=Symbol::LONGEST).contains(&name.len()));
-        let name = name.ok_or(Problem::Name(groups.len() + 1))?;
-        if groups.iter().any(|other| other.preferences.group.as_deref() == Some(&name)) {
-            return Err(Problem::SameName(name));
-        }
-        let preferences = Preferences {
-            calendar: CalendarChoice {
-                calendar: table.calendar,
-                hours: table.session,
-                zone: table.tz,
-                closures: table.closures.map_or_else(Vec::new, |dates| dates.0),
-            },
-            silence: table.silence,
-            bar: table.bar,
-            alpha: table.alpha,
-            detector: table.detector,
-            shock_days: table.shock_days,
-            group: Some(name.as_str().into()),
-            ..Preferences::default()
-        };
-        if let Err(cause) = preferences.plan_on_own_calendar(None) {
-            return Err(Problem::Settings(name, cause));
-        }
-        groups.push(Group { symbols: table.symbols.ok_or(Problem::NoSymbols(name))?, preferences });
+}
+
+impl<'de> Visitor<'de> for GroupTable {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a table with a name and symbols")
     }
-    Ok(Groups(groups.into()))
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some(key) = map.next_key::<String>()? {
+            map.next_value_seed(ValueOf(&key, &mut self))?;
+        }
+        Ok(self)
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for ValueOf<'_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        let Self(key, table) = self;
+        let text = as_flag(&Value::deserialize(deserializer)?);
+        match key {
+            "name" => table.name = text.trim().to_owned(),
+            "symbols" => {
+                table.symbols = Some(SymbolFilter::read(&text).map_err(de::Error::custom)?)
+            }
+            _ if !KEYS.contains(&key) => return Err(de::Error::unknown_field(key, KEYS)),
+            _ => table.preferences.set(key, &text).map_err(|error| match error {
+                // The message about the config names the key already.
+                PreferencesError::Value(_, cause) => de::Error::custom(cause),
+                other => de::Error::custom(other),
+            })?,
+        }
+        Ok(())
+    }
 }

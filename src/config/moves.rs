@@ -1,13 +1,13 @@
-//! Plain rules, as `[[moves]]` and as `--move`.
+//! Plain rules, as the `[[moves]]` of the config.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, de};
 
 use super::values::from_file;
-use crate::market::{SymbolFilter, parse_duration};
+use crate::market::SymbolFilter;
 use crate::monitor::MoveRule;
-use crate::setting::{Setting, ValueError};
+use crate::settings::Setting;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -29,13 +29,4 @@ pub fn from_tables<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Mov
         Ok(MoveRule { symbols, ..MoveRule::new(name, percent, within) })
     };
     Vec::deserialize(deserializer)?.into_iter().map(rule).collect()
-}
-
-impl Setting for MoveRule {
-    fn read(text: &str) -> Result<Self, ValueError> {
-        let rule = text.split_once("%/").and_then(|(percent, within)| {
-            Some(Self::new(text.trim(), percent.trim().parse().ok()?, parse_duration(within)?))
-        });
-        rule.ok_or_else(|| ValueError::unexpected(text, "a rule such as 3%/5m"))
-    }
 }

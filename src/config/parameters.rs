@@ -7,7 +7,7 @@ use toml::Value;
 
 use super::values::as_flag;
 use crate::detect::Parameters;
-use crate::setting::Assignments;
+use crate::settings::Assignments;
 
 /// For `deserialize_with`.
 pub fn from_table<'de, D: Deserializer<'de>>(

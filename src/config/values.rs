@@ -13,7 +13,7 @@ use crate::feed::file::table::{Decimal, FORMATS, Format};
 use crate::feed::live::{KINDS, Kind, Price};
 use crate::market::parse_duration;
 use crate::output::{LogFormat, TableFormat};
-use crate::setting::{Setting, ValueError, one_of};
+use crate::settings::{Setting, ValueError, one_of};
 use crate::sink::{SINK_KINDS, SinkKind};
 
 const MOST_THREADS: usize = 256;

@@ -11,9 +11,10 @@ use crate::event::Event;
 use crate::lock;
 use crate::market::{MINUTE, Timestamp};
 use crate::metrics::Metrics;
+use crate::settings::Groups;
 use crate::sink::{DeliveryWorker, SinkSpec};
 use crate::store::{SharedStore, Store, StoreError};
-use crate::universe::{Groups, Market, Report, Settle};
+use crate::universe::{Market, Report, Settle};
 
 /// How often mutes and retries are looked for, and incidents that are over.
 const CHORES_INTERVAL: Duration = Duration::from_secs(1);

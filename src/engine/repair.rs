@@ -9,8 +9,9 @@ use crate::detect::Alpha;
 use crate::event::{Day, Event};
 use crate::market::{Calendar, LocalTime, MINUTE, Nanos, Symbol, SymbolFilter, Timestamp};
 use crate::monitor::{ChangedDays, ClosedDay, Revision, USUAL_SHOCK_DAYS};
+use crate::settings::Preferences;
 use crate::store::{Forgotten, Hours, Store, StoreError};
-use crate::universe::{Market, Preferences, bar_of};
+use crate::universe::{Market, bar_of};
 
 /// The members of a market's event are looked for this far around it. A shock that came early is
 /// stored at the end of its bar, which is later than the market shock.

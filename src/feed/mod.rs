@@ -10,7 +10,6 @@ pub mod fuzz;
 pub mod live;
 mod recent;
 pub mod recording;
-pub mod setting_keys;
 
 use std::ops::ControlFlow;
 

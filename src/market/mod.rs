@@ -8,7 +8,6 @@ mod hours;
 mod nyse;
 mod session;
 mod symbol;
-#[cfg(feature = "files")]
 mod symbol_filter;
 mod tick;
 mod time;
@@ -26,7 +25,6 @@ pub(crate) use bar_length::parse_duration;
 pub(crate) use calendar::{PeriodFinder, is_weekday};
 pub(crate) use choice::CalendarChoice;
 pub(crate) use session::Period;
-#[cfg(feature = "files")]
 pub(crate) use symbol_filter::{SymbolFilter, is_exclusion};
 pub(crate) use tick::{Quote, Standing, TickBody};
 pub(crate) use time::{DAY, HOUR, MILLISECOND, MINUTE, Nanos, SECOND, YEARS, nanos};

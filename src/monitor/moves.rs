@@ -27,30 +27,17 @@ pub struct MoveRule {
     pub percent: f64,
     /// Trading time, from a second to 24 hours.
     pub within: Duration,
-    #[cfg(feature = "files")]
     pub(crate) symbols: Option<crate::market::SymbolFilter>,
 }
 
 impl MoveRule {
     /// A rule for every instrument.
     pub fn new(name: impl Into<String>, percent: f64, within: Duration) -> Self {
-        Self {
-            name: name.into(),
-            percent,
-            within,
-            #[cfg(feature = "files")]
-            symbols: None,
-        }
+        Self { name: name.into(), percent, within, symbols: None }
     }
 
-    #[cfg(feature = "files")]
     pub(crate) fn applies_to(&self, symbol: &Symbol) -> bool {
         self.symbols.as_ref().is_none_or(|wanted| wanted.matches(symbol.as_str()))
-    }
-
-    #[cfg(not(feature = "files"))]
-    fn applies_to(&self, _: &Symbol) -> bool {
-        true
     }
 }
 

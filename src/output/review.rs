@@ -14,8 +14,8 @@ use crate::feed::file::{FileFeed, Instrument, ReadTally, Source};
 use crate::figures::{self, count, counted};
 use crate::market::{Symbol, SymbolFilter, Timestamp};
 use crate::monitor::{DropReason, LEAST_COVERAGE, Plan, Settings};
-use crate::setting::changed_parameters;
-use crate::universe::{NotPositive, Preferences, Report, Totals};
+use crate::settings::{Preferences, changed_parameters};
+use crate::universe::{NotPositive, Report, Totals};
 
 /// More kinds of file than this are not listed one by one.
 const MOST_KINDS: usize = 5;

@@ -15,9 +15,9 @@ use serde::Serialize;
 use serde_json::json;
 
 use crate::event::{Day, Event, Summary, Verdict};
-use crate::feed::setting_keys::keys_of;
 use crate::market::Symbol;
 use crate::monitor::Plan;
+use crate::settings::keys_of;
 use crate::universe::Report;
 use crate::view::{self, Headlines, Move, fold};
 use daily_totals::DailyTotals;

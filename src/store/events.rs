@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use super::{Store, StoreError, codec, open};
 use crate::event::{Day, Event, Status};
 use crate::market::{DAY, Nanos, Symbol, SymbolFilter, Timestamp};
-use crate::setting::{Setting, ValueError};
+use crate::settings::{Setting, ValueError};
 
 pub(super) struct EventRow {
     id: String,

@@ -34,16 +34,15 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod active;
 mod by_symbol;
 mod clock;
-mod groups;
 mod guard;
 mod idle;
 mod input;
 mod instrument;
 mod judged_days;
 mod market;
-mod preferences;
 mod report;
 mod saved;
 mod saved_without_windows;
@@ -55,7 +54,7 @@ use rustc_hash::FxHashMap;
 
 pub use by_symbol::RestoreError;
 
-pub(crate) use groups::{Active, Group, GroupName, Groups};
+pub(crate) use active::Active;
 pub(crate) use guard::{Doubts, Overlap};
 pub(crate) use idle::is_idle_beside_state;
 pub(crate) use input::{
@@ -63,7 +62,6 @@ pub(crate) use input::{
     Row, WAITING_CLOCK,
 };
 pub(crate) use market::{BarKey, Market, MarketEvent, Settle, bar_of, count_of_session};
-pub(crate) use preferences::Preferences;
 pub(crate) use report::{Horizon, Joined, NotPositive, Report, Totals};
 pub(crate) use saved::{Saved, SavedGuard, SavedInstrument, SavedWithoutGuards};
 pub(crate) use saved_without_windows::{OlderInstrument, OlderPast, OlderSaved, Unrated};

@@ -7,7 +7,7 @@ use super::{LiveView, Refusal};
 use crate::event::{EPISODE, Event};
 use crate::lock;
 use crate::market::{DAY, Timestamp};
-use crate::setting::Setting;
+use crate::settings::Setting;
 use crate::store::{Bound, Delivery, EventSearch, Fate, FoundEvents, StoreError};
 use crate::view::{Headlines, Move, fold};
 

@@ -16,8 +16,9 @@ use crate::lock;
 use crate::market::Symbol;
 use crate::metrics::{FeedMetrics, Metrics};
 use crate::monitor::{Bar, Plan};
+use crate::settings::Preferences;
 use crate::store::StateReader;
-use crate::universe::{Joined, Preferences, RECENT_BARS, Report};
+use crate::universe::{Joined, RECENT_BARS, Report};
 use crate::view::Point;
 
 /// The instruments share this many bars in memory. Each has at most a day of minutes.

@@ -25,7 +25,7 @@ use tokio::sync::Semaphore;
 pub use instrument::Instrument;
 pub use live_view::{LiveView, Written};
 
-use crate::setting::ValueError;
+use crate::settings::ValueError;
 use crate::store::StoreError;
 use crate::view::{PLOTLY, page};
 

@@ -11,8 +11,8 @@ use super::{Instrument, LiveView};
 use crate::lock;
 use crate::market::{Session, Symbol};
 use crate::monitor::{Closes, Entry, Monitor, Output, Plan};
+use crate::settings::Preferences;
 use crate::store::{StateReader, StoreError};
-use crate::universe::Preferences;
 use crate::view::{DayBars, Point};
 
 pub struct Stored {

@@ -17,7 +17,7 @@ use crate::market::{BarLength, Symbol};
 use crate::output::tables::{
     ANALYSIS_TABLES, TableFormat, TakeRow, Zone, analysis_rows, factor_rows,
 };
-use crate::setting::{Assignments, Setting, changed_parameters};
+use crate::settings::{Assignments, Setting, changed_parameters};
 
 #[derive(clap::Args)]
 pub struct Command {

@@ -12,10 +12,10 @@ use crate::engine::{AlertStage, Alerting};
 use crate::event::{Event, GapCause};
 use crate::market::{BarLength, Symbol, Tick, Timestamp};
 use crate::monitor::Plan;
-use crate::setting::Setting;
+use crate::settings::{Preferences, Setting};
 use crate::store::Store;
 use crate::universe::{
-    ClockName, Input, InstrumentId, MOST_SYMBOLS, Preferences, Report, Resume, Settle, Universe,
+    ClockName, Input, InstrumentId, MOST_SYMBOLS, Report, Resume, Settle, Universe,
 };
 
 /// Those of reading and writing, which a monitor does not do.
@@ -148,7 +148,7 @@ impl Watch {
 
     /// Says that prices of `symbol` are missing, for the `cause` of this name.
     pub fn on_gap(&mut self, symbol: &str, cause: &str) -> Result<(), Error> {
-        let cause = crate::setting::one_of(cause, GapCause::ALL.map(|it| (it.name(), it)))
+        let cause = crate::settings::one_of(cause, GapCause::ALL.map(|it| (it.name(), it)))
             .map_err(refused)?;
         let (id, _) = self.instrument(symbol)?;
         self.give(Input::Gap(id, cause));

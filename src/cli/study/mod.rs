@@ -10,7 +10,7 @@ use clap::ValueEnum;
 use super::failure::Failure;
 use super::parts::progress_bar;
 use crate::config::cores;
-use crate::setting::Setting;
+use crate::settings::Setting;
 use crate::sim::study::{Lab, Study, Table};
 
 const LEGEND: &str = "Each cell is a measured figure ± its standard error, with the published one in brackets.\n\

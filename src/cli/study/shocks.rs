@@ -11,7 +11,8 @@ use crate::feed::file::FileFeed;
 use crate::figures::{MISSING, count};
 use crate::output::review::{self, Review};
 use crate::output::shock_study::{Counts, RARITIES, ShockStudy};
-use crate::universe::{Preferences, Report};
+use crate::settings::Preferences;
+use crate::universe::Report;
 
 const HEADER: &str = "\
 | Input | Instrument-days | Days with a shock of 5 (promised: 20%) | of 20 (5%) | of 250 (0.4%) | Told at 5 days | Told at 20 days |

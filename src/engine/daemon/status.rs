@@ -124,7 +124,8 @@ fn warming(instruments: &[&Instrument]) -> String {
 mod tests {
     use super::*;
     use crate::metrics::Metrics;
-    use crate::universe::{Joined, Preferences, Report};
+    use crate::settings::Preferences;
+    use crate::universe::{Joined, Report};
 
     #[test]
     fn a_symbol_without_a_tick_is_cold_and_is_reported_once() {

@@ -14,8 +14,8 @@ use tracing::{info, warn};
 use super::wire::{MARKET_KEYS, Preamble, Record, Writer};
 use super::{BusError, failed, partition_of};
 use crate::event::GapCause;
-use crate::feed::setting_keys::keys_of;
 use crate::market::{BarLength, SECOND, Symbol, Timestamp};
+use crate::settings::keys_of;
 use crate::universe::{ById, ClockName, Input, InstrumentId, Joining, WAITING_CLOCK};
 
 const QUEUED_MESSAGES: usize = 8;

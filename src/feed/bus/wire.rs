@@ -5,9 +5,9 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::event::GapCause;
-use crate::feed::setting_keys::SettingKeys;
 use crate::market::{Standing, Symbol, Tick, TickBody, Timestamp};
 use crate::monitor::FetchedBar;
+use crate::settings::SettingKeys;
 
 const MAGIC: &[u8] = b"JWT";
 /// A message has the lowest version that its records allow, so that older workers can read it.

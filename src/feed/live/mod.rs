@@ -38,7 +38,7 @@ use crate::lock;
 use crate::market::{Calendar, CalendarChoice, MINUTE, Nanos, SECOND, Symbol, Timestamp};
 use crate::metrics::FeedMetrics;
 use crate::monitor::Plan;
-use crate::universe::{Groups, Preferences};
+use crate::settings::{Groups, Preferences};
 use history::History;
 use intake::Intake;
 use registry::Registry;

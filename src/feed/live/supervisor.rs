@@ -13,7 +13,7 @@ use super::session::Session;
 use super::{Batch, Feed, FeedSpec, Intake, Registry, Stored};
 use crate::metrics::Metrics;
 use crate::queue::Receiver;
-use crate::universe::Preferences;
+use crate::settings::Preferences;
 
 /// The symbols of one connection.
 type Share = watch::Sender<Vec<String>>;

@@ -10,10 +10,10 @@ use serde::{Deserialize, Serialize};
 pub use reader::Recordings;
 pub use writer::{Recorder, prune};
 
-use super::setting_keys::SettingKeys;
 use crate::event::GapCause;
 use crate::market::{Standing, Symbol, Timestamp};
 use crate::monitor::{Entry, FetchedBar, OlderDay, ShockDay};
+use crate::settings::SettingKeys;
 use crate::universe::{Doubts, InstrumentId};
 
 const FORMAT: u32 = 6;

@@ -7,12 +7,12 @@ use super::{ClockNumber, FORMAT, Header, Position, Record};
 use crate::feed::file::bytes::lines;
 use crate::feed::file::parallel::read_ahead;
 use crate::feed::file::{self, BytesRead, ReadError, ReadTally, blocks_of, names};
-use crate::feed::setting_keys::{KeyError, preferences_of};
 use crate::feed::{Consume, REPLAY};
 use crate::figures::counted;
 use crate::market::{MINUTE, Nanos, Symbol, SymbolFilter, Tick, TickBody, Timestamp};
 use crate::monitor::{DropReason, OlderDay, SettingsError};
-use crate::universe::{ClockName, Earlier, Input, InstrumentId, MOST_SYMBOLS, Preferences, Resume};
+use crate::settings::{Preferences, PreferencesError};
+use crate::universe::{ClockName, Earlier, Input, InstrumentId, MOST_SYMBOLS, Resume};
 
 /// No shock that comes later than this after a run has ended is counted at a time within that run.
 const RUN_OVERLAP: Nanos = 2 * MINUTE;
@@ -42,7 +42,7 @@ enum RecordError {
     #[error("it has over {MOST_SYMBOLS} symbols")]
     TooManySymbols,
     #[error(transparent)]
-    Keys(#[from] KeyError),
+    Keys(#[from] PreferencesError),
     #[error(transparent)]
     Settings(#[from] SettingsError),
 }
@@ -200,7 +200,7 @@ impl Recordings {
             Record::Instrument { id, symbol, settings } => {
                 let earlier = std::mem::take(&mut self.earlier);
                 let Some(id) = self.declare(id, &symbol, run)? else { return Ok(None) };
-                let plan = preferences.of(&symbol).or(preferences_of(&settings)?);
+                let plan = preferences.of(&symbol).or(Preferences::of_keys(&settings)?);
                 let plan = plan.plan_on_own_calendar(None)?;
                 Some(Input::join(id, symbol, REPLAY, &plan, Resume::AfterRestart).with(earlier))
             }

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::{ClockNumber, FORMAT, Header, Position, Record};
-use crate::feed::setting_keys::keys_of;
 use crate::market::{DAY, Tick, TickBody, Timestamp};
+use crate::settings::keys_of;
 use crate::universe::{ById, ClockName, Doubts, Input, InstrumentId, Joining};
 
 const PREFIX: &str = "jumpwatch-";

@@ -9,9 +9,10 @@ use std::time::{Duration, Instant};
 
 use jiff::civil::Date;
 
-use super::{Active, ClockName, GroupName, Groups, Horizon};
+use super::{Active, ClockName, Horizon};
 use crate::event::{self, Event, MarketShock, Shock, Status};
 use crate::market::{BarLength, DAY, LocalTime, Nanos, SECOND, Symbol, Timestamp};
+use crate::settings::{GroupName, Groups};
 use cojumps::Cojumps;
 use shocks::{Headcount, MarketShocks, counted_at};
 

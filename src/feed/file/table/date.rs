@@ -7,7 +7,7 @@ use jiff::fmt::strtime;
 use super::Problem;
 use super::number::ungrouped;
 use crate::market::YEARS;
-use crate::setting::{Setting, ValueError};
+use crate::settings::{Setting, ValueError};
 
 /// What a date's text leaves open.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

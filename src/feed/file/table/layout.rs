@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 
 use super::{Decimal, Format, TimeFormat};
 use crate::market::{Calendar, Nanos};
-use crate::setting::{Setting, ValueError, parsed_settings};
+use crate::settings::{Setting, ValueError, parsed_settings};
 
 /// Where a row's prices are, as column numbers.
 #[derive(Clone, Debug, PartialEq, Eq)]

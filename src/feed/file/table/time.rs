@@ -3,7 +3,7 @@
 use super::DateForm;
 use super::number::ungrouped;
 use crate::market::{HOUR, MILLISECOND, MINUTE, Nanos, SECOND};
-use crate::setting::{Setting, ValueError};
+use crate::settings::{Setting, ValueError};
 
 /// What a time's text leaves open.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

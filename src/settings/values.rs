@@ -11,24 +11,32 @@ use crate::detect::assessment::LM_PERIODIC;
 use crate::detect::{Alpha, Parameters};
 use crate::event::Detector;
 use crate::market::{BarLength, Calendar, Hours, Symbol, SymbolFilter, parse_duration};
+use crate::monitor::MoveRule;
 
 /// A value that can be written as text.
 pub trait Setting: Sized {
     fn read(text: &str) -> Result<Self, ValueError>;
 }
 
-/// Quotes the text, and says what is accepted.
+/// Why a text is no value of its setting. The message quotes the text, and says what is accepted.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum ValueError {
+    /// The text is not of the form that the setting takes.
     #[error("{found:?} is not {expected}")]
-    Unexpected { found: String, expected: String },
-    /// By the value's own type.
+    Unexpected {
+        /// The text.
+        found: String,
+        /// That form, in words.
+        expected: String,
+    },
+    /// The value's own type has refused the text.
     #[error(transparent)]
     Refused(Box<dyn Error + Send + Sync>),
 }
 
 impl ValueError {
-    pub fn unexpected(found: &str, expected: impl Into<String>) -> Self {
+    pub(crate) fn unexpected(found: &str, expected: impl Into<String>) -> Self {
         Self::Unexpected { found: found.to_owned(), expected: expected.into() }
     }
 }
@@ -136,6 +144,14 @@ impl Setting for Detector {
     }
 }
 
+/// The reader of files takes dates in all the forms that tables have, and without it there is only the standard one.
+#[cfg(not(feature = "files"))]
+impl Setting for jiff::civil::Date {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        text.trim().parse().map_err(|_| ValueError::unexpected(text, "a date such as 2024-03-20"))
+    }
+}
+
 impl Setting for Duration {
     fn read(text: &str) -> Result<Self, ValueError> {
         parse_duration(text)
@@ -154,5 +170,14 @@ impl Setting for TimeZone {
             .ok()
             .filter(|_| is_place)
             .ok_or_else(|| ValueError::unexpected(text, expected))
+    }
+}
+
+impl Setting for MoveRule {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        let rule = text.split_once("%/").and_then(|(percent, within)| {
+            Some(Self::new(text.trim(), percent.trim().parse().ok()?, parse_duration(within)?))
+        });
+        rule.ok_or_else(|| ValueError::unexpected(text, "a rule such as 3%/5m"))
     }
 }

@@ -1,49 +1,11 @@
-//! Named groups of symbols. Each has settings of its own, and is a market of its own.
+//! How many instruments are trading, in all and in each named group.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Preferences;
-use crate::market::{CalendarChoice, Symbol};
-
-/// `None` is the group of the instruments that are in no named one.
-pub type GroupName = Option<Arc<str>>;
-
-#[derive(Clone, Debug)]
-pub struct Group {
-    #[cfg(feature = "files")]
-    pub symbols: crate::market::SymbolFilter,
-    /// With the group's name.
-    pub preferences: Preferences,
-}
-
-/// A symbol is in the first that matches it.
-#[derive(Clone, Debug, Default)]
-pub struct Groups(pub Arc<[Group]>);
-
-impl Groups {
-    #[cfg(feature = "files")]
-    pub fn of(&self, symbol: &Symbol) -> Option<&Preferences> {
-        let group = self.0.iter().find(|group| group.symbols.matches(symbol.as_str()));
-        group.map(|group| &group.preferences)
-    }
-
-    #[cfg(not(feature = "files"))]
-    pub fn of(&self, _: &Symbol) -> Option<&Preferences> {
-        None
-    }
-
-    /// What is said of the calendar of `symbol`, where `shared` is said of all.
-    pub fn calendar_of(&self, symbol: &Symbol, shared: &CalendarChoice) -> CalendarChoice {
-        self.of(symbol).map_or_else(|| shared.clone(), |own| own.calendar.before(shared))
-    }
-
-    pub fn name_of(&self, symbol: &Symbol) -> GroupName {
-        self.of(symbol)?.group.clone()
-    }
-}
+use crate::settings::GroupName;
 
 /// A count of instruments, with the part of each named group.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
