@@ -1,7 +1,8 @@
 //! Finds price jumps in tick data, with a false-alarm rate that holds when volatility moves.
 //!
-//! - [`universe`] takes the ticks of many instruments and gives [`event`]s, as the `jumpwatch` command does.
-//! - [`monitor`] does the same for one.
+//! - [`pipeline`] takes ticks and gives the [`event`]s and alerts that the `jumpwatch` daemon would, by its [`settings`].
+//! - [`universe`] gives the events of each of many instruments, without those of the market and without alerts.
+//! - [`monitor`] does the same for one instrument, and believes every stamp.
 //! - [`detect`] has the tests, for returns that you already have.
 //! - [`estimate`] has the incremental estimators of variance.
 //! - [`market`] has the ticks, times and calendars.
@@ -20,20 +21,19 @@ pub mod event;
 pub mod file;
 pub mod market;
 pub mod monitor;
+pub mod pipeline;
 pub mod settings;
 pub mod universe;
 
+mod alert;
 mod clean;
+mod figures;
 #[cfg(test)]
 mod testing;
 
 #[cfg(feature = "files")]
 mod feed;
-#[cfg(feature = "files")]
-mod figures;
 
-#[cfg(feature = "cli")]
-mod alert;
 #[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "cli")]
@@ -42,6 +42,8 @@ mod cluster;
 mod config;
 #[cfg(feature = "cli")]
 mod engine;
+#[cfg(feature = "cli")]
+mod health;
 #[cfg(feature = "cli")]
 mod metrics;
 #[cfg(feature = "cli")]
@@ -59,6 +61,8 @@ mod sink;
 #[cfg(feature = "cli")]
 mod store;
 #[cfg(feature = "cli")]
+mod timer;
+#[cfg(feature = "cli")]
 mod view;
 #[cfg(feature = "cli")]
 mod web;
@@ -66,12 +70,11 @@ mod web;
 /// The entry point of the binary. It is not part of the library's interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use cli::main as run_command_line;
+pub use cli::run as run_command_line;
 
-/// What the Python package is made of. It is not part of the library's interface, and changes with that package.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use cli::embedded;
+pub mod job;
 
 #[cfg(fuzzing)]
 #[doc(hidden)]

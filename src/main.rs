@@ -3,5 +3,5 @@
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    jumpwatch::run_command_line()
+    jumpwatch::run_command_line(std::env::args_os()).into()
 }

@@ -10,7 +10,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, overload
 
 from . import _native
-from ._flags import flags_of
+from ._keywords import keywords_of
 from ._results import Analysis, Replay
 
 if TYPE_CHECKING:
@@ -133,6 +133,6 @@ def _run(
         for doubt in doubts:
             warnings.warn(doubt, JumpwatchWarning, stacklevel=4)
 
-    inputs: list[str] = [os.path.expanduser(path) for path in paths] if table is None else ["the frame"]
-    results = _native.run(command, [*flags_of(settings), "--", *inputs], table, tell)
+    inputs = [os.path.expanduser(path) for path in paths]
+    results = _native.run(command, keywords_of(settings), inputs, table, tell)
     return kind(results, as_polars, notes, doubts)

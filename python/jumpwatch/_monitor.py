@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, Literal, TypeAlias
 
 from . import _native
-from ._flags import flags_of
+from ._keywords import keywords_of
 from ._results import Event
 
 Time: TypeAlias = datetime | int
@@ -26,20 +26,29 @@ class Monitor:
     Args:
         saved: What `save` gave, to go on from. Give the same settings again.
         spacing: For prices that come at regular times, such as the closes of bars: the time between two.
+        alerts: Whether the events are followed by what each sink of ``config=`` would get, with the type "alert".
+            No sink is contacted.
         **settings: The flags of `jumpwatch run` for the market and for detection, such as ``calendar="nyse"``.
     """
 
-    def __init__(self, *, saved: bytes | None = None, spacing: str | timedelta | None = None, **settings: Any) -> None:
-        self._watch = _native.Watch(flags_of({"spacing": spacing, **settings}), saved)
+    def __init__(
+        self,
+        *,
+        saved: bytes | None = None,
+        spacing: str | timedelta | None = None,
+        alerts: bool = False,
+        **settings: Any,
+    ) -> None:
+        self._pipeline = _native.Pipeline(keywords_of({"spacing": spacing, **settings}), saved, alerts)
         self._untold: list[Event] = []
 
     def tick(self, symbol: str, time: Time, price: float) -> list[Event]:
         """Takes a trade. One that cannot be used is counted in `dropped`."""
-        return self._events(self._watch.tick(symbol, _nanoseconds(time), price, None))
+        return self._events(self._pipeline.tick(symbol, _nanoseconds(time), price, None))
 
     def quote(self, symbol: str, time: Time, bid: float, ask: float) -> list[Event]:
         """Takes a quote, whose middle is the price."""
-        return self._events(self._watch.tick(symbol, _nanoseconds(time), bid, ask))
+        return self._events(self._pipeline.tick(symbol, _nanoseconds(time), bid, ask))
 
     def ticks(self, frame: Any) -> list[Event]:
         """Takes a frame, or a dict of arrays, with the columns `symbol`, `time`, and `price` or `bid` and `ask`.
@@ -51,29 +60,33 @@ class Monitor:
         batches, is_utc = ticks_of(frame)
         for rows in batches:
             _nanoseconds(rows["time"][0].as_py())
-            self._untold = self._events(self._watch.ticks(rows, is_utc))
+            self._untold = self._events(self._pipeline.ticks(rows, is_utc))
         return self._events(None)
 
     def gap(self, symbol: str, cause: Literal["outage", "halt", "restart", "roll"] = "outage") -> list[Event]:
         """Says that prices of `symbol` are missing, so that the move to its next is a gap and no jump."""
-        return self._events(self._watch.gap(symbol, cause))
+        return self._events(self._pipeline.gap(symbol, cause))
 
     def advance(self, time: Time) -> list[Event]:
         """Says that no tick before `time` will come, which closes the bars and days that ended before it."""
-        return self._events(self._watch.advance(_nanoseconds(time)))
+        return self._events(self._pipeline.advance(_nanoseconds(time)))
+
+    def mute(self, symbols: str, until: Time) -> None:
+        """Holds back the alerts of these names or patterns, as in "A,B*", until `advance` has reached a time."""
+        self._pipeline.mute(symbols, _nanoseconds(until))
 
     def finish(self) -> list[Event]:
         """Closes every open bar and day as far as it got. Later days can follow."""
-        return self._events(self._watch.finish())
+        return self._events(self._pipeline.finish())
 
     def save(self) -> bytes:
         """Every symbol's state, which this and every later version can go on from."""
-        return self._watch.save()
+        return self._pipeline.save()
 
     @property
     def dropped(self) -> dict[str, int]:
         """The ticks that were not used, by reason."""
-        return dict(self._watch.dropped())
+        return dict(self._pipeline.dropped())
 
     def _events(self, text: str | None) -> list[Event]:
         events, self._untold = self._untold, []

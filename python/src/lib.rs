@@ -2,24 +2,27 @@
 
 mod monitor;
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::ffi::OsString;
+use std::fmt::Display;
+use std::path::PathBuf;
 use std::sync::atomic::Ordering;
-use std::sync::{Mutex, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
 use std::time::Duration;
 
 use arrow_array::RecordBatch;
 use arrow_pyarrow::{PyArrowType, Table};
-use jumpwatch::embedded::{self, Call, Error};
 use jumpwatch::event::Event;
+use jumpwatch::job::{self, AnalysisJob, JobInput, Keywords, Observer, ReplayJob};
 use pyo3::exceptions::{PyKeyError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 /// How often a run looks for Ctrl-C.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
-fn refused(cause: Error) -> PyErr {
+fn refused(cause: impl Display) -> PyErr {
     PyValueError::new_err(cause.to_string())
 }
 
@@ -28,7 +31,7 @@ fn json(events: &[Event]) -> String {
 }
 
 #[pyclass(frozen, module = "jumpwatch._native")]
-struct Results(embedded::Results);
+struct Results(job::Results);
 
 #[pymethods]
 impl Results {
@@ -55,23 +58,66 @@ impl Results {
     }
 }
 
-/// Runs `replay` or `analyze` on a thread of its own. `tell` gets the notes and the warnings, also of a run that fails.
+/// What a job has said about its input.
+#[derive(Default)]
+struct Messages {
+    notes: RefCell<Vec<String>>,
+    warnings: RefCell<Vec<String>>,
+}
+
+impl Observer for Messages {
+    fn note(&self, message: &str) {
+        self.notes.borrow_mut().push(message.to_owned());
+    }
+
+    fn warn(&self, message: &str) {
+        self.warnings.borrow_mut().push(message.to_owned());
+    }
+}
+
+/// Runs `replay` or `analyze` on a `frame`, or else on `paths`. `tell` gets the notes and the warnings, also of a job that fails.
 #[pyfunction]
 fn run(
     py: Python<'_>,
     command: &str,
-    flags: Vec<OsString>,
+    keywords: Keywords,
+    paths: Vec<PathBuf>,
     frame: Option<PyArrowType<Table>>,
     tell: &Bound<'_, PyAny>,
 ) -> PyResult<Results> {
-    let call = &Call::new(frame.map(|it| it.0.into_inner()));
-    let job = if command == "analyze" { Call::analyze } else { Call::replay };
-    let outcome = thread::scope(|scope| {
+    let input = match frame.map(|table| table.0.into_inner()) {
+        Some((batches, schema)) => JobInput::of_frame(batches, schema),
+        None => JobInput::of_paths(paths),
+    };
+    let is_stopped = Arc::clone(&input.is_stopped);
+    let work = || {
+        let messages = Messages::default();
+        let outcome = match command {
+            "analyze" => {
+                AnalysisJob::of_keywords(input, &keywords).and_then(|job| job.collect(&messages))
+            }
+            _ => ReplayJob::of_keywords(input, &keywords).and_then(|job| job.collect(&messages)),
+        };
+        (outcome, messages)
+    };
+    let (outcome, messages) =
+        interruptibly(py, work, || is_stopped.store(true, Ordering::Relaxed))?;
+    tell.call1((messages.notes.into_inner(), messages.warnings.into_inner()))?;
+    outcome.map(Results).map_err(refused)
+}
+
+/// Does `work` on a thread of its own, so that other Python threads run and Ctrl-C is seen. That calls `stop`.
+fn interruptibly<T: Send>(
+    py: Python<'_>,
+    work: impl FnOnce() -> T + Send,
+    stop: impl FnOnce(),
+) -> PyResult<T> {
+    thread::scope(|scope| {
         let (running, ended) = mpsc::channel::<()>();
         let ended = Mutex::new(ended);
-        let work = thread::Builder::new().spawn_scoped(scope, move || {
+        let worker = thread::Builder::new().spawn_scoped(scope, move || {
             let _running = running;
-            job(call, &flags)
+            work()
         })?;
         let mut signals = Ok(());
         let goes_on = || {
@@ -82,27 +128,25 @@ fn run(
         while signals.is_ok() && py.detach(goes_on) {
             signals = py.check_signals();
         }
-        call.stop_flag().store(true, Ordering::Relaxed);
-        let joined = py.detach(|| work.join());
-        signals.and(joined.map_err(|_| {
+        stop();
+        let joined = py.detach(|| worker.join());
+        signals?;
+        joined.map_err(|_| {
             PyRuntimeError::new_err("a thread has died, which is a fault of jumpwatch")
-        }))
-    })?;
-    let messages = call.take_messages();
-    tell.call1((messages.notes, messages.warnings))?;
-    outcome.map(Results).map_err(refused)
+        })
+    })
 }
 
 #[pyfunction]
 fn run_command_line(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
-    py.detach(|| embedded::run_command_line(arguments))
+    py.detach(|| jumpwatch::run_command_line(arguments))
 }
 
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<Results>()?;
-    module.add_class::<monitor::Watch>()?;
+    module.add_class::<monitor::Pipeline>()?;
     module.add_function(wrap_pyfunction!(run, module)?)?;
     module.add_function(wrap_pyfunction!(run_command_line, module)?)
 }

@@ -97,7 +97,9 @@ def test_a_wrong_setting_has_the_commands_message(setting):
     [(name, value)] = setting.items()
     with pytest.raises(ValueError) as raised:
         jumpwatch.replay(SAMPLE, **setting)
-    assert command("replay", SAMPLE, f"--{name}={value}").stderr.startswith(f"error: {raised.value}\n")
+    keyword, cause = str(raised.value).split(": ", 1)
+    assert keyword == name
+    assert command("replay", SAMPLE, f"--{name}={value}").stderr.splitlines()[0].endswith(f">': {cause}")
 
 
 @pytest.mark.filterwarnings("ignore::jumpwatch.JumpwatchWarning")
@@ -121,8 +123,18 @@ def test_bad_input_is_a_value_error(trades, spoil, words):
         jumpwatch.replay(spoil(trades[1][:1000]), calendar="nyse")
 
 
+def test_the_commands_variables_are_not_obeyed(monkeypatch, tmp_path):
+    expected = jumpwatch.replay(SAMPLE).events
+    monkeypatch.setenv("JUMPWATCH_STATE", str(tmp_path / "desk.db"))
+    monkeypatch.setenv("JUMPWATCH_BAR", "5m")
+    assert jumpwatch.replay(SAMPLE).events == expected
+    assert not list(tmp_path.iterdir())
+    monkeypatch.setenv("JUMPWATCH_ALPHA", "no number")
+    assert jumpwatch.Monitor().finish() == []
+
+
 def test_an_unknown_keyword_is_named_with_the_likely_one():
-    with pytest.raises(ValueError, match="'--calender'.*'--calendar'"):
+    with pytest.raises(ValueError, match="'calender'.*'calendar'"):
         jumpwatch.replay(SAMPLE, calender="nyse")
     with pytest.raises(ValueError, match="notify is only for the command"):
         jumpwatch.replay(SAMPLE, notify=True)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use super::Routed;
+use super::{Decision, Routed};
 use crate::event::Event;
 
 #[derive(Default)]
@@ -29,7 +29,15 @@ impl DryRun {
         Self { sinks: sinks.map(mailbox).collect(), dates: BTreeSet::new() }
     }
 
-    pub fn take(&mut self, Routed { event, fates }: Routed) {
+    pub fn take(&mut self, decisions: Vec<Decision>) {
+        for decision in decisions {
+            if let Decision::Routed(routed) = decision {
+                self.add(routed);
+            }
+        }
+    }
+
+    fn add(&mut self, Routed { event, fates }: Routed) {
         for (sink, fate) in fates {
             let Some(mailbox) = self.sinks.iter_mut().find(|it| it.sink == sink) else { continue };
             match fate {

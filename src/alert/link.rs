@@ -26,6 +26,7 @@ impl PublicUrl {
     }
 }
 
+#[cfg(feature = "cli")]
 impl Setting for PublicUrl {
     fn read(text: &str) -> Result<Self, ValueError> {
         let is_plain = |url: &reqwest::Url| {

@@ -15,8 +15,9 @@ const DATES_KEPT: usize = 7;
 /// The last alert on a topic. It is stored as JSON, so its fields stay as they are.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Sent {
-    /// By the market's clock, and by the host's.
+    /// When it was sent, by the market's clock.
     pub(super) time: Timestamp,
+    /// The same by the host's clock, which only an incident needs.
     pub(super) wall: Timestamp,
     /// What a later alert has to exceed.
     pub(super) size: f64,
@@ -45,7 +46,7 @@ impl Sent {
     pub(super) fn new(time: Timestamp, size: f64, episode: &str) -> Self {
         Self {
             time,
-            wall: Timestamp::wall(),
+            wall: time,
             size,
             episode: episode.to_owned(),
             until: None,

@@ -1,6 +1,9 @@
 //! Which events go to which sink, and in what words. None of it thins the event log.
+//!
+//! The [`AlertStage`] is the way in. Nothing here has I/O or reads a clock.
 
 mod dry_run;
+mod ledger;
 mod link;
 mod memory;
 mod mute;
@@ -11,18 +14,21 @@ mod router;
 mod rules;
 mod sent_shocks;
 mod severity;
+mod stage;
 pub mod words;
 
 pub use dry_run::{DryRun, Mailbox};
+pub use ledger::{Dealt, Fate, LedgerEntry, Outbox, QueueLength, Queued, Retry};
 pub use link::PublicUrl;
 pub use memory::{Memory, Sent};
 pub use mute::Mutes;
 pub use notice::{Notice, RESOLVE, digest, line};
-pub use releases::Releases;
+pub use releases::{Release, Releases};
 pub use router::{Routed, Router};
 pub use rules::{Held, Rules};
 pub use sent_shocks::SentShocks;
 pub use severity::Severity;
+pub use stage::{AlertStage, Decision, Settled};
 
 #[cfg(test)]
 mod tests;

@@ -3,13 +3,22 @@
 use std::cmp::Reverse;
 
 use crate::event::{EPISODE, Event, Window};
-use crate::feed::file::releases::Release;
 use crate::market::{HOUR, MINUTE, Nanos, Timestamp};
 
 /// How long a release takes to be priced in.
 const REACTION: Nanos = MINUTE;
 /// The currency of a symbol that has none of the candidates' in its name.
 const USUAL_CURRENCY: &str = "USD";
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Release {
+    pub time: Timestamp,
+    pub name: String,
+    /// In capitals; empty if it is not given.
+    pub currency: String,
+    /// From 1 for low to 3 for high; 0 for none, or if it is not given.
+    pub impact: u8,
+}
 
 /// Oldest first, and else as they were listed.
 #[derive(Clone, Debug, Default)]

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use jiff::civil::Date;
 
@@ -11,11 +10,11 @@ use super::mute::Mutes;
 use super::route::{Context, FLOOD, Route};
 use super::rules::{Held, Rules};
 use crate::event::{Event, Status};
-use crate::market::{Symbol, Timestamp};
+use crate::market::{Nanos, SECOND, Symbol, Timestamp};
 use crate::universe::{BarKey, Market, MarketEvent, bar_of};
 
 /// If the market's clock stalls, a shock waits this long by the host's.
-const LONGEST_DELAY: Duration = Duration::from_secs(70);
+const LONGEST_DELAY: Nanos = 70 * SECOND;
 
 #[derive(Default)]
 pub struct Router {
@@ -27,8 +26,8 @@ pub struct Router {
     cojumps: HashMap<BarKey, Vec<MarketEvent>>,
     /// By the time at which they are counted, as a file may be in any order.
     shocks: BTreeMap<Timestamp, Counted>,
-    /// Shocks that would flood a sink, each with the time until which it waits, and since when it does.
-    delayed: VecDeque<(Event, Timestamp, Instant)>,
+    /// Shocks that would flood a sink, each with the market's time until which it waits, and the host's since which it does.
+    delayed: VecDeque<(Event, Timestamp, Timestamp)>,
     routed: Vec<Routed>,
 }
 
@@ -111,7 +110,7 @@ impl Router {
     }
 
     /// Takes the next event, and says whether it now waits for a sink.
-    pub fn take(&mut self, event: &Event, market: &Market) -> bool {
+    pub fn take(&mut self, event: &Event, market: &Market, now: Timestamp) -> bool {
         if let Some(day) = event.as_first_day() {
             self.count_day(&day.symbol, day.date);
         }
@@ -119,7 +118,7 @@ impl Router {
         let is_wanted =
             event.kind() != "status" && self.routes.iter().any(|route| route.may_want(event));
         match bar_of(event) {
-            _ if !is_wanted => self.decide(event, &[], market),
+            _ if !is_wanted => self.decide(event, &[], market, now),
             Some((time, None)) => self.shocks.entry(time).or_default().shocks.push(event.clone()),
             _ => self.waiting.push_back(event.clone()),
         }
@@ -171,6 +170,7 @@ impl Router {
         found: Vec<MarketEvent>,
         market: &Market,
         is_last: bool,
+        now: Timestamp,
     ) -> Vec<Routed> {
         for whole in found {
             let is_wanted = |member| self.routes.iter().any(|route| route.may_want(member));
@@ -181,25 +181,25 @@ impl Router {
                 Some(bar) if whole.members.iter().any(is_wanted) => {
                     self.cojumps.entry(bar).or_default().push(whole)
                 }
-                _ => self.decide(&whole.event, &whole.members, market),
+                _ => self.decide(&whole.event, &whole.members, market, now),
             }
         }
         while let Some(event) = self.waiting.pop_front_if(|event| !market.is_open(event)) {
             for whole in
                 bar_of(&event).and_then(|bar| self.cojumps.remove(&bar)).unwrap_or_default()
             {
-                self.decide(&whole.event, &whole.members, market);
+                self.decide(&whole.event, &whole.members, market, now);
             }
-            self.decide(&event, &[], market);
+            self.decide(&event, &[], market, now);
         }
         while let Some(next) = self.shocks.first_entry()
             && !next.get().shocks.first().is_some_and(|shock| market.is_open(shock))
         {
             let (time, counted) = next.remove_entry();
-            self.route_shocks(time, counted, market);
+            self.route_shocks(time, counted, market, now);
         }
-        let now = market.horizon().filter(|_| self.shocks.is_empty());
-        self.release_delayed(if is_last { Some(Timestamp::MAX) } else { now }, market);
+        let horizon = market.horizon().filter(|_| self.shocks.is_empty());
+        self.release_delayed(if is_last { Some(Timestamp::MAX) } else { horizon }, market, now);
         if self.is_idle() {
             self.cojumps.clear();
             self.routes.iter_mut().for_each(Route::forget_members);
@@ -207,12 +207,16 @@ impl Router {
         std::mem::take(&mut self.routed)
     }
 
-    /// Forgets what is over at the market's time `now`. Gives each incident among that, with its sink.
-    pub fn expire(&mut self, now: Option<Timestamp>) -> Vec<(Arc<str>, String)> {
-        let now = now.filter(|_| self.shocks.is_empty() && self.delayed.is_empty());
+    /// Forgets what is over at the market's `horizon` or the host's time `now`. Gives each incident among that, with its sink.
+    pub fn expire(
+        &mut self,
+        horizon: Option<Timestamp>,
+        now: Timestamp,
+    ) -> Vec<(Arc<str>, String)> {
+        let horizon = horizon.filter(|_| self.shocks.is_empty() && self.delayed.is_empty());
         let of_route = |route: &mut Route| {
             let sink = route.sink.clone();
-            route.expire(now).into_iter().map(move |key| (sink.clone(), key))
+            route.expire(horizon, now).into_iter().map(move |key| (sink.clone(), key))
         };
         self.routes.iter_mut().flat_map(of_route).collect()
     }
@@ -225,37 +229,46 @@ impl Router {
         }
     }
 
-    fn route_shocks(&mut self, time: Timestamp, mut counted: Counted, market: &Market) {
-        self.release_delayed(Some(time), market);
+    fn route_shocks(
+        &mut self,
+        time: Timestamp,
+        mut counted: Counted,
+        market: &Market,
+        now: Timestamp,
+    ) {
+        self.release_delayed(Some(time), market, now);
         if !counted.market_shocks.is_empty() {
-            counted.market_shocks.iter().for_each(|it| self.decide(&it.event, &it.members, market));
-            self.release_delayed(Some(Timestamp::MAX), market);
+            counted
+                .market_shocks
+                .iter()
+                .for_each(|it| self.decide(&it.event, &it.members, market, now));
+            self.release_delayed(Some(Timestamp::MAX), market, now);
         }
         sort_rarest_first(&mut counted.shocks);
         for shock in counted.shocks {
-            let context = Context { market, mutes: &self.mutes };
+            let context = Context { market, mutes: &self.mutes, now };
             if self.routes.iter().any(|route| route.is_flooded_by(&shock, context)) {
                 // The other members of a late market shock are still being fetched, so the wait starts now.
                 let start =
                     if shock.is_late() { market.horizon().unwrap_or(time).max(time) } else { time };
-                self.delayed.push_back((shock, start.plus(FLOOD), Instant::now()));
+                self.delayed.push_back((shock, start.plus(FLOOD), now));
             } else {
-                self.decide(&shock, &[], market);
+                self.decide(&shock, &[], market, now);
             }
         }
     }
 
-    fn release_delayed(&mut self, now: Option<Timestamp>, market: &Market) {
-        let is_due = |(_, until, since): &mut (_, _, Instant)| {
-            Some(*until) < now || since.elapsed() >= LONGEST_DELAY
+    fn release_delayed(&mut self, horizon: Option<Timestamp>, market: &Market, now: Timestamp) {
+        let is_due = |(_, until, since): &mut (_, _, Timestamp)| {
+            Some(*until) < horizon || now.distance_to(*since) >= LONGEST_DELAY
         };
         while let Some((shock, ..)) = self.delayed.pop_front_if(is_due) {
-            self.decide(&shock, &[], market);
+            self.decide(&shock, &[], market, now);
         }
     }
 
-    fn decide(&mut self, event: &Event, members: &[Event], market: &Market) {
-        let context = Context { market, mutes: &self.mutes };
+    fn decide(&mut self, event: &Event, members: &[Event], market: &Market, now: Timestamp) {
+        let context = Context { market, mutes: &self.mutes, now };
         let mut fates = Vec::new();
         for route in self.routes.iter_mut().filter(|route| route.rules.considers(event)) {
             // Each sink gets a market shock with the names that have reached its own threshold.

@@ -6,6 +6,7 @@ use super::severity::{Severity, is_news, p_value, sigmas};
 use crate::detect::Decision;
 use crate::event::{Event, Subject};
 use crate::market::{Symbol, SymbolFilter};
+use crate::monitor::USUAL_SHOCK_DAYS;
 
 const TYPES_WITH_BUDGET: [&str; 4] = ["shock", "market_shock", "move", "status"];
 const TYPES_WITHOUT: [&str; 5] = ["jump", "burst", "cojump", "change", "gap"];
@@ -13,27 +14,58 @@ const TYPES_WITHOUT: [&str; 5] = ["jump", "burst", "cojump", "change", "gap"];
 const TYPES_OF_NOTE: [&str; 7] =
     ["shock", "market_shock", "move", "jump", "burst", "cojump", "gap"];
 
-/// Each applies to the events that have its figure.
-#[derive(Clone, Debug, Default)]
+/// Which events a sink gets. Each filter applies to the events that have its figure, and but for
+/// `types`, `shock_days` and `resolves` it is the key of the same name in the config's `[[sinks]]`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Rules {
-    /// `None` for the usual types, and of those only the gaps and changes that are news.
+    /// The config's `events`. `None` is for the usual types, and of those only the gaps and changes that are news.
     pub types: Option<Vec<String>>,
+    /// Only the events of these symbols.
     pub symbols: Option<SymbolFilter>,
-    /// Of days, only those on which one of these rejects; of changes, only theirs.
+    /// Of days, only those on which one of these tests rejects; of changes, only theirs.
     pub tests: Vec<String>,
     /// Of days, only those with one of these verdicts.
     pub verdicts: Vec<String>,
+    /// The least size of a move, in basis points.
     pub min_bps: Option<f64>,
+    /// The least size of a move, in its standard deviations.
     pub min_sigmas: Option<f64>,
+    /// The highest p-value of a jump, a flag or a warning.
     pub max_p_value: Option<f64>,
+    /// The least severity of any event.
     pub min_severity: Severity,
+    /// The least rarity of a shock, as once in so many days.
     pub min_days: Option<f64>,
+    /// A budget, from which the least rarity of a shock follows by the number of instruments.
     pub pages_per_day: Option<f64>,
-    /// The least rarity of any shock, and so of a threshold.
+    /// The least rarity that the monitors report, and so the lowest threshold that a budget can have.
     pub shock_days: f64,
+    /// How long an instrument's next move is held back unless it is larger than the last one sent.
     pub cooldown: Duration,
     /// Whether the sink is told when an alert is over.
     pub resolves: bool,
+}
+
+/// The rules of a sink for programs, which gets the jumps and has no filter.
+impl Default for Rules {
+    fn default() -> Self {
+        Self {
+            types: None,
+            symbols: None,
+            tests: Vec::new(),
+            verdicts: Vec::new(),
+            min_bps: None,
+            min_sigmas: None,
+            max_p_value: None,
+            min_severity: Severity::default(),
+            min_days: None,
+            pages_per_day: None,
+            shock_days: USUAL_SHOCK_DAYS,
+            cooldown: Duration::ZERO,
+            resolves: false,
+        }
+    }
 }
 
 /// Why a sink does not get an alert.
@@ -58,7 +90,7 @@ fn is_listed(list: &[String], name: &str) -> bool {
 
 impl Rules {
     /// Whether it chooses among shocks by their rarity.
-    pub fn has_budget(&self) -> bool {
+    pub(crate) fn has_budget(&self) -> bool {
         self.min_days.is_some() || self.pages_per_day.is_some()
     }
 

@@ -6,15 +6,21 @@ use crate::event::Event;
 /// From this many sigmas on, one instrument's move is critical.
 const CRITICAL_SIGMAS: f64 = 20.0;
 
+/// How much an event matters.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum Severity {
+    /// Routine.
     #[default]
     Info,
+    /// Worth a look.
     Warning,
+    /// Worth waking someone.
     Critical,
 }
 
 impl Severity {
+    /// The severity of `event`.
     pub fn of(event: &Event) -> Self {
         match event {
             Event::Shock(shock) => Self::of_rarity(shock.once_in_days, shock.is_doubtful()),
@@ -33,7 +39,7 @@ impl Severity {
     }
 
     /// A rarity that `is_doubtful` is never critical.
-    pub fn of_rarity(once_in_days: f64, is_doubtful: bool) -> Self {
+    pub(crate) fn of_rarity(once_in_days: f64, is_doubtful: bool) -> Self {
         match once_in_days {
             ..20.0 => Self::Info,
             250.0.. if !is_doubtful => Self::Critical,
@@ -41,6 +47,7 @@ impl Severity {
         }
     }
 
+    /// Its name in the config and in alerts.
     pub fn name(self) -> &'static str {
         match self {
             Self::Info => "info",

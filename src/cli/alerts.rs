@@ -2,19 +2,19 @@
 
 use std::io::{self, BufWriter, Write};
 use std::ops::ControlFlow;
-use std::path::PathBuf;
 
 use super::failure::{Failure, note};
 use super::history::EventChoice;
+use super::keeper::KeeperChoice;
 use crate::alert::words::one_line;
+use crate::alert::{Fate, LedgerEntry};
 use crate::figures::counted;
-use crate::store::{Fate, LedgerEntry, LedgerFilter, Requests, read_ledger};
+use crate::store::LedgerFilter;
 
 #[derive(clap::Args)]
 pub struct Command {
-    /// The state file, which a daemon may be writing
-    #[arg(long, value_name = "FILE", env = "JUMPWATCH_STATE", hide_env = true)]
-    state: PathBuf,
+    #[command(flatten)]
+    keeper: KeeperChoice,
     #[command(flatten)]
     events: EventChoice,
     /// Only this sink's
@@ -38,14 +38,10 @@ impl Command {
     pub fn run(self) -> Result<(), Failure> {
         let filter =
             LedgerFilter { events: self.events.into(), sink: self.sink, fates: self.fates };
-        let failure = Failure::of_store(&self.state);
+        let keeper = self.keeper.open()?;
         if self.retry {
-            let queued = Requests::open(&self.state)
-                .and_then(|mut it| it.retry(&filter, self.move_to.as_deref()));
-            note(format_args!(
-                "{} queued again",
-                counted(queued.map_err(failure)? as u64, "alert")
-            ));
+            let queued = keeper.retry(&filter, self.move_to.as_deref())?;
+            note(format_args!("{} queued again", counted(queued as u64, "alert")));
             return Ok(());
         }
         let (mut out, mut written) = (BufWriter::new(io::stdout().lock()), None);
@@ -54,7 +50,7 @@ impl Command {
             let is_ok = written.insert(writeln!(out, "{line}")).is_ok();
             if is_ok { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
-        read_ledger(&self.state, &filter, write).map_err(failure)?;
+        keeper.read_ledger(&filter, write)?;
         let Some(written) = written else {
             note(
                 "no such alert was sent or held back; jumpwatch history shows whether there was an event",

@@ -4,14 +4,12 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::failure::{Failure, note};
-use super::parts::replay_without_alerts;
 use super::run::{reloadable, watch};
 use crate::config::{FeedOptions, Options};
-use crate::engine::{EngineError, Replay};
+use crate::engine::{EngineError, Replay, ReplayEngine};
 use crate::feed::Consume;
 use crate::feed::file::ReadTally;
 use crate::feed::live::{DEMO_BAR, Kind, demo_instruments, demo_past};
-use crate::lock;
 use crate::settings::{Preferences, Setting};
 use crate::store::Store;
 
@@ -44,13 +42,13 @@ impl Command {
         let wanted = reloadable(&options)?;
         let path = options.state.as_deref().unwrap_or(Path::new("in memory"));
         let store = options.state.as_deref().map_or_else(Store::in_memory, Store::open);
-        let store = store.map_err(Failure::of_store(path))?;
+        let mut store = store.map_err(Failure::of_store(path))?;
         let preferences = Preferences { reports_bars: false, ..options.preferences()? };
         let plan =
             preferences.plan(wanted.feeds[0].0.calendar.clone(), None).map_err(Failure::refused)?;
         // As `replay --state` would warm it up.
-        let warm_up = || -> Result<(), EngineError> {
-            let (stored, mut past) = (lock(&store).reader()?, Vec::new());
+        let mut warm_up = || -> Result<(), EngineError> {
+            let (stored, mut past) = (store.reader()?, Vec::new());
             for (symbol, inputs) in demo_past(&plan) {
                 if !stored.knows(&symbol, &plan.settings.calendar)? {
                     past.push(inputs);
@@ -63,18 +61,13 @@ impl Command {
                 Ok(())
             };
             // Today stays open, and goes on live.
-            replay_without_alerts(
-                options.shards(),
-                Some(&store),
-                Replay::default(),
-                read,
-                &mut |_| Ok(()),
-            )?
-            .reading
+            ReplayEngine::plain(options.shards(), Some(&mut store))
+                .run(Replay::default(), read, &mut |_| Ok(()))?
+                .reading
         };
         warm_up().map_err(Failure::of_engine(path))?;
         let verdict = |name: &str| {
-            let day = lock(&store).latest_day(&name.parse().ok()?).ok()??;
+            let day = store.latest_day(&name.parse().ok()?).ok()??;
             Some(format!("{name} {}", day.verdict.name().replace('_', " ")))
         };
         let verdicts =
@@ -84,6 +77,6 @@ impl Command {
             plan.settings.bar,
             verdicts.join(", ")
         ));
-        watch(&options, wanted, (path, &store), &|| self.settings())
+        watch(&options, wanted, (path, &mut store), &|| self.settings())
     }
 }

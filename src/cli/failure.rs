@@ -2,114 +2,47 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
-use std::path::Path;
 use std::process::{self};
 use std::time::Duration;
 use std::{panic, thread};
 
 use clap::builder::styling::{AnsiColor, Style};
 
-use crate::config::ConfigError;
-use crate::engine::EngineError;
-use crate::feed::bus::BusError;
-use crate::feed::file::ReadError;
-use crate::output::review::Unreliable;
-use crate::output::{OutputError, Stderr};
-use crate::store::StoreError;
+use indicatif::ProgressBar;
 
-#[derive(Clone, Debug, thiserror::Error)]
-pub enum Failure {
-    /// The command, the config or the input cannot be used: status 2.
-    #[error("{0}")]
-    Refused(String),
-    /// Something broke while running: status 1.
-    #[error("{0}")]
-    Failed(String),
-    /// The reader of standard output has seen enough, which is no error.
-    #[error("standard output is closed")]
-    PipeClosed,
-}
+use super::progress::progress_bar;
+pub use crate::job::Failure;
+use crate::job::Observer;
+use crate::output::Stderr;
 
-impl Failure {
-    pub fn refused(cause: impl Display) -> Self {
-        Self::Refused(cause.to_string())
+/// The person who has run a command, who reads standard error.
+pub struct Person;
+
+impl Observer for Person {
+    fn note(&self, message: &str) {
+        note(message);
     }
 
-    /// For `map_err` on writing to `place`.
-    pub fn writing(place: impl Display) -> impl FnOnce(io::Error) -> Self {
-        move |cause| OutputError::at(place)(cause).into()
+    fn warn(&self, message: &str) {
+        warn(message);
     }
 
-    /// For `map_err` on using the state file at `path`.
-    pub fn of_store(path: &Path) -> impl Fn(StoreError) -> Self {
-        move |cause| {
-            let message = format!("the state file {} {cause}", path.display());
-            if matches!(cause, StoreError::Database(_)) {
-                Self::Failed(message)
-            } else {
-                Self::Refused(message)
-            }
-        }
-    }
-
-    /// For `map_err` on running the engine with the state file at `path`.
-    pub fn of_engine(path: &Path) -> impl Fn(EngineError) -> Self {
-        move |error| match error {
-            EngineError::Store(cause) => Self::of_store(path)(cause),
-            EngineError::Read(cause) => cause.into(),
-            EngineError::Output(cause) => cause.into(),
-            other => Self::Failed(other.to_string()),
-        }
-    }
-
-    /// Gives the exit status.
-    pub fn report(self) -> u8 {
-        let (status, message) = match self {
-            Self::Refused(message) => (2, message),
-            Self::Failed(message) => (1, message),
-            Self::PipeClosed => return 0,
-        };
-        say(AnsiColor::Red.on_default().bold(), "error", message);
-        status
+    fn progress_bar(&self, bytes: Option<u64>) -> ProgressBar {
+        let bar = progress_bar(bytes, "{bytes} of {total_bytes}");
+        bar.enable_steady_tick(Duration::from_millis(200));
+        bar
     }
 }
 
-impl From<ReadError> for Failure {
-    fn from(error: ReadError) -> Self {
-        if error.is_refusal() { Self::refused(error) } else { Self::Failed(error.to_string()) }
-    }
-}
-
-impl From<BusError> for Failure {
-    fn from(error: BusError) -> Self {
-        Self::Failed(error.to_string())
-    }
-}
-
-impl From<OutputError> for Failure {
-    fn from(error: OutputError) -> Self {
-        if let OutputError::PipeClosed = error {
-            Self::PipeClosed
-        } else {
-            Self::Failed(error.to_string())
-        }
-    }
-}
-
-impl From<Unreliable> for Failure {
-    fn from(error: Unreliable) -> Self {
-        if let Unreliable::NoTick { .. } | Unreliable::Zone = error {
-            Self::refused(error)
-        } else {
-            Self::Failed(error.to_string())
-        }
-    }
-}
-
-impl From<ConfigError> for Failure {
-    fn from(error: ConfigError) -> Self {
-        Self::refused(error)
-    }
+/// Prints `failure`, and gives the exit status.
+pub fn report(failure: Failure) -> u8 {
+    let (status, message) = match failure {
+        Failure::Refused(message) => (2, message),
+        Failure::Failed(message) => (1, message),
+        Failure::PipeClosed => return 0,
+    };
+    say(AnsiColor::Red.on_default().bold(), "error", message);
+    status
 }
 
 /// A thread that died alone would leave a process that looks well and does not do its job.
@@ -124,8 +57,9 @@ pub fn end_on_any_panic() {
         usual(panic);
         let thread = thread::current();
         let name = thread.name().unwrap_or("without a name");
-        Failure::Failed(format!("the thread {name} has died, which is a fault of jumpwatch"))
-            .report();
+        report(Failure::Failed(format!(
+            "the thread {name} has died, which is a fault of jumpwatch"
+        )));
         _ = Stderr.flush();
         process::exit(1);
     }));

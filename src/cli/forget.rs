@@ -9,7 +9,6 @@ use crate::config::Options;
 use crate::detect::Alpha;
 use crate::engine::forget;
 use crate::figures::counted;
-use crate::lock;
 use crate::market::{Symbol, SymbolFilter};
 use crate::output::review;
 use crate::settings::Setting;
@@ -52,8 +51,7 @@ impl Command {
         // Opening it for writing would create it.
         self.state.metadata().map_err(|cause| failure(cause.into()))?;
         let store = Store::open(&self.state).map_err(&failure)?;
-        let removal =
-            forget(&lock(&store), &self.symbols, &dates, &preferences).map_err(&failure)?;
+        let removal = forget(&store, &self.symbols, &dates, &preferences).map_err(&failure)?;
         if removal.symbols == 0 {
             let (state, wanted) = (self.state.display(), self.symbols.patterns().join(","));
             return Err(Failure::Refused(format!(

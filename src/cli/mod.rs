@@ -2,17 +2,16 @@
 
 mod alerts;
 mod analyze;
-mod caller;
 mod check;
 mod demo;
 mod destination;
-pub mod embedded;
 mod failure;
 mod forget;
 mod history;
+mod keeper;
 mod manual;
 mod mute;
-mod parts;
+mod progress;
 mod publish;
 mod replay;
 mod run;
@@ -21,7 +20,6 @@ mod study;
 
 use std::ffi::OsString;
 use std::io::Write;
-use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
@@ -71,13 +69,8 @@ enum Command {
     Man(manual::Man),
 }
 
-/// Runs the `jumpwatch` command with the process's arguments.
-pub fn main() -> ExitCode {
-    run(std::env::args_os()).into()
-}
-
-/// Gives the exit status.
-fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+/// Runs the `jumpwatch` command with these `arguments`, and gives its exit status. It may end the process.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     failure::end_on_any_panic();
     let outcome = match Cli::parse_from(arguments).command {
         Command::Demo(command) => command.run(),
@@ -95,7 +88,7 @@ fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Completions(command) => command.run(),
         Command::Man(command) => command.run(),
     };
-    let status = outcome.map_or_else(failure::Failure::report, |()| 0);
+    let status = outcome.map_or_else(failure::report, |()| 0);
     _ = crate::output::Stderr.flush();
     status
 }

@@ -1,21 +1,19 @@
 //! `jumpwatch mute`.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
 use std::time::Duration;
 
 use super::failure::{Failure, note, warn};
+use super::keeper::KeeperChoice;
 use crate::market::{SECOND, SymbolFilter, Timestamp, nanos, parse_duration};
 use crate::settings::{Setting, ValueError};
-use crate::store::{Requests, read_mutes};
 
 const LONGEST: Duration = Duration::from_secs(366 * 86_400);
 
 #[derive(clap::Args)]
 pub struct Command {
-    /// The state file, which a daemon may be writing
-    #[arg(long, value_name = "FILE", env = "JUMPWATCH_STATE", hide_env = true)]
-    state: PathBuf,
+    #[command(flatten)]
+    keeper: KeeperChoice,
     /// Names or patterns; '*' is all
     #[arg(long, value_name = "A,B*", value_parser = SymbolFilter::read)]
     symbols: Option<SymbolFilter>,
@@ -34,23 +32,24 @@ fn length(text: &str) -> Result<Duration, ValueError> {
 
 impl Command {
     pub fn run(self) -> Result<(), Failure> {
-        let failure = Failure::of_store(&self.state);
-        let requests = || Requests::open(&self.state).map_err(&failure);
+        let keeper = self.keeper.open()?;
         match (&self.symbols, self.length) {
             (Some(symbols), Some(length)) => {
                 let end = Timestamp::wall().plus(nanos(length));
-                let mut requests = requests()?;
-                requests.mute(symbols, end.rounded_up(SECOND)).map_err(&failure)?;
-                let known = requests.symbols().map_err(&failure)?;
-                for pattern in symbols.unmatched(known.iter().map(String::as_str)) {
-                    warn(format_args!("no instrument of this state matches {pattern:?} so far"));
+                if let Some(known) = keeper.mute(symbols, end.rounded_up(SECOND))? {
+                    for pattern in symbols.unmatched(known.iter().map(String::as_str)) {
+                        warn(format_args!(
+                            "no instrument of this state matches {pattern:?} so far"
+                        ));
+                    }
                 }
             }
             (Some(symbols), None) if self.lift => {
-                let (requests, mut unknown) = (requests()?, Vec::new());
+                let mut unknown = Vec::new();
                 for pattern in symbols.parts() {
-                    unknown
-                        .extend((!requests.lift(&pattern).map_err(&failure)?).then_some(pattern));
+                    if !keeper.lift(&pattern)? {
+                        unknown.push(pattern);
+                    }
                 }
                 if let Some(pattern) = unknown.first() {
                     return Err(Failure::Refused(format!(
@@ -60,7 +59,7 @@ impl Command {
             }
             _ => {}
         }
-        let mutes = read_mutes(&self.state).map_err(&failure)?.0;
+        let mutes = keeper.mutes()?.0;
         if mutes.is_empty() {
             note("nothing is muted");
         }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tracing::info;
 
 use super::failure::{Failure, note, warn};
-use super::parts::{progress_bar, serve};
+use super::progress::progress_bar;
 use super::run::FeedChoice;
 use crate::cluster::publish::Connection;
 use crate::config::Options;
@@ -14,6 +14,7 @@ use crate::feed::bus::Broker;
 use crate::feed::file::FileFeed;
 use crate::feed::recording::Recordings;
 use crate::figures::{self, counted};
+use crate::job::parts::serve;
 use crate::metrics::Metrics;
 use crate::output::{review, start_log};
 use crate::web::LiveView;

@@ -8,18 +8,17 @@ use etcetera::BaseStrategy;
 use tracing::info;
 
 use super::failure::{Failure, note};
-use super::parts;
 use crate::cluster::Worker;
 use crate::config::{FeedOptions, Options};
 use crate::engine::daemon::{Daemon, Reloadable};
 use crate::feed::bus::Broker;
 use crate::feed::live::{Address, FeedList, Kind, Price};
 use crate::feed::recording::Recorder;
-use crate::lock;
+use crate::health::Written;
+use crate::job::parts;
 use crate::output::{LiveOutput, LogFormat, TableFormat, start_log};
 use crate::settings::{Preferences, Setting};
-use crate::store::{SharedStore, Store};
-use crate::web::Written;
+use crate::store::Store;
 
 const USUAL_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9184));
 
@@ -63,8 +62,8 @@ impl Command {
         let path = options.state.clone().map_or_else(|| usual_state(&wanted.feeds), Ok)?;
         // Converting an older state can take a minute, and the log says so.
         start_log(options.log_format.unwrap_or_default());
-        let store = Store::open(&path).map_err(Failure::of_store(&path))?;
-        watch(&options, wanted, (&path, &store), &settings)
+        let mut store = Store::open(&path).map_err(Failure::of_store(&path))?;
+        watch(&options, wanted, (&path, &mut store), &settings)
     }
 }
 
@@ -151,18 +150,17 @@ fn usual_state(feeds: &FeedList) -> Result<PathBuf, Failure> {
 pub(super) fn watch(
     options: &Options,
     wanted: Reloadable,
-    (path, store): (&Path, &SharedStore),
+    (path, store): (&Path, &mut Store),
     read_again: &dyn Fn() -> Result<Options, Failure>,
 ) -> Result<(), Failure> {
-    let stored = lock(store).reader().map_err(Failure::of_store(path))?;
+    let stored = store.reader().map_err(Failure::of_store(path))?;
     for (spec, names) in &wanted.feeds {
         for symbol in spec.named(names) {
             let calendar = spec.calendar_of(&symbol, &wanted.alerting.groups);
             stored.knows(&symbol, &calendar).map_err(Failure::of_store(path))?;
         }
     }
-    let end_of =
-        |output: Written| lock(store).end_of(output.name()).map_err(Failure::of_store(path));
+    let end_of = |output: Written| store.end_of(output.name()).map_err(Failure::of_store(path));
     let (output, address) = live_output(options, end_of(Written::Folder)?.as_deref())?;
     output.view.read_from(stored, preferences(options)?);
     let recordings = options.record.as_deref();
@@ -178,13 +176,12 @@ pub(super) fn watch(
     let daemon = Daemon {
         threads: options.shards(),
         preferences: preferences(options)?,
-        store,
         output: &output,
         retention: options.retention.map(|retention| retention.0),
         recordings,
         reload: &|| Ok(reloadable(&read_again()?)?),
     };
-    let outcome = daemon.run(wanted, recorder);
+    let outcome = daemon.run(store, wanted, recorder);
     output.finish();
     outcome.map_err(Failure::of_engine(path))?;
     info!("stopped; the state is saved");

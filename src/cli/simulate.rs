@@ -11,7 +11,7 @@ use jiff::civil::Date;
 
 use super::destination::Destination;
 use super::failure::{Failure, note};
-use super::parts::progress_bar;
+use super::progress::progress_bar;
 use crate::figures::counted;
 use crate::market::{BarLength, Calendar, HOUR, MILLISECOND, MINUTE, Nanos, Session, YEARS};
 use crate::settings::{Setting, ValueError};

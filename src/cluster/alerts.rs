@@ -1,244 +1,270 @@
-//! The role that reads every partition's events, runs the market stage, and feeds the sinks.
+//! The role that reads every partition's events, runs the alert stage on them, and feeds the sinks.
 
-use std::collections::{BTreeMap, HashSet};
-use std::sync::Arc;
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use async_nats::jetstream::message::PublishMessage;
-use jiff::civil::Date;
-use serde::{Deserialize, Serialize};
 use tracing::info;
 
 use super::checkpoint_log::CheckpointLog;
-use super::event_log::id_in;
+use super::event_log::Identified;
 use super::fenced::FencedSubject;
-use super::status_log;
-use super::{Role, StopRequest, WorkerContext, poll};
-use crate::alert::Memory;
-use crate::engine::AlertStage;
-use crate::engine::daemon::Changes;
+use super::outbox::{ClusterOutbox, read_records};
+use super::progress::Progress;
+use super::requests::{self, Request};
+use super::{POLL, Role, StopRequest, WorkerContext, poll, status_log};
+use crate::alert::{AlertStage, Notice, Settled};
 use crate::event::{Event, Subject};
-use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
-use crate::market::Timestamp;
-use crate::store::Store;
-use crate::universe::{Active, ClockName, Horizon, Report, Settle};
+use crate::feed::bus::{BusError, Delivered, Reader, failed};
+use crate::health::Changes;
+use crate::market::{Timestamp, nanos};
+use crate::sink::Deliveries;
+use crate::universe::{Horizon, Report, Settle};
 
 const MARKET: &str = "jw.events.market";
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(2);
-/// Longer than a take-over. A partition or a source that is still behind then holds up no alert.
+/// This is longer than a take-over. A partition or a source that is still behind then holds up no alert.
 const PATIENCE: Duration = Duration::from_secs(20);
 /// A source that has sent nothing for this long is forgotten, until it does.
 const SOURCE_KEPT: Duration = Duration::from_secs(3600);
-/// Once no file is being read, only so many of the latest dates keep their counts.
-const DATES_KEPT: usize = 7;
+/// While a sink is making a request, its answer is looked for so often.
+const ANSWER_INTERVAL: Duration = Duration::from_millis(5);
+/// A worker that hands the role over waits so long for requests in hand, which its successor would repeat.
+const HAND_OVER_PATIENCE: Duration = Duration::from_secs(2);
 
-/// The role's checkpoint, as JSON. It is taken only while no alert is waiting or undelivered.
-#[derive(Default, Serialize, Deserialize)]
-struct Progress {
-    position: u64,
-    /// The instruments that have closed each date.
-    days: BTreeMap<Date, usize>,
-    /// Those of them in each named group.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    group_days: BTreeMap<Date, BTreeMap<Arc<str>, usize>>,
-    /// What the market stage remembers.
-    #[serde(default)]
-    shocks: Vec<Event>,
-    /// What each sink has been sent lately.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    sinks: BTreeMap<String, Memory>,
-    #[serde(rename = "marks")]
-    sources: BTreeMap<ClockName, Source>,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(transparent)]
-struct Source {
-    by_partition: BTreeMap<u32, Horizon>,
-    /// The least of them that the market stage has been given.
-    #[serde(skip)]
-    settled: Option<Timestamp>,
-    #[serde(skip, default = "Instant::now")]
-    heard: Instant,
-}
-
-struct Alerts<'a> {
+struct AlertRole<'a> {
     worker: &'a WorkerContext,
-    stage: AlertStage,
+    log: CheckpointLog,
     progress: Progress,
+    /// The position of the last checkpoint, and when that was taken.
+    saved_position: u64,
+    saved_at: Instant,
+    stage: AlertStage,
+    outbox: ClusterOutbox,
+    deliveries: Deliveries,
+    sink_changes: Changes,
     market_events: FencedSubject,
-    /// Those that an earlier owner has published since the checkpoint.
+    /// The ids of the market's events that an earlier owner has published since the checkpoint.
     said: HashSet<String>,
     /// When a partition last gave an event, and the time of a clock.
     last_event: Instant,
     last_clock: Option<Instant>,
 }
 
+/// Runs until asked to stop. After an error, what is in memory is worthless and the role starts anew.
 pub async fn own(worker: &WorkerContext, stop: StopRequest) -> Result<(), BusError> {
-    let (mut log, checkpoints) = CheckpointLog::claim(worker, "alerts").await?;
-    let progress: Progress = checkpoints
-        .last()
-        .map_or(Ok(Progress::default()), |json| serde_json::from_slice(json))
-        .map_err(failed("read the checkpoint"))?;
-    let last = last_on(&worker.events, MARKET).await?.map_or(0, |message| message.sequence);
-    let (mut earlier, mut said) =
-        (Reader::after(progress.position, &worker.events, MARKET), HashSet::new());
-    while let Some(delivered) = earlier.next_until(last).await? {
-        said.extend(id_in(&delivered.message.payload));
+    let mut role = AlertRole::take_over(worker).await?;
+    info!("this worker now groups co-jumps and feeds the sinks");
+    let mut events = Reader::after(role.progress.position, &worker.events, "");
+    while !stop.is_made() {
+        role.serve_sinks().await?;
+        let delivered = poll(&mut events, Role::Alerts, role.longest_wait()).await;
+        role.on_message(delivered).await?;
+        if role.saved_at.elapsed() >= CHECKPOINT_INTERVAL {
+            role.save_if_idle().await?;
+        }
+    }
+    role.hand_over().await
+}
+
+impl<'a> AlertRole<'a> {
+    async fn take_over(worker: &'a WorkerContext) -> Result<Self, BusError> {
+        let (log, checkpoints) = CheckpointLog::claim(worker, "alerts").await?;
+        let progress = Progress::of_checkpoints(&checkpoints)?;
+        let mut said = HashSet::new();
+        let note_said = |event: Identified, _, _| _ = said.insert(event.id);
+        let last_of_market =
+            read_records(&worker.events, MARKET, progress.position, note_said).await?;
+
+        let mut stage = worker.alerting.stage();
+        stage.market.days = progress.days();
+        stage.market.recall(&progress.shocks, false, Timestamp::wall());
+        for (sink, memory) in stage.router.memories() {
+            *memory = progress.sinks.get(&**sink).cloned().unwrap_or_default();
+        }
+        let mut deliveries = Deliveries::default();
+        let view = &worker.output.view;
+        deliveries
+            .follow(&worker.alerting.sinks, &view.metrics)
+            .map_err(failed("start the sinks"))?;
+        view.health.set_sinks(deliveries.outcomes());
+        let mut statuses = status_log::latest(&worker.jetstream).await?;
+        statuses.retain(|it| it.subject == Subject::Sink);
+        let mut role = Self {
+            worker,
+            log,
+            outbox: ClusterOutbox::open(worker, progress.position, &progress.sink_positions)
+                .await?,
+            saved_position: progress.position,
+            saved_at: Instant::now(),
+            progress,
+            stage,
+            deliveries,
+            sink_changes: Changes::after(statuses),
+            market_events: FencedSubject::new(&worker.jetstream, MARKET.to_owned(), last_of_market),
+            said,
+            last_event: Instant::now(),
+            last_clock: None,
+        };
+        role.apply_mutes();
+        Ok(role)
     }
 
-    let outbox = Store::in_memory().map_err(failed("open an outbox"))?;
-    let stage = AlertStage::start(worker.alerting.clone(), outbox, &worker.output.view.metrics);
-    let mut stage = stage.map_err(failed("start the sinks"))?;
-    stage.market.days = progress.days();
-    stage.market.recall(&progress.shocks, false, Instant::now());
-    for (sink, memory) in stage.memories() {
-        *memory = progress.sinks.get(&**sink).cloned().unwrap_or_default();
+    /// How long the next message can be waited for before a sink needs seeing to.
+    fn longest_wait(&self) -> Duration {
+        if self.deliveries.is_busy() {
+            return ANSWER_INTERVAL;
+        }
+        self.deliveries
+            .next_due()
+            .map_or(POLL, |due| due.saturating_duration_since(Instant::now()).min(POLL))
     }
-    let mut statuses = status_log::latest(&worker.jetstream).await?;
-    statuses.retain(|it| it.subject == Subject::Sink);
-    let mut changes = Changes::after(statuses);
-    info!("this worker now groups co-jumps and feeds the sinks");
-    let mut events = Reader::after(progress.position, &worker.events, "");
-    let mut saved = (progress.position, Instant::now());
-    let (market_events, last_event) =
-        (FencedSubject::new(&worker.jetstream, MARKET.to_owned(), last), Instant::now());
-    let mut alerts =
-        Alerts { worker, stage, progress, market_events, said, last_event, last_clock: None };
-    loop {
-        let delivered = poll(&mut events, Role::Alerts).await;
-        let report = delivered.and_then(|delivered| alerts.read(&delivered));
-        // A file has no clock, and shows by its events that more is to come.
-        let awaits_file = !alerts.has_clock() && alerts.last_event.elapsed() <= PATIENCE;
+
+    async fn serve_sinks(&mut self) -> Result<(), BusError> {
+        self.note_attempts().await?;
+        self.deliveries.dispatch(&self.outbox.queues);
+        self.worker.statuses.append(self.sink_changes.of_sinks(&self.deliveries.outcomes()));
+        Ok(())
+    }
+
+    async fn note_attempts(&mut self) -> Result<(), BusError> {
+        while let Ok(attempt) = self.deliveries.attempts.try_recv() {
+            if let Some(dealt) = self.deliveries.on_attempt(attempt) {
+                self.outbox.dequeue(dealt).await?;
+            }
+            self.worker.output.view.health.set_sinks(self.deliveries.outcomes());
+        }
+        Ok(())
+    }
+
+    /// Takes the next message if one has come, and settles the bars that have waited long enough.
+    async fn on_message(&mut self, delivered: Option<Delivered>) -> Result<(), BusError> {
+        let mut report = None;
+        if let Some(Delivered { sequence, message, .. }) = delivered {
+            self.progress.position = sequence;
+            if *message.subject != *requests::SUBJECT {
+                report = self.read_report(&message.subject, &message.payload);
+            } else if let Ok(request) = serde_json::from_slice(&message.payload) {
+                self.on_request(request).await?;
+            }
+        }
         let then = match &report {
             // A file's end says nothing of a live feed's bars.
-            Some(Report::Horizon(Horizon { time: None, .. })) if !alerts.has_clock() => Settle::All,
-            _ if awaits_file => Settle::Nothing,
+            Some(Report::Horizon(Horizon { time: None, .. })) if !self.has_clock() => Settle::All,
+            _ if self.awaits_file() => Settle::Nothing,
             _ => Settle::After(PATIENCE),
         };
-        alerts.take(report.into_iter().collect(), then).await?;
-        worker.output.view.set_alerting(alerts.stage.sinks(), alerts.stage.mutes());
-        worker.statuses.append(changes.of_sinks(&alerts.stage.sinks()));
-        let (is_ending, position) = (stop.is_made(), alerts.progress.position);
-        if (is_ending || saved.1.elapsed() >= CHECKPOINT_INTERVAL)
-            && position > saved.0
-            && alerts.stage.is_idle()
-        {
-            let ended =
-                alerts.progress.forget(&mut alerts.stage.market.days, awaits_file, SOURCE_KEPT);
-            alerts.take(ended, Settle::Nothing).await?;
-            alerts.progress.shocks = alerts.stage.market.memory();
-            let memories = alerts.stage.memories().map(|(sink, it)| (sink.to_string(), it.clone()));
-            alerts.progress.sinks = memories.collect();
-            log.replace(serde_json::to_vec(&alerts.progress).expect("its keys are text")).await?;
-            saved = (position, Instant::now());
-        }
-        if is_ending {
-            return Ok(());
-        }
-    }
-}
-
-impl Progress {
-    fn days(&self) -> BTreeMap<Date, Active> {
-        let groups = |date| self.group_days.get(date).cloned().unwrap_or_default();
-        self.days.iter().map(|(date, &all)| (*date, Active { all, groups: groups(date) })).collect()
+        self.settle(report.into_iter().collect(), then).await
     }
 
-    /// Drops the old among `days`, and takes the rest. Gives the end of each source that was silent for `kept`.
-    fn forget(
-        &mut self,
-        days: &mut BTreeMap<Date, Active>,
-        awaits_file: bool,
-        kept: Duration,
-    ) -> Vec<Report> {
-        while !awaits_file && days.len() > DATES_KEPT {
-            days.pop_first();
-        }
-        self.days = days.iter().map(|(date, active)| (*date, active.all)).collect();
-        let grouped = days.iter().filter(|(_, active)| !active.groups.is_empty());
-        self.group_days = grouped.map(|(date, active)| (*date, active.groups.clone())).collect();
-        let silent = self.sources.extract_if(.., |_, source| source.heard.elapsed() >= kept);
-        silent.map(|(clock, _)| Report::Horizon(Horizon::end_of(clock))).collect()
-    }
-
-    /// Gives the source's horizon in all `partitions`, if this one's has raised it.
-    fn merge(&mut self, partition: u32, partitions: u32, horizon: Horizon) -> Option<Horizon> {
-        let mut all = Horizon::end_of(horizon.clock.clone());
-        let new = || Source { by_partition: BTreeMap::new(), settled: None, heard: Instant::now() };
-        let source = self.sources.entry(all.clock.clone()).or_insert_with(new);
-        source.heard = Instant::now();
-        source.by_partition.insert(partition, horizon);
-        if source.by_partition.len() < partitions as usize {
-            return None;
-        }
-        source.by_partition.values().for_each(|own| all += own);
-        let has_risen = all.time > std::mem::replace(&mut source.settled, all.time);
-        if all.time.is_none() {
-            self.sources.remove(&all.clock);
-        }
-        (has_risen || all.time.is_none()).then_some(all)
-    }
-}
-
-impl Alerts<'_> {
     fn has_clock(&self) -> bool {
         self.last_clock.is_some_and(|last| last.elapsed() < PATIENCE)
     }
 
-    fn read(&mut self, Delivered { sequence, message, .. }: &Delivered) -> Option<Report> {
-        self.progress.position = *sequence;
-        if *message.subject == *status_log::SUBJECT {
-            return serde_json::from_slice(&message.payload).ok().map(Report::Event);
+    /// A file has no clock, and shows by its events that more is to come.
+    fn awaits_file(&self) -> bool {
+        !self.has_clock() && self.last_event.elapsed() <= PATIENCE
+    }
+
+    fn read_report(&mut self, subject: &str, json: &[u8]) -> Option<Report> {
+        if subject == status_log::SUBJECT {
+            return serde_json::from_slice(json).ok().map(Report::Event);
         }
-        // The market's events and what a `nats` sink sends come on subjects without a number.
-        let (kind, partition) = message.subject.rsplit_once('.')?;
+        // The role's own messages and what a `nats` sink sends come on subjects without a number.
+        let (kind, partition) = subject.rsplit_once('.')?;
         let partition = partition.parse().ok()?;
         if kind == "jw.marks" {
-            let horizon: Horizon = serde_json::from_slice(&message.payload).ok()?;
-            self.last_clock = horizon.time.map(|_| Instant::now()).or(self.last_clock);
+            let horizon: Horizon = serde_json::from_slice(json).ok()?;
+            if horizon.time.is_some() {
+                self.last_clock = Some(Instant::now());
+            }
             return self
                 .progress
                 .merge(partition, self.worker.partitions, horizon)
                 .map(Report::Horizon);
         }
         self.last_event = Instant::now();
-        serde_json::from_slice(&message.payload).ok().map(Report::Event)
+        serde_json::from_slice(json).ok().map(Report::Event)
     }
 
-    async fn take(&mut self, reports: Vec<Report>, then: Settle) -> Result<(), BusError> {
-        let mut news = self.stage.take(reports, then);
-        let mut is_new = |it: &Event| it.is_of_market() && !self.said.remove(it.id());
+    async fn on_request(&mut self, request: Request) -> Result<(), BusError> {
+        match request {
+            Request::Mute { symbols, until } => {
+                self.progress.set_mute(symbols, until);
+                self.apply_mutes();
+            }
+            Request::Queue { sink, json, replaces: Some(earlier) } => {
+                self.outbox.requeue(sink, Notice::of_json(json), earlier).await?;
+            }
+            Request::Queue { sink, json, replaces: None } => {
+                self.outbox.enqueue(sink, &Notice::of_json(json)).await?
+            }
+            Request::Inherit { from, to } => {
+                let earlier = self.progress.sinks.remove(&from).unwrap_or_default();
+                if let Some((_, memory)) =
+                    self.stage.router.memories().find(|(sink, _)| ***sink == *to)
+                {
+                    // What the sink remembers already is newer.
+                    let own = std::mem::replace(&mut memory.sent, earlier.sent);
+                    memory.sent.extend(own);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn apply_mutes(&mut self) {
+        self.stage.router.mutes = self.progress.mutes(Timestamp::wall());
+        self.worker.output.view.health.set_mutes(self.stage.router.mutes.clone());
+    }
+
+    /// Gives the stage `reports`, and publishes the market's events and the alerts that come of them.
+    async fn settle(&mut self, reports: Vec<Report>, then: Settle) -> Result<(), BusError> {
+        let now = Timestamp::wall();
+        let Settled { mut news, decisions } = self.stage.settle(reports, then, now);
         // A partition's owner has shown its own events, a rewind among them.
-        let is_of_log = |it: &Event| matches!(it, Event::Status(_)) && it.as_rewind().is_none();
-        news.retain(|it| it.event().is_some_and(|it| is_of_log(it) || is_new(it)));
+        news.retain(|report| match report.event() {
+            Some(Event::Status(status)) => status.set_aside.is_none(),
+            Some(event) => event.is_of_market() && !self.said.remove(event.id()),
+            None => false,
+        });
         for event in news.iter().filter_map(Report::event).filter(|it| it.is_of_market()) {
             self.market_events.append(PublishMessage::build().payload(event.json().into())).await?;
         }
         self.worker.output.keep_and_show(news);
-        if self.stage.has_staged_mail() {
-            self.stage.commit().map_err(failed("queue the alerts"))?;
+        self.outbox.carry_out(decisions, now).await
+    }
+
+    /// Takes a checkpoint, unless nothing is new or an event still waits for the rest of its bar.
+    async fn save_if_idle(&mut self) -> Result<(), BusError> {
+        if self.progress.position == self.saved_position || !self.stage.is_idle() {
+            return Ok(());
         }
+        let awaits_file = self.awaits_file();
+        let ended = self.progress.forget(&mut self.stage.market.days, awaits_file, SOURCE_KEPT);
+        self.settle(ended, Settle::Nothing).await?;
+        self.progress.shocks = self.stage.market.memory();
+        // The memory of a sink that the config lacks stays, for `alerts --move-to`.
+        let memories =
+            self.stage.router.memories().map(|(sink, it)| (sink.to_string(), it.clone()));
+        self.progress.sinks.extend(memories);
+        let kept_for = self.worker.events.cached_info().config.max_age;
+        if !kept_for.is_zero() {
+            self.outbox.queues.forget_parked_before(Timestamp::wall().plus(-nanos(kept_for)));
+        }
+        self.progress.sink_positions = self.outbox.queues.positions();
+        self.log.replace(serde_json::to_vec(&self.progress).expect("its keys are text")).await?;
+        self.saved_position = self.progress.position;
+        self.saved_at = Instant::now();
         Ok(())
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_released_checkpoint_is_read_and_its_old_dates_and_silent_sources_are_forgotten() {
-        let days: Vec<String> = (10..30).map(|day| format!(r#""2024-07-{day}":3"#)).collect();
-        let marks = r#"{"stdin/A":{"0":{"source":"stdin/A","horizon":9,"active":1}}}"#;
-        let json = format!(r#"{{"position":7,"days":{{{}}},"marks":{marks}}}"#, days.join(","));
-        let mut progress: Progress = serde_json::from_str(&json).unwrap();
-        let mut days = progress.days();
-        assert!(progress.forget(&mut days, true, SOURCE_KEPT).is_empty());
-        assert!(serde_json::to_string(&progress).unwrap().contains(marks) && days.len() == 20);
-
-        assert_eq!(progress.forget(&mut days, false, Duration::ZERO).len(), 1);
-        assert_eq!(progress.days.keys().next(), Some(&jiff::civil::date(2024, 7, 23)));
-        assert!(progress.sources.is_empty());
+    async fn hand_over(mut self) -> Result<(), BusError> {
+        let start = Instant::now();
+        while self.deliveries.is_busy() && start.elapsed() < HAND_OVER_PATIENCE {
+            tokio::time::sleep(ANSWER_INTERVAL).await;
+            self.note_attempts().await?;
+        }
+        self.save_if_idle().await
     }
 }

@@ -23,12 +23,13 @@ pub struct EventLog {
     said: HashSet<String>,
 }
 
+/// Any event, of which only the id is read.
 #[derive(Deserialize)]
-struct Identified {
-    id: String,
+pub struct Identified {
+    pub id: String,
 }
 
-pub fn id_in(json: &[u8]) -> Option<String> {
+fn id_in(json: &[u8]) -> Option<String> {
     serde_json::from_slice::<Identified>(json).ok().map(|event| event.id)
 }
 

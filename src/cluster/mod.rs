@@ -6,9 +6,12 @@ mod checkpoint_log;
 mod event_log;
 mod fenced;
 mod leases;
+mod outbox;
 mod owner;
 mod partition;
+mod progress;
 pub mod publish;
+mod requests;
 mod status_log;
 mod stream_identity;
 
@@ -26,14 +29,16 @@ use tokio::runtime::{Builder, Handle};
 use tokio::task::JoinHandle;
 use tracing::{debug, info, warn};
 
-use crate::engine::Alerting;
-use crate::engine::daemon::Changes;
+pub use requests::ClusterRequests;
+
 use crate::engine::daemon::signals::{Signal, Signals};
 use crate::event::Subject;
 use crate::feed::bus::{Broker, BusError, Delivered, LEASE, Purpose, Reader, Shape, failed};
+use crate::health::Changes;
 use crate::metrics::{ClusterMetrics, FeedMetrics};
 use crate::output::LiveOutput;
 use crate::settings::Preferences;
+use crate::sink::Alerting;
 use leases::{Lease, Role};
 use status_log::StatusLog;
 
@@ -90,9 +95,9 @@ struct Supervisor {
     changes: Changes,
 }
 
-/// The next message, if one comes soon. A fault only costs a pause, as the reader goes on from its place.
-async fn poll(reader: &mut Reader, role: Role) -> Option<Delivered> {
-    match reader.next(POLL).await {
+/// The next message, if one comes within `patience`. A fault only costs a pause, as the reader goes on from its place.
+async fn poll(reader: &mut Reader, role: Role, patience: Duration) -> Option<Delivered> {
+    match reader.next(patience).await {
         Ok(delivered) => delivered,
         Err(cause) => {
             debug!(%role, "{cause}");
@@ -159,7 +164,7 @@ impl Worker {
         let (feed, metrics) = (view.metrics.feed(&name), view.metrics.cluster());
         // A worker that cannot reach its broker is down at any hour.
         feed.session_open.set(1);
-        view.set_feeds(vec![(name.clone(), feed.clone())]);
+        view.health.set_feeds(vec![(name.clone(), feed.clone())]);
         let id = format!("{:016x}", rand::random::<u64>());
         info!(worker = id, partitions, "joined the cluster at {broker}");
         Ok(WorkerContext {
@@ -188,12 +193,13 @@ impl Supervisor {
         self.check_health();
         let worker = &self.worker;
         let failure = self.last_failure.clone().filter(|(when, _)| when.elapsed() < LEASE);
-        worker.output.view.set_problem("roles", failure.map(|(_, words)| words));
+        worker.output.view.health.set_problem("roles", failure.map(|(_, words)| words));
         worker.feed.up.set(outcome.is_ok().into());
         match (
             worker
                 .output
                 .view
+                .health
                 .set_problem("feeds", outcome.as_ref().err().map(|it| it.to_string())),
             outcome,
         ) {
@@ -208,12 +214,12 @@ impl Supervisor {
         output.check();
         // Only a publisher knows whether its market is open.
         let dropping = feed.check_drops(name, false);
-        output.view.set_problem(
+        output.view.health.set_problem(
             "drops",
             dropping.as_ref().map(|reason| format!("dropping: {name}: {reason}")),
         );
         statuses.append(self.changes.of_worker(name, dropping, feed));
-        statuses.append(self.changes.of_outputs(&output.view));
+        statuses.append(self.changes.of_outputs(&output.view.health));
     }
 
     /// Keeps the roles that are running and whose lease holds.
@@ -286,7 +292,7 @@ impl Supervisor {
     }
 
     async fn leave(mut self) {
-        self.worker.output.view.set_problem("daemon", Some("stopping".to_owned()));
+        self.worker.output.view.health.set_problem("daemon", Some("stopping".to_owned()));
         self.held.values().for_each(|held| held.stop.make());
         let start = Instant::now();
         while !self.held.is_empty() && start.elapsed() < 2 * LEASE {

@@ -9,7 +9,7 @@ use super::checkpoint::Checkpoint;
 use super::checkpoint_log::CheckpointLog;
 use super::event_log::EventLog;
 use super::partition::{Message, News, Partition, PartitionSettings};
-use super::{Role, StopRequest, WorkerContext, poll};
+use super::{POLL, Role, StopRequest, WorkerContext, poll};
 use crate::engine::CHANGES_INTERVAL;
 use crate::feed::bus::wire::{self, WireError};
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
@@ -82,7 +82,7 @@ impl Owner<'_> {
         let mut ticks = Reader::after(self.saved, &self.worker.ticks, &self.subject());
         let (mut shown, mut checkpointed) = (Instant::now(), Instant::now());
         while !stop.is_made() {
-            if let Some(delivered) = poll(&mut ticks, Role::Partition(self.number)).await {
+            if let Some(delivered) = poll(&mut ticks, Role::Partition(self.number), POLL).await {
                 self.take(&delivered).await?;
             }
             if shown.elapsed() >= CHANGES_INTERVAL {

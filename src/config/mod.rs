@@ -29,7 +29,7 @@ use crate::feed::file::{BarStamp, ReadOptions, text};
 use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol, SymbolFilter};
 use crate::monitor::{MoveRule, SettingsError};
 use crate::output::{LogFormat, TableFormat};
-use crate::settings::{Assignments, ExtraTests, Groups, List, Preferences, Setting};
+use crate::settings::{Assignments, ExtraTests, Groups, List, Preferences, Setting, ValueError};
 pub use feeds::FeedOptions;
 use feeds::FeedProblem;
 pub use sinks::CheckedSink;
@@ -59,7 +59,7 @@ pub enum ConfigError {
     Settings(#[from] SettingsError),
 }
 
-/// Declares each setting once, as a flag, a variable and a key of the file.
+/// Declares each setting once, as a flag, a variable, a key of the file and a keyword of Python.
 macro_rules! options {
     ($(#[doc = $doc:literal] $name:ident: $type:ty, $variable:literal, $heading:literal, ($($argument:tt)*);)*) => {
         /// The settings as given; `None` where the default applies.
@@ -97,6 +97,21 @@ macro_rules! options {
         }
 
         impl Options {
+            /// The keys that [`set`](Self::set) takes.
+            pub const KEYS: &[&str] = &["config", "move", "set", $(stringify!($name)),*];
+
+            /// Sets one of [`KEYS`](Self::KEYS) to the value that its flag would have as `text`.
+            pub fn set(&mut self, key: &str, text: &str) -> Result<(), ValueError> {
+                match key {
+                    "config" => self.config = Some(text.into()),
+                    "move" => self.moves.extend(List::<MoveRule>::read(text)?.0),
+                    "set" => self.parameters.push(Assignments::read(text)?),
+                    $(stringify!($name) => self.$name = Some(<$type as Setting>::read(text)?),)*
+                    _ => return Err(ValueError::unexpected(key, "a setting")),
+                }
+                Ok(())
+            }
+
             fn or(self, fallback: Self) -> Self {
                 let sinks = if self.sinks.is_empty() { fallback.sinks } else { self.sinks };
                 let feeds = if self.feeds.is_empty() { fallback.feeds } else { self.feeds };

@@ -12,13 +12,12 @@ use super::values::from_file;
 use super::{ConfigError, Options};
 use crate::alert::{Releases, Rules, Severity};
 use crate::detect::assessment::test_names;
-use crate::engine::Alerting;
 use crate::event::{Event, Verdict};
 use crate::feed::bus::{Broker, BusError, Shape};
 use crate::feed::file::releases;
 use crate::market::SymbolFilter;
 use crate::monitor::USUAL_SHOCK_DAYS;
-use crate::sink::{Endpoint, SigningKeys, SinkKind, SinkSpec, Subject, Target};
+use crate::sink::{Alerting, Endpoint, SigningKeys, SinkKind, SinkSpec, Subject, Target};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_AGE: Duration = Duration::from_secs(15 * 60);

@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use super::Mode;
 use super::results::Note;
 use super::shards::Shards;
 use crate::feed::recording::{Position, Recorder};
@@ -33,9 +32,9 @@ pub struct Dispatcher {
 }
 
 impl Dispatcher {
-    pub(super) fn new(shards: Shards, state: Option<StateReader>, mode: Mode) -> Self {
+    /// A replay that `replaces` stored days loads nothing of the day that it starts in.
+    pub(super) fn new(shards: Shards, state: Option<StateReader>, replaces: bool) -> Self {
         let (symbols, changes_due) = (ById::default(), Instant::now());
-        let replaces = matches!(mode, Mode::Replay { replaces: true });
         Self { shards, state, replaces, recorder: None, symbols, changes_due, next_changes: 0 }
     }
 
@@ -76,12 +75,14 @@ impl Dispatcher {
         self.shards.flush(received, Note { recorded, awaited_by: None })
     }
 
-    /// Waits until the state's readers can see all that has been pushed, and says whether they can.
-    pub fn wait_for_state(&mut self) -> bool {
+    /// Waits until the state's readers can see all that has been pushed, unless the state cannot be written.
+    pub fn wait_for_state(&mut self) {
         let (sender, answer) = crossbeam::channel::bounded(1);
         self.shards.ask_for_changes(&(0..self.symbols.end()));
         let note = Note { recorded: self.write_recording(), awaited_by: Some(sender) };
-        self.shards.flush(None, note).is_ok() && answer.recv() == Ok(true)
+        if self.shards.flush(None, note).is_ok() {
+            _ = answer.recv();
+        }
     }
 
     /// Before the shards get the inputs, so that no event is stored without its cause being recorded.

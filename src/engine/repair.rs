@@ -10,7 +10,7 @@ use crate::event::{Day, Event};
 use crate::market::{Calendar, LocalTime, MINUTE, Nanos, Symbol, SymbolFilter, Timestamp};
 use crate::monitor::{ChangedDays, ClosedDay, Revision, USUAL_SHOCK_DAYS};
 use crate::settings::Preferences;
-use crate::store::{Forgotten, Hours, Store, StoreError};
+use crate::store::{Forgotten, Hours, Store, StoreError, StoredDays};
 use crate::universe::{Market, bar_of};
 
 /// The members of a market's event are looked for this far around it. A shock that came early is
@@ -30,20 +30,6 @@ struct Changed {
     shock_days: f64,
     days: ChangedDays,
     from: Timestamp,
-}
-
-/// What a replay or `forget` did to the stored days.
-#[derive(Default)]
-pub struct StoredDays {
-    /// Those that differ from the input, with the first of them. They were replaced, or else kept.
-    pub differing: u64,
-    pub first_differing: Option<(Symbol, Date)>,
-    /// Those that were not replaced, as the input has only a part of them.
-    pub partial: BTreeSet<(Symbol, Date)>,
-    /// The later ones that were revised.
-    pub revised: u64,
-    /// Those whose close has changed while the next day, which starts from it, has not been replaced.
-    pub stale_closes: BTreeSet<(Symbol, Date)>,
 }
 
 impl Repair {

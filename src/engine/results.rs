@@ -16,8 +16,8 @@ pub type Numbered<T> = Vec<(u64, T)>;
 pub struct Note {
     /// How far the recording had got with it.
     pub recorded: Option<Position>,
-    /// Is told whether the state's readers can see all up to here.
-    pub awaited_by: Option<channel::Sender<bool>>,
+    /// Whoever waits for the state's readers to see all up to here.
+    pub awaited_by: Option<channel::Sender<()>>,
 }
 
 /// The results of each batch, in order. It ends when the shards have finished.
@@ -29,6 +29,11 @@ pub struct Results {
 impl Results {
     pub fn new(answers: Vec<Receiver<Numbered<Report>>>, notes: channel::Receiver<Note>) -> Self {
         Self { answers, notes }
+    }
+
+    /// A note comes as each batch is sent to the shards, so one who waits for other things too can wait for this channel.
+    pub fn notes(&self) -> &channel::Receiver<Note> {
+        &self.notes
     }
 
     /// Whether the shards have another batch already, so that its results need wait for no input.

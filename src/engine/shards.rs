@@ -13,7 +13,6 @@ use std::{io, panic};
 use crossbeam::channel;
 use prometheus::IntGauge;
 
-use super::Mode;
 use super::results::{Note, Numbered, Results};
 use super::shard::{Batch, Shard};
 use crate::event::Event;
@@ -38,6 +37,13 @@ const MOST_IN_PLACE: usize = 256;
 /// Rows that come mixed are gathered until there are so many for each instrument, or the most.
 const ROWS_AN_INSTRUMENT: usize = 24;
 const MOST_GATHERED_ROWS: usize = 400_000;
+
+/// A replay's shards are there to get through the most ticks, and a live feed's to answer soonest.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tempo {
+    Replay,
+    Live,
+}
 
 /// Inputs are gathered until a flush, which waits while the shards are behind.
 pub struct Shards {
@@ -73,11 +79,11 @@ impl Shards {
     pub(super) fn start(
         count: NonZeroUsize,
         keeping: Keeping,
-        mode: Mode,
+        tempo: Tempo,
         metrics: Option<&Metrics>,
     ) -> io::Result<(Self, Results)> {
         let (mut handles, mut results) = (Vec::new(), Vec::new());
-        let is_live = matches!(mode, Mode::Live { .. });
+        let is_live = tempo == Tempo::Live;
         let room = if is_live { LIVE_WAITING_REPORTS } else { WAITING_REPORTS } / count;
         for index in 0..count.get() {
             let ((batches, asked), (answers, answered)) = (queue(), queue());

@@ -18,6 +18,7 @@ pub use calendar::Calendar;
 pub use hours::{Hours, HoursError};
 pub use session::Session;
 pub use symbol::{Symbol, SymbolError};
+pub use symbol_filter::{SymbolFilter, SymbolFilterError};
 pub use tick::Tick;
 pub use time::{LocalTime, Timestamp};
 
@@ -25,7 +26,7 @@ pub(crate) use bar_length::parse_duration;
 pub(crate) use calendar::{PeriodFinder, is_weekday};
 pub(crate) use choice::CalendarChoice;
 pub(crate) use session::Period;
-pub(crate) use symbol_filter::{SymbolFilter, is_exclusion};
+pub(crate) use symbol_filter::is_exclusion;
 pub(crate) use tick::{Quote, Standing, TickBody};
 pub(crate) use time::{DAY, HOUR, MILLISECOND, MINUTE, Nanos, SECOND, YEARS, nanos};
 

@@ -12,12 +12,16 @@ pub struct SymbolFilter {
     globs: GlobSet,
 }
 
+/// Why a text is no [`SymbolFilter`].
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum SymbolFilterError {
+    /// The text has no name or pattern.
     #[error("no symbol is given; write names or patterns, as in AAPL,BRK.*")]
     Empty,
-    #[error(transparent)]
-    Pattern(#[from] globset::Error),
+    /// A pattern is malformed, as these words say.
+    #[error("{0}")]
+    Pattern(String),
 }
 
 pub fn is_exclusion(pattern: &str) -> bool {
@@ -29,6 +33,7 @@ fn bare(pattern: &str) -> &str {
 }
 
 impl SymbolFilter {
+    /// Whether `symbol` is among those that are wanted.
     pub fn matches(&self, symbol: &str) -> bool {
         let matching: Vec<usize> = self.matching(symbol).collect();
         let is_included = !matching.is_empty() || self.patterns.iter().all(|it| is_exclusion(it));
@@ -43,17 +48,17 @@ impl SymbolFilter {
     }
 
     /// The lists that can stand alone: each pattern, unless some leave symbols out.
-    pub fn parts(&self) -> Vec<String> {
+    pub(crate) fn parts(&self) -> Vec<String> {
         let is_whole = self.patterns.iter().any(|it| is_exclusion(it));
         if is_whole { vec![self.patterns.join(",")] } else { self.patterns.clone() }
     }
 
-    pub fn patterns(&self) -> &[String] {
+    pub(crate) fn patterns(&self) -> &[String] {
         &self.patterns
     }
 
     /// The patterns that match none of `symbols`.
-    pub fn unmatched<'a>(
+    pub(crate) fn unmatched<'a>(
         &self,
         symbols: impl Iterator<Item = &'a str>,
     ) -> impl Iterator<Item = &String> {
@@ -81,11 +86,17 @@ impl FromStr for SymbolFilter {
         if patterns.is_empty() {
             return Err(SymbolFilterError::Empty);
         }
+        let malformed = |cause: globset::Error| SymbolFilterError::Pattern(cause.to_string());
         let mut globs = GlobSetBuilder::new();
         for pattern in &patterns {
-            globs.add(GlobBuilder::new(bare(pattern)).backslash_escape(false).build()?);
+            globs.add(
+                GlobBuilder::new(bare(pattern))
+                    .backslash_escape(false)
+                    .build()
+                    .map_err(malformed)?,
+            );
         }
-        Ok(Self { patterns, globs: globs.build()? })
+        Ok(Self { patterns, globs: globs.build().map_err(malformed)? })
     }
 }
 

@@ -47,7 +47,8 @@ impl Timestamp {
         LocalTime { instant: self, offset: zone.to_offset(self.into()) }
     }
 
-    /// The host's clock, which decides no event.
+    /// The host's clock. Only the edges read it, and they tell the core.
+    #[cfg(feature = "cli")]
     pub(crate) fn wall() -> Self {
         jiff::Timestamp::now().into()
     }
@@ -59,6 +60,11 @@ impl Timestamp {
     /// The first multiple of `step` that is no earlier.
     pub(crate) fn rounded_up(self, step: Nanos) -> Self {
         self.plus((-self.as_nanos()).rem_euclid(step))
+    }
+
+    /// The time between two instants, whichever is the later. A host's clock may be set back, and a wait must end all the same.
+    pub(crate) fn distance_to(self, other: Self) -> Nanos {
+        self.since(other).saturating_abs()
     }
 
     pub(crate) fn since(self, earlier: Self) -> Nanos {

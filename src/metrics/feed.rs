@@ -10,7 +10,7 @@ use tracing::{info, warn};
 use super::Maker;
 use super::drops::{DropWatch, Drops};
 use crate::clean::{DropReason, Dropped};
-use crate::lock;
+use crate::{lock, timer};
 
 /// Far longer than the counts of the monitors take to arrive.
 const DROP_PERIOD: Duration = Duration::from_secs(5);
@@ -210,7 +210,7 @@ impl FeedSeries {
     /// Says why, while ticks are mostly being dropped. It logs when that starts and ends.
     pub fn check_drops(&self, feed: &str, should_trade: bool) -> Option<String> {
         let check = &mut *lock(&self.drops);
-        if check.since.get_or_insert_with(Instant::now).elapsed() >= DROP_PERIOD {
+        if timer::since(*check.since.get_or_insert_with(timer::now)) >= DROP_PERIOD {
             let of_monitors = self.monitor_drops.iter().map(|(reason, it)| (reason.name(), it));
             let counters = FEED_DROPS.into_iter().zip(&self.feed_drops).chain(of_monitors);
             let all: Drops = counters.map(|(reason, counter)| (reason, counter.get())).collect();
@@ -226,7 +226,7 @@ impl FeedSeries {
             }
             self.dropping.set(finding.is_some().into());
             (check.since, check.passed, check.dropped, check.finding) =
-                (Some(Instant::now()), passed, all, finding);
+                (Some(timer::now()), passed, all, finding);
         }
         check.finding.clone()
     }

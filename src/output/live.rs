@@ -14,9 +14,10 @@ use super::folder::DaemonFolder;
 use super::log::{self, CalendarNotes};
 use super::queued::Queued;
 use super::{OutputError, Pace, Writer, stdout};
+use crate::health::Written;
 use crate::lock;
 use crate::universe::Report;
-use crate::web::{LiveView, Written};
+use crate::web::LiveView;
 
 const QUEUED_BATCHES: usize = 4096;
 /// A reader that takes nothing for this long is not waited for.
@@ -84,7 +85,7 @@ impl LiveOutput {
         let problem =
             failure.map(|cause| format!("cannot write to {}: {cause}", folder.path.display()));
         drop(folder);
-        self.view.report_problem(Written::Folder, problem);
+        self.view.health.report_problem(Written::Folder, problem);
         self.ends()
     }
 
@@ -118,12 +119,13 @@ impl LiveOutput {
 
     /// Reports the pipes that are not being read. Call it often.
     pub fn check(&self) {
-        self.view.report_problem(Written::Log, log::check());
+        self.view.health.report_problem(Written::Log, log::check());
         match self.has_no_reader() {
             true => self.closed.notify_one(),
-            false => {
-                self.view.report_problem(Written::Stdout, self.stdout.problem("standard output"))
-            }
+            false => self
+                .view
+                .health
+                .report_problem(Written::Stdout, self.stdout.problem("standard output")),
         }
     }
 
@@ -137,7 +139,7 @@ impl LiveOutput {
         if !self.stdout.flush() {
             error!("standard output is not being read, and lacks the last events");
         }
-        if let Some(problem) = self.view.write_problem(Written::Folder) {
+        if let Some(problem) = self.view.health.write_problem(Written::Folder) {
             error!("{problem}; it lacks the last events");
         }
     }

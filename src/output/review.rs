@@ -8,13 +8,13 @@ use jiff::tz::TimeZone;
 use super::DateSpan;
 use super::dates::DateReview;
 use crate::detect::Parameters;
-use crate::engine::StoredDays;
 use crate::event::{Event, Summary};
 use crate::feed::file::{FileFeed, Instrument, ReadTally, Source};
 use crate::figures::{self, count, counted};
 use crate::market::{Symbol, SymbolFilter, Timestamp};
 use crate::monitor::{DropReason, LEAST_COVERAGE, Plan, Settings};
 use crate::settings::{Preferences, changed_parameters};
+use crate::store::StoredDays;
 use crate::universe::{NotPositive, Report, Totals};
 
 /// More kinds of file than this are not listed one by one.

@@ -3,6 +3,7 @@
 mod alertmanager;
 mod answer;
 mod chat;
+mod deliveries;
 mod discord;
 mod file;
 mod http;
@@ -19,12 +20,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use deliveries::Deliveries;
 pub use http::Endpoint;
 pub use nats::Subject;
 pub use signature::SigningKeys;
-pub use worker::DeliveryWorker;
+pub use worker::Attempt;
 
-use crate::alert::{Notice, PublicUrl, Rules};
+use crate::alert::{AlertStage, Notice, PublicUrl, Releases, Rules};
+use crate::settings::Groups;
 
 pub static SINK_KINDS: [SinkKind; 9] = [
     webhook::KIND,
@@ -95,6 +98,14 @@ pub struct SinkSpec {
     pub public_url: Option<PublicUrl>,
 }
 
+/// The sinks of the settings, with what the alert stage needs beside their rules.
+#[derive(Clone, Debug, Default)]
+pub struct Alerting {
+    pub releases: Releases,
+    pub sinks: Vec<Arc<SinkSpec>>,
+    pub groups: Groups,
+}
+
 /// Why a delivery failed, in words without secrets.
 #[derive(Debug, thiserror::Error)]
 pub enum Refusal {
@@ -103,6 +114,23 @@ pub enum Refusal {
     ForNow { words: String, wait: Duration },
     #[error("{0}")]
     ForGood(String),
+}
+
+impl Alerting {
+    /// A stage with these rules that has seen no event.
+    pub fn stage(&self) -> AlertStage {
+        let mut stage = AlertStage::new(self.groups.clone(), Releases::default());
+        self.apply_to(&mut stage);
+        stage
+    }
+
+    /// Makes these the releases and the rules of `stage`. It keeps its groups, as the monitors do.
+    pub fn apply_to(&self, stage: &mut AlertStage) {
+        stage.releases = self.releases.clone();
+        stage
+            .router
+            .set_rules(self.sinks.iter().map(|sink| (sink.name.clone(), sink.rules.clone())));
+    }
 }
 
 impl SinkSpec {

@@ -6,7 +6,8 @@ use jiff::civil::Date;
 use rusqlite::{OptionalExtension, Row, named_params};
 use serde::{Deserialize, Serialize};
 
-use super::{Bound, Fate, StateReader, StoreError, codec, days, prices};
+use super::{Bound, StateReader, StoreError, codec, days, prices};
+use crate::alert::Fate;
 use crate::market::{Calendar, Symbol, Timestamp};
 use crate::monitor::{Closes, Entry, ShockDay};
 

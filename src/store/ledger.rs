@@ -3,45 +3,12 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use jiff::civil::Date;
 use rusqlite::Connection;
-use serde::{Deserialize, Serialize};
 
 use super::events::parsed;
 use super::{EventFilter, StoreError, open};
-use crate::alert::Notice;
-use crate::market::{LocalTime, Symbol, Timestamp};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "snake_case")]
-pub enum Fate {
-    Sent,
-    /// Sent too late, in one summary with others
-    Summarised,
-    Waiting,
-    /// Refused for good
-    Parked,
-    /// Held back by a rule
-    Held,
-}
-
-/// It is stored and printed as JSON, so its fields stay as they are.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct LedgerEntry {
-    pub sink: String,
-    pub fate: Fate,
-    /// When it was sent, held back or queued, by the host's clock.
-    pub at: jiff::Timestamp,
-    pub rule: Option<String>,
-    pub reason: Option<String>,
-    pub id: String,
-    #[serde(rename = "type")]
-    pub kind: String,
-    pub symbols: Vec<Symbol>,
-    pub date: Option<Date>,
-    pub time: Option<LocalTime>,
-    pub message: String,
-}
+use crate::alert::{Fate, LedgerEntry, Queued};
+use crate::market::{LocalTime, Timestamp};
 
 #[derive(Default)]
 pub struct LedgerFilter {
@@ -51,36 +18,13 @@ pub struct LedgerFilter {
     pub fates: Vec<Fate>,
 }
 
-impl LedgerEntry {
-    pub(super) fn new(sink: &str, notice: &Notice, fate: Fate, at: Timestamp) -> Self {
-        Self {
-            sink: sink.to_owned(),
-            fate,
-            at: jiff::Timestamp::from_nanosecond(at.as_nanos().into()).unwrap_or_default(),
-            rule: None,
-            reason: None,
-            id: notice.id.clone(),
-            kind: notice.kind.to_owned(),
-            symbols: notice.symbols.clone(),
-            date: notice.date,
-            time: notice.time,
-            message: notice.line.clone(),
-        }
-    }
-
-    pub fn json(&self) -> String {
-        serde_json::to_string(self).expect("its keys are text")
-    }
-
-    pub(super) fn write(&self, database: &Connection) -> rusqlite::Result<()> {
-        let mut insert =
-            database.prepare_cached("INSERT INTO ledger (decided, json) VALUES (?, ?)")?;
-        insert.execute((Timestamp::from(self.at).as_nanos(), self.json())).map(drop)
-    }
+pub(super) fn write_entry(database: &Connection, entry: &LedgerEntry) -> rusqlite::Result<()> {
+    let mut insert = database.prepare_cached("INSERT INTO ledger (decided, json) VALUES (?, ?)")?;
+    insert.execute((Timestamp::from(entry.at).as_nanos(), entry.json())).map(drop)
 }
 
 impl LedgerFilter {
-    pub(super) fn admits(&self, entry: &LedgerEntry) -> bool {
+    pub fn admits(&self, entry: &LedgerEntry) -> bool {
         self.sink.as_ref().is_none_or(|sink| *sink == entry.sink)
             && (self.fates.is_empty() || self.fates.contains(&entry.fate))
             && self.events.admits(
@@ -101,15 +45,13 @@ pub(super) fn read_outbox(
         .prepare("SELECT sequence, sink, queued, json, parked FROM outbox ORDER BY sequence")?;
     let mut rows = query.query([])?;
     while let Some(row) = rows.next()? {
-        let (sink, reason): (String, Option<String>) = (row.get(1)?, row.get(4)?);
-        let fate = if reason.is_some() { Fate::Parked } else { Fate::Waiting };
-        let entry = LedgerEntry::new(
-            &sink,
-            &Notice::of_json(row.get(3)?),
-            fate,
-            Timestamp::from_nanos(row.get(2)?),
-        );
-        if take(row.get(0)?, LedgerEntry { reason, ..entry }).is_break() {
+        let sink: String = row.get(1)?;
+        let queued = Queued {
+            sequence: row.get(0)?,
+            since: Timestamp::from_nanos(row.get(2)?),
+            json: row.get(3)?,
+        };
+        if take(queued.sequence, LedgerEntry::of_queued(&sink, queued, row.get(4)?)).is_break() {
             break;
         }
     }

@@ -26,7 +26,6 @@ mod staged;
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use rusqlite::{Connection, ErrorCode, OptionalExtension};
@@ -36,12 +35,11 @@ pub use damage::{Damage, Findings};
 pub use days::{Days, StagedDay};
 pub use events::{Bound, EventFilter, read_events};
 pub use inspect::{StoredSymbol, inspect, read_calendars};
-pub use ledger::{Fate, LedgerEntry, LedgerFilter, read_ledger};
+pub use ledger::{LedgerFilter, read_ledger};
 pub use open::copy as copy_state;
 pub use prices::StagedJournal;
-pub use queues::{QueueLength, Queued};
 pub use reader::StateReader;
-pub use repair::{Forgotten, Hours};
+pub use repair::{Forgotten, Hours, StoredDays};
 pub use requests::{Requests, read_mutes};
 
 use crate::market::{Calendar, Symbol};
@@ -91,6 +89,7 @@ impl From<rusqlite::Error> for StoreError {
     }
 }
 
+/// The state's one writing connection. One thread owns it, and any other reads by a [`StateReader`].
 pub struct Store {
     database: Connection,
     /// Where another connection finds it.
@@ -113,26 +112,24 @@ pub struct Store {
     lock: Option<File>,
 }
 
-pub type SharedStore = Arc<Mutex<Store>>;
-
 impl Store {
     pub const USUAL_PATIENCE: Duration = Duration::from_secs(5);
 
-    pub fn open(path: &Path) -> Result<SharedStore, StoreError> {
+    pub fn open(path: &Path) -> Result<Self, StoreError> {
         let (database, lock) = open::for_writing(path)?;
-        Self::shared(database, path.canonicalize()?, Some(lock))
+        Self::of_connection(database, path.canonicalize()?, Some(lock))
     }
 
-    pub fn in_memory() -> Result<SharedStore, StoreError> {
+    pub fn in_memory() -> Result<Self, StoreError> {
         let path = PathBuf::from(format!("file:/jumpwatch-{:x}?vfs=memdb", rand::random::<u64>()));
-        Self::shared(open::prepared(Connection::open(&path)?)?, path, None)
+        Self::of_connection(open::prepared(Connection::open(&path)?)?, path, None)
     }
 
-    fn shared(
+    fn of_connection(
         database: Connection,
         path: PathBuf,
         lock: Option<File>,
-    ) -> Result<SharedStore, StoreError> {
+    ) -> Result<Self, StoreError> {
         let (staged, queues, seen_version, damage, is_failing) = Default::default();
         let (identity, patience) = (open::identity(&path), Self::USUAL_PATIENCE);
         let mut store = Self {
@@ -151,10 +148,10 @@ impl Store {
         };
         store.count_queues()?;
         store.fold_checkpoints()?;
-        Ok(Arc::new(Mutex::new(store)))
+        Ok(store)
     }
 
-    /// Nobody could read one in memory.
+    /// An in-memory state keeps no ledger, since no other process could read it.
     fn keeps_ledger(&self) -> bool {
         self.lock.is_some()
     }

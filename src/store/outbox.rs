@@ -8,9 +8,9 @@ use jiff::civil::Date;
 use rusqlite::Connection;
 
 use super::events::parsed;
-use super::ledger::{Fate, LedgerEntry};
+use super::ledger::write_entry;
 use super::{Store, StoreError, codec};
-use crate::alert::{Held, Notice, Routed, Sent};
+use crate::alert::{Decision, LedgerEntry, Notice, Routed, Sent};
 use crate::event::Event;
 use crate::market::{Symbol, Timestamp};
 
@@ -29,7 +29,7 @@ impl Change {
                 run("INSERT OR REPLACE INTO unrouted (id, json) VALUES (?, ?)")?.execute([id, json])
             }
             Self::EndWait { id } => run("DELETE FROM unrouted WHERE id = ?")?.execute([id]),
-            Self::Hold(entry) => return entry.write(database),
+            Self::Hold(entry) => return write_entry(database, entry),
             Self::Remember { sink, topic, sent: Some(sent) } => {
                 let json = serde_json::to_string(sent).expect("its keys are text");
                 run("INSERT OR REPLACE INTO last_sent VALUES (?, ?, ?)")?
@@ -44,34 +44,45 @@ impl Change {
 }
 
 impl Store {
-    pub fn stage_waiting(&mut self, event: &Event) {
-        self.staged.outbox.push(Change::Wait { id: event.id().to_owned(), json: event.json() });
+    /// Stages what the alert stage has decided, so that it is committed together with the events.
+    pub fn stage_decisions(&mut self, decisions: Vec<Decision>) {
+        for decision in decisions {
+            match decision {
+                Decision::Waiting(event) => {
+                    self.staged
+                        .outbox
+                        .push(Change::Wait { id: event.id().to_owned(), json: event.json() });
+                }
+                Decision::Withdrawn(event) => self.stage_end_of_wait(&event),
+                Decision::Routed(routed) => self.stage_routed(routed),
+                Decision::Resolved { sink, episode } => {
+                    self.stage_mail(sink, Notice::resolution(&episode).json)
+                }
+                Decision::Remembered { sink, topic, sent } => {
+                    self.staged.outbox.push(Change::Remember { sink, topic, sent });
+                }
+            }
+        }
     }
 
-    pub fn stage_end_of_wait(&mut self, event: &Event) {
+    fn stage_end_of_wait(&mut self, event: &Event) {
         self.staged.outbox.push(Change::EndWait { id: event.id().to_owned() });
     }
 
-    pub fn stage_routed(&mut self, Routed { event, fates }: Routed) {
+    fn stage_routed(&mut self, Routed { event, fates }: Routed) {
         self.stage_end_of_wait(&event);
         let json = LazyCell::new(|| event.json());
         let notice = LazyCell::new(|| Notice::of(&event, String::new()));
         for (sink, fate) in fates {
             match fate {
                 Ok(()) => self.stage_mail(sink, json.clone()),
-                Err(Held { rule, reason }) if self.keeps_ledger() => {
-                    let entry = LedgerEntry::new(&sink, &notice, Fate::Held, Timestamp::wall());
-                    let entry =
-                        LedgerEntry { rule: Some(rule.to_owned()), reason: Some(reason), ..entry };
+                Err(held) if self.keeps_ledger() => {
+                    let entry = LedgerEntry::of_held(&sink, &notice, held, Timestamp::wall());
                     self.staged.outbox.push(Change::Hold(Box::new(entry)));
                 }
                 Err(_) => {}
             }
         }
-    }
-
-    pub fn stage_last_sent(&mut self, sink: Arc<str>, topic: String, sent: Option<Sent>) {
-        self.staged.outbox.push(Change::Remember { sink, topic, sent });
     }
 
     /// By topic.

@@ -246,14 +246,13 @@ mod tests {
     use jiff::civil::date;
 
     use super::*;
-    use crate::lock;
     use crate::market::SECOND;
 
     #[test]
     fn many_folds_keep_every_price_in_few_rows() {
-        let (store, symbols) =
+        let (mut store, symbols) =
             (Store::in_memory().unwrap(), ["A", "B"].map(|it| it.parse().unwrap()));
-        let (mut store, date) = (lock(&store), date(2024, 7, 10));
+        let date = date(2024, 7, 10);
         let price =
             |at: i64| Entry::Price(Timestamp::from_nanos(at * SECOND), (100 + at % 7) as f64, 1);
         let all = Vec::from_iter((0..1000).map(price));

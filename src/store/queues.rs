@@ -7,30 +7,15 @@ use std::sync::Arc;
 
 use rusqlite::Connection;
 
-use super::ledger::{Fate, LedgerEntry};
+use super::ledger::write_entry;
 use super::{Store, StoreError, codec};
-use crate::alert::Notice;
+use crate::alert::{Dealt, LedgerEntry, Outbox, QueueLength, Queued};
 use crate::market::Timestamp;
 
 /// Staged notices are numbered from here on, far beyond the stored ones.
 const FIRST_STAGED: i64 = 1 << 62;
 /// A sink that is down while the disk is full loses its oldest beyond so many.
 const MOST_STAGED: usize = 100_000;
-
-/// A notice in one sink's queue.
-#[derive(Clone)]
-pub struct Queued {
-    pub sequence: i64,
-    pub since: Timestamp,
-    pub json: String,
-}
-
-/// How many notices wait for a sink, and how many it has refused.
-#[derive(Clone, Copy, Default)]
-pub struct QueueLength {
-    pub waiting: usize,
-    pub parked: usize,
-}
 
 #[derive(Default)]
 pub(super) struct Queues {
@@ -81,7 +66,7 @@ impl Outcome {
             Self::Park(sink, it, reason) => {
                 insert(database, sink, it.since, &it.json, Some(reason))
             }
-            Self::Enter(entry) => return entry.write(database),
+            Self::Enter(entry) => return write_entry(database, entry),
         }
         .map(drop)
     }
@@ -126,20 +111,8 @@ impl Queues {
     }
 }
 
-impl Store {
-    pub fn stage_mail(&mut self, sink: Arc<str>, json: String) {
-        self.queues.count += 1;
-        let notice =
-            Queued { sequence: FIRST_STAGED + self.queues.count, since: Timestamp::wall(), json };
-        self.queues.staged.entry(sink).or_default().push_back(notice);
-    }
-
-    fn unsaved(&self, sink: &str) -> Option<&VecDeque<Queued>> {
-        self.queues.staged.get(sink).filter(|_| self.is_failing)
-    }
-
-    /// Up to `most` of the next notices for `sink`, in order.
-    pub fn queued(&self, sink: &str, most: u32) -> Result<Vec<Queued>, StoreError> {
+impl Outbox for Store {
+    fn queued(&self, sink: &str, most: u32) -> Result<Vec<Queued>, String> {
         let select = "SELECT sequence, queued, json FROM outbox WHERE sink = ? AND parked IS NULL AND sequence > ? ORDER BY sequence LIMIT ?";
         let queued = |row: &rusqlite::Row<'_>| {
             let since = Timestamp::from_nanos(row.get(1).unwrap_or_default());
@@ -152,16 +125,31 @@ impl Store {
         match (stored, self.unsaved(sink)) {
             (Ok(stored), _) if !stored.is_empty() => Ok(stored),
             (_, Some(staged)) => Ok(staged.iter().take(most as usize).cloned().collect()),
-            (stored, None) => Ok(stored?),
+            (stored, None) => {
+                stored.map_err(|cause| format!("the state file {}", StoreError::from(cause)))
+            }
         }
     }
 
-    pub fn queue_length(&self, sink: &str) -> QueueLength {
+    fn queue_length(&self, sink: &str) -> QueueLength {
         let stored = self.queues.stored.get(sink).copied().unwrap_or_default();
         QueueLength {
             waiting: stored.waiting + self.unsaved(sink).map_or(0, VecDeque::len),
             ..stored
         }
+    }
+}
+
+impl Store {
+    pub fn stage_mail(&mut self, sink: Arc<str>, json: String) {
+        self.queues.count += 1;
+        let notice =
+            Queued { sequence: FIRST_STAGED + self.queues.count, since: Timestamp::wall(), json };
+        self.queues.staged.entry(sink).or_default().push_back(notice);
+    }
+
+    fn unsaved(&self, sink: &str) -> Option<&VecDeque<Queued>> {
+        self.queues.staged.get(sink).filter(|_| self.is_failing)
     }
 
     pub fn queue_lengths(&self) -> impl Iterator<Item = (&Arc<str>, &QueueLength)> {
@@ -184,14 +172,10 @@ impl Store {
         Ok(true)
     }
 
-    /// Takes the `notices` numbered `first` to `last` off the queue of `sink`: with their fate, or parked for a reason.
+    /// Takes notices off their queue, with their fate or parked for a reason.
     /// If that cannot be written now, it is with the next commit.
-    pub fn dequeue(
-        &mut self,
-        sink: &Arc<str>,
-        (span, notices): ([i64; 2], &[Notice]),
-        outcome: Result<Fate, &str>,
-    ) {
+    pub fn dequeue(&mut self, Dealt { sink, span, notices, outcome }: &Dealt) {
+        let outcome = outcome.as_ref().copied().map_err(String::as_str);
         let fate = outcome.ok().filter(|_| self.keeps_ledger());
         let Queues { stored, staged, renumbered, dealt_with, outcomes, .. } = &mut self.queues;
         let (span, length) = (

@@ -1,5 +1,6 @@
 //! Removes stored days, and rewrites those that come after them.
 
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use jiff::ToSpan;
@@ -25,6 +26,20 @@ pub struct Forgotten {
     pub days: ChangedDays,
     pub events: usize,
     pub hours: Hours,
+}
+
+/// What a replay or `forget` did to the stored days.
+#[derive(Default)]
+pub struct StoredDays {
+    /// Those that differ from the input, with the first of them. They were replaced, or else kept.
+    pub differing: u64,
+    pub first_differing: Option<(Symbol, Date)>,
+    /// Those that were not replaced, as the input has only a part of them.
+    pub partial: BTreeSet<(Symbol, Date)>,
+    /// The later ones that were revised.
+    pub revised: u64,
+    /// Those whose close has changed while the next day, which starts from it, has not been replaced.
+    pub stale_closes: BTreeSet<(Symbol, Date)>,
 }
 
 impl Hours {

@@ -1,15 +1,14 @@
 //! What people ask of a daemon through its state, while it runs: mutes, and another try at alerts.
 
-use std::collections::{BTreeMap, HashSet};
 use std::ops::ControlFlow;
 use std::path::Path;
 
 use rusqlite::{Connection, OptionalExtension};
 
-use super::ledger::{Fate, LedgerFilter, read_outbox};
+use super::ledger::{LedgerFilter, read_outbox};
 use super::queues::enqueue;
 use super::{Store, StoreError, open};
-use crate::alert::{Mutes, Notice, RESOLVE};
+use crate::alert::{Mutes, Notice, RESOLVE, Retry};
 use crate::market::{SymbolFilter, Timestamp};
 
 /// A connection beside that of any daemon.
@@ -71,16 +70,22 @@ impl Requests {
         move_to: Option<&str>,
     ) -> Result<usize, StoreError> {
         // Found before the state is locked, so that a daemon's commits do not wait for it.
-        let (mut chosen, mut resolved) = (Vec::new(), resolutions_sent(&self.0)?);
+        let mut retry = Retry::default();
+        for (sink, id) in resolutions_sent(&self.0)? {
+            retry.note_resolution(sink, id);
+        }
+        let mut chosen = Vec::new();
         read_outbox(&self.0, |sequence, entry| {
-            let is_due = entry.fate == Fate::Parked || move_to.is_some_and(|to| to != entry.sink);
-            if entry.kind == RESOLVE {
-                resolved.insert((entry.sink.clone(), entry.id.clone()));
+            if entry.is_to_retry(move_to) && filter.admits(&entry) {
+                chosen.push(sequence);
             }
-            chosen.extend((is_due && filter.admits(&entry)).then_some(sequence));
+            if entry.kind == RESOLVE {
+                retry.note_resolution(entry.sink, entry.id);
+            }
             ControlFlow::Continue(())
         })?;
-        let (change, mut count, mut owed) = (self.0.transaction()?, 0, BTreeMap::new());
+        let change = self.0.transaction()?;
+        let mut count = 0;
         let queue = |sink: &str, json: &str| enqueue(&change, move_to.unwrap_or(sink), json);
         for sequence in chosen {
             let mut take = change
@@ -89,16 +94,11 @@ impl Requests {
             let Some((sink, json)) = row.optional()? else { continue };
             let notice = Notice::of_json(json);
             count += queue(&sink, &notice.json)?;
-            // An incident that is over must be resolved again after its alert.
-            let end = Notice::resolution(&notice.episode);
-            let key = (sink, end.id);
-            if notice.kind == RESOLVE {
-                owed.remove(&key);
-            } else if resolved.contains(&key) {
-                owed.insert(key, end.json);
-            }
+            retry.note_requeued(sink, &notice);
         }
-        owed.iter().try_for_each(|((sink, _), json)| queue(sink, json).map(drop))?;
+        for (sink, json) in retry.owed_resolutions() {
+            queue(&sink, &json)?;
+        }
         if let Some(names) = move_to.zip(filter.sink.as_deref()) {
             change.execute("UPDATE OR IGNORE last_sent SET sink = ? WHERE sink = ?", names)?;
         }
@@ -108,7 +108,7 @@ impl Requests {
 }
 
 /// The sink and the id of each.
-fn resolutions_sent(database: &Connection) -> rusqlite::Result<HashSet<(String, String)>> {
+fn resolutions_sent(database: &Connection) -> rusqlite::Result<Vec<(String, String)>> {
     let mut query = database
         .prepare("SELECT json ->> 'sink', json ->> 'id' FROM ledger WHERE json ->> 'type' = ?")?;
     query.query_map([RESOLVE], |row| Ok((row.get(0)?, row.get(1)?)))?.collect()

@@ -1,5 +1,7 @@
 //! The universe as a library's user drives it: by symbols, with one clock.
 
+use std::sync::Arc;
+
 use super::{ClockName, Input, Report, Resume, Saved, SavedWithoutGuards, Universe, Unrated};
 use crate::event::GapCause;
 use crate::market::{Symbol, Tick, Timestamp};
@@ -120,6 +122,15 @@ impl Universe {
         bytes: &[u8],
         mut settings: impl FnMut(&Symbol) -> Settings,
     ) -> Result<Self, RestoreError> {
+        Self::restore_by_plans(bytes, |symbol| Plan::new(&settings(symbol)), &mut Vec::new())
+    }
+
+    /// As [`restore`](Self::restore), and reports each instrument as it joins.
+    pub(crate) fn restore_by_plans(
+        bytes: &[u8],
+        mut plan_of: impl FnMut(&Symbol) -> Result<Arc<Plan>, SettingsError>,
+        out: &mut Vec<Report>,
+    ) -> Result<Self, RestoreError> {
         let (body, sum) = bytes.split_last_chunk().ok_or(RestoreError::Damaged)?;
         let saved: Saved = match body.strip_prefix(MAGIC) {
             _ if crc32fast::hash(body).to_le_bytes() != *sum => return Err(RestoreError::Damaged),
@@ -133,7 +144,9 @@ impl Universe {
                 let mut unrated = Unrated::default();
                 let mut saved =
                     unrated.take(postcard::from_bytes(rest).or(Err(RestoreError::Damaged))?);
-                unrated.rate(&mut saved, |symbol| Some(settings(symbol).calendar));
+                unrated.rate(&mut saved, |symbol| {
+                    Some(plan_of(symbol).ok()?.settings.calendar.clone())
+                });
                 saved
             }
             Some([newer, ..]) => return Err(RestoreError::Newer(*newer)),
@@ -141,8 +154,7 @@ impl Universe {
         };
         let mut universe = Self::with_clocks_of(&saved);
         for symbol in saved.instruments.keys() {
-            let plan = Plan::new(&settings(symbol))?;
-            universe.restore_one(symbol, &saved, "", &plan, &mut Vec::new());
+            universe.restore_one(symbol, &saved, "", &plan_of(symbol)?, out);
         }
         Ok(Self { saved, ..universe })
     }

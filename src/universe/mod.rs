@@ -1,6 +1,8 @@
 //! Many instruments at once, with a clock for the quiet ones, and a state that can be saved.
 //!
-//! Every command of `jumpwatch` runs on a [`Universe`], so it gives the same events as they do.
+//! Every command of `jumpwatch` runs on a [`Universe`], which guards each instrument against wrong stamps and
+//! repeated ticks. It gives the events of single instruments. For co-jumps, market shocks and alerts, use a
+//! [`Pipeline`](crate::pipeline::Pipeline).
 //!
 //! ```
 //! use jumpwatch::event::Event;

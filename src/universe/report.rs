@@ -143,6 +143,14 @@ impl Report {
         self.event()?.as_rewind()
     }
 
+    pub fn is_closed_day(&self) -> bool {
+        matches!(self, Self::Day(_) | Self::RestoredDay(_))
+    }
+
+    pub fn into_event(self) -> Option<Event> {
+        if let Self::Event(event) = self { Some(event) } else { None }
+    }
+
     pub fn event(&self) -> Option<&Event> {
         if let Self::Event(event) = self { Some(event) } else { None }
     }

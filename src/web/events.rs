@@ -4,11 +4,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use super::{LiveView, Refusal};
+use crate::alert::Fate;
 use crate::event::{EPISODE, Event};
 use crate::lock;
 use crate::market::{DAY, Timestamp};
 use crate::settings::Setting;
-use crate::store::{Bound, Delivery, EventSearch, Fate, FoundEvents, StoreError};
+use crate::store::{Bound, Delivery, EventSearch, FoundEvents, StoreError};
 use crate::view::{Headlines, Move, fold};
 
 /// In one answer of `/api/events`, and behind one page of rows.

@@ -1,20 +1,18 @@
-//! What the routes show of a running engine: the latest of each instrument, recent events, and any problem.
+//! What the routes show of a running engine: the latest of each instrument, and recent events.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use rustc_hash::FxHashMap;
-use tracing::{error, info};
 
 use super::Instrument;
 use super::recent_events::RecentEvents;
 use super::stored::Stored;
-use crate::alert::Mutes;
-use crate::engine::SinkOutcome;
 use crate::event::{Day, Event, Status};
+use crate::health::HealthBoard;
 use crate::lock;
 use crate::market::Symbol;
-use crate::metrics::{FeedMetrics, Metrics};
+use crate::metrics::Metrics;
 use crate::monitor::{Bar, Plan};
 use crate::settings::Preferences;
 use crate::store::StateReader;
@@ -27,35 +25,12 @@ const MOST_BARS: usize = 1500;
 /// They bridge the time until the state has a bar.
 const LEAST_BARS_BESIDE_STATE: usize = 16;
 
-/// What a daemon writes.
-#[derive(Clone, Copy)]
-pub enum Written {
-    State,
-    Folder,
-    Recording,
-    Stdout,
-    Log,
-}
-
-impl Written {
-    pub const ALL: [Self; 5] =
-        [Self::State, Self::Folder, Self::Recording, Self::Stdout, Self::Log];
-
-    /// In events and metrics.
-    pub fn name(self) -> &'static str {
-        ["state", "out", "recording", "stdout", "log"][self as usize]
-    }
-}
-
 pub struct LiveView {
     pub metrics: Metrics,
+    pub health: HealthBoard,
     instruments: Mutex<FxHashMap<Symbol, Entry>>,
     pub(super) events: Mutex<RecentEvents>,
     pub(super) stored: OnceLock<Stored>,
-    /// By the part of the daemon that has them.
-    problems: Mutex<BTreeMap<String, String>>,
-    feeds: Mutex<Vec<(String, FeedMetrics)>>,
-    pub(super) alerting: Mutex<(Vec<SinkOutcome>, Mutes)>,
 }
 
 struct Entry {
@@ -66,9 +41,13 @@ struct Entry {
 
 impl LiveView {
     pub fn new(metrics: Metrics) -> Self {
-        Written::ALL.iter().for_each(|part| metrics.write_failing(part.name()).set(0));
-        let (instruments, events, stored, problems, feeds, alerting) = Default::default();
-        Self { metrics, instruments, events, stored, problems, feeds, alerting }
+        Self {
+            health: HealthBoard::new(&metrics),
+            metrics,
+            instruments: Mutex::default(),
+            events: Mutex::default(),
+            stored: OnceLock::new(),
+        }
     }
 
     /// From now on the routes also show what the state holds. Its symbols would join with these `preferences`.
@@ -169,35 +148,6 @@ impl LiveView {
         }
     }
 
-    /// Shows that one `part` cannot be written, and logs when that starts and ends.
-    pub fn report_problem(&self, part: Written, problem: Option<String>) {
-        let output = part.name();
-        if self.set_problem(output, problem.clone()) {
-            self.metrics.write_failing(output).set(problem.is_some().into());
-            match problem {
-                Some(problem) => error!(output, "{problem}; the monitor and its alerts go on"),
-                None => info!(output, "it is being written again"),
-            }
-        }
-    }
-
-    pub fn write_problem(&self, part: Written) -> Option<String> {
-        lock(&self.problems).get(part.name()).cloned()
-    }
-
-    /// Sets or clears the problem of one `part`, and says whether that is a change.
-    pub fn set_problem(&self, part: &str, problem: Option<String>) -> bool {
-        let mut problems = lock(&self.problems);
-        match problem {
-            Some(problem) => problems.insert(part.to_owned(), problem).is_none(),
-            None => problems.remove(part).is_some(),
-        }
-    }
-
-    pub fn problems(&self) -> Vec<String> {
-        lock(&self.problems).values().cloned().collect()
-    }
-
     pub fn instruments(&self) -> Vec<Instrument> {
         let mut all = Vec::from_iter(lock(&self.instruments).values().map(|it| it.shown.clone()));
         all.sort_unstable_by(|a, b| a.symbol.cmp(&b.symbol));
@@ -211,17 +161,5 @@ impl LiveView {
     /// Its settings, and the bars that are in memory.
     pub(super) fn latest_bars(&self, symbol: &Symbol) -> Option<(Arc<Plan>, Vec<Point>)> {
         self.with_entry(symbol, |entry| (Arc::clone(&entry.plan), entry.bars.clone().into()))
-    }
-
-    pub fn set_feeds(&self, feeds: Vec<(String, FeedMetrics)>) {
-        *lock(&self.feeds) = feeds;
-    }
-
-    pub fn feeds(&self) -> Vec<(String, FeedMetrics)> {
-        lock(&self.feeds).clone()
-    }
-
-    pub fn set_alerting(&self, sinks: Vec<SinkOutcome>, mutes: Mutes) {
-        *lock(&self.alerting) = (sinks, mutes);
     }
 }

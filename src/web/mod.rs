@@ -23,7 +23,7 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use tokio::sync::Semaphore;
 
 pub use instrument::Instrument;
-pub use live_view::{LiveView, Written};
+pub use live_view::LiveView;
 
 use crate::settings::ValueError;
 use crate::store::StoreError;
@@ -138,7 +138,7 @@ async fn metrics(State(view): State<Arc<LiveView>>) -> Response {
 }
 
 async fn ready(State(view): State<Arc<LiveView>>) -> (StatusCode, String) {
-    match view.problems().as_slice() {
+    match view.health.problems().as_slice() {
         [] => (StatusCode::OK, "ready\n".to_owned()),
         problems => (StatusCode::SERVICE_UNAVAILABLE, problems.join("\n") + "\n"),
     }

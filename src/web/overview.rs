@@ -120,12 +120,13 @@ impl LiveView {
         let (mut instruments, search) =
             (self.instruments(), query.search.trim().to_ascii_lowercase());
         instruments.extend(self.waiting());
-        let (feeds, (sinks, mutes)) = (self.feeds(), lock(&self.alerting).clone());
+        let feeds = self.health.feeds();
+        let mutes = self.health.mutes();
         let is_replay = feeds.iter().any(|(name, _)| name == REPLAY);
         let now = newest_price(&instruments).filter(|_| is_replay).unwrap_or_else(Timestamp::wall);
         let row = |instrument: Instrument| Row {
             rarity: instrument.once_in_days.map(|days| Rarity::new(days, None)),
-            muted_until: mutes.end_of(&instrument.symbol).map(Into::into),
+            muted_until: mutes.end_of(&instrument.symbol, Timestamp::wall()).map(Into::into),
             instrument,
         };
         let is_chosen =
@@ -143,7 +144,7 @@ impl LiveView {
             quiet_seconds: feed.last_tick_age.get(),
             reconnects: feed.reconnects.get(),
         });
-        let sinks = sinks.into_iter().map(|(name, outcome)| SinkHealth {
+        let sinks = self.health.sinks().into_iter().map(|(name, outcome)| SinkHealth {
             name,
             has_been_tried: outcome.is_some(),
             problem: outcome.and_then(Result::err),
@@ -151,7 +152,7 @@ impl LiveView {
         Overview {
             now: now.into(),
             is_replay,
-            problems: self.problems(),
+            problems: self.health.problems(),
             feeds: feeds.collect(),
             sinks: sinks.collect(),
             events: lock(&self.events).count,

@@ -222,7 +222,7 @@ impl Route {
         shocks_among(members).filter(move |shock| {
             shock.once_in_days >= least
                 && self.rules.follows(&shock.symbol)
-                && context.mutes.check([&shock.symbol].into_iter()).is_ok()
+                && context.mutes.end_of(&shock.symbol, context.now).is_none()
         })
     }
 

@@ -38,6 +38,8 @@ pub(super) struct Route {
 pub(super) struct Context<'a> {
     pub market: &'a Market,
     pub mutes: &'a Mutes,
+    /// The host's time.
+    pub now: Timestamp,
 }
 
 impl Route {
@@ -65,13 +67,13 @@ impl Route {
     ) -> Result<(), Held> {
         let outcome = self.check(event, members, context);
         self.represented.remove(event.id());
-        self.prolong(event);
+        self.prolong(event, context.now);
         outcome.map(|()| self.remember(event, members, context))
     }
 
-    /// Forgets what is over at the market's time `now`, and gives the keys of the incidents among that.
-    pub fn expire(&mut self, now: Option<Timestamp>) -> Vec<String> {
-        let (kept, wall) = (nanos(self.rules.cooldown).saturating_add(HOUR), Timestamp::wall());
+    /// Forgets what is over at the market's time `now` or the host's time `wall`, and gives the keys of the incidents among that.
+    pub fn expire(&mut self, now: Option<Timestamp>, wall: Timestamp) -> Vec<String> {
+        let kept = nanos(self.rules.cooldown).saturating_add(HOUR);
         let is_older = |sent: &Sent, age| now.is_some_and(|now| now.since(sent.time) > age);
         let over = self.memory.forget(|topic, sent| match topic.starts_with(INCIDENT) {
             // A feed that has stopped must not leave an incident open.
@@ -112,7 +114,7 @@ impl Route {
                 "it is no larger than the last one sent".to_owned()
             })?;
         }
-        context.mutes.check(event.symbols().iter().filter(|it| self.rules.follows(it)))
+        context.mutes.check(event.symbols().iter().filter(|it| self.rules.follows(it)), context.now)
     }
 
     /// An outage ends for a whole market at once, and gaps have no bar to be grouped by.
@@ -138,11 +140,11 @@ impl Route {
     }
 
     /// An incident goes on with each shock of its episode, sent or not.
-    fn prolong(&mut self, event: &Event) {
+    fn prolong(&mut self, event: &Event, now: Timestamp) {
         let (Some(episode), Some(time)) = (event.episode(), event.time()) else { return };
         let topic = format!("{INCIDENT}{episode}");
         if self.memory.sent.contains_key(&topic) {
-            self.memory.note(topic, Sent::new(time.instant(), 0.0, episode));
+            self.memory.note(topic, Sent { wall: now, ..Sent::new(time.instant(), 0.0, episode) });
         }
     }
 
@@ -155,7 +157,10 @@ impl Route {
         if self.rules.resolves && !lasts {
             let (key, time) = (event.episode().unwrap_or(event.id()), event.time());
             let time = time.map(LocalTime::instant).or(market.horizon()).unwrap_or(Timestamp::MIN);
-            self.memory.note(format!("{INCIDENT}{key}"), Sent::new(time, 0.0, key));
+            self.memory.note(
+                format!("{INCIDENT}{key}"),
+                Sent { wall: context.now, ..Sent::new(time, 0.0, key) },
+            );
         }
         match event {
             Event::Shock(shock) if self.rules.has_budget() => self.remember_shock(shock, market),

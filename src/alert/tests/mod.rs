@@ -1,4 +1,4 @@
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde_json::{Value, json};
 
@@ -8,6 +8,9 @@ use crate::market::{MINUTE, SECOND, Timestamp, at};
 use crate::universe::{Horizon, Market, Settle};
 
 mod shocks;
+
+/// The host's time, which stands still.
+const NOW: Timestamp = Timestamp::from_nanos(0);
 
 /// The event that has these fields, and plain ones for the rest.
 fn event(fields: Value) -> Event {
@@ -37,9 +40,9 @@ struct Settled {
 impl Engine {
     fn settle(&mut self, which: Settle) -> Settled {
         let is_last = matches!(which, Settle::All);
-        let found = self.market.settle(which, Instant::now());
+        let found = self.market.settle(which, NOW);
         let cojumps = found.iter().map(|it| it.event.clone()).collect();
-        Settled { cojumps, routed: self.router.route(found, &self.market, is_last) }
+        Settled { cojumps, routed: self.router.route(found, &self.market, is_last, NOW) }
     }
 }
 
@@ -62,8 +65,8 @@ fn engine(sinks: Vec<Rules>) -> Engine {
 
 fn give(engine: &mut Engine, events: impl IntoIterator<Item = Value>) {
     for event in events.into_iter().map(event) {
-        engine.market.take(&event, Instant::now());
-        engine.router.take(&event, &engine.market);
+        engine.market.take(&event, NOW);
+        engine.router.take(&event, &engine.market, NOW);
     }
 }
 

@@ -360,10 +360,8 @@ fn a_market_that_is_recalled_goes_on_as_one_that_never_stopped() {
         named(90).map(|(name, at)| event(shock(&name, 10 * at, 9.0 + (at / 80 * 50) as f64))),
     );
     let count = |market: &mut Market, shocks: &[Event]| {
-        shocks.iter().for_each(|shock| market.take(shock, Instant::now()));
-        Vec::from_iter(
-            market.settle(clock(0, 2000, 100), Instant::now()).into_iter().map(|it| it.event),
-        )
+        shocks.iter().for_each(|shock| market.take(shock, NOW));
+        Vec::from_iter(market.settle(clock(0, 2000, 100), NOW).into_iter().map(|it| it.event))
     };
     let mut steady = Market::default();
     let reported = count(&mut steady, &shocks[..80]);
@@ -372,7 +370,7 @@ fn a_market_that_is_recalled_goes_on_as_one_that_never_stopped() {
     assert!(matches!(&expected[0], Event::MarketShock(it) if it.escalates));
     for past in pasts {
         let mut successor = Market::default();
-        successor.recall(&past, false, Instant::now());
+        successor.recall(&past, false, NOW);
         assert_eq!(count(&mut successor, &shocks[80..]), expected);
     }
 }

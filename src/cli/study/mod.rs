@@ -8,7 +8,7 @@ use std::num::NonZeroUsize;
 use clap::ValueEnum;
 
 use super::failure::Failure;
-use super::parts::progress_bar;
+use super::progress::progress_bar;
 use crate::config::cores;
 use crate::settings::Setting;
 use crate::sim::study::{Lab, Study, Table};

@@ -4,9 +4,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use crate::cli::failure::{Failure, note, warn};
-use crate::cli::parts::replay_without_alerts;
 use crate::config::Options;
-use crate::engine::{Replay, Replayed};
+use crate::engine::{Replay, ReplayEngine, Replayed};
 use crate::feed::file::FileFeed;
 use crate::figures::{MISSING, count};
 use crate::output::review::{self, Review};
@@ -69,9 +68,7 @@ fn measure(path: &Path, options: &Options) -> Result<Counts, Failure> {
         Ok(())
     };
     let replay = Replay { closes_days: true, ..Replay::default() };
-    let replayed = replay_without_alerts(
-        options.shards(),
-        None,
+    let replayed = ReplayEngine::plain(options.shards(), None).run(
         replay,
         |consume| feed.read_inputs(&preferences, consume),
         &mut show,

@@ -9,11 +9,12 @@ use tracing::error;
 
 use crate::engine::dispatch::Dispatcher;
 use crate::feed::live::Batch;
+use crate::health::Written;
 use crate::market::{Nanos, SECOND, Symbol, Timestamp};
 use crate::metrics::FeedDrop;
 use crate::queue::Receiver;
 use crate::universe::{ById, Input, InstrumentId};
-use crate::web::{LiveView, Written};
+use crate::web::LiveView;
 
 /// Batches that are waiting are sent on as one, up to about so many inputs.
 const INPUTS_A_BATCH: usize = 4096;
@@ -73,7 +74,7 @@ impl<'a> Intake<'a> {
                 if self.dispatcher.ask_for_changes(was_busy) {
                     was_busy = std::mem::take(&mut is_busy);
                     let problem = self.dispatcher.recorder.as_ref().and_then(|it| it.problem());
-                    self.view.report_problem(Written::Recording, problem);
+                    self.view.health.report_problem(Written::Recording, problem);
                 }
                 sent = self.dispatcher.flush(None);
             }
@@ -86,7 +87,7 @@ impl<'a> Intake<'a> {
 
     fn pass_on_host_time(&mut self) {
         let now = Timestamp::wall();
-        if now.since(self.host_time).saturating_abs() >= HOST_TIME_STEP {
+        if now.distance_to(self.host_time) >= HOST_TIME_STEP {
             self.host_time = now;
             _ = self.dispatcher.push(Input::HostTime(now));
         }

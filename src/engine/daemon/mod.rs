@@ -1,10 +1,15 @@
 //! Runs the engine on live feeds, until a signal.
+//!
+//! The calling thread supervises the feeds and watches the daemon's health. The [`intake`] thread takes
+//! their queue to the shards, and the [`commit`] thread alone writes the state.
 
-mod health;
+mod backlog;
+mod commit;
 mod intake;
 pub mod signals;
 mod status;
 mod supervise;
+mod writer;
 
 use std::error::Error;
 use std::num::NonZeroUsize;
@@ -13,31 +18,31 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use std::{panic, thread};
 
-use tracing::{error, info, warn};
+use crossbeam::channel::{self, Sender};
+use tracing::{error, warn};
 
-pub use health::Changes;
 pub use supervise::{Chore, Ending, supervise};
 
-use super::{AlertStage, Alerting, Dispatcher, Engine, EngineError, Mode};
-use crate::event::{self, Event};
+use super::EngineError;
+use super::dispatch::Dispatcher;
+use super::shards::{Shards, Tempo};
 use crate::feed::live::{FeedList, Feeds, Stored};
 use crate::feed::recording::{self, Recorder};
-use crate::lock;
+use crate::health::{Changes, Written};
 use crate::market::{Symbol, Timestamp, nanos};
 use crate::output::LiveOutput;
 use crate::settings::Preferences;
-use crate::store::{Findings, SharedStore, StateReader};
-use crate::universe::{Report, Settle};
-use crate::web::Written;
+use crate::sink::Alerting;
+use crate::store::{Findings, StateReader, Store};
+use crate::universe::Keeping;
+use crate::{lock, timer};
+use commit::{LiveCommitter, Request};
 use intake::Intake;
 use status::Status;
+use writer::LiveWriter;
 
 /// Beyond the feeds' lateness, a bar's alerts wait at most this long for its slowest close.
 const COJUMP_PATIENCE: Duration = Duration::from_secs(6);
-/// At the end, sinks get this long without progress, and this long in all. The rest stays queued.
-const DRAIN: [Duration; 2] = [Duration::from_millis(1500), Duration::from_secs(5)];
-/// Alerts wait with a commit, so it waits only this long for another process that is writing.
-const STATE_PATIENCE: Duration = Duration::from_millis(250);
 /// No commit takes this long on a disk that works.
 const LONGEST_COMMIT: Duration = Duration::from_secs(30);
 
@@ -50,7 +55,6 @@ pub struct Reloadable {
 pub struct Daemon<'a> {
     pub threads: NonZeroUsize,
     pub preferences: Preferences,
-    pub store: &'a SharedStore,
     pub output: &'a LiveOutput,
     /// How long events and the `recordings` are kept.
     pub retention: Option<Duration>,
@@ -59,25 +63,31 @@ pub struct Daemon<'a> {
     pub reload: &'a dyn Fn() -> Result<Reloadable, Box<dyn Error>>,
 }
 
-struct Health {
+/// What the supervising thread does beside the feeds.
+struct Chores<'a> {
+    daemon: &'a Daemon<'a>,
+    requests: Sender<Request>,
+    /// When the committing thread last began a round.
+    last_round: &'a Mutex<Instant>,
     changes: Changes,
     damage: Findings,
-    /// Those that wait for a commit to end, and when none was last under way.
-    statuses: Vec<event::Status>,
-    between_commits: Instant,
+    status: Status,
 }
 
 /// The state, as feeds need it. One that cannot be read is reported where the symbol joins.
-struct StateForFeeds(Mutex<StateReader>, SharedStore);
+struct StateForFeeds {
+    reader: Mutex<StateReader>,
+    requests: Sender<Request>,
+}
 
 impl Stored for StateForFeeds {
     fn latest_price(&self, symbol: &Symbol) -> Option<Timestamp> {
-        lock(&self.0).latest_price(symbol).ok()?
+        lock(&self.reader).latest_price(symbol).ok()?
     }
 
     fn replace_contract(&self, symbol: &Symbol, number: u32) -> Option<u32> {
-        let before = lock(&self.0).contract(symbol).ok().flatten();
-        lock(&self.1).stage_contract(symbol, number);
+        let before = lock(&self.reader).contract(symbol).ok().flatten();
+        _ = self.requests.send(Request::Contract(symbol.clone(), number));
         before
     }
 }
@@ -86,6 +96,7 @@ impl Daemon<'_> {
     /// Runs until a signal, or until no feed is left. What has been read is then stored.
     pub fn run(
         &self,
+        store: &mut Store,
         Reloadable { feeds: wanted, alerting }: Reloadable,
         recorder: Option<Recorder>,
     ) -> Result<(), EngineError> {
@@ -93,139 +104,93 @@ impl Daemon<'_> {
             .worker_threads(self.threads.get())
             .enable_all()
             .build()?;
-        let (output, view, store) = (self.output, &*self.output.view, self.store);
-        self.commit_start(recorder.as_ref());
-        let mut alerts = AlertStage::start(alerting, self.store.clone(), &view.metrics)?;
-        alerts.resume()?;
-        let alerts = &Mutex::new(alerts);
-        let engine =
-            Engine { threads: self.threads, state: Some(self.store), alerts, view: Some(view) };
-        let lateness = wanted.iter().map(|(spec, _)| spec.lateness).max().unwrap_or_default();
-        let mode = Mode::Live { patience: COJUMP_PATIENCE + lateness };
-        let stored = StateForFeeds(Mutex::new(lock(store).reader()?), store.clone());
+        let output = self.output;
+        let view = &*output.view;
+        let (sender, requests) = channel::unbounded();
+        let stored =
+            StateForFeeds { reader: Mutex::new(store.reader()?), requests: sender.clone() };
         let (feeds, queue) = Feeds::new(self.preferences.clone(), Arc::new(stored));
-        let (mut status, changes) =
-            (Status::default(), Changes::after(lock(store).latest_statuses()?));
-        let damage = lock(store).damage.clone();
-        let mut health =
-            Health { changes, damage, statuses: Vec::new(), between_commits: Instant::now() };
-        let chores = |chore, feeds: &mut Feeds| match chore {
-            Chore::Reload => self.reload(feeds, alerts),
-            Chore::CheckHealth => self.check_health(&mut health, feeds, alerts),
-            Chore::EachMinute => status.log(&feeds.list(), view),
-            Chore::EachHour => self.prune(),
+        let (shards, results) =
+            Shards::start(self.threads, Keeping::InReports, Tempo::Live, Some(&view.metrics))?;
+        let recorded = recorder.as_ref().and_then(Recorder::position);
+        let mut dispatcher = Dispatcher::new(shards, Some(store.reader()?), false);
+        dispatcher.recorder = recorder;
+        let last_round = &Mutex::new(timer::now());
+        let mut chores = Chores {
+            daemon: self,
+            requests: sender,
+            last_round,
+            changes: Changes::after(store.latest_statuses()?),
+            damage: store.damage.clone(),
+            status: Status::default(),
         };
+        let lateness = wanted.iter().map(|(spec, _)| spec.lateness).max().unwrap_or_default();
+        let writer = LiveWriter::start(store, output, recorded);
+        let committer = LiveCommitter::start(writer, output, alerting, COJUMP_PATIENCE + lateness)?;
         let outcome = thread::scope(|scope| {
-            let running = scope.spawn(move || {
-                let feed = |mut dispatcher: Dispatcher| {
-                    dispatcher.recorder = recorder;
-                    Intake::new(dispatcher, view).run(queue);
-                };
-                let ran = engine.run((mode, Some(output)), feed, &mut |news| {
-                    output.show(news);
-                    Ok(())
-                });
+            scope.spawn(move || Intake::new(dispatcher, view).run(queue));
+            let committing = scope.spawn(move || {
+                let committed = committer.run(results, &requests, last_round);
                 output.closed.notify_one();
-                ran.map(drop)
+                committed
             });
+            let do_chore = |chore, feeds: &mut Feeds| chores.run(chore, feeds);
             let supervised =
-                runtime.block_on(supervise(feeds, wanted, view, &output.closed, chores));
-            supervised.and(running.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
+                runtime.block_on(supervise(feeds, wanted, view, &output.closed, do_chore));
+            supervised.and(committing.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
         });
         // A read of standard input cannot be cancelled.
         runtime.shutdown_background();
-        self.announce(health.statuses, &mut lock(alerts), true);
-        let fate = if let Err(EngineError::Unsaved(_)) = outcome {
-            "lost, unless they were stored before"
-        } else {
-            "kept in the state"
-        };
-        for problem in lock(alerts).drain(DRAIN[0], DRAIN[1]) {
-            warn!("{problem}; the undelivered are {fate}");
+        outcome.and(store.rescue().map_err(EngineError::Gone))
+    }
+}
+
+impl Chores<'_> {
+    fn run(&mut self, chore: Chore, feeds: &mut Feeds) {
+        match chore {
+            Chore::Reload => self.reload(feeds),
+            Chore::CheckHealth => self.check_health(feeds),
+            Chore::EachMinute => self.status.log(&feeds.list(), &self.daemon.output.view),
+            Chore::EachHour => self.prune(),
         }
-        outcome.and(lock(store).rescue().map_err(EngineError::Gone))
     }
 
-    /// So that even a run that is killed at once is known to have stored nothing.
-    fn commit_start(&self, recorder: Option<&Recorder>) {
-        let (mut store, position) = (lock(self.store), recorder.and_then(Recorder::position));
-        store.stage_end(Written::Folder.name(), self.output.ends());
-        store.stage_end(
-            Written::Recording.name(),
-            position.and_then(|it| serde_json::to_string(&it).ok()),
-        );
-        store.set_patience(STATE_PATIENCE);
-        _ = store.commit();
-    }
-
-    fn check_health(&self, health: &mut Health, feeds: &Feeds, alerts: &Mutex<AlertStage>) {
-        let (Health { changes, damage, statuses, between_commits }, view) =
-            (health, &self.output.view);
-        self.output.check();
-        for damage in damage.take_new() {
+    fn check_health(&mut self, feeds: &Feeds) {
+        let view = &self.daemon.output.view;
+        self.daemon.output.check();
+        for damage in self.damage.take_new() {
             view.metrics.state_damage.inc();
             error!(
                 "the state file is damaged in {damage}, and that is passed over; jumpwatch check --state lists all damage"
             );
         }
-        statuses
-            .extend(changes.of_feeds(&feeds.list()).into_iter().chain(changes.of_outputs(view)));
-        // A slow commit is not to hold up the signals.
-        if let Ok(mut alerts) = alerts.try_lock() {
-            *between_commits = Instant::now();
-            let sinks = alerts.sinks();
-            statuses.extend(changes.of_sinks(&sinks));
-            view.set_alerting(sinks, alerts.mutes());
-            self.announce(std::mem::take(statuses), &mut alerts, false);
-        } else if between_commits.elapsed() > LONGEST_COMMIT {
-            view.report_problem(
-                Written::State,
-                Some("a commit hangs, and holds up the alerts; check the disk".to_owned()),
-            );
+        if timer::since(*lock(self.last_round)) > LONGEST_COMMIT {
+            let problem = "a commit hangs, and holds up the alerts; check the disk";
+            view.health.report_problem(Written::State, Some(problem.to_owned()));
+        }
+        let mut statuses = self.changes.of_feeds(&feeds.list());
+        statuses.extend(self.changes.of_outputs(&view.health));
+        statuses.extend(self.changes.of_sinks(&view.health.sinks()));
+        if !statuses.is_empty() {
+            _ = self.requests.send(Request::Announce(statuses));
         }
     }
 
-    fn announce(&self, statuses: Vec<event::Status>, alerts: &mut AlertStage, has_stopped: bool) {
-        if statuses.is_empty() {
-            return;
-        }
-        let events: Vec<Event> =
-            statuses.into_iter().map(|it| Event::Status(Box::new(it))).collect();
-        events.iter().for_each(|event| _ = lock(self.store).stage_event(event));
-        let news = alerts.take(events.into_iter().map(Report::Event).collect(), Settle::Nothing);
-        if let Some(ends) = self.output.keep(&news).filter(|_| !has_stopped) {
-            lock(self.store).stage_end(Written::Folder.name(), Some(ends));
-        }
-        // After a failure it stays staged, and the next commit reports that.
-        _ = alerts.commit();
-        self.output.show(news);
-    }
-
-    fn reload(&self, feeds: &mut Feeds, alerts: &Mutex<AlertStage>) {
-        let metrics = &self.output.view.metrics;
-        let wanted = match (self.reload)() {
-            Ok(wanted) => wanted,
-            Err(cause) => return error!("nothing was reloaded: {cause}"),
-        };
-        feeds.follow(wanted.feeds, metrics);
-        match lock(alerts).follow(wanted.alerting, metrics) {
-            Ok(()) => info!(
-                "reloaded the feeds, symbols, sinks and releases; other settings need a restart"
-            ),
-            Err(cause) => error!("a sink was not started: {cause}"),
+    fn reload(&self, feeds: &mut Feeds) {
+        match (self.daemon.reload)() {
+            Ok(wanted) => {
+                feeds.follow(wanted.feeds, &self.daemon.output.view.metrics);
+                _ = self.requests.send(Request::Follow(wanted.alerting));
+            }
+            Err(cause) => error!("nothing was reloaded: {cause}"),
         }
     }
 
     fn prune(&self) {
-        let Some(age) = self.retention else { return };
-        let before = Timestamp::wall().plus(-nanos(age));
-        // In small steps, between which others can commit.
-        let failure = std::iter::repeat_with(|| lock(self.store).prune_events(before))
-            .find(|more| !matches!(more, Ok(true)));
-        if let Some(Err(cause)) = failure {
-            warn!("old events were not removed: the state file {cause}");
-        }
-        if let Some(Err(cause)) = self.recordings.map(|folder| recording::prune(folder, age)) {
+        let Some(age) = self.daemon.retention else { return };
+        _ = self.requests.send(Request::Prune(Timestamp::wall().plus(-nanos(age))));
+        if let Some(Err(cause)) = self.daemon.recordings.map(|folder| recording::prune(folder, age))
+        {
             warn!("old recordings were not removed: {cause}");
         }
     }

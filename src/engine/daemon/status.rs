@@ -27,7 +27,7 @@ pub fn refresh(feeds: &[Arc<Feed>], view: &LiveView) {
         feed.metrics.last_tick_age.set(feed.last_tick_age().as_secs_f64());
         feed.metrics.session_open.set(feed.is_in_session().into());
     }
-    view.set_feeds(
+    view.health.set_feeds(
         feeds.iter().map(|feed| (feed.spec.name.clone(), feed.metrics.clone())).collect(),
     );
     let problem = |feed: &Arc<Feed>| match feed.health() {
@@ -46,7 +46,7 @@ pub fn refresh(feeds: &[Arc<Feed>], view: &LiveView) {
         }
     };
     let problems: Vec<String> = feeds.iter().filter_map(problem).collect();
-    view.set_problem("feeds", (!problems.is_empty()).then(|| problems.join("\n")));
+    view.health.set_problem("feeds", (!problems.is_empty()).then(|| problems.join("\n")));
 }
 
 impl Status {

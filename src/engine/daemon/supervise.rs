@@ -67,7 +67,7 @@ pub async fn supervise(
             _ = hours.tick() => chores(Chore::EachHour, &mut feeds),
         }
     };
-    view.set_problem("daemon", Some("stopping".to_owned()));
+    view.health.set_problem("daemon", Some("stopping".to_owned()));
     feeds.stop().await;
     outcome
 }

@@ -55,6 +55,8 @@ pub enum BusError {
         "JW_TICKS or JW_EVENTS has been made anew, so the checkpoints do not fit; stop the workers, and delete JW_STATE and JW_EVENTS"
     )]
     Remade,
+    #[error("no worker has run on {0} yet; start one with run --feed nats, or check the address")]
+    NoCluster(Broker),
     #[error("a message was lost on its way")]
     Lost,
     #[error("the end of {0} did not come")]

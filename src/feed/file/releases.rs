@@ -7,23 +7,13 @@ use jiff::tz::TimeZone;
 use super::bytes::{BytesRead, lines};
 use super::table::{Clock, Fault, Fields, Names};
 use super::{ReadError, unpack};
-use crate::market::Timestamp;
+use crate::alert::Release;
 
 const TIME: &str = "time timestamp datetime date";
 /// Calendars write these for a release without a time, as in "All Day", "Day 2" and "Feb Data".
 const UNTIMED: &str = "day data tentative tba";
 /// A calendar of many years is far smaller, and an archive can inflate without end.
 const MOST_BYTES: usize = 256 << 20;
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Release {
-    pub time: Timestamp,
-    pub name: String,
-    /// In capitals; empty if it is not given.
-    pub currency: String,
-    /// From 1 for low to 3 for high; 0 for none, or if it is not given.
-    pub impact: u8,
-}
 
 #[derive(Debug, thiserror::Error)]
 #[error("the releases {}: {problem}", path.display())]

@@ -108,7 +108,7 @@ impl From<HeldTick> for Tick {
 }
 
 fn agree(one: Timestamp, other: Timestamp) -> bool {
-    one.since(other).saturating_abs() <= TOLERANCE
+    one.distance_to(other) <= TOLERANCE
 }
 
 /// The latest stamp that the `host`'s clock gives no reason to examine.

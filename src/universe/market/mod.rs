@@ -5,13 +5,13 @@ mod quorum;
 mod shocks;
 
 use std::collections::{BTreeMap, HashMap};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use jiff::civil::Date;
 
 use super::{Active, ClockName, Horizon};
 use crate::event::{self, Event, MarketShock, Shock, Status};
-use crate::market::{BarLength, DAY, LocalTime, Nanos, SECOND, Symbol, Timestamp};
+use crate::market::{BarLength, DAY, LocalTime, Nanos, SECOND, Symbol, Timestamp, nanos};
 use crate::settings::{GroupName, Groups};
 use cojumps::Cojumps;
 use shocks::{Headcount, MarketShocks, counted_at};
@@ -42,8 +42,8 @@ pub struct MarketEvent {
 
 #[derive(Default)]
 pub struct Market {
-    /// The events of each bar that may get more, and since when.
-    open: BTreeMap<BarKey, (Vec<Event>, Instant)>,
+    /// The events of each bar that may get more, and the host's time since which they wait.
+    open: BTreeMap<BarKey, (Vec<Event>, Timestamp)>,
     /// Each clock's horizon and active instruments.
     horizons: HashMap<ClockName, (Timestamp, Active)>,
     /// Where there is no clock, the instruments of a date are known by their days.
@@ -155,7 +155,7 @@ impl Market {
     }
 
     /// Takes earlier shocks and market shocks. After a crash, the last of them may not have been counted.
-    pub fn recall(&mut self, events: &[Event], has_crashed: bool, now: Instant) {
+    pub fn recall(&mut self, events: &[Event], has_crashed: bool, now: Timestamp) {
         let latest = events.iter().filter_map(bar_of).max().filter(|_| has_crashed);
         let mut counted = BTreeMap::<(Timestamp, GroupName, bool), Vec<&Event>>::new();
         for event in events {
@@ -176,7 +176,7 @@ impl Market {
         }
     }
 
-    pub fn take(&mut self, event: &Event, now: Instant) {
+    pub fn take(&mut self, event: &Event, now: Timestamp) {
         if let Some(day) = event.as_first_day() {
             let group = self.group_of(event);
             self.days.entry(day.date).or_default().add(&group);
@@ -228,7 +228,7 @@ impl Market {
     }
 
     /// Closes bars, and gives what the market did in them.
-    pub fn settle(&mut self, which: Settle, now: Instant) -> Vec<MarketEvent> {
+    pub fn settle(&mut self, which: Settle, now: Timestamp) -> Vec<MarketEvent> {
         let complete: Vec<_> = match which {
             Settle::At(Horizon { clock, time: Some(time), active }) => {
                 self.horizons.insert(clock, (time, active));
@@ -244,9 +244,10 @@ impl Market {
                 self.horizons.remove(&clock);
                 Vec::new()
             }
-            Settle::After(patience) => {
-                self.open.extract_if(.., |_, (_, since)| now - *since >= patience).collect()
-            }
+            Settle::After(patience) => self
+                .open
+                .extract_if(.., |_, (_, since)| now.distance_to(*since) >= nanos(patience))
+                .collect(),
             Settle::All => std::mem::take(&mut self.open).into_iter().collect(),
             Settle::Nothing => Vec::new(),
         };

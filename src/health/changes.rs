@@ -4,12 +4,12 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::engine::alerts::SinkOutcome;
+use super::{HealthBoard, SinkOutcome, Written};
 use crate::event::{Health, Status, Subject};
 use crate::feed::live::Feed;
 use crate::market::Timestamp;
 use crate::metrics::FeedMetrics;
-use crate::web::{LiveView, Written};
+use crate::timer;
 
 /// Venues end connections as a matter of course, and a receiver may fail once.
 const GRACE: Duration = Duration::from_secs(10);
@@ -24,7 +24,7 @@ impl Changes {
     /// What an earlier run has reported as down is reported again only when it works.
     pub fn after(said: Vec<Status>) -> Self {
         let said = said.into_iter().map(|it| ((it.subject, it.name), (it.state, None))).collect();
-        Self { said, started: Instant::now() }
+        Self { said, started: timer::now() }
     }
 
     pub fn of_feeds(&mut self, feeds: &[Arc<Feed>]) -> Vec<Status> {
@@ -41,15 +41,15 @@ impl Changes {
         found
     }
 
-    pub fn of_outputs(&mut self, view: &LiveView) -> Vec<Status> {
+    pub fn of_outputs(&mut self, board: &HealthBoard) -> Vec<Status> {
         // At first nothing has been written, and so nothing has failed.
-        let has_tried = self.started.elapsed() > GRACE / 2;
+        let has_tried = timer::since(self.started) > GRACE / 2;
         let of_output = |part: Written| {
-            let health = match view.write_problem(part) {
+            let health = match board.write_problem(part) {
                 Some(problem) => (Health::Down, problem),
                 None => (Health::Up, "it is being written".to_owned()),
             };
-            self.observe((Subject::Output, part.name()), health, false, Instant::now())
+            self.observe((Subject::Output, part.name()), health, false, timer::now())
         };
         Written::ALL.into_iter().filter(|_| has_tried).filter_map(of_output).collect()
     }
@@ -66,7 +66,7 @@ impl Changes {
             None if feed.has_used_ticks() => (Health::Up, "its ticks are used".to_owned()),
             None => return None,
         };
-        self.observe((Subject::Feed, name), health, false, Instant::now())
+        self.observe((Subject::Feed, name), health, false, timer::now())
     }
 
     fn of_removed(&mut self, subject: Subject, is_there: impl Fn(&str) -> bool) -> Vec<Status> {
@@ -89,7 +89,7 @@ impl Changes {
             _ => true,
         };
         is_news.then(|| {
-            self.observe((Subject::Feed, name), (state, reason), feed.has_failed(), Instant::now())
+            self.observe((Subject::Feed, name), (state, reason), feed.has_failed(), timer::now())
         })?
     }
 
@@ -98,7 +98,7 @@ impl Changes {
             Ok(()) => (Health::Up, "it has taken an alert".to_owned()),
             Err(words) => (Health::Down, words),
         };
-        self.observe((Subject::Sink, &name), health, false, Instant::now())
+        self.observe((Subject::Sink, &name), health, false, timer::now())
     }
 
     fn observe(
@@ -128,7 +128,7 @@ mod tests {
 
     #[test]
     fn a_short_outage_is_no_news_and_a_long_one_is_said_once() {
-        let (mut changes, start) = (Changes::after(Vec::new()), Instant::now());
+        let (mut changes, start) = (Changes::after(Vec::new()), timer::now());
         let seen = [
             (0, Down),
             (9, Down),

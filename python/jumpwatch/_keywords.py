@@ -1,19 +1,18 @@
-"""Turns keywords into the command's flags, which check them."""
+"""Gives each keyword its key in the config, and its value the text that the config would have."""
 
 import os
 from collections.abc import Iterable, Mapping
 from datetime import datetime, time, timedelta
 
 
-def flags_of(settings: Mapping[str, object]) -> list[str]:
-    flags = []
+def keywords_of(settings: Mapping[str, object]) -> list[tuple[str, str]]:
+    keywords = []
     for keyword, value in settings.items():
-        flag = "--" + {"parameters": "set", "moves": "move"}.get(keyword, keyword.rstrip("_").replace("_", "-"))
-        if value is True:
-            flags.append(flag)
-        elif value is not None and value is not False and not (flag in ("--set", "--move") and not value):
-            flags.append(f"{flag}={_text(value)}")
-    return flags
+        key = {"parameters": "set", "moves": "move"}.get(keyword, keyword.rstrip("_").replace("-", "_"))
+        is_empty_list = key in ("set", "move") and not value
+        if value is not None and value is not False and not is_empty_list:
+            keywords.append((key, "true" if value is True else _text(value)))
+    return keywords
 
 
 def _text(value: object) -> str:

@@ -1,14 +1,11 @@
-//! Runs the engine on files or recordings, at full speed or at a pace.
+//! Hands a replay's inputs to the shards, at full speed or at a pace.
 
-use std::ops::ControlFlow;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::dispatch::{CHANGES_INTERVAL, Dispatcher};
-use super::{Engine, EngineError, Mode, Show, StoredDays};
-use crate::clean::Dropped;
-use crate::feed::file::ReadError;
-use crate::feed::{Consume, REPLAY};
+use super::Replay;
+use crate::engine::EngineError;
+use crate::engine::dispatch::{CHANGES_INTERVAL, Dispatcher};
 use crate::market::{MINUTE, Nanos, SECOND, Timestamp};
 use crate::output::OutputError;
 use crate::queue::Closed;
@@ -20,26 +17,7 @@ const LONGEST_PAUSE: Nanos = 5 * MINUTE;
 /// Says how far paced rows have got, so that co-jumps need not wait for the end.
 pub(super) const PACE_CLOCK: &str = "pace";
 
-#[derive(Clone, Copy, Default)]
-pub struct Replay {
-    /// So many times real time.
-    pub speed: Option<f64>,
-    /// Whether the rows of all instruments come in the order of their times.
-    pub is_sorted: bool,
-    /// The end of a file closes the days; that of a recording does not.
-    pub closes_days: bool,
-    /// Whether its days take the place of stored ones.
-    pub replaces: bool,
-}
-
-pub struct Replayed {
-    pub totals: Totals,
-    pub stored_days: StoredDays,
-    /// Why the input ended early. The results up to there are written all the same.
-    pub reading: Result<(), EngineError>,
-}
-
-struct Sender {
+pub(super) struct Pacer {
     replay: Replay,
     dispatcher: Dispatcher,
     is_watched: bool,
@@ -48,48 +26,22 @@ struct Sender {
     newest: Option<(Timestamp, Instant)>,
 }
 
-impl Engine<'_> {
-    pub fn replay(
-        self,
-        replay: Replay,
-        read: impl FnOnce(&mut Consume<'_>) -> Result<(), ReadError> + Send,
-        show: &mut Show<'_>,
-    ) -> Result<Replayed, EngineError> {
-        let metrics = self.view.map(|view| {
-            let feed = view.metrics.feed(REPLAY);
-            feed.up.set(1);
-            view.set_feeds(vec![(REPLAY.to_owned(), feed.clone())]);
-            view.set_problem("feeds", None);
-            feed
-        });
-        let feed = |dispatcher| {
-            let is_watched = metrics.is_some();
-            let mut sender =
-                Sender { replay, dispatcher, is_watched, longest_bar: 0, newest: None };
-            let (mut sent, mut counted) = (Ok(()), Dropped::default());
-            let read = read(&mut |inputs, tally| {
-                if let Some(feed) = &metrics {
-                    feed.dropped_since(
-                        &std::mem::replace(&mut counted, tally.dropped.clone()),
-                        &tally.dropped,
-                    );
-                }
-                sent = inputs
-                    .into_iter()
-                    .try_for_each(|it| sender.send(it))
-                    .and_then(|()| sender.flush());
-                if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            });
-            let totals = sender.dispatcher.finish(replay.closes_days);
-            (totals, read.map_err(Into::into).and(sent))
-        };
-        let ((totals, reading), stored_days) =
-            self.run((Mode::Replay { replaces: replay.replaces }, None), feed, show)?;
-        Ok(Replayed { totals, stored_days, reading })
+impl Pacer {
+    /// If the replay `is_watched`, the shards are asked for snapshots as it goes.
+    pub fn new(replay: Replay, dispatcher: Dispatcher, is_watched: bool) -> Self {
+        Self { replay, dispatcher, is_watched, longest_bar: 0, newest: None }
     }
-}
 
-impl Sender {
+    pub fn send_all(&mut self, inputs: Vec<Input>) -> Result<(), EngineError> {
+        inputs.into_iter().try_for_each(|input| self.send(input))?;
+        self.flush()
+    }
+
+    /// Ends every instrument's input, and waits for the shards.
+    pub fn finish(self) -> Totals {
+        self.dispatcher.finish(self.replay.closes_days)
+    }
+
     fn send(&mut self, mut input: Input) -> Result<(), EngineError> {
         match &input {
             Input::Join(_, joining) => {

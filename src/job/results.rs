@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::LazyLock;
 
 use arrow_array::RecordBatch;
+use crossbeam::channel::Sender;
 
 use crate::detect::Parameters;
 use crate::event::{Event, Summary};
-use crate::lock;
 use crate::output::Writer;
 use crate::output::tables::{ArrowTable, EVENT_TABLES, Zone, event_rows};
 use crate::report::{About, Reporter};
@@ -16,11 +16,11 @@ use crate::universe::Report;
 
 /// What `--out` would hold.
 pub struct Results {
-    /// Each with its name.
+    /// The tables, each with its name.
     pub tables: Vec<(&'static str, RecordBatch)>,
-    /// Of a replay, with the summary last.
+    /// The events of a replay, with the summary last.
     pub events: Vec<Event>,
-    /// All of them.
+    /// Every parameter of the tests.
     pub parameters: BTreeMap<String, String>,
     report: LazyLock<String, Box<dyn FnOnce() -> String + Send>>,
 }
@@ -52,11 +52,11 @@ pub(super) struct Collector {
     zone: Zone,
     events: Vec<Event>,
     reporter: Reporter,
-    results: Arc<Mutex<Option<Results>>>,
+    results: Sender<Results>,
 }
 
 impl Collector {
-    pub fn new(results: Arc<Mutex<Option<Results>>>) -> Self {
+    pub fn new(results: Sender<Results>) -> Self {
         let tables = EVENT_TABLES.map(ArrowTable::new).into();
         Self {
             tables,
@@ -91,7 +91,7 @@ impl Writer for Collector {
             summary.clone(),
             about.clone(),
         );
-        *lock(&self.results) = Some(Results {
+        _ = self.results.send(Results {
             tables: self
                 .tables
                 .iter_mut()

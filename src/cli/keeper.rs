@@ -1,0 +1,103 @@
+//! Whoever keeps the ledger and the mutes, for `alerts` and `mute`: a state file, or a cluster's broker.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use crate::alert::{LedgerEntry, Mutes};
+use crate::cluster::ClusterRequests;
+use crate::feed::bus::Broker;
+use crate::job::Failure;
+use crate::market::{SymbolFilter, Timestamp};
+use crate::store::{LedgerFilter, Requests, read_ledger, read_mutes};
+
+#[derive(clap::Args)]
+pub struct KeeperChoice {
+    /// The state file, which a daemon may be writing
+    #[arg(
+        long,
+        value_name = "FILE",
+        env = "JUMPWATCH_STATE",
+        hide_env = true,
+        required_unless_present = "url"
+    )]
+    state: Option<PathBuf>,
+    /// Instead of a state, the broker of a cluster
+    #[arg(long, value_name = "URL")]
+    url: Option<String>,
+}
+
+pub enum Keeper {
+    State(PathBuf),
+    Cluster(Box<ClusterRequests>),
+}
+
+impl KeeperChoice {
+    pub fn open(self) -> Result<Keeper, Failure> {
+        let Some(url) = self.url else { return Ok(Keeper::State(self.state.unwrap_or_default())) };
+        let broker =
+            Broker::new(&url).map_err(|cause| Failure::Refused(format!("--url: {cause}")))?;
+        Ok(Keeper::Cluster(Box::new(ClusterRequests::connect(&broker)?)))
+    }
+}
+
+impl Keeper {
+    /// Hands `take` each entry that `filter` admits, until that breaks.
+    pub fn read_ledger(
+        &self,
+        filter: &LedgerFilter,
+        take: impl FnMut(&LedgerEntry) -> ControlFlow<()>,
+    ) -> Result<(), Failure> {
+        match self {
+            Self::State(path) => read_ledger(path, filter, take).map_err(Failure::of_store(path)),
+            Self::Cluster(cluster) => {
+                _ = cluster.ledger(filter)?.iter().try_for_each(take);
+                Ok(())
+            }
+        }
+    }
+
+    /// Queues alerts again, and says how many.
+    pub fn retry(&self, filter: &LedgerFilter, move_to: Option<&str>) -> Result<usize, Failure> {
+        match self {
+            Self::State(path) => Requests::open(path)
+                .and_then(|mut it| it.retry(filter, move_to))
+                .map_err(Failure::of_store(path)),
+            Self::Cluster(cluster) => Ok(cluster.retry(filter, move_to)?),
+        }
+    }
+
+    pub fn mutes(&self) -> Result<Mutes, Failure> {
+        match self {
+            Self::State(path) => read_mutes(path).map_err(Failure::of_store(path)),
+            Self::Cluster(cluster) => Ok(cluster.mutes()?),
+        }
+    }
+
+    /// Gives the symbols that a state knows. A cluster has them in too many places to ask.
+    pub fn mute(
+        &self,
+        symbols: &SymbolFilter,
+        until: Timestamp,
+    ) -> Result<Option<Vec<String>>, Failure> {
+        match self {
+            Self::State(path) => {
+                let mute = |mut requests: Requests| {
+                    requests.mute(symbols, until)?;
+                    requests.symbols().map(Some)
+                };
+                Requests::open(path).and_then(mute).map_err(Failure::of_store(path))
+            }
+            Self::Cluster(cluster) => Ok(cluster.mute(symbols, until).map(|()| None)?),
+        }
+    }
+
+    /// Says whether there was such a mute.
+    pub fn lift(&self, pattern: &str) -> Result<bool, Failure> {
+        match self {
+            Self::State(path) => Requests::open(path)
+                .and_then(|it| it.lift(pattern))
+                .map_err(Failure::of_store(path)),
+            Self::Cluster(cluster) => Ok(cluster.lift(pattern)?),
+        }
+    }
+}

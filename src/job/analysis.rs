@@ -1,0 +1,165 @@
+//! An analysis of returns as they are given: it reads and checks them, and runs every estimator and test.
+
+use std::io;
+use std::path::Path;
+
+use super::{Failure, JobInput, Observer, Results};
+use crate::config::Options;
+use crate::detect::assessment::ready::{Analysis, Choices, LabelledDay, analyse};
+use crate::detect::{Alpha, Parameters, Series};
+use crate::feed::file::returns::{self, ReturnSeries, Returns};
+use crate::market::{BarLength, Symbol};
+use crate::output::tables::{
+    ANALYSIS_TABLES, ArrowTable, TakeRow, Zone, analysis_rows, factor_rows,
+};
+use crate::settings::changed_parameters;
+
+/// All that says how an analysis is to go.
+#[derive(Default)]
+pub struct AnalysisJob {
+    /// One file or a frame.
+    pub(crate) input: JobInput,
+    /// Of these, only the config, alpha and the parameters count.
+    pub(crate) options: Options,
+    /// The time between returns.
+    pub(crate) bar: Option<BarLength>,
+    /// The symbol or the file of the series that leads.
+    pub(crate) leader: Option<String>,
+}
+
+/// The days of one symbol, or of a table without symbols.
+pub(crate) type Instrument = (Option<Symbol>, Vec<LabelledDay>);
+
+/// All that has been read and checked.
+pub(crate) struct Work {
+    pub instruments: Vec<Instrument>,
+    leader: Option<Vec<LabelledDay>>,
+    bar: BarLength,
+    pub alpha: Alpha,
+    pub parameters: Parameters,
+    input: JobInput,
+}
+
+impl Work {
+    pub fn choices(&self) -> Choices<'_> {
+        Choices { bar: self.bar, alpha: self.alpha, parameters: &self.parameters }
+    }
+
+    /// The factors of all its days, and each of those with its label.
+    pub fn analyse<'a>(
+        &'a self,
+        (symbol, days): &'a Instrument,
+    ) -> (Vec<f64>, impl Iterator<Item = (&'a Option<String>, Analysis)>) {
+        let name = symbol.as_ref().map_or("", Symbol::as_str);
+        let (factors, analyses) = analyse(name, days, self.leader.as_deref(), self.choices());
+        (factors, days.iter().map(|(label, _)| label).zip(analyses))
+    }
+
+    pub fn tabulate(&self, take: &mut TakeRow<'_>) -> io::Result<()> {
+        self.instruments.iter().try_for_each(|instrument| {
+            let ((factors, analyses), symbol) = (self.analyse(instrument), instrument.0.as_ref());
+            factor_rows(symbol, &factors, take)?;
+            let mut wanted = analyses.take_while(|_| !self.input.is_stopped());
+            wanted.try_for_each(|(day, analysis)| {
+                analysis_rows(symbol, day.as_deref(), &analysis, take)
+            })
+        })
+    }
+}
+
+impl AnalysisJob {
+    /// Runs the analysis, and gives its tables in memory.
+    pub fn collect(self, observer: &dyn Observer) -> Result<Results, Failure> {
+        let work = self.prepare(observer)?;
+        let mut tables = ANALYSIS_TABLES.map(ArrowTable::new);
+        let tabulated = work.tabulate(&mut |table, row| {
+            tables[table.index].push(row);
+            Ok(())
+        });
+        tabulated.map_err(Failure::refused)?;
+        let tables = tables.map(|mut table| (table.name(), table.take(&Zone::default()))).into();
+        Ok(Results::of_tables(tables, &work.parameters))
+    }
+
+    /// Reads and checks the settings and the returns.
+    pub(crate) fn prepare(self, observer: &dyn Observer) -> Result<Work, Failure> {
+        let given = self.options.clone().with_file()?;
+        let parameters = given.preferences()?.parameters();
+        if parameters.chosen_grids().next().is_some() {
+            observer.warn("grids and fine_grid are for replay; these returns are tested as given");
+        }
+        let file = self
+            .input
+            .frame
+            .clone()
+            .map_or_else(|| returns::read(self.path()), returns::read_frame)?;
+        let bar = self.bar(file.bar, observer)?;
+        let instruments = instruments_of(file)?;
+        let leader =
+            self.leader.as_deref().map(|name| find_leader(name, &instruments)).transpose()?;
+        let mut days = instruments.iter().flat_map(|(_, days)| days);
+        if days.all(|(_, day)| day.realized_variance() > 0.02f64.powi(2) * day.n()) {
+            observer.warn("these returns are over 2% a bar; if they are in percent, divide them by 100, or `jo` is wrong");
+        }
+        if let Some(all) = changed_parameters(&parameters) {
+            observer.note(&format!("the tests run with --set {all}"));
+        }
+        Ok(Work {
+            instruments,
+            leader,
+            bar,
+            alpha: given.alpha.unwrap_or_default(),
+            parameters,
+            input: self.input,
+        })
+    }
+
+    fn path(&self) -> &Path {
+        self.input.paths.first().map_or(Path::new(""), |path| path)
+    }
+
+    fn bar(&self, shown: Option<BarLength>, observer: &dyn Observer) -> Result<BarLength, Failure> {
+        match (self.bar, shown) {
+            (Some(given), Some(shown)) if given != shown => Err(Failure::Refused(format!(
+                "--bar is {given}, but the times in {} are {shown} apart; the series is tested as given",
+                self.path().display()
+            ))),
+            (Some(bar), _) | (None, Some(bar)) => Ok(bar),
+            (None, None) => {
+                observer.note("the returns are taken to be 1m apart; pass --bar if they are not");
+                Ok(BarLength::ONE_MINUTE)
+            }
+        }
+    }
+}
+
+fn instruments_of(file: Returns) -> Result<Vec<Instrument>, Failure> {
+    let instrument = |ReturnSeries { symbol, days }| {
+        let days = days
+            .into_iter()
+            .map(|(label, returns)| Ok((label, Series::new(returns).map_err(Failure::refused)?)));
+        Ok((symbol, days.collect::<Result<_, Failure>>()?))
+    };
+    file.series.into_iter().map(instrument).collect()
+}
+
+fn find_leader(name: &str, instruments: &[Instrument]) -> Result<Vec<LabelledDay>, Failure> {
+    if let Some((_, days)) = instruments
+        .iter()
+        .find(|(symbol, _)| symbol.as_ref().is_some_and(|symbol| symbol.as_str() == name))
+    {
+        return Ok(days.clone());
+    }
+    if !Path::new(name).exists() {
+        return Err(Failure::Refused(format!(
+            "--leader {name:?} is neither a symbol of the input nor a file"
+        )));
+    }
+    match <[Instrument; 1]>::try_from(instruments_of(returns::read(name.as_ref())?)?) {
+        Ok([(_, days)]) => Ok(days),
+        Err(several) => Err(Failure::Refused(format!(
+            "--leader {name} has {} symbols; give a file with one",
+            several.len()
+        ))),
+    }
+}
