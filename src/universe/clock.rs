@@ -107,7 +107,9 @@ impl Clock {
                 active.add(group);
             }
             time = time.min(it.monitor.horizon());
-            let can_rest = is_active == it.monitor.is_active() && !it.guard.holds_leap();
+            let can_rest = is_active == it.monitor.is_active()
+                && !it.guard.holds_leap()
+                && it.monitor.reached() >= now;
             it.rest = it.monitor.rest(now).filter(|_| can_rest);
             let Some((until, holds)) = it.rest else { return true };
             self.resting.insert((until, id));

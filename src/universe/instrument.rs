@@ -201,6 +201,9 @@ impl Instrument {
         for tick in ticks {
             self.examine(tick, witnesses, out);
         }
+        // They leap over the time that was lost, and have been confirmed already.
+        self.guard.settle(witnesses, &mut self.monitor, &mut self.outputs);
+        self.report_news(out);
     }
 
     #[inline(always)]

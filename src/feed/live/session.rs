@@ -156,7 +156,9 @@ impl Session {
                     id,
                 };
                 if !self.drops_as_repeat(candidate) {
-                    self.instruments[slot].last_tick = candidate.tick.time;
+                    // A symbol whose stamps are behind a wrong clock is not idle.
+                    self.instruments[slot].last_tick =
+                        candidate.tick.time.max(self.clock.estimate());
                     self.clock.observe(candidate.tick.time, slot);
                     self.announce_mistake();
                     self.pass(candidate);

@@ -7,7 +7,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{LONGEST_FEED_DELAY, TOLERANCE, agree};
+use super::{LEAST_DOUBTED_LEAP, LONGEST_FEED_DELAY, TOLERANCE, agree};
 use crate::event::{Event, GapCause, SetAside};
 use crate::market::{Calendar, DAY, HOUR, MINUTE, Nanos, Tick, Timestamp};
 use crate::monitor::{ClosedDay, Monitor};
@@ -39,6 +39,8 @@ pub struct Leap {
     pub origin: Timestamp,
     /// The first time after it.
     landing: Timestamp,
+    /// Whether only the instrument's clock has leapt, and no tick has followed it yet.
+    pub(super) is_of_clock: bool,
     /// The last price before it.
     price: Option<f64>,
     /// The cause of the gap that will follow that price if the leap is taken back.
@@ -76,10 +78,17 @@ impl Leap {
         Some(Self {
             origin,
             landing,
+            is_of_clock: true,
             price: monitor.last_price(),
             gap: monitor.pending_gap().unwrap_or(GapCause::Outage),
             was_ahead_of_host: overtaken_host.is_some(),
         })
+    }
+
+    /// Makes `time` the landing, since the first tick after the leap has that stamp.
+    pub(super) fn land_at(&mut self, time: Timestamp) {
+        self.landing = time;
+        self.is_of_clock = false;
     }
 
     /// Whether this leap is the likelier to be wrong than an `earlier` one that is still in doubt.
@@ -121,11 +130,11 @@ impl Leap {
         if self.was_ahead_of_host && is_live {
             return true;
         }
-        let stretch = monitor.newest_tick().since(self.landing);
-        if stretch < 0 {
-            // Only the clock has leapt, so there is no price to lose.
+        if self.is_of_clock {
+            // There is no price to lose.
             return true;
         }
+        let stretch = monitor.newest_tick().since(self.landing);
         let has_time_passed = tick.time.since(self.origin) >= stretch / 2;
         let is_too_long_for_backfill = self.size() > LONGEST_BACKFILL && stretch <= SHORT_STRETCH;
         let goes_on_from_latest = has_time_passed && !self.is_at_old_price(tick, monitor);
@@ -171,6 +180,12 @@ impl Leap {
 impl Retelling {
     pub(super) fn of(leap: &Leap, reached: Timestamp) -> Self {
         Self { origin: leap.origin, landing: leap.landing, reached }
+    }
+
+    /// Whether `time` is among the wrong times, or as near to them as a clock that follows those would be.
+    pub(super) fn is_wrong_time(&self, time: Timestamp) -> bool {
+        (self.landing.plus(-LEAST_DOUBTED_LEAP)..=self.reached.plus(LEAST_DOUBTED_LEAP))
+            .contains(&time)
     }
 
     /// Gives `event` a new id if one of that time may have been taken back. No bar is longer than `bar`.

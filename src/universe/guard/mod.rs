@@ -5,21 +5,21 @@
 //!
 //! 1. A stamp that the host's clock rules out is dropped as `wild_time`.
 //! 2. A tick that leaps ahead is held. The next ticks, the instrument's clock or the host's clock confirm
-//!    it, or else a tick goes on from before the leap, and the held ones are dropped as `wild_time`.
+//!    it, or else a tick goes on from before the leap, and the held ones are dropped as `wild_time`: [`holding`].
 //! 3. A large leap that was believed stays in doubt for a while, with a copy of the monitor from before it.
-//!    If the stamps come back, the instrument goes on from that copy. [`leap`] says when they have.
-//! 4. Ticks that a source sends a second time are dropped as `late`.
+//!    If the stamps come back, the instrument goes on from that copy: [`returning`], by the rules of [`leap`].
+//! 4. Ticks that a source sends a second time are dropped as `late`: [`overlap`].
 
+mod holding;
 mod leap;
 mod overlap;
+mod returning;
 
 use serde::{Deserialize, Serialize};
 
 pub(crate) use leap::Doubts;
-use leap::{Leap, Retelling};
 pub(crate) use overlap::Overlap;
 
-use crate::event::SetAside;
 use crate::market::{DAY, HOUR, MINUTE, Nanos, SECOND, Tick, TickBody, Timestamp};
 use crate::monitor::{DropReason, FetchedBar, Monitor, Output};
 
@@ -31,12 +31,6 @@ const USUAL_PAUSES: Nanos = 10;
 /// The usual pause counts as no longer than this, so that a day's error shows on the thinnest instrument.
 const LONGEST_USUAL_PAUSE: Nanos = 15 * MINUTE;
 
-/// A leap is believed once this many ticks are held for it, or once their stamps span [`CONFIRMING_SPAN`].
-const CONFIRMING_TICKS: usize = 16;
-const CONFIRMING_SPAN: Nanos = MINUTE;
-/// A feed's clock follows a true leap within a few seconds, so one that runs on for so long has not leapt.
-const REFUTING_RUN: Nanos = 10 * SECOND;
-
 /// No stamp this far ahead of the host's clock is believed.
 const IMPOSSIBLY_AHEAD: Nanos = 30 * DAY;
 /// A feed that is at most this far behind the host's clock keeps the host's time, and cannot get this far ahead of it.
@@ -46,11 +40,6 @@ const HOST_MARGIN: Nanos = 2 * MINUTE;
 pub(super) const LEAST_DOUBTED_LEAP: Nanos = 5 * MINUTE;
 /// A delayed feed is taken to be at most this far behind the host's clock.
 const LONGEST_FEED_DELAY: Nanos = HOUR;
-
-/// So many ticks in a row from far behind are a pattern, and not stray late prints.
-const LEAST_RUN: usize = 8;
-/// At most so many ticks wait for their clock to come back too. Older ones are dropped as `late`.
-const MOST_RETURNING: usize = 512;
 
 /// The other clocks by which an instrument's stamps are judged, as far as they are known.
 #[derive(Clone, Copy, Debug, Default)]
@@ -222,6 +211,7 @@ impl StampGuard {
             drop_tick(DropReason::WildTime, monitor);
         } else {
             self.settle(witnesses, monitor, out);
+            self.note_landing(bar.start);
             monitor.on_fetched(bar, out);
         }
     }
@@ -240,6 +230,10 @@ impl StampGuard {
             self.plan_next_examination();
         }
         if now.since(monitor.reached()) > LEAST_DOUBTED_LEAP {
+            // A clock may follow wrong stamps only after the instrument has come back from them.
+            if self.doubts.retelling.is_some_and(|taken_back| taken_back.is_wrong_time(now)) {
+                return;
+            }
             self.consider_doubt(now, host, monitor);
             self.plan_next_examination();
         }
@@ -269,22 +263,6 @@ impl StampGuard {
     pub(super) fn expect_repeats(&mut self) {
         self.overlap.on_new_source();
         self.plan_next_examination();
-    }
-
-    /// Puts the monitor back to where it was before the leap in doubt, after [`Ruling::Returned`].
-    /// Gives what that sets aside, and the ticks that the instrument is to go on with.
-    pub(super) fn take_back(&mut self, monitor: &mut Monitor) -> Option<(SetAside, Vec<Tick>)> {
-        let leap = self.doubts.leap.take()?;
-        let before_leap = self.before_leap.take()?;
-        let reached = monitor.reached();
-        let ticks = monitor.go_back_to(*before_leap, leap.gap);
-        self.doubts.retelling = Some(Retelling::of(&leap, reached));
-        self.have_doubts_changed = true;
-        self.run_behind = 0;
-        self.overlap.end();
-        self.plan_next_examination();
-        let set_aside = leap.set_aside(reached, ticks, &monitor.plan().settings.calendar);
-        Some((set_aside, self.returning.drain(..).map(Tick::from).collect()))
     }
 
     /// Decides on a tick that could move the instrument's time.
@@ -321,181 +299,8 @@ impl StampGuard {
             return Ruling::Held;
         }
         self.learn_pause(tick.time.since(reached).min(self.longest_pause()));
+        self.note_landing(tick.time);
         pass(tick, monitor, out)
-    }
-
-    /// Says whether `tick` is to be held with the ticks of the leap. Otherwise it has confirmed or refuted them.
-    fn joins_leap(
-        &mut self,
-        tick: Tick,
-        host: Option<Timestamp>,
-        monitor: &mut Monitor,
-        out: &mut Vec<Output>,
-    ) -> bool {
-        let origin = monitor.reached();
-        let landing = self.leaping[0].0;
-        let is_first_tick = origin == Timestamp::MIN;
-        let step_back = landing.since(tick.time);
-        let goes_on_from_origin = tick.time.since(origin) < step_back;
-        if step_back > TOLERANCE && (is_first_tick || goes_on_from_origin) {
-            self.reject_leap(monitor);
-            return false;
-        }
-        let is_confirmed = is_first_tick
-            || self.leaping.len() + 1 >= CONFIRMING_TICKS
-            || step_back.saturating_abs() >= CONFIRMING_SPAN;
-        if is_confirmed {
-            self.believe_leap(host, monitor, out);
-        }
-        !is_confirmed
-    }
-
-    /// A clock that reaches the held ticks confirms them, and one that runs on far behind them refutes them.
-    #[cold]
-    fn weigh_clock(
-        &mut self,
-        now: Timestamp,
-        host: Option<Timestamp>,
-        monitor: &mut Monitor,
-        out: &mut Vec<Output>,
-    ) {
-        let shortfall = self.leaping[0].0.since(now);
-        let has_run_on = now.since(*self.clock_short_of_leap.get_or_insert(now)) >= REFUTING_RUN;
-        if shortfall <= TOLERANCE {
-            self.believe_leap(host, monitor, out);
-        } else if shortfall > LONGEST_FEED_DELAY && has_run_on {
-            self.reject_leap(monitor);
-        }
-    }
-
-    /// Decides on a tick from far behind: it is late, or sent again, or the first right one after wrong stamps.
-    fn weigh_tick_behind(
-        &mut self,
-        tick: Tick,
-        witnesses: Witnesses,
-        monitor: &mut Monitor,
-        out: &mut Vec<Output>,
-    ) -> Ruling {
-        let leap = self.doubts.leap.filter(|leap| leap.has_skipped(tick.time));
-        // The first tick of a run shows where the stamps have gone back to, and the rest follow it.
-        let is_return = leap.is_some_and(|leap| match self.run_behind {
-            0 => leap.is_undone_by(tick, monitor, witnesses.host),
-            _ => !self.returning.is_empty(),
-        });
-        let is_just_before_leap =
-            self.doubts.leap.is_some_and(|it| it.starts_just_after(tick.time));
-        if !is_just_before_leap {
-            self.run_behind += 1;
-        }
-        if is_return {
-            return self.hold_returning(tick, witnesses.clock, monitor);
-        }
-        self.pass_returning(monitor, out);
-        if self.run_behind >= LEAST_RUN {
-            self.overlap.on_run_of_old_ticks();
-            // A source that fills in the time that it had skipped stands by the leap.
-            if leap.is_some_and(|leap| !leap.was_ahead_of_host) {
-                self.end_doubt();
-            }
-        }
-        if self.overlap.is_repeat(tick.time, monitor.newest_tick()) {
-            return drop_tick(DropReason::Late, monitor);
-        }
-        pass(tick, monitor, out)
-    }
-
-    /// Holds a tick that speaks against the leap in doubt, until there are enough of them and the `clock` agrees.
-    fn hold_returning(
-        &mut self,
-        tick: Tick,
-        clock: Option<Timestamp>,
-        monitor: &mut Monitor,
-    ) -> Ruling {
-        if self.returning.len() == MOST_RETURNING {
-            self.returning.remove(0);
-            drop_tick(DropReason::Late, monitor);
-        }
-        self.returning.push(HeldTick(tick.time, tick.body));
-        // A stamp that stands still shows no other time.
-        let is_run = self.returning.len() >= LEAST_RUN && tick.time > self.returning[0].0;
-        let has_only_clock_leapt =
-            self.doubts.leap.is_some_and(|leap| monitor.newest_tick() <= leap.origin);
-        let does_clock_agree = clock.is_none_or(|now| now.since(tick.time) <= TOLERANCE);
-        if (is_run || has_only_clock_leapt) && does_clock_agree {
-            Ruling::Returned
-        } else {
-            Ruling::Held
-        }
-    }
-
-    fn end_run_behind(&mut self, monitor: &mut Monitor, out: &mut Vec<Output>) {
-        self.run_behind = 0;
-        self.pass_returning(monitor, out);
-    }
-
-    /// Gives the monitor the held ticks from behind, which have proved to be merely late.
-    fn pass_returning(&mut self, monitor: &mut Monitor, out: &mut Vec<Output>) {
-        for held in std::mem::take(&mut self.returning) {
-            monitor.on_tick(held.into(), out);
-        }
-    }
-
-    fn believe_leap(
-        &mut self,
-        host: Option<Timestamp>,
-        monitor: &mut Monitor,
-        out: &mut Vec<Output>,
-    ) {
-        let landing = self.leaping[0].0;
-        self.clock_short_of_leap = None;
-        self.consider_doubt(landing, host, monitor);
-        if monitor.reached() > Timestamp::MIN {
-            self.learn_pause(landing.since(monitor.reached()).min(2 * self.longest_pause()));
-        }
-        for held in std::mem::take(&mut self.leaping) {
-            monitor.on_tick(held.into(), out);
-        }
-    }
-
-    fn reject_leap(&mut self, monitor: &mut Monitor) {
-        monitor.count_dropped(DropReason::WildTime, self.leaping.len());
-        self.leaping.clear();
-        self.clock_short_of_leap = None;
-    }
-
-    /// Puts the monitor's step to `landing` in doubt, unless it is small or the host's clock vouches for it.
-    #[cold]
-    fn consider_doubt(
-        &mut self,
-        landing: Timestamp,
-        host: Option<Timestamp>,
-        monitor: &mut Monitor,
-    ) {
-        let reached = monitor.reached();
-        if self.doubts.leap.is_some_and(|known| known.is_beyond_doubt(reached, host)) {
-            self.end_doubt();
-        }
-        let Some(leap) = Leap::in_doubt(landing, host, monitor) else { return };
-        let is_large = reached == Timestamp::MIN
-            || monitor.skips_trading(landing, LEAST_DOUBTED_LEAP.max(self.longest_pause()));
-        if is_large && self.doubts.leap.is_none_or(|known| leap.outweighs(&known)) {
-            self.doubts.leap = Some(leap);
-            self.before_leap = Some(Box::new(monitor.copy()));
-            self.have_doubts_changed = true;
-        }
-    }
-
-    fn end_doubt(&mut self) {
-        self.doubts.leap = None;
-        self.before_leap = None;
-        self.have_doubts_changed = true;
-    }
-
-    /// Whether a tick of `time` would skip an unusual length of trading. A first tick has nothing to be checked by but the next.
-    fn is_leap(&self, time: Timestamp, monitor: &Monitor) -> bool {
-        let of_bars = monitor.plan().settings.spacing.map_or(0, |spacing| 3 * spacing.nanos());
-        monitor.reached() == Timestamp::MIN
-            || monitor.skips_trading(time, self.longest_pause().max(of_bars))
     }
 
     #[inline(always)]
@@ -510,7 +315,10 @@ impl StampGuard {
     }
 
     fn plan_next_examination(&mut self) {
-        let is_undecided = self.holds_leap() || self.run_behind > 0 || !self.overlap.is_over();
+        let is_undecided = self.holds_leap()
+            || self.has_only_clock_leapt()
+            || self.run_behind > 0
+            || !self.overlap.is_over();
         self.examine_after = if is_undecided {
             Timestamp::MIN
         } else {

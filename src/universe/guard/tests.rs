@@ -202,6 +202,21 @@ fn the_clock_confirms_a_held_tick_and_has_to_come_back_before_the_instrument_doe
 }
 
 #[test]
+fn a_clock_that_follows_wrong_stamps_at_any_moment_costs_one_rewind_and_no_right_tick() {
+    for moment in [1000, 1005, 1012] {
+        let mut rig = Rig::new();
+        rig.trades(0..1000, 0, 100.0).trades(0..20, 20 * DAY, 100.0).trades(1000..moment, 0, 100.0);
+        rig.clock(20 * DAY + 17).trades(moment..1016, 0, 100.0).clock(1014).trades(
+            1016..1100,
+            0,
+            100.0,
+        );
+        rig.finish();
+        assert_eq!((rig.rewinds().len(), rig.dropped(), rig.days()), (1, [20, 0], one_day(1100)));
+    }
+}
+
+#[test]
 fn a_quiet_instrument_follows_its_clock_back() {
     let mut rig = Rig::new();
     rig.trades(0..600, 0, 100.0)
@@ -218,6 +233,16 @@ fn ticks_that_are_sent_again_count_once() {
     let mut rig = Rig::new();
     rig.trades(0..590, 0, 100.0).trades(300..700, 0, 100.0).finish();
     assert_eq!((rig.dropped(), rig.days()), ([0, 290], one_day(700)));
+}
+
+#[test]
+fn a_saved_universe_of_version_three_takes_back_the_leap_that_it_had_in_doubt() {
+    let mut rig = Rig::new();
+    // It was saved after 60 right ticks, 30 that were a day ahead, and four more right ones.
+    let bytes = include_bytes!("../../../tests/formats/universe-3.bin");
+    rig.universe = Universe::restore(bytes, |_| settings()).unwrap();
+    rig.trades(94..120, 0, 94.0).finish();
+    assert_eq!((rig.rewinds()[0].set_aside.unwrap().ticks, rig.days()), (30, one_day(90)));
 }
 
 proptest! {
