@@ -170,6 +170,29 @@ fn assert_goes_on_in_mid_episode(checkpoint: &[u8], tolerance: f64) {
 }
 
 #[test]
+fn a_checkpoint_of_version_four_has_the_rewind_that_was_pending() {
+    let trades = |seconds: std::ops::Range<i64>, ahead: i64| {
+        let time = |second| at("2024-07-10T15:00:00Z").plus(second * SECOND + ahead);
+        Vec::from_iter(seconds.map(|second| Record::Tick(0, Tick::trade(time(second), 100.0))))
+    };
+    let mut steady = empty();
+    events(
+        &mut steady,
+        "24x7",
+        &[trades(0..60, 0), trades(60..90, DAY), trades(90..94, 0)].concat(),
+    );
+    let mut successor =
+        restored(&[include_bytes!("../../../tests/formats/checkpoint-4.bin").to_vec()]);
+    let rest = [trades(94..120, 0), vec![Record::Close(0)]].concat();
+    let expected = events(&mut steady, "24x7", &rest);
+    assert!(
+        expected[0].contains(r#""state":"rewound""#)
+            && expected.last().unwrap().contains(r#""ticks":90"#)
+    );
+    assert_eq!(events(&mut successor, "24x7", &rest), expected);
+}
+
+#[test]
 fn a_symbol_on_the_wrong_partition_is_counted_and_not_followed() {
     let mut partition = empty();
     // The CRC-32 of "Z" is 0x59bc5767, and that of "A" 0xd3d99e8b.
