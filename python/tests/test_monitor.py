@@ -48,6 +48,7 @@ def test_a_restored_monitor_is_warm_and_the_clock_brings_the_cojump():
 def test_bad_prices_are_counted_and_bad_times_refused():
     monitor, time = jumpwatch.Monitor(calendar="nyse"), datetime(2024, 7, 10, 11)
     assert monitor.tick("A", time, float("nan")) == monitor.quote("A", time, 101, 100) == []
+    assert monitor.advance(time) == []
     assert monitor.dropped == {"bad_price": 1, "crossed": 1}
     for bad in [1_720_623_600, 1.7e18, "11:00", pd.NaT, np.datetime64("NaT"), 10**30, datetime(2024, 11, 3, 1, 30)]:
         with pytest.raises(ValueError, match="time"):

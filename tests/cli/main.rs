@@ -23,6 +23,7 @@ mod settings;
 mod shock_cases;
 mod shocks;
 mod simulate;
+mod structure;
 mod study;
 mod support;
 mod taq_data;

@@ -37,7 +37,10 @@ fn kinds(pager: &Receiver, count: usize) -> Vec<String> {
 
 #[track_caller]
 fn says_it_cannot_write(daemon: &Daemon, output: &str, words: &str) {
-    eventually(|| daemon.states().contains(&format!("output {output} down")).then_some(()));
+    eventually(|| {
+        daemon.skip_a_second();
+        daemon.states().contains(&format!("output {output} down")).then_some(())
+    });
     let (status, problems) = daemon.get("/readyz");
     assert!(
         status == 503 && problems.contains(words) && daemon.log().contains(words),

@@ -147,6 +147,8 @@ pub struct Daemon {
     child: Child,
     stdout: PathBuf,
     stderr: PathBuf,
+    /// The daemon's timers are ahead by as many seconds as this file has bytes.
+    clock: PathBuf,
 }
 
 impl Daemon {
@@ -162,7 +164,8 @@ impl Daemon {
     ) -> Self {
         static RUNS: AtomicUsize = AtomicUsize::new(0);
         let run = RUNS.fetch_add(1, Ordering::Relaxed);
-        let [stdout, stderr] = ["out", "err"].map(|name| desk.path(&format!("run-{run}.{name}")));
+        let [stdout, stderr, clock] =
+            ["out", "err", "clock"].map(|name| desk.path(&format!("run-{run}.{name}")));
         command
             .args(arguments.split(' '))
             .arg("--json")
@@ -171,6 +174,7 @@ impl Daemon {
         command
             .env_clear()
             .env("HOME", desk.path("home"))
+            .env("JUMPWATCH_TEST_CLOCK", &clock)
             .envs(variables.iter().copied())
             .stdin(Stdio::piped());
         let child = command
@@ -178,11 +182,31 @@ impl Daemon {
             .stderr(File::create(&stderr).unwrap())
             .spawn()
             .unwrap();
-        Self { child, stdout, stderr }
+        Self { child, stdout, stderr, clock }
     }
 
     pub fn id(&self) -> u32 {
         self.child.id()
+    }
+
+    /// Advances the daemon's timers by a second.
+    pub fn skip_a_second(&self) {
+        File::options()
+            .create(true)
+            .append(true)
+            .open(&self.clock)
+            .unwrap()
+            .write_all(b".")
+            .unwrap();
+    }
+
+    /// Advances the daemon's timers until it has given so many `status` events.
+    #[track_caller]
+    pub fn skips_to_statuses(&self, count: usize) {
+        eventually(|| {
+            self.skip_a_second();
+            (self.events("status").len() >= count).then_some(())
+        });
     }
 
     pub fn log(&self) -> String {

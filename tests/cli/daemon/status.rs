@@ -105,6 +105,7 @@ fn a_sink_that_keeps_failing_is_reported_to_the_others() {
         + &broken.sink("webhook", "name = 'risk'\nevents = ['jump', 'status']")
         + &other.sink("slack", "events = ['status']");
     let daemon = configured(&desk, &config, "");
+    daemon.skips_to_statuses(1);
     assert!(other.takes(1)[0].text.contains("The sink risk is down"));
     is_up.store(true, Ordering::SeqCst);
     assert!(other.takes(2)[1].text.contains("The sink risk works again"));

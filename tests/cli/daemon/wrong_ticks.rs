@@ -89,6 +89,102 @@ fn a_clock_that_was_wrong_for_all_goes_back_with_a_gap_in_the_same_run_or_the_ne
 }
 
 #[test]
+fn a_fall_with_wrong_stamps_is_set_aside_with_its_market_shock_and_its_incident_is_resolved() {
+    let (desk, pager) = (Desk::new(), Receiver::healthy());
+    let packed =
+        std::fs::File::open(fixture("tests/cases/wrong-stamps/all-a-day-ahead-then-back.csv.gz"));
+    let text = std::io::read_to_string(flate2::read::GzDecoder::new(packed.unwrap())).unwrap();
+    let (wrong, right) = text.split_at(text.find("2024-07-10T09:09:10Z").unwrap());
+    let config = "[[feeds]]\nkind = 'stdin'\n".to_owned()
+        + &pager.sink("pagerduty", "token_env = 'MASSIVE_API_KEY'");
+    let mut daemon = configured(&desk, &config, "");
+    daemon.write(wrong);
+    let wrong_incident = eventually(|| {
+        let bodies = pager.bodies().into_iter();
+        bodies.map(|it| it["dedup_key"].to_string()).find(|key| key.contains("market_shock"))
+    });
+    daemon.write(right);
+    daemon.reaches("ticks_dropped_total", "wild_time", 750.0);
+    assert!(!daemon.get("/api/events").1.contains("/2024-07-11T"));
+    assert_eq!(daemon.metric("ticks_dropped_total", "late"), Some(0.0));
+    let ran = daemon.ended().ok();
+
+    let stored = desk.run("history --state s.db").ok();
+    assert!(
+        ids(&stored.lines()).iter().all(|id| !id.contains("2024-07-11") && !id.starts_with("day/"))
+    );
+    assert!(ran.events("status").len() == 5 && stored.events("status") == ran.events("status"));
+    assert_eq!(ran.events("status")[0]["set_aside"]["ticks"], 150);
+    let database = rusqlite::Connection::open(desk.path("s.db")).unwrap();
+    let count = |what: &str| {
+        let select = format!("SELECT count(*) FROM set_aside WHERE {what}");
+        database.query_row(&select, [], |row| row.get::<_, u32>(0)).unwrap()
+    };
+    assert_eq!(count("json ->> 'type' = 'day'"), 5);
+    assert!(count("kind = 'prices'") >= 5 && count("json ->> 'type' = 'market_shock'") > 0);
+
+    let pages = pager.bodies();
+    let is_end = |it: &&serde_json::Value| it["event_action"] == "resolve";
+    assert!(pages.iter().filter(is_end).any(|it| it["dedup_key"].to_string() == wrong_incident));
+    assert_eq!(pages.iter().filter(|it| it.to_string().contains("had wrong stamps")).count(), 1);
+}
+
+#[test]
+fn a_state_of_format_nine_and_a_recording_of_format_six_keep_their_leap_in_doubt() {
+    // The state has 60 right ticks and then 30 that are a day ahead. The recording is of the run after that.
+    let desk = Desk::new();
+    std::fs::copy(fixture("tests/formats/state-9.db"), desk.path("s.db")).unwrap();
+    let live = piped(&desk, RUN, &rows(&["A"], 90..120, 100.0)).ok();
+    assert_eq!(live.events("status")[0]["set_aside"]["ticks"], 30);
+    let recorded =
+        desk.run_on("replay {} --json", &fixture("tests/formats/recording-6.jsonl")).ok();
+    assert_eq!(recorded.events("status"), live.events("status"));
+}
+
+/// A trade of A in each of these seconds, counted from `start`.
+fn rows_from(start: Timestamp, seconds: impl Iterator<Item = i64>, level: f64) -> String {
+    let row = |second: i64| {
+        format!(
+            "{},A,{}\n",
+            start + SignedDuration::from_secs(second),
+            wiggle(level, second.unsigned_abs())
+        )
+    };
+    seconds.map(row).collect()
+}
+
+#[test]
+fn a_host_that_is_eight_days_behind_its_state_removes_nothing() {
+    let (desk, now, day) = (Desk::new(), Timestamp::now(), DAY as i64);
+    let past = rows_from(now, (-4 * day..8 * day).step_by(300), 100.0);
+    desk.write("past.csv", format!("time,symbol,price\n{past}"))
+        .run("replay past.csv --state s.db")
+        .ok();
+    let stored = || desk.run("history --state s.db --type day").ok().stdout;
+    let before = stored();
+    let ran = piped(&desk, RUN, &rows_from(now, -600..0, 100.0)).ok();
+    assert!(before.lines().count() >= 12 && stored() == before && ran.events("status").is_empty());
+}
+
+#[test]
+fn a_backfill_after_live_ticks_removes_nothing_and_its_fall_is_paged_once() {
+    for start in [instant(0.0), Timestamp::now()] {
+        let (desk, pager) = (Desk::new(), Receiver::healthy());
+        let config =
+            "[[feeds]]\nkind = 'stdin'\n".to_owned() + &pager.sink("webhook", "min_days = 5");
+        let mut daemon = configured(&desk, &config, "");
+        daemon.write(&(rows_from(start, -9000..-2420, 100.0) + &rows_from(start, -200..0, 94.0)));
+        let shock = pager.takes(1)[0].body.clone();
+        daemon
+            .write(&(rows_from(start, -2420..-1200, 100.0) + &rows_from(start, -1200..-200, 94.0)));
+        daemon.write(&rows_from(start, 0..20, 94.0));
+        assert!(daemon.ended().ok().events("status").is_empty());
+        assert_eq!(desk.run("history --state s.db --type shock").ok().lines(), pager.bodies());
+        assert_eq!(pager.bodies(), [shock]);
+    }
+}
+
+#[test]
 fn ticks_that_are_sent_again_remove_nothing() {
     let (desk, text) = (Desk::new(), with_a_jump(&["A", "B"], 0));
     let stored = [0, 1].map(|_| {
@@ -147,6 +243,10 @@ fn lasting_drops_of_a_feed_or_of_one_symbol_are_said_in_every_way_until_they_end
             let mut feeds_until = |daemon: &mut Daemon, row: &str, count| {
                 eventually(|| {
                     second += 1;
+                    // A period of five seconds then has several of the monitors' counts.
+                    if second % 10 == 0 {
+                        daemon.skip_a_second();
+                    }
                     let time = instant(f64::from(second) / 50.0);
                     daemon.write(&row.replace("TIME", &time.to_string()));
                     (daemon.states().len() == count).then_some(())

@@ -2,6 +2,7 @@
 
 pub mod broker;
 mod faults;
+mod ledger;
 
 use std::process::Command;
 
