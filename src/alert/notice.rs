@@ -178,6 +178,9 @@ pub fn line(event: &Event) -> String {
         sigmas(event).map(|sigmas| format!("{sigmas:.1} sigmas")),
         p_value.map(|p| format!("p {}", figures::p_value(p))),
         release.as_ref().map(|release| format!("on the release {release}")),
+        event
+            .as_rewind()
+            .map(|_| "any other symbols of this hour are only in the ledger".to_owned()),
         event.is_late().then(|| "found late, after an outage".to_owned()),
     ];
     words::one_line(&parts.into_iter().flatten().collect::<Vec<_>>().join("; "))

@@ -14,6 +14,7 @@ use super::folder::DaemonFolder;
 use super::log::{self, CalendarNotes};
 use super::queued::Queued;
 use super::{OutputError, Pace, Writer, stdout};
+use crate::event::Status;
 use crate::health::Written;
 use crate::lock;
 use crate::universe::Report;
@@ -23,12 +24,16 @@ const QUEUED_BATCHES: usize = 4096;
 /// A reader that takes nothing for this long is not waited for.
 const PATIENCE: Duration = Duration::from_secs(2);
 const RETRY: Duration = Duration::from_secs(1);
+/// Wrong stamps mostly hit all symbols of a feed, so the log names one of them so often.
+const REWIND_LOG_INTERVAL: Duration = Duration::from_secs(60);
 
 pub struct LiveOutput {
     stdout: Queued<Vec<Report>>,
     is_pipe_closed: Arc<AtomicBool>,
     folder: Option<Mutex<LiveFolder>>,
     calendars: Mutex<CalendarNotes>,
+    /// When the log last said that a symbol has gone back from wrong stamps.
+    rewind_logged: Mutex<Option<Instant>>,
     pub view: Arc<LiveView>,
     /// Told once nobody can read the output any more.
     pub closed: Notify,
@@ -65,6 +70,7 @@ impl LiveOutput {
             stdout: Queued::start(QUEUED_BATCHES, write),
             is_pipe_closed,
             calendars: Mutex::default(),
+            rewind_logged: Mutex::default(),
             view: Arc::clone(view),
             closed: Notify::new(),
         })
@@ -107,13 +113,24 @@ impl LiveOutput {
             self.view.take(report);
             calendars.take(report);
             if let Some(status) = report.rewind() {
-                warn!(symbol = status.name, "{}", status.reason);
+                self.log_rewind(status);
             }
         }
         drop(calendars);
         news.retain(|report| matches!(report, Report::Event(_) | Report::Joined(_)));
         if !news.is_empty() && !self.is_pipe_closed.load(Ordering::Relaxed) {
             self.stdout.send(news, PATIENCE);
+        }
+    }
+
+    fn log_rewind(&self, status: &Status) {
+        let mut logged = lock(&self.rewind_logged);
+        if logged.is_none_or(|last| last.elapsed() >= REWIND_LOG_INTERVAL) {
+            *logged = Some(Instant::now());
+            warn!(
+                symbol = status.name,
+                "{}; any other such symbols are in the status events", status.reason
+            );
         }
     }
 

@@ -120,7 +120,7 @@ pub fn stored_days(days: &StoredDays, are_replaced: bool) -> [Vec<String>; 2] {
 pub struct Review {
     counts: Summary,
     best_coverage: f64,
-    /// The words of the first report that an instrument has gone back from wrong stamps.
+    /// The symbol and the words of the first report that an instrument has gone back from wrong stamps.
     first_rewind: Option<String>,
     pub dates: DateReview,
     pub span: Option<DateSpan>,
@@ -135,7 +135,9 @@ impl Review {
                 self.best_coverage = self.best_coverage.max(day.coverage);
             }
             if let Some(status) = report.rewind() {
-                self.first_rewind.get_or_insert_with(|| status.headline());
+                self.first_rewind.get_or_insert_with(|| {
+                    format!("{}: {}", status.name.escape_debug(), status.reason)
+                });
             }
             self.span.as_mut().is_none_or(|span| span.admits(report))
         });
@@ -231,7 +233,7 @@ impl Review {
         let rows = counted(wild, "row");
         if let Some(first) = &self.first_rewind {
             return Some(format!(
-                "{rows} had wrong stamps. {first}. Such events have been written already, so correct or remove those rows and replay again"
+                "{rows} had wrong stamps, first those of {first}. The output has those events all the same, so correct or remove those rows and replay again"
             ));
         }
         let first = totals.first_wild.map(|first| format!(", the first at {}", feed.place(first)));

@@ -22,7 +22,8 @@ fn code_of(module: &str) -> String {
             || path.ends_with("calendars/trading_times.rs")
         {
             return;
-        } else if let Ok(entries) = path.read_dir() {
+        }
+        if let Ok(entries) = path.read_dir() {
             entries.for_each(|entry| read(&entry.unwrap().path(), code));
         } else if path.extension().is_some_and(|it| it == "rs") && path.exists() {
             let text = text_of(path);

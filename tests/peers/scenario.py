@@ -29,7 +29,7 @@ for part in parts:
     before = None
     with open(part) as file:
         for row in csv.DictReader(file):
-            time = datetime.fromisoformat(row["time"].replace("Z", "+00:00"))
+            time = datetime.fromisoformat(row["time"])
             if row["symbol"] not in symbols:
                 symbols.add(row["symbol"])
                 show(monitor.gap(row["symbol"], "restart"))

@@ -101,7 +101,9 @@ fn a_fall_with_wrong_stamps_is_set_aside_with_its_market_shock_and_its_incident_
     daemon.write(wrong);
     let wrong_incident = eventually(|| {
         let bodies = pager.bodies().into_iter();
-        bodies.map(|it| it["dedup_key"].to_string()).find(|key| key.contains("market_shock"))
+        bodies
+            .map(|it| it["dedup_key"].clone())
+            .find(|key| key.to_string().contains("market_shock"))
     });
     daemon.write(right);
     daemon.reaches("ticks_dropped_total", "wild_time", 750.0);
@@ -125,7 +127,7 @@ fn a_fall_with_wrong_stamps_is_set_aside_with_its_market_shock_and_its_incident_
 
     let pages = pager.bodies();
     let is_end = |it: &&serde_json::Value| it["event_action"] == "resolve";
-    assert!(pages.iter().filter(is_end).any(|it| it["dedup_key"].to_string() == wrong_incident));
+    assert!(pages.iter().filter(is_end).any(|it| it["dedup_key"] == wrong_incident));
     assert_eq!(pages.iter().filter(|it| it.to_string().contains("had wrong stamps")).count(), 1);
 }
 

@@ -225,7 +225,7 @@ fn wrong_stamps_cost_a_cluster_no_jump() {
     eventually(|| {
         publisher.write(&rows(&["A", "B"], second..second + 5, 100.0));
         second += 5;
-        (worker.log().matches("are set aside, and it goes on").count() == 2).then_some(())
+        (worker.events("status").len() == 2).then_some(())
     });
     publisher.write(
         &(rows(&["A", "B"], second..30_000, 100.0) + &rows(&["A", "B"], 30_000..30_100, 101.0)),

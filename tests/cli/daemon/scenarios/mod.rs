@@ -187,7 +187,7 @@ fn all_stamps_wrong_then_right() -> Scenario {
         rows_of(8, 0, FAULT + 150..DAY.end, late_jump),
     ];
     Scenario {
-        replay_ends: (1, "The symbol A had wrong stamps"),
+        replay_ends: (1, "250 rows had wrong stamps, first those of A"),
         pages: Some(&["move A", "shock A", "status"]),
         ..Scenario::new(
             vec![joined(&rows)],
