@@ -31,8 +31,10 @@ pub struct Status {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SetAside {
-    /// The last right time. What the symbol has reported of any later time is taken back.
+    /// The last right time before the wrong ones.
     pub after: LocalTime,
+    /// The symbol's events of this time and later are taken back. A bar that had ended by then had only right ticks.
+    pub events_from: LocalTime,
     /// The first wrong time.
     pub from: LocalTime,
     /// The last wrong time.
@@ -124,21 +126,21 @@ impl Status {
         if !self.is_about_one_of(event.symbols()) {
             return false;
         }
-        let after = set_aside.after.instant();
         match event {
             Event::Day(day) => day.date >= set_aside.first_date,
             Event::Change(change) => change.date >= set_aside.first_date,
-            // A bar that ends at the last right time was still open then.
-            Event::Jump(it) | Event::Burst(it) | Event::Flag(it) => it.time.instant() >= after,
-            Event::Cojump(it) => it.time.instant() >= after,
             Event::MarketShock(whole) => self.takes_back_market_shock(whole),
-            _ => event.known_at().is_some_and(|time| time.instant() > after),
+            _ => event
+                .known_at()
+                .is_some_and(|time| time.instant() >= set_aside.events_from.instant()),
         }
     }
 
     pub(crate) fn takes_back_shock(&self, shock: &Shock) -> bool {
         shock.symbol.as_str() == self.name
-            && self.set_aside.is_some_and(|it| shock.known_at().instant() > it.after.instant())
+            && self
+                .set_aside
+                .is_some_and(|it| shock.known_at().instant() >= it.events_from.instant())
     }
 
     /// A market shock is dated a little after its last member, so one of the last right seconds stays.

@@ -71,6 +71,14 @@ impl Monitor {
         copy
     }
 
+    /// After [going back](Self::go_back_to), closes the bars that end before the `first_right` tick without
+    /// reporting them: they had only right ticks, and the wrong leap has reported them. Gives the time up to which it has.
+    pub(crate) fn close_bars_silently(&mut self, first_right: Timestamp) -> Timestamp {
+        // The day stays open, to be reported again.
+        self.advance_to(first_right.min(self.stops_at), &mut Vec::new());
+        self.now
+    }
+
     /// Becomes an `earlier` copy of itself, with a gap of this `cause` before its next price.
     /// Gives the count of the ticks that it had accepted since, which are now dropped as `wild_time`.
     pub(crate) fn go_back_to(&mut self, earlier: Self, cause: GapCause) -> u64 {

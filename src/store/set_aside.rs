@@ -24,7 +24,62 @@ pub(super) struct Rewind {
     dates: RangeInclusive<Date>,
 }
 
+/// A row of the table `set_aside`.
+pub(super) struct SetAsideRow {
+    status: String,
+    time: Timestamp,
+    symbol: String,
+    kind: &'static str,
+    json: String,
+    /// The id of the stored event that moves here, if one does.
+    event: Option<String>,
+}
+
+impl SetAsideRow {
+    fn new(status: &Status, kind: &'static str, json: String) -> Self {
+        Self {
+            status: status.id.clone(),
+            time: status.time.instant(),
+            symbol: status.name.clone(),
+            kind,
+            json,
+            event: None,
+        }
+    }
+
+    fn of_prices(status: &Status, page: &Page) -> Self {
+        Self::new(
+            status,
+            "prices",
+            serde_json::to_string(&page.entries).expect("its keys are text"),
+        )
+    }
+
+    pub fn write(&self, database: &Connection) -> rusqlite::Result<()> {
+        if let Some(id) = &self.event {
+            database.prepare_cached("DELETE FROM events WHERE id = ?")?.execute([id])?;
+        }
+        let insert =
+            "INSERT INTO set_aside (status, time, symbol, kind, json) VALUES (?, ?, ?, ?, ?)";
+        let row = (&self.status, self.time.as_nanos(), &self.symbol, self.kind, &self.json);
+        database.prepare_cached(insert)?.execute(row).map(drop)
+    }
+}
+
 impl Store {
+    /// Sets aside prices that `status` takes back, and that were never stored.
+    pub fn stage_wrong_prices(&mut self, status: &Status, page: &Page) {
+        self.staged.set_aside.push(SetAsideRow::of_prices(status, page));
+    }
+
+    /// Sets aside an event that `status` takes back. If it `was_stored`, it leaves the events.
+    pub fn stage_wrong_event(&mut self, status: &Status, event: &Event, was_stored: bool) {
+        let row = SetAsideRow::new(status, "event", event.json());
+        self.staged
+            .set_aside
+            .push(SetAsideRow { event: was_stored.then(|| event.id().to_owned()), ..row });
+    }
+
     pub fn stage_doubts(&mut self, symbol: &Symbol, doubts: Doubts) {
         self.staged.doubts.insert(symbol.clone(), doubts);
     }
@@ -93,8 +148,7 @@ impl Rewind {
         let mut kept =
             wanted.map(|(&date, entries)| Page { date, entries: entries.clone() }).collect();
         for wrong in cut_journal(&mut kept, self.set_aside.after.instant()) {
-            let json = serde_json::to_string(&wrong.entries).expect("its keys are text");
-            self.keep(database, "prices", &json)?;
+            SetAsideRow::of_prices(&self.status, &wrong).write(database)?;
         }
         for (date, before) in stored.iter().filter(|(date, _)| self.dates.contains(date)) {
             let after = kept.iter().find(|page| page.date == *date).map(|page| &page.entries[..]);
@@ -119,20 +173,12 @@ impl Rewind {
                     && event.date().is_some_and(|date| self.dates.contains(&date))
             };
             if parsed(&json).is_ok_and(is_taken_back) {
-                self.keep(database, "event", &json)?;
+                SetAsideRow::new(&self.status, "event", json).write(database)?;
                 database
                     .prepare_cached("DELETE FROM events WHERE sequence = ?")?
                     .execute([sequence])?;
             }
         }
         Ok(())
-    }
-
-    fn keep(&self, database: &Connection, kind: &str, json: &str) -> rusqlite::Result<()> {
-        let insert =
-            "INSERT INTO set_aside (status, time, symbol, kind, json) VALUES (?, ?, ?, ?, ?)";
-        let time: Timestamp = self.status.time.instant();
-        let row = (&self.status.id, time.as_nanos(), self.symbol.as_str(), kind, json);
-        database.prepare_cached(insert)?.execute(row).map(drop)
     }
 }

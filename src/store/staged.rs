@@ -22,6 +22,7 @@ pub(super) struct Staged {
     /// Each says whether it replaces even a fuller one.
     pub journals: Vec<(StagedJournal, bool)>,
     pub outbox: Vec<outbox::Change>,
+    pub set_aside: Vec<set_aside::SetAsideRow>,
     pub ends: HashMap<&'static str, Option<String>>,
     pub contracts: HashMap<Symbol, u32>,
     /// The next checkpoint.
@@ -62,6 +63,7 @@ impl Staged {
             journal.write(database, *is_forced)?;
         }
         self.events.iter().try_for_each(|event| event.write(database))?;
+        self.set_aside.iter().try_for_each(|row| row.write(database))?;
         self.outbox.iter().try_for_each(|change| change.write(database))?;
         self.days.iter().try_for_each(|day| day.write(database))?;
         for (output, json) in &self.ends {

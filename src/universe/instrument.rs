@@ -54,13 +54,7 @@ impl Instrument {
         };
         let mut shock_days = std::mem::take(&mut past.shocks);
         shock_days.extend(doubted_days.iter().flat_map(|days| days.record.shocks.clone()));
-        if let Some(leap) = guard.doubts().leap {
-            guard.set_monitor_before_leap(monitor.restored_up_to(
-                leap.origin,
-                &journal,
-                &shock_days,
-            ));
-        }
+        guard.rebuild_monitors(|origin| monitor.restored_up_to(origin, &journal, &shock_days));
         let mut again = Vec::new();
         monitor.restore(&journal, &shock_days, &mut again);
         match &resume {
@@ -78,9 +72,7 @@ impl Instrument {
             match output {
                 Output::Bar(bar) => bars.push(bar),
                 Output::Day(mut day) if keeping == Keeping::InReports => {
-                    if let Some(retelling) = guard.doubts().retelling {
-                        retelling.mark_day(&mut day);
-                    }
+                    guard.doubts().mark_day(&mut day);
                     restored_days.push(Report::RestoredDay(day));
                 }
                 _ => {}
@@ -237,17 +229,12 @@ impl Instrument {
         for output in self.outputs.drain(..) {
             match output {
                 Output::Event(mut event) => {
-                    if let Some(retelling) = &doubts.retelling {
-                        retelling.mark_event(&mut event, longest_bar);
-                    }
+                    doubts.mark_event(&mut event, longest_bar);
                     out.push(Report::Event(event));
                 }
                 Output::Bar(bar) => out.push(Report::Bar(bar)),
                 Output::Day(mut day) => {
-                    day.doubted_after = doubts.leap.map(|leap| leap.origin);
-                    if let Some(retelling) = &doubts.retelling {
-                        retelling.mark_day(&mut day);
-                    }
+                    doubts.mark_day(&mut day);
                     if !day.is_told {
                         out.push(Report::Day(day));
                     } else if self.keeping == Keeping::InReports {
@@ -337,7 +324,7 @@ impl Instrument {
             saved.journal.entry(page.date).or_default().extend(page.entries);
         }
         let guard = SavedGuard {
-            guard: self.guard.without_monitor(),
+            guard: self.guard.without_monitors(),
             cut_at: self.cut_saved_at.take(),
             doubted_days: self.days.doubted().cloned(),
             heard_on: self.heard_on,

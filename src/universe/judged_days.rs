@@ -60,8 +60,7 @@ impl JudgedDays {
 
     /// Keeps or gives up the days in doubt, if the guard's `doubts` show that their leap has been decided.
     pub fn settle(&mut self, doubts: &Doubts) {
-        let open = doubts.leap.map(|leap| leap.origin);
-        if self.doubted().is_some_and(|days| Some(days.origin) != open) {
+        if self.doubted().is_some_and(|days| doubts.origins().all(|open| open != days.origin)) {
             self.end_doubt(doubts);
         }
     }
@@ -69,7 +68,7 @@ impl JudgedDays {
     fn end_doubt(&mut self, doubts: &Doubts) {
         let Some(doubted) = self.doubted.take() else { return };
         let (days, history_without) = *doubted;
-        if doubts.retelling.is_some_and(|taken_back| taken_back.origin == days.origin) {
+        if doubts.has_taken_back(days.origin) {
             self.history = history_without;
         } else if let Some(unsaved) = &mut self.unsaved {
             unsaved.append(days.record);

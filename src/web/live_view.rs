@@ -107,7 +107,7 @@ impl LiveView {
     /// Stops showing the bars and events that `status` takes back.
     fn take_back(&self, status: &Status) {
         let (Some(set_aside), Ok(symbol)) = (status.set_aside, status.name.parse()) else { return };
-        let after = set_aside.after.instant();
+        let after = set_aside.events_from.instant();
         self.with_entry(&symbol, |entry| entry.bars.retain(|bar| bar.time.instant() < after));
         lock(&self.events).take_back(status, &symbol, after);
     }

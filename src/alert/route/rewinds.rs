@@ -29,12 +29,12 @@ impl Route {
     /// Gives the keys of the incidents among that.
     pub fn take_back(&mut self, status: &Status, market_episodes: &[String]) -> Vec<String> {
         let Some(set_aside) = status.set_aside else { return Vec::new() };
-        let first_wrong = set_aside.from.instant();
+        let first_wrong = set_aside.events_from.instant();
         let last_wrong = set_aside.to.instant().plus(HOUR);
         let shocks_topic = format!("{SHOCKS}{}", status.name);
         if let Some(sent) = self.memory.sent.get(&shocks_topic).filter(|it| it.time >= first_wrong)
         {
-            let shocks = sent.shocks.up_to(set_aside.after.instant());
+            let shocks = sent.shocks.up_to(first_wrong.plus(-1));
             let until = shocks.matters_until();
             let earlier = Sent { until, shocks, ..Sent::new(set_aside.after.instant(), 0.0, "") };
             self.memory.note(shocks_topic, earlier);
@@ -45,9 +45,7 @@ impl Route {
                 rest.split_once('/').is_some_and(|(_, name)| name == status.name)
             }
             // An incident is named by an id, which has the type and then the symbol.
-            Some(("incident", id)) => {
-                id.split('/').nth(1) == Some(&in_id) || id.starts_with("cojump/")
-            }
+            Some(("incident", id)) => id.split('/').nth(1) == Some(&in_id),
             _ => false,
         };
         let is_of_market = |topic: &str| {

@@ -88,7 +88,7 @@ impl<'a> LiveWriter<'a> {
                 return false;
             }
             Report::Doubts(symbol, doubts) => {
-                self.store.stage_doubts(symbol, **doubts);
+                self.store.stage_doubts(symbol, std::mem::take(doubts));
                 return false;
             }
             Report::Event(event) => {

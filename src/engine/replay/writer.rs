@@ -3,6 +3,8 @@
 //! An instrument's prices and events are kept until its day closes. The day is then stored whole, unless
 //! the state has more of it already.
 
+use std::collections::VecDeque;
+
 use jiff::civil::Date;
 use rustc_hash::FxHashMap;
 
@@ -14,6 +16,9 @@ use crate::monitor::{ClosedDay, Page, cut_journal};
 use crate::store::{Days, StagedDay, StagedJournal, Store, StoreError, StoredDays};
 use crate::universe::Report;
 
+/// Wrong stamps last minutes, in which a market has far fewer events than this.
+const MOST_MARKET_EVENTS: usize = 200;
+
 #[derive(Default)]
 pub(super) struct ReplayWriter {
     replaces: bool,
@@ -22,6 +27,10 @@ pub(super) struct ReplayWriter {
     events: FxHashMap<Symbol, OpenDay<Event>>,
     /// The dates that this replay has stored of each instrument while a leap was in doubt, with that leap's origin.
     doubted_dates: FxHashMap<Symbol, Vec<(Timestamp, Date)>>,
+    /// The prices of each rewind that has been sorted out and not yet staged, in order.
+    wrong_pages: VecDeque<Vec<Page>>,
+    /// The latest events of the market that this replay has added to the state, which a rewind may take back.
+    market_events: VecDeque<Event>,
     has_staged_day: bool,
     repair: Repair,
     stored_days: StoredDays,
@@ -126,7 +135,7 @@ impl ReplayWriter {
         if let Some((_, symbol, origin)) = rewind_of(&report) {
             let open = self.pages.entry(symbol).or_default();
             open.reopen(origin);
-            cut_journal(&mut open.items, origin);
+            self.wrong_pages.push_back(cut_journal(&mut open.items, origin));
         }
         match report {
             Report::Day(closed) => {
@@ -181,7 +190,12 @@ impl ReplayWriter {
         }
         let open = self.events.entry(symbol).or_default();
         open.reopen(origin);
-        open.items.retain(|event| !status.takes_back(event));
+        for event in open.items.extract_if(.., |event| status.takes_back(event)) {
+            store.stage_wrong_event(status, &event, false);
+        }
+        for page in self.wrong_pages.pop_front().unwrap_or_default() {
+            store.stage_wrong_prices(status, &page);
+        }
     }
 
     /// Stages a judged day with its events and prices, and adds what is to be shown of it to `news`.
@@ -250,14 +264,31 @@ impl ReplayWriter {
         store: &mut Store,
     ) -> Result<bool, StoreError> {
         let mut is_due = std::mem::take(&mut self.has_staged_day);
-        for event in news.iter().filter_map(Report::event).filter(|event| event.is_of_market()) {
-            let is_new = store.stage_event(event)?;
-            if !is_new && self.replaces {
+        for event in news.iter().filter_map(Report::event) {
+            if let Some(status) = event.as_rewind() {
+                self.take_back_market_events(status, store);
+            } else if !event.is_of_market() {
+                continue;
+            } else if store.stage_event(event)? {
+                self.market_events
+                    .drain(..(self.market_events.len() + 1).saturating_sub(MOST_MARKET_EVENTS));
+                self.market_events.push_back(event.clone());
+            } else if self.replaces {
                 self.repair.on_found_again(event);
             }
             is_due = true;
         }
         Ok(is_due)
+    }
+
+    fn take_back_market_events(&mut self, status: &Status, store: &mut Store) {
+        self.market_events.retain(|event| {
+            let is_taken_back = status.takes_back(event);
+            if is_taken_back {
+                store.stage_wrong_event(status, event, true);
+            }
+            !is_taken_back
+        });
     }
 
     /// Stages the days that a recording leaves open, as its daemon had stored them.

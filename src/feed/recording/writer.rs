@@ -140,9 +140,9 @@ impl Recorder {
             self.write(&Record::RatedDays(days.clone()));
         }
         if let Some(doubts) =
-            earlier.as_ref().map(|it| it.doubts).filter(|it| *it != Doubts::default())
+            earlier.as_ref().map(|it| &it.doubts).filter(|it| **it != Doubts::default())
         {
-            self.write(&Record::Doubts(doubts));
+            self.write(&Record::Doubts(doubts.clone()));
         }
         let record =
             Record::Instrument { id, symbol: symbol.clone(), settings: keys_of(&plan.settings) };

@@ -72,7 +72,7 @@ impl StampGuard {
         let landing = self.leaping[0].0;
         self.clock_short_of_leap = None;
         self.consider_doubt(landing, host, monitor);
-        self.note_landing(landing);
+        self.note_first_tick(landing);
         if monitor.reached() > Timestamp::MIN {
             self.learn_pause(landing.since(monitor.reached()).min(2 * self.longest_pause()));
         }

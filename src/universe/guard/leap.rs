@@ -27,10 +27,12 @@ const TELLING_MOVE: f64 = 0.005;
 
 /// What a guard remembers across a restart. The state and recordings store it as JSON, and checkpoints by
 /// the order of the fields.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Doubts {
-    pub leap: Option<Leap>,
-    pub retelling: Option<Retelling>,
+    /// The leaps that are in doubt, oldest first.
+    pub(super) leaps: Vec<Leap>,
+    /// The leaps that were taken back lately, oldest first.
+    pub(super) retellings: Vec<Retelling>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -38,24 +40,88 @@ pub struct Leap {
     /// The time that the instrument had reached before the leap.
     pub origin: Timestamp,
     /// The first time after it.
-    landing: Timestamp,
+    pub(super) landing: Timestamp,
     /// Whether only the instrument's clock has leapt, and no tick has followed it yet.
     pub(super) is_of_clock: bool,
     /// The last price before it.
     price: Option<f64>,
     /// The cause of the gap that will follow that price if the leap is taken back.
     pub(super) gap: GapCause,
-    pub(super) was_ahead_of_host: bool,
+    was_ahead_of_host: bool,
 }
 
-/// The times of the latest leap that was taken back. What happened at those times has been told once
+/// The times of a leap that was taken back. What happened at those times has been told once
 /// with other contents, so it needs new ids: a receiver drops an id that it knows.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Retelling {
     pub origin: Timestamp,
     landing: Timestamp,
     /// The latest time that the wrong stamps reached.
-    reached: Timestamp,
+    pub(super) reached: Timestamp,
+}
+
+impl Doubts {
+    /// The origin of each leap in doubt, oldest first.
+    pub fn origins(&self) -> impl DoubleEndedIterator<Item = Timestamp> {
+        self.leaps.iter().map(|leap| leap.origin)
+    }
+
+    /// Whether the leap from `origin` has been taken back, by itself or with an earlier one.
+    pub fn has_taken_back(&self, origin: Timestamp) -> bool {
+        self.retellings.last().is_some_and(|last| {
+            last.origin == origin || (last.landing..=last.reached).contains(&origin)
+        })
+    }
+
+    /// Gives `event` a new id if one of its time may have been taken back. No bar is longer than `bar`.
+    pub fn mark_event(&self, event: &mut Event, bar: Nanos) {
+        let Some(time) = event.time().map(|time| time.instant()) else { return };
+        if let Some(retelling) = self.retellings.iter().rfind(|it| it.may_have_told(time, bar)) {
+            event.mark_retold(retelling.reached);
+        }
+    }
+
+    /// Notes on `day` whether a leap is in doubt, and whether wrong stamps have closed that day before.
+    pub fn mark_day(&self, day: &mut ClosedDay) {
+        let retelling = self.retellings.iter().rfind(|it| it.has_closed(day.hours()));
+        day.retold_after = retelling.map(|it| it.reached);
+        day.doubted_after = self.origins().next_back();
+    }
+
+    /// The index of the leap that has skipped `time`.
+    pub(super) fn leap_over(&self, time: Timestamp) -> Option<usize> {
+        self.leaps
+            .iter()
+            .position(|leap| time > leap.origin && leap.landing.since(time) > TOLERANCE)
+    }
+
+    /// How long the stamps have gone on from the leap of `index` until `time`. What a later leap has skipped does not count.
+    pub(super) fn stretch(&self, index: usize, time: Timestamp) -> Nanos {
+        let later_leaps = self.leaps[index + 1..].iter().filter(|later| later.landing <= time);
+        let skipped: Nanos = later_leaps.map(Leap::size).sum();
+        time.since(self.leaps[index].landing) - skipped
+    }
+
+    /// The index of a leap that nothing can take back any more, now that the instrument has `reached` a time.
+    pub(super) fn settled_leap(
+        &self,
+        reached: Timestamp,
+        host: Option<Timestamp>,
+    ) -> Option<usize> {
+        self.leaps.iter().enumerate().position(|(index, leap)| {
+            self.stretch(index, reached) >= leap.doubted_for()
+                || host.is_some_and(|host| leap.is_vouched_for(reached, host))
+        })
+    }
+
+    /// The time up to which the stamps can go on without settling any leap.
+    pub(super) fn unsettled_until(&self) -> Timestamp {
+        let ends = self.leaps.iter().enumerate().map(|(index, leap)| {
+            let skipped: Nanos = self.leaps[index + 1..].iter().map(Leap::size).sum();
+            leap.landing.plus(skipped).plus(leap.doubted_for())
+        });
+        ends.min().unwrap_or(Timestamp::MAX)
+    }
 }
 
 impl Leap {
@@ -68,7 +134,8 @@ impl Leap {
         if host.is_some_and(|host| agree(landing, host)) {
             return None;
         }
-        let overtaken_host = host.filter(|host| landing > *host);
+        // A host's clock that is a little slow says nothing against a feed.
+        let overtaken_host = host.filter(|host| landing.since(*host) > LEAST_DOUBTED_LEAP);
         let origin = if monitor.reached() > Timestamp::MIN {
             monitor.reached()
         } else {
@@ -85,60 +152,38 @@ impl Leap {
         })
     }
 
-    /// Makes `time` the landing, since the first tick after the leap has that stamp.
-    pub(super) fn land_at(&mut self, time: Timestamp) {
-        self.landing = time;
-        self.is_of_clock = false;
+    /// How long the stamps have to go on after the leap for it to be beyond doubt.
+    fn doubted_for(&self) -> Nanos {
+        if self.was_ahead_of_host { DOUBTED_AHEAD_FOR } else { DOUBTED_FOR }
     }
 
-    /// Whether this leap is the likelier to be wrong than an `earlier` one that is still in doubt.
-    pub(super) fn outweighs(&self, earlier: &Self) -> bool {
-        !earlier.was_ahead_of_host && (self.was_ahead_of_host || self.size() > earlier.size())
-    }
-
-    /// The time of the instrument after which the leap is beyond doubt in any case.
-    pub(super) fn doubted_until(&self) -> Timestamp {
-        self.landing.plus(if self.was_ahead_of_host { DOUBTED_AHEAD_FOR } else { DOUBTED_FOR })
-    }
-
-    /// Whether nothing can take the leap back any more, now that the instrument has `reached` a time.
-    pub(super) fn is_beyond_doubt(&self, reached: Timestamp, host: Option<Timestamp>) -> bool {
-        let is_vouched_for = |host: Timestamp| {
-            agree(reached, host)
-                || self.was_ahead_of_host && host.since(self.landing) > LONGEST_FEED_DELAY
-        };
-        reached >= self.doubted_until() || host.is_some_and(is_vouched_for)
-    }
-
-    pub(super) fn has_skipped(&self, time: Timestamp) -> bool {
-        time > self.origin && self.landing.since(time) > TOLERANCE
-    }
-
-    /// Whether a tick of `time` may have been overtaken by the last ticks before the leap, and so says nothing about it.
-    pub(super) fn starts_just_after(&self, time: Timestamp) -> bool {
-        (0..=TOLERANCE).contains(&self.origin.since(time))
+    /// Whether the `host`'s clock has caught up with the leap, or with the time that the instrument has `reached`.
+    fn is_vouched_for(&self, reached: Timestamp, host: Timestamp) -> bool {
+        agree(reached, host)
+            || self.was_ahead_of_host && host.since(self.landing) > LONGEST_FEED_DELAY
     }
 
     /// Whether `tick`, the first in a row from the time that was skipped, is the return of right stamps.
+    /// The ticks have gone on for a `stretch` since the leap.
     pub(super) fn is_undone_by(
         &self,
         tick: Tick,
+        stretch: Nanos,
         monitor: &Monitor,
         host: Option<Timestamp>,
     ) -> bool {
-        let is_live = host.is_some_and(|host| host.since(tick.time) <= LONGEST_FEED_DELAY);
-        if self.was_ahead_of_host && is_live {
+        let host_behind_leap = host.filter(|_| self.was_ahead_of_host);
+        // A leap of the clock alone has no price to lose.
+        if self.is_of_clock || host_behind_leap.is_some_and(|host| agree(tick.time, host)) {
             return true;
         }
-        if self.is_of_clock {
-            // There is no price to lose.
-            return true;
-        }
-        let stretch = monitor.newest_tick().since(self.landing);
+        let is_live =
+            host_behind_leap.is_some_and(|host| host.since(tick.time) <= LONGEST_FEED_DELAY);
         let has_time_passed = tick.time.since(self.origin) >= stretch / 2;
-        let is_too_long_for_backfill = self.size() > LONGEST_BACKFILL && stretch <= SHORT_STRETCH;
         let goes_on_from_latest = has_time_passed && !self.is_at_old_price(tick, monitor);
-        stretch <= DOUBTED_FOR && (goes_on_from_latest || is_too_long_for_backfill)
+        let is_too_long_for_backfill =
+            self.size() > LONGEST_BACKFILL && (stretch <= SHORT_STRETCH || is_live);
+        is_too_long_for_backfill || goes_on_from_latest && (stretch <= DOUBTED_FOR || is_live)
     }
 
     /// Whether the price has moved since the leap, and `tick` is back where it was before.
@@ -152,13 +197,14 @@ impl Leap {
         moved > TELLING_MOVE && (price / before).ln().abs() < moved / 4.0
     }
 
-    fn size(&self) -> Nanos {
+    pub(super) fn size(&self) -> Nanos {
         self.landing.since(self.origin)
     }
 
     /// What taking the leap back sets aside, when the instrument has `reached` a time with so many `ticks` since.
     pub(super) fn set_aside(
         &self,
+        events_from: Timestamp,
         reached: Timestamp,
         ticks: u64,
         calendar: &Calendar,
@@ -169,6 +215,7 @@ impl Leap {
         let session = calendar.session_at(next_trading);
         SetAside {
             after: local(self.origin),
+            events_from: local(events_from),
             from: local(self.landing),
             to: local(reached),
             first_date: session.map_or(local(next_trading).civil().date(), |it| it.date()),
@@ -188,21 +235,15 @@ impl Retelling {
             .contains(&time)
     }
 
-    /// Gives `event` a new id if one of that time may have been taken back. No bar is longer than `bar`.
-    pub fn mark_event(&self, event: &mut Event, bar: Nanos) {
-        let Some(time) = event.time().map(|time| time.instant()) else { return };
+    /// Whether an event of `time` may have been taken back with the leap. No bar is longer than `bar`.
+    fn may_have_told(&self, time: Timestamp, bar: Nanos) -> bool {
         let was_open_at_origin = (0..=bar).contains(&time.since(self.origin));
-        if was_open_at_origin || (self.landing..=self.reached.plus(bar)).contains(&time) {
-            event.mark_retold(self.reached);
-        }
+        was_open_at_origin || (self.landing..=self.reached.plus(bar)).contains(&time)
     }
 
-    /// Gives `day` a new id if the wrong stamps have closed that day before.
-    pub fn mark_day(&self, day: &mut ClosedDay) {
-        let [open, close] = day.hours();
+    /// Whether the wrong stamps have closed the session of these hours with some prices.
+    fn has_closed(&self, [open, close]: [Timestamp; 2]) -> bool {
         let had_prices = (open..=close).contains(&self.origin) || close >= self.landing;
-        if had_prices && close < self.reached {
-            day.retold_after = Some(self.reached);
-        }
+        had_prices && close < self.reached
     }
 }

@@ -19,6 +19,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use leap::Doubts;
 pub(crate) use overlap::Overlap;
+use returning::RunBehind;
 
 use crate::market::{DAY, HOUR, MINUTE, Nanos, SECOND, Tick, TickBody, Timestamp};
 use crate::monitor::{DropReason, FetchedBar, Monitor, Output};
@@ -76,15 +77,12 @@ pub(crate) struct StampGuard {
     leaping: Vec<HeldTick>,
     /// The time of the clock's first advance that fell short of those ticks.
     clock_short_of_leap: Option<Timestamp>,
-    /// How many of the latest ticks in a row were far behind the instrument's time.
-    run_behind: usize,
-    /// The ticks of that run, if they suggest that the leap in doubt was wrong.
-    returning: Vec<HeldTick>,
+    run: RunBehind,
     overlap: Overlap,
     doubts: Doubts,
-    /// The monitor as it was before the leap in doubt. A restore rebuilds it from the journal.
+    /// The monitor as it was before each leap in doubt. A restore rebuilds them from the journal.
     #[serde(skip)]
-    before_leap: Option<Box<Monitor>>,
+    before_leaps: Vec<Monitor>,
     /// Whether `doubts` has changed since [`take_changed_doubts`](Self::take_changed_doubts).
     #[serde(skip)]
     have_doubts_changed: bool,
@@ -131,11 +129,10 @@ impl StampGuard {
             usual_pause: 0,
             leaping: Vec::new(),
             clock_short_of_leap: None,
-            run_behind: 0,
-            returning: Vec::new(),
+            run: RunBehind::default(),
             overlap,
             doubts,
-            before_leap: None,
+            before_leaps: Vec::new(),
             have_doubts_changed: false,
         }
     }
@@ -145,21 +142,21 @@ impl StampGuard {
     }
 
     /// A copy of all that is stored of the guard.
-    pub(super) fn without_monitor(&mut self) -> Self {
-        let before_leap = self.before_leap.take();
+    pub(super) fn without_monitors(&mut self) -> Self {
+        let before_leaps = std::mem::take(&mut self.before_leaps);
         let copy = self.clone();
-        self.before_leap = before_leap;
+        self.before_leaps = before_leaps;
         copy
     }
 
-    /// Gives a restored guard the monitor as it was before the leap in doubt.
-    pub(super) fn set_monitor_before_leap(&mut self, monitor: Monitor) {
-        self.before_leap = Some(Box::new(monitor));
+    /// Gives a restored guard the monitor as it was at the origin of each leap in doubt.
+    pub(super) fn rebuild_monitors(&mut self, monitor_at: impl Fn(Timestamp) -> Monitor) {
+        self.before_leaps = self.doubts.origins().map(monitor_at).collect();
     }
 
     /// The doubts, if they have changed since the last call.
     pub(super) fn take_changed_doubts(&mut self) -> Option<Doubts> {
-        std::mem::take(&mut self.have_doubts_changed).then_some(self.doubts)
+        std::mem::take(&mut self.have_doubts_changed).then(|| self.doubts.clone())
     }
 
     /// Whether ticks are held that an advance of the clock may confirm.
@@ -211,7 +208,7 @@ impl StampGuard {
             drop_tick(DropReason::WildTime, monitor);
         } else {
             self.settle(witnesses, monitor, out);
-            self.note_landing(bar.start);
+            self.note_first_tick(bar.start);
             monitor.on_fetched(bar, out);
         }
     }
@@ -231,7 +228,8 @@ impl StampGuard {
         }
         if now.since(monitor.reached()) > LEAST_DOUBTED_LEAP {
             // A clock may follow wrong stamps only after the instrument has come back from them.
-            if self.doubts.retelling.is_some_and(|taken_back| taken_back.is_wrong_time(now)) {
+            if self.doubts.retellings.last().is_some_and(|taken_back| taken_back.is_wrong_time(now))
+            {
                 return;
             }
             self.consider_doubt(now, host, monitor);
@@ -283,9 +281,7 @@ impl StampGuard {
             return Ruling::Held;
         }
         let reached = monitor.reached();
-        if self.doubts.leap.is_some_and(|leap| leap.is_beyond_doubt(reached, witnesses.host)) {
-            self.end_doubt();
-        }
+        self.end_settled_doubts(reached, witnesses.host);
         if is_behind(monitor) {
             return self.weigh_tick_behind(tick, witnesses, monitor, out);
         }
@@ -299,7 +295,7 @@ impl StampGuard {
             return Ruling::Held;
         }
         self.learn_pause(tick.time.since(reached).min(self.longest_pause()));
-        self.note_landing(tick.time);
+        self.note_first_tick(tick.time);
         pass(tick, monitor, out)
     }
 
@@ -315,15 +311,11 @@ impl StampGuard {
     }
 
     fn plan_next_examination(&mut self) {
-        let is_undecided = self.holds_leap()
-            || self.has_only_clock_leapt()
-            || self.run_behind > 0
-            || !self.overlap.is_over();
-        self.examine_after = if is_undecided {
-            Timestamp::MIN
-        } else {
-            self.doubts.leap.map_or(Timestamp::MAX, |leap| leap.doubted_until())
-        };
+        let awaits_first_tick = self.doubts.leaps.iter().any(|leap| leap.is_of_clock);
+        let is_undecided =
+            self.holds_leap() || awaits_first_tick || self.run.ticks > 0 || !self.overlap.is_over();
+        self.examine_after =
+            if is_undecided { Timestamp::MIN } else { self.doubts.unsettled_until() };
     }
 }
 

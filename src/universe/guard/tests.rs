@@ -229,6 +229,56 @@ fn a_quiet_instrument_follows_its_clock_back() {
 }
 
 #[test]
+fn old_ticks_before_or_among_the_right_ones_do_not_stop_the_return() {
+    for (old, moment) in [(500..501, 750), (500..501, 753), (300..600, 750)] {
+        let mut rig = Rig::new();
+        rig.trades(0..600, 0, 100.0).trades(600..750, DAY, 100.0).trades(750..moment, 0, 100.0);
+        rig.trades(old.clone(), 0, 100.0).trades(moment..900, 0, 100.0).finish();
+        assert_eq!((rig.dropped(), rig.days()), ([150, old.count() as u64], one_day(750)));
+    }
+}
+
+#[test]
+fn wrong_stamps_soon_after_a_true_outage_or_after_other_wrong_ones_are_taken_back() {
+    let mut rig = Rig::new();
+    rig.trades(0..600, 0, 100.0).trades(7800..8400, 0, 100.0).trades(8400..8520, 3600, 100.0);
+    rig.trades(8520..8600, 0, 100.0).finish();
+    assert_eq!((rig.dropped(), rig.days()), ([120, 0], one_day(1280)));
+
+    let mut rig = Rig::new();
+    rig.trades(0..600, 0, 100.0).trades(600..660, DAY, 100.0).trades(660..720, 20 * DAY, 100.0);
+    rig.trades(720..800, 0, 100.0).finish();
+    assert_eq!((rig.dropped(), rig.days()), ([120, 0], one_day(680)));
+}
+
+#[test]
+fn a_slow_host_neither_hides_wrong_stamps_nor_makes_a_backfill_take_anything_back() {
+    for slow in [45, 1800] {
+        let mut rig = Rig::new();
+        rig.host(-slow).trades(0..600, 0, 100.0).host(2820 - slow).trades(2820..3020, 0, 94.0);
+        rig.host(3020 - slow).trades(600..2820, 0, 100.0).trades(3020..3100, 0, 94.0);
+        assert!(rig.rewinds().is_empty());
+        rig.trades(3100..3130, DAY, 94.0).trades(3130..3200, 0, 94.0).finish();
+        assert_eq!(rig.days(), one_day(950));
+    }
+}
+
+#[test]
+fn a_jump_just_before_the_leap_is_told_once_and_a_day_keeps_its_new_id_through_a_second_rewind() {
+    let mut rig = Rig::new();
+    rig.trades(0..3610, 0, 100.0).trades(3610..3630, 0, 102.0).trades(3630..3750, DAY, 102.0);
+    rig.trades(3750..9000, 0, 102.0)
+        .trades(9000..9120, 1200, 102.0)
+        .trades(9120..9200, 0, 102.0)
+        .finish();
+    let jumps: Vec<&Event> = rig.events.iter().filter(|event| event.kind() == "jump").collect();
+    assert!(jumps.len() == 1 && rig.rewinds().iter().all(|status| !status.takes_back(jumps[0])));
+    let days: Vec<&str> =
+        rig.events.iter().filter(|event| event.kind() == "day").map(Event::id).collect();
+    assert!(rig.rewinds().len() == 2 && days.len() == 2 && days[0] != days[1], "{days:?}");
+}
+
+#[test]
 fn ticks_that_are_sent_again_count_once() {
     let mut rig = Rig::new();
     rig.trades(0..590, 0, 100.0).trades(300..700, 0, 100.0).finish();

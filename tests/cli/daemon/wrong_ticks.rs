@@ -97,7 +97,7 @@ fn a_fall_with_wrong_stamps_is_set_aside_with_its_market_shock_and_its_incident_
     let (wrong, right) = text.split_at(text.find("2024-07-10T09:09:10Z").unwrap());
     let config = "[[feeds]]\nkind = 'stdin'\n".to_owned()
         + &pager.sink("pagerduty", "token_env = 'MASSIVE_API_KEY'");
-    let mut daemon = configured(&desk, &config, "");
+    let mut daemon = configured(&desk, &config, "--record rec");
     daemon.write(wrong);
     let wrong_incident = eventually(|| {
         let bodies = pager.bodies().into_iter();
@@ -117,6 +117,8 @@ fn a_fall_with_wrong_stamps_is_set_aside_with_its_market_shock_and_its_incident_
     );
     assert!(ran.events("status").len() == 5 && stored.events("status") == ran.events("status"));
     assert_eq!(ran.events("status")[0]["set_aside"]["ticks"], 150);
+    desk.run("replay rec --state again.db").ok();
+    assert_eq!(desk.run("history --state again.db").ok().sorted(), stored.sorted());
     let database = rusqlite::Connection::open(desk.path("s.db")).unwrap();
     let count = |what: &str| {
         let select = format!("SELECT count(*) FROM set_aside WHERE {what}");
