@@ -1,4 +1,4 @@
-//! The clock by which the daemon's timers run: how long a fault has lasted, or a commit has hung.
+//! The clock by which the daemon's timers run: how long a fault has lasted or a commit has hung, and when an output is tried again.
 //!
 //! In a debug build, a test can advance it instead of waiting. The variable `JUMPWATCH_TEST_CLOCK`
 //! then names a file, and the clock is ahead by as many seconds as that file has bytes.

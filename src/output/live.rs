@@ -16,9 +16,9 @@ use super::queued::Queued;
 use super::{OutputError, Pace, Writer, stdout};
 use crate::event::Status;
 use crate::health::Written;
-use crate::lock;
 use crate::universe::Report;
 use crate::web::LiveView;
+use crate::{lock, timer};
 
 const QUEUED_BATCHES: usize = 4096;
 /// A reader that takes nothing for this long is not waited for.
@@ -80,14 +80,14 @@ impl LiveOutput {
     pub fn keep(&self, news: &[Report]) -> Option<String> {
         let mut folder = lock(self.folder.as_ref()?);
         let has_rows = news.iter().any(|it| matches!(it, Report::Event(_) | Report::Bar(_)));
-        if folder.failed.is_some_and(|failed| failed.elapsed() < RETRY) {
+        if folder.failed.is_some_and(|failed| timer::since(failed) < RETRY) {
             news.iter().for_each(|report| _ = folder.files.write(report));
             return None;
         } else if !has_rows && folder.failed.is_none() {
             return None;
         }
         let failure = folder.files.write_through(news).err();
-        folder.failed = failure.is_some().then(Instant::now);
+        folder.failed = failure.is_some().then(timer::now);
         let problem =
             failure.map(|cause| format!("cannot write to {}: {cause}", folder.path.display()));
         drop(folder);

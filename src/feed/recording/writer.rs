@@ -11,6 +11,7 @@ use serde::Serialize;
 use super::{ClockNumber, FORMAT, Header, Position, Record};
 use crate::market::{DAY, Tick, TickBody, Timestamp};
 use crate::settings::keys_of;
+use crate::timer;
 use crate::universe::{ById, ClockName, Doubts, Input, InstrumentId, Joining};
 
 const PREFIX: &str = "jumpwatch-";
@@ -46,13 +47,13 @@ impl Recorder {
             part: 0,
             after,
         };
-        let file = Err((String::new(), Instant::now()));
+        let file = Err((String::new(), timer::now()));
         let mut recorder = Self {
             folder: folder.to_owned(),
             header,
             file,
             lines: 0,
-            looked_for: Instant::now(),
+            looked_for: timer::now(),
             instruments: ById::default(),
             followed: BTreeMap::new(),
             clocks: HashMap::new(),
@@ -97,9 +98,9 @@ impl Recorder {
 
     /// Writes through, and starts a new file on a new day or after a failure.
     pub fn flush(&mut self) {
-        let is_due = self.looked_for.elapsed() >= RETRY;
+        let is_due = timer::since(self.looked_for) >= RETRY;
         if is_due {
-            self.looked_for = Instant::now();
+            self.looked_for = timer::now();
         }
         let outcome = match &mut self.file {
             Ok((_, path, _)) if is_due && !path.exists() => {
@@ -107,7 +108,7 @@ impl Recorder {
             }
             Ok((file, _, day)) if *day == Timestamp::wall().as_nanos() / DAY => file.flush(),
             Ok((file, ..)) => file.flush().and_then(|()| self.open_next()),
-            Err((_, since)) if since.elapsed() < RETRY => Ok(()),
+            Err((_, failed)) if timer::since(*failed) < RETRY => Ok(()),
             Err(_) => {
                 // With ticks missing this is a new run, so that no return spans the hole.
                 self.header = Header {
@@ -188,7 +189,7 @@ impl Recorder {
         if let Err(cause) = outcome {
             let place = self.file.as_ref().map_or(&self.folder, |(_, path, _)| path);
             self.file =
-                Err((format!("cannot record to {}: {cause}", place.display()), Instant::now()));
+                Err((format!("cannot record to {}: {cause}", place.display()), timer::now()));
         }
     }
 }

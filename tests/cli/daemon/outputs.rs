@@ -114,12 +114,16 @@ fn a_deleted_state_is_noticed_and_rescued_and_a_deleted_folder_is_made_again() {
     ["out", "rec"].into_iter().for_each(|name| std::fs::remove_dir_all(desk.path(name)).unwrap());
     daemon.write(&rows(&["A"], 2100..2200, 101.0));
     says_it_cannot_write(&daemon, "state", "has been deleted");
+    eventually(|| {
+        daemon.skip_a_second();
+        desk.path("rec").exists().then_some(())
+    });
     let ran = daemon.ended().ends(1, "what it held is now in");
     let rescued = ran.stderr.trim_end().rsplit(' ').next().unwrap();
     std::fs::rename(desk.path(rescued), desk.path("s.db")).unwrap();
     piped(&desk, RUN, &rows(&["A"], 2200..2300, 101.0)).ok();
     assert_eq!(desk.run("history --state s.db --type jump").ok().lines(), ran.events("jump"));
-    assert!(!table(desk.path("out/bars.csv")).is_empty() && desk.path("rec").exists());
+    assert!(!table(desk.path("out/bars.csv")).is_empty());
 }
 
 #[test]
