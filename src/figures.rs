@@ -4,6 +4,7 @@ use std::borrow::Borrow;
 
 #[cfg(feature = "cli")]
 use comfy_table::{CellAlignment, ContentArrangement, Table, presets};
+use thousands::Separable;
 
 use crate::clean::Dropped;
 use crate::market::LocalTime;
@@ -13,7 +14,7 @@ pub const MISSING: &str = "-";
 
 /// With commas between the thousands.
 pub fn count(number: u64) -> String {
-    indicatif::HumanCount(number).to_string()
+    number.separate_with_commas()
 }
 
 /// `1 jump`, `2 jumps`.

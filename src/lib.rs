@@ -33,6 +33,8 @@ mod testing;
 
 #[cfg(feature = "files")]
 mod feed;
+#[cfg(feature = "files")]
+mod timer;
 
 #[cfg(feature = "cli")]
 mod cli;
@@ -60,8 +62,6 @@ mod sim;
 mod sink;
 #[cfg(feature = "cli")]
 mod store;
-#[cfg(feature = "cli")]
-mod timer;
 #[cfg(feature = "cli")]
 mod view;
 #[cfg(feature = "cli")]

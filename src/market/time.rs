@@ -48,7 +48,7 @@ impl Timestamp {
     }
 
     /// The host's clock. Only the edges read it, and they tell the core.
-    #[cfg(feature = "cli")]
+    #[cfg(feature = "files")]
     pub(crate) fn wall() -> Self {
         jiff::Timestamp::now().into()
     }
