@@ -44,7 +44,7 @@ pub struct LedgerEntry {
 /// A notice in one sink's queue.
 #[derive(Clone, Debug)]
 pub struct Queued {
-    /// Its number, which is higher than that of any notice before it.
+    /// The notice's number, which is higher than that of any notice before it.
     pub sequence: i64,
     pub since: Timestamp,
     pub json: String,

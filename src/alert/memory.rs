@@ -15,9 +15,9 @@ const DATES_KEPT: usize = 7;
 /// The last alert on a topic. It is stored as JSON, so its fields stay as they are.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Sent {
-    /// When it was sent, by the market's clock.
+    /// When the alert was sent, by the market's clock.
     pub(super) time: Timestamp,
-    /// The same by the host's clock, which only an incident needs.
+    /// When the alert was sent by the host's clock, which only an incident needs.
     pub(super) wall: Timestamp,
     /// What a later alert has to exceed.
     pub(super) size: f64,
@@ -57,6 +57,12 @@ impl Sent {
 }
 
 impl Memory {
+    /// Adds what was sent `earlier`, perhaps under another name of the sink. A topic that is remembered already is newer, and stays.
+    pub fn add_earlier(&mut self, earlier: BTreeMap<String, Sent>) {
+        let newer = std::mem::replace(&mut self.sent, earlier);
+        self.sent.extend(newer);
+    }
+
     pub(super) fn note(&mut self, topic: String, sent: Sent) {
         self.changed.insert(topic.clone());
         self.sent.insert(topic, sent);

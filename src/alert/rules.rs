@@ -23,9 +23,9 @@ pub struct Rules {
     pub types: Option<Vec<String>>,
     /// Only the events of these symbols.
     pub symbols: Option<SymbolFilter>,
-    /// Of days, only those on which one of these tests rejects; of changes, only theirs.
+    /// The sink gets a `day` only if one of these tests rejects on it, and a `change` only of one of these tests.
     pub tests: Vec<String>,
-    /// Of days, only those with one of these verdicts.
+    /// The sink gets a `day` only if it has one of these verdicts.
     pub verdicts: Vec<String>,
     /// The least size of a move, in basis points.
     pub min_bps: Option<f64>,

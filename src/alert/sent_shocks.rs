@@ -34,7 +34,7 @@ impl SentShocks {
         self.0.is_empty()
     }
 
-    /// Those that came at `time` or before.
+    /// The sent shocks that came at `time` or before.
     pub fn up_to(&self, time: Timestamp) -> Self {
         Self(self.0.iter().filter(|sent| sent.came_at <= time).copied().collect())
     }

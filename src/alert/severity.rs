@@ -47,7 +47,7 @@ impl Severity {
         }
     }
 
-    /// Its name in the config and in alerts.
+    /// The severity's name in the config and in alerts.
     pub fn name(self) -> &'static str {
         match self {
             Self::Info => "info",

@@ -37,7 +37,7 @@ pub enum DropReason {
     BadPrint,
     /// Still waiting for the next tick when trading or the input stopped.
     Unconfirmed,
-    /// Its stamp was far ahead, and the ticks after it or the host's clock contradicted it.
+    /// The tick's stamp was far ahead, and later ticks or the host's clock contradicted that stamp.
     WildTime,
 }
 

@@ -204,9 +204,7 @@ impl<'a> AlertRole<'a> {
                 if let Some((_, memory)) =
                     self.stage.router.memories().find(|(sink, _)| ***sink == *to)
                 {
-                    // What the sink remembers already is newer.
-                    let own = std::mem::replace(&mut memory.sent, earlier.sent);
-                    memory.sent.extend(own);
+                    memory.add_earlier(earlier.sent);
                 }
             }
         }

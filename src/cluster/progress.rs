@@ -21,9 +21,9 @@ const DATES_KEPT: usize = 7;
 pub struct Progress {
     /// The last message of the stream of events that has been read.
     pub position: u64,
-    /// The instruments that have closed each date.
+    /// How many instruments have closed each date.
     days: BTreeMap<Date, usize>,
-    /// Those of them in each named group.
+    /// How many instruments of each named group have closed each date.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     group_days: BTreeMap<Date, BTreeMap<Arc<str>, usize>>,
     /// What the market stage remembers.

@@ -44,7 +44,7 @@ impl Written {
     pub const ALL: [Self; 5] =
         [Self::State, Self::Folder, Self::Recording, Self::Stdout, Self::Log];
 
-    /// Its name in events and metrics.
+    /// The output's name in events and metrics.
     pub fn name(self) -> &'static str {
         ["state", "out", "recording", "stdout", "log"][self as usize]
     }

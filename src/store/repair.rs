@@ -9,7 +9,7 @@ use rusqlite::{Connection, Params};
 use serde::de::DeserializeOwned;
 
 use super::events::{EventRow, parsed, row_id};
-use super::{Store, StoreError, codec, days, shock_days};
+use super::{Store, StoreError, codec, days, set_aside, shock_days};
 use crate::event::{self, Event, Shock};
 use crate::market::{Calendar, Session, Symbol, Timestamp};
 use crate::monitor::{ChangedDays, StoredDay, StoredPast, StoredPrices};
@@ -123,9 +123,7 @@ impl Store {
             let delete = format!("DELETE FROM {table} WHERE symbol = ? AND date BETWEEN ? AND ?");
             self.database.prepare_cached(&delete)?.execute(key(symbol, dates))?;
         }
-        self.database
-            .prepare_cached("DELETE FROM doubts WHERE symbol = ?")?
-            .execute([symbol.as_str()])?;
+        set_aside::remove_doubts(&self.database, symbol)?;
         let free = "DELETE FROM instruments WHERE symbol = ?1 AND NOT EXISTS \
                     (SELECT 1 FROM days WHERE symbol = ?1 UNION ALL SELECT 1 FROM prices WHERE symbol = ?1)";
         self.database.prepare_cached(free)?.execute([symbol.as_str()])?;

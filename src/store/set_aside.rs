@@ -100,15 +100,16 @@ pub(super) fn write_doubts(
     doubts: &Doubts,
 ) -> rusqlite::Result<()> {
     if *doubts == Doubts::default() {
-        database
-            .prepare_cached("DELETE FROM doubts WHERE symbol = ?")?
-            .execute([symbol.as_str()])?;
-    } else {
-        let json = serde_json::to_string(doubts).expect("its keys are text");
-        let mut insert = database.prepare_cached("INSERT OR REPLACE INTO doubts VALUES (?, ?)")?;
-        insert.execute([symbol.as_str(), &json])?;
+        return remove_doubts(database, symbol);
     }
-    Ok(())
+    let json = serde_json::to_string(doubts).expect("its keys are text");
+    let mut insert = database.prepare_cached("INSERT OR REPLACE INTO doubts VALUES (?, ?)")?;
+    insert.execute([symbol.as_str(), &json]).map(drop)
+}
+
+pub(super) fn remove_doubts(database: &Connection, symbol: &Symbol) -> rusqlite::Result<()> {
+    let mut delete = database.prepare_cached("DELETE FROM doubts WHERE symbol = ?")?;
+    delete.execute([symbol.as_str()]).map(drop)
 }
 
 pub(super) fn read_doubts(

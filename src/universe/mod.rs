@@ -138,9 +138,7 @@ impl Universe {
                 self.change(id, |it, witnesses| it.on_fetched(bar, witnesses, &mut reports));
                 out.extend(reports.into_iter().map(|report| report.fetched(bar.is_news)));
             }
-            Input::Gap(id, cause) => {
-                _ = self.change(id, |it, witnesses| it.on_gap(cause, witnesses, out))
-            }
+            Input::Gap(id, cause) => self.take_gap(id, cause, out),
             Input::CloseDay(id) => {
                 _ = self.change(id, |it, witnesses| it.close_day(witnesses, out))
             }
@@ -167,7 +165,7 @@ impl Universe {
     #[inline(always)]
     pub(crate) fn take_row(&mut self, row: &Row, out: &mut Vec<Report>) {
         if let Some(cause) = row.gap {
-            self.take_gap_of_row(row.instrument, cause, out);
+            self.take_gap(row.instrument, cause, out);
         }
         match self.take_tick(row.instrument, row.tick, Some(&row.origin), out) {
             Some(DropReason::Late) => self.totals.note_late(Some(row.origin)),
@@ -177,7 +175,7 @@ impl Universe {
     }
 
     #[cold]
-    fn take_gap_of_row(&mut self, id: InstrumentId, cause: GapCause, out: &mut Vec<Report>) {
+    fn take_gap(&mut self, id: InstrumentId, cause: GapCause, out: &mut Vec<Report>) {
         self.change(id, |it, witnesses| it.on_gap(cause, witnesses, out));
     }
 

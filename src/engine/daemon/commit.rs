@@ -293,11 +293,10 @@ impl<'a> LiveCommitter<'a> {
         Ok(())
     }
 
-    /// Adds what the state says each sink was sent, perhaps under an earlier name. What a sink remembers already is newer.
+    /// Adds what the state says each sink was sent, perhaps under an earlier name.
     fn add_stored_memories(&mut self) -> Result<(), StoreError> {
         for (sink, memory) in self.stage.router.memories() {
-            let own = std::mem::replace(&mut memory.sent, self.writer.store.last_sent(sink)?);
-            memory.sent.extend(own);
+            memory.add_earlier(self.writer.store.last_sent(sink)?);
         }
         Ok(())
     }

@@ -194,7 +194,8 @@ impl<'a, 'show> ReplayCommitter<'a, 'show> {
         }
         let (sender, judgement) = channel::bounded(1);
         match &self.state {
-            // One instrument's days come one at a time, and gain nothing from another thread.
+            // The first pending day is judged on this thread: in a replay of one instrument every day
+            // is the first, and would gain nothing from another thread.
             Some((store, _)) if pending.days.is_empty() => {
                 _ = sender
                     .send(day.look_up(store.days()).map(|found| Some(found?.judge(replaces))));

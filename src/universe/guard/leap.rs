@@ -97,9 +97,13 @@ impl Doubts {
 
     /// How long the stamps have gone on from the leap of `index` until `time`. What a later leap has skipped does not count.
     pub(super) fn stretch(&self, index: usize, time: Timestamp) -> Nanos {
+        time.since(self.leaps[index].landing) - self.skipped_after(index, time)
+    }
+
+    /// The time that the leaps after the one of `index` have skipped, as far as they had landed by `time`.
+    fn skipped_after(&self, index: usize, time: Timestamp) -> Nanos {
         let later_leaps = self.leaps[index + 1..].iter().filter(|later| later.landing <= time);
-        let skipped: Nanos = later_leaps.map(Leap::size).sum();
-        time.since(self.leaps[index].landing) - skipped
+        later_leaps.map(Leap::size).sum()
     }
 
     /// The index of a leap that nothing can take back any more, now that the instrument has `reached` a time.
@@ -117,7 +121,7 @@ impl Doubts {
     /// The time up to which the stamps can go on without settling any leap.
     pub(super) fn unsettled_until(&self) -> Timestamp {
         let ends = self.leaps.iter().enumerate().map(|(index, leap)| {
-            let skipped: Nanos = self.leaps[index + 1..].iter().map(Leap::size).sum();
+            let skipped = self.skipped_after(index, Timestamp::MAX);
             leap.landing.plus(skipped).plus(leap.doubted_for())
         });
         ends.min().unwrap_or(Timestamp::MAX)
