@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::failure::{Failure, note};
-use super::run::{reloadable, watch};
+use super::run::{defer_reloads, reloadable, watch};
 use crate::config::{FeedOptions, Options};
 use crate::engine::{EngineError, Replay, ReplayEngine};
 use crate::feed::Consume;
@@ -38,6 +38,7 @@ impl Command {
     }
 
     pub fn run(self) -> Result<(), Failure> {
+        defer_reloads()?;
         let options = self.settings()?;
         let wanted = reloadable(&options)?;
         let path = options.state.as_deref().unwrap_or(Path::new("in memory"));

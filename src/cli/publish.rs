@@ -7,7 +7,7 @@ use tracing::info;
 
 use super::failure::{Failure, note, warn};
 use super::progress::progress_bar;
-use super::run::FeedChoice;
+use super::run::{FeedChoice, defer_reloads};
 use crate::cluster::publish::Connection;
 use crate::config::Options;
 use crate::feed::bus::Broker;
@@ -62,6 +62,7 @@ impl Command {
             Broker::new(&self.to).map_err(|cause| Failure::Refused(format!("--to: {cause}")))?;
         let is_live = self.paths.is_empty();
         let options = if is_live {
+            defer_reloads()?;
             self.feed_choice.settings(&self.options)?
         } else {
             self.options.clone().with_file()?

@@ -10,6 +10,7 @@ use tracing::info;
 use super::failure::{Failure, note};
 use crate::cluster::Worker;
 use crate::config::{FeedOptions, Options};
+use crate::engine::daemon::signals::Signals;
 use crate::engine::daemon::{Daemon, Reloadable};
 use crate::feed::bus::Broker;
 use crate::feed::live::{Address, FeedList, Kind, Price};
@@ -48,6 +49,7 @@ pub(super) struct FeedChoice {
 
 impl Command {
     pub fn run(self) -> Result<(), Failure> {
+        defer_reloads()?;
         // Huge pages make a replay faster, but would add a fifth to a daemon's memory.
         #[cfg(target_os = "linux")]
         let _ = rustix::thread::disable_transparent_huge_pages(true);
@@ -105,6 +107,12 @@ impl FeedChoice {
         }
         Ok(options)
     }
+}
+
+/// The first step of every command that runs until it is stopped.
+pub(super) fn defer_reloads() -> Result<(), Failure> {
+    Signals::defer_reloads()
+        .map_err(|cause| Failure::Failed(format!("cannot listen for signals: {cause}")))
 }
 
 /// The feeds and sinks, if nothing that they need is missing.

@@ -1,6 +1,18 @@
 //! The signals that stop the daemon or make it read its settings again.
 
 use std::io;
+#[cfg(unix)]
+use std::sync::Mutex;
+
+#[cfg(unix)]
+use tokio::signal::unix::{self, SignalKind};
+
+#[cfg(unix)]
+use crate::lock;
+
+/// The hang-ups that come before the daemon is ready to [listen](Signals::listen).
+#[cfg(unix)]
+static EARLY_HANGUPS: Mutex<Option<unix::Signal>> = Mutex::new(None);
 
 pub enum Signal {
     Stop,
@@ -9,16 +21,28 @@ pub enum Signal {
 }
 
 #[cfg(unix)]
-pub struct Signals([tokio::signal::unix::Signal; 3]);
+pub struct Signals([unix::Signal; 3]);
 
 #[cfg(unix)]
 impl Signals {
+    /// Keeps a request to reload until the daemon listens. A start can take a minute, and the
+    /// signal would otherwise end the process in a way that systemd takes for a clean exit.
+    pub fn defer_reloads() -> io::Result<()> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+        let _context = runtime.enter();
+        *lock(&EARLY_HANGUPS) = Some(unix::signal(SignalKind::hangup())?);
+        Ok(())
+    }
+
     pub fn listen() -> io::Result<Self> {
-        use tokio::signal::unix::{SignalKind, signal};
+        let hangups = match lock(&EARLY_HANGUPS).take() {
+            Some(hangups) => hangups,
+            None => unix::signal(SignalKind::hangup())?,
+        };
         Ok(Self([
-            signal(SignalKind::terminate())?,
-            signal(SignalKind::interrupt())?,
-            signal(SignalKind::hangup())?,
+            unix::signal(SignalKind::terminate())?,
+            unix::signal(SignalKind::interrupt())?,
+            hangups,
         ]))
     }
 
@@ -37,6 +61,10 @@ pub struct Signals;
 
 #[cfg(not(unix))]
 impl Signals {
+    pub fn defer_reloads() -> io::Result<()> {
+        Ok(())
+    }
+
     pub fn listen() -> io::Result<Self> {
         Ok(Self)
     }
