@@ -130,3 +130,20 @@ fn a_column_that_is_not_needed_is_not_unpacked() {
         assert_eq!(Ran::of(command.arg(desk.path("A"))).ok().summary()["rows"], all.len());
     }
 }
+
+#[test]
+fn a_parquet_schema_of_any_depth_is_refused_without_a_crash() {
+    // In Thrift's compact protocol: version 1, and a list of 50,001 structs.
+    let mut footer = vec![0x15, 0x02, 0x19, 0xfc, 0xd1, 0x86, 0x03];
+    // Each is an optional group named "a" with one child, but for the last, which is a double.
+    footer.extend([0x35, 0x02, 0x18, 0x01, b'a', 0x15, 0x02, 0x00].repeat(50_000));
+    footer.extend([0x15, 0x0a, 0x25, 0x02, 0x18, 0x01, b'a', 0x00]);
+    // There are no rows and no row groups.
+    footer.extend([0x16, 0x00, 0x19, 0x0c, 0x00]);
+    let length = (footer.len() as u32).to_le_bytes();
+    let file = [b"PAR1", &footer[..], &length, b"PAR1"].concat();
+    Desk::new()
+        .write("deep.parquet", file)
+        .run("replay deep.parquet")
+        .ends(2, "nested over 64 deep");
+}

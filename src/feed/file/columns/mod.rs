@@ -5,6 +5,7 @@ pub mod dbn;
 pub mod feather;
 pub mod frame;
 pub mod parquet;
+mod parquet_depth;
 mod rows;
 mod values;
 

@@ -11,7 +11,7 @@ use parquet::arrow::arrow_reader::{
 use parquet::basic::{Compression, Type};
 use parquet::file::metadata::ColumnChunkMetaData;
 
-use super::{SendPiece, Shape, rows_a_batch};
+use super::{SendPiece, Shape, parquet_depth, rows_a_batch};
 use crate::feed::file::convert::{Converter, Job};
 
 pub const CONVERTER: Converter =
@@ -37,6 +37,7 @@ fn is_outsized(chunk: &ColumnChunkMetaData) -> bool {
 
 fn read(mut job: Job, send: &mut SendPiece<'_>) -> io::Result<()> {
     let (file, wanted) = (job.seekable()?, job.wanted.as_deref());
+    parquet_depth::check(&file)?;
     let found = ArrowReaderMetadata::load(&file, ArrowReaderOptions::new())?;
     let (metadata, leaves) = (found.metadata(), found.parquet_schema());
     let mut schema: Vec<FieldRef> = found.schema().fields().iter().map(with_views).collect();
