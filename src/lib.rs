@@ -51,6 +51,8 @@ mod metrics;
 #[cfg(feature = "cli")]
 mod output;
 #[cfg(feature = "cli")]
+mod private;
+#[cfg(feature = "cli")]
 mod proxy;
 #[cfg(feature = "cli")]
 mod queue;

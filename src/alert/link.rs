@@ -14,6 +14,11 @@ const MOST_BYTES: usize = 200;
 pub struct PublicUrl(String);
 
 impl PublicUrl {
+    /// The host, with any port.
+    pub fn authority(&self) -> &str {
+        self.0.split('/').nth(2).unwrap_or_default()
+    }
+
     /// The `time` is marked on the chart, and finds the session where that began on the evening before.
     pub fn link(&self, symbol: &Symbol, date: Date, time: Option<LocalTime>) -> String {
         let at = time.map(|time| format!("&at={}", time.instant().as_nanos() / SECOND));

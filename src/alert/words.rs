@@ -2,7 +2,7 @@
 
 use crate::event::{self, MarketShock, Mover, RuleMove, Shock, Window};
 use crate::figures::{self, counted};
-use crate::market::{LocalTime, MINUTE, Nanos};
+use crate::market::{LocalTime, MINUTE, Nanos, disturbs_text};
 
 /// A rarity that rests on fewer days than this says so.
 const FEW_DAYS: usize = 20;
@@ -179,10 +179,9 @@ pub fn rule_move(it: &RuleMove) -> String {
     format!("{} {span}, {before} to {after}; the rule {}", percent(it.log_return), it.rule)
 }
 
-/// Keeps a name on its line.
+/// Keeps a name on its line, and keeps it from turning the figures after it round.
 pub fn one_line(text: &str) -> String {
-    let breaks = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
     text.chars()
-        .map(|c| if breaks(c) { c.escape_default().to_string() } else { c.to_string() })
+        .map(|c| if disturbs_text(c) { c.escape_default().to_string() } else { c.to_string() })
         .collect()
 }

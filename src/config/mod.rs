@@ -30,6 +30,7 @@ use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol, SymbolFi
 use crate::monitor::{MoveRule, SettingsError};
 use crate::output::{LogFormat, TableFormat};
 use crate::settings::{Assignments, ExtraTests, Groups, List, Preferences, Setting, ValueError};
+use crate::web::HostName;
 pub use feeds::FeedOptions;
 use feeds::FeedProblem;
 pub use sinks::CheckedSink;
@@ -187,6 +188,8 @@ options! {
     listen: SocketAddr, "JUMPWATCH_LISTEN", "Output", (value_name = "ADDR");
     /// Where people reach the live page; alerts link to it
     public_url: PublicUrl, "JUMPWATCH_PUBLIC_URL", "Output", (value_name = "URL");
+    /// Other names under which the routes may be asked for, besides addresses, localhost and that of --public-url
+    allow_host: List<HostName>, "JUMPWATCH_ALLOW_HOST", "Output", (value_name = "NAME,…");
     /// How many instruments get metrics of their own [default: 500]
     metric_symbols: Count, "JUMPWATCH_METRIC_SYMBOLS", "Output", (value_name = "N");
 

@@ -7,7 +7,8 @@ use super::Failure;
 use crate::config::Options;
 use crate::metrics::Metrics;
 use crate::output::{Output, Pace};
-use crate::web::{self, LiveView};
+use crate::settings::Setting;
+use crate::web::{self, HostName, LiveView};
 
 pub fn output(options: &Options, pace: Pace) -> Result<Output, Failure> {
     Ok(Output::open(
@@ -25,7 +26,9 @@ pub fn serve(
 ) -> Result<(Arc<LiveView>, SocketAddr), Failure> {
     let view = Arc::new(LiveView::new(Metrics::new(options.most_metric_symbols())));
     view.health.set_problem("feeds", Some("starting".to_owned()));
-    match web::serve(address, Arc::clone(&view)) {
+    let allowed = options.allow_host.as_ref().map_or(&[][..], |names| &names.0);
+    let public = options.public_url.as_ref().and_then(|url| HostName::read(url.authority()).ok());
+    match web::serve(address, allowed, public, Arc::clone(&view)) {
         Ok(bound) => Ok((view, bound)),
         Err(cause) => Err(Failure::Failed(format!(
             "cannot listen on {address}: {cause}; pass another --listen"

@@ -17,6 +17,7 @@ pub use bar_length::{BarLength, BarLengthError};
 pub use calendar::Calendar;
 pub use hours::{Hours, HoursError};
 pub use session::Session;
+pub(crate) use symbol::disturbs_text;
 pub use symbol::{Symbol, SymbolError};
 pub use symbol_filter::{SymbolFilter, SymbolFilterError};
 pub use tick::Tick;

@@ -45,10 +45,20 @@ impl<'de> Deserialize<'de> for Symbol {
     }
 }
 
-/// For terminals and logs: control characters are escaped.
+/// Whether `character` changes the text around it: it controls a terminal, breaks a line, or sets the direction of writing.
+pub(crate) fn disturbs_text(character: char) -> bool {
+    let breaks_line = matches!(character, '\u{2028}' | '\u{2029}');
+    let sets_direction = matches!(
+        character,
+        '\u{061c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}'
+    );
+    character.is_control() || breaks_line || sets_direction
+}
+
+/// For terminals and logs: control characters, and those that set the direction of writing, are escaped.
 impl fmt::Display for Symbol {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.0.contains(char::is_control) {
+        if self.0.contains(disturbs_text) {
             f.pad(&self.0.escape_debug().to_string())
         } else {
             f.pad(&self.0)

@@ -49,7 +49,7 @@ fn send(target: &Target, notice: &Notice) -> Result<(), Refusal> {
             (notice.json.len() <= MOST_DETAIL_BYTES).then(|| notice.json.parse::<Value>().ok());
         for (key, value) in [
             ("timestamp", notice.time.map(|time| time.to_string().into())),
-            ("component", notice.symbol().map(|symbol| symbol.as_str().into())),
+            ("component", notice.symbol().map(|symbol| symbol.to_string().into())),
             ("custom_details", details.flatten()),
         ] {
             value.into_iter().for_each(|value| body["payload"][key] = value);

@@ -215,14 +215,14 @@ impl Store {
             &self.path,
             &format!(".rescued-{}", jiff::Timestamp::now().as_second()),
         );
-        let copied = self.database.execute("VACUUM INTO ?", [copy.to_string_lossy()]);
+        let copied = open::copy_from(&self.database, &copy);
         // SQLite would apply the old log to the copy once that is moved back.
         if copied.is_ok() && open::identity(&self.path)[1] == self.identity[1] {
             for suffix in ["-wal", "-shm"] {
                 _ = std::fs::remove_file(open::with_suffix(&self.path, suffix));
             }
         }
-        Err(copied.map_or(gone, |_| StoreError::Rescued(copy)))
+        Err(copied.map_or(gone, |()| StoreError::Rescued(copy)))
     }
 
     pub fn commit(&mut self) -> Result<(), StoreError> {

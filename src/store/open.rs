@@ -9,6 +9,7 @@ use rusqlite::{Connection, OpenFlags, Transaction, TransactionBehavior};
 use rusqlite_migration::{HookError, M, Migrations};
 
 use super::{StoreError, rate_again};
+use crate::private;
 
 /// "jmpw", in the header of the file.
 const APPLICATION_ID: i32 = 0x6a6d_7077;
@@ -36,9 +37,10 @@ fn steps() -> [M<'static>; FORMAT] {
     ]
 }
 
-/// Opens `path` without changing it, if it is a state file that this version knows.
+/// Opens `path` without changing what it holds, if it is a state file that this version knows.
 pub fn for_reading(path: &Path) -> Result<Connection, StoreError> {
     File::open(path)?;
+    roll_back_unfinished_write(&path.canonicalize()?)?;
     // An absolute path cannot be taken for a URI or for ":memory:".
     let database =
         Connection::open_with_flags(path.canonicalize()?, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
@@ -54,6 +56,16 @@ pub fn for_reading(path: &Path) -> Result<Connection, StoreError> {
     } else {
         Ok(database)
     }
+}
+
+/// A new or restored state has a rollback journal until it has been switched to its log. If a kill
+/// leaves that journal behind, only a connection that may write can roll it back, which any read does.
+fn roll_back_unfinished_write(path: &Path) -> Result<(), StoreError> {
+    if with_suffix(path, "-journal").exists() {
+        let database = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        database.query_row("PRAGMA user_version", [], |_| Ok(()))?;
+    }
+    Ok(())
 }
 
 /// Changes when the state at `path`, or its log, is deleted or replaced.
@@ -84,13 +96,16 @@ pub fn for_writing(path: &Path) -> Result<(Connection, File), StoreError> {
         return Err(std::io::Error::from(std::io::ErrorKind::IsADirectory).into());
     }
     path.parent().map(fs::create_dir_all).transpose()?;
-    let lock = File::create(with_suffix(&path, ".lock"))?;
+    let lock = private::file().create(true).open(with_suffix(&path, ".lock"))?;
     lock.try_lock().map_err(|error| match error {
         TryLockError::WouldBlock => StoreError::InUse,
         TryLockError::Error(cause) => cause.into(),
     })?;
     if path.exists() {
         check(&for_reading(&path)?, "quick_check")?;
+    } else {
+        // SQLite gives its log and its index the mode of this file.
+        private::file().create(true).open(&path)?;
     }
     Ok((prepared(Connection::open(path)?)?, lock))
 }
@@ -109,7 +124,14 @@ pub fn beside_writer(path: &Path) -> Result<Connection, StoreError> {
 
 /// Copies the state at `from` as it is now, while a daemon may be writing it.
 pub fn copy(from: &Path, to: &Path) -> Result<(), StoreError> {
-    Ok(for_reading(from)?.execute("VACUUM INTO ?", [to.to_string_lossy()]).map(drop)?)
+    copy_from(&for_reading(from)?, to)
+}
+
+/// Writes all of `database` to a new file.
+pub fn copy_from(database: &Connection, to: &Path) -> Result<(), StoreError> {
+    private::file().create_new(true).open(to)?;
+    database.execute("VACUUM INTO ?", [to.to_string_lossy()])?;
+    Ok(())
 }
 
 /// Otherwise SQLite would compile most statements anew for each value that they are given.

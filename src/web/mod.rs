@@ -3,6 +3,7 @@
 mod clients;
 mod days;
 mod events;
+mod hosts;
 mod instrument;
 mod live_view;
 mod overview;
@@ -17,17 +18,19 @@ use axum::extract::{Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
-use axum::{Json, Router};
+use axum::{Json, Router, middleware};
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use tokio::sync::Semaphore;
 
+pub use hosts::HostName;
 pub use instrument::Instrument;
 pub use live_view::LiveView;
 
 use crate::settings::ValueError;
 use crate::store::StoreError;
 use crate::view::{PLOTLY, page};
+use hosts::AllowedHosts;
 
 const INDEX: &str = "jumpwatch\n\n/metrics\n/healthz\n/readyz\n/api/instruments\n/api/bars?symbol=NAME\n/api/events?symbol=NAME&type=shock,jump&from=DATE&to=DATE&before=ID&limit=100\n";
 
@@ -66,13 +69,21 @@ impl IntoResponse for Refusal {
 }
 
 /// Serves `view` until the process ends, and gives the address that was bound.
-pub fn serve(address: SocketAddr, view: Arc<LiveView>) -> io::Result<SocketAddr> {
+/// Beside addresses and `localhost`, it answers to the `allowed` names and to a `public` one.
+pub fn serve(
+    address: SocketAddr,
+    allowed: &[HostName],
+    public: Option<HostName>,
+    view: Arc<LiveView>,
+) -> io::Result<SocketAddr> {
     let listener = TcpListener::bind(address)?;
     let bound = listener.local_addr()?;
     listener.set_nonblocking(true)?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
-    let serving = clients::serve(listener, routes().with_state(view));
+    let hosts = Arc::new(AllowedHosts::new(bound, allowed, public));
+    let guard = middleware::from_fn_with_state(hosts, hosts::refuse_others);
+    let serving = clients::serve(listener, routes().layer(guard).with_state(view));
     std::thread::Builder::new().name("web".to_owned()).spawn(move || runtime.block_on(serving))?;
     Ok(bound)
 }

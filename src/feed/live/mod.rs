@@ -35,7 +35,9 @@ pub use venue::{KINDS, Kind, Mapping};
 
 use crate::event::Health;
 use crate::lock;
-use crate::market::{Calendar, CalendarChoice, MINUTE, Nanos, SECOND, Symbol, Timestamp};
+use crate::market::{
+    Calendar, CalendarChoice, MINUTE, Nanos, SECOND, Symbol, Timestamp, disturbs_text,
+};
 use crate::metrics::FeedMetrics;
 use crate::monitor::Plan;
 use crate::settings::{Groups, Preferences};
@@ -228,6 +230,6 @@ impl FeedSpec {
             .filter(|secret| !secret.is_empty());
         let words =
             secrets.fold(words.to_owned(), |words, secret| words.replace(secret, "[secret]"));
-        words.chars().map(|c| if c.is_control() { ' ' } else { c }).take(400).collect()
+        words.chars().map(|c| if disturbs_text(c) { ' ' } else { c }).take(400).collect()
     }
 }

@@ -11,8 +11,8 @@ use serde::Serialize;
 use super::{ClockNumber, FORMAT, Header, Position, Record};
 use crate::market::{DAY, Tick, TickBody, Timestamp};
 use crate::settings::keys_of;
-use crate::timer;
 use crate::universe::{ById, ClockName, Doubts, Input, InstrumentId, Joining};
+use crate::{private, timer};
 
 const PREFIX: &str = "jumpwatch-";
 const SUFFIX: &str = ".jsonl";
@@ -164,7 +164,8 @@ impl Recorder {
             "{PREFIX}{}{SUFFIX}",
             jiff::Timestamp::from(now).strftime("%Y%m%dT%H%M%S%.6fZ")
         ));
-        let mut file = BufWriter::with_capacity(64 * 1024, File::create_new(&path)?);
+        let created = private::file().create_new(true).open(&path)?;
+        let mut file = BufWriter::with_capacity(64 * 1024, created);
         let joins = self.followed.iter().map(|(&id, &clock)| Record::Join(id, clock));
         let joins: Vec<Record> = joins.collect();
         let mut records = self.instruments.iter().map(|(_, record)| record).chain(&joins);

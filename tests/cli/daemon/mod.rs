@@ -21,6 +21,7 @@ mod scenarios;
 mod services;
 mod shocks;
 mod sinks;
+mod starting;
 mod state;
 mod status;
 mod venues;
