@@ -25,10 +25,10 @@ route:
       repeat_interval: 24h
 
 inhibit_rules:
-  # Where the daemon's sink and a rule report the same move, the sink's alert says more.
+  # Where the daemon's sink and a rule report the same move or fault, the sink's alert says more.
   - source_matchers: ['source="jumpwatch"']
     target_matchers: ['source="prometheus"']
-    equal: [alertname, symbol]
+    equal: [alertname, symbol, feed, output, publisher]
   - source_matchers: ['alertname="JumpwatchDown"']
     target_matchers: ['team="operations"', 'alertname!="JumpwatchDown"']
     equal: [instance]

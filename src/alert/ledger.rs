@@ -57,11 +57,11 @@ pub struct QueueLength {
     pub parked: usize,
 }
 
-/// The first notices of a queue, which its sink has taken or has refused for good.
+/// Some notices of a queue, which its sink has taken or has refused for good.
 pub struct Dealt {
     pub sink: Arc<str>,
-    /// The numbers of the first and the last of them.
-    pub span: [i64; 2],
+    /// Their numbers, in order.
+    pub sequences: Vec<i64>,
     pub notices: Vec<Notice>,
     /// How they were sent, or the sink's words for refusing them.
     pub outcome: Result<Fate, String>,

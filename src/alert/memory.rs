@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::SentShocks;
+use super::{SentShocks, Severity};
 use crate::market::Timestamp;
 
 /// A weekend with a holiday, on which some of a sink's instruments rest.
@@ -31,6 +31,12 @@ pub struct Sent {
     /// On the topic of an instrument's shocks, all that can still hold one back.
     #[serde(default, skip_serializing_if = "SentShocks::is_empty")]
     pub(super) shocks: SentShocks,
+    /// The severity with which an incident was opened.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) severity: Option<Severity>,
+    /// Whether an incident's latest event was found late.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) is_late: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -52,6 +58,8 @@ impl Sent {
             until: None,
             count: 0,
             shocks: SentShocks::default(),
+            severity: None,
+            is_late: false,
         }
     }
 }

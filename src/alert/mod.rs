@@ -22,7 +22,7 @@ pub use ledger::{Dealt, Fate, LedgerEntry, Outbox, QueueLength, Queued, Retry};
 pub use link::PublicUrl;
 pub use memory::{Memory, Sent};
 pub use mute::Mutes;
-pub use notice::{Notice, RESOLVE, digest, line};
+pub use notice::{Content, Notice, RESOLVE, digest, line, most_urgent_first};
 pub use releases::{Release, Releases};
 pub use router::{Routed, Router};
 pub use rules::{Held, Rules};

@@ -1,6 +1,7 @@
 //! An event in words, and as the sinks get it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use jiff::civil::Date;
 use serde_json::{Value, json};
@@ -8,7 +9,7 @@ use serde_json::{Value, json};
 use super::severity::{Severity, p_value, sigmas};
 use super::{PublicUrl, words};
 use crate::detect::Decision;
-use crate::event::{Day, Event, Health};
+use crate::event::{Day, Event, Health, Status};
 use crate::figures::{self, change, counted};
 use crate::market::{LocalTime, Symbol, Timestamp};
 
@@ -17,8 +18,22 @@ const SYMBOLS_NAMED: usize = 8;
 /// The `type` of what tells a sink that an episode is over. It is no event.
 pub const RESOLVE: &str = "resolve";
 
+/// What a notice tells. A sink that treats the types apart matches on this, so that it cannot overlook a new one.
+#[derive(Clone, Debug, Default)]
+pub enum Content {
+    Event(Event),
+    /// An episode is over.
+    Resolution,
+    /// The alert of `check --send-test`.
+    Test,
+    /// A row of the outbox that is damaged.
+    #[default]
+    Unreadable,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Notice {
+    pub content: Content,
     pub kind: &'static str,
     pub id: String,
     /// The id of its episode, or else its own.
@@ -51,11 +66,11 @@ impl Notice {
             _ => event.log_return().unwrap_or(0.0),
         };
         Self {
-            ends_episode: status.is_some_and(|it| it.state == Health::Up),
+            content: Content::Event(event.clone()),
+            ends_episode: status.is_some_and(|it| it.ends_incident()),
             kind: event.kind(),
             id: event.id().to_owned(),
             episode: status
-                .filter(|it| it.set_aside.is_none())
                 .map(|it| it.topic())
                 .or(event.episode())
                 .unwrap_or(event.id())
@@ -91,6 +106,7 @@ impl Notice {
         Self {
             episode: episode.to_owned(),
             ends_episode: true,
+            content: Content::Resolution,
             ..Self::without_event(RESOLVE, id, line, json)
         }
     }
@@ -99,7 +115,8 @@ impl Notice {
         let id = format!("test/{now}");
         let json = json!({"type": "test", "id": id, "time": now.to_string()}).to_string();
         let when = when(now.in_zone(&jiff::tz::TimeZone::UTC));
-        Self::without_event("test", id, format!("A test alert from jumpwatch at {when}"), json)
+        let line = format!("A test alert from jumpwatch at {when}");
+        Self { content: Content::Test, ..Self::without_event("test", id, line, json) }
     }
 
     fn without_event(kind: &'static str, id: String, line: String, json: String) -> Self {
@@ -109,6 +126,24 @@ impl Notice {
     pub fn with_link(self, page: Option<&PublicUrl>) -> Self {
         let link = || Some(page?.link(self.subject.as_ref()?, self.date?, self.time));
         Self { link: link(), ..self }
+    }
+
+    pub fn status(&self) -> Option<&Status> {
+        match &self.content {
+            Content::Event(Event::Status(status)) => Some(status),
+            _ => None,
+        }
+    }
+
+    /// Whether it says that something works again, be that all of an incident or a part.
+    pub fn is_recovery(&self) -> bool {
+        self.ends_episode || self.status().is_some_and(|status| status.state == Health::Up)
+    }
+
+    /// Of two notices that wait, the one with more of this goes first. A blind monitor matters more than any one move.
+    fn urgency(&self) -> Option<impl Ord + Copy + use<>> {
+        let is_blind = self.status().is_some();
+        (!self.is_recovery()).then_some((self.severity, is_blind, self.weight))
     }
 
     /// `None` unless it is of one instrument.
@@ -194,6 +229,20 @@ fn rejections(day: &Day) -> String {
     let rejecting = day.assessment.tests.iter().filter(|test| test.decision == Decision::Reject);
     let names = Vec::from_iter(rejecting.map(|test| test.test).collect::<BTreeSet<_>>());
     if names.is_empty() { String::new() } else { format!("; rejected by {}", names.join(", ")) }
+}
+
+/// The places of `notices` in the order in which a sink that is behind sends them: the most urgent first.
+/// The notices of one episode keep their order, so that none is resolved before it is sent.
+pub fn most_urgent_first(notices: &[Notice]) -> Vec<usize> {
+    let mut of_later_ones = HashMap::new();
+    let mut ranked = Vec::with_capacity(notices.len());
+    for (place, notice) in notices.iter().enumerate().rev() {
+        let urgency = of_later_ones.entry(&notice.episode).or_insert(None);
+        *urgency = notice.urgency().max(*urgency);
+        ranked.push((Reverse(*urgency), place));
+    }
+    ranked.sort_unstable();
+    ranked.into_iter().map(|(_, place)| place).collect()
 }
 
 /// One line for many notices that are too old to send one by one.

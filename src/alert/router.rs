@@ -44,6 +44,14 @@ pub struct Routed {
     pub fates: Vec<(Arc<str>, Result<(), Held>)>,
 }
 
+impl Routed {
+    /// The `event` as the sink of `route` alone gets it.
+    fn to_one(route: &Route, event: Event, fate: Result<(), Held>) -> Self {
+        let event = route.under_risen_key(&event).unwrap_or(event);
+        Self { event, fates: vec![(route.sink.clone(), fate)] }
+    }
+}
+
 /// Puts the instruments with the rarest shocks first, whatever order they came in. One instrument's shocks
 /// keep their own order, since the later is weighed against the earlier.
 fn sort_rarest_first(shocks: &mut [Event]) {
@@ -221,6 +229,20 @@ impl Router {
         self.routes.iter_mut().flat_map(of_route).collect()
     }
 
+    /// Lets the incidents of `sink` count from the market's `horizon` and the host's time `now`.
+    pub fn restart_incidents(&mut self, sink: &str, horizon: Option<Timestamp>, now: Timestamp) {
+        for route in self.routes.iter_mut().filter(|route| *route.sink == *sink) {
+            route.restart_incidents(|_| true, horizon, Some(now));
+        }
+    }
+
+    /// Lets the incidents of late events count from the market's `horizon`, which has only now caught up with the outage.
+    pub fn restart_late_incidents(&mut self, horizon: Timestamp) {
+        for route in &mut self.routes {
+            route.restart_incidents(|incident| incident.is_late, Some(horizon), None);
+        }
+    }
+
     fn count_day(&mut self, symbol: &Symbol, date: Date) {
         for route in &mut self.routes {
             if route.rules.pages_per_day.is_some() && route.rules.follows(symbol) {
@@ -274,16 +296,23 @@ impl Router {
             // Each sink gets a market shock with the names that have reached its own threshold.
             if let Event::MarketShock(whole) = event {
                 let own = route.own_version(whole, members, context);
-                let fates = vec![(route.sink.clone(), route.admit(&own, members, context))];
-                self.routed.push(Routed { event: own, fates });
+                let fate = route.admit(&own, members, context);
+                self.routed.push(Routed::to_one(route, own, fate));
                 continue;
             }
-            let waiting = self.delayed.iter().map(|(shock, ..)| shock);
-            if let Some(whole) = route.send_market_shock_for(event, waiting, context) {
-                self.routed
-                    .push(Routed { event: whole, fates: vec![(route.sink.clone(), Ok(()))] });
+            let waiting = || self.delayed.iter().map(|(shock, ..)| shock);
+            let in_its_place = route
+                .send_market_shock_for(event, waiting(), context)
+                .or_else(|| route.send_late_shocks_together(event, waiting(), context));
+            if let Some(whole) = in_its_place {
+                self.routed.push(Routed::to_one(route, whole, Ok(())));
             }
-            fates.push((route.sink.clone(), route.admit(event, members, context)));
+            let fate = route.admit(event, members, context);
+            if fate.is_ok() && route.under_risen_key(event).is_some() {
+                self.routed.push(Routed::to_one(route, event.clone(), fate));
+            } else {
+                fates.push((route.sink.clone(), fate));
+            }
         }
         if !fates.is_empty() {
             self.routed.push(Routed { event: event.clone(), fates });

@@ -119,10 +119,12 @@ impl Rules {
         let (kind, severity) = (event.kind(), Severity::of(event));
         hold_if(!self.takes_type(kind), "events", || format!("the sink takes no {kind}"))?;
         let is_followed = match event {
-            Event::Status(status) if status.subject == Subject::Symbol => {
+            Event::Status(status) if status.subject != Subject::Symbol => true,
+            Event::Status(status) if status.symbols.is_empty() => {
                 self.symbols.as_ref().is_none_or(|wanted| wanted.matches(&status.name))
             }
-            Event::Status(_) => true,
+            // The last symbol to trade again ends the incident for all that were in it.
+            Event::Status(status) if self.resolves && status.ends_incident() => true,
             _ => event.symbols().iter().any(|symbol| self.follows(symbol)),
         };
         hold_if(!is_followed, "symbols", || "the sink follows other symbols".to_owned())?;

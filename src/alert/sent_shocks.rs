@@ -24,6 +24,9 @@ struct SentShock {
     log_return: f64,
     /// The price at the start of its whole move.
     start_price: f64,
+    /// When that move began. Only what an older version has sent lacks it.
+    #[serde(default)]
+    from: Option<Timestamp>,
     /// Until when it counts towards a market shock, and towards flapping.
     open_until: Timestamp,
     day_until: Timestamp,
@@ -66,8 +69,27 @@ impl SentShocks {
                 )
             })?;
         }
+        self.check_is_more_than_was_seen_live(shock)?;
         hold_if(earlier().any(|sent| sent.has_as_rebound(shock)), "rebound", || {
             "it only takes back some of a rarer move that was sent within the hour".to_owned()
+        })
+    }
+
+    /// A late shock within a move that was sent only says when that move happened. It is always rarer than
+    /// the same move over a whole outage, so only its size can make it news.
+    fn check_is_more_than_was_seen_live(&self, shock: &Shock) -> Result<(), Held> {
+        let own = Told::of(shock);
+        let holds_it = |sent: &&SentShock| {
+            sent.told.is_rise() == own.is_rise()
+                && sent.told != own
+                && sent.from.is_some_and(|from| (from..=sent.told.time).contains(&own.time))
+        };
+        let around = self.0.iter().filter(holds_it).map(|sent| &sent.told);
+        let Some(hurdle) = Steps::OF_SINKS.hurdle(around).filter(|_| shock.late) else {
+            return Ok(());
+        };
+        hold_if(own.whole.abs() < hurdle.whole, "episode", || {
+            "it is a part of the move that was sent when the outage ended".to_owned()
         })
     }
 
@@ -80,6 +102,7 @@ impl SentShocks {
             came_at: shock.known_at().instant(),
             log_return: shock.log_return,
             start_price: shock.whole_move().price_before,
+            from: Some(shock.whole_move().from.instant()),
             open_until: shock.closes_at(),
             day_until: shock.day_until.unwrap_or(shock.time).instant(),
         });

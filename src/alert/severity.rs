@@ -1,13 +1,16 @@
 //! How much an event matters.
 
+use serde::{Deserialize, Serialize};
+
 use crate::detect::Decision;
-use crate::event::Event;
+use crate::event::{Event, Subject};
 
 /// From this many sigmas on, one instrument's move is critical.
 const CRITICAL_SIGMAS: f64 = 20.0;
 
 /// How much an event matters.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Severity {
     /// Routine.
@@ -25,7 +28,7 @@ impl Severity {
         match event {
             Event::Shock(shock) => Self::of_rarity(shock.once_in_days, shock.is_doubtful()),
             Event::MarketShock(whole) => Self::of_rarity(whole.once_in_days, whole.is_doubtful()),
-            Event::Status(_) if event.as_rewind().is_some() => Self::Warning,
+            Event::Status(status) if status.subject == Subject::Symbol => Self::Warning,
             // Whoever is told that something is down is also told when it works again.
             Event::Cojump(_) | Event::Status(_) => Self::Critical,
             Event::Move(_) => Self::Warning,

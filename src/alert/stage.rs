@@ -15,6 +15,8 @@ use crate::universe::{Market, Report, Settle};
 /// Incidents that are over are looked for so often by the host's clock, and so often by the market's.
 const EXPIRY_INTERVAL: Nanos = SECOND;
 const MARKET_EXPIRY_INTERVAL: Nanos = MINUTE;
+/// A longer step of the market's clock is the end of an outage, and no time in which an incident could be seen.
+const LEAP: Nanos = 5 * MINUTE;
 
 #[derive(Default)]
 pub struct AlertStage {
@@ -96,6 +98,16 @@ impl AlertStage {
         settled
     }
 
+    /// Keeps open the incidents of the sinks that are `behind`, so that each lasts its time from its sending.
+    /// `behind` is asked only as often as incidents are looked at, so call this before each [`settle`](Self::settle).
+    pub fn wait_for_sinks(&mut self, behind: impl FnOnce() -> Vec<Arc<str>>, now: Timestamp) {
+        if self.is_expiry_due_by_host(now) {
+            for sink in behind() {
+                self.router.restart_incidents(&sink, self.market.latest_horizon(), now);
+            }
+        }
+    }
+
     /// Ends every incident, for an input after which nothing will come to end them.
     pub fn resolve_all(&mut self, now: Timestamp) -> Vec<Decision> {
         resolutions(self.router.expire(Some(Timestamp::MAX), now)).collect()
@@ -152,11 +164,21 @@ impl AlertStage {
         settled.decisions.extend(routed.into_iter().map(Decision::Routed));
     }
 
+    fn is_expiry_due_by_host(&self, now: Timestamp) -> bool {
+        self.expired_at.is_none_or(|last| now.distance_to(last) >= EXPIRY_INTERVAL)
+    }
+
     fn expire_if_due(&mut self, now: Timestamp, decisions: &mut Vec<Decision>) {
         let horizon = self.market.horizon();
-        let is_due = self.expired_at.is_none_or(|last| now.distance_to(last) >= EXPIRY_INTERVAL)
+        let is_due = self.is_expiry_due_by_host(now)
             || horizon > self.expired_at_horizon.map(|last| last.plus(MARKET_EXPIRY_INTERVAL));
         if is_due {
+            let is_leap = |time: &Timestamp| {
+                self.expired_at_horizon.is_none_or(|last| time.since(last) > LEAP)
+            };
+            if let Some(time) = horizon.filter(is_leap) {
+                self.router.restart_late_incidents(time);
+            }
             self.expired_at = Some(now);
             self.expired_at_horizon = horizon;
             decisions.extend(resolutions(self.router.expire(horizon, now)));

@@ -219,6 +219,7 @@ impl<'a> AlertRole<'a> {
     /// Gives the stage `reports`, and publishes the market's events and the alerts that come of them.
     async fn settle(&mut self, reports: Vec<Report>, then: Settle) -> Result<(), BusError> {
         let now = Timestamp::wall();
+        self.stage.wait_for_sinks(|| self.deliveries.behind(&self.outbox.queues, now), now);
         let Settled { mut news, decisions } = self.stage.settle(reports, then, now);
         // A partition's owner has shown its own events, a rewind among them.
         news.retain(|report| match report.event() {

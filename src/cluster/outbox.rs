@@ -32,7 +32,14 @@ pub enum OutboxRecord {
     /// A notice joins the queue of `sink`, and has the number of this message. It may take the place of an earlier one.
     Queued { sink: Arc<str>, id: String, json: String, replaces: Option<i64> },
     /// The notices up to the number `last` have been sent with this fate, or refused with these words.
-    Dealt { sink: Arc<str>, last: i64, outcome: Result<Fate, String> },
+    /// Where some have been passed over, `only` has the numbers of the others.
+    Dealt {
+        sink: Arc<str>,
+        last: i64,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        only: Option<Vec<i64>>,
+        outcome: Result<Fate, String>,
+    },
 }
 
 /// Every sink's queue, as the records so far leave it.
@@ -77,6 +84,17 @@ fn message_of(record: &impl Serialize) -> PublishMessage {
     PublishMessage::build().payload(serde_json::to_vec(record).expect("its keys are text").into())
 }
 
+impl SinkQueue {
+    fn count_up_to(&self, last: i64) -> usize {
+        self.waiting.partition_point(|queued| queued.sequence <= last)
+    }
+
+    fn take_waiting(&mut self, sequence: i64) -> Option<Queued> {
+        let place = self.waiting.binary_search_by_key(&sequence, |it| it.sequence).ok()?;
+        self.waiting.remove(place)
+    }
+}
+
 impl Queues {
     /// Takes the record of message number `sequence` and this `time`. Gives the notices that it says were sent.
     pub fn apply(&mut self, record: OutboxRecord, sequence: u64, time: Timestamp) -> Vec<Queued> {
@@ -89,12 +107,17 @@ impl Queues {
                 self.0.entry(sink).or_default().waiting.push_back(queued);
                 Vec::new()
             }
-            OutboxRecord::Dealt { sink, last, outcome } => {
+            OutboxRecord::Dealt { sink, last, only, outcome } => {
                 let queue = self.0.entry(sink).or_default();
-                let count = queue.waiting.partition_point(|queued| queued.sequence <= last);
-                let dealt = queue.waiting.drain(..count);
-                let Err(words) = outcome else { return dealt.collect() };
-                queue.parked.extend(dealt.map(|queued| (queued, words.clone())));
+                let dealt: Vec<Queued> = match only {
+                    Some(only) => only.iter().filter_map(|it| queue.take_waiting(*it)).collect(),
+                    None => {
+                        let count = queue.count_up_to(last);
+                        queue.waiting.drain(..count).collect()
+                    }
+                };
+                let Err(words) = outcome else { return dealt };
+                queue.parked.extend(dealt.into_iter().map(|queued| (queued, words.clone())));
                 Vec::new()
             }
         }
@@ -114,9 +137,9 @@ impl Queues {
     /// Each sink's position, if it has a notice left: the number of the last message before that notice.
     pub fn positions(&self) -> BTreeMap<Arc<str>, u64> {
         let position = |queue: &SinkQueue| {
-            let oldest =
-                queue.parked.first().map(|(queued, _)| queued).or(queue.waiting.front())?;
-            Some(oldest.sequence as u64 - 1)
+            let parked = queue.parked.iter().map(|(queued, _)| queued);
+            let oldest = parked.chain(queue.waiting.front()).map(|it| it.sequence).min()?;
+            Some(oldest as u64 - 1)
         };
         self.0.iter().filter_map(|(sink, queue)| Some((sink.clone(), position(queue)?))).collect()
     }
@@ -260,9 +283,12 @@ impl ClusterOutbox {
 
     pub async fn dequeue(
         &mut self,
-        Dealt { sink, span: [_, last], outcome, .. }: Dealt,
+        Dealt { sink, sequences, outcome, .. }: Dealt,
     ) -> Result<(), BusError> {
-        self.append(OutboxRecord::Dealt { sink, last, outcome }).await
+        let Some(&last) = sequences.last() else { return Ok(()) };
+        let up_to_last = self.queues.0.get(&sink).map_or(0, |queue| queue.count_up_to(last));
+        let only = (up_to_last != sequences.len()).then_some(sequences);
+        self.append(OutboxRecord::Dealt { sink, last, only, outcome }).await
     }
 
     fn is_new(&mut self, sink: &Arc<str>, notice: &Notice) -> bool {

@@ -202,11 +202,12 @@ impl Event {
         if let Self::Shock(shock) = self { Some(shock.known_at()) } else { self.time() }
     }
 
-    /// Its own instrument, or the members of an event of the market.
+    /// Its own instrument, the members of an event of the market, or the symbols of a status.
     pub(crate) fn symbols(&self) -> &[Symbol] {
         match self {
             Self::Cojump(it) => &it.symbols,
             Self::MarketShock(it) => &it.symbols,
+            Self::Status(it) => &it.symbols,
             _ => self.symbol().map_or(&[], std::slice::from_ref),
         }
     }
@@ -217,6 +218,15 @@ impl Event {
             Self::Shock(it) => Some(&it.episode),
             Self::MarketShock(it) => Some(&it.episode),
             _ => None,
+        }
+    }
+
+    /// Files a shock or a market shock under another `episode`.
+    pub(crate) fn set_episode(&mut self, episode: String) {
+        match self {
+            Self::Shock(it) => it.episode = episode,
+            Self::MarketShock(it) => it.episode = episode,
+            _ => {}
         }
     }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::{Event, MarketShock, Shock};
 use crate::market::{LocalTime, Symbol, Timestamp};
 
-/// A feed, a sink or an output has stopped working, or works again; or a symbol has gone back from wrong stamps.
+/// A part of the monitor or some symbols have stopped working, or work again; or a symbol has gone back from wrong stamps.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Status {
@@ -14,11 +14,23 @@ pub struct Status {
     pub id: String,
     /// What kind of part it is about.
     pub subject: Subject,
-    /// The name of that part.
+    /// The name of that part, or the first of the `symbols`.
     pub name: String,
     /// How it is now.
     pub state: Health,
-    /// By the host's clock, in UTC. For a symbol it is the time of the first tick with a right stamp.
+    /// How it was before, if that was not [`Up`](Health::Up).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub was: Option<Health>,
+    /// The symbols that have fallen silent or frozen together, or that trade again.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub symbols: Vec<Symbol>,
+    /// For a status with `symbols`, the id of the one that said that they had stopped.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub episode: Option<String>,
+    /// The symbols of that episode which do not trade again yet.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub remaining: Vec<Symbol>,
+    /// By the host's clock, in UTC. For symbols it is by their feed's clock.
     pub time: LocalTime,
     /// Why, in prose that may change.
     pub reason: String,
@@ -56,8 +68,10 @@ pub enum Subject {
     Sink,
     /// Something that is written: `state`, `out`, `recording`, `stdout` or `log`.
     Output,
-    /// An instrument.
+    /// One or more instruments.
     Symbol,
+    /// In a cluster, the process that publishes a feed.
+    Publisher,
 }
 
 /// How a part is doing.
@@ -75,6 +89,12 @@ pub enum Health {
     Dropping,
     /// A symbol's stamps were wrong for a while, and it has gone back to its last right time.
     Rewound,
+    /// A symbol's ticks keep coming, but all have one price.
+    Frozen,
+    /// A feed keeps losing its connection.
+    Unsteady,
+    /// A feed's history cannot be fetched, so some of its symbols do not know what is rare.
+    Cold,
 }
 
 impl Subject {
@@ -84,6 +104,7 @@ impl Subject {
             Self::Sink => "sink",
             Self::Output => "output",
             Self::Symbol => "symbol",
+            Self::Publisher => "publisher",
         }
     }
 }
@@ -102,6 +123,10 @@ impl Status {
             subject,
             name: name.to_owned(),
             state,
+            was: None,
+            symbols: Vec::new(),
+            episode: None,
+            remaining: Vec::new(),
             time: time.in_zone(&jiff::tz::TimeZone::UTC),
             reason,
             set_aside: None,
@@ -127,6 +152,7 @@ impl Status {
             return false;
         }
         match event {
+            Event::Status(_) => false,
             Event::Day(day) => day.date >= set_aside.first_date,
             Event::Change(change) => change.date >= set_aside.first_date,
             Event::MarketShock(whole) => self.takes_back_market_shock(whole),
@@ -153,19 +179,44 @@ impl Status {
         symbols.iter().any(|symbol| symbol.as_str() == self.name)
     }
 
-    /// The same for every event of one part.
+    /// What all statuses of one incident have in common.
     pub(crate) fn topic(&self) -> &str {
-        self.id.rsplit_once('/').map_or(&self.id, |(topic, _)| topic)
+        match &self.episode {
+            Some(episode) => episode,
+            None if self.set_aside.is_some() => &self.id,
+            None => self.id.rsplit_once('/').map_or(&self.id, |(topic, _)| topic),
+        }
+    }
+
+    /// Whether this is news of a fault that lasts until a later status ends it, or is that later status.
+    pub(crate) fn is_of_lasting_fault(&self) -> bool {
+        self.state != Health::Rewound
+    }
+
+    /// Whether nothing is left of the fault.
+    pub(crate) fn ends_incident(&self) -> bool {
+        self.state == Health::Up && self.remaining.is_empty()
     }
 
     pub(crate) fn headline(&self) -> String {
-        let state = match self.state {
-            Health::Silent => "is silent",
-            Health::Dropping => "is losing ticks",
-            Health::Down => "is down",
-            Health::Up => "works again",
-            Health::Rewound => "had wrong stamps",
+        let (of_one, of_many) = match self.state {
+            Health::Silent => ("is silent", "are silent"),
+            Health::Frozen => ("is frozen", "are frozen"),
+            Health::Dropping => ("is losing ticks", "are losing ticks"),
+            Health::Down => ("is down", "are down"),
+            Health::Unsteady => ("is unsteady", "are unsteady"),
+            Health::Cold => ("is cold", "are cold"),
+            Health::Up => ("works again", "work again"),
+            Health::Rewound => ("had wrong stamps", "had wrong stamps"),
         };
-        format!("The {} {} {state}: {}", self.subject.name(), self.name, self.reason)
+        match (self.subject, self.symbols.len()) {
+            (Subject::Publisher, _) => {
+                format!("The publisher of {} {of_one}: {}", self.name, self.reason)
+            }
+            (subject, 0 | 1) => {
+                format!("The {} {} {of_one}: {}", subject.name(), self.name, self.reason)
+            }
+            (_, count) => format!("{count} symbols {of_many}: {}", self.reason),
+        }
     }
 }

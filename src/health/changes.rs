@@ -71,11 +71,11 @@ impl Changes {
 
     fn of_removed(&mut self, subject: Subject, is_there: impl Fn(&str) -> bool) -> Vec<Status> {
         let removed = self.said.extract_if(|it, _| it.0 == subject && !is_there(&it.1));
-        let end = |name: String| {
+        let end = |((_, name), (was, _)): ((Subject, String), (Health, _))| {
             let reason = "it has been removed from the config".to_owned();
-            Status::new(subject, &name, Health::Up, reason, Timestamp::wall())
+            (was != Health::Up).then(|| change((subject, &name), was, Health::Up, reason))
         };
-        removed.filter(|(_, said)| said.0 != Health::Up).map(|((_, name), _)| end(name)).collect()
+        removed.filter_map(end).collect()
     }
 
     fn of_feed(&mut self, feed: &Feed) -> Option<Status> {
@@ -116,9 +116,15 @@ impl Changes {
             return None;
         }
         *since = None;
-        (std::mem::replace(said, state) != state)
-            .then(|| Status::new(subject, name, state, reason, Timestamp::wall()))
+        let was = std::mem::replace(said, state);
+        (was != state).then(|| change((subject, name), was, state, reason))
     }
+}
+
+fn change((subject, name): (Subject, &str), was: Health, state: Health, reason: String) -> Status {
+    let mut status = Status::new(subject, name, state, reason, Timestamp::wall());
+    status.was = (was != Health::Up).then_some(was);
+    status
 }
 
 #[cfg(test)]

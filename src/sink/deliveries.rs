@@ -1,4 +1,4 @@
-//! Empties each sink's queue in order, for whoever owns the outbox.
+//! Empties each sink's queue, for whoever owns the outbox.
 //!
 //! The owner calls [`Deliveries::dispatch`] to hand the idle sinks their next notices, and gives each
 //! [`Attempt`] that comes back to [`Deliveries::on_attempt`]. So no sink ever touches the outbox.
@@ -15,7 +15,7 @@ use super::SinkSpec;
 use super::worker::{self, Attempt, Parcel};
 use crate::alert::{Dealt, Fate, Outbox, QueueLength, Queued};
 use crate::health::SinkOutcome;
-use crate::market::{Timestamp, nanos};
+use crate::market::{MINUTE, Nanos, Timestamp, nanos};
 use crate::metrics::{Delivery, Metrics, SinkMetrics};
 
 const BACK_OFF: ExponentialBuilder = ExponentialBuilder::new()
@@ -26,6 +26,11 @@ const BACK_OFF: ExponentialBuilder = ExponentialBuilder::new()
 
 /// The most notices that one digest stands for.
 const DIGEST_NOTICES: u32 = 100_000;
+
+/// A sink with a rate limit chooses among so many of its oldest notices, which is a quarter of an hour of PagerDuty's.
+const NOTICES_TO_CHOOSE_FROM: u32 = 2000;
+/// A sink is behind once a notice has waited this long.
+const BEHIND: Nanos = MINUTE;
 
 pub struct Deliveries {
     sinks: Vec<Sink>,
@@ -115,6 +120,19 @@ impl Deliveries {
         self.sinks.iter().any(|sink| sink.is_busy)
     }
 
+    /// The sinks with incidents whose alerts have waited for long, and so are still to be seen by anybody.
+    pub fn behind(&self, outbox: &impl Outbox, now: Timestamp) -> Vec<Arc<str>> {
+        let is_behind = |spec: &&Arc<SinkSpec>| {
+            spec.rules.resolves
+                && outbox.queue_length(&spec.name).waiting > 0
+                && outbox
+                    .queued(&spec.name, 1)
+                    .is_ok_and(|oldest| oldest.iter().any(|it| now.since(it.since) > BEHIND))
+        };
+        let specs = self.sinks.iter().map(|sink| &sink.spec);
+        specs.filter(is_behind).map(|spec| spec.name.clone()).collect()
+    }
+
     /// The notices that wait for any of the sinks.
     pub fn backlog(&self, outbox: &impl Outbox) -> usize {
         self.sinks.iter().map(|sink| outbox.queue_length(&sink.spec.name).waiting).sum()
@@ -179,7 +197,9 @@ impl Sink {
     fn next_parcel(&self, outbox: &impl Outbox) -> Result<Parcel, String> {
         let spec = Arc::clone(&self.spec);
         let is_old = |queued: &Queued| Timestamp::wall().since(queued.since) > nanos(spec.max_age);
-        let mut queued = outbox.queued(&spec.name, spec.kind.batch)?;
+        let most =
+            if spec.kind.is_rate_limited() { NOTICES_TO_CHOOSE_FROM } else { spec.kind.batch };
+        let mut queued = outbox.queued(&spec.name, most)?;
         let is_stale = spec.kind.send_digest.is_some() && queued.first().is_some_and(is_old);
         if is_stale {
             queued = outbox.queued(&spec.name, DIGEST_NOTICES)?;

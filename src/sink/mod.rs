@@ -1,5 +1,8 @@
 //! Delivery from the outbox. To add a sink, write its file and list it in [`SINK_KINDS`].
 
+// A new type of event must not fall into a sink's last arm unnoticed.
+#![deny(clippy::wildcard_enum_match_arm)]
+
 mod alertmanager;
 mod answer;
 mod chat;
@@ -60,6 +63,8 @@ pub struct SinkKind {
     pub pages_per_day: Option<f64>,
     /// Whether it is told when an alert is over.
     pub resolves: bool,
+    /// Whether it keeps a fault open until it is told otherwise, but only in memory, so that it needs reminding.
+    forgets: bool,
 }
 
 impl SinkKind {
@@ -74,8 +79,14 @@ impl SinkKind {
         token_variable: None,
         pages_per_day: None,
         resolves: false,
+        forgets: false,
     };
     const FOR_PEOPLE: Self = Self { pages_per_day: Some(2.0), ..Self::PLAIN };
+
+    /// Such a sink can fall minutes behind, so it gets the most urgent alerts first.
+    fn is_rate_limited(&self) -> bool {
+        !self.pause.is_zero()
+    }
 }
 
 type SendDigest = fn(&Target, &str) -> Result<(), Refusal>;

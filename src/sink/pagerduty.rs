@@ -1,4 +1,4 @@
-//! PagerDuty's Events API v2: one incident to an episode, which later shocks join and its end resolves.
+//! PagerDuty's Events API v2: one incident to each `episode`, which later shocks join and its end resolves.
 
 use std::time::Duration;
 
@@ -32,6 +32,10 @@ fn dedup_key(episode: &str) -> String {
 }
 
 fn send(target: &Target, notice: &Notice) -> Result<(), Refusal> {
+    // An incident of many symbols stands until the last of them trades again.
+    if notice.is_recovery() && !notice.ends_episode {
+        return Ok(());
+    }
     let endpoint = target.endpoint()?;
     let mut body = json!({
         "routing_key": endpoint.token(),

@@ -2,7 +2,7 @@
 //!
 //! While commits fail, the sinks are served from what is staged.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::Arc;
 
 use rusqlite::Connection;
@@ -24,14 +24,14 @@ pub(super) struct Queues {
     count: i64,
     /// The rows of the notices that were staged while commits failed. A sink may have them in hand.
     renumbered: HashMap<i64, i64>,
-    /// The last stored notice that each sink has dealt with, and what is still to be written of that.
-    dealt_with: HashMap<Arc<str>, i64>,
+    /// The rows that their sinks have dealt with, as long as `outcomes` is still to be written.
+    dealt_with: HashSet<i64>,
     outcomes: Vec<Outcome>,
 }
 
 enum Outcome {
-    /// Removes a sink's rows, or parks them for a reason.
-    Dequeue(Arc<str>, [i64; 2], Option<String>),
+    /// Removes a row, or parks it for a reason.
+    Dequeue(i64, Option<String>),
     /// Parks a notice that was never stored.
     Park(Arc<str>, Queued, String),
     Enter(Box<LedgerEntry>),
@@ -55,14 +55,13 @@ pub(super) fn enqueue(database: &Connection, sink: &str, json: &str) -> rusqlite
 
 impl Outcome {
     fn write(&self, database: &Connection) -> rusqlite::Result<()> {
-        const ROWS: &str = "WHERE sink = ?1 AND parked IS NULL AND sequence BETWEEN ?2 AND ?3";
         match self {
-            Self::Dequeue(sink, [first, last], None) => database
-                .prepare_cached(&format!("DELETE FROM outbox {ROWS}"))?
-                .execute((sink, first, last)),
-            Self::Dequeue(sink, [first, last], Some(reason)) => database
-                .prepare_cached(&format!("UPDATE outbox SET parked = ?4 {ROWS}"))?
-                .execute((sink, first, last, reason)),
+            Self::Dequeue(row, None) => {
+                database.prepare_cached("DELETE FROM outbox WHERE sequence = ?")?.execute([row])
+            }
+            Self::Dequeue(row, Some(reason)) => database
+                .prepare_cached("UPDATE outbox SET parked = ? WHERE sequence = ?")?
+                .execute((reason, row)),
             Self::Park(sink, it, reason) => {
                 insert(database, sink, it.since, &it.json, Some(reason))
             }
@@ -93,7 +92,7 @@ impl Queues {
 
     /// Takes what [`write`](Self::write) gave, once that is committed.
     pub fn on_commit(&mut self, rows: HashMap<i64, i64>, was_failing: bool) {
-        self.outcomes.clear();
+        self.on_outcomes_written();
         for (sink, queue) in self.staged.drain() {
             self.stored.entry(sink).or_default().waiting += queue.len();
         }
@@ -102,6 +101,11 @@ impl Queues {
         } else if !self.renumbered.is_empty() && self.stored.values().all(|it| it.waiting == 0) {
             self.renumbered.clear();
         }
+    }
+
+    fn on_outcomes_written(&mut self) {
+        self.outcomes.clear();
+        self.dealt_with.clear();
     }
 
     pub fn on_failure(&mut self) {
@@ -113,22 +117,26 @@ impl Queues {
 
 impl Outbox for Store {
     fn queued(&self, sink: &str, most: u32) -> Result<Vec<Queued>, String> {
-        let select = "SELECT sequence, queued, json FROM outbox WHERE sink = ? AND parked IS NULL AND sequence > ? ORDER BY sequence LIMIT ?";
+        let select = "SELECT sequence, queued, json FROM outbox WHERE sink = ? AND parked IS NULL ORDER BY sequence LIMIT ?";
         let queued = |row: &rusqlite::Row<'_>| {
             let since = Timestamp::from_nanos(row.get(1).unwrap_or_default());
             Ok(Queued { sequence: row.get(0)?, since, json: codec::text(row, 2).into_owned() })
         };
-        let after = self.queues.dealt_with.get(sink).copied().unwrap_or(0);
-        let stored = self.database.prepare_cached(select).and_then(|mut it| {
-            it.query_map((sink, after, most), queued)?.collect::<Result<Vec<_>, _>>()
-        });
-        match (stored, self.unsaved(sink)) {
-            (Ok(stored), _) if !stored.is_empty() => Ok(stored),
-            (_, Some(staged)) => Ok(staged.iter().take(most as usize).cloned().collect()),
-            (stored, None) => {
-                stored.map_err(|cause| format!("the state file {}", StoreError::from(cause)))
+        let dealt_with = &self.queues.dealt_with;
+        let limit = i64::from(most) + dealt_with.len() as i64;
+        let stored = self
+            .database
+            .prepare_cached(select)
+            .and_then(|mut it| it.query_map((sink, limit), queued)?.collect::<Result<Vec<_>, _>>());
+        let unsaved = self.unsaved(sink);
+        let stored = match stored {
+            Err(cause) if unsaved.is_none() => {
+                return Err(format!("the state file {}", StoreError::from(cause)));
             }
-        }
+            stored => stored.unwrap_or_default(),
+        };
+        let waiting = stored.into_iter().filter(|it| !dealt_with.contains(&it.sequence));
+        Ok(waiting.chain(unsaved.into_iter().flatten().cloned()).take(most as usize).collect())
     }
 
     fn queue_length(&self, sink: &str) -> QueueLength {
@@ -174,23 +182,23 @@ impl Store {
 
     /// Takes notices off their queue, with their fate or parked for a reason.
     /// If that cannot be written now, it is with the next commit.
-    pub fn dequeue(&mut self, Dealt { sink, span, notices, outcome }: &Dealt) {
+    pub fn dequeue(&mut self, Dealt { sink, sequences, notices, outcome }: &Dealt) {
         let outcome = outcome.as_ref().copied().map_err(String::as_str);
         let fate = outcome.ok().filter(|_| self.keeps_ledger());
         let Queues { stored, staged, renumbered, dealt_with, outcomes, .. } = &mut self.queues;
-        let (span, length) = (
-            span.map(|it| *renumbered.get(&it).unwrap_or(&it)),
-            stored.entry(sink.clone()).or_default(),
-        );
-        if span[0] < FIRST_STAGED {
-            dealt_with.insert(sink.clone(), span[1]);
-            outcomes.push(Outcome::Dequeue(sink.clone(), span, outcome.err().map(Into::into)));
-            length.waiting = length.waiting.saturating_sub(notices.len());
-        } else if let Some(queue) = staged.get_mut(sink) {
-            while let Some(notice) = queue.pop_front_if(|it| it.sequence <= span[1]) {
-                outcomes.extend(
-                    outcome.err().map(|reason| Outcome::Park(sink.clone(), notice, reason.into())),
-                );
+        let length = stored.entry(sink.clone()).or_default();
+        let refusal = outcome.err().map(str::to_owned);
+        for sequence in sequences {
+            let row = *renumbered.get(sequence).unwrap_or(sequence);
+            if row < FIRST_STAGED {
+                dealt_with.insert(row);
+                outcomes.push(Outcome::Dequeue(row, refusal.clone()));
+                length.waiting = length.waiting.saturating_sub(1);
+            } else if let Some(queue) = staged.get_mut(sink)
+                && let Ok(place) = queue.binary_search_by_key(&row, |it| it.sequence)
+                && let Some((notice, reason)) = queue.remove(place).zip(refusal.clone())
+            {
+                outcomes.push(Outcome::Park(sink.clone(), notice, reason));
             }
         }
         length.parked += if outcome.is_err() { notices.len() } else { 0 };
@@ -205,7 +213,7 @@ impl Store {
             })
         };
         if !self.is_failing && write().is_ok() {
-            self.queues.outcomes.clear();
+            self.queues.on_outcomes_written();
         }
     }
 }

@@ -104,6 +104,34 @@ impl Route {
         Some(own)
     }
 
+    /// Sends a late shock `event` and those that are `waiting` beside it as one alert, if they are several, and
+    /// gives that alert. History comes one instrument after the other, and may take too long for a market shock to form.
+    pub fn send_late_shocks_together<'a>(
+        &mut self,
+        event: &'a Event,
+        waiting: impl Iterator<Item = &'a Event>,
+        context: Context<'_>,
+    ) -> Option<Event> {
+        let shock = event.as_shock().filter(|shock| shock.late)?;
+        if !self.rules.has_budget() || self.check(event, &[], context).is_err() {
+            return None;
+        }
+        let group = context.market.group_of(event);
+        let is_beside = |other: &&Event| {
+            other.is_late()
+                && other.as_shock().is_some_and(|it| it.is_rise() == shock.is_rise())
+                && context.market.group_of(other) == group
+                && self.check(other, &[], context).is_ok()
+        };
+        let members: Vec<Event> =
+            [event].into_iter().chain(waiting.filter(is_beside)).cloned().collect();
+        let whole = context.market.bundle(&group, &members)?;
+        let own = self.own_version(&whole, &members, context);
+        self.rules.check(&own, &members).ok()?;
+        self.remember(&own, &members, context);
+        Some(own)
+    }
+
     pub(super) fn check_market_shock(
         &self,
         whole: &MarketShock,

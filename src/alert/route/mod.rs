@@ -1,6 +1,7 @@
 //! What one sink is sent, given what it has been sent before.
 
 mod budget;
+mod incidents;
 mod market_shocks;
 mod rewinds;
 
@@ -10,14 +11,13 @@ use std::sync::Arc;
 use super::memory::{Memory, Sent};
 use super::mute::Mutes;
 use super::rules::{Held, Rules, hold_if};
-use crate::event::{EPISODE, Event, Gap, Subject};
-use crate::market::{HOUR, LocalTime, MINUTE, Nanos, Timestamp, nanos};
+use crate::event::{Event, Gap, GapCause, Health, Subject};
+use crate::market::{HOUR, MINUTE, Nanos, Timestamp, nanos};
 use crate::universe::Market;
+use incidents::INCIDENT;
 
 /// A sink's third shock within so long waits as long again for a market shock.
 pub(super) const FLOOD: Nanos = MINUTE;
-
-const INCIDENT: &str = "incident/";
 
 pub(super) struct Route {
     pub sink: Arc<str>,
@@ -67,7 +67,13 @@ impl Route {
     ) -> Result<(), Held> {
         let outcome = self.check(event, members, context);
         self.represented.remove(event.id());
-        self.prolong(event, context.now);
+        self.prolong_incidents(event, context);
+        // History may show the same move again, which is then no news beside the market shock that stood for it.
+        if let (Event::Shock(shock), Err(Held { rule: "market_shock", .. })) = (event, &outcome)
+            && matches!(shock.across, Some(GapCause::Outage | GapCause::Restart))
+        {
+            self.remember_for_instrument(shock);
+        }
         outcome.map(|()| self.remember(event, members, context))
     }
 
@@ -76,8 +82,7 @@ impl Route {
         let kept = nanos(self.rules.cooldown).saturating_add(HOUR);
         let is_older = |sent: &Sent, age| now.is_some_and(|now| now.since(sent.time) > age);
         let over = self.memory.forget(|topic, sent| match topic.starts_with(INCIDENT) {
-            // A feed that has stopped must not leave an incident open.
-            true => is_older(sent, EPISODE) || wall.since(sent.wall) > EPISODE + 5 * MINUTE,
+            true => incidents::is_over(sent, now, wall),
             false => is_older(sent, kept) && sent.until.is_none_or(|until| now > Some(until)),
         });
         if now.is_some() {
@@ -99,6 +104,10 @@ impl Route {
                 self.check_market_shock(whole, members, context)?
             }
             Event::Status(it) if it.set_aside.is_some() => self.check_rewind(it)?,
+            // No mute leaves an incident open.
+            Event::Status(it) if it.subject == Subject::Symbol && it.state == Health::Up => {
+                return Ok(());
+            }
             Event::Status(it) => {
                 let is_own = it.subject == Subject::Sink && *it.name == *self.sink;
                 hold_if(is_own, "events", || "it is about this sink".to_owned())?
@@ -139,29 +148,11 @@ impl Route {
         Some((format!("cooldown/{kind}/{}", event.symbol()?), sent))
     }
 
-    /// An incident goes on with each shock of its episode, sent or not.
-    fn prolong(&mut self, event: &Event, now: Timestamp) {
-        let (Some(episode), Some(time)) = (event.episode(), event.time()) else { return };
-        let topic = format!("{INCIDENT}{episode}");
-        if self.memory.sent.contains_key(&topic) {
-            self.memory.note(topic, Sent { wall: now, ..Sent::new(time.instant(), 0.0, episode) });
-        }
-    }
-
     fn remember(&mut self, event: &Event, members: &[Event], context: Context<'_>) {
         let market = context.market;
         self.represented.extend(members.iter().map(|member| member.id().to_owned()));
         self.cooldown_of(event).into_iter().for_each(|(topic, sent)| self.memory.note(topic, sent));
-        // A feed or a sink is down until it says otherwise.
-        let lasts = event.kind() == "status" && event.as_rewind().is_none();
-        if self.rules.resolves && !lasts {
-            let (key, time) = (event.episode().unwrap_or(event.id()), event.time());
-            let time = time.map(LocalTime::instant).or(market.horizon()).unwrap_or(Timestamp::MIN);
-            self.memory.note(
-                format!("{INCIDENT}{key}"),
-                Sent { wall: context.now, ..Sent::new(time, 0.0, key) },
-            );
-        }
+        self.open_incident(event, context);
         match event {
             Event::Shock(shock) if self.rules.has_budget() => self.remember_shock(shock, market),
             Event::MarketShock(whole) if self.rules.has_budget() => {

@@ -1,7 +1,8 @@
 //! What one sink is told, and forgets, when a symbol goes back from wrong stamps.
 
+use super::Route;
 use super::budget::SHOCKS;
-use super::{INCIDENT, Route};
+use super::incidents::INCIDENT;
 use crate::alert::memory::Sent;
 use crate::alert::rules::{Held, hold_if};
 use crate::event::{self, Status};
@@ -48,9 +49,13 @@ impl Route {
             Some(("incident", id)) => id.split('/').nth(1) == Some(&in_id),
             _ => false,
         };
+        let is_of = |topic: &str, episode: &str| {
+            let rest = topic.split_once(episode).map(|(_, rest)| rest);
+            matches!(rest, Some("" | "/warning" | "/critical"))
+        };
         let is_of_market = |topic: &str| {
             topic.starts_with("latest-market/") && !market_episodes.is_empty()
-                || market_episodes.iter().any(|episode| topic.ends_with(episode))
+                || market_episodes.iter().any(|episode| is_of(topic, episode))
         };
         let forgotten = self.memory.forget(|topic, sent| {
             (first_wrong..=last_wrong).contains(&sent.time)

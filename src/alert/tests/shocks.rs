@@ -4,7 +4,7 @@ use super::*;
 use crate::event::MarketShock;
 
 /// An early shock at this second, in an episode of the symbol's own.
-fn shock(symbol: &str, second: i64, days: f64) -> Value {
+pub(super) fn shock(symbol: &str, second: i64, days: f64) -> Value {
     let time = end(0).plus(second * SECOND).to_string();
     let [from, day_until] = [-60, 86_400].map(|it| end(0).plus((second + it) * SECOND).to_string());
     json!({"type": "shock", "id": format!("{symbol}{second}"), "symbol": symbol, "time": time, "tick_time": time,
@@ -82,7 +82,7 @@ fn a_third_shock_waits_a_minute_for_a_market_shock_and_is_then_sent() {
 }
 
 /// The shock with these fields in place of its own.
-fn with(mut shock: Value, fields: Value) -> Value {
+pub(super) fn with(mut shock: Value, fields: Value) -> Value {
     shock.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
     shock
 }

@@ -247,7 +247,9 @@ impl<'a> LiveCommitter<'a> {
 
     fn settle(&mut self, reports: Vec<Report>, then: Settle) -> Vec<Report> {
         self.look_for_requests();
-        let Settled { mut news, decisions } = self.stage.settle(reports, then, Timestamp::wall());
+        let now = Timestamp::wall();
+        self.stage.wait_for_sinks(|| self.deliveries.behind(self.writer.store, now), now);
+        let Settled { mut news, decisions } = self.stage.settle(reports, then, now);
         self.writer.store.stage_decisions(decisions);
         self.writer.stage_news(&mut news);
         news

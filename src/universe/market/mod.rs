@@ -14,6 +14,7 @@ use crate::event::{self, Event, MarketShock, Shock, Status};
 use crate::market::{BarLength, DAY, LocalTime, Nanos, SECOND, Symbol, Timestamp, nanos};
 use crate::settings::{GroupName, Groups};
 use cojumps::Cojumps;
+use quorum::Quorum;
 use shocks::{Headcount, MarketShocks, counted_at};
 
 /// A clock further behind a bar's end than this is of a delayed or dead feed, and is not waited for.
@@ -152,6 +153,18 @@ impl Market {
             }
             _ => None,
         }
+    }
+
+    /// Late shocks of one `group` and direction as a market shock, if they are of three instruments or more.
+    /// It stands for them in an alert, and is no event of the market, whose count it may fall short of.
+    pub fn bundle(&self, group: &GroupName, members: &[Event]) -> Option<MarketShock> {
+        let shocks = shocks_among(members, members.first()?.as_shock()?.is_rise());
+        let time = shocks.iter().map(|it| it.known_at()).max_by_key(|it| it.instant())?;
+        let mut quorum = Quorum::of(shocks.iter().map(|it| (*it, it.closes_at())), 0, |_| 0.0)?;
+        quorum.active = quorum.active.max(self.count_active(time, |active| active.of(group)));
+        let whole = quorum.event(group, time);
+        let id = format!("{}/{}", whole.id, shocks[0].id);
+        Some(MarketShock { episode: id.clone(), id, late: true, ..whole })
     }
 
     /// Takes earlier shocks and market shocks. After a crash, the last of them may not have been counted.
@@ -298,6 +311,11 @@ impl Market {
     /// The time that every clock has reached. Files have none.
     pub fn horizon(&self) -> Option<Timestamp> {
         self.horizons.values().map(|(time, _)| *time).min()
+    }
+
+    /// The time of the clock that is furthest ahead.
+    pub fn latest_horizon(&self) -> Option<Timestamp> {
+        self.horizons.values().map(|(time, _)| *time).max()
     }
 
     /// The instruments that were trading in the bar that ends at `end`.

@@ -243,3 +243,40 @@ fn an_info_alert_that_follows_a_digest_lasts_until_the_next() {
     assert!(second["endsAt"].as_str().unwrap().parse::<jiff::Timestamp>().unwrap() > next_digest);
     assert_eq!(second["receivers"][0]["name"], "digest");
 }
+
+#[test]
+#[ignore = "needs Alertmanager"]
+fn a_feed_that_is_down_is_an_alert_for_operations_that_lasts_until_it_works_again() {
+    let desk = Desk::new();
+    let alertmanager = Alertmanager::start(&desk);
+    let is_up = std::sync::Arc::new(std::sync::atomic::AtomicBool::new(false));
+    let switch = is_up.clone();
+    let address = tcp_server(move |_, stream| {
+        if is_up.load(std::sync::atomic::Ordering::SeqCst) {
+            let mut peer = Peer::accept(stream);
+            peer.send_all(&coinbase_trades(0..3, 100.0));
+            peer.idle();
+        }
+    });
+    let config = feed("coinbase", "A-USD", &format!("ws://{address}"), "timeout = '5m'")
+        + &format!(
+            "[[sinks]]\nkind = 'alertmanager'\nmin_days = 20\nurl = 'http://{}'",
+            alertmanager.address()
+        );
+    let daemon = configured(&desk, &config, "");
+    daemon.skips_to_statuses(1);
+    let alert =
+        eventually(|| alertmanager.alert(&[("alertname", "FeedDown"), ("feed", "coinbase")]));
+    assert_eq!(alert["receivers"][0]["name"], "operations");
+    let ends: jiff::Timestamp = alert["endsAt"].as_str().unwrap().parse().unwrap();
+    assert!(ends.duration_since(jiff::Timestamp::now()).as_hours() > 24);
+
+    // An Alertmanager that is started again has forgotten it, so it is told again each minute.
+    eventually(|| {
+        daemon.skip_a_second();
+        let again = alertmanager.alert(&[("alertname", "FeedDown")])?;
+        (again["updatedAt"] != alert["updatedAt"]).then_some(())
+    });
+    switch.store(true, std::sync::atomic::Ordering::SeqCst);
+    eventually(|| alertmanager.alert(&[]).is_none().then_some(()));
+}

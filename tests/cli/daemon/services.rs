@@ -99,7 +99,7 @@ fn a_flood_reaches_each_chat_whole_within_its_limits_and_symbols_stay_text() {
 }
 
 #[test]
-fn pagerduty_has_one_incident_for_an_episode_which_escalates_and_resolves() {
+fn pagerduty_has_an_incident_for_each_severity_that_an_episode_rises_to_and_all_resolve() {
     let (receiver, too_soon) = service(Duration::from_millis(500), |it| {
         let payload = &it.body["payload"];
         let is_trigger = has_at_most(&payload["summary"], 1024)
@@ -130,9 +130,9 @@ fn pagerduty_has_one_incident_for_an_episode_which_escalates_and_resolves() {
     );
     let (early, late) = ticks.split_at(ticks.find(&instant(7000.0).to_string()).unwrap());
     daemon.write(early);
-    receiver.takes(3);
-    daemon.write(late);
     receiver.takes(4);
+    daemon.write(late);
+    receiver.takes(5);
     daemon.stop();
     std::thread::sleep(Duration::from_millis(500));
     notify(&desk, &config, &ticks).ok();
@@ -147,10 +147,10 @@ fn pagerduty_has_one_incident_for_an_episode_which_escalates_and_resolves() {
         stories.sort();
         stories
     });
-    let replayed = live.split_off(4);
+    let replayed = live.split_off(5);
     // The instrument has no earlier day, so no rarity is critical.
-    assert_eq!(story(&live), ["info warning resolve", "warning"]);
-    assert_eq!(story(&replayed), ["info warning resolve", "warning resolve"]);
+    assert_eq!(story(&live), ["info resolve", "warning", "warning resolve"]);
+    assert_eq!(story(&replayed), ["info resolve", "warning resolve", "warning resolve"]);
     let link = replayed[0]["links"][0]["href"].as_str().unwrap();
     let marked: i64 = link.split_once("&date=2024-07-10&at=").unwrap().1.parse().unwrap();
     // The bar of the first fall.
