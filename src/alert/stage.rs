@@ -51,7 +51,7 @@ pub struct Settled {
 }
 
 impl AlertStage {
-    /// A stage without sinks. Its `groups` stay as they are for good, as the monitors keep theirs.
+    /// A stage without sinks.
     pub fn new(groups: Groups, releases: Releases) -> Self {
         let mut stage = Self { releases, ..Self::default() };
         stage.market.groups = groups;
@@ -113,16 +113,16 @@ impl AlertStage {
         resolutions(self.router.expire(Some(Timestamp::MAX), now)).collect()
     }
 
-    /// Goes on after a restart, from the latest `shocks`, the events that were `waiting` and the `symbols` that were trading.
+    /// Goes on after a restart, from the events that the market stage has `remembered`, the events that were `waiting` and the `symbols` that were trading.
     pub fn resume(
         &mut self,
-        shocks: &[Event],
+        remembered: &[Event],
         waiting: Vec<Event>,
         symbols: &[Symbol],
         now: Timestamp,
     ) -> Vec<Decision> {
         let mut decisions = Vec::new();
-        self.market.recall(shocks, true, now);
+        self.market.recall(remembered, true, now);
         for event in waiting {
             if !matches!(event, Event::Shock(_)) {
                 self.market.take(&event, now);

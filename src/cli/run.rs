@@ -117,8 +117,13 @@ pub(super) fn defer_reloads() -> Result<(), Failure> {
 
 /// The feeds and sinks, if nothing that they need is missing.
 pub(super) fn reloadable(options: &Options) -> Result<Reloadable, Failure> {
-    options.preferences()?;
-    Ok(Reloadable { feeds: options.live_feeds()?, alerting: options.alerting()? })
+    let preferences = preferences(options)?;
+    Ok(Reloadable {
+        preferences,
+        feeds: options.live_feeds()?,
+        alerting: options.alerting()?,
+        needing_restart: Vec::new(),
+    })
 }
 
 /// The live page shows every bar.
@@ -162,11 +167,12 @@ pub(super) fn watch(
     read_again: &dyn Fn() -> Result<Options, Failure>,
 ) -> Result<(), Failure> {
     let stored = store.reader().map_err(Failure::of_store(path))?;
-    for (spec, names) in &wanted.feeds {
-        for symbol in spec.named(names) {
-            let calendar = spec.calendar_of(&symbol, &wanted.alerting.groups);
-            stored.knows(&symbol, &calendar).map_err(Failure::of_store(path))?;
-        }
+    // A symbol on another calendar is left out and reported as it joins, unless that leaves nothing to watch.
+    let mut refusals = wanted.refusals(&stored);
+    if Some(refusals.len()) == wanted.count_of_named()
+        && let Some(refusal) = refusals.drain(..).next()
+    {
+        return Err(Failure::of_store(path)(refusal));
     }
     let end_of = |output: Written| store.end_of(output.name()).map_err(Failure::of_store(path));
     let (output, address) = live_output(options, end_of(Written::Folder)?.as_deref())?;
@@ -183,11 +189,14 @@ pub(super) fn watch(
     }
     let daemon = Daemon {
         threads: options.shards(),
-        preferences: preferences(options)?,
         output: &output,
         retention: options.retention.map(|retention| retention.0),
         recordings,
-        reload: &|| Ok(reloadable(&read_again()?)?),
+        reload: &|| {
+            let again = read_again()?;
+            let needing_restart = options.changes_needing_restart(&again);
+            Ok(Reloadable { needing_restart, ..reloadable(&again)? })
+        },
     };
     let outcome = daemon.run(store, wanted, recorder);
     output.finish();

@@ -17,6 +17,7 @@ use crate::alert::{AlertStage, Notice, Settled};
 use crate::event::{Event, Subject};
 use crate::feed::bus::{BusError, Delivered, Reader, failed};
 use crate::health::Changes;
+use crate::lock;
 use crate::market::{Timestamp, nanos};
 use crate::sink::Deliveries;
 use crate::universe::{Horizon, Report, Settle};
@@ -42,7 +43,7 @@ struct AlertRole<'a> {
     stage: AlertStage,
     outbox: ClusterOutbox,
     deliveries: Deliveries,
-    sink_changes: Changes,
+    changes: Changes,
     market_events: FencedSubject,
     /// The ids of the market's events that an earlier owner has published since the checkpoint.
     said: HashSet<String>,
@@ -89,7 +90,7 @@ impl<'a> AlertRole<'a> {
             .map_err(failed("start the sinks"))?;
         view.health.set_sinks(deliveries.outcomes());
         let mut statuses = status_log::latest(&worker.jetstream).await?;
-        statuses.retain(|it| it.subject == Subject::Sink);
+        statuses.retain(|it| matches!(it.subject, Subject::Sink | Subject::Publisher));
         let mut role = Self {
             worker,
             log,
@@ -100,7 +101,7 @@ impl<'a> AlertRole<'a> {
             progress,
             stage,
             deliveries,
-            sink_changes: Changes::after(statuses),
+            changes: Changes::after(statuses),
             market_events: FencedSubject::new(&worker.jetstream, MARKET.to_owned(), last_of_market),
             said,
             last_event: Instant::now(),
@@ -123,7 +124,10 @@ impl<'a> AlertRole<'a> {
     async fn serve_sinks(&mut self) -> Result<(), BusError> {
         self.note_attempts().await?;
         self.deliveries.dispatch(&self.outbox.queues);
-        self.worker.statuses.append(self.sink_changes.of_sinks(&self.deliveries.outcomes()));
+        self.worker.statuses.append(self.changes.of_sinks(&self.deliveries.outcomes()));
+        if let Some(publishers) = lock(&self.worker.publishers).take() {
+            self.worker.statuses.append(self.changes.of_publishers(publishers.health()));
+        }
         Ok(())
     }
 
@@ -223,14 +227,15 @@ impl<'a> AlertRole<'a> {
         let Settled { mut news, decisions } = self.stage.settle(reports, then, now);
         // A partition's owner has shown its own events, a rewind among them.
         news.retain(|report| match report.event() {
+            Some(event) if event.is_of_market_stage() => !self.said.remove(event.id()),
             Some(Event::Status(status)) => status.set_aside.is_none(),
-            Some(event) => event.is_of_market() && !self.said.remove(event.id()),
-            None => false,
+            _ => false,
         });
-        for event in news.iter().filter_map(Report::event).filter(|it| it.is_of_market()) {
+        for event in news.iter().filter_map(Report::event).filter(|it| it.is_of_market_stage()) {
             self.market_events.append(PublishMessage::build().payload(event.json().into())).await?;
         }
         self.worker.output.keep_and_show(news);
+        self.worker.output.view.metrics.set_stalled(|state| self.stage.market.stalls.count(state));
         self.outbox.carry_out(decisions, now).await
     }
 
@@ -265,5 +270,12 @@ impl<'a> AlertRole<'a> {
             self.note_attempts().await?;
         }
         self.save_if_idle().await
+    }
+}
+
+/// However the role ends, the stalled symbols are now another worker's to count.
+impl Drop for AlertRole<'_> {
+    fn drop(&mut self) {
+        self.worker.output.view.metrics.set_stalled(|_| 0);
     }
 }

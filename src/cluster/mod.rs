@@ -11,6 +11,7 @@ mod owner;
 mod partition;
 mod progress;
 pub mod publish;
+mod publishers;
 mod requests;
 mod status_log;
 mod stream_identity;
@@ -18,8 +19,8 @@ mod stream_identity;
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use async_nats::jetstream::Context;
@@ -40,6 +41,7 @@ use crate::output::LiveOutput;
 use crate::settings::Preferences;
 use crate::sink::Alerting;
 use leases::{Lease, Role};
+use publishers::Publishers;
 use status_log::StatusLog;
 
 /// How often leases are renewed and shares looked at.
@@ -75,6 +77,8 @@ struct WorkerContext {
     feed: FeedMetrics,
     metrics: ClusterMetrics,
     statuses: StatusLog,
+    /// What this worker has last seen of them, for the role of the alerts to take and report.
+    publishers: Mutex<Option<Publishers>>,
 }
 
 /// Asks a role to save its place and end.
@@ -137,6 +141,7 @@ impl Worker {
             // An output's status does not name its worker, so this one cannot say that it works again.
             said.retain(|it| it.subject == Subject::Feed && it.name == worker.name);
             let changes = Changes::after(said);
+            tokio::spawn(publishers::watch(Arc::clone(&worker)));
             let mut supervisor = Supervisor { worker, work, held: BTreeMap::new(), last_failure: None, changes };
             loop {
                 supervisor.beat().await;
@@ -182,6 +187,7 @@ impl Worker {
             output,
             feed,
             metrics,
+            publishers: Mutex::default(),
         })
     }
 }

@@ -89,7 +89,8 @@ impl Owner<'_> {
                 shown = Instant::now();
                 self.worker.output.keep_and_show(self.partition.snapshots());
             }
-            if checkpointed.elapsed() >= CHECKPOINT_INTERVAL {
+            if checkpointed.elapsed() >= CHECKPOINT_INTERVAL && !self.partition.is_within_backfill()
+            {
                 if self.saved == self.partition.position() {
                     self.pass_others().await;
                 }
@@ -101,6 +102,9 @@ impl Owner<'_> {
                 }
                 checkpointed = Instant::now();
             }
+        }
+        if self.partition.is_within_backfill() {
+            return Ok(());
         }
         self.pass_others().await;
         self.save().await

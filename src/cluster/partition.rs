@@ -7,12 +7,15 @@ use super::checkpoint::{Checkpoint, CheckpointError};
 use crate::event::GapCause;
 use crate::feed::bus::partition_of;
 use crate::feed::bus::wire::{MARKET_KEYS, Preamble, Record};
-use crate::market::{BarLength, BarLengthError, SECOND, Symbol, Timestamp};
-use crate::monitor::{DropReason, Dropped, Plan, SettingsError};
+use crate::market::{BarLength, BarLengthError, MINUTE, Nanos, SECOND, Symbol, Timestamp};
+use crate::monitor::{Backfill, DropReason, Dropped, FetchedBar, Plan, SettingsError};
 use crate::settings::{Preferences, PreferencesError};
 use crate::universe::{
     ClockName, Horizon, Input, InstrumentId, MOST_SYMBOLS, Report, Resume, Saved, Universe,
 };
+
+/// A backfill's messages follow each other at once, so one that has paused this long has lost its publisher.
+const LONGEST_BACKFILL_PAUSE: Nanos = MINUTE;
 
 /// What is the same for every owner of a partition.
 #[derive(Clone)]
@@ -32,6 +35,9 @@ pub struct Partition {
     preambles: BTreeMap<Symbol, Preamble>,
     /// The instruments whose preamble the next checkpoint has to hold.
     changed_preambles: BTreeSet<Symbol>,
+    /// The bars of each backfill whose end is still to come, and the broker's time of the latest of them.
+    gathered: BTreeMap<InstrumentId, Vec<FetchedBar>>,
+    gathered_at: Timestamp,
 }
 
 pub struct Message {
@@ -92,6 +98,14 @@ impl PartitionSettings {
 }
 
 impl Message {
+    /// The places of the symbols whose backfills end in this message.
+    fn filled_places(&self) -> impl Iterator<Item = usize> {
+        self.records.iter().filter_map(|record| match record {
+            Record::Fill(place, _) => Some(usize::from(*place)),
+            _ => None,
+        })
+    }
+
     fn symbols(&self) -> impl Iterator<Item = &Symbol> {
         self.records
             .iter()
@@ -112,7 +126,16 @@ impl Partition {
             universe.restore_one(symbol, &saved, &settings.feed, &plan, &mut news.reports);
         }
         let changed_preambles = BTreeSet::new();
-        Ok(Self { settings, position, lacks_ticks: false, universe, preambles, changed_preambles })
+        Ok(Self {
+            settings,
+            position,
+            lacks_ticks: false,
+            universe,
+            preambles,
+            changed_preambles,
+            gathered: BTreeMap::new(),
+            gathered_at: Timestamp::MIN,
+        })
     }
 
     pub fn settings(&self) -> &PartitionSettings {
@@ -127,11 +150,17 @@ impl Partition {
         self.universe.instruments().into_keys()
     }
 
-    /// Whether `message` changes an instrument from bars to ticks or back. That one is rebuilt from its
+    /// Whether a backfill has begun and not ended. No checkpoint holds its bars, so a successor has to read them again.
+    pub fn is_within_backfill(&self) -> bool {
+        !self.gathered.is_empty()
+    }
+
+    /// Whether `message` ends a backfill, or changes an instrument from bars to ticks or back. That one is rebuilt from its
     /// prices, so [`take`](Self::take) needs all that has been saved up to this message.
     pub fn needs_saved_prices(&self, message: &Message) -> bool {
         let mut known = message.symbols().filter_map(|symbol| self.preambles.get(symbol));
         known.any(|preamble| preamble.spacing != message.preamble.spacing)
+            || message.filled_places().next().is_some()
     }
 
     pub fn take(&mut self, message: &Message, saved: Option<&Saved>, news: &mut News) {
@@ -158,8 +187,19 @@ impl Partition {
                 self.universe.take(Input::Gap(id, GapCause::Outage), &mut news.reports);
             }
         }
+        if message.published.since(self.gathered_at) > LONGEST_BACKFILL_PAUSE {
+            self.gathered.clear();
+        }
+        if let Some(saved) = saved {
+            for id in message.filled_places().filter_map(|place| named[place]) {
+                self.universe.await_any_bars(id, saved);
+            }
+        }
         for record in &message.records {
             self.take_record(record, &named, &source, news);
+        }
+        if matches!(message.records.last(), Some(Record::ToFill(..))) {
+            self.gathered_at = message.published;
         }
         self.universe.judge_days(&mut news.reports);
     }
@@ -180,6 +220,16 @@ impl Partition {
             }
             Record::Tick(place, tick) => id(place).map(|id| Input::Tick(id, tick)),
             Record::Fetched(place, bar) => id(place).map(|id| Input::Fetched(id, bar)),
+            Record::ToFill(place, bar) => {
+                if let Some(id) = id(place) {
+                    self.gathered.entry(id).or_default().push(bar);
+                }
+                None
+            }
+            Record::Fill(place, is_other_kind) => id(place).map(|id| {
+                let bars = self.gathered.remove(&id).unwrap_or_default();
+                Input::Backfill(id, Box::new(Backfill { bars, is_other_kind, has_more: false }))
+            }),
             Record::Gap(place, cause) => id(place).map(|id| Input::Gap(id, cause)),
             Record::Close(place) => id(place).map(Input::CloseDay),
             Record::Clock(now) => return self.advance(source, now, news),

@@ -102,11 +102,19 @@ impl Progress {
     }
 
     /// Gives the source's horizon in all `partitions`, if this one's has raised it.
-    pub fn merge(&mut self, partition: u32, partitions: u32, horizon: Horizon) -> Option<Horizon> {
+    pub fn merge(
+        &mut self,
+        partition: u32,
+        partitions: u32,
+        mut horizon: Horizon,
+    ) -> Option<Horizon> {
         let mut all = Horizon::end_of(horizon.clock.clone());
         let new = || Source { by_partition: BTreeMap::new(), settled: None, heard: Instant::now() };
         let source = self.sources.entry(all.clock.clone()).or_insert_with(new);
         source.heard = Instant::now();
+        // The partitions' pulses come one by one, so each stands until its next.
+        let earlier = source.by_partition.remove(&partition);
+        horizon.pulse = horizon.pulse.or(earlier.and_then(|earlier| earlier.pulse));
         source.by_partition.insert(partition, horizon);
         if source.by_partition.len() < partitions as usize {
             return None;

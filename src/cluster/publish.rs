@@ -13,6 +13,7 @@ use tracing::warn;
 
 use super::checkpoint::Checkpoint;
 use super::checkpoint_log;
+use super::publishers::Heart;
 use super::status_log::{self, StatusLog};
 use crate::engine::EngineError;
 use crate::engine::daemon::{Chore, Ending, supervise};
@@ -21,8 +22,9 @@ use crate::feed::bus::{Broker, BusError, Publisher, Shape, existing, failed};
 use crate::feed::file::FileFeed;
 use crate::feed::live::{Batch, FeedList, Feeds};
 use crate::health::Changes;
-use crate::market::{Symbol, Timestamp};
+use crate::market::Symbol;
 use crate::metrics::Metrics;
+use crate::monitor::StoredExtent;
 use crate::queue::Receiver;
 use crate::settings::Preferences;
 use crate::universe::{ById, Input};
@@ -94,13 +96,14 @@ impl Connection {
     ) -> Result<Result<(), EngineError>, BusError> {
         let Self { runtime, context, shape, partitions, publisher } = self;
         let has_history = wanted.iter().any(|(spec, _)| spec.history.is_some());
-        let known = has_history.then(|| runtime.block_on(newest_ticks(&context, partitions)));
+        let known = has_history.then(|| runtime.block_on(stored_extents(&context, partitions)));
         let known = known.and_then(|it| {
             it.inspect_err(|cause| {
                 warn!("{cause}; all history is fetched, and none of it is reported")
             })
             .ok()
         });
+        let heart = runtime.block_on(Heart::start(&context, shape, &wanted))?;
         let (feeds, queue) =
             Feeds::new(Preferences::default(), Arc::new(known.unwrap_or_default()));
         let shared = view.clone();
@@ -112,12 +115,26 @@ impl Connection {
             });
             let (mut changes, (log, logging)) =
                 (Changes::after(said), StatusLog::start(&context, shape));
-            let chores = move |chore, feeds: &mut Feeds| {
-                if let Chore::CheckHealth = chore {
-                    log.append(changes.of_feeds(&feeds.list()));
+            let chores = move |chore, feeds: &mut Feeds| match chore {
+                Chore::CheckHealth => log.append(changes.of_feeds(&feeds.list())),
+                Chore::Reload => {
+                    warn!("a publisher reads its settings only at its start; restart it")
+                }
+                Chore::EachMinute | Chore::EachHour => {}
+            };
+            let never = Notify::new();
+            let ending = tokio::select! {
+                ending = supervise(feeds, wanted, view, &never, chores) => ending,
+                impossible = heart.keep_beating() => match impossible {},
+            };
+            // A feed that has failed has said so in a status of its own.
+            let last_word = async {
+                match ending {
+                    Ok(Ending::Stopped) => heart.stop().await,
+                    Ok(Ending::InputOver) | Err(_) => heart.retire().await,
                 }
             };
-            let ending = supervise(feeds, wanted, view, &Notify::new(), chores).await;
+            _ = tokio::time::timeout(STATUS_WAIT, last_word).await;
             _ = tokio::time::timeout(STATUS_WAIT, logging).await;
             ending
         });
@@ -137,24 +154,21 @@ impl Connection {
 }
 
 /// Of each symbol, as of the workers' last checkpoints. They pass over bars that they have seen since.
-async fn newest_ticks(
+async fn stored_extents(
     context: &Context,
     partitions: u32,
-) -> Result<HashMap<Symbol, Timestamp>, BusError> {
-    let mut newest = HashMap::new();
-    let Some(state) = existing(context, "JW_STATE").await? else { return Ok(newest) };
+) -> Result<HashMap<Symbol, StoredExtent>, BusError> {
+    let mut extents = HashMap::new();
+    let Some(state) = existing(context, "JW_STATE").await? else { return Ok(extents) };
     for partition in 0..partitions {
         let parts = checkpoint_log::look_at(&state, &partition.to_string()).await?;
         let saved =
             Checkpoint::fold(&parts, |_, _| None).map_err(failed("read the checkpoints"))?.universe;
-        newest.extend(
-            saved
-                .instruments
-                .into_iter()
-                .filter_map(|(symbol, it)| Some((symbol, it.handover.newest_tick()?))),
+        extents.extend(
+            saved.instruments.into_iter().filter_map(|(symbol, it)| Some((symbol, it.extent()?))),
         );
     }
-    Ok(newest)
+    Ok(extents)
 }
 
 fn forward(

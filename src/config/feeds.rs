@@ -12,12 +12,14 @@ use crate::feed::bus::{Broker, BusError};
 use crate::feed::live::{
     Address, FeedList, FeedSpec, HistorySpec, Kind, Mapping, Price, is_pattern,
 };
-use crate::market::{Calendar, Symbol, SymbolError, SymbolFilter, is_exclusion};
+use crate::market::{Calendar, MINUTE, Nanos, Symbol, SymbolError, SymbolFilter, is_exclusion};
 
 const WARM_UP: Duration = Duration::from_secs(30 * 86_400);
 const LONGEST_WARM_UP: Duration = Duration::from_secs(366 * 86_400);
 /// The CME's futures.
 const GLOBEX: &str = "GLBX.MDP3";
+/// The delay of the streams that a venue gives away, to which a free plan's history keeps too.
+const STREAM_DELAY: Nanos = 15 * MINUTE;
 const LATENESS: Duration = Duration::from_secs(2);
 const LONGEST_LATENESS: Duration = Duration::from_secs(3600);
 /// A quiet WebSocket is pinged every second or two.
@@ -271,7 +273,7 @@ impl FeedOptions {
         }
     }
 
-    /// A feed with its own address may be of another market than the venue's history.
+    /// A feed on another host than the venue's own may be of another market than the venue's history.
     fn history(
         &self,
         kind: &'static Kind,
@@ -292,7 +294,15 @@ impl FeedOptions {
             Address::Tcp(_) => (address.to_string(), &["tcp"][..]),
             _ => (api.usual_url.to_owned(), &["http", "https"][..]),
         };
-        let usual = (self.url.is_none() && self.url_env.is_none()).then_some(usual);
+        let usual_address = kind.usual_url.and_then(|url| Address::from_url(url, kind.path));
+        let is_usual_host =
+            address.host().is_some() && usual_address.is_some_and(|it| it.host() == address.host());
+        let usual = if is_usual_host || self.url.is_none() && self.url_env.is_none() {
+            Some(usual)
+        } else {
+            let other = api.other_hosts.iter().find(|(host, _)| address.host() == Some(host));
+            other.map(|(_, url)| (*url).to_owned())
+        };
         let Some(url) = environment
             .url(self.history_url.as_deref().map(str::trim), None, schemes[0])?
             .or(usual)
@@ -304,6 +314,7 @@ impl FeedOptions {
             api,
             url: url.ok_or(FeedProblem::HistoryUrl)?.as_str().into(),
             warm_up,
+            delay: if address.is_delayed() { STREAM_DELAY } else { 0 },
         }))
     }
 

@@ -301,6 +301,26 @@ impl Options {
         Ok(preferences)
     }
 
+    /// The keys in which `other` differs, of those that a daemon reads only at its start.
+    pub fn changes_needing_restart(&self, other: &Self) -> Vec<&'static str> {
+        let public_host = |it: &Self| it.public_url.as_ref().map(|url| url.authority().to_owned());
+        let allowed_hosts = |it: &Self| it.allow_host.clone().map(|names| names.0);
+        let differences = [
+            ("state", self.state != other.state),
+            ("out", self.out != other.out),
+            ("json", self.json != other.json),
+            ("record", self.record != other.record),
+            ("retention", self.retention.map(|it| it.0) != other.retention.map(|it| it.0)),
+            ("listen", self.listen != other.listen),
+            ("allow_host", allowed_hosts(self) != allowed_hosts(other)),
+            ("the host of public_url", public_host(self) != public_host(other)),
+            ("metric_symbols", self.most_metric_symbols() != other.most_metric_symbols()),
+            ("log_format", self.log_format != other.log_format),
+            ("threads", self.shards() != other.shards()),
+        ];
+        differences.into_iter().filter(|(_, differs)| *differs).map(|(key, _)| key).collect()
+    }
+
     pub fn shape(&self) -> Shape {
         Shape {
             partitions: self.partitions.map(|count| count.0),

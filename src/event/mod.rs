@@ -81,7 +81,7 @@ pub enum Event {
     MarketShock(Box<MarketShock>),
     /// A price passed a plain rule.
     Move(Box<RuleMove>),
-    /// A feed or a sink has stopped working, or works again; or a symbol has gone back from wrong stamps.
+    /// A feed, a sink or some symbols have stopped working, or work again; or a symbol has gone back from wrong stamps.
     Status(Box<Status>),
 }
 
@@ -256,6 +256,11 @@ impl Event {
 
     pub(crate) fn is_of_market(&self) -> bool {
         matches!(self, Self::Cojump(_) | Self::MarketShock(_))
+    }
+
+    /// Whether the market stage has made it, from what several instruments do.
+    pub(crate) fn is_of_market_stage(&self) -> bool {
+        self.is_of_market() || matches!(self, Self::Status(status) if status.episode.is_some())
     }
 
     /// The named group of an event of the market.

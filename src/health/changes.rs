@@ -1,6 +1,6 @@
 //! Turns how the feeds, sinks and outputs are doing into `status` events, one for each change that lasts.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -69,10 +69,31 @@ impl Changes {
         self.observe((Subject::Feed, name), health, false, timer::now())
     }
 
+    /// Of the publishers of each of these `feeds`, as far as it is known how they are doing.
+    pub fn of_publishers(
+        &mut self,
+        feeds: BTreeMap<&str, Option<(Health, String)>>,
+    ) -> Vec<Status> {
+        let mut found = self.of_removed(Subject::Publisher, |name| feeds.contains_key(name));
+        for (name, health) in feeds {
+            // A publisher has had its time to come back already.
+            let change =
+                |health| self.observe((Subject::Publisher, name), health, true, timer::now());
+            found.extend(health.and_then(change));
+        }
+        found
+    }
+
     fn of_removed(&mut self, subject: Subject, is_there: impl Fn(&str) -> bool) -> Vec<Status> {
         let removed = self.said.extract_if(|it, _| it.0 == subject && !is_there(&it.1));
         let end = |((_, name), (was, _)): ((Subject, String), (Health, _))| {
-            let reason = "it has been removed from the config".to_owned();
+            let is_retired = subject == Subject::Publisher;
+            let reason = if is_retired {
+                "it has been retired"
+            } else {
+                "it has been removed from the config"
+            };
+            let reason = reason.to_owned();
             (was != Health::Up).then(|| change((subject, &name), was, Health::Up, reason))
         };
         removed.filter_map(end).collect()
@@ -83,7 +104,8 @@ impl Changes {
         let is_news = match (state, self.said.get(&(Subject::Feed, name.clone())).map(|it| it.0)) {
             // Venues are mended while their market is shut.
             (Health::Down, _) => feed.is_in_session() || feed.has_failed(),
-            // A restart ends neither.
+            // A restart ends none of these.
+            (Health::Up, Some(Health::Cold)) => feed.has_ticked() && feed.warming_up().is_none(),
             (Health::Up, Some(Health::Silent)) => feed.has_ticked(),
             (Health::Up, Some(Health::Dropping)) => feed.metrics.has_used_ticks(),
             _ => true,

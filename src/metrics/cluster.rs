@@ -1,14 +1,20 @@
 //! The metrics of a cluster's worker.
 
+use std::sync::Mutex;
+
 use prometheus::{GaugeVec, IntCounter, IntGauge, IntGaugeVec};
 
 use super::{Maker, Metrics};
+use crate::lock;
 use crate::market::Timestamp;
 
 pub struct ClusterMetrics {
     pub workers: IntGauge,
     pub unowned: IntGauge,
     pub role_failures: IntCounter,
+    publisher_up: IntGaugeVec,
+    /// The labels that `publisher_up` has.
+    publishers: Mutex<Vec<String>>,
     owned: IntGaugeVec,
     lag_messages: IntGaugeVec,
     lag_seconds: GaugeVec,
@@ -38,6 +44,12 @@ impl Metrics {
                 "jumpwatch_cluster_role_failures_total",
                 "Roles that this worker lost or had to start again.",
             )),
+            publisher_up: make.whole_gauges(
+                "jumpwatch_publisher_up",
+                "1 while every publisher of a live feed reports to the broker.",
+                &["publisher"],
+            ),
+            publishers: Mutex::default(),
             owned: make.whole_gauges(
                 "jumpwatch_partition_owned",
                 "1 for each partition that this worker reads.",
@@ -58,6 +70,19 @@ impl Metrics {
 }
 
 impl ClusterMetrics {
+    /// Makes these the feeds that have publishers, each with whether those are up.
+    pub fn set_publishers(&self, feeds: &[(&str, bool)]) {
+        let names = feeds.iter().map(|(feed, _)| (*feed).to_owned()).collect();
+        for earlier in std::mem::replace(&mut *lock(&self.publishers), names) {
+            if feeds.iter().all(|(feed, _)| *feed != earlier) {
+                _ = self.publisher_up.remove_label_values(&[earlier]);
+            }
+        }
+        for (feed, is_up) in feeds {
+            self.publisher_up.with_label_values(&[feed]).set((*is_up).into());
+        }
+    }
+
     pub fn partition(&self, number: u32) -> PartitionMetrics {
         let (label, counts) =
             ([number.to_string()], [self.owned.clone(), self.lag_messages.clone()]);

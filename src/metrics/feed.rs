@@ -51,6 +51,8 @@ pub(super) struct FeedFamilies {
     session_open: IntGaugeVec,
     last_tick_age: GaugeVec,
     silent: IntGaugeVec,
+    unsteady: IntGaugeVec,
+    cold: IntGaugeVec,
     dropping: IntGaugeVec,
     known: Mutex<HashMap<String, FeedMetrics>>,
 }
@@ -68,6 +70,8 @@ pub struct FeedSeries {
     pub session_open: IntGauge,
     pub last_tick_age: Gauge,
     pub silent: IntGauge,
+    pub unsteady: IntGauge,
+    pub cold: IntGauge,
     feed_drops: [IntCounter; FEED_DROPS.len()],
     monitor_drops: Vec<(DropReason, IntCounter)>,
     faults: [IntCounter; FAULTS.len()],
@@ -134,6 +138,16 @@ impl FeedFamilies {
                 "1 while a connection has had no tick for too long in an open market.",
                 feed,
             ),
+            unsteady: make.whole_gauges(
+                "jumpwatch_feed_unsteady",
+                "1 while a connection keeps being lost.",
+                feed,
+            ),
+            cold: make.whole_gauges(
+                "jumpwatch_feed_cold",
+                "1 while the history of new symbols cannot be fetched.",
+                feed,
+            ),
             dropping: make.whole_gauges(
                 "jumpwatch_feed_dropping",
                 "1 while most of the feed's ticks, or of some symbol's, are dropped.",
@@ -167,6 +181,8 @@ impl FeedFamilies {
             session_open: self.session_open.with_label_values(&[feed]),
             last_tick_age: self.last_tick_age.with_label_values(&[feed]),
             silent: self.silent.with_label_values(&[feed]),
+            unsteady: self.unsteady.with_label_values(&[feed]),
+            cold: self.cold.with_label_values(&[feed]),
             feed_drops: FEED_DROPS.map(dropped),
             monitor_drops: Dropped::default()
                 .iter()

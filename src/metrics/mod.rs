@@ -19,6 +19,7 @@ pub use feed::{Fault, FeedDrop, FeedMetrics};
 pub use latency::LatencyRecorder;
 pub use sink::{Delivery, SinkMetrics};
 
+use crate::event::Health;
 use feed::FeedFamilies;
 use instrument::{InstrumentFamilies, WatchList};
 use latency::Latency;
@@ -36,6 +37,8 @@ pub struct Metrics {
     latency: Latency,
     write_failing: IntGaugeVec,
     pub state_damage: IntCounter,
+    silent_symbols: IntGauge,
+    frozen_symbols: IntGauge,
 }
 
 /// Makes and registers metrics, whose names are fixed and so cannot be refused.
@@ -89,6 +92,14 @@ impl Metrics {
                 "jumpwatch_state_damage_total",
                 "Damaged parts of the state that were passed over.",
             )),
+            silent_symbols: make.register(IntGauge::new(
+                "jumpwatch_silent_symbols",
+                "Symbols that have stopped while others of their feed trade.",
+            )),
+            frozen_symbols: make.register(IntGauge::new(
+                "jumpwatch_frozen_symbols",
+                "Symbols whose ticks have had one price for too long.",
+            )),
             latency: make.register(Latency::new()),
             registry,
         }
@@ -104,6 +115,12 @@ impl Metrics {
 
     pub fn write_failing(&self, output: &str) -> IntGauge {
         self.write_failing.with_label_values(&[output])
+    }
+
+    /// Sets the number of symbols that are silent, and of those that are frozen.
+    pub fn set_stalled(&self, count: impl Fn(Health) -> usize) {
+        self.silent_symbols.set(count(Health::Silent) as i64);
+        self.frozen_symbols.set(count(Health::Frozen) as i64);
     }
 
     /// What shard number `index` reports: the depth of its queue, and its latencies.

@@ -11,6 +11,7 @@ use super::day::{ClosedDay, Tally};
 use super::day_prices::{DayPrices, Print};
 use super::journal::{Entry, Journal};
 use super::moves::Moves;
+use super::pauses::Pauses;
 use super::reporter::{BarSoFar, Reporter};
 use super::rolling::Rolling;
 use super::settings::Plan;
@@ -46,6 +47,7 @@ pub(super) struct Bars {
     below_zero: BelowZero,
     reporter: Reporter,
     moves: Option<Box<Moves>>,
+    pub pauses: Pauses,
     pub shocks: Shocks,
     pub journal: Journal,
     plan: Arc<Plan>,
@@ -99,6 +101,7 @@ impl Bars {
             below_zero: BelowZero::default(),
             moves: Moves::new(&symbol, &plan),
             reporter: Reporter::new(symbol, Arc::clone(&plan)),
+            pauses: Pauses::new(),
             shocks: Shocks::new(Arc::clone(&plan)),
             journal: Journal::default(),
             plan,
@@ -221,6 +224,26 @@ impl Bars {
         self.quiet_until = Timestamp::MIN;
     }
 
+    /// Takes the place of the `live` bars of the same prices. The last price may be a shock that those could not see.
+    pub fn go_on_from(&mut self, live: &Self, out: &mut Vec<Output>) {
+        self.shocks.go_on_from(&live.shocks);
+        // Bars do not show that the feed was working.
+        self.pauses.steady_since = live.pauses.steady_since.max(self.pauses.steady_since);
+        if let (Some(moves), Some(live)) = (&mut self.moves, &live.moves) {
+            moves.go_on_from(live);
+        }
+        // A warning is retracted only if it was given.
+        if let (Some(bar), Some(live_bar)) = (&mut self.bar, &live.bar) {
+            bar.warned_at = live_bar.warned_at;
+            self.warning_bounds = live.warning_bounds;
+        }
+        let (low, high) = self.shocks.bounds;
+        if self.price().is_some_and(|price| price < low || price > high) {
+            self.shocks.consider_early(self.last, &self.reporter, out);
+        }
+        self.join_bounds();
+    }
+
     /// Closes the step, the bar and the day, as far as they ended before `now`.
     pub fn close_before(&mut self, now: Timestamp, out: &mut Vec<Output>) {
         let known = out.len();
@@ -280,6 +303,12 @@ impl Bars {
             self.classifier.enter_segment(&self.plan, segment, day.period.start);
         }
 
+        if self.ticks > 0 {
+            let calendar = &self.plan.settings.calendar;
+            self.pauses.on_slot(self.last, next.time, gap, day.session.date(), calendar);
+        } else {
+            self.pauses.steady_since = next.time;
+        }
         if let Some(moves) = &mut self.moves {
             let gap = gap.map(|cause| (cause, self.last.time, first.time));
             moves.move_on_to(&self.plan, (day.session.date(), &day.period), gap);

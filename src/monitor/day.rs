@@ -9,7 +9,7 @@ use super::classifier::Kind;
 use super::day_prices::{Closes, DayPrices};
 use super::history::{History, StoredPast};
 use super::settings::Plan;
-use super::shocks::DayShocks;
+use super::shocks::{DayShocks, ShockDay};
 use crate::detect::assessment::{Grid, Past, SIGNATURE_BARS};
 use crate::detect::{Decision, Outcome, Series, Undecided, daily};
 use crate::estimate::finite;
@@ -76,6 +76,11 @@ impl ClosedDay {
     /// The trading date.
     pub fn date(&self) -> Date {
         self.session.date()
+    }
+
+    /// What the day leaves for the shocks of later ones.
+    pub(crate) fn shock_day(&self) -> Option<&ShockDay> {
+        self.shocks.record.as_ref()
     }
 
     pub(crate) fn ticks(&self) -> u64 {

@@ -16,6 +16,12 @@ pub(crate) struct FetchedBar {
     pub is_news: bool,
 }
 
+impl FetchedBar {
+    pub fn end(&self) -> Timestamp {
+        self.start.plus(MINUTE)
+    }
+}
+
 impl Monitor {
     /// Passes over a bar of which it has seen a part. All that comes of any other comes at once.
     pub(crate) fn on_fetched(&mut self, bar: FetchedBar, out: &mut Vec<Output>) {

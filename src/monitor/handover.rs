@@ -20,12 +20,6 @@ pub(crate) struct Handover {
     usual_spread: Option<f64>,
 }
 
-impl Handover {
-    pub fn newest_tick(&self) -> Option<Timestamp> {
-        Some(self.times[1]).filter(|time| *time > Timestamp::MIN)
-    }
-}
-
 impl Monitor {
     pub(crate) fn handover(&self) -> Handover {
         let PrintFilter { last, scale, gain, ref held } = self.filter;

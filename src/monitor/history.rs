@@ -77,8 +77,7 @@ impl StoredPast {
         }
         keep_latest(&mut self.usable, later.usable, Self::USABLE_DAYS);
         keep_latest(&mut self.recent, later.recent, Self::RECENT_DAYS);
-        self.shocks.extend(later.shocks);
-        ShockDay::trim(&mut self.shocks);
+        ShockDay::merge(&mut self.shocks, later.shocks);
         self.skipped += later.skipped;
     }
 }

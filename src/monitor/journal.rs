@@ -60,6 +60,13 @@ pub(crate) fn cut_journal(pages: &mut Vec<Page>, time: Timestamp) -> Vec<Page> {
     rest
 }
 
+/// Ends the `entries` of one date in the same way.
+pub(crate) fn cut_page(date: Date, entries: Vec<Entry>, time: Timestamp) -> Vec<Entry> {
+    let mut pages = vec![Page { date, entries }];
+    cut_journal(&mut pages, time);
+    pages.pop().map(|page| page.entries).unwrap_or_default()
+}
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Journal {
     /// Older pages go if nobody takes them. With 0, nothing is noted.

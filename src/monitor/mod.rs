@@ -28,18 +28,21 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod backfill;
 mod bars;
 mod below_zero;
 mod changes;
 mod classifier;
 mod day;
 mod day_prices;
+mod extent;
 mod extremes;
 mod fetched;
 mod handover;
 mod history;
 mod journal;
 mod moves;
+mod pauses;
 mod price_list;
 mod reporter;
 mod resume;
@@ -57,12 +60,15 @@ pub use history::History;
 pub use moves::MoveRule;
 pub use settings::{Settings, SettingsError};
 
+pub(crate) use backfill::{Backfill, Baseline, Filled, Found, NEWS};
 pub(crate) use day::LEAST_COVERAGE;
 pub(crate) use day_prices::Closes;
+pub(crate) use extent::StoredExtent;
 pub(crate) use fetched::FetchedBar;
 pub(crate) use handover::Handover;
 pub(crate) use history::StoredPast;
-pub(crate) use journal::{Entry, Page, cut_journal};
+pub(crate) use journal::{Entry, Page, cut_journal, cut_page};
+pub(crate) use pauses::{Overdue, STEADY};
 pub(crate) use resume::Snapshot;
 pub(crate) use revise::{ChangedDays, Revision, StoredDay};
 pub(crate) use settings::{Plan, USUAL_SHOCK_DAYS};

@@ -109,6 +109,13 @@ impl Moves {
         }
     }
 
+    /// Keeps each rule silent for as long as it is in the `live` rules of the same prices.
+    pub fn go_on_from(&mut self, live: &Self) {
+        for (window, live) in self.windows.iter_mut().zip(&live.windows) {
+            window.silent_until = window.silent_until.max(live.silent_until);
+        }
+    }
+
     pub fn is_passed_by(&mut self, print: Print) -> bool {
         let trading_time = print.time.plus(-self.shut);
         self.windows.iter_mut().any(|window| window.passed_from(print, trading_time).is_some())

@@ -2,10 +2,11 @@
 
 use super::journal::{Entry, Page};
 use super::{
-    DayMoves, DropReason, Dropped, Monitor, Output, PRICES, Plan, Print, ShockDay, Thresholds,
+    DayMoves, DropReason, Dropped, Monitor, Output, Overdue, PRICES, Plan, Print, ShockDay,
+    Thresholds,
 };
 use crate::clean::LONGEST_DELAY;
-use crate::event::RollingVariance;
+use crate::event::{GapCause, RollingVariance};
 use crate::market::{LocalTime, Symbol, Tick, Timestamp};
 
 /// A monitor as it stands.
@@ -43,6 +44,10 @@ impl Monitor {
         self.bars.journal.days_kept = self.plan.days_kept();
     }
 
+    pub(crate) fn stop_journal(&mut self) {
+        self.bars.journal.days_kept = 0;
+    }
+
     /// What is new in the journal, up to the last accepted price.
     pub(crate) fn take_journal(&mut self) -> Vec<Page> {
         self.bars.note_last_price();
@@ -54,25 +59,31 @@ impl Monitor {
     pub(crate) fn restore(&mut self, entries: &[Entry], days: &[ShockDay], out: &mut Vec<Output>) {
         self.bars.shocks.expect(days);
         for &entry in entries {
-            match entry {
-                Entry::Price(time, price, ticks) if time >= self.now && PRICES.contains(&price) => {
-                    if let Some(&period) = self.periods.find(&self.plan.settings.calendar, time) {
-                        self.enter(time, period.stop, out);
-                        self.bars.on_price(time, price, out);
-                        self.bars.count_ticks(ticks.saturating_sub(1));
-                    }
-                }
-                Entry::Price(time, price, _) => self.note_below_zero(Tick::trade(time, price)),
-                Entry::Gap(cause) => self.bars.interrupt(cause),
-                Entry::Open(time, price) if PRICES.contains(&price) => {
-                    self.bars.on_open(Print { time, price })
-                }
-                Entry::Open(..) => {}
-                Entry::Ended => self.bars.note_end(),
-                Entry::Clock(now) => self.advance_to(now, out),
-            }
+            self.replay(entry, out);
         }
         self.restored_ticks = self.bars.ticks();
+    }
+
+    /// Goes through one entry of a journal again.
+    #[inline]
+    pub(super) fn replay(&mut self, entry: Entry, out: &mut Vec<Output>) {
+        match entry {
+            Entry::Price(time, price, ticks) if time >= self.now && PRICES.contains(&price) => {
+                if let Some(&period) = self.periods.find(&self.plan.settings.calendar, time) {
+                    self.enter(time, period.stop, out);
+                    self.bars.on_price(time, price, out);
+                    self.bars.count_ticks(ticks.saturating_sub(1));
+                }
+            }
+            Entry::Price(time, price, _) => self.note_below_zero(Tick::trade(time, price)),
+            Entry::Gap(cause) => self.bars.interrupt(cause),
+            Entry::Open(time, price) if PRICES.contains(&price) => {
+                self.bars.on_open(Print { time, price })
+            }
+            Entry::Open(..) => {}
+            Entry::Ended => self.bars.note_end(),
+            Entry::Clock(now) => self.advance_to(now, out),
+        }
     }
 
     /// The time before which all bars have closed.
@@ -99,6 +110,17 @@ impl Monitor {
         let (until, holds) = (self.bars.next_end().min(stop), self.filter.held() > 0);
         (until >= now.max(self.horizon()) && (!holds || self.horizon() == now.plus(-LONGEST_DELAY)))
             .then_some((until, holds))
+    }
+
+    /// The time of its last price, and since when its prices have come steadily.
+    pub(crate) fn steady_run(&self) -> Option<(Timestamp, Timestamp)> {
+        Some((self.bars.last()?.time, self.bars.pauses.steady_since))
+    }
+
+    /// Whether it has gone too long without a tick or a change of price by `now`. A halt is no fault.
+    pub(crate) fn overdue(&self, now: Timestamp) -> Option<Overdue> {
+        let last = self.bars.last().filter(|_| self.pending_gap() != Some(GapCause::Halt))?;
+        self.bars.pauses.overdue(last, now, &self.plan.settings.calendar)
     }
 
     /// Whether it has had a price in a session that has not closed.

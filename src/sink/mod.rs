@@ -130,13 +130,14 @@ pub enum Refusal {
 impl Alerting {
     /// A stage with these rules that has seen no event.
     pub fn stage(&self) -> AlertStage {
-        let mut stage = AlertStage::new(self.groups.clone(), Releases::default());
+        let mut stage = AlertStage::default();
         self.apply_to(&mut stage);
         stage
     }
 
-    /// Makes these the releases and the rules of `stage`. It keeps its groups, as the monitors do.
+    /// Makes these the groups, the releases and the rules of `stage`.
     pub fn apply_to(&self, stage: &mut AlertStage) {
+        stage.market.groups = self.groups.clone();
         stage.releases = self.releases.clone();
         stage
             .router

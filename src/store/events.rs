@@ -160,6 +160,12 @@ impl Store {
         self.sound_events(select, [])
     }
 
+    /// The last `status` event of each episode of silent or frozen symbols.
+    pub fn latest_stalls(&self) -> Result<Vec<Event>, StoreError> {
+        let select = "SELECT json, max(sequence) FROM events WHERE symbol = '' AND type = 'status' AND json_valid(json) AND json ->> 'episode' IS NOT NULL GROUP BY json ->> 'episode'";
+        self.sound_events(select, [])
+    }
+
     /// The `day` event of the latest stored day of `symbol`.
     pub fn latest_day(&self, symbol: &Symbol) -> Result<Option<Box<Day>>, StoreError> {
         let mut latest =

@@ -256,10 +256,10 @@ impl Store {
     fn write_staged(&mut self) -> Result<(), StoreError> {
         let transaction = self.database.transaction()?;
         for (before, rewind) in &self.staged_before_rewinds {
-            before.write(&transaction)?;
+            before.write(&transaction, &self.damage)?;
             rewind.write(&transaction, &self.damage)?;
         }
-        self.staged.write(&transaction)?;
+        self.staged.write(&transaction, &self.damage)?;
         for (_, rewind) in &self.staged_before_rewinds {
             rewind.write_for_market(&transaction)?;
         }

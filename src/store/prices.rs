@@ -10,7 +10,8 @@ use super::codec::{self, Key};
 use super::{Findings, Store, StoreError, packed_entries};
 use crate::event::GapCause;
 use crate::market::{Nanos, Symbol, Timestamp};
-use crate::monitor::{Entry, Page};
+use crate::monitor::{Entry, Page, cut_page};
+use crate::universe::Refill;
 
 const WHAT: &str = "some prices";
 /// It takes the place of damaged prices, so that no return spans them.
@@ -30,7 +31,17 @@ pub struct StagedJournal {
 
 impl Store {
     pub fn stage_pages(&mut self, symbol: &Symbol, pages: &[Page]) {
-        pages.iter().for_each(|page| codec::put_page(symbol, page, &mut self.staged.pages));
+        // A refill is written after the checkpoint, and would cut these pages off it.
+        match self.staged.refills.get_mut(symbol).and_then(|refills| refills.last_mut()) {
+            Some(refill) => refill.pages.extend_from_slice(pages),
+            None => {
+                pages.iter().for_each(|page| codec::put_page(symbol, page, &mut self.staged.pages))
+            }
+        }
+    }
+
+    pub fn stage_refill(&mut self, refill: Refill) {
+        self.staged.refills.entry(refill.symbol.clone()).or_default().push(refill);
     }
 
     pub fn staged_price_bytes(&self) -> usize {
@@ -74,6 +85,24 @@ pub(super) fn replace_day(
 ) -> rusqlite::Result<()> {
     let key = (symbol.as_str(), &*date.to_string());
     rewrite(database, key, entries.map(|entries| encoded(key, entries)).as_deref())
+}
+
+/// Carries out `refill`, once the checkpoints have been folded.
+pub(super) fn write_refill(
+    database: &Connection,
+    Refill { symbol, after, pages }: &Refill,
+    damage: &Findings,
+) -> Result<(), StoreError> {
+    let mut stored = pages_of(database, symbol, damage)?;
+    let mut refilled = BTreeMap::<Date, Vec<Entry>>::new();
+    for page in pages {
+        let kept = || cut_page(page.date, stored.remove(&page.date).unwrap_or_default(), *after);
+        refilled.entry(page.date).or_insert_with(kept).extend(&page.entries);
+    }
+    for (date, entries) in refilled {
+        replace_day(database, symbol, date, Some(&entries))?;
+    }
+    Ok(())
 }
 
 /// The encoded entries of each symbol and date, or of `only` one symbol.

@@ -5,7 +5,7 @@ use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
 use super::{Findings, Store, StoreError, codec, open, prices, set_aside, shock_days};
 use crate::market::{Calendar, Symbol, Timestamp};
-use crate::monitor::{Entry, StoredPast};
+use crate::monitor::{Entry, StoredExtent, StoredPast};
 use crate::universe::{Doubts, Earlier, Joining, Resume};
 
 pub struct StateReader(pub(super) Connection, pub(super) Findings);
@@ -40,16 +40,18 @@ impl StateReader {
         }
     }
 
-    /// The time of the latest stored price of `symbol`.
-    pub fn latest_price(&self, symbol: &Symbol) -> Result<Option<Timestamp>, StoreError> {
-        let pages = prices::journal(&self.0, symbol, 1, (Timestamp::MAX, Date::MAX), &self.1)?;
-        let close = shock_days::latest(&self.0, symbol, Date::MAX, &self.1)?
-            .last()
-            .and_then(|it| it.close_before(Timestamp::MAX));
-        let entries = pages.into_iter().flat_map(|page| page.entries).chain(close);
-        Ok(entries
-            .filter_map(|it| if let Entry::Price(time, ..) = it { Some(time) } else { None })
-            .max())
+    /// `None` if no price of `symbol` is stored.
+    pub fn extent(&self, symbol: &Symbol) -> Result<Option<StoredExtent>, StoreError> {
+        let days = shock_days::latest(&self.0, symbol, Date::MAX, &self.1)?;
+        let mut journal: Vec<Entry> =
+            prices::pages_of(&self.0, symbol, &self.1)?.into_values().flatten().collect();
+        if journal.is_empty() {
+            journal.extend(days.last().and_then(|day| day.close_before(Timestamp::MAX)));
+        }
+        let mut first = self.0.prepare_cached("SELECT min(date) FROM days WHERE symbol = ?")?;
+        let first_day =
+            first.query_row([symbol.as_str()], |row| Ok(codec::text(row, 0).parse().ok()))?;
+        Ok(StoredExtent::of(journal.into_iter(), first_day))
     }
 
     pub fn contract(&self, symbol: &Symbol) -> Result<Option<u32>, StoreError> {

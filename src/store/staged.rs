@@ -5,9 +5,9 @@ use std::collections::{HashMap, HashSet};
 use rusqlite::Connection;
 
 use super::events::EventRow;
-use super::{Hours, StagedDay, StagedJournal, StoreError, outbox, set_aside};
+use super::{Findings, Hours, StagedDay, StagedJournal, StoreError, outbox, prices, set_aside};
 use crate::market::Symbol;
-use crate::universe::Doubts;
+use crate::universe::{Doubts, Refill};
 
 #[derive(Default)]
 pub(super) struct Staged {
@@ -27,12 +27,16 @@ pub(super) struct Staged {
     pub contracts: HashMap<Symbol, u32>,
     /// The next checkpoint.
     pub pages: Vec<u8>,
+    /// Each symbol's, in order.
+    pub refills: HashMap<Symbol, Vec<Refill>>,
 }
 
 impl Staged {
     /// About how much memory the changes take.
     pub fn bytes(&self) -> usize {
+        let refilled = self.refills.values().flatten().flat_map(|refill| &refill.pages);
         self.pages.len()
+            + refilled.map(|page| size_of_val(&page.entries[..])).sum::<usize>()
             + 1024 * (self.events.len() + self.outbox.len())
             + 16 * 1024 * self.days.len()
     }
@@ -44,7 +48,7 @@ impl Staged {
         *self = Self { instruments, doubts, ..Self::default() };
     }
 
-    pub fn write(&self, database: &Connection) -> Result<(), StoreError> {
+    pub fn write(&self, database: &Connection, damage: &Findings) -> Result<(), StoreError> {
         let run = |sql| database.prepare_cached(sql);
         for (symbol, calendar) in &self.instruments {
             run("INSERT OR IGNORE INTO instruments VALUES (?, ?)")?
@@ -55,6 +59,12 @@ impl Staged {
         }
         if !self.pages.is_empty() {
             run("INSERT INTO checkpoints (pages) VALUES (?)")?.execute([&self.pages])?;
+        }
+        if !self.refills.is_empty() {
+            prices::fold_checkpoints(database, damage)?;
+        }
+        for refill in self.refills.values().flatten() {
+            prices::write_refill(database, refill, damage)?;
         }
         for (symbol, hours) in &self.superseded {
             hours.remove_events(database, symbol)?;

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 use super::guard::LEAST_DOUBTED_LEAP;
 use super::instrument::Instrument;
+use super::pulse::{PULSE_INTERVAL, Pulse};
 use super::{Active, ById, InstrumentId, Report};
 use crate::clean::LONGEST_DELAY;
 use crate::market::Timestamp;
@@ -74,6 +75,25 @@ impl Clock {
             self.active.remove(&instrument.monitor.plan().settings.group);
         }
         instrument.monitor.rest_to(now);
+    }
+
+    /// The pulse of the followers, if the step from the time `before` has made that due.
+    pub fn pulse(
+        &self,
+        before: Option<Timestamp>,
+        instruments: &ById<Box<Instrument>>,
+    ) -> Option<Pulse> {
+        let now = self.now?;
+        let interval = |time: Timestamp| time.as_nanos().div_euclid(PULSE_INTERVAL);
+        if before.is_some_and(|before| before < now && interval(before) == interval(now)) {
+            return None;
+        }
+        let mut pulse = Pulse::default();
+        let followers = self.awake.iter().chain(self.resting.iter().map(|(_, id)| id));
+        for instrument in followers.filter_map(|id| instruments.get(*id)) {
+            pulse.add(&instrument.monitor, now);
+        }
+        Some(pulse)
     }
 
     /// Gives the followers' horizon, and those of them that are in a session. It may go back, where it was wrong.

@@ -6,7 +6,7 @@ use super::Doubts;
 use super::saved::SavedGuard;
 use crate::event::GapCause;
 use crate::market::{Symbol, Tick, Timestamp};
-use crate::monitor::{Entry, FetchedBar, Handover, Plan, StoredPast};
+use crate::monitor::{Backfill, Entry, FetchedBar, Handover, Plan, StoredPast};
 
 pub const MOST_SYMBOLS: usize = 100_000;
 
@@ -15,9 +15,6 @@ pub type InstrumentId = u32;
 
 /// Names a clock, which closes the bars of the instruments that follow it.
 pub type ClockName = Arc<str>;
-
-/// A clock that never moves, for instruments that wait for their history.
-pub const WAITING_CLOCK: &str = "waiting";
 
 /// An input for an instrument that has not joined is ignored.
 #[derive(Debug)]
@@ -29,7 +26,12 @@ pub enum Input {
     Tick(InstrumentId, Tick),
     /// A file's ticks, which several universes can share: a copy would cost more than a tick.
     Rows(Arc<Vec<Row>>),
+    /// A minute bar that follows all of the instrument's prices so far.
     Fetched(InstrumentId, FetchedBar),
+    /// Bars for the time from now on are being fetched, and will come after later ticks.
+    AwaitBars(InstrumentId),
+    /// Those bars.
+    Backfill(InstrumentId, Box<Backfill>),
     Gap(InstrumentId, GapCause),
     /// It is dropped as it stands, and its number is free.
     Leave(InstrumentId),
@@ -55,6 +57,8 @@ pub struct Joining {
     /// `None` leaves it to the driver to load.
     pub earlier: Option<Earlier>,
     pub resume: Resume,
+    /// Whether bars are being fetched for a time before its last stored price.
+    pub awaits_earlier_bars: bool,
 }
 
 /// What an instrument had before it joined.
@@ -132,13 +136,23 @@ impl Input {
         resume: Resume,
     ) -> Self {
         let (feed, plan) = (feed.into(), Arc::clone(plan));
-        Self::Join(id, Box::new(Joining { symbol, feed, plan, earlier: None, resume }))
+        let joining =
+            Joining { symbol, feed, plan, earlier: None, resume, awaits_earlier_bars: false };
+        Self::Join(id, Box::new(joining))
     }
 
     /// The same, where a joining instrument brings what it had before.
     pub fn with(mut self, earlier: Earlier) -> Self {
         if let Self::Join(_, joining) = &mut self {
             joining.earlier = Some(earlier);
+        }
+        self
+    }
+
+    /// The same, where a joining instrument [`awaits_earlier_bars`](Joining::awaits_earlier_bars) or not.
+    pub fn awaiting_earlier_bars(mut self, awaits: bool) -> Self {
+        if let Self::Join(_, joining) = &mut self {
+            joining.awaits_earlier_bars = awaits;
         }
         self
     }
@@ -151,6 +165,8 @@ impl Input {
             | Self::Follow(id, _)
             | Self::Tick(id, _)
             | Self::Fetched(id, _)
+            | Self::AwaitBars(id)
+            | Self::Backfill(id, _)
             | Self::Gap(id, _)
             | Self::Leave(id)
             | Self::CloseDay(id)

@@ -8,7 +8,7 @@ use super::Keeping;
 use super::guard::Doubts;
 use crate::event::Day;
 use crate::market::Timestamp;
-use crate::monitor::{ClosedDay, History, StoredPast};
+use crate::monitor::{ClosedDay, History, ShockDay, StoredPast};
 
 #[derive(Debug)]
 pub(super) struct JudgedDays {
@@ -56,6 +56,13 @@ impl JudgedDays {
             (None, None) => {}
         }
         day
+    }
+
+    /// Keeps the figures for shocks of a day that cannot join the history, since later days have.
+    pub fn amend(&mut self, day: &ShockDay) {
+        if let Some(unsaved) = &mut self.unsaved {
+            ShockDay::merge(&mut unsaved.shocks, vec![day.clone()]);
+        }
     }
 
     /// Keeps or gives up the days in doubt, if the guard's `doubts` show that their leap has been decided.

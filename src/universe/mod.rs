@@ -45,6 +45,7 @@ mod input;
 mod instrument;
 mod judged_days;
 mod market;
+mod pulse;
 mod report;
 mod saved;
 mod saved_without_windows;
@@ -61,10 +62,11 @@ pub(crate) use guard::{Doubts, Overlap};
 pub(crate) use idle::is_idle_beside_state;
 pub(crate) use input::{
     BarMarks, ById, ClockName, Earlier, Input, InstrumentId, Joining, MOST_SYMBOLS, Origin, Resume,
-    Row, WAITING_CLOCK,
+    Row,
 };
 pub(crate) use market::{BarKey, Market, MarketEvent, Settle, bar_of, count_of_session};
-pub(crate) use report::{Horizon, Joined, NotPositive, Report, Totals};
+pub(crate) use pulse::Pulse;
+pub(crate) use report::{Horizon, Joined, NotPositive, Refill, Report, Totals};
 pub(crate) use saved::{Saved, SavedGuard, SavedInstrument, SavedWithoutGuards};
 pub(crate) use saved_without_windows::{OlderInstrument, OlderPast, OlderSaved, Unrated};
 
@@ -137,6 +139,10 @@ impl Universe {
                 let mut reports = Vec::new();
                 self.change(id, |it, witnesses| it.on_fetched(bar, witnesses, &mut reports));
                 out.extend(reports.into_iter().map(|report| report.fetched(bar.is_news)));
+            }
+            Input::AwaitBars(id) => _ = self.change(id, |it, _| it.await_bars(out)),
+            Input::Backfill(id, bars) => {
+                _ = self.change(id, |it, witnesses| it.on_backfill(*bars, witnesses, out))
             }
             Input::Gap(id, cause) => self.take_gap(id, cause, out),
             Input::CloseDay(id) => {
@@ -353,8 +359,10 @@ impl Universe {
         if guard::is_clock_ruled_out(now, clock.now, self.host) {
             return;
         }
+        let before = clock.now;
         let (time, active) = clock.advance(now, self.host, &mut self.instruments, out);
-        out.push(Report::Horizon(Horizon { clock: name, time: Some(time), active }));
+        let pulse = clock.pulse(before, &self.instruments).map(Box::new);
+        out.push(Report::Horizon(Horizon { clock: name, time: Some(time), active, pulse }));
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Active, ClockName, Doubts, Origin, Row};
+use super::{Active, ClockName, Doubts, Origin, Pulse, Row};
 use crate::event::{Day, Event, Status};
 use crate::market::{Symbol, Timestamp};
 use crate::monitor::{Bar, ClosedDay, Dropped, Page, Plan, Snapshot};
@@ -22,6 +22,8 @@ pub enum Report {
     RestoredDay(Box<ClosedDay>),
     /// What is new in a journal. It comes before the events that its prices caused.
     Journal(Symbol, Vec<Page>),
+    /// A journal has been filled in behind its latest prices.
+    Refill(Box<Refill>),
     /// What an instrument's guard now has to remember across a restart. It comes before the prices that it is about.
     Doubts(Symbol, Box<Doubts>),
     /// After each advance of a clock.
@@ -42,6 +44,14 @@ pub struct Joined {
     pub latest_day: Option<Box<Day>>,
 }
 
+/// On each date that `pages` have, they take the place of the journal `after` a time.
+#[derive(Debug)]
+pub struct Refill {
+    pub symbol: Symbol,
+    pub after: Timestamp,
+    pub pages: Vec<Page>,
+}
+
 /// How far a clock's instruments have got. Workers send it to each other as JSON.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Horizon {
@@ -53,6 +63,9 @@ pub struct Horizon {
     /// Those of them that were in a session.
     #[serde(flatten)]
     pub active: Active,
+    /// Only some horizons have it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pulse: Option<Box<Pulse>>,
 }
 
 /// What the monitors that have ended made of their ticks.
@@ -103,7 +116,7 @@ impl Totals {
 impl Horizon {
     /// Says that the source of `clock` has ended.
     pub fn end_of(clock: ClockName) -> Self {
-        Self { clock, time: None, active: Active::default() }
+        Self { clock, time: None, active: Active::default(), pulse: None }
     }
 }
 
@@ -132,6 +145,7 @@ impl Report {
             Self::Bar(bar) => Some(&bar.symbol),
             Self::Day(day) | Self::RestoredDay(day) => Some(day.symbol()),
             Self::Journal(symbol, _) | Self::Doubts(symbol, _) | Self::Left(symbol) => Some(symbol),
+            Self::Refill(refill) => Some(&refill.symbol),
             Self::Horizon(_) => None,
             Self::Joined(joined) => Some(&joined.symbol),
             Self::Snapshot(snapshot) => Some(&snapshot.symbol),
@@ -161,6 +175,9 @@ impl AddAssign<&Self> for Horizon {
     fn add_assign(&mut self, other: &Self) {
         self.time = self.time.into_iter().chain(other.time).min();
         self.active += &other.active;
+        if let Some(pulse) = &other.pulse {
+            **self.pulse.get_or_insert_default() += pulse;
+        }
     }
 }
 

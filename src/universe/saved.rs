@@ -10,7 +10,7 @@ use super::guard::StampGuard;
 use super::judged_days::DoubtedDays;
 use super::{ClockName, Doubts, Earlier, Input, InstrumentId, Overlap, Report, Resume, Universe};
 use crate::market::{Symbol, Timestamp};
-use crate::monitor::{Entry, Handover, Page, Plan, StoredPast, cut_journal};
+use crate::monitor::{Entry, Handover, Page, Plan, StoredExtent, StoredPast, cut_journal};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Saved {
@@ -35,7 +35,7 @@ pub struct SavedWithoutGuards(
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SavedGuard {
     pub(super) guard: StampGuard,
-    /// The time at which the journal that was saved before has to end, since a leap was taken back.
+    /// The time at which the journal that was saved before has to end, since a leap was taken back or bars were filled in.
     pub(super) cut_at: Option<Timestamp>,
     pub(super) doubted_days: Option<DoubtedDays>,
     /// The host's day, from 1970, on which the instrument last had an input.
@@ -98,6 +98,11 @@ impl Saved {
 }
 
 impl SavedInstrument {
+    pub fn extent(&self) -> Option<StoredExtent> {
+        let first_day = self.past.shocks.first().map(|day| day.date);
+        StoredExtent::of(self.journal.values().flatten().copied(), first_day)
+    }
+
     fn cut_journal_at(&mut self, time: Timestamp) {
         let journal = std::mem::take(&mut self.journal).into_iter();
         let mut pages = journal.map(|(date, entries)| Page { date, entries }).collect();
@@ -134,6 +139,13 @@ impl Universe {
             universe.clocks.entry(name.clone()).or_default().now = Some(now);
         }
         universe
+    }
+
+    /// Lets the instrument `id` take bars of any time. `whole` has all changes that have been taken.
+    pub(crate) fn await_any_bars(&mut self, id: InstrumentId, whole: &Saved) {
+        if let Some(instrument) = self.instruments.get_mut(id) {
+            instrument.await_any_bars(whole.instruments.get(instrument.monitor.symbol()));
+        }
     }
 
     /// Makes `symbol` go on from what the `whole` save has of it, perhaps by another plan than it had.

@@ -27,6 +27,9 @@ pub struct Instrument {
     variance: Option<RollingVariance>,
     pub detector_is_warm: bool,
     pub textbook_is_warm: bool,
+    /// The date of the latest close.
+    #[serde(skip)]
+    judged_date: Option<Date>,
     /// The usable days of the long-span tests, as of the latest close.
     pub history_days: u64,
     verdict: Option<Verdict>,
@@ -58,6 +61,7 @@ impl Instrument {
             textbook_is_warm: false,
             history_days: 0,
             verdict: None,
+            judged_date: None,
             date: None,
             change: None,
             largest_move: None,
@@ -82,7 +86,12 @@ impl Instrument {
         }
     }
 
+    pub fn has_day_after(&self, date: Date) -> bool {
+        self.judged_date > Some(date)
+    }
+
     pub fn on_day(&mut self, day: &Day) {
+        self.judged_date = Some(day.date);
         (self.verdict, self.history_days) = (Some(day.verdict), day.assessment.history.days as u64);
     }
 }

@@ -90,9 +90,10 @@ impl LiveView {
                 }
                 self.remember(event);
             }
-            Report::Past(Event::Day(day)) => self.on_day(day),
+            Report::Past(Event::Day(day)) if !self.shows_day_after(day) => self.on_day(day),
             Report::Past(_)
             | Report::Journal(..)
+            | Report::Refill(_)
             | Report::Doubts(..)
             | Report::Day(_)
             | Report::RestoredDay(_)
@@ -112,23 +113,36 @@ impl LiveView {
         lock(&self.events).take_back(status, &symbol, after);
     }
 
+    fn shows_day_after(&self, day: &Day) -> bool {
+        self.with_entry(&day.symbol, |entry| entry.shown.has_day_after(day.date)) == Some(true)
+    }
+
     fn on_day(&self, day: &Day) {
         self.metrics.on_day(day);
         self.with_entry(&day.symbol, |entry| entry.shown.on_day(day));
     }
 
     fn on_bar(&self, bar: &Bar) {
-        self.metrics.on_bar(bar);
         let mut instruments = lock(&self.instruments);
         let least = if self.stored.get().is_some() { LEAST_BARS_BESIDE_STATE } else { RECENT_BARS };
         let most = (SHARED_BARS / instruments.len().max(1)).clamp(least, MOST_BARS);
         if let Some(Entry { bars, .. }) = instruments.get_mut(&bar.symbol) {
+            // A venue's history gives bars from before those that are shown.
+            let later =
+                bars.iter().rev().take_while(|it| it.time.instant() > bar.time.instant()).count();
+            if later >= most {
+                return;
+            }
             bars.drain(..(bars.len() + 1).saturating_sub(most));
             if bars.len() == bars.capacity() {
                 bars.reserve_exact((bars.len() + 4).min(most - bars.len()));
             }
-            bars.push_back(bar.into());
+            bars.insert(bars.len() - later, bar.into());
             bars.shrink_to(most + most / 8);
+            drop(instruments);
+            if later == 0 {
+                self.metrics.on_bar(bar);
+            }
         }
     }
 

@@ -95,6 +95,7 @@ fn clock(number: u32, seconds: i64, active: usize) -> Settle {
         clock: number.to_string().into(),
         time: Some(end(0).plus(seconds * SECOND)),
         active: crate::universe::Active { all: active, ..Default::default() },
+        pulse: None,
     })
 }
 

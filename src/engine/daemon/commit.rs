@@ -83,9 +83,10 @@ impl<'a> LiveCommitter<'a> {
         committer.follow(&alerting)?;
         committer.look_for_requests();
         let store = &mut *committer.writer.store;
-        let shocks = store.latest_shocks(Market::REMEMBERED)?;
+        let mut remembered = store.latest_shocks(Market::REMEMBERED)?;
+        remembered.extend(store.latest_stalls()?);
         let decisions = committer.stage.resume(
-            &shocks,
+            &remembered,
             store.unrouted()?,
             &store.latest_symbols()?,
             Timestamp::wall(),
@@ -250,6 +251,7 @@ impl<'a> LiveCommitter<'a> {
         let now = Timestamp::wall();
         self.stage.wait_for_sinks(|| self.deliveries.behind(self.writer.store, now), now);
         let Settled { mut news, decisions } = self.stage.settle(reports, then, now);
+        self.output.view.metrics.set_stalled(|state| self.stage.market.stalls.count(state));
         self.writer.store.stage_decisions(decisions);
         self.writer.stage_news(&mut news);
         news
@@ -264,9 +266,7 @@ impl<'a> LiveCommitter<'a> {
                 self.commit(news, Settle::Nothing);
             }
             Request::Follow(alerting) => match self.follow(&alerting) {
-                Ok(()) => info!(
-                    "reloaded the feeds, symbols, sinks and releases; other settings need a restart"
-                ),
+                Ok(()) => info!("reloaded the config"),
                 Err(cause) => error!("a sink was not started: {cause}"),
             },
             Request::Contract(symbol, number) => self.writer.store.stage_contract(&symbol, number),

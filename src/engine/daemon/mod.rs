@@ -6,6 +6,7 @@
 mod backlog;
 mod commit;
 mod intake;
+mod reload;
 pub mod signals;
 mod status;
 mod supervise;
@@ -21,18 +22,18 @@ use std::{panic, thread};
 use crossbeam::channel::{self, Sender};
 use tracing::{error, warn};
 
+pub use reload::Reloadable;
 pub use supervise::{Chore, Ending, supervise};
 
 use super::EngineError;
 use super::dispatch::Dispatcher;
 use super::shards::{Shards, Tempo};
-use crate::feed::live::{FeedList, Feeds, Stored};
+use crate::feed::live::{Feeds, Stored};
 use crate::feed::recording::{self, Recorder};
 use crate::health::{Changes, Written};
 use crate::market::{Symbol, Timestamp, nanos};
+use crate::monitor::StoredExtent;
 use crate::output::LiveOutput;
-use crate::settings::Preferences;
-use crate::sink::Alerting;
 use crate::store::{Findings, StateReader, Store};
 use crate::universe::Keeping;
 use crate::{lock, timer};
@@ -46,15 +47,8 @@ const COJUMP_PATIENCE: Duration = Duration::from_secs(6);
 /// No commit takes this long on a disk that works.
 const LONGEST_COMMIT: Duration = Duration::from_secs(30);
 
-/// The settings that can change while the daemon runs.
-pub struct Reloadable {
-    pub feeds: FeedList,
-    pub alerting: Alerting,
-}
-
 pub struct Daemon<'a> {
     pub threads: NonZeroUsize,
-    pub preferences: Preferences,
     pub output: &'a LiveOutput,
     /// How long events and the `recordings` are kept.
     pub retention: Option<Duration>,
@@ -71,6 +65,7 @@ struct Chores<'a> {
     last_round: &'a Mutex<Instant>,
     changes: Changes,
     damage: Findings,
+    state: StateReader,
     status: Status,
 }
 
@@ -81,8 +76,8 @@ struct StateForFeeds {
 }
 
 impl Stored for StateForFeeds {
-    fn latest_price(&self, symbol: &Symbol) -> Option<Timestamp> {
-        lock(&self.reader).latest_price(symbol).ok()?
+    fn extent(&self, symbol: &Symbol) -> Option<StoredExtent> {
+        lock(&self.reader).extent(symbol).ok()?
     }
 
     fn replace_contract(&self, symbol: &Symbol, number: u32) -> Option<u32> {
@@ -97,7 +92,7 @@ impl Daemon<'_> {
     pub fn run(
         &self,
         store: &mut Store,
-        Reloadable { feeds: wanted, alerting }: Reloadable,
+        Reloadable { feeds: wanted, preferences, alerting, .. }: Reloadable,
         recorder: Option<Recorder>,
     ) -> Result<(), EngineError> {
         let runtime = tokio::runtime::Builder::new_multi_thread()
@@ -109,7 +104,7 @@ impl Daemon<'_> {
         let (sender, requests) = channel::unbounded();
         let stored =
             StateForFeeds { reader: Mutex::new(store.reader()?), requests: sender.clone() };
-        let (feeds, queue) = Feeds::new(self.preferences.clone(), Arc::new(stored));
+        let (feeds, queue) = Feeds::new(preferences, Arc::new(stored));
         let (shards, results) =
             Shards::start(self.threads, Keeping::InReports, Tempo::Live, Some(&view.metrics))?;
         let recorded = recorder.as_ref().and_then(Recorder::position);
@@ -122,6 +117,7 @@ impl Daemon<'_> {
             last_round,
             changes: Changes::after(store.latest_statuses()?),
             damage: store.damage.clone(),
+            state: store.reader()?,
             status: Status::default(),
         };
         let lateness = wanted.iter().map(|(spec, _)| spec.lateness).max().unwrap_or_default();
@@ -177,13 +173,20 @@ impl Chores<'_> {
     }
 
     fn reload(&self, feeds: &mut Feeds) {
-        match (self.daemon.reload)() {
-            Ok(wanted) => {
-                feeds.follow(wanted.feeds, &self.daemon.output.view.metrics);
-                _ = self.requests.send(Request::Follow(wanted.alerting));
-            }
-            Err(cause) => error!("nothing was reloaded: {cause}"),
+        if let Err(cause) = self.try_to_reload(feeds) {
+            error!("nothing was reloaded: {cause}");
         }
+    }
+
+    fn try_to_reload(&self, feeds: &mut Feeds) -> Result<(), Box<dyn Error>> {
+        let view = &self.daemon.output.view;
+        let wanted = (self.daemon.reload)()?;
+        wanted.check(feeds, view, &self.state)?;
+        // The market stage has to know the groups before an instrument joins one.
+        _ = self.requests.send(Request::Follow(wanted.alerting));
+        feeds.set_preferences(wanted.preferences);
+        feeds.follow(wanted.feeds, &view.metrics);
+        Ok(())
     }
 
     fn prune(&self) {

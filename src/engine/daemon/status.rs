@@ -24,8 +24,7 @@ pub struct Status {
 
 pub fn refresh(feeds: &[Arc<Feed>], view: &LiveView) {
     for feed in feeds {
-        feed.metrics.last_tick_age.set(feed.last_tick_age().as_secs_f64());
-        feed.metrics.session_open.set(feed.is_in_session().into());
+        feed.refresh_metrics();
     }
     view.health.set_feeds(
         feeds.iter().map(|feed| (feed.spec.name.clone(), feed.metrics.clone())).collect(),
@@ -34,16 +33,9 @@ pub fn refresh(feeds: &[Arc<Feed>], view: &LiveView) {
         (Health::Down, _) => Some(format!("not connected: {}", feed.spec.name)),
         (Health::Silent, reason) => Some(format!("silent: {}: {reason}", feed.spec.name)),
         (Health::Dropping, reason) => Some(format!("dropping: {}: {reason}", feed.spec.name)),
-        _ => {
-            let waiting = feed.waiting_for_history();
-            (waiting > 0).then(|| {
-                format!(
-                    "fetching history: {}: {}",
-                    feed.spec.name,
-                    figures::counted(waiting as u64, "symbol")
-                )
-            })
-        }
+        (Health::Unsteady, reason) => Some(format!("unsteady: {}: {reason}", feed.spec.name)),
+        (Health::Cold, reason) => Some(format!("cold: {}: {reason}", feed.spec.name)),
+        _ => Some(format!("fetching history: {}: {}", feed.spec.name, feed.warming_up()?)),
     };
     let problems: Vec<String> = feeds.iter().filter_map(problem).collect();
     view.health.set_problem("feeds", (!problems.is_empty()).then(|| problems.join("\n")));

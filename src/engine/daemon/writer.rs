@@ -13,7 +13,7 @@ use crate::health::Written;
 use crate::monitor::{ClosedDay, StoredPast};
 use crate::output::LiveOutput;
 use crate::store::{StagedDay, Store, StoreError};
-use crate::universe::Report;
+use crate::universe::{Refill, Report};
 
 /// With the shards' own half second, a daemon's stored prices are never three seconds old.
 const COMMIT_INTERVAL: Duration = Duration::from_secs(2);
@@ -87,6 +87,15 @@ impl<'a> LiveWriter<'a> {
                 self.store.stage_pages(symbol, pages);
                 return false;
             }
+            Report::Refill(refill) => {
+                let pages = std::mem::take(&mut refill.pages);
+                self.store.stage_refill(Refill {
+                    symbol: refill.symbol.clone(),
+                    after: refill.after,
+                    pages,
+                });
+                return false;
+            }
             Report::Doubts(symbol, doubts) => {
                 self.store.stage_doubts(symbol, std::mem::take(doubts));
                 return false;
@@ -117,7 +126,7 @@ impl<'a> LiveWriter<'a> {
         news.retain(|report| {
             let Some(event) = report.event() else { return true };
             self.has_urgent = true;
-            !event.is_of_market() || self.store.stage_event(event).unwrap_or(true)
+            !event.is_of_market_stage() || self.store.stage_event(event).unwrap_or(true)
         });
         if let Some(ends) = self.output.keep(news) {
             self.store.stage_end(Written::Folder.name(), Some(ends));

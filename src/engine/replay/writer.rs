@@ -149,6 +149,11 @@ impl ReplayWriter {
             Report::Journal(symbol, pages) => {
                 self.pages.entry(symbol).or_default().items.extend(pages)
             }
+            Report::Refill(refill) => {
+                let open = &mut self.pages.entry(refill.symbol).or_default().items;
+                cut_journal(open, refill.after);
+                open.extend(refill.pages);
+            }
             // A later file starts from its own first row, and has no use for them.
             Report::Doubts(..) => {}
             other => others.push(other),
@@ -267,7 +272,7 @@ impl ReplayWriter {
         for event in news.iter().filter_map(Report::event) {
             if let Some(status) = event.as_rewind() {
                 self.take_back_market_events(status, store);
-            } else if !event.is_of_market() {
+            } else if !event.is_of_market_stage() {
                 continue;
             } else if store.stage_event(event)? {
                 self.market_events

@@ -15,8 +15,9 @@ use super::wire::{MARKET_KEYS, Preamble, Record, Writer};
 use super::{BusError, failed, partition_of};
 use crate::event::GapCause;
 use crate::market::{BarLength, SECOND, Symbol, Timestamp};
+use crate::monitor::Backfill;
 use crate::settings::keys_of;
-use crate::universe::{ById, ClockName, Input, InstrumentId, Joining, WAITING_CLOCK};
+use crate::universe::{ById, ClockName, Input, InstrumentId, Joining};
 
 const QUEUED_MESSAGES: usize = 8;
 const RETRY: Duration = Duration::from_millis(250);
@@ -85,6 +86,9 @@ impl Publisher {
             Input::Follow(id, clock) => self.follow(id, clock)?,
             Input::Tick(id, tick) => self.push(id, |place| Record::Tick(place, tick))?,
             Input::Fetched(id, bar) => self.push(id, |place| Record::Fetched(place, bar))?,
+            // A worker finds what it needs for a backfill in its checkpoints.
+            Input::AwaitBars(_) => {}
+            Input::Backfill(id, backfill) => self.backfill(id, &backfill)?,
             Input::Gap(id, cause) => self.push(id, |place| Record::Gap(place, cause))?,
             Input::CloseDay(id) | Input::End { id, .. } => self.push(id, Record::Close)?,
             // A worker goes by the broker's time.
@@ -156,21 +160,15 @@ impl Publisher {
 
     fn follow(&mut self, id: InstrumentId, clock: ClockName) -> Result<(), Stopped> {
         let Some(it) = self.instruments.get_mut(id) else { return Ok(()) };
-        let (partition, before, waits) = (it.partition, it.source, *clock == *WAITING_CLOCK);
+        let (partition, before) = (it.partition, it.source);
         let is_first = !std::mem::replace(&mut it.has_followed, true);
         // Two publishers of one venue differ in their symbols, and must not share a clock.
-        let name = if waits {
-            self.unclocked.clone()
-        } else {
-            format!("{}/{}", it.feed, it.symbol.as_str())
-        };
+        let name = format!("{}/{}", it.feed, it.symbol.as_str());
         let source = match self.clocks.get(&clock) {
             Some(&(source, _)) => source,
             None => self.source(Preamble { source: name, ..self.sources[before].0.clone() }),
         };
-        if !waits {
-            self.clocks.entry(clock).or_insert((source, Timestamp::MIN));
-        }
+        self.clocks.entry(clock).or_insert((source, Timestamp::MIN));
         // Its records so far stay before the next ones.
         self.send(before, partition)?;
         if let Some(it) = self.instruments.get_mut(id) {
@@ -182,8 +180,22 @@ impl Publisher {
             // Whatever was published before this process began is not followed on from.
             self.push(id, |place| Record::Gap(place, GapCause::Restart))?;
         }
-        // No later time of its old clock may get there first, and close the minutes that it waits for.
-        if waits { self.send(source, partition) } else { Ok(()) }
+        Ok(())
+    }
+
+    fn backfill(&mut self, id: InstrumentId, backfill: &Backfill) -> Result<(), Stopped> {
+        if backfill.bars.is_empty() {
+            return Ok(());
+        }
+        for &bar in &backfill.bars {
+            self.push(id, |place| Record::ToFill(place, bar))?;
+        }
+        self.push(id, |place| Record::Fill(place, backfill.is_other_kind))?;
+        // A worker fills an instrument in from what it has saved before the message, and so only once in each.
+        match self.instruments.get(id) {
+            Some(&Instrument { partition, source, .. }) => self.send(source, partition),
+            None => Ok(()),
+        }
     }
 
     /// The number of the source with this preamble.

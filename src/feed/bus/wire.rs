@@ -11,7 +11,7 @@ use crate::settings::SettingKeys;
 
 const MAGIC: &[u8] = b"JWT";
 /// A message has the lowest version that its records allow, so that older workers can read it.
-const VERSIONS: [u8; 3] = [1, 2, 3];
+const VERSIONS: [u8; 4] = [1, 2, 3, 4];
 
 /// A message is sent at this size, which is far below a broker's limit.
 const FULL_BYTES: usize = 96 * 1024;
@@ -28,6 +28,9 @@ const SYMBOL: u8 = 10;
 const BAR: u8 = 11;
 const PAST_BAR: u8 = 12;
 const MISSED_BAR: u8 = 13;
+const PAST_BAR_TO_FILL: u8 = 14;
+const MISSED_BAR_TO_FILL: u8 = 15;
+const FILL: u8 = 16;
 
 pub const MARKET_KEYS: [&str; 4] = ["calendar", "session", "tz", "closures"];
 
@@ -49,6 +52,10 @@ pub enum Record {
     Symbol(Symbol),
     Tick(u16, Tick),
     Fetched(u16, FetchedBar),
+    /// One of the bars of a backfill, which may take several messages.
+    ToFill(u16, FetchedBar),
+    /// Those bars are complete. The flag says that the live prices are of another kind.
+    Fill(u16, bool),
     Gap(u16, GapCause),
     /// The symbol's day has no more ticks.
     Close(u16),
@@ -126,11 +133,20 @@ impl Writer {
                 [open, close].into_iter().for_each(|price| out.put_f64_le(price));
                 out[MAGIC.len()] = out[MAGIC.len()].max(VERSIONS[1]);
             }
-            Record::Fetched(place, FetchedBar { start: time, open, close, is_news }) => {
-                start(if is_news { MISSED_BAR } else { PAST_BAR }, place);
-                out.put_i64_le(time.as_nanos());
-                [open, close].into_iter().for_each(|price| out.put_f64_le(price));
-                out[MAGIC.len()] = VERSIONS[2];
+            Record::Fetched(place, bar) => {
+                start(if bar.is_news { MISSED_BAR } else { PAST_BAR }, place);
+                put_bar(bar, out);
+                out[MAGIC.len()] = out[MAGIC.len()].max(VERSIONS[2]);
+            }
+            Record::ToFill(place, bar) => {
+                start(if bar.is_news { MISSED_BAR_TO_FILL } else { PAST_BAR_TO_FILL }, place);
+                put_bar(bar, out);
+                out[MAGIC.len()] = VERSIONS[3];
+            }
+            Record::Fill(place, is_other_kind) => {
+                start(FILL, place);
+                out.put_u8(is_other_kind.into());
+                out[MAGIC.len()] = VERSIONS[3];
             }
             Record::Gap(place, cause) => {
                 start(GAP, place);
@@ -221,13 +237,12 @@ pub fn read(message: &[u8]) -> Result<(Preamble, Vec<Record>), WireError> {
                 )
             }
             PAST_BAR | MISSED_BAR => {
-                let (place, start) = (place(bytes)?, time(bytes)?);
-                let (open, close) = (bytes.try_get_f64_le()?, bytes.try_get_f64_le()?);
-                Record::Fetched(
-                    place,
-                    FetchedBar { start, open, close, is_news: kind == MISSED_BAR },
-                )
+                Record::Fetched(place(bytes)?, take_bar(bytes, kind == MISSED_BAR)?)
             }
+            PAST_BAR_TO_FILL | MISSED_BAR_TO_FILL => {
+                Record::ToFill(place(bytes)?, take_bar(bytes, kind == MISSED_BAR_TO_FILL)?)
+            }
+            FILL => Record::Fill(place(bytes)?, bytes.try_get_u8()? != 0),
             GAP => Record::Gap(
                 place(bytes)?,
                 *GapCause::ALL
@@ -251,6 +266,17 @@ pub fn read(message: &[u8]) -> Result<(Preamble, Vec<Record>), WireError> {
         });
     }
     Ok((preamble, records))
+}
+
+fn put_bar(bar: FetchedBar, out: &mut Vec<u8>) {
+    out.put_i64_le(bar.start.as_nanos());
+    out.put_f64_le(bar.open);
+    out.put_f64_le(bar.close);
+}
+
+fn take_bar(bytes: &mut &[u8], is_news: bool) -> Result<FetchedBar, WireError> {
+    let start = Timestamp::from_nanos(bytes.try_get_i64_le()?);
+    Ok(FetchedBar { start, open: bytes.try_get_f64_le()?, close: bytes.try_get_f64_le()?, is_news })
 }
 
 #[cfg(test)]

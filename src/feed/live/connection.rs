@@ -12,6 +12,7 @@ use tokio::time::{Instant, MissedTickBehavior, sleep, timeout, timeout_at};
 use tracing::{error, info, warn};
 
 use super::clock::Arrival;
+use super::history::Fetched;
 use super::session::Session;
 use super::transport::{End, Incoming, Transport};
 use super::upkeep::Upkeep;
@@ -20,6 +21,7 @@ use super::{Feed, FeedError};
 use crate::lock;
 use crate::market::is_exclusion;
 use crate::metrics::{Fault, FeedDrop};
+use crate::universe::InstrumentId;
 
 /// For connecting, logging in, and each write.
 const DEADLINE: Duration = Duration::from_secs(15);
@@ -32,12 +34,15 @@ const FRAMES_A_BATCH: usize = 256;
 const LOG_INTERVAL: Duration = Duration::from_secs(60);
 
 /// The jitter adds up to the delay again, so a factor above 2 keeps each longer than the last.
-const BACK_OFF: ExponentialBuilder = ExponentialBuilder::new()
+/// Venues fail when prices crash, so for the first ten minutes no wait is longer than eight seconds.
+const QUICK_BACK_OFF: ExponentialBuilder = ExponentialBuilder::new()
     .with_min_delay(Duration::from_millis(300))
     .with_factor(2.5)
-    .with_max_delay(Duration::from_secs(20))
-    .without_max_times()
+    .with_max_delay(Duration::from_secs(4))
+    .with_max_times(100)
     .with_jitter();
+/// The wait between the tries after those.
+const SLOW_BACK_OFF: Duration = Duration::from_secs(30);
 
 pub struct Connection {
     feed: Arc<Feed>,
@@ -52,6 +57,8 @@ pub struct Connection {
     added: Vec<String>,
     asked: Instant,
     is_up: bool,
+    /// Whether it is being ended on purpose, to subscribe anew.
+    is_renewing: bool,
     /// The symbols with which it has been up.
     known: HashSet<String>,
     upkeep: Upkeep,
@@ -62,11 +69,16 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub fn new(feed: Arc<Feed>, session: Session, symbols: watch::Receiver<Vec<String>>) -> Self {
+    pub fn new(
+        feed: Arc<Feed>,
+        number: u32,
+        session: Session,
+        symbols: watch::Receiver<Vec<String>>,
+    ) -> Self {
         feed.on_connection(false);
         let venue = (feed.spec.kind.decoder)(&feed.spec);
         Self {
-            upkeep: Upkeep::new(Arc::clone(&feed)),
+            upkeep: Upkeep::new(Arc::clone(&feed), number),
             added: Vec::new(),
             asked: Instant::now(),
             known: HashSet::new(),
@@ -78,6 +90,7 @@ impl Connection {
             refused: HashSet::new(),
             subscribed: None,
             is_up: false,
+            is_renewing: false,
             controls: Vec::new(),
             last_complaint: None,
         }
@@ -86,17 +99,18 @@ impl Connection {
     /// Runs until the input is over or no symbol is wanted; or fails with the reason.
     pub async fn run(mut self) -> Result<(), FeedError> {
         let feed = Arc::clone(&self.feed);
-        let (spec, mut delays) = (&feed.spec, BACK_OFF.build());
+        let (spec, mut delays) = (&feed.spec, QUICK_BACK_OFF.build());
         loop {
             let ticks = self.session.ticks;
             let Err(end) = self.attempt().await;
-            self.upkeep.check_silence(&self.session);
+            self.upkeep.check(&self.session);
             if let End::Lost { words, .. } | End::Fatal(words) = &end {
-                lock(&feed.reasons)[0] = spec.scrubbed(words);
+                *lock(&feed.last_loss) = spec.scrubbed(words);
             }
             let was_up = self.subscribed.take().is_some();
             self.session.on_disconnect(was_up && end != End::Finished);
             self.session.flush(spec.address.can_wait() || !matches!(end, End::Lost { .. }));
+            let was_working = self.is_up;
             self.set_up(end == End::Finished);
             match end {
                 End::Finished => return Ok(()),
@@ -108,10 +122,14 @@ impl Connection {
                     });
                 }
                 End::Lost { fault, words, wait } => {
-                    if self.session.ticks > ticks {
-                        delays = BACK_OFF.build();
+                    let is_renewal = std::mem::take(&mut self.is_renewing);
+                    if self.session.ticks > ticks || is_renewal {
+                        delays = QUICK_BACK_OFF.build();
                     }
-                    let wait = wait.max(delays.next().unwrap_or(DEADLINE));
+                    if was_working && !is_renewal {
+                        self.upkeep.on_loss(&spec.scrubbed(&words));
+                    }
+                    let wait = wait.max(delays.next().unwrap_or(SLOW_BACK_OFF));
                     feed.metrics.fault(fault);
                     warn!(
                         feed = spec.name,
@@ -123,8 +141,8 @@ impl Connection {
                         self.look_for_unknown_symbol();
                     }
                     let until = Instant::now() + wait;
-                    while let Ok(fetched) = timeout_at(until, self.upkeep.next_fetched()).await {
-                        self.upkeep.hand_on(fetched, &mut self.session);
+                    while let Ok(fetched) = timeout_at(until, self.session.next_fetched()).await {
+                        self.hand_on(fetched);
                     }
                     feed.metrics.reconnects.inc();
                 }
@@ -136,10 +154,12 @@ impl Connection {
         let feed = Arc::clone(&self.feed);
         let (spec, can_wait) = (&feed.spec, feed.spec.address.can_wait());
         self.follow_settings()?;
+        self.upkeep.check_history(&self.session);
         self.session.flush(can_wait);
         self.venue = (spec.kind.decoder)(spec);
         let mut transport =
             within_deadline(Transport::connect(spec, !self.known.is_empty())).await?;
+        self.session.on_connect();
         self.controls.clear();
         match self.venue.login() {
             Some(login) => within_deadline(transport.send(login)).await?,
@@ -152,13 +172,10 @@ impl Connection {
         let [mut last_arrival, mut last_sign_of_life, mut kept_alive] = [connected; 3];
         loop {
             self.obey_controls(&mut transport).await?;
-            if self.subscribed.is_some() {
-                self.upkeep.start_fetches(&mut self.session);
-                if !self.is_up && self.venue.unanswered().is_none() {
-                    self.set_up(true);
-                    self.known.extend(self.wanted());
-                    info!(feed = spec.name, "reading from {}", spec.address);
-                }
+            if self.subscribed.is_some() && !self.is_up && self.venue.unanswered().is_none() {
+                self.set_up(true);
+                self.known.extend(self.wanted());
+                info!(feed = spec.name, "reading from {}", spec.address);
             }
             tokio::select! {
                 first = transport.next() => {
@@ -171,9 +188,16 @@ impl Connection {
                         last_sign_of_life = last_arrival;
                     }
                 }
-                fetched = self.upkeep.next_fetched() => self.upkeep.hand_on(fetched, &mut self.session),
+                fetched = self.session.next_fetched() => self.hand_on(fetched),
                 _ = checks.tick() => {
-                    self.upkeep.check_silence(&self.session);
+                    self.upkeep.check(&self.session);
+                    if self.subscribed.is_some() {
+                        self.session.start_fetches();
+                    }
+                    if spec.address.can_be_renewed() && self.upkeep.is_due_for_renewal(&self.session) {
+                        self.is_renewing = true;
+                        return Err(End::lost(Fault::Silence, "subscribing anew, since no ticks come"));
+                    }
                     if let Some(limit) = spec.timeout.filter(|limit| last_sign_of_life.elapsed() > *limit) {
                         return Err(End::lost(Fault::Silence, format_args!("nothing came for {limit:?}")));
                     }
@@ -197,6 +221,7 @@ impl Connection {
                 Ok(()) = self.symbols.changed() => {
                     self.refused.clear();
                     let wanted = self.follow_settings();
+                    self.upkeep.check_history(&self.session);
                     self.session.flush(can_wait);
                     wanted?;
                     if self.subscribed.is_some() {
@@ -205,6 +230,12 @@ impl Connection {
                 }
             }
         }
+    }
+
+    fn hand_on(&mut self, (id, fetched): (InstrumentId, Fetched)) {
+        self.upkeep.on_fetched(&fetched);
+        self.session.on_fetched(id, fetched);
+        self.session.flush(self.feed.spec.address.can_wait());
     }
 
     fn follow_settings(&mut self) -> Result<(), End> {
@@ -345,6 +376,7 @@ impl Connection {
                 self.send(transport, request).await?;
             }
         }
+        self.session.start_fetches();
         Ok(())
     }
 

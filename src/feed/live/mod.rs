@@ -1,5 +1,6 @@
 //! Live feeds. A venue is a pure decoder under one connection loop.
 
+mod backfills;
 mod clock;
 mod connection;
 mod demo;
@@ -12,9 +13,9 @@ mod silence;
 mod stored;
 mod supervisor;
 mod transport;
+mod troubles;
 mod upkeep;
 mod venue;
-mod waiting;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
@@ -44,6 +45,7 @@ use crate::settings::{Groups, Preferences};
 use history::History;
 use intake::Intake;
 use registry::Registry;
+use troubles::{Trouble, Troubles};
 
 /// A feed that is further from the host's clock is more likely wrong than delayed.
 const LONGEST_DELAY: Nanos = 30 * MINUTE;
@@ -87,16 +89,16 @@ pub struct FeedSpec {
 pub struct Feed {
     pub spec: FeedSpec,
     pub metrics: FeedMetrics,
-    preferences: Preferences,
+    /// A reload changes them.
+    preferences: Mutex<Preferences>,
     stored: Arc<dyn Stored>,
     /// Its connections that are not subscribed just now.
     down: AtomicUsize,
     /// Those of them that have given up, until the settings are read again.
     failed: AtomicUsize,
-    /// Those that are subscribed, and have had no tick for too long.
-    silent: AtomicUsize,
-    /// Why a connection was last lost, and why one was last found silent.
-    reasons: Mutex<[String; 2]>,
+    troubles: Troubles,
+    /// Why a connection was last lost.
+    last_loss: Mutex<String>,
     started: Instant,
     last_tick: Mutex<Option<Instant>>,
     history: Option<Arc<History>>,
@@ -112,33 +114,43 @@ impl Feed {
         stored: Arc<dyn Stored>,
         history: Option<Arc<History>>,
     ) -> Self {
-        let ((down, failed, silent, calendars, last_tick), started) =
-            (Default::default(), Instant::now());
-        let reasons = ["it has not connected yet".to_owned(), String::new()].into();
         Self {
             spec,
             metrics,
-            preferences,
+            preferences: Mutex::new(preferences),
             stored,
-            down,
-            failed,
-            silent,
-            reasons,
-            started,
-            last_tick,
+            down: AtomicUsize::new(0),
+            failed: AtomicUsize::new(0),
+            troubles: Troubles::default(),
+            last_loss: Mutex::new("it has not connected yet".to_owned()),
+            started: Instant::now(),
+            last_tick: Mutex::default(),
             history,
-            calendars,
+            calendars: Mutex::default(),
         }
     }
 
+    /// The worst that can be said of it, and why.
     pub fn health(&self) -> (Health, String) {
         let dropping = self.metrics.check_drops(&self.spec.name, self.should_trade());
-        match (self.is_up(), dropping, self.silent.load(Ordering::Relaxed)) {
-            (false, ..) => (Health::Down, lock(&self.reasons)[0].clone()),
-            (true, Some(reason), _) => (Health::Dropping, reason),
-            (true, None, 1..) => (Health::Silent, lock(&self.reasons)[1].clone()),
-            (true, None, 0) => (Health::Up, "it is subscribed, and its ticks are used".to_owned()),
-        }
+        let faults = [
+            (Health::Down, (!self.is_up()).then(|| lock(&self.last_loss).clone())),
+            (Health::Dropping, dropping),
+            (Health::Silent, self.troubles.reason(Trouble::Silent)),
+            (Health::Unsteady, self.troubles.reason(Trouble::Unsteady)),
+            (Health::Cold, self.troubles.reason(Trouble::Cold)),
+        ];
+        let worst = faults.into_iter().find_map(|(state, reason)| Some((state, reason?)));
+        worst.unwrap_or_else(|| (Health::Up, "it is subscribed, and its ticks are used".to_owned()))
+    }
+
+    pub fn refresh_metrics(&self) {
+        let has = |trouble| self.troubles.reason(trouble).is_some().into();
+        self.metrics.last_tick_age.set(self.last_tick_age().as_secs_f64());
+        self.metrics.session_open.set(self.is_in_session().into());
+        self.metrics.silent.set(has(Trouble::Silent));
+        self.metrics.unsteady.set(has(Trouble::Unsteady));
+        self.metrics.cold.set(has(Trouble::Cold));
     }
 
     /// Whether any of its instruments is in a session, by the host's clock.
@@ -167,33 +179,23 @@ impl Feed {
         lock(&self.last_tick).is_some()
     }
 
-    pub fn last_tick_age(&self) -> Duration {
+    fn last_tick_age(&self) -> Duration {
         lock(&self.last_tick).unwrap_or(self.started).elapsed()
     }
 
-    pub fn waiting_for_history(&self) -> usize {
-        self.history.as_ref().map_or(0, |it| it.waiting())
-    }
-
-    /// A connection has fallen silent for this `reason`, or is so no longer.
-    fn on_silence(&self, reason: Option<String>) {
-        match reason {
-            Some(reason) => {
-                lock(&self.reasons)[1] = reason;
-                self.silent.fetch_add(1, Ordering::Relaxed)
-            }
-            None => self.silent.fetch_sub(1, Ordering::Relaxed),
-        };
-        self.metrics.silent.set((self.silent.load(Ordering::Relaxed) > 0).into());
+    /// How many symbols wait for their first bars, in words, if any do.
+    pub fn warming_up(&self) -> Option<String> {
+        self.troubles.reason(Trouble::WarmingUp)
     }
 
     fn plan_of(&self, symbol: &Symbol) -> Arc<Plan> {
-        let calendar = self.spec.calendar_of(symbol, &self.preferences.groups);
+        let preferences = lock(&self.preferences);
+        let calendar = self.spec.calendar_of(symbol, &preferences.groups);
         let mut calendars = lock(&self.calendars);
         if !calendars.contains(&calendar) {
             calendars.push(calendar.clone());
         }
-        self.preferences.of(symbol).plan(calendar, None).expect("the settings were checked")
+        preferences.of(symbol).plan(calendar, None).expect("the settings were checked")
     }
 
     pub fn is_up(&self) -> bool {
@@ -219,6 +221,39 @@ impl FeedSpec {
     pub fn named(&self, names: &[String]) -> Vec<Symbol> {
         let names = names.iter().filter(|name| !is_pattern(name));
         names.filter_map(|name| format!("{}{name}", self.prefix).parse().ok()).collect()
+    }
+
+    /// The keys of the config in which `other` differs.
+    fn keys_that_differ(&self, other: &Self) -> impl Iterator<Item = &'static str> {
+        let history = |spec: &Self| {
+            spec.history.as_ref().map(|it| (it.url.expose_secret().to_owned(), it.warm_up))
+        };
+        // A feed without a name is called after its kind and its place, which may change.
+        let is_numbered = other.name.trim_end_matches(|it: char| it.is_ascii_digit() || it == '-')
+            == other.kind.name;
+        let printed = |setting: &dyn std::fmt::Debug| format!("{setting:?}");
+        let secrets = |spec: &Self| {
+            Vec::from_iter(spec.secrets.iter().map(|it| it.expose_secret().to_owned()))
+        };
+        let differences = [
+            ("name", self.name != other.name && !is_numbered),
+            ("kind", self.kind.name != other.kind.name),
+            ("url", !self.address.is_same_as(&other.address)),
+            ("prefix", self.prefix != other.prefix),
+            ("price", self.price != other.price),
+            ("calendar", self.calendar != other.calendar),
+            ("lateness", self.lateness != other.lateness),
+            ("timeout", self.timeout != other.timeout),
+            (
+                "key_env or secret_env",
+                self.address.is_same_as(&other.address) && secrets(self) != secrets(other),
+            ),
+            ("fields or subscribe", printed(&self.mapping) != printed(&other.mapping)),
+            ("history_url or warm_up", history(self) != history(other)),
+            ("stale_after", self.stale_after != other.stale_after),
+            ("dataset", self.dataset != other.dataset),
+        ];
+        differences.into_iter().filter(|(_, differs)| *differs).map(|(key, _)| key)
     }
 
     /// A venue's words, fit for a log: it may quote a key back, or send anything at all.

@@ -47,6 +47,10 @@ impl Registry {
         }
     }
 
+    pub fn owner_of(&self, symbol: &Symbol) -> Option<Arc<Feed>> {
+        lock(&self.0).known.get(symbol).map(|(_, feed)| Arc::clone(feed))
+    }
+
     pub fn remove(&self, symbol: &Symbol) {
         lock(&self.0).known.remove(symbol);
     }

@@ -1,4 +1,4 @@
-//! Turns what a venue says into the inputs of the queue. It outlives reconnects, and has no I/O.
+//! Turns what a venue says into the inputs of the queue. It outlives reconnects.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -6,23 +6,21 @@ use std::time::Instant;
 use compact_str::CompactString;
 use rustc_hash::FxHashMap;
 
+use super::backfills::Backfills;
 use super::clock::{Arrival, FeedClock, VENUE};
-use super::history::Wanted;
+use super::history::Fetched;
 use super::registry::LeftOut;
 use super::sequence::{Counter, Loss, SHORTEST_GAP, TickId};
 use super::venue::Market;
-use super::waiting::{Released, Waiting};
-use super::{Batch, Feed, Intake, Price, Registry};
+use super::{Batch, Feed, Intake, Registry};
 use crate::event::GapCause;
 use crate::feed::recent::Recent;
 use crate::market::{
     Calendar, HOUR, PeriodFinder, SECOND, Symbol, SymbolFilter, Tick, Timestamp, is_exclusion,
 };
 use crate::metrics::FeedDrop;
-use crate::monitor::FetchedBar;
-use crate::universe::{
-    ClockName, Input, InstrumentId, MOST_SYMBOLS, Resume, WAITING_CLOCK, is_idle_beside_state,
-};
+use crate::monitor::Plan;
+use crate::universe::{ClockName, Input, InstrumentId, MOST_SYMBOLS, Resume, is_idle_beside_state};
 
 /// A batch starts with the room that the last one needed, up to so many inputs.
 const MOST_RESERVED: usize = 1024;
@@ -48,7 +46,8 @@ pub struct Session {
     is_full: bool,
     /// Those of the instruments, each once.
     calendars: Vec<Calendar>,
-    waiting: Option<Waiting>,
+    /// `None` for a feed without history.
+    backfills: Option<Backfills>,
     recent: Recent,
     clock: FeedClock,
     inputs: Vec<Input>,
@@ -59,20 +58,21 @@ pub struct Session {
     pub ticks: u64,
     /// The time of the latest of them, or else that of its start.
     covered_until: Timestamp,
+    /// That time as it was when the connection was lost, until there is another.
+    outage_since: Option<Timestamp>,
 }
 
 struct Followed {
     id: InstrumentId,
     symbol: Symbol,
+    plan: Arc<Plan>,
+    has_ticked: bool,
     counter: Counter,
     last_tick: Timestamp,
     /// The venue's number for what the symbol now stands for.
     contract: Option<u32>,
-    /// As the venue spells it. One that only a pattern has matched has none: there may be thousands, so they get no history.
-    name: Option<String>,
+    /// One that only a pattern has matched gets no history, since there may be thousands, and leaves when it is idle.
     is_named: bool,
-    /// Its place in `calendars`.
-    calendar: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -90,7 +90,7 @@ impl Session {
     pub fn new(feed: Arc<Feed>, clock_name: ClockName, registry: Registry, intake: Intake) -> Self {
         Self {
             clock: FeedClock::new(feed.spec.lateness, Arrival::now()),
-            waiting: feed.history.clone().map(Waiting::new),
+            backfills: Backfills::of(&feed),
             calendars: Vec::new(),
             feed,
             clock_name,
@@ -109,27 +109,55 @@ impl Session {
             shed_from: None,
             ticks: 0,
             covered_until: Timestamp::wall(),
+            outage_since: None,
         }
     }
 
-    /// Follows exactly `symbols` from now on. Those named outright exist before their first tick.
+    /// Follows exactly `symbols` from now on, with the feed's present settings. Those named outright exist before their first tick.
     pub fn want(&mut self, symbols: &[String]) {
         let (patterns, named): (Vec<&str>, Vec<&str>) =
             symbols.iter().map(String::as_str).partition(|symbol| is_pattern(symbol));
         self.patterns = patterns.join(",").parse().ok();
+        self.apply_changed_settings(symbols);
         let mut before = std::mem::take(&mut self.names);
         for name in named {
             let slot = before.remove(name).flatten().or_else(|| self.join(name, true).ok());
             slot.iter().for_each(|slot| self.instruments[*slot].is_named = true);
             self.names.insert(name.into(), slot);
         }
+        let mut unwanted = Vec::new();
         for (name, slot) in before.into_iter().filter_map(|(name, slot)| Some((name, slot?))) {
             if self.matches_pattern(&name) {
                 self.instruments[slot].is_named = false;
                 self.names.insert(name, Some(slot));
             } else {
-                self.mark(slot, GapCause::Outage);
+                unwanted.push(slot);
             }
+        }
+        self.let_leave(unwanted, GapCause::Outage);
+    }
+
+    /// Starts again each instrument whose settings have changed, if it is among the wanted `symbols`.
+    /// It goes on from the state, as after a restart. All leave first, so that the state is waited for only once.
+    fn apply_changed_settings(&mut self, symbols: &[String]) {
+        let mut changed = Vec::new();
+        for (name, slot) in self.names.iter().filter_map(|(name, slot)| Some((name, (*slot)?))) {
+            let followed = &self.instruments[slot];
+            let plan = self.feed.plan_of(&followed.symbol);
+            let is_wanted = || symbols.iter().any(|it| it == name) || self.matches_pattern(name);
+            if plan.settings != followed.plan.settings && is_wanted() {
+                changed.push((slot, plan));
+            }
+        }
+        changed.sort_by_key(|(slot, _)| *slot);
+        for (slot, _) in &changed {
+            let id = self.instruments[*slot].id;
+            self.inputs.extend([Input::Gap(id, GapCause::Restart), Input::Leave(id)]);
+        }
+        for (slot, plan) in changed {
+            self.instruments[slot].plan = plan;
+            let id = self.instruments[slot].id;
+            self.announce(slot, self.backfills.as_ref().is_some_and(|it| it.is_awaited(id)));
         }
     }
 
@@ -156,6 +184,7 @@ impl Session {
                     id,
                 };
                 if !self.drops_as_repeat(candidate) {
+                    self.instruments[slot].has_ticked = true;
                     // A symbol whose stamps are behind a wrong clock is not idle.
                     self.instruments[slot].last_tick =
                         candidate.tick.time.max(self.clock.estimate());
@@ -209,29 +238,49 @@ impl Session {
         self.announce_mistake();
         if is_gap {
             self.mark_all(GapCause::Outage);
-            let since = Some(self.covered_until);
-            self.followed().into_iter().for_each(|slot| self.wait_for_history(slot, since));
+            self.outage_since.get_or_insert(self.covered_until);
         }
     }
 
-    /// The symbols whose history is to be fetched, now that their live ticks have been asked for.
-    pub fn take_wanted_history(&mut self) -> Vec<(InstrumentId, Wanted)> {
-        self.waiting.as_mut().map(|it| std::mem::take(&mut it.wanted)).unwrap_or_default()
+    /// A connection has been made, and none of its ticks has been read yet.
+    pub fn on_connect(&mut self) {
+        if let Some((backfills, since)) = self.backfills.as_mut().zip(self.outage_since.take()) {
+            self.inputs.extend(backfills.on_outage(since).into_iter().map(Input::AwaitBars));
+        }
     }
 
-    /// Passes on the `bars` of an instrument, and then what has waited for them.
-    pub fn on_history(&mut self, id: InstrumentId, bars: Vec<FetchedBar>) {
-        let Some(Released { bars, inputs, waits_again }) =
-            self.waiting.as_mut().and_then(|it| it.release(id, bars))
-        else {
-            return;
-        };
-        // Bars are of trades, which are up to half a spread from the middle.
-        let step = (self.feed.spec.price == Price::Mid && !bars.is_empty())
-            .then_some(Input::Gap(id, GapCause::Outage));
-        self.inputs
-            .extend(bars.into_iter().map(|bar| Input::Fetched(id, bar)).chain(step).chain(inputs));
-        self.inputs.extend((!waits_again).then(|| Input::Follow(id, self.clock_name.clone())));
+    /// Asks for the bars that are lacking and due. Call it only while the live ticks are subscribed.
+    pub fn start_fetches(&mut self) {
+        if let Some(backfills) = &mut self.backfills {
+            backfills.start_due();
+        }
+    }
+
+    /// Safe to cancel. It never ends while nothing is being fetched.
+    pub async fn next_fetched(&mut self) -> (InstrumentId, Fetched) {
+        match &mut self.backfills {
+            Some(backfills) => backfills.next_fetched().await,
+            None => std::future::pending().await,
+        }
+    }
+
+    pub fn on_fetched(&mut self, id: InstrumentId, fetched: Fetched) {
+        if let Some(backfill) = self.backfills.as_mut().and_then(|it| it.on_fetched(id, fetched)) {
+            self.inputs.push(Input::Backfill(id, Box::new(backfill)));
+        }
+    }
+
+    /// How many symbols wait for their first bars, if any do.
+    pub fn warming_up(&self) -> Option<String> {
+        self.backfills.as_ref()?.warming_up()
+    }
+
+    /// Which symbols are cold because their history fails, if any are.
+    pub fn cold(&self) -> Option<String> {
+        let slot = |name: &str| *self.names.get(name)?;
+        self.backfills
+            .as_ref()?
+            .cold(|name| slot(name).is_some_and(|it| self.instruments[it].has_ticked))
     }
 
     /// Whether any of its instruments is trading, by the feed's own clock: a delayed feed opens late.
@@ -247,13 +296,6 @@ impl Session {
 
     /// Sends what there is. If the queue is full and the feed cannot wait, its ticks are shed.
     pub fn flush(&mut self, can_wait: bool) {
-        while let Some(id) = self.waiting.as_ref().and_then(Waiting::overflowing) {
-            tracing::warn!(
-                feed = self.feed.spec.name,
-                "too many ticks wait for history, so the busiest symbol goes without"
-            );
-            self.on_history(id, Vec::new());
-        }
         if let Some(now) = self.clock.take_advance() {
             self.inputs.push(Input::Clock(self.clock_name.clone(), now));
             self.feed.metrics.lag.set(self.clock.lag().unwrap_or(0) as f64 / SECOND as f64);
@@ -280,23 +322,29 @@ impl Session {
     fn let_idle_leave(&mut self, now: Timestamp) {
         let instruments = self.registry.count();
         let is_idle = |it: &Followed| {
-            !it.is_named
-                && it.name.is_none()
-                && is_idle_beside_state(now.since(it.last_tick), instruments)
+            !it.is_named && is_idle_beside_state(now.since(it.last_tick), instruments)
         };
         let idle = self
             .names
             .extract_if(|_, slot| slot.is_some_and(|slot| is_idle(&self.instruments[slot])));
-        let mut idle: Vec<usize> = idle.filter_map(|(_, slot)| slot).collect();
-        idle.sort_unstable();
-        for &Followed { id, ref symbol, .. } in idle.iter().map(|slot| &self.instruments[*slot]) {
+        let idle: Vec<usize> = idle.filter_map(|(_, slot)| slot).collect();
+        self.let_leave(idle, GapCause::Silence);
+        self.looked_for_idle = now;
+    }
+
+    /// Frees `slots`, which no name leads to any more. Their prices end with a gap of this `cause`.
+    fn let_leave(&mut self, mut slots: Vec<usize>, cause: GapCause) {
+        slots.sort_unstable();
+        for &Followed { id, ref symbol, .. } in slots.iter().map(|slot| &self.instruments[*slot]) {
             self.registry.remove(symbol);
-            self.inputs.extend([Input::Gap(id, GapCause::Silence), Input::Leave(id)]);
+            if let Some(backfills) = &mut self.backfills {
+                backfills.remove(id);
+            }
+            self.inputs.extend([Input::Gap(id, cause), Input::Leave(id)]);
             self.left.push(id);
         }
-        self.is_full &= idle.is_empty();
-        self.free_slots.extend(idle);
-        self.looked_for_idle = now;
+        self.is_full &= slots.is_empty();
+        self.free_slots.extend(slots);
     }
 
     /// Keeps the joins and gaps for the next try, as later ticks would be misread without them.
@@ -357,46 +405,44 @@ impl Session {
             if is_full { FeedDrop::LeftOut } else { FeedDrop::Skipped }
         })?;
         let plan = self.feed.plan_of(&symbol);
-        let known = self.calendars.iter().position(|it| *it == plan.settings.calendar);
-        let calendar = known.unwrap_or(self.calendars.len());
-        self.calendars.extend(known.is_none().then(|| plan.settings.calendar.clone()));
+        if !self.calendars.contains(&plan.settings.calendar) {
+            self.calendars.push(plan.settings.calendar.clone());
+        }
+        let mut awaits_earlier_bars = false;
+        if let Some(backfills) = self.backfills.as_mut().filter(|_| is_named) {
+            backfills.add(id, name, &symbol, &plan.settings.calendar);
+            awaits_earlier_bars = backfills.reaches_into_stored(id);
+        }
         let followed = Followed {
             id,
-            symbol: symbol.clone(),
+            symbol,
+            plan,
+            has_ticked: false,
             counter: Counter::default(),
             last_tick: self.clock.estimate(),
             contract: None,
-            name: is_named.then(|| name.to_owned()),
             is_named,
-            calendar,
         };
         let slot = self.free_slots.pop().unwrap_or(self.instruments.len());
         match self.instruments.get_mut(slot) {
             Some(free) => *free = followed,
             None => self.instruments.push(followed),
         }
-        self.inputs.push(Input::join(id, symbol, &spec.name, &plan, Resume::AfterRestart));
-        match self.waiting {
-            Some(_) if is_named => self.wait_for_history(slot, None),
-            _ => self.inputs.push(Input::Follow(id, self.clock_name.clone())),
-        }
+        self.announce(slot, awaits_earlier_bars);
         Ok(slot)
     }
 
-    fn wait_for_history(&mut self, slot: usize, since: Option<Timestamp>) {
-        let Followed { id, symbol, name: Some(name), .. } = &self.instruments[slot] else { return };
-        let wanted = Wanted { name: name.clone(), symbol: symbol.clone(), since };
-        if self.waiting.as_mut().is_some_and(|it| it.add(*id, wanted)) {
-            self.inputs.push(Input::Follow(*id, WAITING_CLOCK.into()));
+    /// Has the instrument in `slot` join the universe and follow this connection's clock.
+    fn announce(&mut self, slot: usize, awaits_earlier_bars: bool) {
+        let Followed { id, ref symbol, ref plan, .. } = self.instruments[slot];
+        let join =
+            Input::join(id, symbol.clone(), &self.feed.spec.name, plan, Resume::AfterRestart);
+        self.inputs.push(join.awaiting_earlier_bars(awaits_earlier_bars));
+        // This comes before the clock, which would close the days that the bars are of.
+        if self.backfills.as_ref().is_some_and(|it| it.is_awaited(id)) {
+            self.inputs.push(Input::AwaitBars(id));
         }
-    }
-
-    #[inline]
-    fn push(&mut self, id: InstrumentId, input: Input) {
-        match &mut self.waiting {
-            Some(waiting) => self.inputs.extend(waiting.keep(id, input)),
-            None => self.inputs.push(input),
-        }
+        self.inputs.push(Input::Follow(id, self.clock_name.clone()));
     }
 
     fn drops_as_repeat(&self, candidate: Candidate) -> bool {
@@ -446,30 +492,25 @@ impl Session {
             self.covered_until = tick.time;
         }
         let id = self.instruments[slot].id;
-        self.push(id, Input::Tick(id, tick));
+        self.inputs.push(Input::Tick(id, tick));
         self.ticks += 1;
     }
 
     /// A tick in the wrong zone is dropped as outside the session, which is otherwise no fault.
     #[cold]
     fn watch_far_tick(&self, slot: usize, time: Timestamp) {
-        let Followed { symbol, calendar, .. } = &self.instruments[slot];
-        let is_open =
-            |time| PeriodFinder::default().find(&self.calendars[*calendar], time).is_some();
+        let Followed { symbol, plan, .. } = &self.instruments[slot];
+        let is_open = |time| PeriodFinder::default().find(&plan.settings.calendar, time).is_some();
         if is_open(self.clock.estimate()) && !is_open(time) {
             self.feed.metrics.watch_loss(symbol.as_str(), "misdated");
         }
     }
 
     fn on_contract(&mut self, slot: usize, number: u32) {
-        let Followed { id, symbol, contract, .. } = &mut self.instruments[slot];
+        let Followed { symbol, contract, .. } = &mut self.instruments[slot];
         let stored = self.feed.stored.replace_contract(symbol, number);
         if contract.replace(number).or(stored).is_some_and(|before| before != number) {
-            // Any bars that it waits for are of the new contract.
-            match self.waiting.as_ref().is_some_and(|it| it.has_ticks_of(*id)) {
-                true => self.mark(slot, GapCause::Roll),
-                false => self.inputs.push(Input::Gap(*id, GapCause::Roll)),
-            }
+            self.mark(slot, GapCause::Roll);
         }
     }
 
@@ -484,7 +525,7 @@ impl Session {
 
     fn mark(&mut self, slot: usize, cause: GapCause) {
         let id = self.instruments[slot].id;
-        self.push(id, Input::Gap(id, cause));
+        self.inputs.push(Input::Gap(id, cause));
     }
 
     fn mark_all(&mut self, cause: GapCause) {

@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+use crate::market::{Calendar, DAY, Nanos, PeriodFinder};
+use crate::monitor::FetchedBar;
+
 const LEAST: Duration = Duration::from_secs(120);
 /// Until it has had ticks in so many seconds, a connection may be that of a thin symbol.
 const KNOWN_FROM: u32 = 100;
@@ -9,6 +12,8 @@ const WHILE_UNKNOWN: Duration = Duration::from_secs(30 * 60);
 /// The limit is so many times the longest pause, whose memory halves in a day of trading.
 const MARGIN: f64 = 4.0;
 const HALF_LIFE_SECONDS: f64 = 86_400.0;
+/// So many of the longest pauses in a week of bars may be holes in the venue's history, and not pauses of the market.
+const POSSIBLE_HOLES: usize = 3;
 
 #[derive(Default)]
 pub struct Silence {
@@ -60,6 +65,26 @@ impl Silence {
     }
 }
 
+/// The longest time without a trade in the trading hours of the last week of `bars`. A pause that stands far
+/// out counts as twice the longest of the others. Under a day of bars shows none.
+pub fn usual_longest_pause(bars: &[FetchedBar], calendar: &Calendar) -> Option<Duration> {
+    let last = bars.last()?.start;
+    let week = &bars[bars.partition_point(|bar| last.since(bar.start) > 7 * DAY)..];
+    if last.since(week[0].start) < DAY {
+        return None;
+    }
+    let mut periods = PeriodFinder::default();
+    let pause = |pair: &[FetchedBar]| {
+        let period = periods.find(calendar, pair[1].start.plus(1))?;
+        Some(pair[1].start.since(period.start.max(pair[0].end())).max(0))
+    };
+    let mut pauses: Vec<Nanos> = week.windows(2).filter_map(pause).collect();
+    pauses.sort_unstable_by(|a, b| b.cmp(a));
+    let longest = *pauses.first()?;
+    let usual = pauses.get(POSSIBLE_HOLES).map_or(longest, |other| longest.min(2 * other));
+    Some(Duration::from_nanos(usual as u64))
+}
+
 #[cfg(test)]
 mod tests {
     use rand::{RngExt, SeedableRng};
@@ -83,6 +108,21 @@ mod tests {
             }
             assert!(seconds_until_silent(&mut silence) <= noticed_within);
         }
+    }
+
+    #[test]
+    fn a_hole_in_the_history_does_not_stretch_the_limit() {
+        use crate::market::{MINUTE, Timestamp};
+        let has_trades = |minute: &i64| minute % 100 != 0 && !(3000..3120).contains(minute);
+        let bar = |minute| FetchedBar {
+            start: Timestamp::from_nanos(minute * MINUTE),
+            open: 1.0,
+            close: 1.0,
+            is_news: false,
+        };
+        let bars = Vec::from_iter((0..7 * 1440).filter(has_trades).map(bar));
+        let pause = usual_longest_pause(&bars, &Calendar::always_open());
+        assert_eq!(pause, Some(120 * SECOND));
     }
 
     #[test]

@@ -2,20 +2,21 @@
 
 use std::collections::HashMap;
 
-use crate::market::{Symbol, Timestamp};
+use crate::market::Symbol;
+use crate::monitor::StoredExtent;
 
 pub trait Stored: Send + Sync {
-    /// The time from which history is lacking.
-    fn latest_price(&self, symbol: &Symbol) -> Option<Timestamp>;
+    /// `None` for a symbol without a stored price.
+    fn extent(&self, symbol: &Symbol) -> Option<StoredExtent>;
 
     /// Keeps the venue's number for what a continuous symbol stands for, and gives the one before.
     fn replace_contract(&self, symbol: &Symbol, number: u32) -> Option<u32>;
 }
 
-/// A publisher has only the times that the workers have saved.
-impl Stored for HashMap<Symbol, Timestamp> {
-    fn latest_price(&self, symbol: &Symbol) -> Option<Timestamp> {
-        self.get(symbol).copied()
+/// A publisher has only what the workers have saved.
+impl Stored for HashMap<Symbol, StoredExtent> {
+    fn extent(&self, symbol: &Symbol) -> Option<StoredExtent> {
+        self.get(symbol).cloned()
     }
 
     fn replace_contract(&self, _: &Symbol, _: u32) -> Option<u32> {

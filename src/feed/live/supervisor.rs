@@ -11,6 +11,8 @@ use super::connection::Connection;
 use super::history::{History, Pace};
 use super::session::Session;
 use super::{Batch, Feed, FeedSpec, Intake, Registry, Stored};
+use crate::lock;
+use crate::market::Symbol;
 use crate::metrics::Metrics;
 use crate::queue::Receiver;
 use crate::settings::Preferences;
@@ -55,32 +57,72 @@ impl Feeds {
         self.running.iter().map(|(feed, _)| Arc::clone(feed)).collect()
     }
 
-    /// Makes these the feeds and their symbols. A feed that runs already keeps its other settings,
-    /// and a symbol that stays keeps its connection.
-    pub fn follow(&mut self, wanted: FeedList, metrics: &Metrics) {
-        let mut before = std::mem::take(&mut self.running);
-        // An unnamed feed's name follows its place in the config, so its source says more.
-        let mut take = |is_it: &dyn Fn(&FeedSpec) -> bool, symbols: &[String]| {
-            let shares_a_symbol = |shares: &[Share]| {
-                shares
-                    .iter()
-                    .any(|share| share.borrow().iter().any(|symbol| symbols.contains(symbol)))
+    /// What [`follow`](Self::follow) could not change of the feeds that run, in words.
+    pub fn changes_needing_restart(&self, wanted: &FeedList) -> Vec<String> {
+        let mut changes = Vec::new();
+        let places = self.places_of(wanted);
+        for ((spec, symbols), place) in wanted.iter().zip(&places) {
+            if let Some((running, _)) = place.map(|place| &self.running[place]) {
+                let keys = running.spec.keys_that_differ(spec);
+                changes.extend(keys.map(|key| format!("{key} of the feed {}", running.spec.name)));
+            }
+            // Two connections would have to agree on which of them lets go first.
+            let own = place.map(|place| &self.running[place].0);
+            let is_elsewhere = |symbol: &Symbol| {
+                self.registry
+                    .owner_of(symbol)
+                    .is_some_and(|it| own.is_none_or(|own| !Arc::ptr_eq(own, &it)))
             };
-            let candidates = (0..before.len()).rev().filter(|&index| is_it(&before[index].0.spec));
-            candidates
-                .max_by_key(|&index| shares_a_symbol(&before[index].1))
-                .map(|index| before.remove(index))
+            let moved = spec.named(symbols).into_iter().find(is_elsewhere);
+            changes.extend(
+                moved.map(|symbol| format!("the move of {symbol} to the feed {}", spec.name)),
+            );
+        }
+        changes
+    }
+
+    /// For each `wanted` feed, the place of the running one that it is, if any.
+    fn places_of(&self, wanted: &FeedList) -> Vec<Option<usize>> {
+        let mut free: Vec<usize> = (0..self.running.len()).rev().collect();
+        let mut take = |is_it: &dyn Fn(&FeedSpec) -> bool, symbols: &[String]| {
+            let shares_a_symbol = |place: &usize| {
+                let mut shares = self.running[*place].1.iter();
+                shares.any(|share| share.borrow().iter().any(|symbol| symbols.contains(symbol)))
+            };
+            let candidates =
+                free.iter().copied().filter(|place| is_it(&self.running[*place].0.spec));
+            let taken = candidates.max_by_key(shares_a_symbol)?;
+            free.retain(|place| *place != taken);
+            Some(taken)
         };
+        // An unnamed feed's name follows its place in the config, so its source says more.
         let source =
             |spec: &FeedSpec| (spec.kind.name, spec.address.to_string(), spec.prefix.clone());
         let by_source: Vec<_> = wanted
             .iter()
             .map(|(spec, symbols)| take(&|old| source(old) == source(spec), symbols))
             .collect();
-        for ((spec, symbols), running) in wanted.into_iter().zip(by_source) {
-            let (feed, mut shares) = running
-                .or_else(|| take(&|old| old.name == spec.name, &symbols))
+        let or_by_name = |((spec, symbols), place): (&(FeedSpec, Vec<String>), Option<usize>)| {
+            place.or_else(|| take(&|old| old.name == spec.name, symbols))
+        };
+        wanted.iter().zip(by_source).map(or_by_name).collect()
+    }
+
+    /// Makes these the settings of the instruments, from the next [`follow`](Self::follow) on.
+    pub fn set_preferences(&mut self, preferences: Preferences) {
+        self.preferences = preferences;
+    }
+
+    /// Makes these the feeds and their symbols. A feed that runs already keeps its own settings,
+    /// and a symbol that stays keeps its connection.
+    pub fn follow(&mut self, wanted: FeedList, metrics: &Metrics) {
+        let places = self.places_of(&wanted);
+        let mut before: Vec<_> = self.running.drain(..).map(Some).collect();
+        for ((spec, symbols), place) in wanted.into_iter().zip(places) {
+            let (feed, mut shares) = place
+                .and_then(|place| before[place].take())
                 .unwrap_or_else(|| (self.start(spec, metrics), Vec::new()));
+            *lock(&feed.preferences) = self.preferences.clone();
             shares.retain(|share| !share.is_closed());
             let mut lists: Vec<Vec<String>> =
                 shares.iter().map(|share| share.borrow().clone()).collect();
@@ -94,12 +136,21 @@ impl Feeds {
             (0..feed.failed.swap(0, Ordering::Relaxed)).for_each(|_| feed.on_connection(true));
             self.running.push((feed, shares));
         }
-        for (removed, shares) in before {
+        for (removed, shares) in before.into_iter().flatten() {
             shares.iter().for_each(|share| drop(share.send_replace(Vec::new())));
             // So that no rule takes it for a feed that is down in its session.
             removed.metrics.session_open.set(0);
+            for fault in [&removed.metrics.silent, &removed.metrics.unsteady, &removed.metrics.cold]
+            {
+                fault.set(0);
+            }
             removed.metrics.forget_drops();
         }
+    }
+
+    /// Whether one of the feeds has `symbol`.
+    pub fn has(&self, symbol: &Symbol) -> bool {
+        self.registry.owner_of(symbol).is_some()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -120,7 +171,7 @@ impl Feeds {
     fn start(&mut self, spec: FeedSpec, metrics: &Metrics) -> Arc<Feed> {
         let history = spec.history.clone().map(|history| {
             let pace = Arc::clone(self.paces.entry(spec.kind.name).or_default());
-            Arc::new(History::new(history, pace, Arc::clone(&self.stored)))
+            Arc::new(History::new(history, pace))
         });
         let (metrics, stored) = (metrics.feed(&spec.name), Arc::clone(&self.stored));
         Arc::new(Feed::new(spec, metrics, self.preferences.clone(), stored, history))
@@ -130,8 +181,9 @@ impl Feeds {
         let (share, symbols) = watch::channel(symbols);
         let (clock, registry) = (self.clocks.to_string().into(), self.registry.clone());
         let session = Session::new(Arc::clone(feed), clock, registry, self.intake.clone());
+        let connection = Connection::new(Arc::clone(feed), self.clocks, session, symbols);
         self.clocks += 1;
-        self.connections.spawn(Connection::new(Arc::clone(feed), session, symbols).run());
+        self.connections.spawn(connection.run());
         share
     }
 }

@@ -65,6 +65,33 @@ impl Address {
         path.trim_end_matches('/').rsplit('/').next().unwrap_or_default()
     }
 
+    /// Whether `other` is the same in its path and query too.
+    pub(super) fn is_same_as(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::WebSocket { url, .. }, Self::WebSocket { url: other, .. }) => {
+                url.expose_secret() == other.expose_secret()
+            }
+            _ => self.to_string() == other.to_string(),
+        }
+    }
+
+    /// The host of a WebSocket, without its port.
+    pub fn host(&self) -> Option<&str> {
+        let Self::WebSocket { origin, .. } = self else { return None };
+        origin.split(['/', ':']).nth(3)
+    }
+
+    /// Whether it is one of the streams that Alpaca and Massive keep a quarter of an hour behind the market.
+    pub fn is_delayed(&self) -> bool {
+        matches!(self.market(), "delayed_sip" | "overnight")
+            || self.host().is_some_and(|host| host.starts_with("delayed."))
+    }
+
+    /// Whether there is a server to connect to a second time.
+    pub(super) fn can_be_renewed(&self) -> bool {
+        matches!(self, Self::WebSocket { .. } | Self::Tcp(_))
+    }
+
     /// Whether the sender can be made to wait. A venue drops a reader that is slow.
     pub(super) fn can_wait(&self) -> bool {
         !matches!(self, Self::WebSocket { .. })

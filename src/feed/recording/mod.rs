@@ -16,7 +16,7 @@ use crate::monitor::{Entry, FetchedBar, OlderDay, ShockDay};
 use crate::settings::SettingKeys;
 use crate::universe::{Doubts, InstrumentId};
 
-const FORMAT: u32 = 6;
+const FORMAT: u32 = 7;
 
 /// A run numbers its clocks from 0.
 type ClockNumber = u32;
@@ -57,6 +57,8 @@ enum Record {
         id: InstrumentId,
         symbol: Symbol,
         settings: SettingKeys,
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        awaits_earlier_bars: bool,
     },
     Join(InstrumentId, ClockNumber),
     Clock(ClockNumber, Timestamp),
@@ -68,7 +70,16 @@ enum Record {
     Quote(InstrumentId, Timestamp, f64, f64, u32, bool),
     /// Its end, its open and its close.
     Bar(InstrumentId, Timestamp, f64, f64),
+    /// In formats 3 to 6, a venue's bar for which the ticks have waited.
     Fetched(InstrumentId, FetchedBar),
+    AwaitBars(InstrumentId),
+    /// Some of the bars of the next backfill.
+    Bars(Vec<FetchedBar>),
+    Backfill {
+        id: InstrumentId,
+        is_other_kind: bool,
+        has_more: bool,
+    },
     /// Its number is free again, and the symbol may be declared anew.
     Leave(InstrumentId),
 }

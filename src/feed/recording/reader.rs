@@ -10,7 +10,7 @@ use crate::feed::file::{self, BytesRead, ReadError, ReadTally, blocks_of, names}
 use crate::feed::{Consume, REPLAY};
 use crate::figures::counted;
 use crate::market::{MINUTE, Nanos, Symbol, SymbolFilter, Tick, TickBody, Timestamp};
-use crate::monitor::{DropReason, OlderDay, SettingsError};
+use crate::monitor::{Backfill, DropReason, FetchedBar, OlderDay, SettingsError};
 use crate::settings::{Preferences, PreferencesError};
 use crate::universe::{ClockName, Earlier, Input, InstrumentId, MOST_SYMBOLS, Resume};
 
@@ -28,6 +28,8 @@ pub struct Recordings {
     /// By the numbers in the open file; `None` for a symbol that is not wanted.
     ids: HashMap<InstrumentId, Option<(InstrumentId, Symbol)>>,
     earlier: Earlier,
+    /// Those of the next backfill.
+    bars: Vec<FetchedBar>,
     /// The run and the latest time of each clock that may still count instruments as trading.
     clocks: BTreeMap<ClockName, (i64, Timestamp)>,
     pub tally: ReadTally,
@@ -197,12 +199,15 @@ impl Recordings {
                 None
             }
             Record::HostTime(now) => Some(Input::HostTime(now)),
-            Record::Instrument { id, symbol, settings } => {
+            Record::Instrument { id, symbol, settings, awaits_earlier_bars } => {
+                // A run that was killed may have ended within a backfill.
+                self.bars.clear();
                 let earlier = std::mem::take(&mut self.earlier);
                 let Some(id) = self.declare(id, &symbol, run)? else { return Ok(None) };
                 let plan = preferences.of(&symbol).or(Preferences::of_keys(&settings)?);
                 let plan = plan.plan_on_own_calendar(None)?;
-                Some(Input::join(id, symbol, REPLAY, &plan, Resume::AfterRestart).with(earlier))
+                let join = Input::join(id, symbol, REPLAY, &plan, Resume::AfterRestart);
+                Some(join.with(earlier).awaiting_earlier_bars(awaits_earlier_bars))
             }
             Record::Leave(id) => self.ids.remove(&id).flatten().map(|(id, symbol)| {
                 self.free_ids.extend(self.instruments.remove(&symbol).map(|_| id));
@@ -214,6 +219,19 @@ impl Recordings {
             Record::Clock(clock, now) => Some(Input::Clock(clock_name(run, clock), now)),
             Record::Fetched(id, bar) => {
                 self.count_row(id, bar.start)?.map(|id| Input::Fetched(id, bar))
+            }
+            Record::AwaitBars(id) => self.id(id)?.map(Input::AwaitBars),
+            Record::Bars(bars) => {
+                self.bars.extend(bars);
+                None
+            }
+            Record::Backfill { id, is_other_kind, has_more } => {
+                let bars = std::mem::take(&mut self.bars);
+                for bar in &bars {
+                    self.count_row(id, bar.start)?;
+                }
+                let backfill = Box::new(Backfill { bars, is_other_kind, has_more });
+                self.id(id)?.map(|id| Input::Backfill(id, backfill))
             }
             Record::Gap(id, cause) => self.id(id)?.map(|id| Input::Gap(id, cause)),
             Record::Trade(id, time, price, standing) => {

@@ -10,6 +10,7 @@ use serde::Serialize;
 
 use super::{ClockNumber, FORMAT, Header, Position, Record};
 use crate::market::{DAY, Tick, TickBody, Timestamp};
+use crate::monitor::Backfill;
 use crate::settings::keys_of;
 use crate::universe::{ById, ClockName, Doubts, Input, InstrumentId, Joining};
 use crate::{private, timer};
@@ -81,6 +82,14 @@ impl Recorder {
                 Record::Leave(id)
             }
             Input::Fetched(id, bar) => Record::Fetched(id, bar),
+            Input::AwaitBars(id) => Record::AwaitBars(id),
+            Input::Backfill(id, ref backfill) => {
+                let Backfill { ref bars, is_other_kind, has_more } = **backfill;
+                for bars in bars.chunks(ENTRIES_A_LINE) {
+                    self.write(&Record::Bars(bars.to_vec()));
+                }
+                Record::Backfill { id, is_other_kind, has_more }
+            }
             Input::Gap(id, cause) => Record::Gap(id, cause),
             Input::Tick(id, Tick { time, body }) => match body {
                 TickBody::Trade { price, standing } => {
@@ -133,7 +142,8 @@ impl Recorder {
         self.file.as_ref().err().map(|(problem, _)| problem.clone())
     }
 
-    fn declare(&mut self, id: InstrumentId, Joining { symbol, plan, earlier, .. }: &Joining) {
+    fn declare(&mut self, id: InstrumentId, joining: &Joining) {
+        let Joining { symbol, plan, earlier, awaits_earlier_bars, .. } = joining;
         for entries in earlier.iter().flat_map(|it| it.journal.chunks(ENTRIES_A_LINE)) {
             self.write(&Record::State(entries.to_vec()));
         }
@@ -145,8 +155,12 @@ impl Recorder {
         {
             self.write(&Record::Doubts(doubts.clone()));
         }
-        let record =
-            Record::Instrument { id, symbol: symbol.clone(), settings: keys_of(&plan.settings) };
+        let record = Record::Instrument {
+            id,
+            symbol: symbol.clone(),
+            settings: keys_of(&plan.settings),
+            awaits_earlier_bars: *awaits_earlier_bars,
+        };
         self.write(&record);
         *self.instruments.slot(id) = Some(record);
     }

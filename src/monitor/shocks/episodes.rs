@@ -22,7 +22,7 @@ struct Reported {
 }
 
 /// Names one of an instrument's shocks.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 struct ShockNumber {
     bar_end: Timestamp,
     within_bar: u32,
@@ -65,6 +65,14 @@ impl Episodes {
         let episode_days = shock.days_before.max(shock.once_in_days);
         self.reports.retain(|earlier| !told.outdoes(&earlier.told));
         self.reports.push(Reported { told, first, episode_days });
+    }
+
+    /// Adds the reports of another monitor of the same prices, so that none is made again and no id is used twice.
+    pub fn add_those_of(&mut self, other: &Self) {
+        self.reports.retain(|report| !other.reports.contains(report));
+        self.reports.extend(&other.reports);
+        self.reports.sort_by_key(|report| report.told.time);
+        self.latest = self.latest.max(other.latest);
     }
 
     /// Forgets the reports that overlap no move from the `oldest_point` on that ends after `now`.

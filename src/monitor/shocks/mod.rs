@@ -61,6 +61,8 @@ const OPENING: Nanos = 20 * MINUTE;
 pub(super) struct Shocks {
     /// The prices between which the open bar cannot give an early shock.
     pub bounds: (f64, f64),
+    /// Whether a tick can be a shock before its bar's end. Without the bad-print filter no tick is confirmed, so none can.
+    reports_early: bool,
     bar: Option<OpenBar>,
     day: Option<Box<OpenDay>>,
     /// The log return that the open bar had before gaps within it, and the bars that this covers.
@@ -90,6 +92,7 @@ impl Shocks {
     pub fn new(plan: Arc<Plan>) -> Self {
         Self {
             bounds: UNBOUNDED,
+            reports_early: plan.filters_prints,
             bar: None,
             day: None,
             earlier_pieces: None,
@@ -106,6 +109,29 @@ impl Shocks {
     /// Takes the stored `days`, before the first price. Those that a journal goes through again stand as stored.
     pub fn expect(&mut self, days: &[ShockDay]) {
         self.stored = days.iter().cloned().collect();
+    }
+
+    /// Forgets the stored days from `date` on, whose prices are about to change.
+    pub fn forget_stored_from(&mut self, date: Date) {
+        self.stored.retain(|day| day.date < date);
+    }
+
+    /// Scores only points, until it [goes on](Self::go_on_from) from another monitor.
+    pub fn pause_early_reports(&mut self) {
+        self.reports_early = false;
+        self.bounds = UNBOUNDED;
+    }
+
+    /// Takes the place of the `live` shocks of the same prices, and remembers what those have reported.
+    pub fn go_on_from(&mut self, live: &Self) {
+        self.carried.episodes.add_those_of(&live.carried.episodes);
+        self.reports_early = live.reports_early;
+        if let (Some(_), Some(day)) = (&self.bar, &self.day)
+            && self.reports_early
+            && day.scale.is_some()
+        {
+            self.bounds = day.calm.bounds(day.scale);
+        }
     }
 
     pub fn on_jump(&mut self, bar_end: Timestamp, log_return: f64) {
@@ -174,8 +200,7 @@ impl Shocks {
             is_scored,
             has_exact_bounds: false,
         });
-        // Without the bad-print filter no tick is confirmed, so none is reported early.
-        if self.plan.filters_prints && day.scale.is_some() {
+        if self.reports_early && day.scale.is_some() {
             self.bounds = day.calm.bounds(day.scale);
         }
     }

@@ -81,6 +81,17 @@ impl ShockDay {
         Some(self.carried.as_ref()?.last?.close)
     }
 
+    /// Adds `more` days to `days` in the order of their dates, each in the place of any of its own date.
+    pub fn merge(days: &mut Vec<Self>, more: Vec<Self>) {
+        for day in more {
+            match days.binary_search_by_key(&day.date, |known| known.date) {
+                Ok(place) => days[place] = day,
+                Err(place) => days.insert(place, day),
+            }
+        }
+        Self::trim(days);
+    }
+
     /// Drops from `days`, which are oldest first, all that would not be loaded.
     pub fn trim(days: &mut Vec<Self>) {
         days.drain(..days.len().saturating_sub(Self::KEPT));

@@ -213,6 +213,20 @@ impl StampGuard {
         }
     }
 
+    /// Makes ready for `bars` that are to be filled in: decides on the held ticks, and drops the bars that the host's clock rules out.
+    pub(super) fn before_backfill(
+        &mut self,
+        bars: &mut Vec<FetchedBar>,
+        witnesses: Witnesses,
+        monitor: &mut Monitor,
+        out: &mut Vec<Output>,
+    ) {
+        bars.retain(|bar| !is_ruled_out(bar.start, monitor.reached(), witnesses.host));
+        if self.holds_leap() {
+            self.settle(witnesses, monitor, out);
+        }
+    }
+
     /// Advances the monitor to its clock's time `now`, which may decide on the held ticks.
     #[inline]
     pub(super) fn advance(

@@ -3,6 +3,7 @@
 mod cojumps;
 mod quorum;
 mod shocks;
+mod stalls;
 
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
@@ -16,6 +17,7 @@ use crate::settings::{GroupName, Groups};
 use cojumps::Cojumps;
 use quorum::Quorum;
 use shocks::{Headcount, MarketShocks, counted_at};
+use stalls::Stalls;
 
 /// A clock further behind a bar's end than this is of a delayed or dead feed, and is not waited for.
 const IN_STEP: Nanos = 10 * SECOND;
@@ -57,6 +59,7 @@ pub struct Market {
     /// The instruments that were trading before a restart, which stand in for `days` until one has closed.
     before_restart: Active,
     finders: BTreeMap<GroupName, Finders>,
+    pub stalls: Stalls,
 }
 
 /// What finds the events of one group.
@@ -99,16 +102,20 @@ impl Market {
 
     /// What a successor needs while no bar is open.
     pub fn memory(&self) -> Vec<Event> {
-        self.finders.values().flat_map(|it| &it.shocks).flat_map(MarketShocks::memory).collect()
+        let shocks = self.finders.values().flat_map(|it| &it.shocks).flat_map(MarketShocks::memory);
+        let stalls = self.stalls.memory().map(|status| Event::Status(Box::new(status.clone())));
+        shocks.chain(stalls).collect()
     }
 
     pub fn on_join(&mut self, symbol: &Symbol, group: GroupName) {
+        self.stalls.on_join(symbol);
         if group != self.group_of_symbol(symbol) {
             self.joined.insert(symbol.clone(), group);
         }
     }
 
     pub fn on_leave(&mut self, symbol: &Symbol) {
+        self.stalls.on_leave(symbol);
         self.joined.remove(symbol);
     }
 
@@ -167,7 +174,7 @@ impl Market {
         Some(MarketShock { episode: id.clone(), id, late: true, ..whole })
     }
 
-    /// Takes earlier shocks and market shocks. After a crash, the last of them may not have been counted.
+    /// Takes earlier shocks and market shocks, and the latest status of each episode of stalled symbols. After a crash, the last of them may not have been counted.
     pub fn recall(&mut self, events: &[Event], has_crashed: bool, now: Timestamp) {
         let latest = events.iter().filter_map(bar_of).max().filter(|_| has_crashed);
         let mut counted = BTreeMap::<(Timestamp, GroupName, bool), Vec<&Event>>::new();
@@ -176,7 +183,9 @@ impl Market {
                 .zip(latest)
                 .is_some_and(|(own, latest)| latest.0.since(own.0) <= IN_STEP);
             let is_split = matches!(event, Event::Shock(it) if it.possible_split.is_some());
-            if is_in_doubt && !event.is_of_market() {
+            if let Event::Status(status) = event {
+                self.stalls.recall(status);
+            } else if is_in_doubt && !event.is_of_market() {
                 self.take(event, now);
             } else if let Some((time, _)) = bar_of(event).filter(|_| !is_split) {
                 let is_rise = event.log_return() > Some(0.0);
@@ -242,8 +251,12 @@ impl Market {
 
     /// Closes bars, and gives what the market did in them.
     pub fn settle(&mut self, which: Settle, now: Timestamp) -> Vec<MarketEvent> {
+        let mut statuses = Vec::new();
         let complete: Vec<_> = match which {
-            Settle::At(Horizon { clock, time: Some(time), active }) => {
+            Settle::At(Horizon { clock, time: Some(time), active, pulse }) => {
+                if let Some(pulse) = pulse {
+                    statuses = self.stalls.on_pulse(&clock, time, *pulse);
+                }
                 self.horizons.insert(clock, (time, active));
                 self.forget_closed_market_shocks();
                 let is_awaited = |end: Timestamp| {
@@ -255,6 +268,7 @@ impl Market {
             }
             Settle::At(Horizon { clock, time: None, .. }) => {
                 self.horizons.remove(&clock);
+                self.stalls.on_end(&clock);
                 Vec::new()
             }
             Settle::After(patience) => self
@@ -264,7 +278,10 @@ impl Market {
             Settle::All => std::mem::take(&mut self.open).into_iter().collect(),
             Settle::Nothing => Vec::new(),
         };
-        complete.into_iter().flat_map(|(key, (events, _))| self.close(key, events)).collect()
+        let of_status =
+            |status| MarketEvent { event: Event::Status(Box::new(status)), members: Vec::new() };
+        let found = complete.into_iter().flat_map(|(key, (events, _))| self.close(key, events));
+        found.chain(statuses.into_iter().map(of_status)).collect()
     }
 
     fn close(&mut self, key: BarKey, events: Vec<Event>) -> Vec<MarketEvent> {

@@ -44,6 +44,15 @@ fn history(server: &BarServer, warm_up: &str) -> String {
     format!("history_url = '{}'\nwarm_up = '{warm_up}'", server.url)
 }
 
+/// A server that answers with this `status` until the switch is set.
+fn switched(kind: &'static str, crash: i64, status: u16) -> (BarServer, Arc<AtomicBool>) {
+    let switch = Arc::new(AtomicBool::new(false));
+    let answers = Arc::clone(&switch);
+    let fault =
+        move |_, _: &str| (!answers.load(Ordering::SeqCst)).then(|| (status, String::new()));
+    (BarServer::new(kind, crash, fault), switch)
+}
+
 fn bar_file(minutes: Range<i64>) -> String {
     let mut text = "time,symbol,open,close\n".to_owned();
     for minute in minutes.filter(|it| has_trades(*it)) {
@@ -64,13 +73,9 @@ fn records(desk: &Desk, kind: &str) -> Vec<Value> {
 /// The minute, the open and the close of each recorded bar.
 fn fetched(desk: &Desk) -> Vec<(i64, f64, f64)> {
     let bar = |it: &Value| {
-        (
-            it[1]["start"].as_i64().unwrap() / 60_000_000_000,
-            number(&it[1]["open"]),
-            number(&it[1]["close"]),
-        )
+        (it["start"].as_i64().unwrap() / 60_000_000_000, number(&it["open"]), number(&it["close"]))
     };
-    records(desk, "fetched").iter().map(bar).collect()
+    records(desk, "bars").iter().flat_map(|bars| bars.as_array().unwrap()).map(bar).collect()
 }
 
 #[track_caller]
@@ -132,7 +137,7 @@ fn a_new_daemon_is_as_warm_as_a_replay_of_the_bars_and_pages_nobody() {
     assert_eq!(figures(&stored), figures(&replayed));
 
     let before = server.requests().len();
-    configured(&desk, &config, "").gets_ready();
+    configured(&desk, &config, "").reaches("ticks_total", "", 20.0);
     assert!(server.requests().len() - before <= 1);
 }
 
@@ -156,8 +161,14 @@ fn every_venues_history_is_read_whole_within_its_limits() {
             "okx" => (200, json!({"code": "50011"})),
             _ => (429, Value::Null),
         };
+        let passing_error = match kind {
+            "kraken" => (200, json!({"error": ["EService:Unavailable"]})),
+            "bybit" => (200, json!({"retCode": 10016})),
+            "okx" => (200, json!({"code": "50013"})),
+            _ => (502, Value::Null),
+        };
         let server = BarServer::new(kind, NEVER, move |number, _| {
-            (number == 0).then(|| (busy.0, busy.1.to_string()))
+            [&busy, &passing_error].get(number).map(|(status, body)| (*status, body.to_string()))
         });
         let url = playing(vec![json!([{"ev": "status", "status": "auth_success", "T": "success", "msg": "authenticated"}]).to_string()]);
         let (desk, more) = (Desk::new(), history(&server, "2000m") + "\ncalendar = '24x7'");
@@ -168,7 +179,8 @@ fn every_venues_history_is_read_whole_within_its_limits() {
         );
         daemon.logs("minute bars from");
         eventually(|| daemon.metric("ticks_total", "").filter(|ticks| *ticks > 0.0));
-        assert!(!daemon.stop().stderr.contains("hush"));
+        let log = daemon.stop().stderr;
+        assert!(!log.contains("hush") && !log.contains("could"), "{log}");
 
         let bars = fetched(&desk);
         let (first, last) = (bars[0].0, bars[bars.len() - 1].0);
@@ -186,35 +198,147 @@ fn every_venues_history_is_read_whole_within_its_limits() {
 }
 
 #[test]
-fn a_crash_while_the_daemon_was_stopped_is_reported_as_late() {
+fn a_crash_while_the_daemon_was_stopped_is_paged_at_once_and_dated_when_its_bars_come() {
     let (desk, now, pager) = (Desk::new(), this_minute(), Receiver::healthy());
     let crash = (now - 21..).find(|it| has_trades(*it)).unwrap();
-    desk.write("bars.csv", bar_file(now - 3000..now - 300))
-        .run("replay bars.csv --state s.db")
-        .ok();
+    desk.write("bars.csv", bar_file(now - 3000..now - 30)).run("replay bars.csv --state s.db").ok();
     desk.run("replay bars.csv --state before.db").ok();
-    let server = BarServer::healthy("coinbase", crash);
-    let config = feed("coinbase", "A-USD", &live(&["A-USD"], crash), &history(&server, "30d"))
+    let (server, answers) = switched("coinbase", crash, 429);
+    let config = feed("coinbase", "A-USD", &live(&["A-USD"], crash), &history(&server, "2d"))
         + &pager.sink("slack", "min_days = 200");
     let daemon = configured(&desk, &config, "--record rec");
-    eventually(|| {
-        pager
-            .bodies()
-            .iter()
-            .any(|it| it.to_string().contains("-9.0%") && it.to_string().contains("found late"))
-            .then_some(())
-    });
+    assert!(pager.takes(1)[0].text.contains("over the restart"));
+    daemon.gets_ready();
+    answers.store(true, Ordering::SeqCst);
+    daemon.first("jump");
     let ran = daemon.stop();
     for kind in ["shock", "jump"] {
-        let found = ran.events(kind).into_iter().find(|it| number(&it["return"]) < -0.09).unwrap();
+        let found = ran.events(kind).into_iter().rfind(|it| number(&it["return"]) < -0.09).unwrap();
         assert_eq!(
             (found["time"].as_str().unwrap().parse().ok(), &found["late"]),
             (Some(start_of(crash + 1)), &true.into())
         );
     }
-    assert!(server.requests().len() <= 2 && (now - 301..=now - 299).contains(&fetched(&desk)[0].0));
-    assert!(ran.events("gap").iter().all(|gap| number(&gap["return"]).abs() < 0.02));
+    assert!(pager.bodies().len() == 1 && (now - 31..=now - 29).contains(&fetched(&desk)[0].0));
     assert_recording_replays_to(&desk, &ran);
+}
+
+#[test]
+fn an_outage_that_was_not_filled_before_a_stop_is_filled_after_it() {
+    let (desk, now) = (Desk::new(), this_minute());
+    let crash = (now - 21..).find(|it| has_trades(*it)).unwrap();
+    desk.write("bars.csv", bar_file(now - 3000..now - 30)).run("replay bars.csv --state s.db").ok();
+    let (server, answers) = switched("coinbase", crash, 502);
+    let config = feed("coinbase", "A-USD", &live(&["A-USD"], crash), &history(&server, "2d"));
+    let first = configured(&desk, &config, "");
+    first.first("shock");
+    first.stop();
+    answers.store(true, Ordering::SeqCst);
+    let second = configured(&desk, &config, "");
+    assert_eq!(
+        second.first("jump")["time"].as_str().unwrap().parse().ok(),
+        Some(start_of(crash + 1))
+    );
+    second.stop();
+
+    // The state has the bars in their place, so nothing is left to ask for.
+    let asked = server.requests().len();
+    let third = configured(&desk, &config, "--record rec");
+    eventually(|| third.metric("ticks_total", "").filter(|ticks| *ticks >= 20.0));
+    assert!(third.stop().events("jump").is_empty() && server.requests().len() - asked <= 1);
+    assert!(fetched(&desk).len() <= 1);
+}
+
+/// A Coinbase whose price falls by 9% after its tenth trade.
+fn falling() -> String {
+    venue(move |_, mut peer| {
+        peer.request();
+        for id in 0..1000 {
+            let price = price_at(this_minute(), NEVER) * if id < 10 { 1.0 } else { 0.91 };
+            peer.send(trade("A-USD", id, Timestamp::now(), price));
+            thread::sleep(Duration::from_millis(100));
+        }
+    })
+}
+
+#[test]
+fn a_daemon_without_history_says_so_obeys_its_plain_rules_and_finds_the_shock_later() {
+    let (desk, pager) = (Desk::new(), Receiver::healthy());
+    let (server, answers) = switched("coinbase", NEVER, 451);
+    let config = feed("coinbase", "A-USD", &falling(), &history(&server, "3d"))
+        + &pager.sink("slack", "min_days = 200");
+    let daemon = configured(&desk, &config, "--move 3%/5m --record rec");
+    daemon.first("move");
+    daemon.first("status");
+    eventually(|| {
+        daemon
+            .get("/readyz")
+            .1
+            .starts_with("cold: coinbase: no history could be fetched for A-USD")
+            .then_some(())
+    });
+    assert!(daemon.events("shock").is_empty());
+    answers.store(true, Ordering::SeqCst);
+    daemon.skips_to_statuses(2);
+    assert_eq!(daemon.states(), ["feed coinbase cold", "feed coinbase up"]);
+    assert!(number(&daemon.first("shock")["return"]) < -0.09);
+    eventually(|| {
+        pager
+            .bodies()
+            .iter()
+            .any(|it| it.to_string().contains("rarer than once a year"))
+            .then_some(())
+    });
+    let ran = daemon.stop();
+    assert_eq!(ran.events("move").len(), 1);
+    assert_eq!(desk.run("replay rec --json").ok().events("shock"), ran.events("shock"));
+}
+
+#[test]
+fn the_days_before_the_first_stored_one_are_fetched() {
+    // The state has the seconds of a cold run, or five days of which most have only their figures left.
+    for stored_minutes in [0, 5 * 1440] {
+        let (desk, now) = (Desk::new(), this_minute());
+        let (server, answers) = switched("coinbase", NEVER, 502);
+        let config = feed("coinbase", "A-USD", &live(&["A-USD"], NEVER), &history(&server, "8d"));
+        if stored_minutes == 0 {
+            let cold = configured(&desk, &config, "");
+            cold.reaches("ticks_total", "", 20.0);
+            cold.stop();
+        } else {
+            desk.write("bars.csv", bar_file(now - stored_minutes..now - 5))
+                .run("replay bars.csv --state s.db")
+                .ok();
+        }
+        answers.store(true, Ordering::SeqCst);
+        let daemon = configured(&desk, &config, "");
+        let days_seen = |daemon: &Daemon| daemon.api("instruments")[0]["days_seen"].as_u64();
+        eventually(|| days_seen(&daemon).filter(|days| *days >= 6));
+        let ran = daemon.stop();
+        assert!(ran.events("shock").iter().all(|shock| number(&shock["return"]).abs() < 0.02));
+        let days = desk.run("history --state s.db --type day").ok().lines();
+        assert!(days.len() >= 8, "{}", days.len());
+
+        let asked = server.requests().len();
+        let again = configured(&desk, &config, "");
+        eventually(|| again.metric("ticks_total", "").filter(|ticks| *ticks >= 20.0));
+        assert!(days_seen(&again) >= Some(6) && server.requests().len() - asked <= 1);
+    }
+}
+
+#[test]
+fn a_delayed_stream_gets_no_bar_that_its_ticks_have_not_reached() {
+    let server = BarServer::new("alpaca", NEVER, |_, _| Some((200, "{}".to_owned())));
+    let url = playing(vec![json!([{"T": "success", "msg": "authenticated"}]).to_string()]);
+    let more = history(&server, "1h") + "\ncalendar = '24x7'";
+    let desk = Desk::new();
+    let _daemon =
+        configured(&desk, &feed("alpaca", "A", &format!("{url}/v2/delayed_sip"), &more), "");
+    let request = eventually(|| server.requests().pop()).replace("%3A", ":");
+    let end: Timestamp = request.split_once("&end=").unwrap().1[..20].parse().unwrap();
+    assert!(
+        request.contains("feed=sip") && (16..=17).contains(&(this_minute() - end.as_second() / 60))
+    );
 }
 
 #[test]
@@ -266,7 +390,7 @@ fn an_outage_is_filled_and_its_day_keeps_its_coverage() {
 }
 
 #[test]
-fn a_symbol_waits_for_no_other_and_starts_cold_without_history() {
+fn no_tick_waits_for_history_and_no_symbols_bars_wait_for_anothers() {
     let server = BarServer::new("coinbase", NEVER, |_, line| {
         if line.contains("SLOW") {
             thread::sleep(Duration::from_secs(14));
@@ -286,17 +410,23 @@ fn a_symbol_waits_for_no_other_and_starts_cold_without_history() {
     };
     daemon.logs("so it starts cold: HTTP 404 Not Found NotFound");
     eventually(|| (ticks("NEW-USD") == 20.0 && ticks("A-USD") > 190.0).then_some(()));
-    assert_eq!(ticks("SLOW-USD"), 0.0);
+    assert_eq!(ticks("SLOW-USD"), 20.0);
 
     desk.write("live.toml", config("SLOW-USD,NEW-USD,A-USD,B-USD"));
     daemon.signal("HUP");
     eventually(|| (ticks("B-USD") > 170.0 && ticks("SLOW-USD") > 190.0).then_some(()));
-    assert_eq!(server.requests().len(), 4);
+    let asked = |symbol| server.requests().iter().filter(|it| it.contains(symbol)).count();
+    assert_eq!(asked("SLOW-USD"), 1);
 }
 
 #[test]
-fn a_feed_with_its_own_url_has_history_only_with_a_history_url() {
+fn a_feed_on_another_host_than_the_venues_has_history_only_with_a_history_url() {
     let desk = Desk::new();
+    // `check` connects to nothing.
+    for url in ["wss://stream.binance.com:443/ws", "wss://stream.binance.us:9443"] {
+        let ran = desk.write("c.toml", feed("binance", "A", url, "")).run("check c.toml").ok();
+        assert!(ran.stdout.contains("30.0 days of history"), "{}", ran.stdout);
+    }
     let check = |kind, more| {
         desk.write("c.toml", feed(kind, "A", "ws://127.0.0.1:9", more)).run("check c.toml")
     };
@@ -395,17 +525,41 @@ fn a_publisher_fetches_what_the_workers_lack_and_a_crash_in_it_is_reported() {
     let server = BarServer::healthy("coinbase", crash);
     desk.write(
         "p.toml",
-        feed("coinbase", "A-USD", &live(&["A-USD"], crash), &history(&server, "30d")),
+        feed("coinbase", "A-USD", &live(&["A-USD"], crash), &history(&server, "2d")),
     );
     let (worker, _publisher) = (
         Daemon::start(&desk, &work),
         Daemon::start(&desk, &format!("publish --config p.toml {to}")),
     );
     let found =
-        eventually(|| worker.events("shock").into_iter().find(|it| number(&it["return"]) < -0.09));
+        eventually(|| worker.events("jump").into_iter().find(|it| number(&it["return"]) < -0.09));
     assert_eq!(
         (found["time"].as_str().unwrap().parse().ok(), &found["late"]),
         (Some(start_of(crash + 1)), &true.into())
     );
     assert!(server.requests().len() <= 2);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_cold_cluster_finds_the_shock_when_the_bars_come_and_a_successor_is_as_warm() {
+    let desk = Desk::new();
+    let broker = Broker::start(&desk);
+    let (server, answers) = switched("coinbase", NEVER, 502);
+    desk.write("p.toml", feed("coinbase", "A-USD", &falling(), &history(&server, "6d")));
+    let work = format!("run --feed nats --url {}", broker.url());
+    let worker = Daemon::start(&desk, &work);
+    let _publisher =
+        Daemon::start(&desk, &format!("publish --config p.toml --to {}", broker.url()));
+    eventually(|| worker.metric("ticks_total", "").filter(|ticks| *ticks > 20.0));
+    answers.store(true, Ordering::SeqCst);
+    assert!(number(&worker.first("shock")["return"]) < -0.09);
+    let thresholds = |worker: &Daemon| {
+        let instrument = &worker.api("instruments")[0];
+        (instrument["days_seen"].as_u64() >= Some(5)).then(|| instrument["thresholds"].clone())
+    };
+    let before = eventually(|| thresholds(&worker));
+    worker.stop();
+    let successor = Daemon::start(&desk, &work);
+    assert_eq!(eventually(|| thresholds(&successor)), before);
 }

@@ -26,9 +26,17 @@ pub struct Receiver {
 impl Receiver {
     /// `answer` gives the status, and any headers and body. By default that quotes the request, as careless servers do.
     pub fn new(answer: impl Fn(usize, &Request) -> &'static str + Send + Sync + 'static) -> Self {
+        Self::at("127.0.0.1", answer)
+    }
+
+    /// The same at another of this machine's addresses.
+    pub fn at(
+        host: &str,
+        answer: impl Fn(usize, &Request) -> &'static str + Send + Sync + 'static,
+    ) -> Self {
         let taken = Arc::new(Mutex::new(Vec::new()));
         let kept = Arc::clone(&taken);
-        let address = tcp_server(move |number, mut stream| {
+        let address = tcp_server_at(host, move |number, mut stream| {
             let (mut reader, mut head) = (BufReader::new(&stream), String::new());
             while reader.read_line(&mut head).unwrap_or(0) > 2 {}
             let Some(length) = head.lines().find_map(|line| line.strip_prefix("content-length: "))

@@ -90,7 +90,7 @@ fn a_recording_of_format_one_stays_readable() {
     desk.write("bad.jsonl", recording.replace("\"halt\"", "7"))
         .run("replay bad.jsonl")
         .ends(1, "bad.jsonl:9: the recording is damaged");
-    desk.write("new.jsonl", recording.replace("ing\":1", "ing\":7"))
+    desk.write("new.jsonl", recording.replace("ing\":1", "ing\":99"))
         .run("replay new.jsonl")
         .ends(2, "newer than this jumpwatch");
     desk.run_on("replay whole.jsonl {}", SAMPLE).ends(2, "replay them apart");

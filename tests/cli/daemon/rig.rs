@@ -29,7 +29,15 @@ pub fn eventually<T>(mut probe: impl FnMut() -> Option<T>) -> T {
 
 /// Serves each connection on a thread of its own, with its number from 0. Gives `host:port`.
 pub fn tcp_server(serve: impl Fn(usize, TcpStream) + Send + Sync + 'static) -> String {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    tcp_server_at("127.0.0.1", serve)
+}
+
+/// The same at another of this machine's addresses.
+pub fn tcp_server_at(
+    host: &str,
+    serve: impl Fn(usize, TcpStream) + Send + Sync + 'static,
+) -> String {
+    let listener = TcpListener::bind((host, 0)).unwrap();
     let (address, serve) = (listener.local_addr().unwrap().to_string(), Arc::new(serve));
     thread::spawn(move || {
         for (number, stream) in listener.incoming().flatten().enumerate() {

@@ -151,7 +151,8 @@ fn pagerduty_has_an_incident_for_each_severity_that_an_episode_rises_to_and_all_
     // The instrument has no earlier day, so no rarity is critical.
     assert_eq!(story(&live), ["info resolve", "warning", "warning resolve"]);
     assert_eq!(story(&replayed), ["info resolve", "warning resolve", "warning resolve"]);
-    let link = replayed[0]["links"][0]["href"].as_str().unwrap();
+    let mildest = replayed.iter().find(|it| it["payload"]["severity"] == "info").unwrap();
+    let link = mildest["links"][0]["href"].as_str().unwrap();
     let marked: i64 = link.split_once("&date=2024-07-10&at=").unwrap().1.parse().unwrap();
     // The bar of the first fall.
     assert!(

@@ -36,6 +36,7 @@ fn a_connection_that_only_answers_pings_is_silent_until_it_ticks() {
     drop(resume);
     daemon.gets_ready();
     let pages = pager.takes(2);
+    eventually(|| (daemon.states().len() > 1).then_some(()));
     assert_eq!(daemon.states(), ["feed coinbase silent", "feed coinbase up"]);
     let said = pages.iter().map(|it| json!([it.body["event_action"], it.body["dedup_key"]]));
     assert!(said.eq(["trigger", "resolve"].map(|action| json!([action, "status/feed/coinbase"]))));
@@ -125,4 +126,84 @@ fn a_restart_does_not_end_a_silence_and_removing_the_feed_does() {
     assert!(second.stop().events("status").is_empty());
     let renamed = configured(&desk, &config("name = 'other'"), "");
     assert_eq!(renamed.first("status")["reason"], "it has been removed from the config");
+}
+
+#[test]
+fn a_silent_connection_is_made_anew() {
+    let url = venue(|number, mut peer| {
+        peer.request();
+        // The first subscription is forgotten after three trades.
+        for frame in coinbase_trades(if number == 0 { 0..3 } else { 3..600 }, 100.0) {
+            peer.send(frame);
+            std::thread::sleep(std::time::Duration::from_millis(100));
+        }
+        peer.idle();
+    });
+    let desk = Desk::new();
+    let daemon = configured(
+        &desk,
+        &feed("coinbase", "A-USD", &url, "stale_after = '2s'\ntimeout = '5m'"),
+        "",
+    );
+    eventually(|| (daemon.states() == ["feed coinbase silent", "feed coinbase up"]).then_some(()));
+    daemon.reaches("feed_reconnects_total", "", 1.0);
+}
+
+#[test]
+fn a_feed_that_keeps_reconnecting_is_unsteady_until_it_holds() {
+    let url = venue(|number, mut peer| {
+        peer.request();
+        let first = 10 * number as u64;
+        peer.send_all(&coinbase_trades(first..first + 3, 100.0));
+        if number < 6 { peer.close() } else { peer.idle() }
+    });
+    let (desk, pager) = (Desk::new(), Receiver::healthy());
+    let config = feed("coinbase", "A-USD", &url, "timeout = '5m'\nstale_after = '0s'")
+        + &pager.sink("slack", "");
+    let daemon = configured(&desk, &config, "");
+    assert!(
+        pager.takes(1)[0].text.contains("The feed coinbase is unsteady: its connection was lost")
+    );
+    daemon.reaches("feed_unsteady", "", 1.0);
+    daemon.reaches("ticks_total", "", 21.0);
+    daemon.skips_to_statuses(2);
+    assert_eq!(daemon.states(), ["feed coinbase unsteady", "feed coinbase up"]);
+}
+
+#[test]
+fn symbols_that_stop_are_one_incident_which_outlasts_a_restart() {
+    let (desk, pager) = (Desk::new(), Receiver::healthy());
+    let config = "[[feeds]]\nkind = 'stdin'\nsymbols = 'A,B,C,D'\n".to_owned()
+        + &pager.sink("pagerduty", "token_env = 'MASSIVE_API_KEY'");
+    // A few minutes at a time, as the feed's clock moves only between two reads.
+    let play = |daemon: &mut Daemon, symbols: &[&str], seconds: std::ops::Range<u64>| {
+        for start in seconds.step_by(100) {
+            let ticks = daemon.metric("ticks_total", "").unwrap_or(0.0);
+            daemon.write(&rows(symbols, start..start + 100, 100.0));
+            daemon.reaches("ticks_total", "", ticks + 100.0 * symbols.len() as f64);
+        }
+    };
+    let mut daemon = configured(&desk, &config, "");
+    daemon.write(&rows(&["A", "B", "C", "D"], 0..1200, 100.0));
+    daemon.reaches("ticks_total", "", 4800.0);
+    play(&mut daemon, &["A", "D"], 1200..1800);
+    let page = &pager.takes(1)[0].body;
+    assert!(
+        page["payload"]["summary"].as_str().unwrap().starts_with("2 symbols are silent"),
+        "{page}"
+    );
+    daemon.reaches("silent_symbols", "", 2.0);
+    daemon.stop();
+
+    let mut daemon = configured(&desk, &config, "");
+    play(&mut daemon, &["A", "D"], 1800..2400);
+    daemon.reaches("silent_symbols", "", 2.0);
+    play(&mut daemon, &["A", "B", "D"], 2400..2600);
+    play(&mut daemon, &["A", "B", "C", "D"], 2600..2800);
+    let pages = pager.takes(2);
+    assert_eq!(daemon.stop().events("status").len(), 2);
+    assert!(
+        pages[1].body["event_action"] == "resolve"
+            && pages[1].body["dedup_key"] == page["dedup_key"]
+    );
 }

@@ -14,6 +14,8 @@ use crate::monitor::FetchedBar;
 pub struct BarApi {
     /// Empty where it is the feed's own.
     pub usual_url: &'static str,
+    /// The venue's other hosts of streams, each with the URL of its own bars.
+    pub other_hosts: &'static [(&'static str, &'static str)],
     pub bars_a_page: i64,
     /// How far back it has bars.
     pub reach: Nanos,
@@ -60,6 +62,13 @@ pub enum Refusal {
     Busy(String, Option<Duration>),
     ForNow(String),
     ForGood(String),
+}
+
+impl Refusal {
+    pub fn words(&self) -> &str {
+        let (Self::Busy(words, _) | Self::ForNow(words) | Self::ForGood(words)) = self;
+        words
+    }
 }
 
 impl Query<'_> {

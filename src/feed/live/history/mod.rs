@@ -1,6 +1,7 @@
 //! Fetches minute bars from a venue: a new symbol's past, and what an outage has cost.
 
 mod api;
+mod lack;
 mod pace;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -8,28 +9,30 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use backon::{BackoffBuilder, ExponentialBuilder};
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::{StreamExt, stream};
 use reqwest::{Client, Response, Url, header, redirect};
 use secrecy::{ExposeSecret, SecretString};
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, timeout};
 use tracing::{info, warn};
 
 pub use api::{Ask, BarApi, Page, Query, Refusal};
+pub use lack::{Lack, Purpose, Span};
 pub use pace::Pace;
 
+use super::FeedSpec;
 use super::transport::End;
 use super::venue::Gateway;
-use super::{FeedSpec, Stored};
 use crate::figures::counted;
-use crate::market::{DAY, HOUR, MILLISECOND, MINUTE, Nanos, Symbol, Timestamp, nanos};
-use crate::monitor::FetchedBar;
-use crate::{lock, proxy};
+use crate::market::{Calendar, HOUR, MILLISECOND, MINUTE, Nanos, Symbol, Timestamp};
+use crate::monitor::{FetchedBar, NEWS};
+use crate::{lock, proxy, timer};
 
-/// Live ticks wait for the history, so no more is asked for than the rate limit allows in this time.
+/// A cold symbol's shocks wait for its bars, so no more are asked for than the rate limit allows in this time.
 const PLANNED: Nanos = 3 * MINUTE;
+/// A stretch gives what it has after this long, and the rest of it is asked for later.
 const LONGEST_WAIT: Duration = Duration::from_secs(5 * 60);
-/// What an outage has hidden is still reported for this long.
-const NEWS: Nanos = DAY;
+/// Requests have to keep failing for this long before that is a fault.
+const PASSING_TROUBLE: Duration = Duration::from_secs(10);
 
 const PAGES_AT_ONCE: usize = 4;
 const LARGEST_ANSWER: usize = 32 << 20;
@@ -45,17 +48,20 @@ pub struct HistorySpec {
     pub api: &'static BarApi,
     pub url: SecretString,
     pub warm_up: Duration,
+    /// How far the feed is behind the market. No bar is asked for that its ticks have not reached.
+    pub delay: Nanos,
 }
 
 pub struct History {
-    spec: HistorySpec,
+    pub spec: HistorySpec,
     pace: Arc<Pace>,
-    stored: Arc<dyn Stored>,
     client: OnceLock<Result<(Client, Url), String>>,
-    /// The symbols whose ticks wait.
-    waiting: AtomicUsize,
+    /// The symbols whose bars are being fetched.
+    fetching: AtomicUsize,
     pages_left: AtomicUsize,
     next_progress: Mutex<Option<Instant>>,
+    /// Since when every request has failed, and the latest cause.
+    trouble: Mutex<Option<(std::time::Instant, String)>>,
 }
 
 /// One symbol's request.
@@ -63,75 +69,98 @@ pub struct Wanted {
     /// As the venue spells it.
     pub name: String,
     pub symbol: Symbol,
-    /// When its outage began; `None` at its start, when the state has the say.
-    pub since: Option<Timestamp>,
+    pub calendar: Calendar,
+    pub span: Span,
+}
+
+/// What a request has given.
+pub struct Fetched {
+    /// They are in order, and no page is missing between them.
+    pub bars: Vec<FetchedBar>,
+    /// The end of the last minute that was asked for.
+    pub until: Timestamp,
+    pub shortfall: Option<Shortfall>,
+    pub calendar: Calendar,
+}
+
+/// The older part of a request, which has failed.
+pub struct Shortfall {
+    pub until: Timestamp,
+    pub words: String,
+    /// Whether the venue has refused it, and not only failed.
+    pub is_refusal: bool,
+}
+
+/// Counts a symbol among those that share a venue's limit, for as long as this lives.
+pub struct Fetching(Arc<History>);
+
+impl Fetched {
+    pub fn has_trading_after(&self, time: Timestamp) -> bool {
+        self.calendar.trading_time_between(time, self.until) >= MINUTE
+    }
+}
+
+impl Drop for Fetching {
+    fn drop(&mut self) {
+        self.0.fetching.fetch_sub(1, Ordering::Relaxed);
+        self.0.pace.sharing.fetch_sub(1, Ordering::Relaxed);
+    }
 }
 
 impl History {
-    pub fn new(spec: HistorySpec, pace: Arc<Pace>, stored: Arc<dyn Stored>) -> Self {
-        let (client, waiting, pages_left, next_progress) = Default::default();
-        Self { spec, pace, stored, client, waiting, pages_left, next_progress }
-    }
-
-    pub fn waiting(&self) -> usize {
-        self.waiting.load(Ordering::Relaxed)
-    }
-
-    /// A symbol has started to wait, or has stopped.
-    pub fn count_waiting(&self, has_started: bool) {
-        for count in [&self.waiting, &self.pace.waiting] {
-            match has_started {
-                true => count.fetch_add(1, Ordering::Relaxed),
-                false => count.fetch_sub(1, Ordering::Relaxed),
-            };
+    pub fn new(spec: HistorySpec, pace: Arc<Pace>) -> Self {
+        Self {
+            spec,
+            pace,
+            client: OnceLock::new(),
+            fetching: AtomicUsize::new(0),
+            pages_left: AtomicUsize::new(0),
+            next_progress: Mutex::default(),
+            trouble: Mutex::default(),
         }
     }
 
-    /// The whole minutes that are lacking up to now, in order. It gives none after a failure, which it logs.
-    pub async fn fetch(
-        &self,
-        feed: &FeedSpec,
-        Wanted { name, symbol, since }: Wanted,
-    ) -> Vec<FetchedBar> {
-        let until = Timestamp::wall().plus(1 - MINUTE).rounded_up(MINUTE);
-        let earliest = until.plus(-nanos(self.spec.warm_up)).rounded_up(MINUTE);
-        let since = since.or_else(|| self.stored.latest_price(&symbol));
-        let lacking =
-            until.since(earliest.max(since.unwrap_or(earliest)).rounded_up(MINUTE)) / MINUTE;
-        let minutes = self.affordable(lacking.min(self.spec.api.reach / MINUTE));
-        let deadline = Instant::now() + LONGEST_WAIT;
-        let pages = self.pages(feed, &name, (until, minutes), deadline);
-        let late = || Err(format!("it took over {LONGEST_WAIT:?}"));
-        let mut bars = match timeout_at(deadline, pages).await.unwrap_or_else(|_| late()) {
-            Ok(bars) => bars,
-            Err(words) => {
-                let result =
-                    if since.is_some() { "the outage stays a gap" } else { "it starts cold" };
-                warn!(feed = feed.name, %symbol, "no history could be fetched, so {result}: {}", feed.scrubbed(&words));
-                return Vec::new();
-            }
-        };
-        bars.iter_mut()
-            .for_each(|bar| bar.is_news = since.is_some() && until.since(bar.start) <= NEWS);
-        let cut =
-            if minutes < lacking { "; the venue's reach or rate limit allows no more" } else { "" };
-        match bars.first() {
-            Some(first) => {
-                let count = counted(bars.len() as u64, "minute bar");
-                info!(feed = feed.name, %symbol, "fetched {count} from {} on{cut}", first.start);
-            }
-            None if since.is_none() => {
-                warn!(feed = feed.name, %symbol, "the venue has no bars, so it starts cold")
-            }
-            None => {}
+    /// Counts one more symbol whose bars are about to be [fetched](Self::fetch).
+    pub fn count_in(self: &Arc<Self>) -> Fetching {
+        self.fetching.fetch_add(1, Ordering::Relaxed);
+        self.pace.sharing.fetch_add(1, Ordering::Relaxed);
+        Fetching(Arc::clone(self))
+    }
+
+    /// The feed's present, by the host's clock.
+    pub fn now(&self) -> Timestamp {
+        Timestamp::wall().plus(-self.spec.delay)
+    }
+
+    /// Why no request has succeeded for a while, if none has.
+    pub fn lasting_trouble(&self) -> Option<String> {
+        let trouble = lock(&self.trouble);
+        let (since, words) = trouble.as_ref()?;
+        (timer::since(*since) >= PASSING_TROUBLE).then(|| words.clone())
+    }
+
+    /// Fetches the whole minutes of a stretch, or as many of its latest as the venue gives.
+    pub async fn fetch(&self, feed: &FeedSpec, wanted: Wanted) -> Fetched {
+        let Wanted { span, ref calendar, .. } = wanted;
+        let now = self.now();
+        let until = span.until.unwrap_or(now).plus(1 - MINUTE).rounded_up(MINUTE);
+        let from = span.from.max(now.plus(-self.spec.api.reach).rounded_up(MINUTE));
+        let is_shut = calendar.trading_time_between(from, until) == 0;
+        let lacking = if is_shut { 0 } else { until.since(from) / MINUTE };
+        let minutes = self.affordable(lacking);
+        let (mut bars, shortfall) = self.pages(feed, &wanted.name, until, minutes).await;
+        for bar in &mut bars {
+            bar.is_news = span.purpose == Purpose::Missed && now.since(bar.start) <= NEWS;
         }
-        bars
+        let fetched = Fetched { bars, until, shortfall, calendar: calendar.clone() };
+        log(feed, &wanted, &fetched, minutes < lacking);
+        fetched
     }
 
     /// As many of these `minutes` as fit this symbol's share of the time.
     fn affordable(&self, mut minutes: i64) -> i64 {
         let BarApi { bars_a_page, pause, .. } = *self.spec.api;
-        let share = PLANNED / MILLISECOND / self.pace.waiting.load(Ordering::Relaxed).max(1) as i64;
+        let share = PLANNED / MILLISECOND / self.pace.sharing.load(Ordering::Relaxed).max(1) as i64;
         let cost = |minutes: i64| {
             (minutes + bars_a_page - 1) / bars_a_page * pause(minutes.min(bars_a_page))
         };
@@ -141,30 +170,47 @@ impl History {
         minutes
     }
 
+    /// The bars of so many `minutes` up to a time. They go back as far as the first page that fails.
     async fn pages(
         &self,
         spec: &FeedSpec,
         symbol: &str,
-        (until, minutes): (Timestamp, i64),
-        deadline: Instant,
-    ) -> Result<Vec<FetchedBar>, String> {
-        let (client, base) =
-            self.client.get_or_init(|| self.connect()).as_ref().map_err(String::clone)?;
-        let (start, size) =
-            (|minutes_ago: i64| until.plus(-minutes_ago * MINUTE), self.spec.api.bars_a_page);
-        let spans = (0..minutes)
-            .step_by(size as usize)
-            .map(|ago| (start(minutes.min(ago + size)), start(ago + 1)));
-        let page = |(first, last)| {
+        until: Timestamp,
+        minutes: i64,
+    ) -> (Vec<FetchedBar>, Option<Shortfall>) {
+        let (client, base) = match self.client.get_or_init(|| self.connect()) {
+            Ok(connection) => connection,
+            Err(words) => {
+                return (
+                    Vec::new(),
+                    Some(Shortfall { until, words: words.clone(), is_refusal: true }),
+                );
+            }
+        };
+        let deadline = Instant::now() + LONGEST_WAIT;
+        let start = |minutes_ago: i64| until.plus(-minutes_ago * MINUTE);
+        let size = self.spec.api.bars_a_page;
+        let page = |minutes_ago: i64| {
+            let first = start(minutes.min(minutes_ago + size));
+            let last = start(minutes_ago + 1);
             let query = Query { client, base, spec, symbol, first, last, more: None };
             self.page(query, Pending::new(&self.pages_left), deadline)
         };
-        let pages: Vec<_> = spans.map(page).collect();
-        let mut bars: Vec<FetchedBar> =
-            stream::iter(pages).buffer_unordered(PAGES_AT_ONCE).try_concat().await?;
+        let newest_first: Vec<_> = (0..minutes).step_by(size as usize).map(page).collect();
+        let mut pages = stream::iter(newest_first).buffered(PAGES_AT_ONCE);
+        let mut bars = Vec::new();
+        let mut shortfall = None;
+        while shortfall.is_none()
+            && let Some(page) = pages.next().await
+        {
+            match page {
+                Ok(page) => bars.extend(page),
+                Err(failed) => shortfall = Some(failed),
+            }
+        }
         bars.sort_by_key(|bar| bar.start);
         bars.dedup_by_key(|bar| bar.start);
-        Ok(bars)
+        (bars, shortfall)
     }
 
     fn connect(&self) -> Result<(Client, Url), String> {
@@ -190,7 +236,9 @@ impl History {
         mut query: Query<'_>,
         _pending: Pending<'_>,
         deadline: Instant,
-    ) -> Result<Vec<FetchedBar>, String> {
+    ) -> Result<Vec<FetchedBar>, Shortfall> {
+        let until = query.last.plus(MINUTE);
+        let shortfall = |words, is_refusal| Shortfall { until, words, is_refusal };
         let (api, asked) = (self.spec.api, query.first..=query.last);
         let pause =
             Duration::from_millis((api.pause)(query.last.since(query.first) / MINUTE + 1) as u64);
@@ -201,9 +249,14 @@ impl History {
         let (mut bars, mut failures, mut last_words) =
             (Vec::new(), 0, "the venue's rate limit is used up".to_owned());
         loop {
-            self.pace.turn(pause, deadline).await.ok_or_else(|| last_words.clone())?;
+            self.pace
+                .turn(pause, deadline)
+                .await
+                .ok_or_else(|| shortfall(last_words.clone(), false))?;
             self.log_progress(query.spec);
-            match self.ask(&query).await {
+            let answer = self.ask(&query).await;
+            self.note_trouble(answer.as_ref().err());
+            match answer {
                 Ok(page) => {
                     bars.extend(page.bars.into_iter().filter(|bar| asked.contains(&bar.start)));
                     let Some(more) = page.more.filter(|more| Some(more) != query.more.as_ref())
@@ -220,9 +273,16 @@ impl History {
                     failures += 1;
                     tokio::time::sleep(delays.next().unwrap_or_default()).await;
                 }
-                Err(Refusal::ForNow(words) | Refusal::ForGood(words)) => return Err(words),
+                Err(Refusal::ForNow(words)) => return Err(shortfall(words, false)),
+                Err(Refusal::ForGood(words)) => return Err(shortfall(words, true)),
             }
         }
+    }
+
+    fn note_trouble(&self, refusal: Option<&Refusal>) {
+        let mut trouble = lock(&self.trouble);
+        let since = trouble.take().map_or_else(timer::now, |(since, _)| since);
+        *trouble = refusal.map(|refusal| (since, refusal.words().to_owned()));
     }
 
     async fn ask(&self, query: &Query<'_>) -> Result<Page, Refusal> {
@@ -262,7 +322,7 @@ impl History {
     fn log_progress(&self, feed: &FeedSpec) {
         let mut next = lock(&self.next_progress);
         let [pages, symbols] =
-            [&self.pages_left, &self.waiting].map(|it| it.load(Ordering::Relaxed) as u64);
+            [&self.pages_left, &self.fetching].map(|it| it.load(Ordering::Relaxed) as u64);
         if next.is_none_or(|next| next <= Instant::now()) {
             *next = Some(Instant::now() + PROGRESS_INTERVAL);
             info!(
@@ -272,6 +332,31 @@ impl History {
                 counted(symbols, "symbol")
             );
         }
+    }
+}
+
+/// Says what has been `fetched`, and whether that `is_cut` to the venue's rate limit.
+fn log(feed: &FeedSpec, Wanted { symbol, span, .. }: &Wanted, fetched: &Fetched, is_cut: bool) {
+    if let Some(first) = fetched.bars.first() {
+        let count = counted(fetched.bars.len() as u64, "minute bar");
+        let cut = if is_cut { "; the venue's rate limit allows no more just now" } else { "" };
+        info!(feed = feed.name, %symbol, "fetched {count} from {} on{cut}", first.start);
+    }
+    let is_cold = span.purpose == Purpose::WarmUp && fetched.bars.is_empty();
+    match &fetched.shortfall {
+        _ if !span.is_first_try() => {}
+        Some(Shortfall { words, .. }) => {
+            let result = match span.purpose {
+                _ if is_cold => "no history could be fetched yet, so it starts cold",
+                Purpose::Missed => "the bars of an outage could not be fetched yet",
+                Purpose::WarmUp | Purpose::Earlier => "earlier days could not be fetched",
+            };
+            warn!(feed = feed.name, %symbol, "{result}: {}", feed.scrubbed(words));
+        }
+        None if is_cold && span.until.is_none() => {
+            warn!(feed = feed.name, %symbol, "the venue has no bars, so it starts cold")
+        }
+        None => {}
     }
 }
 

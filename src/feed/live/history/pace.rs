@@ -11,7 +11,7 @@ use crate::lock;
 #[derive(Debug, Default)]
 pub struct Pace {
     /// The symbols of all its feeds that share it just now.
-    pub waiting: AtomicUsize,
+    pub sharing: AtomicUsize,
     queue: tokio::sync::Mutex<()>,
     next: Mutex<Option<Instant>>,
 }

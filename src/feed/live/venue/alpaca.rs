@@ -23,6 +23,7 @@ pub const KIND: Kind = Kind {
     requested: all_if_any_pattern,
     history: Some(BarApi {
         usual_url: "https://data.alpaca.markets",
+        other_hosts: &[],
         // A page has up to 10,000 bars, and stocks trade in a fifth to a half of all minutes.
         bars_a_page: 20_000,
         reach: Nanos::MAX,
@@ -55,7 +56,12 @@ const SYMBOLS_A_REQUEST: usize = 1000;
 /// Of the same exchanges as the stream.
 fn bars(query: &Query<'_>) -> RequestBuilder {
     let [first, last] = [query.first, query.last].map(|time| time.to_string());
-    let feed = if query.spec.address.market().ends_with("sip") { "sip" } else { "iex" };
+    let feed = match query.spec.address.market() {
+        "sip" | "delayed_sip" => "sip",
+        // The overnight stream is Blue Ocean's, with its trades delayed.
+        "boats" | "overnight" => "boats",
+        _ => "iex",
+    };
     let mut parameters = vec![
         ("symbols", query.symbol),
         ("timeframe", "1Min"),

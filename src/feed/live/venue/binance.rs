@@ -37,6 +37,7 @@ pub const FUTURES: Kind = Kind {
     quote_path: Some("/public/stream"),
     history: Some(BarApi {
         usual_url: "https://fapi.binance.com",
+        other_hosts: &[],
         // A weight of 5, of 2,400 a minute.
         pause: |_| 160,
         ask: Ask::Http { request: |query| klines(query, &["fapi", "v1", "klines"]), read },
@@ -48,6 +49,10 @@ pub const FUTURES: Kind = Kind {
 
 const SPOT_BARS: BarApi = BarApi {
     usual_url: "https://api.binance.com",
+    other_hosts: &[
+        ("stream.binance.us", "https://api.binance.us"),
+        ("data-stream.binance.vision", "https://data-api.binance.vision"),
+    ],
     bars_a_page: 1000,
     reach: Nanos::MAX,
     // A weight of 2, of 6,000 a minute.

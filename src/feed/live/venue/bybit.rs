@@ -25,6 +25,7 @@ pub const KIND: Kind = Kind {
     keep_alive: Some(r#"{"op":"ping"}"#),
     history: Some(BarApi {
         usual_url: "https://api.bybit.com",
+        other_hosts: &[],
         bars_a_page: 1000,
         reach: Nanos::MAX,
         // 600 in five seconds, and a ban of ten minutes beyond that.
@@ -50,6 +51,8 @@ pub const KIND: Kind = Kind {
             ) {
                 (Some(0), _) => Page::of(&answer["result"]["list"], [0, 1, 4, 5]),
                 (Some(10_006), words) => Err(Refusal::Busy(words, None)),
+                // A timeout and an error of the server.
+                (Some(10_000 | 10_016), words) => Err(Refusal::ForNow(words)),
                 (_, words) => Err(Refusal::ForGood(words)),
             },
         },

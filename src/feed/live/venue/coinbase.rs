@@ -15,6 +15,7 @@ pub const KIND: Kind = Kind {
     has_heartbeats: true,
     history: Some(BarApi {
         usual_url: "https://api.exchange.coinbase.com",
+        other_hosts: &[],
         bars_a_page: 300,
         reach: Nanos::MAX,
         // Ten a second.

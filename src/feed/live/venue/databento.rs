@@ -31,6 +31,7 @@ pub const KIND: Kind = Kind {
     has_heartbeats: true,
     history: Some(BarApi {
         usual_url: "",
+        other_hosts: &[],
         bars_a_page: 1440,
         reach: DAY,
         // Each request is a connection, of which a team may have ten.

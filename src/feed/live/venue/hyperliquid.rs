@@ -22,6 +22,7 @@ pub const KIND: Kind = Kind {
     most_symbols: 1000,
     history: Some(BarApi {
         usual_url: "https://api.hyperliquid.xyz",
+        other_hosts: &[],
         bars_a_page: 5000,
         // It has 5,000 bars, of which one is the running minute.
         reach: 4999 * MINUTE,

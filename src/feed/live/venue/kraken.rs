@@ -19,6 +19,7 @@ pub const KIND: Kind = Kind {
     has_heartbeats: true,
     history: Some(BarApi {
         usual_url: "https://api.kraken.com",
+        other_hosts: &[],
         bars_a_page: 720,
         // It has 720 bars, of which one is the running minute.
         reach: 719 * MINUTE,
@@ -45,6 +46,9 @@ fn ohlc(query: &Query<'_>) -> RequestBuilder {
 fn read_ohlc(answer: &Value, _: &Query<'_>) -> Result<Page, Refusal> {
     match answer["error"][0].as_str().map(|error| format!("Kraken says: {error}")) {
         Some(words) if words.contains("Too many requests") => Err(Refusal::Busy(words, None)),
+        Some(words) if ["EService:", "Internal error"].iter().any(|it| words.contains(it)) => {
+            Err(Refusal::ForNow(words))
+        }
         Some(words) => Err(Refusal::ForGood(words)),
         None => {
             let mut values = answer["result"].as_object().into_iter().flat_map(|it| it.values());

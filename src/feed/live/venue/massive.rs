@@ -22,6 +22,11 @@ pub const KIND: Kind = Kind {
     requested: all_if_any_pattern,
     history: Some(BarApi {
         usual_url: "https://api.massive.com",
+        other_hosts: &[
+            ("delayed.massive.com", "https://api.massive.com"),
+            ("socket.polygon.io", "https://api.polygon.io"),
+            ("delayed.polygon.io", "https://api.polygon.io"),
+        ],
         bars_a_page: 50_000,
         reach: Nanos::MAX,
         // Paid plans have no stated limit, and the free one's shows as a 429.

@@ -21,6 +21,7 @@ pub const KIND: Kind = Kind {
     keep_alive: Some("ping"),
     history: Some(BarApi {
         usual_url: "https://openapi.okx.com",
+        other_hosts: &[],
         bars_a_page: 300,
         reach: Nanos::MAX,
         // 20 in two seconds.
@@ -43,6 +44,8 @@ pub const KIND: Kind = Kind {
             ) {
                 (Some("0"), _) => Page::of(&answer["data"], [0, 1, 4, 5]),
                 (Some("50011"), words) => Err(Refusal::Busy(words, None)),
+                // The service is away, timed out, is busy, or has failed.
+                (Some("50001" | "50004" | "50013" | "50026"), words) => Err(Refusal::ForNow(words)),
                 (_, words) => Err(Refusal::ForGood(words)),
             },
         },

@@ -1,5 +1,7 @@
 //! One monitor, with its guard and all else that a universe keeps beside it.
 
+mod backfill;
+
 use super::clock::Rest;
 use super::guard::{Overlap, Ruling, StampGuard, Witnesses};
 use super::judged_days::JudgedDays;
@@ -9,7 +11,9 @@ use super::{
 };
 use crate::event::{Day, Event, GapCause, Status};
 use crate::market::{MINUTE, Tick, Timestamp};
-use crate::monitor::{ClosedDay, DropReason, FetchedBar, Monitor, Output, Page, cut_journal};
+use crate::monitor::{
+    Baseline, ClosedDay, DropReason, FetchedBar, Monitor, Output, Page, cut_journal,
+};
 
 #[derive(Debug)]
 pub(super) struct Instrument {
@@ -26,9 +30,11 @@ pub(super) struct Instrument {
     pub held_at: Option<Origin>,
     keeping: Keeping,
     days: JudgedDays,
-    /// The time at which the journal that was saved earlier has to end, since a leap was taken back.
+    /// While bars are awaited, what the monitor can be built anew from.
+    baseline: Option<Box<Baseline>>,
+    /// The time at which the journal that was saved earlier has to end, since a leap was taken back or bars were filled in.
     cut_saved_at: Option<Timestamp>,
-    /// The journal from before that leap which has not been saved.
+    /// The journal up to that change which has not been saved.
     unsaved_pages: Vec<Page>,
     /// Whether the instrument has stayed as it was when it was last reported, and last saved.
     is_reported: bool,
@@ -41,7 +47,7 @@ pub(super) struct Instrument {
 impl Instrument {
     /// Starts an instrument. What its journal gives again was reported when it first happened.
     pub fn start(joining: Joining, keeping: Keeping, out: &mut Vec<Report>) -> Self {
-        let Joining { symbol, feed, plan, earlier, resume } = joining;
+        let Joining { symbol, feed, plan, earlier, resume, awaits_earlier_bars } = joining;
         let Earlier { journal, mut past, doubts } = earlier.unwrap_or_default();
         let mut monitor = Monitor::with_plan(symbol.clone(), plan.clone());
         if keeping != Keeping::Nothing {
@@ -81,6 +87,12 @@ impl Instrument {
         let bars = bars.split_off(bars.len().saturating_sub(RECENT_BARS));
         out.push(Report::Joined(Box::new(Joined { symbol, feed, plan, bars, latest_day: None })));
         out.append(&mut restored_days);
+        let has_journal = !journal.is_empty();
+        let baseline = awaits_earlier_bars.then(|| {
+            monitor.keep_journal();
+            monitor.take_journal();
+            Box::new(Baseline::of_past(&monitor, journal, shock_days))
+        });
         let mut instrument = Self {
             monitor,
             guard,
@@ -91,6 +103,7 @@ impl Instrument {
             held_at: None,
             keeping,
             days: JudgedDays::new(past, doubted_days, keeping),
+            baseline,
             cut_saved_at: None,
             unsaved_pages: Vec::new(),
             is_reported: false,
@@ -98,7 +111,7 @@ impl Instrument {
             is_counted: false,
             outputs: Vec::new(),
         };
-        if matches!(resume, Resume::AfterRestart) && !journal.is_empty() {
+        if matches!(resume, Resume::AfterRestart) && has_journal {
             instrument.on_gap(GapCause::Restart, Witnesses::default(), out);
         }
         instrument
@@ -181,11 +194,11 @@ impl Instrument {
         self.report_journal(out);
         let mut pages = self.monitor.take_journal();
         let Some((set_aside, ticks)) = self.guard.take_back(&mut self.monitor) else { return };
-        let origin = set_aside.after.instant();
+        // Any bars that are still awaited go on from where the instrument then stands.
+        self.forget_baseline();
         if self.keeping == Keeping::InSaves {
             self.unsaved_pages.append(&mut pages);
-            cut_journal(&mut self.unsaved_pages, origin);
-            self.cut_saved_at = Some(self.cut_saved_at.map_or(origin, |known| known.min(origin)));
+            self.cut_saved_journal(set_aside.after.instant());
         }
         let status = Status::of_rewind(self.monitor.symbol(), set_aside, ticks[0].time);
         out.push(Report::Event(Event::Status(Box::new(status))));
@@ -196,6 +209,11 @@ impl Instrument {
         // They leap over the time that was lost, and have been confirmed already.
         self.guard.settle(witnesses, &mut self.monitor, &mut self.outputs);
         self.report_news(out);
+    }
+
+    fn cut_saved_journal(&mut self, time: Timestamp) {
+        cut_journal(&mut self.unsaved_pages, time);
+        self.cut_saved_at = Some(self.cut_saved_at.map_or(time, |known| known.min(time)));
     }
 
     #[inline(always)]
@@ -247,9 +265,18 @@ impl Instrument {
         self.outputs.shrink_to(4);
     }
 
+    /// What is new in the monitor's journal, which a baseline has to have too.
+    fn take_journal(&mut self) -> Vec<Page> {
+        let pages = self.monitor.take_journal();
+        if let Some(baseline) = &mut self.baseline {
+            baseline.extend(&pages);
+        }
+        pages
+    }
+
     fn report_journal(&mut self, out: &mut Vec<Report>) {
         if self.keeping == Keeping::InReports {
-            let pages = self.monitor.take_journal();
+            let pages = self.take_journal();
             if !pages.is_empty() {
                 out.push(Report::Journal(self.monitor.symbol().clone(), pages));
             }
@@ -320,7 +347,8 @@ impl Instrument {
             handover: self.monitor.handover(),
             past: self.days.take_unsaved(),
         };
-        for page in self.unsaved_pages.drain(..).chain(self.monitor.take_journal()) {
+        let latest_pages = self.take_journal();
+        for page in self.unsaved_pages.drain(..).chain(latest_pages) {
             saved.journal.entry(page.date).or_default().extend(page.entries);
         }
         let guard = SavedGuard {
