@@ -23,6 +23,7 @@ mod settings;
 mod shock_cases;
 mod shocks;
 mod simulate;
+mod stalls;
 mod structure;
 mod study;
 mod support;
