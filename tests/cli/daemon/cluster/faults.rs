@@ -247,3 +247,47 @@ fn a_publishers_silent_feed_reaches_the_sinks_of_the_workers() {
     assert!(pager.takes(1)[0].text.contains("The feed coinbase is silent"));
     assert_eq!(first(&broker, "status"), ("jw.events.status".to_owned(), worker.first("status")));
 }
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_publisher_that_dies_is_missed_until_it_is_back_and_one_whose_input_ends_is_not() {
+    let (desk, pager) = (Desk::new(), Receiver::healthy());
+    desk.write("w.toml", pager.sink("slack", ""));
+    let broker = Broker::start(&desk);
+    let worker = worker(&desk, &broker.url(), "--config w.toml");
+    let publish = || Daemon::start(&desk, &format!("publish --feed stdin --to {}", broker.url()));
+    let publisher = publish();
+    worker.reaches("publisher_up", "stdin", 1.0);
+    publisher.signal("KILL");
+    worker.skips_to_statuses(1);
+    assert!(pager.takes(1)[0].text.contains("The publisher of stdin is down: it has died"));
+    assert!(worker.get("/readyz").1.starts_with("no publisher: stdin"));
+    assert_eq!(worker.metric("publisher_up", ""), Some(0.0));
+
+    let publisher = publish();
+    assert!(pager.takes(2)[1].text.contains("The publisher of stdin works again"));
+    publisher.ended().ok();
+    eventually(|| worker.metric("publisher_up", "").is_none().then_some(()));
+    assert_eq!(worker.states(), ["publisher stdin down", "publisher stdin up"]);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn symbols_that_stop_in_several_partitions_are_one_message() {
+    let (desk, pager) = (Desk::new(), Receiver::healthy());
+    desk.write("w.toml", pager.sink("slack", ""));
+    let broker = Broker::start(&desk);
+    let worker = worker(&desk, &broker.url(), "--config w.toml");
+    share_all(&[&worker]);
+    let mut publisher =
+        Daemon::start(&desk, &format!("publish --feed stdin --to {}", broker.url()));
+    publisher.write(&rows(&["A", "B", "C", "D", "E"], 0..1200, 100.0));
+    let mut second = 1200;
+    let status = eventually(|| {
+        publisher.write(&rows(&["A"], second..second + 10, 100.0));
+        second += 10;
+        worker.events("status").pop()
+    });
+    assert_eq!(status["symbols"], json!(["B", "C", "D", "E"]));
+    assert!(pager.takes(1)[0].text.contains("4 symbols are silent"));
+}
