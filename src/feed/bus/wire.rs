@@ -308,7 +308,7 @@ mod tests {
         let mut writer = Writer::new(&preamble);
         records.iter().for_each(|record| writer.push(record));
         assert_eq!(writer.take().unwrap(), MESSAGE);
-        assert_eq!(read(b"JWT\x04"), Err(WireError::Newer(4)));
+        assert_eq!(read(b"JWT\x05"), Err(WireError::Newer(5)));
         assert!(matches!(read(b"JWT is text"), Err(WireError::Malformed(_))));
         assert!(read(&MESSAGE[..MESSAGE.len() - 2]).is_err());
     }
@@ -340,6 +340,21 @@ mod tests {
         let expected = [Record::Symbol("XYZ".parse().unwrap()), bar(0, false), bar(1, true)];
         let (preamble, records) = read(message).unwrap();
         assert_eq!(records, expected);
+        let mut writer = Writer::new(&preamble);
+        records.iter().for_each(|record| writer.push(record));
+        assert_eq!(writer.take().unwrap(), message);
+    }
+
+    #[test]
+    fn version_four_has_bars_that_fill_in() {
+        let message = include_bytes!("../../../tests/formats/ticks-4.bin");
+        let bar = |minute: i64, is_news| {
+            let start = Timestamp::from_nanos((1_720_623_600 + 60 * minute) * 1_000_000_000);
+            Record::ToFill(0, FetchedBar { start, open: 100.25, close: 99.5, is_news })
+        };
+        let symbol = Record::Symbol("XYZ".parse().unwrap());
+        let (preamble, records) = read(message).unwrap();
+        assert_eq!(records, [symbol, bar(0, false), bar(1, true), Record::Fill(0, true)]);
         let mut writer = Writer::new(&preamble);
         records.iter().for_each(|record| writer.push(record));
         assert_eq!(writer.take().unwrap(), message);

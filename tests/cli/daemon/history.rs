@@ -461,6 +461,16 @@ fn a_recording_of_format_three_keeps_its_fetched_bars() {
 }
 
 #[test]
+fn a_recording_of_format_seven_keeps_the_bars_that_came_after_its_ticks() {
+    // An hour was stored. The price fell by 9% in the half hour for which the daemon was stopped.
+    let ran =
+        Desk::new().run_on("replay {} --json", &fixture("tests/formats/recording-7.jsonl")).ok();
+    let jumps = ran.events("jump");
+    assert_eq!((jumps.len(), &jumps[0]["late"]), (1, &true.into()));
+    assert_close(&jumps[0]["return"], 0.91f64.ln(), 0.01);
+}
+
+#[test]
 fn an_outage_during_a_fetch_and_one_after_a_silence_are_filled_too() {
     for is_during_fetch in [true, false] {
         let (desk, now) = (Desk::new(), this_minute());
