@@ -169,6 +169,34 @@ groups:
           summary: "The feed {{ $labels.feed }} is connected, but sends no ticks while its market is open"
           action: "Check the venue's status, the symbols and the calendar."
 
+      - alert: FeedUnsteady
+        expr: jumpwatch_feed_unsteady == 1
+        labels: {severity: critical, source: prometheus, team: operations}
+        annotations:
+          summary: "The feed {{ $labels.feed }} keeps losing its connection"
+          action: "Read the causes in the log, and check the network and the venue's status."
+
+      - alert: FeedCold
+        expr: jumpwatch_feed_cold == 1
+        labels: {severity: critical, source: prometheus, team: operations}
+        annotations:
+          summary: "New symbols of the feed {{ $labels.feed }} have no history, so a shock may go unseen"
+          action: "/readyz has the symbols and the venue's words. The daemon keeps trying."
+
+      - alert: SymbolsSilent
+        expr: jumpwatch_silent_symbols > 0
+        labels: {severity: warning, source: prometheus, team: operations}
+        annotations:
+          summary: "Some symbols have stopped while the others trade"
+          action: "/api/events?type=status names them. Check them at the venue."
+
+      - alert: SymbolsFrozen
+        expr: jumpwatch_frozen_symbols > 0
+        labels: {severity: warning, source: prometheus, team: operations}
+        annotations:
+          summary: "Some symbols have had one price for far longer than usual"
+          action: "/api/events?type=status names them. Compare their prices with another venue."
+
       - alert: TicksDropped
         expr: jumpwatch_feed_dropping == 1
         labels: {severity: critical, source: prometheus, team: operations}
@@ -247,6 +275,14 @@ groups:
         annotations:
           summary: "No worker has taken some partitions, so their symbols are not watched"
           action: "Read the workers' logs, and check the broker. The ticks wait in the stream."
+
+      # Every worker listens for the publishers, and one that hears a publisher is enough.
+      - alert: PublisherDown
+        expr: max by (job, publisher) (jumpwatch_publisher_up) == 0
+        labels: {severity: critical, source: prometheus, team: operations}
+        annotations:
+          summary: "The publisher of the feed {{ $labels.publisher }} is gone, so its symbols are not watched"
+          action: "Read its log and start it again."
 
       - alert: PartitionLagging
         expr: max by (job, instance) (jumpwatch_partition_lag_seconds) > 10

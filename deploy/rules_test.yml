@@ -349,6 +349,62 @@ tests:
               action: "Check the venue's status, the symbols and the calendar."
       - {alertname: FeedSilent, eval_time: 150s, exp_alerts: []}
 
+  - name: a feed that is connected, and yet does not show every move
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_feed_unsteady{feed="f"}', values: 0 1 1}
+      - {series: 'jumpwatch_feed_cold{feed="f"}', values: 0 1 1}
+      - {series: 'jumpwatch_silent_symbols', values: 0 3 3}
+      - {series: 'jumpwatch_frozen_symbols', values: 0 1 1}
+    alert_rule_test:
+      - {alertname: FeedUnsteady, eval_time: 30s, exp_alerts: []}
+      - alertname: FeedUnsteady
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {feed: f, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "The feed f keeps losing its connection"
+              action: "Read the causes in the log, and check the network and the venue's status."
+      - {alertname: FeedCold, eval_time: 30s, exp_alerts: []}
+      - alertname: FeedCold
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {feed: f, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "New symbols of the feed f have no history, so a shock may go unseen"
+              action: "/readyz has the symbols and the venue's words. The daemon keeps trying."
+      - {alertname: SymbolsSilent, eval_time: 30s, exp_alerts: []}
+      - alertname: SymbolsSilent
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {severity: warning, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "Some symbols have stopped while the others trade"
+              action: "/api/events?type=status names them. Check them at the venue."
+      - {alertname: SymbolsFrozen, eval_time: 30s, exp_alerts: []}
+      - alertname: SymbolsFrozen
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {severity: warning, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "Some symbols have had one price for far longer than usual"
+              action: "/api/events?type=status names them. Compare their prices with another venue."
+
+  - name: a publisher is down once no worker hears it
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_publisher_up{job="jumpwatch", instance="a", publisher="f"}', values: 0 0 0}
+      - {series: 'jumpwatch_publisher_up{job="jumpwatch", instance="b", publisher="f"}', values: 1 0 0}
+    alert_rule_test:
+      - {alertname: PublisherDown, eval_time: 30s, exp_alerts: []}
+      - alertname: PublisherDown
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {job: jumpwatch, publisher: f, severity: critical, source: prometheus, team: operations}
+            exp_annotations:
+              summary: "The publisher of the feed f is gone, so its symbols are not watched"
+              action: "Read its log and start it again."
+
   - name: a lag has to last
     interval: 1m
     input_series:
