@@ -18,6 +18,10 @@ const MOST_REACHED: usize = 20;
 /// So many shocks may follow a market shock alone, until half an hour passes without one. Without
 /// a limit, each instrument that a crash reaches a few seconds later would be a page of its own.
 const MOST_STRAGGLERS: usize = 2;
+/// A market shock is sent again with so many times the members.
+const GROWTH: usize = 2;
+/// A late one needs more, since it grows with each instrument whose history comes, and not with the market.
+const GROWTH_WHEN_LATE: usize = 5;
 
 fn episode_topic(whole: &MarketShock) -> String {
     format!("market/{}", whole.episode)
@@ -145,17 +149,23 @@ impl Route {
         };
         let repeated = self.memory.sent.get(&latest_topic(whole)).filter(is_repeated);
         if let Some(sent) = self.memory.sent.get(&episode_topic(whole)).or(repeated) {
-            let is_worse = whole.symbols.len() >= 2 * sent.count
-                || whole.once_in_days >= FAR_RARER * sent.size;
+            let least = sent.count * if whole.late { GROWTH_WHEN_LATE } else { GROWTH };
+            let is_worse =
+                whole.symbols.len() >= least || whole.once_in_days >= FAR_RARER * sent.size;
             return hold_if(!is_worse, "episode", || {
                 let rarity = once_in(FAR_RARER * sent.size);
-                format!("after what was sent, it takes {} members or {rarity}", 2 * sent.count)
+                format!("after what was sent, it takes {least} members or {rarity}")
             });
         }
         // A market that rebounds or keeps flapping is no more news than each of its members.
-        let reached = self.having_reached(whole, members, context);
+        // A late one may be a mild part of a move that was sent, so all of its members count.
+        let weighed: Vec<&Shock> = if whole.late {
+            shocks_among(members).collect()
+        } else {
+            self.having_reached(whole, members, context).collect()
+        };
         let (news, old): (Vec<_>, Vec<_>) =
-            reached.map(|it| self.check_is_news(it)).partition(Result::is_ok);
+            weighed.into_iter().map(|it| self.check_is_news(it)).partition(Result::is_ok);
         if old.len() > news.len() {
             let rule = old[0].as_ref().err().map_or("episode", |held| held.rule);
             return Err(Held {

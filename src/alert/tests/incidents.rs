@@ -110,6 +110,25 @@ fn a_late_shock_within_the_move_across_its_outage_is_news_only_if_it_is_far_larg
 }
 
 #[test]
+fn a_late_market_shock_is_not_sent_if_it_is_a_mild_part_of_the_fall_that_was() {
+    let names = Vec::from_iter((0..300).map(|number| format!("S{number}-")));
+    let across = json!({"from": end(-1).to_string(), "across": "outage", "return": -0.2});
+    let mild = json!({"late": true, "return": -0.02, "episode": "found"});
+    for was_fall_sent in [true, false] {
+        let mut pager = Pager::new();
+        let rules = Rules { pages_per_day: Some(2.0), resolves: true, ..Rules::default() };
+        pager.stage.router.set_rules([("pager".into(), rules)].into_iter());
+        let fall = names.iter().map(|name| with(shock(name, 2400, 900.0), across.clone()));
+        let sent = pager.at(2401, fall.filter(|_| was_fall_sent));
+        assert_eq!(sent.len(), usize::from(was_fall_sent));
+        let found = names.iter().map(|name| with(shock(name, 600, 15.0), mild.clone()));
+        let mut sent = pager.at(2410, found);
+        sent.extend(pager.at(2480, []));
+        assert_eq!(sent.len(), usize::from(!was_fall_sent), "{sent:?}");
+    }
+}
+
+#[test]
 fn a_sink_that_is_behind_gets_the_worst_first_and_each_episode_in_order() {
     let notice = |fields| Notice::of(&event(fields), String::new());
     let fall = |symbol, days, size| notice(with(shock(symbol, 0, days), json!({"return": size})));
