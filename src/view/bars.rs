@@ -139,7 +139,10 @@ impl DayBars {
             carried = if point.has_tick { 0 } else { carried + 1 };
             carried <= MOST_CARRIED
         };
-        let points: Vec<Point> = self.points.iter().copied().filter(is_drawn).collect();
+        // The bars that fill an outage come after the live ones that followed it.
+        let mut points = self.points.clone();
+        points.sort_by_key(|point| point.time.instant());
+        points.retain(is_drawn);
         let mut clocks: Vec<_> =
             points.iter().map(|it| it.time.offset_seconds()).enumerate().collect();
         clocks.dedup_by_key(|(_, offset)| *offset);

@@ -19,6 +19,8 @@ function feedCondition({ name, is_up, is_open, ticks, lag_seconds, quiet_seconds
   if (!is_up) return { level: "down", words: "not connected" };
   if (has("silent")) return { level: "down", words: `silent for ${duration(quiet_seconds)}` };
   if (has("dropping")) return { level: "down", words: "losing ticks" };
+  if (has("unsteady")) return { level: "down", words: "keeps reconnecting" };
+  if (has("cold")) return { level: "down", words: "without history" };
   if (has("fetching history")) return { level: "doubtful", words: "fetching history" };
   if (quiet_seconds > MOST_SECONDS || !ticks) {
     return is_open ? { level: "doubtful", words: ticks ? `no tick for ${duration(quiet_seconds)}` : "no tick yet" } : { level: "muted", words: "the market is shut" };
@@ -57,7 +59,7 @@ function showHealth(overview) {
   /** @type {Condition[]} */
   const conditions = [...feeds.map((feed) => named(feed.name, feedCondition(feed, overview))), ...failing.map((sink) => named(sink.name, sinkCondition(sink)))];
   // The rest are about what is written, or about the start.
-  const other = problems.find((problem) => !/^(not connected|silent|dropping|fetching history): /.test(problem));
+  const other = problems.find((problem) => !/^(not connected|silent|dropping|unsteady|cold|fetching history): /.test(problem));
   conditions.push({ level: other && other !== "starting" ? "down" : "muted", words: other && other !== "starting" ? "see below" : "starting" });
   const order = Object.keys(SIGNS);
   showStatus(conditions.sort((a, b) => order.indexOf(a.level) - order.indexOf(b.level))[0], problems);

@@ -169,6 +169,12 @@ impl Feeds {
     }
 
     fn start(&mut self, spec: FeedSpec, metrics: &Metrics) -> Arc<Feed> {
+        if spec.history.is_none() && spec.kind.history.is_some() {
+            tracing::warn!(
+                feed = spec.name,
+                "it fetches no history, so new symbols start cold and outages stay gaps; see warm_up and history_url"
+            );
+        }
         let history = spec.history.clone().map(|history| {
             let pace = Arc::clone(self.paces.entry(spec.kind.name).or_default());
             Arc::new(History::new(history, pace))
