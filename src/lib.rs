@@ -34,6 +34,8 @@ mod testing;
 #[cfg(feature = "files")]
 mod feed;
 #[cfg(feature = "files")]
+mod private;
+#[cfg(feature = "files")]
 mod timer;
 
 #[cfg(feature = "cli")]
@@ -50,8 +52,6 @@ mod health;
 mod metrics;
 #[cfg(feature = "cli")]
 mod output;
-#[cfg(feature = "cli")]
-mod private;
 #[cfg(feature = "cli")]
 mod proxy;
 #[cfg(feature = "cli")]

@@ -13,10 +13,18 @@ impl Calendar {
 
     /// The trading time from `start` to `end`, or 0 if `end` is the earlier.
     pub(crate) fn trading_time_between(&self, start: Timestamp, end: Timestamp) -> Nanos {
+        self.trading_between(start, end).map(|(from, to)| to.since(from).max(0)).sum()
+    }
+
+    /// The start and the end of each stretch of trading between `start` and `end`.
+    pub(crate) fn trading_between(
+        &self,
+        start: Timestamp,
+        end: Timestamp,
+    ) -> impl Iterator<Item = (Timestamp, Timestamp)> {
         self.periods_from(start)
-            .take_while(|period| period.start < end)
-            .map(|period| period.end.min(end).since(period.start.max(start)).max(0))
-            .sum()
+            .take_while(move |period| period.start < end)
+            .map(move |period| (period.start.max(start), period.end.min(end)))
     }
 
     /// The instant at which `length` of trading time has passed since `start`.

@@ -22,12 +22,14 @@ const SAME_TIME_OF_DAY: Nanos = 90 * MINUTE;
 pub(crate) const STEADY: Nanos = 70 * SECOND;
 
 /// An instrument that has gone without a tick or a change for longer than its `limit` of trading time.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Overdue {
     /// [`Health::Silent`] or [`Health::Frozen`].
     pub state: Health,
     pub since: Timestamp,
     pub limit: Nanos,
+    /// The start and the end of each stretch since then in which its market was open.
+    pub trading: Vec<(Timestamp, Timestamp)>,
 }
 
 #[derive(Clone, Debug)]
@@ -142,22 +144,22 @@ impl Pauses {
 
     /// What is overdue at `now`, if the instrument's `last` price is its latest.
     pub fn overdue(&self, last: Print, now: Timestamp, calendar: &Calendar) -> Option<Overdue> {
-        let is_over = |it: &Overdue, until: Timestamp| {
-            until.since(it.since) > it.limit
-                && calendar.trading_time_between(it.since, until) > it.limit
+        let if_over = |state, since: Timestamp, until: Timestamp, limit| {
+            let is_over =
+                until.since(since) > limit && calendar.trading_time_between(since, until) > limit;
+            let trading = || calendar.trading_between(since, until).collect();
+            is_over.then(|| Overdue { state, since, limit, trading: trading() })
         };
         if now.since(last.time) > LEAST_LIMIT
             && let Some(limit) = self.of_ticks.limit(last.time)
+            && let Some(silence) = if_over(Health::Silent, last.time, now, limit)
         {
-            let silence = Overdue { state: Health::Silent, since: last.time, limit };
-            if is_over(&silence, now) {
-                return Some(silence);
-            }
+            return Some(silence);
         }
         let since = self.changed.filter(|changed| changed.price == last.price)?.time;
         // After two days at one price, a journal has no change left to learn from.
         let without_changes = || self.of_ticks.usual_limit().map(|limit| limit.max(12 * HOUR));
         let limit = self.of_changes.limit(since).or_else(without_changes)?;
-        Some(Overdue { state: Health::Frozen, since, limit }).filter(|it| is_over(it, last.time))
+        if_over(Health::Frozen, since, last.time, limit)
     }
 }

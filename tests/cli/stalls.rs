@@ -136,6 +136,19 @@ fn a_symbol_that_does_not_open_with_the_others_is_missed() {
 }
 
 #[test]
+fn a_stock_is_not_blamed_for_a_session_that_the_whole_feed_has_missed() {
+    let mut preferences = Preferences::default();
+    let mut stocks = Preferences::default();
+    stocks.set("calendar", "nyse").unwrap();
+    preferences.add_group("stocks", "STOCK", stocks).unwrap();
+    let mut feed = Feed { pipeline: Pipeline::new(preferences).unwrap(), ..Feed::on("24x7") };
+    feed.play(0..390, &[("COIN", 5.0), ("STOCK", 5.0)]);
+    feed.play(390..1430, &[("COIN", 5.0)]);
+    feed.play(1840..1860, &[("COIN", 5.0)]);
+    assert_eq!(feed.story(), []);
+}
+
+#[test]
 fn a_daily_break_that_the_calendar_lacks_is_reported_only_once() {
     let mut feed = Feed::on("24x7");
     for day in [0, 1440, 2880] {

@@ -82,15 +82,24 @@ impl FeedPulse {
             self.pauses.pop_front();
         }
         self.traded_at = traded_at;
+        // A pause can lie ahead only where the clock has gone back from wrong stamps.
+        self.pauses.retain(|(_, end)| *end <= traded_at);
     }
 
     /// Whether a symbol is overdue even without the times in which nothing at all came: a night, an outage or a restart.
     fn is_due(&self, overdue: &Overdue) -> bool {
-        let paused = |(start, end): &(Timestamp, Timestamp)| {
-            (end.since(overdue.since.max(*start)) - STEADY).max(0)
+        let witnessed = overdue.trading.iter().map(|&(from, to)| self.time_traded(from, to));
+        witnessed.sum::<Nanos>() > overdue.limit
+    }
+
+    /// For how much of the time between `from` and `to` some instrument was trading.
+    fn time_traded(&self, from: Timestamp, to: Timestamp) -> Nanos {
+        let to = to.min(self.traded_at).max(from);
+        let paused = |&(start, end): &(Timestamp, Timestamp)| {
+            let start = start.plus(STEADY).clamp(from, to);
+            end.clamp(start, to).since(start)
         };
-        let paused = self.pauses.iter().map(paused).fold(0, Nanos::saturating_add);
-        self.traded_at.since(overdue.since).saturating_sub(paused) > overdue.limit
+        to.since(from) - self.pauses.iter().map(paused).sum::<Nanos>()
     }
 }
 
@@ -142,7 +151,8 @@ impl Stalls {
             |symbol| self.open.iter().any(|it| it.stalled().binary_search(symbol).is_ok());
         let due =
             feed.overdue.iter().filter(|(symbol, it)| feed.is_due(it) && !is_reported(symbol));
-        let due: Vec<(Symbol, Overdue)> = due.map(|(symbol, it)| (symbol.clone(), *it)).collect();
+        let due: Vec<(Symbol, Overdue)> =
+            due.map(|(symbol, it)| (symbol.clone(), it.clone())).collect();
         if due.is_empty() {
             feed.due_since = None;
             return Vec::new();
