@@ -1,10 +1,12 @@
 //! How much of an instrument's past is stored, from which a feed knows the bars that are lacking.
 
+use std::ops::Range;
+
 use jiff::civil::Date;
 
 use super::Entry;
 use crate::event::GapCause;
-use crate::market::{MINUTE, Timestamp};
+use crate::market::Timestamp;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct StoredExtent {
@@ -13,8 +15,9 @@ pub(crate) struct StoredExtent {
     /// The times of the first and the last price of the journal.
     pub first_price: Timestamp,
     pub last_price: Timestamp,
-    /// When each outage or restart began that has a whole minute without prices, oldest first.
-    pub holes: Vec<Timestamp>,
+    /// The times of the prices on either side of each gap in which ticks may have been missed, oldest first.
+    /// A night is among them, since an outage that begins in it has no entry of its own.
+    pub holes: Vec<Range<Timestamp>>,
 }
 
 impl StoredExtent {
@@ -23,15 +26,15 @@ impl StoredExtent {
         let mut first_price = None;
         let mut last_price: Option<Timestamp> = None;
         let mut holes = Vec::new();
-        let mut is_in_outage = false;
+        let mut is_in_hole = false;
         for entry in journal {
             match entry {
-                Entry::Gap(GapCause::Outage | GapCause::Restart) => is_in_outage = true,
+                Entry::Gap(GapCause::Outage | GapCause::Restart | GapCause::Night) => {
+                    is_in_hole = true
+                }
                 Entry::Price(time, ..) => {
-                    let lacks_minute =
-                        |last: &Timestamp| last.rounded_up(MINUTE).plus(MINUTE) < time;
-                    if std::mem::take(&mut is_in_outage) {
-                        holes.extend(last_price.filter(lacks_minute));
+                    if std::mem::take(&mut is_in_hole) {
+                        holes.extend(last_price.map(|last| last..time));
                     }
                     first_price.get_or_insert(time);
                     last_price = last_price.max(Some(time));

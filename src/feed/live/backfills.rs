@@ -32,6 +32,7 @@ struct Fetchable {
     symbol: Symbol,
     calendar: Calendar,
     lack: Lack,
+    joined_at: Timestamp,
     /// The time of its last stored price when it joined.
     stored_until: Option<Timestamp>,
 }
@@ -50,13 +51,14 @@ impl Backfills {
     /// Works out what a symbol lacks as it joins.
     pub fn add(&mut self, id: InstrumentId, name: &str, symbol: &Symbol, calendar: &Calendar) {
         let stored = self.feed.stored.extent(symbol);
-        let lack =
-            Lack::at_start(stored.as_ref(), calendar, &self.history.spec, self.history.now());
+        let joined_at = self.history.now();
+        let lack = Lack::at_start(stored.as_ref(), calendar, &self.history.spec, joined_at);
         let fetchable = Fetchable {
             name: name.to_owned(),
             symbol: symbol.clone(),
             calendar: calendar.clone(),
             lack,
+            joined_at,
             stored_until: stored.map(|stored| stored.last_price),
         };
         self.symbols.insert(id, fetchable);
@@ -92,13 +94,14 @@ impl Backfills {
     pub fn start_due(&mut self) {
         let now = timer::now();
         let mut due = Vec::new();
-        for (id, Fetchable { name, symbol, calendar, lack, .. }) in &mut self.symbols {
+        for (id, Fetchable { name, symbol, calendar, lack, joined_at, .. }) in &mut self.symbols {
             if let Some(span) = lack.take_due(now) {
                 let wanted = Wanted {
                     name: name.clone(),
                     symbol: symbol.clone(),
                     calendar: calendar.clone(),
                     span,
+                    joined_at: *joined_at,
                 };
                 // All are counted before the first is fetched, since each gets a share of the rate limit.
                 due.push((*id, wanted, self.history.count_in()));

@@ -159,7 +159,6 @@ impl Connection {
         self.venue = (spec.kind.decoder)(spec);
         let mut transport =
             within_deadline(Transport::connect(spec, !self.known.is_empty())).await?;
-        self.session.on_connect();
         self.controls.clear();
         match self.venue.login() {
             Some(login) => within_deadline(transport.send(login)).await?,
@@ -287,6 +286,7 @@ impl Connection {
             match control {
                 Control::Ready if self.subscribed.is_some() => {}
                 Control::Ready => {
+                    self.session.on_login();
                     self.subscribe(transport).await?;
                 }
                 Control::Send(request) => self.send(transport, request).await?,

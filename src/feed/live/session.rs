@@ -242,8 +242,8 @@ impl Session {
         }
     }
 
-    /// A connection has been made, and none of its ticks has been read yet.
-    pub fn on_connect(&mut self) {
+    /// A connection has logged in, and is about to ask for its ticks. Any outage has lasted until now.
+    pub fn on_login(&mut self) {
         if let Some((backfills, since)) = self.backfills.as_mut().zip(self.outage_since.take()) {
             self.inputs.extend(backfills.on_outage(since).into_iter().map(Input::AwaitBars));
         }

@@ -34,6 +34,8 @@ pub(crate) struct Baseline {
     /// The stored days that `monitor` has yet to go on from, oldest first.
     shock_days: Vec<ShockDay>,
     journal: Vec<Entry>,
+    /// The end of the latest bar that only warmed up. Such bars become entries of the journal, and stay no news.
+    warmed_until: Timestamp,
 }
 
 /// What has come of a backfill.
@@ -120,13 +122,18 @@ fn merge(
 impl Baseline {
     /// The baseline of a `monitor` for bars from its present on. Its journal must have been taken.
     pub fn of_present(monitor: &Monitor) -> Self {
-        Self { monitor: monitor.clone(), shock_days: Vec::new(), journal: Vec::new() }
+        Self {
+            monitor: monitor.clone(),
+            shock_days: Vec::new(),
+            journal: Vec::new(),
+            warmed_until: Timestamp::MIN,
+        }
     }
 
     /// The baseline of a monitor like `live` for bars of any time, from what it can be restored from.
     pub fn of_past(live: &Monitor, journal: Vec<Entry>, shock_days: Vec<ShockDay>) -> Self {
         let monitor = Monitor::with_plan(live.symbol().clone(), live.plan.clone());
-        Self { monitor, shock_days, journal }
+        Self { monitor, shock_days, journal, warmed_until: Timestamp::MIN }
     }
 
     /// Adds what is new in the live monitor's journal.
@@ -156,7 +163,10 @@ impl Baseline {
         if let Some(date) = self.date_of(first_bar.start.plus(1)).max(self.first_date()) {
             monitor.bars.shocks.forget_stored_from(date);
         }
-        let found = monitor.take_steps(&steps[unchanged..], live);
+        let warming = steps.iter().filter_map(Step::as_bar).filter(|bar| !bar.is_news);
+        self.warmed_until = warming.map(|bar| bar.end()).fold(self.warmed_until, Timestamp::max);
+        let news_after = self.warmed_until.max(live.now.plus(-NEWS));
+        let found = monitor.take_steps(&steps[unchanged..], live, news_after);
         let latest_stored = self.shock_days.last().map(|day| day.date);
         let found = reported.leave_news(found, latest_stored);
         let pages = monitor.take_journal();
@@ -209,7 +219,8 @@ impl Step {
 
 impl Monitor {
     /// Goes through `steps`, and then on from where `live` stands. Gives all that comes of it.
-    fn take_steps(&mut self, steps: &[Step], live: &Self) -> Vec<Found> {
+    /// What the entries give is news if it is later than `news_after`.
+    fn take_steps(&mut self, steps: &[Step], live: &Self, news_after: Timestamp) -> Vec<Found> {
         // The new journal replaces all after the last price, and so has to have the gap that follows it.
         if let Some(cause) = self.pending_gap() {
             self.bars.replace_gap(cause);
@@ -234,14 +245,14 @@ impl Monitor {
                     found.extend(
                         outputs
                             .drain(..)
-                            .filter_map(|it| Found::among_ticks(it, is_bar_news, live.now)),
+                            .filter_map(|it| Found::among_ticks(it, is_bar_news, news_after)),
                     );
                 }
             }
         }
         self.go_on_from(live, &mut outputs);
         found.extend(
-            outputs.drain(..).filter_map(|it| Found::among_ticks(it, is_bar_news, live.now)),
+            outputs.drain(..).filter_map(|it| Found::among_ticks(it, is_bar_news, news_after)),
         );
         self.restored_ticks = self.bars.ticks().saturating_sub(live.ticks() + bars_taken);
         found
@@ -266,13 +277,13 @@ impl Found {
         Self { output, is_news, is_out_of_turn: false }
     }
 
-    /// What the live ticks give when they are gone through again, at the time `now`. A day that they
+    /// What the live ticks give when they are gone through again. A day that they
     /// close has its last prices from a bar, and is news if that bar is.
-    fn among_ticks(output: Output, is_bar_news: bool, now: Timestamp) -> Option<Self> {
+    fn among_ticks(output: Output, is_bar_news: bool, news_after: Timestamp) -> Option<Self> {
         let is_news = match &output {
             // The live monitor has said all that there is to say of gaps and open bars.
             Output::Event(Event::Gap(_) | Event::Warning(_) | Event::Retraction(_)) => return None,
-            Output::Event(event) => event.time().is_some_and(|it| now.since(it.instant()) <= NEWS),
+            Output::Event(event) => event.time().is_some_and(|it| it.instant() > news_after),
             Output::Bar(_) | Output::Day(_) => is_bar_news,
         };
         Some(Self::new(output, is_news))

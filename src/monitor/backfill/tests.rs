@@ -180,6 +180,22 @@ fn a_cold_monitor_obeys_its_plain_rules_at_once_and_finds_the_shock_when_its_bar
 }
 
 #[test]
+fn a_crash_from_before_the_first_start_is_no_news_when_the_history_comes_in_two_parts() {
+    let mut cold = Rig::new();
+    cold.baseline = Some(Baseline::of_present(&cold.monitor));
+    cold.ticks(CRASH + 200..CRASH + 202);
+    let mut fill = |minutes: std::ops::Range<i64>| {
+        let bars = minutes.map(|minute| FetchedBar { is_news: false, ..bar(minute) }).collect();
+        let backfill = Backfill { bars, ..Backfill::default() };
+        cold.baseline.as_mut().unwrap().fill(backfill, &mut cold.monitor).unwrap().found
+    };
+    fill(CRASH - 5..CRASH + 200);
+    let found = fill(0..CRASH - 5);
+    let is_crash = |it: &&Found| matches!(&it.output, Output::Event(Event::Shock(shock)) if shock.log_return < -0.09);
+    assert_eq!(Vec::from_iter(found.iter().filter(is_crash).map(|it| it.is_news)), [false]);
+}
+
+#[test]
 fn bars_that_end_early_leave_a_gap_and_no_jump() {
     let mut rig = Rig::new();
     rig.bars_in_order(1440..CRASH - 20);

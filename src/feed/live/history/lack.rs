@@ -1,5 +1,6 @@
 //! Which minutes a symbol lacks, and when each stretch of them is to be asked for.
 
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::{Fetched, HistorySpec};
@@ -75,8 +76,12 @@ impl Lack {
             lack.add(Span::new(earliest, None, Purpose::WarmUp));
             return lack;
         };
-        let first_hole = stored.holes.iter().find(|hole| now.since(**hole) <= NEWS);
-        lack.on_outage(earliest.max(*first_hole.unwrap_or(&stored.last_price)));
+        let is_lacking = |hole: &&Range<Timestamp>| {
+            let lacking = calendar.trading_time_between(hole.start.rounded_up(MINUTE), hole.end);
+            now.since(hole.end) <= NEWS && lacking > MINUTE
+        };
+        let first_hole = stored.holes.iter().find(is_lacking);
+        lack.on_outage(earliest.max(first_hole.map_or(stored.last_price, |hole| hole.start)));
 
         // Of a day from before the journal only figures are left, to which no bar can be added.
         let first_session = stored.first_day.and_then(|date| calendar.session_on(date));
@@ -139,6 +144,8 @@ impl Lack {
         self.failure = Some((since, shortfall.words.clone()));
         let is_dispensable = span.purpose == Purpose::Earlier && shortfall.is_refusal;
         if is_dispensable || now - since > GIVE_UP_AFTER {
+            // The next stretch to fail has a day of its own.
+            self.failure = None;
             return;
         }
         let first = if shortfall.is_refusal { FIRST_RETRY_AFTER_REFUSAL } else { FIRST_RETRY };
@@ -179,5 +186,64 @@ impl Lack {
 
     fn spans(&self) -> impl Iterator<Item = &Span> {
         self.waiting.iter().map(|(span, _)| span).chain(&self.asked)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::event::GapCause;
+    use crate::feed::live::KINDS;
+    use crate::feed::live::history::Shortfall;
+    use crate::monitor::Entry;
+
+    fn at(text: &str) -> Timestamp {
+        text.parse::<jiff::Timestamp>().unwrap().into()
+    }
+
+    /// Where the first request starts, after a run with a gap of this `cause` between two prices.
+    fn first_asked(cause: GapCause, before: &str, after: &str) -> Timestamp {
+        let price = |time| Entry::Price(time, 100.0, 1);
+        let last = at(after).plus(HOUR);
+        let journal = [price(at(before)), Entry::Gap(cause), price(at(after)), price(last)];
+        let stored = StoredExtent::of(journal.into_iter(), None);
+        let alpaca = KINDS.iter().find(|kind| kind.name == "alpaca").unwrap();
+        let api = alpaca.history.as_ref().unwrap();
+        let warm_up = Duration::from_secs(30 * 86_400);
+        let history = HistorySpec { api, url: "".into(), warm_up, delay: 0 };
+        let lack = Lack::at_start(stored.as_ref(), &Calendar::nyse(), &history, last.plus(HOUR));
+        lack.spans().find(|span| span.purpose == Purpose::Missed).unwrap().from
+    }
+
+    #[test]
+    fn a_hole_that_reaches_into_the_last_day_is_asked_for_even_if_it_began_with_a_night() {
+        let [monday, tuesday] = ["2024-07-08T15:00:00Z", "2024-07-09T20:00:00Z"];
+        assert_eq!(first_asked(GapCause::Restart, monday, "2024-07-10T15:00:00Z"), at(monday));
+        assert_eq!(first_asked(GapCause::Night, tuesday, "2024-07-10T15:00:00Z"), at(tuesday));
+        let after_whole_night = first_asked(GapCause::Night, tuesday, "2024-07-10T13:30:00Z");
+        assert_eq!(after_whole_night, at("2024-07-10T14:30:00Z"));
+    }
+
+    #[test]
+    fn a_refusal_of_long_ago_does_not_end_the_tries_for_a_new_outage() {
+        let until = at("2024-07-10T15:00:00Z");
+        let refused = Fetched {
+            bars: Vec::new(),
+            until,
+            shortfall: Some(Shortfall { until, words: "no".to_owned(), is_refusal: true }),
+            calendar: Calendar::always_open(),
+        };
+        let mut lack = Lack::default();
+        let start = Instant::now();
+        lack.add(Span::new(until.plus(-DAY), Some(until), Purpose::Earlier));
+        lack.take_due(start).unwrap();
+        lack.on_fetched(&refused, start);
+        assert!(lack.is_empty());
+
+        let later = start + 2 * GIVE_UP_AFTER;
+        lack.on_outage(until);
+        lack.take_due(later).unwrap();
+        lack.on_fetched(&refused, later);
+        assert!(lack.take_due(later + LONGEST_RETRY).is_some());
     }
 }

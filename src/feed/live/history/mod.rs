@@ -71,6 +71,8 @@ pub struct Wanted {
     pub symbol: Symbol,
     pub calendar: Calendar,
     pub span: Span,
+    /// When the symbol joined the feed. What happened since is news, whatever the stretch is asked for.
+    pub joined_at: Timestamp,
 }
 
 /// What a request has given.
@@ -150,7 +152,8 @@ impl History {
         let minutes = self.affordable(lacking);
         let (mut bars, shortfall) = self.pages(feed, &wanted.name, until, minutes).await;
         for bar in &mut bars {
-            bar.is_news = span.purpose == Purpose::Missed && now.since(bar.start) <= NEWS;
+            let is_missed = span.purpose == Purpose::Missed || bar.start >= wanted.joined_at;
+            bar.is_news = is_missed && now.since(bar.start) <= NEWS;
         }
         let fetched = Fetched { bars, until, shortfall, calendar: calendar.clone() };
         log(feed, &wanted, &fetched, minutes < lacking);
