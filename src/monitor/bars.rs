@@ -214,6 +214,7 @@ impl Bars {
     }
 
     pub fn interrupt(&mut self, cause: GapCause) {
+        self.pauses.is_halted |= cause == GapCause::Halt;
         // A night says more than an outage within it, and a roll that the move is none.
         let rank = |cause| [GapCause::Night, GapCause::Roll].iter().position(|it| *it == cause);
         if self.gap.is_none_or(|known| rank(cause) > rank(known)) {
@@ -227,6 +228,7 @@ impl Bars {
     /// Takes the place of the `live` bars of the same prices. The last price may be a shock that those could not see.
     pub fn go_on_from(&mut self, live: &Self, out: &mut Vec<Output>) {
         self.shocks.go_on_from(&live.shocks);
+        self.pauses.is_halted = live.pauses.is_halted;
         // Bars do not show that the feed was working.
         self.pauses.steady_since = live.pauses.steady_since.max(self.pauses.steady_since);
         if let (Some(moves), Some(live)) = (&mut self.moves, &live.moves) {
@@ -308,6 +310,7 @@ impl Bars {
             self.pauses.on_slot(self.last, next.time, gap, day.session.date(), calendar);
         } else {
             self.pauses.steady_since = next.time;
+            self.pauses.is_halted = false;
         }
         if let Some(moves) = &mut self.moves {
             let gap = gap.map(|cause| (cause, self.last.time, first.time));

@@ -42,6 +42,8 @@ pub(super) struct Pauses {
     is_change_unseen: bool,
     /// Since when the ticks have been [`STEADY`].
     pub steady_since: Timestamp,
+    /// Whether a halt has been announced since the last price. The pending gap may have another cause, such as the night.
+    pub is_halted: bool,
 }
 
 /// The longest pauses of one kind on the latest day that had one, and on the day before it.
@@ -111,6 +113,7 @@ impl Pauses {
             changed: None,
             is_change_unseen: false,
             steady_since: Timestamp::MIN,
+            is_halted: false,
         }
     }
 
@@ -131,8 +134,8 @@ impl Pauses {
             }
             self.changed = Some(last);
         }
-        let is_unseen = matches!(gap, Some(GapCause::Outage | GapCause::Restart | GapCause::Halt));
-        if is_unseen {
+        let was_halted = std::mem::take(&mut self.is_halted);
+        if was_halted || matches!(gap, Some(GapCause::Outage | GapCause::Restart)) {
             self.is_change_unseen = true;
         } else {
             self.of_ticks.learn(last.time, next, date, calendar);

@@ -6,7 +6,7 @@ use super::{
     Thresholds,
 };
 use crate::clean::LONGEST_DELAY;
-use crate::event::{GapCause, RollingVariance};
+use crate::event::RollingVariance;
 use crate::market::{LocalTime, Symbol, Tick, Timestamp};
 
 /// A monitor as it stands.
@@ -119,7 +119,7 @@ impl Monitor {
 
     /// Whether it has gone too long without a tick or a change of price by `now`. A halt is no fault.
     pub(crate) fn overdue(&self, now: Timestamp) -> Option<Overdue> {
-        let last = self.bars.last().filter(|_| self.pending_gap() != Some(GapCause::Halt))?;
+        let last = self.bars.last().filter(|_| !self.bars.pauses.is_halted)?;
         self.bars.pauses.overdue(last, now, &self.plan.settings.calendar)
     }
 

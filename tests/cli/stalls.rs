@@ -136,6 +136,16 @@ fn a_symbol_that_does_not_open_with_the_others_is_missed() {
 }
 
 #[test]
+fn a_symbol_that_is_halted_before_the_opening_is_not_missed() {
+    let mut feed = Feed::on("nyse");
+    feed.play(0..390, &[("A", 1.0), ("B", 5.0)]);
+    feed.play(1430..1440, &[]);
+    feed.pipeline.on_gap(&"B".parse().unwrap(), GapCause::Halt);
+    feed.play(1440..1500, &[("A", 1.0)]);
+    assert_eq!(feed.story(), []);
+}
+
+#[test]
 fn a_stock_is_not_blamed_for_a_session_that_the_whole_feed_has_missed() {
     let mut preferences = Preferences::default();
     let mut stocks = Preferences::default();
