@@ -26,12 +26,16 @@ const BEAT_INTERVAL: Duration = Duration::from_secs(2);
 const LONGEST_PAUSE: Duration = Duration::from_secs(20);
 /// One that was stopped on purpose and has not come back within this time has been retired.
 const RETIRED_AFTER: Duration = Duration::from_secs(3600);
+/// A heartbeat has at most so many symbols, since it is sent so often.
+const MOST_SYMBOLS: usize = 32;
+/// A status names so many of those.
+const MOST_NAMED: usize = 3;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Heartbeat {
     feed: String,
-    /// The first of its symbols, which tells it from another publisher of a feed with the same name.
-    symbol: String,
+    /// The first of its symbols in their order, which tell it from another publisher of a feed with the same name.
+    symbols: Vec<String>,
     /// Whether a signal has stopped the publisher.
     is_stopped: bool,
 }
@@ -88,7 +92,7 @@ pub(super) async fn watch(worker: Arc<WorkerContext>) {
 
 impl Heartbeat {
     fn subject(&self) -> String {
-        let name = [self.feed.as_str(), &self.symbol].join("/");
+        let name = format!("{}/{}", self.feed, self.symbols.join(","));
         format!("{SUBJECTS}.{:08x}", crc32fast::hash(name.as_bytes()))
     }
 }
@@ -116,7 +120,7 @@ async fn remove(state: &Stream, subject: String) -> Result<(), BusError> {
 }
 
 impl Heart {
-    /// Takes the place of any earlier publisher of these `feeds`, which may have had other symbols.
+    /// Takes the place of any earlier publisher of these `feeds` that had some of the same symbols.
     pub async fn start(
         context: &Context,
         shape: Shape,
@@ -125,16 +129,18 @@ impl Heart {
         let state = shape.stream(context, Purpose::State).await?;
         let mut heart = Self { context: context.clone(), state, feeds: Vec::new() };
         for (spec, symbols) in feeds {
-            let symbol = symbols.iter().min().cloned().unwrap_or_default();
-            let heartbeat = Heartbeat { feed: spec.name.clone(), symbol, is_stopped: false };
+            let mut first = symbols.clone();
+            first.sort();
+            first.truncate(MOST_SYMBOLS);
+            let heartbeat =
+                Heartbeat { feed: spec.name.clone(), symbols: first, is_stopped: false };
             heart.feeds.push((heartbeat, symbols.clone()));
         }
         let earlier = read_all(&heart.state).await?;
         heart.beat(false).await?;
         for (subject, earlier, _) in earlier {
             let succeeds = |(own, symbols): &(Heartbeat, Vec<String>)| {
-                own.feed == earlier.feed
-                    && (earlier.is_stopped || symbols.contains(&earlier.symbol))
+                own.feed == earlier.feed && earlier.symbols.iter().any(|it| symbols.contains(it))
             };
             let is_own = heart.feeds.iter().any(|(own, _)| own.subject() == subject);
             if !is_own && heart.feeds.iter().any(succeeds) {
@@ -209,7 +215,7 @@ impl Publishers {
     /// How the publishers of each feed are doing and why, or `None` for a feed of which that is not known yet.
     pub fn health(&self) -> BTreeMap<&str, Option<(Health, String)>> {
         let mut feeds = BTreeMap::new();
-        for Heard { heartbeat, at, has_beaten, .. } in self.0.values() {
+        for (subject, Heard { heartbeat, at, has_beaten, .. }) in &self.0 {
             let health = feeds.entry(heartbeat.feed.as_str()).or_insert(None);
             if timer::since(*at) > LONGEST_PAUSE {
                 let how = if heartbeat.is_stopped {
@@ -217,9 +223,9 @@ impl Publishers {
                 } else {
                     "has died or lost the broker"
                 };
+                let named = heartbeat.symbols[..heartbeat.symbols.len().min(MOST_NAMED)].join(", ");
                 let reason = format!(
-                    "it {how}, so {} and any other symbols of it are not watched",
-                    heartbeat.symbol
+                    "it {how}, so its symbols, such as {named}, are not watched; if it is gone for good, purge the subject {subject}"
                 );
                 *health = Some((Health::Down, reason));
             } else if *has_beaten && health.is_none() {

@@ -273,6 +273,28 @@ fn a_publisher_that_dies_is_missed_until_it_is_back_and_one_whose_input_ends_is_
 
 #[test]
 #[ignore = "needs nats-server"]
+fn a_publisher_takes_the_place_only_of_one_that_had_some_of_its_symbols() {
+    let desk = Desk::new();
+    let broker = Broker::start(&desk);
+    let worker = worker(&desk, &broker.url(), "--threads 1");
+    let publish = |symbols: &str| {
+        let arguments = format!("publish --feed stdin --symbols {symbols} --to {}", broker.url());
+        let publisher = Daemon::start(&desk, &arguments);
+        publisher.logs("reading from");
+        publisher
+    };
+    publish("A,B").signal("KILL");
+    publish("X,Y").stop();
+    let _successor = publish("B,C");
+    worker.skips_to_statuses(1);
+    let reason = || worker.get("/readyz").1;
+    eventually(|| reason().contains("it was stopped, so its symbols, such as X, Y,").then_some(()));
+    let _other = publish("Y");
+    worker.gets_ready();
+}
+
+#[test]
+#[ignore = "needs nats-server"]
 fn symbols_that_stop_in_several_partitions_are_one_message() {
     let (desk, pager) = (Desk::new(), Receiver::healthy());
     desk.write("w.toml", pager.sink("slack", ""));
