@@ -68,9 +68,9 @@ impl Route {
         let outcome = self.check(event, members, context);
         self.represented.remove(event.id());
         self.prolong_incidents(event, context);
-        // History may show the same move again, which is then no news beside the market shock that stood for it.
+        // History may show the move of an outage again, and the price may rebound. Neither is news beside the market shock that stood for that move.
         if let (Event::Shock(shock), Err(Held { rule: "market_shock", .. })) = (event, &outcome)
-            && matches!(shock.across, Some(GapCause::Outage | GapCause::Restart))
+            && (shock.late || matches!(shock.across, Some(GapCause::Outage | GapCause::Restart)))
         {
             self.remember_for_instrument(shock);
         }
