@@ -300,10 +300,15 @@ impl Daemon {
         self.ended().ok()
     }
 
-    /// Closes standard input and waits for the end. A kill gives the status -1.
+    /// Returns the exit status, which is -1 after a kill.
+    pub fn wait_for_exit(&mut self) -> i32 {
+        eventually(|| self.child.try_wait().unwrap()).code().unwrap_or(-1)
+    }
+
+    /// Closes standard input and waits for the end.
     pub fn ended(mut self) -> Ran {
         drop(self.child.stdin.take());
-        let status = eventually(|| self.child.try_wait().unwrap()).code().unwrap_or(-1);
+        let status = self.wait_for_exit();
         assert!(!self.log().contains("panicked"));
         Ran { status, stdout: text_of(&self.stdout), stderr: self.log() }
     }

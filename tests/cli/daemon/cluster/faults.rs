@@ -276,7 +276,7 @@ fn a_publisher_that_dies_is_missed_until_it_is_back_and_one_whose_input_ends_is_
 fn a_publisher_takes_the_place_only_of_one_that_had_some_of_its_symbols() {
     let desk = Desk::new();
     let broker = Broker::start(&desk);
-    let worker = worker(&desk, &broker.url(), "--threads 1");
+    let worker = worker(&desk, &broker.url(), "");
     let publish = |symbols: &str| {
         let arguments = format!("publish --feed stdin --symbols {symbols} --to {}", broker.url());
         let publisher = Daemon::start(&desk, &arguments);
@@ -284,7 +284,10 @@ fn a_publisher_takes_the_place_only_of_one_that_had_some_of_its_symbols() {
         publisher
     };
     publish("A,B").signal("KILL");
-    publish("X,Y").stop();
+    // Its input stays open until the signal is handled, since a publisher whose input ends is not missed.
+    let mut stopped = publish("X,Y");
+    stopped.signal("TERM");
+    stopped.wait_for_exit();
     let _successor = publish("B,C");
     worker.skips_to_statuses(1);
     let reason = || worker.get("/readyz").1;
