@@ -235,3 +235,18 @@ impl Publishers {
         feeds
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_released_heartbeat_is_read_and_keeps_its_subject() {
+        let stored = include_str!("../../tests/formats/heartbeat-1.json");
+        let heartbeat: Heartbeat = serde_json::from_str(stored).unwrap();
+        assert_eq!(heartbeat.symbols, ["BTCUSDT", "ETHUSDT"]);
+        assert!(!heartbeat.is_stopped);
+        // The checksum is zlib's, of "binance/BTCUSDT,ETHUSDT".
+        assert_eq!(heartbeat.subject(), "jw.state.publishers.eebed6f3");
+    }
+}
