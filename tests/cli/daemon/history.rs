@@ -390,6 +390,32 @@ fn an_outage_is_filled_and_its_day_keeps_its_coverage() {
 }
 
 #[test]
+fn an_outage_lasts_until_a_login_works() {
+    let (desk, server) = (Desk::new(), BarServer::healthy("alpaca", NEVER));
+    let url = venue(move |number, mut peer| {
+        peer.request();
+        // The outage is too short to be fetched when the second connection is made, and long enough at the third.
+        if number == 1 {
+            thread::sleep(Duration::from_secs(5));
+            return peer.close();
+        }
+        peer.send(json!([{"T": "success", "msg": "authenticated"}]));
+        peer.request();
+        if number > 1 {
+            return peer.idle();
+        }
+        let time = Timestamp::now() - Duration::from_secs(41);
+        peer.send(json!([{"T": "t", "S": "A", "i": 1, "x": "K", "p": 100, "c": ["@"], "t": time}]));
+        peer.close();
+    });
+    let more = history(&server, "1h") + "\ncalendar = '24x7'";
+    let daemon = configured(&desk, &feed("alpaca", "A", &url, &more), "--record rec");
+    daemon.logs("reading from");
+    // The first wait for bars is that of the start.
+    eventually(|| (records(&desk, "await_bars").len() == 2).then_some(()));
+}
+
+#[test]
 fn no_tick_waits_for_history_and_no_symbols_bars_wait_for_anothers() {
     let server = BarServer::new("coinbase", NEVER, |_, line| {
         if line.contains("SLOW") {
