@@ -67,7 +67,8 @@ impl Route {
             self.last_shocks = [self.last_shocks[1], Some(shock.known_at().instant())];
         }
         self.remember_for_instrument(shock);
-        self.remember_straggler(shock, market);
+        // One instrument says nothing of the others, so its rarity does not raise the bar for them.
+        self.remember_stragglers(shock, 1, 0.0, market);
     }
 
     pub(super) fn remember_for_instrument(&mut self, shock: &Shock) {

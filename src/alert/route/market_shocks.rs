@@ -133,6 +133,7 @@ impl Route {
         let own = self.own_version(&whole, &members, context);
         self.rules.check(&own, &members).ok()?;
         self.remember(&own, &members, context);
+        self.remember_stragglers(shock, members.len(), whole.once_in_days, context.market);
         Some(own)
     }
 
@@ -166,7 +167,9 @@ impl Route {
         };
         let (news, old): (Vec<_>, Vec<_>) =
             weighed.into_iter().map(|it| self.check_is_news(it)).partition(Result::is_ok);
-        if old.len() > news.len() {
+        // Live members that are news are sent in any case, and three or more are better sent as one.
+        let has_enough_news = !whole.late && news.len() >= LEAST_REACHED;
+        if old.len() > news.len() && !has_enough_news {
             let rule = old[0].as_ref().err().map_or("episode", |held| held.rule);
             return Err(Held {
                 rule,
@@ -189,7 +192,8 @@ impl Route {
         market: &Market,
     ) -> Result<(), Held> {
         let Some((whole, sent)) = self.sent_market_shock(shock, market) else { return Ok(()) };
-        let of_market = if self.has_enough_stragglers(whole, shock) { sent.size } else { 0.0 };
+        let enough = self.stragglers(whole, shock).filter(|it| it.count >= MOST_STRAGGLERS);
+        let of_market = enough.map_or(0.0, |stragglers| stragglers.size.max(sent.size));
         hold_if_commoner(shock.once_in_days, FAR_RARER * least.max(of_market), "market_shock")
     }
 
@@ -216,13 +220,25 @@ impl Route {
         reached.into_iter().for_each(|shock| self.remember_for_instrument(shock));
     }
 
-    /// Counts a shock that was sent on its own, if a market shock that was sent is open beside it.
-    pub(super) fn remember_straggler(&mut self, shock: &Shock, market: &Market) {
-        if let Some((whole, _)) = self.sent_market_shock(shock, market) {
-            let count = self.stragglers(whole, shock) + 1;
-            let sent = Sent { count, ..Sent::new(shock.known_at().instant(), 0.0, "") };
-            self.memory.note(stragglers_topic(whole), sent);
-        }
+    /// Counts so many shocks that were sent apart from a market shock, if one that was sent is open beside `shock`.
+    /// Further ones have to be far rarer than `once_in_days`.
+    pub(super) fn remember_stragglers(
+        &mut self,
+        shock: &Shock,
+        count: usize,
+        once_in_days: f64,
+        market: &Market,
+    ) {
+        let Some((whole, _)) = self.sent_market_shock(shock, market) else { return };
+        let earlier = self.stragglers(whole, shock);
+        let rarest = earlier.map_or(0.0, |it| it.size).max(once_in_days);
+        let sent = Sent {
+            count: earlier.map_or(0, |it| it.count) + count,
+            // The time of a late shock may be hours past, while others of that time are still being fetched.
+            until: market.latest_horizon().map(|now| now.plus(EPISODE)),
+            ..Sent::new(shock.known_at().instant(), rarest, "")
+        };
+        self.memory.note(stragglers_topic(whole), sent);
     }
 
     /// The market shock in the direction of `shock` that is open, with what is noted of it, if this sink has sent it.
@@ -236,17 +252,13 @@ impl Route {
     }
 
     pub(super) fn has_enough_stragglers(&self, whole: &MarketShock, shock: &Shock) -> bool {
-        self.stragglers(whole, shock) >= MOST_STRAGGLERS
+        self.stragglers(whole, shock).is_some_and(|it| it.count >= MOST_STRAGGLERS)
     }
 
-    /// How many shocks have followed the market shock `whole` alone, shortly before `shock`.
-    fn stragglers(&self, whole: &MarketShock, shock: &Shock) -> usize {
+    /// What is noted of the shocks that have followed the market shock `whole`, if the last came shortly before `shock`.
+    fn stragglers(&self, whole: &MarketShock, shock: &Shock) -> Option<&Sent> {
         let is_recent = |sent: &&Sent| shock.known_at().instant().since(sent.time) <= EPISODE;
-        self.memory
-            .sent
-            .get(&stragglers_topic(whole))
-            .filter(is_recent)
-            .map_or(0, |sent| sent.count)
+        self.memory.sent.get(&stragglers_topic(whole)).filter(is_recent)
     }
 
     /// The `members` that the sink follows, has not muted, and would have sent for their rarity.

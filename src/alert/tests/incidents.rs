@@ -99,6 +99,22 @@ fn late_shocks_that_trickle_in_are_sent_together() {
 }
 
 #[test]
+fn late_shocks_beside_a_market_shock_are_sent_together_once_unless_they_get_far_rarer() {
+    let mut pager = Pager::new();
+    let across = json!({"from": end(-1).to_string(), "across": "outage", "return": -0.05});
+    let fall = (0..300).map(|it| with(shock(&format!("S{it}-"), 2400, 30.0), across.clone()));
+    assert_eq!(pager.at(2401, fall).len(), 1);
+    // One instrument's history comes every six seconds. Each shows that the fall was twice as deep.
+    let found = |step: i64| late(&format!("S{step}-"), 2340);
+    let trickle =
+        (0..60).flat_map(|step| pager.at(2410 + 6 * step, (step < 40).then(|| found(step))));
+    assert_eq!(trickle.count(), 1);
+    let collapse = with(found(40), json!({"once_in_days": 9000.0, "return": -0.5}));
+    pager.at(2800, [collapse]);
+    assert_eq!(pager.at(2870, []), ["trigger S40-"]);
+}
+
+#[test]
 fn a_late_shock_within_the_move_across_its_outage_is_news_only_if_it_is_far_larger() {
     let across = json!({"from": end(-1).to_string(), "across": "outage", "return": -0.1});
     for (size, pages) in [(-0.14, 0), (-0.16, 1)] {

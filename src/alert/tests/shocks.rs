@@ -45,6 +45,16 @@ fn a_budget_counts_the_sinks_instruments_of_that_day_and_live_of_the_last_sessio
 }
 
 #[test]
+fn a_budget_without_a_closed_day_counts_those_that_trade_early_in_a_bar_too() {
+    let rules = Rules { pages_per_day: Some(2.0), ..Rules::default() };
+    let early = |symbol, days| with(shock(symbol, 8, days), json!({"time": end(1).to_string()}));
+    let mut live = engine(vec![rules]);
+    // The threshold is 1.4 × 300 / 2 days.
+    give(&mut live, [early("A", 209.0), early("B", 210.0)]);
+    assert_eq!(sent_to(&live.settle(clock(0, 11, 300)), "0"), ["B8"]);
+}
+
+#[test]
 fn a_crash_that_builds_over_seconds_is_two_shocks_and_a_market_shock_that_names_the_rarest() {
     let (mut engine, mut sent, mut lines) = (engine(vec![with_min_days(20.0)]), vec![], vec![]);
     for second in 1..100 {
@@ -346,6 +356,23 @@ fn a_market_that_keeps_flapping_pages_no_more_than_one_instrument() {
     let pages =
         [1, 5].map(|count| sent_live(with_min_days(20.0), count as usize, flaps(count)).len());
     assert_eq!(pages, [3, 3]);
+}
+
+#[test]
+fn a_rebound_that_is_news_for_many_is_one_market_shock_although_it_is_none_for_most() {
+    let own = |name: &str, shock: Value| {
+        let id = format!("{name}/{}", shock["id"]);
+        with(shock, json!({"symbol": name, "id": id, "episode": id}))
+    };
+    let falls = named(100).skip(9).map(|(name, _)| own(&name, moved(0, 900.0, 100.0, 90.0)));
+    // The nine that did not fall rise first, and so before the market shock begins.
+    let rises = named(100).map(|(name, number)| {
+        let second = if number < 9 { 600 + number } else { 620 };
+        own(&name, moved(second, 50.0, 90.0, 95.0))
+    });
+    let sent = sent_live(with_min_days(20.0), 100, falls.chain(rises).collect());
+    let kinds = Vec::from_iter(sent.iter().map(Event::kind));
+    assert_eq!(kinds, ["market_shock", "shock", "shock", "market_shock"]);
 }
 
 #[test]

@@ -335,9 +335,10 @@ impl Market {
         self.horizons.values().map(|(time, _)| *time).max()
     }
 
-    /// The instruments that were trading in the bar that ends at `end`.
+    /// The instruments that were trading in the bar that ends at `end`, or that are trading if no clock has reached that.
     pub fn active_at(&self, end: LocalTime) -> usize {
-        self.count_active(end, |active| active.all)
+        let reached = self.latest_horizon().unwrap_or(Timestamp::MAX).min(end.instant());
+        self.count_active(end.at(reached), |active| active.all)
     }
 
     fn count_active(&self, end: LocalTime, part: impl Fn(&Active) -> usize) -> usize {
