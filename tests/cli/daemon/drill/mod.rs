@@ -13,6 +13,7 @@ use std::process::{Child, Command};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use jiff::Timestamp;
 use rand::prelude::*;
 use serde_json::Value;
 
@@ -108,21 +109,30 @@ impl Drill {
     /// The share of the fall up to the ticks' return that a page tells. Of many symbols, the median one counts.
     fn share_told(&self, page: &Request) -> f64 {
         let event = &page.body["payload"]["custom_details"];
-        let returned = self.venue.market.low() + self.faults.outage.end;
-        let share = |symbol: &Value, told: &Value| {
-            number(told) / self.venue.market.fall(number_of(symbol.as_str().unwrap()), returned)
-        };
-        let mut shares = match event["rarest"].as_array() {
-            Some(named) => {
-                named.iter().map(|it| share(&it["symbol"], &it["whole_return"])).collect()
+        let market = &self.venue.market;
+        let returned = market.low() + self.faults.outage.end;
+        let fall =
+            |symbol: &Value, second| market.fall(number_of(symbol.as_str().unwrap()), second);
+        let share = |symbol: &Value, told: &Value| number(told) / fall(symbol, returned);
+        let (symbols, told) = match event["type"].as_str().unwrap() {
+            "shock" => {
+                (vec![event["symbol"].clone()], share(&event["symbol"], &event["whole"]["return"]))
             }
-            None if event["type"] == "shock" => {
-                vec![share(&event["symbol"], &event["whole"]["return"])]
+            "market_shock" => {
+                let members = event["symbols"].as_array().unwrap();
+                let named = event["rarest"].as_array().unwrap();
+                let of_headline = median(members.iter().map(|it| share(it, &event["return"])));
+                let of_named =
+                    median(named.iter().map(|it| share(&it["symbol"], &it["whole_return"])));
+                (members.clone(), of_headline.max(of_named))
             }
-            None => vec![0.0],
+            _ => return 0.0,
         };
-        shares.sort_by(f64::total_cmp);
-        shares[shares.len() / 2]
+        // A whole move includes the drift of the day before, which must not pass for a fall that is still to come.
+        let time = event["tick_time"].as_str().or(event["time"].as_str()).unwrap();
+        let second = time.parse::<Timestamp>().unwrap().as_second();
+        let happened = median(symbols.iter().map(|it| fall(it, second) / fall(it, returned)));
+        told.min(happened)
     }
 
     /// Plays the crash, in which `strike` makes jumpwatch itself fail, and checks what the pager has got.
@@ -185,6 +195,12 @@ impl Drill {
         assert!(delay <= LATEST_PAGE && triggers.len() <= MOST_MESSAGES, "{context}");
         assert_eq!(self.open_incidents(), BTreeSet::new(), "{context}");
     }
+}
+
+fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values = Vec::from_iter(values);
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
 }
 
 /// `JUMPWATCH_TEST_SEEDS` is a count, or a range such as `5-8`.
