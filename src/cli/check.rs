@@ -38,10 +38,10 @@ pub struct Command {
 
 impl Command {
     pub fn run(self) -> Result<(), Failure> {
-        let (configs, inputs): (Vec<PathBuf>, Vec<PathBuf>) = self
-            .paths
-            .into_iter()
-            .partition(|path| path.extension().is_some_and(|extension| extension == "toml"));
+        let is_config =
+            |path: &PathBuf| path.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml"));
+        let (configs, inputs): (Vec<PathBuf>, Vec<PathBuf>) =
+            self.paths.into_iter().partition(is_config);
         let (mut text, mut sinks) = (String::new(), Vec::new());
         for path in configs.iter().chain(&self.options.config) {
             let options =

@@ -279,6 +279,12 @@ fn a_wrong_sink_is_named() {
 }
 
 #[test]
+fn a_config_is_checked_as_one_whatever_the_case_of_its_extension() {
+    let ran = Desk::new().write("JW.TOML", "alpha = 0.05").run("check JW.TOML").ok();
+    assert!(ran.stdout.contains("JW.TOML is valid"));
+}
+
+#[test]
 fn the_outbox_of_a_state_of_format_two_is_delivered() {
     let (desk, receiver) = (Desk::new(), Receiver::healthy());
     std::fs::copy(fixture("tests/formats/state-2.db"), desk.path("s.db")).unwrap();
