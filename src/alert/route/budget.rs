@@ -67,7 +67,8 @@ impl Route {
             self.last_shocks = [self.last_shocks[1], Some(shock.known_at().instant())];
         }
         self.remember_for_instrument(shock);
-        // One instrument says nothing of the others, so its rarity does not raise the bar for them.
+        // A shock that is sent alone counts as a straggler with a rarity of zero, because one
+        // instrument's rare move must not raise the threshold for the other instruments.
         self.remember_stragglers(shock, 1, 0.0, market);
     }
 

@@ -192,7 +192,7 @@ impl Route {
         market: &Market,
     ) -> Result<(), Held> {
         let Some((whole, sent)) = self.sent_market_shock(shock, market) else { return Ok(()) };
-        let enough = self.stragglers(whole, shock).filter(|it| it.count >= MOST_STRAGGLERS);
+        let enough = self.enough_stragglers(whole, shock);
         let of_market = enough.map_or(0.0, |stragglers| stragglers.size.max(sent.size));
         hold_if_commoner(shock.once_in_days, FAR_RARER * least.max(of_market), "market_shock")
     }
@@ -220,8 +220,8 @@ impl Route {
         reached.into_iter().for_each(|shock| self.remember_for_instrument(shock));
     }
 
-    /// Counts so many shocks that were sent apart from a market shock, if one that was sent is open beside `shock`.
-    /// Further ones have to be far rarer than `once_in_days`.
+    /// Notes that `count` shocks were sent apart from the sent market shock that is open beside `shock`, if there is one.
+    /// Once that has enough such stragglers, a further shock has to be far rarer than `once_in_days`.
     pub(super) fn remember_stragglers(
         &mut self,
         shock: &Shock,
@@ -234,7 +234,7 @@ impl Route {
         let rarest = earlier.map_or(0.0, |it| it.size).max(once_in_days);
         let sent = Sent {
             count: earlier.map_or(0, |it| it.count) + count,
-            // The time of a late shock may be hours past, while others of that time are still being fetched.
+            // The note expires by the market's clock, since a late shock may be hours old while more are being fetched.
             until: market.latest_horizon().map(|now| now.plus(EPISODE)),
             ..Sent::new(shock.known_at().instant(), rarest, "")
         };
@@ -252,7 +252,12 @@ impl Route {
     }
 
     pub(super) fn has_enough_stragglers(&self, whole: &MarketShock, shock: &Shock) -> bool {
-        self.stragglers(whole, shock).is_some_and(|it| it.count >= MOST_STRAGGLERS)
+        self.enough_stragglers(whole, shock).is_some()
+    }
+
+    /// What is noted of the stragglers of the market shock `whole`, once they are as many as may be sent alone.
+    fn enough_stragglers(&self, whole: &MarketShock, shock: &Shock) -> Option<&Sent> {
+        self.stragglers(whole, shock).filter(|it| it.count >= MOST_STRAGGLERS)
     }
 
     /// What is noted of the shocks that have followed the market shock `whole`, if the last came shortly before `shock`.

@@ -104,7 +104,7 @@ fn late_shocks_beside_a_market_shock_are_sent_together_once_unless_they_get_far_
     let across = json!({"from": end(-1).to_string(), "across": "outage", "return": -0.05});
     let fall = (0..300).map(|it| with(shock(&format!("S{it}-"), 2400, 30.0), across.clone()));
     assert_eq!(pager.at(2401, fall).len(), 1);
-    // One instrument's history comes every six seconds. Each shows that the fall was twice as deep.
+    // Every six seconds, history brings one more instrument's late shock, twice the size of the fall that was sent.
     let found = |step: i64| late(&format!("S{step}-"), 2340);
     let trickle =
         (0..60).flat_map(|step| pager.at(2410 + 6 * step, (step < 40).then(|| found(step))));

@@ -335,7 +335,8 @@ impl Market {
         self.horizons.values().map(|(time, _)| *time).max()
     }
 
-    /// The instruments that were trading in the bar that ends at `end`, or that are trading if no clock has reached that.
+    /// The instruments that were trading in the bar that ends at `end`. While no clock has reached `end`,
+    /// they are counted at the time of the clock that is furthest ahead.
     pub fn active_at(&self, end: LocalTime) -> usize {
         let reached = self.latest_horizon().unwrap_or(Timestamp::MAX).min(end.instant());
         self.count_active(end.at(reached), |active| active.all)

@@ -284,7 +284,8 @@ fn a_publisher_takes_the_place_only_of_one_that_had_some_of_its_symbols() {
         publisher
     };
     publish("A,B").signal("KILL");
-    // Its input stays open until the signal is handled, since a publisher whose input ends is not missed.
+    // The publisher of X and Y keeps its standard input open until it exits, since the workers
+    // do not report a publisher whose input has ended.
     let mut stopped = publish("X,Y");
     stopped.signal("TERM");
     stopped.wait_for_exit();
