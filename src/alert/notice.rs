@@ -160,12 +160,10 @@ pub fn line(event: &Event) -> String {
         let size = change(event.log_return().unwrap_or(0.0));
         format!("{size} ({} to {})", figures::price(before), figures::price(after))
     };
-    let (what, release) = match event {
-        Event::Shock(it) => (format!("{symbol} {}; at {when}", words::shock(it)), &it.release),
-        Event::MarketShock(it) => {
-            (format!("Market shock: {}; at {when}", words::market_shock(it)), &it.release)
-        }
-        Event::Move(it) => (format!("{symbol} {}; at {when}", words::rule_move(it)), &it.release),
+    let what = match event {
+        Event::Shock(it) => format!("{symbol} {}; at {when}", words::shock(it)),
+        Event::MarketShock(it) => format!("Market shock: {}; at {when}", words::market_shock(it)),
+        Event::Move(it) => format!("{symbol} {}; at {when}", words::rule_move(it)),
         Event::Jump(it) | Event::Burst(it) | Event::Flag(it) => {
             let (verb, remark) = match event {
                 Event::Jump(_) => ("jumped", ""),
@@ -173,46 +171,53 @@ pub fn line(event: &Event) -> String {
                 _ => ("moved", ", which only a textbook test flags"),
             };
             let moved = moved(it.price_before, it.price_after);
-            (format!("{symbol} {verb} {moved} in the {} to {when}{remark}", it.bar), &it.release)
+            format!("{symbol} {verb} {moved} in the {} to {when}{remark}", it.bar)
         }
         Event::Warning(it) => {
             let moved = moved(it.price_before, it.price_after);
-            (format!("{symbol} is moving {moved} in the {} that ends at {when}", it.bar), &None)
+            format!("{symbol} is moving {moved} in the {} that ends at {when}", it.bar)
         }
         Event::Retraction(it) => {
             let size = change(it.log_return);
-            (format!("{symbol} closed the {} to {when} at {size}, which is no jump", it.bar), &None)
+            format!("{symbol} closed the {} to {when} at {size}, which is no jump", it.bar)
         }
         Event::Gap(it) => {
-            let (moved, cause) = (moved(it.price_before, it.price_after), it.cause.name());
-            (format!("{symbol} moved {moved} over the {cause} that ended at {when}"), &None)
+            let moved = moved(it.price_before, it.price_after);
+            format!("{symbol} moved {moved} over the {} that ended at {when}", it.cause.name())
         }
         Event::Cojump(it) => {
             let names: Vec<&str> = it.symbols.iter().map(Symbol::as_str).collect();
-            let (count, active, bar, size) =
-                (names.len(), it.active, it.bar, change(it.log_return));
-            let names = figures::first_of(&names, SYMBOLS_NAMED);
-            let instruments = words::instruments(&it.group);
-            let what = format!("{count} of {active} {instruments} jumped in the {bar} to {when}");
-            (format!("{what}, by a median {size}: {names}"), &it.release)
+            format!(
+                "{} of {} {} jumped in the {} to {when}, by a median {}: {}",
+                names.len(),
+                it.active,
+                words::instruments(&it.group),
+                it.bar,
+                change(it.log_return),
+                figures::first_of(&names, SYMBOLS_NAMED)
+            )
         }
         Event::Day(it) => {
             let verdict = it.verdict.name().replace('_', " ");
-            (format!("{symbol} on {}: {verdict} ({}){}", it.date, it.reason, rejections(it)), &None)
+            format!("{symbol} on {}: {verdict} ({}){}", it.date, it.reason, rejections(it))
         }
         Event::Change(it) => {
-            let (from, to) = (it.from.name(), it.to.name());
-            (format!("{symbol} on {when}: {} went from {from} to {to}", it.test), &None)
+            format!(
+                "{symbol} on {when}: {} went from {} to {}",
+                it.test,
+                it.from.name(),
+                it.to.name()
+            )
         }
-        Event::Status(it) => (format!("{}; at {when}", it.headline()), &None),
-        Event::Summary(_) => ("A replay has ended".to_owned(), &None),
+        Event::Status(it) => format!("{}; at {when}", it.headline()),
+        Event::Summary(_) => "A replay has ended".to_owned(),
     };
     let p_value = if let Event::Change(change) = event { change.p_value } else { p_value(event) };
     let parts = [
         Some(what),
         sigmas(event).map(|sigmas| format!("{sigmas:.1} sigmas")),
         p_value.map(|p| format!("p {}", figures::p_value(p))),
-        release.as_ref().map(|release| format!("on the release {release}")),
+        event.releases().map(|(named, all)| words::releases(named, all)),
         event
             .as_rewind()
             .map(|_| "any other symbols of this hour are only in the ledger".to_owned()),

@@ -18,6 +18,8 @@ const QUICK: Nanos = 15 * MINUTE;
 const FEW_MEMBERS: usize = 10;
 /// The message of a larger one names at least this many.
 const LEAST_NAMED: usize = 3;
+/// A message names this many releases beside the first. Its event has them all.
+const MOST_OTHER_RELEASES: usize = 4;
 
 /// No figure beyond a year is given, as that would be an extrapolation.
 pub fn rarity(once_in_days: f64) -> &'static str {
@@ -177,6 +179,15 @@ pub fn rule_move(it: &RuleMove) -> String {
     let [before, after] = figures::prices([it.price_before, it.price_after]);
     let span = event::span(it.from, it.time, None);
     format!("{} {span}, {before} to {after}; the rule {}", percent(it.log_return), it.rule)
+}
+
+/// As in `on the release Payrolls (with Hourly Earnings, Unemployment Rate)`.
+pub fn releases(named: &str, all: &[String]) -> String {
+    let others: Vec<&str> = all.iter().map(String::as_str).filter(|it| *it != named).collect();
+    if others.is_empty() {
+        return format!("on the release {named}");
+    }
+    format!("on the release {named} (with {})", figures::first_of(&others, MOST_OTHER_RELEASES))
 }
 
 /// Keeps a name on its line, and keeps it from turning the figures after it round.

@@ -52,6 +52,9 @@ pub struct Move {
     pub variance: RollingVariance,
     /// The scheduled release that the bar falls on.
     pub release: Option<String>,
+    /// The names of all releases at that release's time, the most important first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub releases: Vec<String>,
     /// Whether it was found afterwards, in bars that were fetched to fill an outage.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub late: bool,

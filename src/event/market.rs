@@ -28,6 +28,9 @@ pub struct Cojump {
     pub log_return: f64,
     /// The scheduled release that the bar falls on.
     pub release: Option<String>,
+    /// The names of all releases at that release's time, the most important first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub releases: Vec<String>,
 }
 
 /// A fifth or more of the instruments that are trading, and at least three, have had a shock in one direction.
@@ -79,6 +82,9 @@ pub struct MarketShock {
     pub escalates: bool,
     /// The scheduled release that most members' moves fall on.
     pub release: Option<String>,
+    /// The names of all releases at that release's time, the most important first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub releases: Vec<String>,
     /// Whether it was found afterwards, in bars that were fetched to fill an outage.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub late: bool,

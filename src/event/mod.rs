@@ -230,6 +230,19 @@ impl Event {
         }
     }
 
+    /// The release that the event is named after, and the names of all releases at that time.
+    pub(crate) fn releases(&self) -> Option<(&str, &[String])> {
+        let (named, all) = match self {
+            Self::Jump(it) | Self::Burst(it) | Self::Flag(it) => (&it.release, &it.releases),
+            Self::Shock(it) => (&it.release, &it.releases),
+            Self::Move(it) => (&it.release, &it.releases),
+            Self::MarketShock(it) => (&it.release, &it.releases),
+            Self::Cojump(it) => (&it.release, &it.releases),
+            _ => return None,
+        };
+        Some((named.as_deref()?, all))
+    }
+
     /// Its date in its market's zone.
     pub(crate) fn date(&self) -> Option<jiff::civil::Date> {
         if let Self::Day(day) = self { Some(day.date) } else { Some(self.time()?.date_before()) }

@@ -27,6 +27,9 @@ pub struct RuleMove {
     pub price_after: f64,
     /// The scheduled release that the move falls on.
     pub release: Option<String>,
+    /// The names of all releases at that release's time, the most important first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub releases: Vec<String>,
     /// Whether it was found afterwards, in bars that were fetched to fill an outage.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub late: bool,

@@ -182,6 +182,7 @@ impl Window {
             price_before: from.price,
             price_after: to.price,
             release: None,
+            releases: Vec::new(),
             late: false,
         })))
     }

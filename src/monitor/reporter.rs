@@ -77,6 +77,7 @@ impl Reporter {
             flags: finding.flags,
             variance,
             release: None,
+            releases: Vec::new(),
             late: false,
         })))
     }

@@ -166,6 +166,7 @@ fn as_stored(mut found: Shock, stored: &[Shock]) -> Shock {
         tick_time: own.tick_time,
         jump: own.jump.filter(|jump| is_same_move || *jump),
         release: own.release.clone().filter(|_| is_same_move),
+        releases: if is_same_move { own.releases.clone() } else { Vec::new() },
         late: own.late,
         ..found
     }

@@ -236,6 +236,7 @@ impl Shocks {
             adjusted: occasion.across.is_none()
                 && Some(whole.from.time) <= self.carried.adjusted_until,
             release: None,
+            releases: Vec::new(),
             late: false,
             days_before: 0.0,
         });

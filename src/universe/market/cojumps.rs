@@ -49,6 +49,7 @@ impl Cojumps {
             active,
             log_return: lower.log_return.midpoint(upper.log_return),
             release: first.release.clone(),
+            releases: first.releases.clone(),
         })))
     }
 }

@@ -79,6 +79,7 @@ impl<'a> Quorum<'a> {
         symbols.sort();
         let direction = if upper.is_rise() { "/up" } else { "" };
         let id = format!("{}/{}{direction}", id_start("market_shock", group), time.instant());
+        let on_release = member_on_commonest_release(&self.members);
         MarketShock {
             group: group.as_deref().map(Into::into),
             time,
@@ -101,7 +102,8 @@ impl<'a> Quorum<'a> {
             reached: Vec::new(),
             episode: id.clone(),
             escalates: false,
-            release: commonest_release(&self.members),
+            release: on_release.and_then(|member| member.release.clone()),
+            releases: on_release.map(|member| member.releases.clone()).unwrap_or_default(),
             late: false,
             days_before: 0.0,
             id,
@@ -109,10 +111,11 @@ impl<'a> Quorum<'a> {
     }
 }
 
-fn commonest_release(members: &[&Shock]) -> Option<String> {
+fn member_on_commonest_release<'a>(members: &[&'a Shock]) -> Option<&'a Shock> {
     let mut counts = BTreeMap::<&String, usize>::new();
     for name in members.iter().flat_map(|it| &it.release) {
         *counts.entry(name).or_default() += 1;
     }
-    counts.into_iter().max_by_key(|(_, count)| *count).map(|(name, _)| name.clone())
+    let (commonest, _) = counts.into_iter().max_by_key(|(_, count)| *count)?;
+    members.iter().copied().find(|member| member.release.as_ref() == Some(commonest))
 }
