@@ -55,15 +55,7 @@ pub fn shock(shock: &Shock) -> String {
         words += &format!(", and {whole}");
         start = shock.whole_move().price_before;
     }
-    if shock.adjusted {
-        // An adjusted start price never traded, so it gets the decimals of the price after the move, and at least two.
-        let after = figures::price(shock.price_after);
-        let decimals = after.split_once('.').map_or(0, |(_, decimals)| decimals.len()).max(2);
-        words += &format!(", {start:.decimals$} (adjusted) to {after}; ");
-    } else {
-        let [before, after] = figures::prices([start, shock.price_after]);
-        words += &format!(", {before} to {after}; ");
-    }
+    words += &format!(", {}; ", from_to(start, shock.price_after, shock.adjusted));
     if let Some(ratio) = &shock.possible_split {
         words += &format!("possibly a {ratio} split, and otherwise ");
     }
@@ -75,6 +67,16 @@ pub fn shock(shock: &Shock) -> String {
         words += if is_short { "; a jump" } else { "; with a jump in it" };
     }
     words
+}
+
+/// As in `100.0 to 96.9`. A `start` that `is_adjusted` never traded, so it gets the decimals of the `end`, and at least two.
+fn from_to(start: f64, end: f64, is_adjusted: bool) -> String {
+    if !is_adjusted {
+        return figures::prices([start, end]).join(" to ");
+    }
+    let end = figures::price(end);
+    let decimals = end.split_once('.').map_or(0, |(_, decimals)| decimals.len()).max(2);
+    format!("{start:.decimals$} (adjusted) to {end}")
 }
 
 /// As in `-18% since 13:36`, if the whole move is much more than the shock's own.
@@ -176,9 +178,10 @@ pub fn instruments(group: &Option<String>) -> String {
 
 /// As in `-3.1% in 4 min, 100.0 to 96.9; the rule 3%/5m`.
 pub fn rule_move(it: &RuleMove) -> String {
-    let [before, after] = figures::prices([it.price_before, it.price_after]);
+    let prices = from_to(it.price_before, it.price_after, it.adjusted);
+    let again = if it.escalates { ", again" } else { "" };
     let span = event::span(it.from, it.time, None);
-    format!("{} {span}, {before} to {after}; the rule {}", percent(it.log_return), it.rule)
+    format!("{} {span}, {prices}; the rule {}{again}", percent(it.log_return), it.rule)
 }
 
 /// As in `on the release Payrolls (with Hourly Earnings, Unemployment Rate)`.

@@ -78,7 +78,7 @@ macro_rules! options {
             #[arg(skip)]
             #[serde(deserialize_with = "groups::from_tables")]
             pub groups: Groups,
-            /// Also report any price that moves by this percentage within this time; may be repeated
+            /// Also report any price that moves by this percentage within this time, as in 3%/5m, 5%/close or 10%/7d/down; may be repeated
             #[arg(long = "move", env = "JUMPWATCH_MOVE", hide_env = true, help_heading = "Detection")]
             #[arg(value_name = "3%/5m", value_delimiter = ',', value_parser = <MoveRule as Setting>::read)]
             #[serde(deserialize_with = "moves::from_tables")]

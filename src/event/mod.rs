@@ -212,20 +212,22 @@ impl Event {
         }
     }
 
-    /// The id of the episode of a shock or a market shock.
+    /// The id of the episode of a shock, a market shock or a plain rule's move.
     pub(crate) fn episode(&self) -> Option<&str> {
         match self {
             Self::Shock(it) => Some(&it.episode),
             Self::MarketShock(it) => Some(&it.episode),
+            Self::Move(it) => Some(it.episode.as_deref().unwrap_or(&it.id)),
             _ => None,
         }
     }
 
-    /// Files a shock or a market shock under another `episode`.
+    /// Files a shock, a market shock or a plain rule's move under another `episode`.
     pub(crate) fn set_episode(&mut self, episode: String) {
         match self {
             Self::Shock(it) => it.episode = episode,
             Self::MarketShock(it) => it.episode = episode,
+            Self::Move(it) => it.episode = Some(episode),
             _ => {}
         }
     }

@@ -55,6 +55,14 @@ impl Session {
         bars.collect::<std::collections::BTreeMap<_, _>>().into_iter().collect()
     }
 
+    /// Whether `period` is the segment of extended trading that follows the regular session.
+    pub(crate) fn is_after_hours(&self, period: &Period) -> bool {
+        let length = |it: &Period| it.end.since(it.start);
+        period.segment.is_some()
+            && period.end == self.close()
+            && self.periods.iter().any(|other| length(other) > length(period))
+    }
+
     pub(crate) fn period_at(&self, time: Timestamp) -> Option<Period> {
         self.periods.iter().find(|period| (period.start..=period.end).contains(&time)).copied()
     }

@@ -10,7 +10,7 @@ use super::classifier::{BarClassifier, Kind};
 use super::day::{ClosedDay, Tally};
 use super::day_prices::{DayPrices, Print};
 use super::journal::{Entry, Journal};
-use super::moves::Moves;
+use super::moves::{Crossing, Moves};
 use super::pauses::Pauses;
 use super::reporter::{BarSoFar, Reporter};
 use super::rolling::Rolling;
@@ -313,8 +313,8 @@ impl Bars {
             self.pauses.is_halted = false;
         }
         if let Some(moves) = &mut self.moves {
-            let gap = gap.map(|cause| (cause, self.last.time, first.time));
-            moves.move_on_to(&self.plan, (day.session.date(), &day.period), gap);
+            let gap = gap.map(|cause| Crossing { cause, before: self.last, after: first });
+            moves.move_on_to(&self.plan, &day.session, &day.period, gap);
             open.into_iter().for_each(|open| moves.on_price(open, 0, &self.reporter, out));
         }
 

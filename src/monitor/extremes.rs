@@ -61,9 +61,18 @@ impl<Tag: Copy> Extremes<Tag> {
     }
 
     pub fn keep_only_latest(&mut self) {
-        for side in [&mut self.highs, &mut self.lows] {
-            side.drain(..side.len().saturating_sub(1));
-        }
+        self.keep_only_latest_high();
+        self.keep_only_latest_low();
+    }
+
+    /// Makes the latest price the highest, so that no fall is measured from before it.
+    pub fn keep_only_latest_high(&mut self) {
+        self.highs.drain(..self.highs.len().saturating_sub(1));
+    }
+
+    /// Makes the latest price the lowest, so that no rise is measured from before it.
+    pub fn keep_only_latest_low(&mut self) {
+        self.lows.drain(..self.lows.len().saturating_sub(1));
     }
 
     pub fn latest(&self) -> Option<&Extreme<Tag>> {

@@ -57,7 +57,7 @@ use std::sync::Arc;
 
 pub use day::ClosedDay;
 pub use history::History;
-pub use moves::MoveRule;
+pub use moves::{MoveDirection, MoveRule};
 pub use settings::{Settings, SettingsError};
 
 pub(crate) use backfill::{Backfill, Baseline, Filled, Found, NEWS};

@@ -8,7 +8,7 @@ use crate::clean::Cleaning;
 use crate::detect::intraday::{Abd, Calibrated, LeeMykland};
 use crate::detect::{Alpha, Parameters, shock};
 use crate::event::Detector;
-use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos, SECOND, nanos};
+use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos, nanos};
 
 /// The least rarity of a shock, unless another is set.
 pub(crate) const USUAL_SHOCK_DAYS: f64 = 5.0;
@@ -75,7 +75,7 @@ pub enum SettingsError {
     ShockDays,
     /// A plain rule is out of range, or has the name of another.
     #[error(
-        "a move rule needs a name of its own, a percent from 0.001 to 1,000, and a window from 1s to 24h"
+        "a move rule needs a name of its own, a percent from 0.001 to 1,000, and a window from 1s to 7d"
     )]
     MoveRule,
 }
@@ -143,9 +143,9 @@ impl Plan {
         for (index, rule) in settings.moves.iter().enumerate() {
             let is_named = !rule.name.is_empty()
                 && settings.moves[..index].iter().all(|it| it.name != rule.name);
-            within(rule.within, SECOND)
-                .filter(|_| is_named && (0.001..=1000.0).contains(&rule.percent))
-                .ok_or(SettingsError::MoveRule)?;
+            if !is_named || !rule.is_in_range() {
+                return Err(SettingsError::MoveRule);
+            }
         }
         let bar = settings.bar;
         let grids = || settings.parameters.chosen_grids().chain([bar]);
@@ -182,10 +182,9 @@ impl Plan {
 
     /// The latest days whose journal makes a monitor as warm as it was: LM's window, any rule's, and the open day.
     pub fn days_to_restore(&self) -> usize {
-        let of_rules =
-            self.settings.moves.iter().map(|it| nanos(it.within) / self.settings.bar.nanos());
+        let session_length = self.session_bars as Nanos * self.settings.bar.nanos();
         let a_day = self.settings.calendar.bars_of_a_segment(self.settings.bar);
-        let days = of_rules.map(|bars| (bars as usize).div_ceil(self.session_bars));
+        let days = self.settings.moves.iter().map(|rule| rule.sessions_needed(session_length));
         days.fold(
             self.settings.parameters.lm_window_for(self.session_bars).div_ceil(a_day),
             usize::max,

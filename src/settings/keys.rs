@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     Assignments, ExtraTests, List, Preferences, PreferencesError, Setting, ValueError,
     changed_parameters,
 };
 use crate::detect::assessment::LM_PERIODIC;
-use crate::monitor::{Cleaning, MoveRule, Settings};
+use crate::monitor::{Cleaning, MoveDirection, MoveRule, Settings};
 
 pub(crate) type SettingKeys = BTreeMap<String, String>;
 
@@ -44,23 +46,43 @@ pub(crate) fn keys_of(settings: &Settings) -> SettingKeys {
         .collect()
 }
 
-/// A JSON list with each rule's name, percent, window in milliseconds, and symbols or `null`.
+/// A rule as a JSON list: its name, percent, window in milliseconds, symbols, whether it measures
+/// from the close, and its direction. Older recordings lack the last two.
+#[derive(Serialize, Deserialize)]
+struct StoredRule(
+    String,
+    f64,
+    u64,
+    Option<String>,
+    #[serde(default)] bool,
+    #[serde(default)] Option<MoveDirection>,
+);
+
 fn rules_text(rules: &[MoveRule]) -> String {
-    let fields = |rule: &MoveRule| {
+    let stored = |rule: &MoveRule| {
         let symbols = rule.symbols.as_ref().map(|wanted| wanted.patterns().join(","));
-        serde_json::json!([rule.name, rule.percent, rule.within.as_millis() as u64, symbols])
+        let within = rule.within.as_millis() as u64;
+        StoredRule(
+            rule.name.clone(),
+            rule.percent,
+            within,
+            symbols,
+            rule.since_close,
+            rule.direction,
+        )
     };
-    rules.iter().map(fields).collect::<serde_json::Value>().to_string()
+    serde_json::to_string(&Vec::from_iter(rules.iter().map(stored))).expect("it has no keys")
 }
 
 fn rules_of(text: &str) -> Result<Vec<MoveRule>, ValueError> {
-    let rule = |(name, percent, within, symbols): (String, f64, u64, Option<String>)| {
+    let rule = |StoredRule(name, percent, within, symbols, since_close, direction)| {
         let symbols = symbols.as_deref().map(Setting::read).transpose()?;
-        Ok(MoveRule { symbols, ..MoveRule::new(name, percent, Duration::from_millis(within)) })
+        let within = Duration::from_millis(within);
+        Ok(MoveRule { name, percent, within, since_close, direction, symbols })
     };
-    let fields: Vec<_> =
+    let stored: Vec<StoredRule> =
         serde_json::from_str(text).map_err(|_| ValueError::unexpected(text, "a list of rules"))?;
-    fields.into_iter().map(rule).collect()
+    stored.into_iter().map(rule).collect()
 }
 
 fn read_into<T: Setting>(place: &mut Option<T>, text: &str) -> Result<(), ValueError> {

@@ -11,7 +11,7 @@ use crate::detect::assessment::LM_PERIODIC;
 use crate::detect::{Alpha, Parameters};
 use crate::event::Detector;
 use crate::market::{BarLength, Calendar, Hours, Symbol, SymbolFilter, parse_duration};
-use crate::monitor::MoveRule;
+use crate::monitor::{MoveDirection, MoveRule};
 
 /// A value that can be written as text.
 pub trait Setting: Sized {
@@ -173,11 +173,29 @@ impl Setting for TimeZone {
     }
 }
 
+impl Setting for MoveDirection {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        one_of(text, [("down", Self::Down), ("up", Self::Up)])
+    }
+}
+
 impl Setting for MoveRule {
     fn read(text: &str) -> Result<Self, ValueError> {
-        let rule = text.split_once("%/").and_then(|(percent, within)| {
-            Some(Self::new(text.trim(), percent.trim().parse().ok()?, parse_duration(within)?))
-        });
-        rule.ok_or_else(|| ValueError::unexpected(text, "a rule such as 3%/5m"))
+        let read = || {
+            let (percent, rest) = text.split_once("%/")?;
+            let percent = percent.trim().parse().ok()?;
+            let (span, direction) = match rest.split_once('/') {
+                Some((span, direction)) => (span, Some(MoveDirection::read(direction).ok()?)),
+                None => (rest, None),
+            };
+            let rule = match span.trim().eq_ignore_ascii_case("close") {
+                true => Self::since_close(text.trim(), percent),
+                false => Self::new(text.trim(), percent, parse_duration(span)?),
+            };
+            Some(Self { direction, ..rule })
+        };
+        read().ok_or_else(|| {
+            ValueError::unexpected(text, "a rule such as 3%/5m, 5%/close or 10%/7d/down")
+        })
     }
 }

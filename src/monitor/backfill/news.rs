@@ -93,12 +93,13 @@ impl Reported {
         is_news
     }
 
-    /// A rule is silent for a while after each move, so one that is this near to a reported move is the same.
+    /// A move that is this near to a reported one is the same, unless it is half as large again.
     fn has_move_like(&self, found: &RuleMove) -> bool {
         self.moves.iter().any(|told| {
             told.rule == found.rule
                 && (told.log_return > 0.0) == (found.log_return > 0.0)
                 && told.time.instant().distance_to(found.time.instant()) <= EPISODE
+                && found.log_return.exp_m1().abs() < 1.5 * told.log_return.exp_m1().abs()
         })
     }
 }

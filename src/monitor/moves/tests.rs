@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use proptest::prelude::*;
 
 use super::*;
@@ -32,7 +34,7 @@ proptest! {
     #![proptest_config(crate::testing::seeded(32))]
 
     #[test]
-    fn the_moves_are_those_of_a_search_of_every_window(
+    fn the_first_move_is_that_of_a_search_of_every_window_and_none_is_left_half_told(
         steps in prop::collection::vec((1..90i64, -0.006..0.006f64), 1..600),
         seconds in 1..4000u64,
     ) {
@@ -41,20 +43,101 @@ proptest! {
             (time, price) = (time.plus(wait * SECOND), price * (1.0 + change));
             (time, price)
         }));
-        let (mut expected, mut first) = (Vec::<(Timestamp, f64, Timestamp, f64)>::new(), 0);
-        for (index, &(time, price)) in prints.iter().enumerate() {
-            let window = prints[first..index].iter().filter(|it| time.since(it.0) <= seconds as i64 * SECOND);
+        let first_passing = prints.iter().enumerate().find_map(|(index, &(time, price))| {
+            let window = prints[..index].iter().filter(|it| time.since(it.0) <= seconds as i64 * SECOND);
             let distance = |it: &&(Timestamp, f64)| (price / it.1 - 1.0).abs();
             let furthest = window.max_by(|a, b| distance(a).total_cmp(&distance(b)));
-            let is_silent = expected.last().is_some_and(|last| time.since(last.2) <= 30 * MINUTE);
-            if let Some(from) = furthest.filter(|it| distance(it) >= 0.01 && !is_silent) {
-                expected.push((from.0, from.1, time, price));
-                first = index;
-            }
-        }
+            furthest.filter(|it| distance(it) >= 0.01).map(|from| (from.0, from.1, time, price))
+        });
         let uncleaned = Settings { cleaning: Cleaning::None, ..settings(Calendar::always_open(), 1.0, seconds) };
         let ticks = Vec::from_iter(prints.iter().map(|&(time, price)| Tick::trade(time, price)));
-        prop_assert_eq!(moves(&uncleaned, &ticks), expected);
+        let found = moves(&uncleaned, &ticks);
+        prop_assert_eq!(found.first().copied(), first_passing);
+        for (place, &(from, start, end, reached)) in found.iter().enumerate() {
+            let size = reached / start - 1.0;
+            prop_assert!(size.abs() >= 0.01 - 1e-9);
+            // The next price of the half hour that makes the move half as large again is reported.
+            let soon = prints.iter().filter(|it| it.0 > end && it.0.since(end) <= 30 * MINUTE);
+            let grown = soon.clone().find(|it| (it.1 / start - 1.0) / size >= 1.5);
+            let next = found[place + 1..].iter().find(|it| (it.3 > it.1) == (size > 0.0));
+            if let Some(&(time, price)) = grown {
+                prop_assert_eq!(next, Some(&(from, start, time, price)));
+            } else {
+                prop_assert!(next.is_none_or(|it| it.2.since(end) > 30 * MINUTE));
+            }
+        }
+    }
+}
+
+/// The percentage of each move that `rule` reports of these prices, each of which is so many minutes after the open of 8 July.
+fn percentages(calendar: Calendar, rule: &str, prices: &[(i64, f64)]) -> Vec<f64> {
+    let moves_of_rule = vec![crate::settings::Setting::read(rule).unwrap()];
+    let settings =
+        Settings { moves: moves_of_rule, cleaning: Cleaning::None, ..Settings::new(calendar) };
+    let tick = |&(minute, price): &(i64, f64)| {
+        Tick::trade(at("2024-07-08T13:30:30Z").plus(minute * MINUTE), price)
+    };
+    let found = moves(&settings, &Vec::from_iter(prices.iter().map(tick)));
+    found.iter().map(|it| (1000.0 * (it.3 / it.1 - 1.0)).round() / 10.0).collect()
+}
+
+const DAY: i64 = 1440;
+
+#[test]
+fn a_crash_is_told_as_it_grows_and_its_rebound_is_not() {
+    let fall = (0..=90).map(|step| (step / 10, 100.0 - step as f64));
+    let rebound = (10..90).map(|minute| (minute, (10.0 * minute as f64 - 80.0).min(63.0)));
+    let prices = Vec::from_iter(fall.chain(rebound));
+    // 10, and then half as much again each time. From 80% on, only a price that halves is news.
+    let expected = [-10.0, -15.0, -23.0, -35.0, -53.0, -77.0, -89.0];
+    assert_eq!(percentages(Calendar::always_open(), "10%/1h", &prices), expected);
+}
+
+#[test]
+fn a_crash_right_after_a_rise_is_told_once_it_passes_the_start_of_that_rise() {
+    let prices = [(0, 100.0), (1, 104.0), (2, 100.5), (3, 99.0), (4, 80.0)];
+    assert_eq!(percentages(Calendar::always_open(), "3%/5m", &prices), [4.0, -4.8, -23.1]);
+    assert_eq!(percentages(Calendar::always_open(), "3%/5m/up", &prices), [4.0]);
+    assert_eq!(percentages(Calendar::always_open(), "3%/5m/down", &prices), [-3.4, -23.1]);
+}
+
+#[test]
+fn a_fall_that_was_taken_back_can_be_told_anew_within_a_long_window() {
+    let prices = [(0, 100.0), (10, 95.0), (20, 99.0), (300, 99.0), (310, 94.0)];
+    assert_eq!(percentages(Calendar::always_open(), "5%/24h", &prices), [-5.0, -5.1]);
+}
+
+#[test]
+fn a_rule_since_the_close_starts_anew_each_day_and_takes_no_price_after_hours_for_a_close() {
+    let prices = [
+        (0, 90.0),
+        (389, 100.0),
+        (500, 98.0),
+        (DAY + 1, 103.0),
+        (DAY + 60, 96.0),
+        (DAY + 61, 95.0),
+        (DAY + 200, 99.0),
+        (DAY + 300, 94.0),
+        (DAY + 389, 92.0),
+        (2 * DAY + 1, 87.4),
+    ];
+    let extended = Calendar::named("us-extended").unwrap();
+    assert_eq!(percentages(extended, "5%/close", &prices), [-5.0, -8.0, -5.0]);
+}
+
+#[test]
+fn a_week_is_seven_days_of_the_clock_on_any_calendar() {
+    let drift =
+        |a_day: f64| Vec::from_iter((0..25).map(|day| (day * DAY, 100.0 - a_day * day as f64)));
+    assert_eq!(percentages(Calendar::nyse(), "6%/7d", &drift(1.0)[..8]), [-7.0]);
+    assert_eq!(percentages(Calendar::nyse(), "6%/7d", &drift(0.6)), [0.0; 0]);
+}
+
+#[test]
+fn what_may_be_a_split_hides_no_fall_after_it() {
+    let prices = [(389, 100.0), (DAY, 10.0), (DAY + 5, 9.4)];
+    for rule in ["5%/24h", "5%/close"] {
+        assert_eq!(percentages(Calendar::nyse(), rule, &prices), [-90.0, -6.0]);
     }
 }
 
