@@ -22,6 +22,9 @@ pub use reader::{Delivered, Reader};
 const DUPLICATES: Duration = Duration::from_secs(10 * 60);
 /// An election takes up to nine seconds, and a server of a new cluster may start late.
 const STREAM_PATIENCE: Duration = Duration::from_secs(60);
+/// A broker says that subjects overlap also when another process is making the same stream at that moment.
+/// Only an overlap that lasts this long is with somebody else's stream.
+const OVERLAP_PATIENCE: Duration = Duration::from_secs(5);
 
 /// A lease that is not renewed for this long is free.
 pub const LEASE: Duration = Duration::from_secs(5);
@@ -201,9 +204,10 @@ impl Shape {
                         ErrorCode::JETSTREAM_NOT_ENABLED,
                         ErrorCode::JETSTREAM_NOT_ENABLED_FOR_ACCOUNT,
                         ErrorCode::STREAM_REPLICAS_NOT_SUPPORTED,
-                        ErrorCode::STREAM_SUBJECT_OVERLAP,
                     ];
+                    let is_overlap = error.error_code() == ErrorCode::STREAM_SUBJECT_OVERLAP;
                     codes.contains(&error.error_code())
+                        || is_overlap && start.elapsed() > OVERLAP_PATIENCE
                 }
                 // Nobody answers where JetStream is off.
                 _ => !context.client().server_info().jetstream,

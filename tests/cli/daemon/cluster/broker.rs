@@ -77,6 +77,15 @@ impl Broker {
             .unwrap();
     }
 
+    pub fn create(&self, stream: &str, subject: &str) {
+        let config = jetstream::stream::Config {
+            name: stream.into(),
+            subjects: vec![subject.into()],
+            ..Default::default()
+        };
+        self.ask(async |context| context.create_stream(config).await.ok()).unwrap();
+    }
+
     pub fn delete(&self, stream: &str) {
         self.ask(async |context| context.delete_stream(stream).await.ok()).unwrap();
     }

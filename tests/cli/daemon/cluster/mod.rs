@@ -93,6 +93,24 @@ fn a_live_feed_gives_one_alert_for_a_cojump_across_workers() {
     assert_eq!(alerts, [cojump]);
 }
 
+/// A broker gives this answer to one of two workers that make the same stream at once.
+#[test]
+#[ignore = "needs nats-server"]
+fn a_worker_outlasts_subjects_that_overlap_for_a_moment_and_names_an_overlap_that_lasts() {
+    let desk = Desk::new();
+    let broker = Broker::start(&desk);
+    broker.create("OTHER", "jw.ticks.0");
+    let refused = worker(&desk, &broker.url(), "").ended();
+    assert!(
+        refused.status == 1 && refused.stderr.contains("error: cannot use the stream JW_TICKS")
+    );
+
+    let patient = worker(&desk, &broker.url(), "");
+    patient.logs("waiting for the stream JW_TICKS");
+    broker.delete("OTHER");
+    share_all(&[&patient]);
+}
+
 #[test]
 #[ignore = "needs nats-server and real data"]
 fn two_years_of_real_bars_give_the_events_of_their_replay() {
