@@ -210,6 +210,7 @@ pub fn line(event: &Event) -> String {
             )
         }
         Event::Status(it) => format!("{}; at {when}", it.headline()),
+        Event::Action(it) => format!("{symbol} {}; at {when}", words::action(it)),
         Event::Summary(_) => "A replay has ended".to_owned(),
     };
     let p_value = if let Event::Change(change) = event { change.p_value } else { p_value(event) };

@@ -1,6 +1,6 @@
 //! Shocks in words that need no manual. Percentages are simple returns.
 
-use crate::event::{self, MarketShock, Mover, RuleMove, Shock, Window};
+use crate::event::{self, Action, MarketShock, Mover, RuleMove, Shock, Window};
 use crate::figures::{self, counted};
 use crate::market::{LocalTime, MINUTE, Nanos, disturbs_text};
 
@@ -182,6 +182,18 @@ pub fn rule_move(it: &RuleMove) -> String {
     let again = if it.escalates { ", again" } else { "" };
     let span = event::span(it.from, it.time, None);
     format!("{} {span}, {prices}; the rule {}{again}", percent(it.log_return), it.rule)
+}
+
+/// As in `had a 10:1 split, so 1200 counts as 120`.
+pub fn action(action: &Action) -> String {
+    let split = action.split.map(|ratio| match ratio < 1.0 {
+        true => format!("a 1:{} split", figures::price(ratio.recip())),
+        false => format!("a {}:1 split", figures::price(ratio)),
+    });
+    let dividend = action.dividend.map(|cash| format!("a dividend of {}", figures::price(cash)));
+    let both = Vec::from_iter(split.into_iter().chain(dividend)).join(" and ");
+    let [before, adjusted] = [action.price_before, action.price_adjusted].map(figures::price);
+    format!("had {both}, so {before} counts as {adjusted}")
 }
 
 /// As in `on the release Payrolls (with Hourly Earnings, Unemployment Rate)`.

@@ -13,6 +13,7 @@ use crate::feed::file::{FileFeed, Instrument};
 use crate::feed::live::{Address, is_pattern};
 use crate::feed::recording::Recordings;
 use crate::figures;
+use crate::figures::counted;
 use crate::market::{Calendar, Symbol, SymbolFilter, TickBody, Timestamp};
 use crate::market::{DAY, nanos};
 use crate::output::{review, write_state_table};
@@ -116,6 +117,9 @@ fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
         describe_groups(named, options, &preferences).iter().map(|line| format!("  {line}\n")),
     );
     options.scheduled_releases()?;
+    if let Some(actions) = &preferences.actions {
+        text += &format!("  {}\n", counted(actions.count() as u64, "corporate action"));
+    }
     for CheckedSink { spec, missing_variables } in
         options.checked_sinks().map_err(|cause| in_file(&cause))?
     {

@@ -20,7 +20,7 @@ use crate::output::{review, start_log};
 use crate::web::LiveView;
 
 /// Settings that a publisher shares its config with, and has no use for.
-const NOT_ITS_OWN: [&str; 15] = [
+const NOT_ITS_OWN: [&str; 16] = [
     "moves",
     "public_url",
     "shock_days",
@@ -30,6 +30,7 @@ const NOT_ITS_OWN: [&str; 15] = [
     "detector",
     "window",
     "releases",
+    "actions",
     "json",
     "out",
     "state",
@@ -106,6 +107,7 @@ impl Command {
             ("public-url", given.public_url.is_some()),
             ("window", given.window.is_some()),
             ("releases", given.releases.is_some()),
+            ("actions", given.actions.is_some()),
         ];
         for (flag, _) in of_workers.into_iter().filter(|(_, is_given)| *is_given) {
             warn(format_args!("--{flag} does not go with the ticks; give it to the workers"));

@@ -231,6 +231,7 @@ impl Partition {
                 Input::Backfill(id, Box::new(Backfill { bars, is_other_kind, has_more: false }))
             }),
             Record::Gap(place, cause) => id(place).map(|id| Input::Gap(id, cause)),
+            Record::Action(place, action) => id(place).map(|id| Input::Action(id, action)),
             Record::Close(place) => id(place).map(Input::CloseDay),
             Record::Clock(now) => return self.advance(source, now, news),
             Record::End => return news.horizon = Some(Horizon::end_of(source.clone())),

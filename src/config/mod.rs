@@ -23,7 +23,7 @@ use crate::clean::Cleaning;
 use crate::detect::Alpha;
 use crate::event::Detector;
 use crate::feed::bus::Shape;
-use crate::feed::file::releases::ReleasesError;
+use crate::feed::file::side_tables::{SideTableError, actions};
 use crate::feed::file::table::{ColumnChoice, Decimal, Format, Hints, TimeFormat};
 use crate::feed::file::{BarStamp, ReadOptions, text};
 use crate::market::{BarLength, Calendar, CalendarChoice, Hours, Symbol, SymbolFilter};
@@ -51,7 +51,7 @@ pub enum ConfigError {
     #[error("sink {number}: {problem}")]
     Sink { number: usize, problem: SinkProblem },
     #[error(transparent)]
-    Releases(#[from] ReleasesError),
+    SideTable(#[from] SideTableError),
     #[error("the feed {feed} needs {} in the environment", variables.join(" and "))]
     Unset { feed: String, variables: Vec<String> },
     #[error("a nats feed is read only by a worker; start one with run --feed nats")]
@@ -173,6 +173,8 @@ options! {
     tests: ExtraTests, "JUMPWATCH_TESTS", "Detection", (value_name = "lm_periodic");
     /// A CSV of scheduled releases, time and name, to label the moves that fall on them
     releases: PathBuf, "JUMPWATCH_RELEASES", "Detection", (value_name = "FILE");
+    /// A CSV of splits and dividends, with date, symbol, split and dividend, to take out of the moves
+    actions: PathBuf, "JUMPWATCH_ACTIONS", "Detection", (value_name = "FILE");
     /// How many threads to use; their number never changes the results [default: the cores, up to 8]
     threads: NonZeroUsize, "JUMPWATCH_THREADS", "Detection", (value_name = "N");
 
@@ -291,6 +293,7 @@ impl Options {
             silence: self.silence,
             shock_days: self.shock_days,
             moves: self.moves.clone(),
+            actions: self.actions.as_deref().map(actions::read).transpose()?,
             parameters: self.parameters.iter().flat_map(|it| it.0.clone()).collect(),
             runs_lm_periodic: self.tests.is_some_and(|tests| tests.0),
             reports_bars: self.out.is_some() || self.listen.is_some(),

@@ -14,7 +14,7 @@ use crate::alert::{Releases, Rules, Severity};
 use crate::detect::assessment::test_names;
 use crate::event::{Event, Verdict};
 use crate::feed::bus::{Broker, BusError, Shape};
-use crate::feed::file::releases;
+use crate::feed::file::side_tables::releases;
 use crate::market::SymbolFilter;
 use crate::monitor::USUAL_SHOCK_DAYS;
 use crate::sink::{Alerting, Endpoint, SigningKeys, SinkKind, SinkSpec, Subject, Target};

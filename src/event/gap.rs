@@ -47,7 +47,7 @@ pub struct Gap {
     pub log_return: f64,
     /// Its size in local standard deviations times the root of the bars that the gap lasted.
     pub sigmas: Option<f64>,
-    /// The last price before it.
+    /// The last price before it, net of any declared split or dividend.
     pub price_before: f64,
     /// The first price after it.
     pub price_after: f64,

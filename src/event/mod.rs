@@ -16,6 +16,7 @@
 //! # Ok::<(), serde_json::Error>(())
 //! ```
 
+mod action;
 mod bar;
 mod day;
 mod gap;
@@ -30,6 +31,7 @@ use std::fmt::Display;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
 
+pub use action::Action;
 pub use bar::{Detector, Flags, Move, Retraction, RollingVariance, Warning};
 pub(crate) use day::LargestMove;
 pub use day::{Change, Day, Summary, Verdict};
@@ -83,11 +85,13 @@ pub enum Event {
     Move(Box<RuleMove>),
     /// A feed, a sink or some symbols have stopped working, or work again; or a symbol has gone back from wrong stamps.
     Status(Box<Status>),
+    /// A declared split or dividend was applied.
+    Action(Box<Action>),
 }
 
 impl Event {
     /// Every `type` but `summary`.
-    pub(crate) const STORED_KINDS: [&str; 13] = [
+    pub(crate) const STORED_KINDS: [&str; 14] = [
         "shock",
         "market_shock",
         "move",
@@ -101,6 +105,7 @@ impl Event {
         "day",
         "change",
         "status",
+        "action",
     ];
 
     /// Its `type`.
@@ -119,6 +124,7 @@ impl Event {
             Self::Gap(_) => "gap",
             Self::Day(_) => "day",
             Self::Status(_) => "status",
+            Self::Action(_) => "action",
             Self::Summary(_) => "summary",
         }
     }
@@ -156,6 +162,7 @@ impl Event {
             Self::Shock(it) => &mut it.id,
             Self::Move(it) => &mut it.id,
             Self::Gap(it) => &mut it.id,
+            Self::Action(it) => &mut it.id,
             _ => return,
         };
         mark_retold(id, reached);
@@ -178,6 +185,7 @@ impl Event {
             Self::MarketShock(it) => (&it.id, None, Some(it.time)),
             Self::Cojump(it) => (&it.id, None, Some(it.time)),
             Self::Gap(it) => (&it.id, Some(&it.symbol), Some(it.time)),
+            Self::Action(it) => (&it.id, Some(&it.symbol), Some(it.time)),
             Self::Day(it) => (&it.id, Some(&it.symbol), None),
             Self::Change(it) => (&it.id, Some(&it.symbol), Some(it.time)),
             Self::Status(it) => (&it.id, None, Some(it.time)),
@@ -297,7 +305,11 @@ impl Event {
             Self::MarketShock(it) => Some(it.log_return),
             Self::Cojump(it) => Some(it.log_return),
             Self::Gap(it) => Some(it.log_return),
-            Self::Day(_) | Self::Change(_) | Self::Status(_) | Self::Summary(_) => None,
+            Self::Day(_)
+            | Self::Change(_)
+            | Self::Status(_)
+            | Self::Action(_)
+            | Self::Summary(_) => None,
         }
     }
 }

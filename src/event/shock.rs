@@ -64,7 +64,7 @@ pub struct Shock {
     pub jump: Option<bool>,
     /// As in `2:1`, for a move across a night or a long silence that is close to the ratio of a split.
     pub possible_split: Option<String>,
-    /// Whether its whole move began before a possible split or a roll, for which the prices from before that are adjusted.
+    /// Whether its whole move began before a split, a dividend or a roll, for which the prices from before that are adjusted.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub adjusted: bool,
     /// The scheduled release that the move falls on.

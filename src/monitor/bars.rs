@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::actions::{PendingActions, PriceStep};
 use super::below_zero::BelowZero;
 use super::classifier::{BarClassifier, Kind};
 use super::day::{ClosedDay, Tally};
@@ -47,6 +48,7 @@ pub(super) struct Bars {
     below_zero: BelowZero,
     reporter: Reporter,
     moves: Option<Box<Moves>>,
+    pub actions: PendingActions,
     pub pauses: Pauses,
     pub shocks: Shocks,
     pub journal: Journal,
@@ -99,6 +101,7 @@ impl Bars {
             classifier: BarClassifier::new(&plan),
             rolling: Rolling::new(&plan, plan.session_bars),
             below_zero: BelowZero::default(),
+            actions: PendingActions::new(plan.settings.actions.of(&symbol)),
             moves: Moves::new(&symbol, &plan),
             reporter: Reporter::new(symbol, Arc::clone(&plan)),
             pauses: Pauses::new(),
@@ -278,6 +281,8 @@ impl Bars {
         if self.is_silence_until(next.time) {
             self.gap.get_or_insert(GapCause::Silence);
         }
+        let adjustment = if self.actions.is_empty() { None } else { self.apply_actions(next, out) };
+        let before = Print { price: self.last.price * adjustment.unwrap_or(1.0), ..self.last };
         let (is_resumed, gap) =
             (self.price().is_none(), self.gap.take().filter(|_| self.ticks > 0));
         let open =
@@ -288,7 +293,7 @@ impl Bars {
             self.shocks.close_bar(self.last, Closing::AtGap, &self.reporter, out);
         }
         if let Some(cause) = gap {
-            self.leap(cause, first, out);
+            self.leap(Crossing { cause, before, after: first }, out);
         }
         let mut day = match self.day.take() {
             Some(mut day) => {
@@ -313,7 +318,10 @@ impl Bars {
             self.pauses.is_halted = false;
         }
         if let Some(moves) = &mut self.moves {
-            let gap = gap.map(|cause| Crossing { cause, before: self.last, after: first });
+            if let Some(factor) = adjustment {
+                moves.rescale(factor, before.time);
+            }
+            let gap = gap.map(|cause| Crossing { cause, before, after: first });
             moves.move_on_to(&self.plan, &day.session, &day.period, gap);
             open.into_iter().for_each(|open| moves.on_price(open, 0, &self.reporter, out));
         }
@@ -340,13 +348,24 @@ impl Bars {
                 .map_or(UNBOUNDED, |reach| (bar.from / (1.0 + reach), bar.from * (1.0 + reach)));
         }
         if !self.shocks.has_bar() {
-            let resumed = is_resumed.then_some(Resumption { first, cause: gap });
+            let resumed = is_resumed.then_some(Resumption { first, cause: gap, adjustment });
             let trading = (&day.session, &day.period);
             self.shocks.open_bar(trading, next.time, resumed, &self.reporter, out);
         }
         self.join_bounds();
         self.quiet_until = step_end.min(day.prices.slot_end(&day.period, next.time));
         self.day = Some(day);
+    }
+
+    /// Applies the splits and dividends that take effect before `next`, and gives their factor. The move to `next` is then a gap.
+    fn apply_actions(&mut self, next: Print, out: &mut Vec<Output>) -> Option<f64> {
+        let is_gap = self.gap.is_some();
+        let before = self.last().filter(|_| is_gap || self.day.is_none())?;
+        let after = self.open.map_or(next, |open| self.within_session(open, next));
+        let step = PriceStep { before, after, is_gap };
+        let factor = self.actions.apply(step, &self.plan.settings.calendar, &self.reporter, out)?;
+        self.gap.get_or_insert(GapCause::Night);
+        Some(factor)
     }
 
     /// The `open` of the bar that has this `close`, no earlier than trading began or the last price came.
@@ -367,13 +386,13 @@ impl Bars {
     }
 
     /// Reports the move across a gap, and takes it out of a step or bar that is still open.
-    fn leap(&mut self, cause: GapCause, next: Print, out: &mut Vec<Output>) {
+    fn leap(&mut self, Crossing { cause, before, after: next }: Crossing, out: &mut Vec<Output>) {
         let bars = next.time.since(self.last.time) as f64 / self.plan.settings.bar.nanos() as f64;
         // One segment's volatility is no measure for the move into the next.
         let leaves_segment = cause == GapCause::Break
             && self.day.as_ref().is_some_and(|day| day.period.segment.is_some());
         let sigma = self.classifier.sigma_over(bars).filter(|_| !leaves_segment);
-        out.push(self.reporter.gap(cause, self.last, next, sigma));
+        out.push(self.reporter.gap(cause, before, next, sigma));
         let open = self
             .step
             .iter_mut()

@@ -28,6 +28,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod actions;
 mod backfill;
 mod bars;
 mod below_zero;
@@ -82,8 +83,8 @@ use crate::clean::{PrintFilter, QuoteBook};
 use crate::estimate::{UNCHANGED, log_of_ratio};
 use crate::event::{Event, GapCause, RollingVariance};
 use crate::market::{
-    BarLength, LocalTime, Nanos, PeriodFinder, Quote, SECOND, Standing, Symbol, Tick, TickBody,
-    Timestamp,
+    BarLength, CorporateAction, LocalTime, Nanos, PeriodFinder, Quote, SECOND, Standing, Symbol,
+    Tick, TickBody, Timestamp,
 };
 use bars::Bars;
 use day_prices::Print;
@@ -98,7 +99,7 @@ const SHORTEST_HALT: Nanos = 5 * SECOND;
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Output {
-    /// A shock, jump, burst, flag, warning, retraction or gap.
+    /// A shock, jump, burst, flag, warning, retraction, gap, plain rule's move or corporate action.
     Event(Event),
     /// A closed bar, if [`Settings::reports_bars`] is set.
     Bar(Bar),
@@ -190,6 +191,11 @@ impl Monitor {
     /// a gap and not a return.
     pub fn on_gap(&mut self, cause: GapCause, out: &mut Vec<Output>) {
         self.interrupt(cause, self.now, out);
+    }
+
+    /// Declares a split or a dividend beside those of [`Settings::actions`]. It has to come before the first price of its date.
+    pub fn declare(&mut self, action: CorporateAction) {
+        self.bars.actions.declare(action);
     }
 
     /// Closes the bars and the session that ended before `now`, after which their ticks are late.

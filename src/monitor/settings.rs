@@ -8,7 +8,7 @@ use crate::clean::Cleaning;
 use crate::detect::intraday::{Abd, Calibrated, LeeMykland};
 use crate::detect::{Alpha, Parameters, shock};
 use crate::event::Detector;
-use crate::market::{BarLength, Calendar, DAY, MINUTE, Nanos, nanos};
+use crate::market::{BarLength, Calendar, CorporateActions, DAY, MINUTE, Nanos, Symbol, nanos};
 
 /// The least rarity of a shock, unless another is set.
 pub(crate) const USUAL_SHOCK_DAYS: f64 = 5.0;
@@ -40,6 +40,8 @@ pub struct Settings {
     pub shock_days: f64,
     /// Plain rules, of which there are none by default.
     pub moves: Vec<MoveRule>,
+    /// Splits and dividends, which are taken out of shocks, plain rules and gaps. There are none by default.
+    pub actions: CorporateActions,
     /// Whether the monitor also puts out every [`Bar`](super::Bar). Off by default.
     pub reports_bars: bool,
     /// Those of the tests.
@@ -94,11 +96,18 @@ impl Settings {
             silence: Duration::from_secs(30 * 60),
             shock_days: USUAL_SHOCK_DAYS,
             moves: Vec::new(),
+            actions: CorporateActions::default(),
             reports_bars: false,
             parameters: Parameters::default(),
             runs_lm_periodic: false,
             group: None,
         }
+    }
+
+    /// Whether the `other` settings would watch `symbol` in the same way. Other symbols' actions play no part.
+    pub(crate) fn is_same_for(&self, other: &Self, symbol: &Symbol) -> bool {
+        self.actions.of(symbol) == other.actions.of(symbol)
+            && *self == Self { actions: self.actions.clone(), ..other.clone() }
     }
 
     /// # Errors

@@ -79,6 +79,7 @@ pub fn line(event: &Event, zones: &Zones) -> Option<String> {
             let (cause, since) = (it.cause.name(), zones.time(it.from));
             format!("{dim}{} gap   {size} over the {cause} since {since}{dim:#}", start(it.time))
         }
+        Event::Action(it) => format!("{dim}{} {}{dim:#}", start(it.time), words::action(it)),
         Event::Day(day) => {
             let [date, _, ticks, largest, volatility, .., verdict, _] = day_table::cells(day);
             format!(

@@ -10,6 +10,7 @@ use super::{
     changed_parameters,
 };
 use crate::detect::assessment::LM_PERIODIC;
+use crate::market::{CorporateAction, CorporateActions, Symbol};
 use crate::monitor::{Cleaning, MoveDirection, MoveRule, Settings};
 
 pub(crate) type SettingKeys = BTreeMap<String, String>;
@@ -44,6 +45,27 @@ pub(crate) fn keys_of(settings: &Settings) -> SettingKeys {
         .chain(tests)
         .map(|(key, value)| (key.to_owned(), value))
         .collect()
+}
+
+/// The same for one `symbol`, with its corporate actions.
+pub(crate) fn keys_for(symbol: &Symbol, settings: &Settings) -> SettingKeys {
+    let mut keys = keys_of(settings);
+    let actions = settings.actions.of(symbol);
+    if !actions.is_empty() {
+        let json = serde_json::to_string(&(symbol, actions)).expect("its keys are text");
+        keys.insert("actions".to_owned(), json);
+    }
+    keys
+}
+
+fn actions_of(text: &str) -> Result<CorporateActions, ValueError> {
+    let (symbol, own): (Symbol, Vec<CorporateAction>) = serde_json::from_str(text)
+        .map_err(|_| ValueError::unexpected(text, "a list of actions"))?;
+    let mut actions = CorporateActions::default();
+    for action in own {
+        actions.add(symbol.clone(), action);
+    }
+    Ok(actions)
 }
 
 /// A rule as a JSON list: its name, percent, window in milliseconds, symbols, whether it measures
@@ -118,16 +140,15 @@ impl Preferences {
         read.map_err(|cause| PreferencesError::Value(key.to_owned(), cause))
     }
 
-    /// Reads stored keys. Beside those of [`set`](Self::set) they may have the group, and plain rules with their names.
+    /// Reads stored keys. Beside those of [`set`](Self::set) they may have the group, corporate actions, and plain rules with their names.
     pub(crate) fn of_keys(keys: &SettingKeys) -> Result<Self, PreferencesError> {
         let mut said = Self::default();
         for (key, text) in keys {
+            let of_key = |cause| PreferencesError::Value(key.clone(), cause);
             match key.as_str() {
+                "actions" => said.actions = Some(actions_of(text).map_err(of_key)?),
                 "group" => said.group = Some(text.as_str().into()),
-                "moves" => {
-                    said.moves = rules_of(text)
-                        .map_err(|cause| PreferencesError::Value(key.clone(), cause))?;
-                }
+                "moves" => said.moves = rules_of(text).map_err(of_key)?,
                 _ => said.set(key, text)?,
             }
         }

@@ -28,7 +28,7 @@ use std::time::Duration;
 pub use values::ValueError;
 
 pub(crate) use groups::{Group, GroupName, Groups};
-pub(crate) use keys::{SettingKeys, keys_of};
+pub(crate) use keys::{SettingKeys, keys_for, keys_of};
 pub(crate) use values::{
     Assignments, ExtraTests, List, Setting, changed_parameters, one_of, parsed_settings,
 };
@@ -36,7 +36,7 @@ pub(crate) use values::{
 use crate::detect::{Alpha, Parameters};
 use crate::event::Detector;
 use crate::lock;
-use crate::market::{BarLength, Calendar, CalendarChoice, Symbol, SymbolFilter};
+use crate::market::{BarLength, Calendar, CalendarChoice, CorporateActions, Symbol, SymbolFilter};
 use crate::monitor::{Cleaning, MoveRule, Plan, Settings, SettingsError};
 
 const MOST_PLANS: usize = 1000;
@@ -79,6 +79,7 @@ pub struct Preferences {
     pub(crate) silence: Option<Duration>,
     pub(crate) shock_days: Option<f64>,
     pub(crate) moves: Vec<MoveRule>,
+    pub(crate) actions: Option<CorporateActions>,
     /// Names and values that have been checked, of which a later one wins.
     pub(crate) parameters: Vec<(String, String)>,
     pub(crate) runs_lm_periodic: bool,
@@ -107,6 +108,11 @@ impl Preferences {
         self.groups.add(name, symbols, own)
     }
 
+    /// Makes these the splits and dividends that are taken out of the moves.
+    pub fn set_actions(&mut self, actions: CorporateActions) {
+        self.actions = Some(actions);
+    }
+
     /// These, and `fallback` for what they leave open.
     pub(crate) fn or(self, fallback: Self) -> Self {
         Self {
@@ -120,6 +126,7 @@ impl Preferences {
             silence: self.silence.or(fallback.silence),
             shock_days: self.shock_days.or(fallback.shock_days),
             moves: if self.moves.is_empty() { fallback.moves } else { self.moves },
+            actions: self.actions.or(fallback.actions),
             parameters: [fallback.parameters, self.parameters].concat(),
             runs_lm_periodic: self.runs_lm_periodic || fallback.runs_lm_periodic,
             group: self.group.or(fallback.group),
@@ -160,6 +167,7 @@ impl Preferences {
             reports_bars: self.reports_bars,
             shock_days: self.shock_days.unwrap_or(usual.shock_days),
             moves: self.moves.clone(),
+            actions: self.actions.clone().unwrap_or_default(),
             parameters: self.parameters(),
             runs_lm_periodic: self.runs_lm_periodic,
             group: self.group.clone(),

@@ -39,6 +39,7 @@ fn alerts_of(notice: &Notice) -> Vec<Value> {
         Content::Event(Event::Burst(_)) => "VolatilityBurst",
         Content::Event(Event::Cojump(_)) => "MarketWideJump",
         Content::Event(Event::Gap(_)) => "PriceGap",
+        Content::Event(Event::Action(_)) => "CorporateAction",
         Content::Event(Event::Day(_)) => "DailyVerdict",
         Content::Event(Event::Change(_)) => "DecisionChange",
         Content::Event(Event::Flag(_)) => "TextbookFlag",

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Doubts;
 use super::saved::SavedGuard;
 use crate::event::GapCause;
-use crate::market::{Symbol, Tick, Timestamp};
+use crate::market::{CorporateAction, Symbol, Tick, Timestamp};
 use crate::monitor::{Backfill, Entry, FetchedBar, Handover, Plan, StoredPast};
 
 pub const MOST_SYMBOLS: usize = 100_000;
@@ -33,6 +33,8 @@ pub enum Input {
     /// Those bars.
     Backfill(InstrumentId, Box<Backfill>),
     Gap(InstrumentId, GapCause),
+    /// A file states a split or a dividend, which is still to come.
+    Action(InstrumentId, CorporateAction),
     /// It is dropped as it stands, and its number is free.
     Leave(InstrumentId),
     /// No earlier tick will come for the instruments that follow it, unless it proves wrong and goes back.
@@ -168,6 +170,7 @@ impl Input {
             | Self::AwaitBars(id)
             | Self::Backfill(id, _)
             | Self::Gap(id, _)
+            | Self::Action(id, _)
             | Self::Leave(id)
             | Self::CloseDay(id)
             | Self::End { id, .. } => Some(id),

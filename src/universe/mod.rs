@@ -145,6 +145,7 @@ impl Universe {
                 _ = self.change(id, |it, witnesses| it.on_backfill(*bars, witnesses, out))
             }
             Input::Gap(id, cause) => self.take_gap(id, cause, out),
+            Input::Action(id, action) => _ = self.change(id, |it, _| it.monitor.declare(action)),
             Input::CloseDay(id) => {
                 _ = self.change(id, |it, witnesses| it.close_day(witnesses, out))
             }

@@ -180,7 +180,11 @@ impl Move {
                 self.span = event::span(it.from, it.time, Some(it.cause));
                 it.from.instant()
             }
-            Event::Day(_) | Event::Change(_) | Event::Status(_) | Event::Summary(_) => end,
+            Event::Day(_)
+            | Event::Change(_)
+            | Event::Status(_)
+            | Event::Action(_)
+            | Event::Summary(_) => end,
         }
     }
 

@@ -90,6 +90,7 @@ impl Publisher {
             Input::AwaitBars(_) => {}
             Input::Backfill(id, backfill) => self.backfill(id, &backfill)?,
             Input::Gap(id, cause) => self.push(id, |place| Record::Gap(place, cause))?,
+            Input::Action(id, action) => self.push(id, |place| Record::Action(place, action))?,
             Input::CloseDay(id) | Input::End { id, .. } => self.push(id, Record::Close)?,
             // A worker goes by the broker's time.
             Input::HostTime(_) => {}

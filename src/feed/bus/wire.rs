@@ -1,17 +1,18 @@
 //! A message of ticks, as `docs/cluster.md` defines it. Released versions must stay readable.
 
 use bytes::{Buf, BufMut};
+use jiff::civil::Date;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::event::GapCause;
-use crate::market::{Standing, Symbol, Tick, TickBody, Timestamp};
+use crate::market::{CorporateAction, Standing, Symbol, Tick, TickBody, Timestamp};
 use crate::monitor::FetchedBar;
 use crate::settings::SettingKeys;
 
 const MAGIC: &[u8] = b"JWT";
 /// A message has the lowest version that its records allow, so that older workers can read it.
-const VERSIONS: [u8; 4] = [1, 2, 3, 4];
+const VERSIONS: [u8; 5] = [1, 2, 3, 4, 5];
 
 /// A message is sent at this size, which is far below a broker's limit.
 const FULL_BYTES: usize = 96 * 1024;
@@ -31,6 +32,7 @@ const MISSED_BAR: u8 = 13;
 const PAST_BAR_TO_FILL: u8 = 14;
 const MISSED_BAR_TO_FILL: u8 = 15;
 const FILL: u8 = 16;
+const ACTION: u8 = 17;
 
 pub const MARKET_KEYS: [&str; 4] = ["calendar", "session", "tz", "closures"];
 
@@ -57,6 +59,7 @@ pub enum Record {
     /// Those bars are complete. The flag says that the live prices are of another kind.
     Fill(u16, bool),
     Gap(u16, GapCause),
+    Action(u16, CorporateAction),
     /// The symbol's day has no more ticks.
     Close(u16),
     Clock(Timestamp),
@@ -141,16 +144,25 @@ impl Writer {
             Record::ToFill(place, bar) => {
                 start(if bar.is_news { MISSED_BAR_TO_FILL } else { PAST_BAR_TO_FILL }, place);
                 put_bar(bar, out);
-                out[MAGIC.len()] = VERSIONS[3];
+                out[MAGIC.len()] = out[MAGIC.len()].max(VERSIONS[3]);
             }
             Record::Fill(place, is_other_kind) => {
                 start(FILL, place);
                 out.put_u8(is_other_kind.into());
-                out[MAGIC.len()] = VERSIONS[3];
+                out[MAGIC.len()] = out[MAGIC.len()].max(VERSIONS[3]);
             }
             Record::Gap(place, cause) => {
                 start(GAP, place);
                 out.put_u8(cause.number());
+            }
+            Record::Action(place, action) => {
+                start(ACTION, place);
+                out.put_i16_le(action.date().year());
+                out.put_i8(action.date().month());
+                out.put_i8(action.date().day());
+                out.put_f64_le(action.split().unwrap_or(0.0));
+                out.put_f64_le(action.dividend().unwrap_or(0.0));
+                out[MAGIC.len()] = VERSIONS[4];
             }
             Record::Close(place) => start(CLOSE, place),
             Record::Clock(now) => {
@@ -183,6 +195,13 @@ impl Writer {
 
 fn take<'a>(bytes: &mut &'a [u8], length: usize) -> Result<&'a [u8], WireError> {
     bytes.split_off(..length).ok_or(WireError::Malformed("it ends within a text"))
+}
+
+fn take_action(bytes: &mut &[u8]) -> Result<CorporateAction, WireError> {
+    let date = Date::new(bytes.try_get_i16_le()?, bytes.try_get_i8()?, bytes.try_get_i8()?);
+    let date = date.or(Err(WireError::Malformed("an action has no such date")))?;
+    CorporateAction::new(date, bytes.try_get_f64_le()?, bytes.try_get_f64_le()?)
+        .ok_or(WireError::Malformed("an action has neither a split nor a dividend"))
 }
 
 /// A whole message, or nothing of it.
@@ -249,6 +268,7 @@ pub fn read(message: &[u8]) -> Result<(Preamble, Vec<Record>), WireError> {
                     .get(usize::from(bytes.try_get_u8()?))
                     .ok_or(WireError::Malformed("a gap has an unknown cause"))?,
             ),
+            ACTION => Record::Action(place(bytes)?, take_action(bytes)?),
             CLOSE => Record::Close(place(bytes)?),
             CLOCK => Record::Clock(time(bytes)?),
             END => Record::End,
@@ -308,7 +328,7 @@ mod tests {
         let mut writer = Writer::new(&preamble);
         records.iter().for_each(|record| writer.push(record));
         assert_eq!(writer.take().unwrap(), MESSAGE);
-        assert_eq!(read(b"JWT\x05"), Err(WireError::Newer(5)));
+        assert_eq!(read(b"JWT\x06"), Err(WireError::Newer(6)));
         assert!(matches!(read(b"JWT is text"), Err(WireError::Malformed(_))));
         assert!(read(&MESSAGE[..MESSAGE.len() - 2]).is_err());
     }

@@ -23,6 +23,8 @@ pub struct Chunk {
     pub rows: Vec<Row>,
     /// Beside each row, where the table has trade ids.
     pub keys: Vec<Option<u64>>,
+    /// The place of each row that states a corporate action, with its split and its dividend.
+    pub actions: Vec<(usize, [f64; 2])>,
     /// The decoder's symbols from number `first_new` on.
     pub new_symbols: Vec<Symbol>,
     pub first_new: usize,
@@ -70,6 +72,7 @@ impl Symbols {
         let (key, contract, mut first_fault) =
             (cells.trade_key(row, time), cells.contract(row), None);
         for cell in 0..cells.cells() {
+            let action = cells.action(row, cell);
             let added = cells.cell(row, time, cell).and_then(|cell| {
                 let (name, tick, marks, gap) = match cell {
                     Cell::Tick(name, tick, marks) => (name, tick, marks, None),
@@ -86,6 +89,7 @@ impl Symbols {
                     chunk.keys.resize(chunk.rows.len(), None);
                     chunk.keys.push(key);
                 }
+                chunk.actions.extend(action.map(|figures| (chunk.rows.len(), figures)));
                 let origin = Origin { source: 0, line: chunk.lines };
                 chunk.rows.push(Row { instrument, origin, tick, contract, gap, marks });
                 Ok(())

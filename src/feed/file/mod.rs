@@ -18,8 +18,8 @@ pub mod names;
 pub mod parallel;
 mod pipe;
 mod reading;
-pub mod releases;
 pub mod returns;
+pub mod side_tables;
 mod sort;
 mod source;
 mod stamps;
@@ -46,10 +46,12 @@ use super::recent::Recent;
 use super::{Consume, REPLAY};
 use crate::clean::{DropReason, Dropped};
 use crate::figures::counted;
-use crate::market::{BarLength, Calendar, CalendarChoice, Symbol, SymbolFilter, Timestamp};
+use crate::market::{
+    BarLength, Calendar, CalendarChoice, CorporateAction, Symbol, SymbolFilter, Timestamp,
+};
 use crate::monitor::Plan;
 use crate::settings::{Groups, Preferences};
-use crate::universe::{ById, Input, MOST_SYMBOLS, Origin, Resume, Row};
+use crate::universe::{ById, Input, InstrumentId, MOST_SYMBOLS, Origin, Resume, Row};
 use bars::{BarCleaner, Findings, Treatment};
 use continuity::Continuity;
 use instruments::Instruments;
@@ -115,6 +117,8 @@ pub struct FileFeed {
     instruments: Instruments,
     options: ReadOptions,
     trade_keys: Recent,
+    /// The splits and dividends that the rows so far have stated, in their order.
+    actions: Vec<(InstrumentId, CorporateAction)>,
     sorts: bool,
     progress: BytesRead,
     pub tally: ReadTally,
@@ -172,6 +176,7 @@ impl FileFeed {
             instruments: Instruments::new(options.clone()),
             options: options.clone(),
             trade_keys: Recent::default(),
+            actions: Vec::new(),
             progress: BytesRead::default(),
             tally: ReadTally { notes, ..ReadTally::default() },
         }
@@ -246,6 +251,8 @@ impl FileFeed {
         consume: &mut Consume<'_>,
     ) -> Result<(), ReadError> {
         let (mut joined, mut count, mut planned) = (ById::default(), 0, Ok(()));
+        let mut actions_seen = 0;
+        let mut undeclared = Vec::new();
         let read = self.read(|feed: &Self, rows: Vec<Row>| {
             let (known, mut inputs) = (feed.instruments(), Vec::new());
             for Row { instrument: id, tick, .. } in &rows {
@@ -269,6 +276,11 @@ impl FileFeed {
                     count += 1;
                 }
             }
+            // Sorted input has all of its actions before the first instrument joins.
+            undeclared.extend_from_slice(&feed.actions[actions_seen..]);
+            actions_seen = feed.actions.len();
+            let declared = undeclared.extract_if(.., |(id, _)| joined.get(*id).is_some());
+            inputs.extend(declared.map(|(id, action)| Input::Action(id, action)));
             inputs.push(Input::Rows(rows.into()));
             consume(inputs, &feed.tally)
         });

@@ -11,6 +11,7 @@ use super::parallel::map_in_order;
 use super::table::RowOrder;
 use super::{Consumer, FileFeed, ReadError, Source};
 use crate::clean::DropReason;
+use crate::market::{Calendar, CorporateAction, Timestamp};
 use crate::universe::Origin;
 
 /// A smaller file is not worth a second thread.
@@ -123,6 +124,13 @@ impl FileFeed {
                 }
                 self.trade_keys.insert(key);
             }
+            if !chunk.actions.is_empty()
+                && let Ok(place) = chunk.actions.binary_search_by_key(&index, |(row, _)| *row)
+            {
+                let calendar = &self.instruments.list[row.instrument as usize].calendar;
+                let action = action_at(row.tick.time, calendar, chunk.actions[place].1);
+                self.actions.extend(action.map(|action| (row.instrument, action)));
+            }
             if kept < index {
                 chunk.rows[kept] = chunk.rows[index];
             }
@@ -175,4 +183,15 @@ impl FileFeed {
             _ => {}
         }
     }
+}
+
+/// The action that a bar of this `time` states. A bar from before the opening is of that date's session.
+fn action_at(
+    time: Timestamp,
+    calendar: &Calendar,
+    [split, dividend]: [f64; 2],
+) -> Option<CorporateAction> {
+    let own_date = || time.in_zone(calendar.zone()).civil().date();
+    let date = calendar.session_at(time).map_or_else(own_date, |session| session.date());
+    CorporateAction::new(date, split, dividend)
 }

@@ -145,7 +145,8 @@ impl Session {
             let followed = &self.instruments[slot];
             let plan = self.feed.plan_of(&followed.symbol);
             let is_wanted = || symbols.iter().any(|it| it == name) || self.matches_pattern(name);
-            if plan.settings != followed.plan.settings && is_wanted() {
+            if !plan.settings.is_same_for(&followed.plan.settings, &followed.symbol) && is_wanted()
+            {
                 changed.push((slot, plan));
             }
         }

@@ -11,7 +11,7 @@ use serde::Serialize;
 use super::{ClockNumber, FORMAT, Header, Position, Record};
 use crate::market::{DAY, Tick, TickBody, Timestamp};
 use crate::monitor::Backfill;
-use crate::settings::keys_of;
+use crate::settings::keys_for;
 use crate::universe::{ById, ClockName, Doubts, Input, InstrumentId, Joining};
 use crate::{private, timer};
 
@@ -100,7 +100,7 @@ impl Recorder {
                     Record::Quote(id, time, finite(bid), finite(ask), venue, eligible)
                 }
             },
-            Input::Rows(_) | Input::CloseDay(_) | Input::End { .. } => return,
+            Input::Rows(_) | Input::Action(..) | Input::CloseDay(_) | Input::End { .. } => return,
         };
         self.write(&record);
     }
@@ -158,7 +158,7 @@ impl Recorder {
         let record = Record::Instrument {
             id,
             symbol: symbol.clone(),
-            settings: keys_of(&plan.settings),
+            settings: keys_for(symbol, &plan.settings),
             awaits_earlier_bars: *awaits_earlier_bars,
         };
         self.write(&record);

@@ -18,6 +18,8 @@ pub(in crate::monitor) struct Resumption {
     pub first: Print,
     /// `None` where no journal has the price before the gap, so that only a stored day knows of it.
     pub cause: Option<GapCause>,
+    /// What the earlier prices are multiplied by, for a declared split or dividend.
+    pub adjustment: Option<f64>,
 }
 
 /// The bar that a [`Resumption`] opens.
@@ -48,7 +50,7 @@ impl Shocks {
     /// Gives the end of the first bar after the latest opening.
     pub(super) fn resume(
         &mut self,
-        Resumption { first, cause }: Resumption,
+        Resumption { first, cause, adjustment }: Resumption,
         bar: FirstBar,
         reporter: &Reporter,
         out: &mut Vec<Output>,
@@ -56,6 +58,12 @@ impl Shocks {
         let mut point =
             Point { print: first, trading_time: bar.first_point.plus(-self.carried.shut), tag: () };
         let mut opened = bar.end;
+        if let Some(factor) = adjustment {
+            self.take_out(factor);
+            if let Some(last) = &mut self.carried.last {
+                last.close.price *= factor;
+            }
+        }
         if let Some((last, &latest)) = self.carried.last.zip(self.carried.points.latest()) {
             let cause = cause.unwrap_or_else(|| self.cause_since(&last, first.time));
             // An outage may hide a break, after which trading opens all the same.
@@ -65,7 +73,14 @@ impl Shocks {
             }
             point.trading_time = point.trading_time.max(latest.trading_time);
             let before = Point { print: last.close, ..latest };
-            let gap = Gap { before, after: point, cause, last_date: last.date, opened };
+            let gap = Gap {
+                before,
+                after: point,
+                cause,
+                last_date: last.date,
+                opened,
+                is_adjusted: adjustment.is_some(),
+            };
             self.cross(&gap, bar, reporter, out);
         }
         self.push_point(point);
@@ -100,7 +115,8 @@ impl Shocks {
             day.change += log_return(before.price, after.price);
             // A split takes effect while nothing trades. A crash within a short halt or outage is never one.
             let is_long = |silence| after.time.since(before.time) >= silence;
-            let may_be_split = is_night || self.plan.silence.is_some_and(is_long);
+            let may_be_split =
+                !gap.is_adjusted && (is_night || self.plan.silence.is_some_and(is_long));
             let split =
                 if may_be_split { shock::possible_split(before.price, after.price) } else { None };
             self.score_gap(gap, bar, empties, split, reporter, out);
@@ -177,4 +193,6 @@ struct Gap {
     last_date: jiff::civil::Date,
     /// The end of the first bar after the latest opening, which may be this gap's.
     opened: Timestamp,
+    /// Whether a declared split or dividend has been taken out of it.
+    is_adjusted: bool,
 }

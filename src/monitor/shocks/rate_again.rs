@@ -16,7 +16,7 @@ use crate::monitor::{Output, Plan, Settings};
 /// Takes one instrument's closed days in order.
 pub(crate) struct DayRater {
     symbol: Symbol,
-    /// Only the calendar and the least rarity of a shock are of use.
+    /// Only the calendar, the corporate actions and the least rarity of a shock are of use.
     settings: Settings,
     /// What the days so far have left, oldest first.
     days: Vec<ShockDay>,

@@ -233,8 +233,7 @@ impl Shocks {
             day_until: Some(day_until),
             jump: (has_jumped || occasion.is_tested).then_some(has_jumped),
             possible_split,
-            adjusted: occasion.across.is_none()
-                && Some(whole.from.time) <= self.carried.adjusted_until,
+            adjusted: Some(whole.from.time) <= self.carried.adjusted_until,
             release: None,
             releases: Vec::new(),
             late: false,

@@ -3,6 +3,7 @@
 use super::{Closing, Resumption, Shocks};
 use crate::event::{GapCause, Shock};
 use crate::market::{Period, Session, Timestamp};
+use crate::monitor::actions::{PendingActions, PriceStep};
 use crate::monitor::day_prices::Print;
 use crate::monitor::reporter::Reporter;
 use crate::monitor::{Entry, Output, PRICES};
@@ -20,6 +21,7 @@ impl Shocks {
         let at_end = Closing::AtEnd { is_tested: true };
         let mut events = Vec::new();
         let mut last = self.carried.last.map(|last| last.close);
+        let mut actions = PendingActions::new(self.plan.settings.actions.of(&reporter.symbol));
         let mut gap = None;
         let mut open = None;
         for &entry in entries {
@@ -47,6 +49,12 @@ impl Shocks {
             let after_gap = of_bar().find(|shock| shock.across.is_some());
             let after_gap = after_gap.map(|shock| Print { price: shock.price_after, ..next });
             let first = open.take().or(after_gap).unwrap_or(next);
+            let may_have_action = !actions.is_empty() && (cause.is_some() || self.day.is_none());
+            let adjustment = last.filter(|_| may_have_action).and_then(|before| {
+                let step = PriceStep { before, after: first, is_gap: cause.is_some() };
+                actions.apply(step, &self.plan.settings.calendar, reporter, &mut events)
+            });
+            let cause = cause.or(adjustment.map(|_| GapCause::Night));
             let is_resumed = last.is_none() || cause.is_some();
             if let Some(last) = last {
                 if self.has_bar_before(next.time) {
@@ -56,7 +64,7 @@ impl Shocks {
                 }
             }
             if !self.has_bar() {
-                let resumed = is_resumed.then_some(Resumption { first, cause });
+                let resumed = is_resumed.then_some(Resumption { first, cause, adjustment });
                 self.open_bar((session, &period), next.time, resumed, reporter, &mut events);
             }
             for shock in of_bar().filter(|shock| shock.across.is_none()) {

@@ -156,12 +156,24 @@ impl CellReader {
         Ok(Cell::Tick(self.symbol(row)?, Tick { time, body }, marks))
     }
 
+    /// The split and the dividend that `row` states beside one of its cells, if it states either. The other is 0.
+    #[inline]
+    pub fn action<'a>(&self, row: impl Record<'a>, cell: usize) -> Option<[f64; 2]> {
+        let bar = self.layout.bars.get(cell)?;
+        let figure =
+            |column: Option<usize>| self.number(row, column.filter(|it| !row.lacks(*it))?).ok();
+        let split = figure(bar.split).filter(|split| *split > 0.0 && *split != 1.0);
+        let dividend = figure(bar.dividend).filter(|dividend| *dividend > 0.0);
+        split.or(dividend).map(|_| [split, dividend].map(Option::unwrap_or_default))
+    }
+
     /// The column of the symbol and that of the price, if each row is a trade or a bar that names its symbol in one cell.
     pub fn plain_columns(&self) -> Option<(usize, usize)> {
         let (layout, &Prices::One(price)) = (&self.layout, &self.layout.prices) else {
             return None;
         };
         let is_plain = layout.kinds.is_none()
+            && !layout.has_actions()
             && layout.qualifiers.is_empty()
             && layout.subsecond.is_none()
             && layout.suffix.or(layout.trade_id).or(layout.contract).is_none();

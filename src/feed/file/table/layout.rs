@@ -8,6 +8,12 @@ use super::{Decimal, Format, TimeFormat};
 use crate::market::{Calendar, Nanos};
 use crate::settings::{Setting, ValueError, parsed_settings};
 
+/// What vendors call the columns of a split and of a dividend, without case, spaces or punctuation.
+pub const SPLIT_NAMES: &str =
+    "split splits stocksplit stocksplits splitratio splitfactor splitcoefficient";
+pub const DIVIDEND_NAMES: &str =
+    "dividend dividends divcash dividendamount cashdividend exdividend";
+
 /// Where a row's prices are, as column numbers.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Prices {
@@ -33,6 +39,9 @@ pub struct BarColumns {
     /// The low and the high.
     pub range: Option<[usize; 2]>,
     pub volume: Option<usize>,
+    /// What takes effect on the bar's day: the new shares for each old one, and the cash for each share.
+    pub split: Option<usize>,
+    pub dividend: Option<usize>,
 }
 
 /// How a trade's conditions are written.
@@ -132,6 +141,11 @@ impl Layout {
             || self.kinds.as_ref().is_some_and(|kinds| kinds.halt.is_some())
     }
 
+    /// Whether its bars may state a split or a dividend.
+    pub fn has_actions(&self) -> bool {
+        self.bars.iter().any(|bar| bar.split.or(bar.dividend).is_some())
+    }
+
     /// Whether the time column is named after the end of a bar.
     pub fn stamps_close(&self) -> bool {
         super::Names::new(vec![self.names[self.time[0]].clone()]).has_word(0, "close end")
@@ -140,7 +154,10 @@ impl Layout {
     /// The columns that are read as numbers, and the others that are read.
     pub fn used_columns(&self) -> [Vec<usize>; 2] {
         let of_bar = |bar: &BarColumns| {
-            [bar.open, bar.volume].into_iter().flatten().chain(bar.range.into_iter().flatten())
+            [bar.open, bar.volume, bar.split, bar.dividend]
+                .into_iter()
+                .flatten()
+                .chain(bar.range.into_iter().flatten())
         };
         let numbers = self.prices.columns().into_iter().chain(self.bars.iter().flat_map(of_bar));
         let traded = match self.conditions {
@@ -161,8 +178,14 @@ impl Layout {
                 all.iter().take(10).map(|(column, _)| (price, *column)).collect()
             }
         };
-        let of_bars =
-            self.bars.iter().take(10).flat_map(|bar| [("open", bar.open), ("volume", bar.volume)]);
+        let of_bars = self.bars.iter().take(10).flat_map(|bar| {
+            [
+                ("open", bar.open),
+                ("volume", bar.volume),
+                ("split", bar.split),
+                ("dividend", bar.dividend),
+            ]
+        });
         let of_bars = of_bars.filter_map(|(role, column)| Some((role, column?)));
         let all = self.other_roles().chain(of_bars).chain(prices);
         all.map(|(role, column)| (role, self.names[column].as_str())).collect()

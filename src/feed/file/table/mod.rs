@@ -22,9 +22,9 @@ pub use detect::{Hints, LayoutError};
 pub use fault::{Fault, Problem};
 pub use fields::Fields;
 pub use formats::{FORMATS, Format};
-pub use layout::{ColumnChoice, Layout, Prices};
+pub use layout::{ColumnChoice, DIVIDEND_NAMES, Layout, Prices, SPLIT_NAMES};
 pub use names::Names;
-pub use number::Decimal;
+pub use number::{Decimal, is_missing};
 pub use quick::{Lesson, Quick};
 pub use time::{TimeForm, TimeFormat};
 

@@ -60,6 +60,9 @@ pub struct Stop {
 impl Quick {
     /// `None` for a layout that needs the general reader throughout.
     pub fn new(layout: &Layout) -> Option<Self> {
+        if layout.has_actions() {
+            return None;
+        }
         let (prices, is_best) = match layout.prices {
             Prices::One(price) => ((price, None), false),
             Prices::Quote { bid, ask, is_best } => ((bid, Some(ask)), is_best),
@@ -79,7 +82,7 @@ impl Quick {
         let venue =
             layout.venue.filter(|_| !is_best && (condition.is_some() || prices.1.is_some()));
         let bar = layout.bars.first().copied().filter(|_| prices.1.is_none());
-        let BarColumns { open, range, volume } = bar.unwrap_or_default();
+        let BarColumns { open, range, volume, .. } = bar.unwrap_or_default();
         let used = [
             open,
             volume,

@@ -1,10 +1,10 @@
-//! Finds the open, the range and the volume beside a bar's close.
+//! Finds the open, the range, the volume and any corporate actions beside a bar's close.
 
 use std::collections::HashMap;
 
 use super::sample::Kind;
 use super::{Finder, LayoutError};
-use crate::feed::file::table::layout::BarColumns;
+use crate::feed::file::table::layout::{BarColumns, DIVIDEND_NAMES, SPLIT_NAMES};
 use crate::feed::file::table::names::Meaning;
 
 /// A close's name with the first of a pair changed to the second is its open's. So an adjusted close gets no raw open.
@@ -61,7 +61,11 @@ impl Finder<'_> {
                 [[low, close], [close, high]].iter().all(|it| self.mostly(*it, 0.95, |a, b| a <= b))
             };
             let volume = named(3).or_else(|| self.only_volume(closes));
+            // An adjusted close has no such neighbour, as its actions have been taken out already.
+            let action = |names: &str| names.split(' ').find_map(|it| beside(close, "close", it));
             BarColumns {
+                split: action(SPLIT_NAMES),
+                dividend: action(DIVIDEND_NAMES),
                 open: chosen.as_ref().map_or_else(open, |chosen| chosen.get(index).copied()),
                 range: named(1).zip(named(2)).map(<[usize; 2]>::from).filter(holds_close),
                 volume: volume.filter(|&volume| sample.kind(volume).is_value()),
