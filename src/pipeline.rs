@@ -43,7 +43,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use crate::alert::{Rules, Severity};
+pub use crate::alert::{Direction, Positions, Rules, Severity};
 
 use crate::alert::{self, AlertStage, Decision, Held, Releases, Routed};
 use crate::event::{Event, GapCause};
@@ -166,6 +166,11 @@ impl Pipeline {
         self.stage.router.set_rules(sinks.into_iter().map(|(name, rules)| (name.into(), rules)));
     }
 
+    /// Makes these the desk's positions. Alerts then say what a move cost or made.
+    pub fn set_positions(&mut self, positions: Positions) {
+        self.stage.router.set_positions(positions);
+    }
+
     /// Holds back the alerts of these `symbols` up to a time. That is the [host's](Self::set_host_time)
     /// if the pipeline is told it, and otherwise that of [`advance_to`](Self::advance_to).
     pub fn mute(&mut self, symbols: SymbolFilter, until: Timestamp) {
@@ -237,8 +242,8 @@ impl Pipeline {
         choice.resolve(Calendar::always_open())
     }
 
-    pub(crate) fn set_releases(&mut self, releases: Releases) {
-        self.stage.releases = releases;
+    pub(crate) fn stage_mut(&mut self) -> &mut AlertStage {
+        &mut self.stage
     }
 
     fn plan_of(&self, symbol: &Symbol) -> Result<Arc<Plan>, SettingsError> {

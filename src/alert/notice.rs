@@ -160,10 +160,13 @@ pub fn line(event: &Event) -> String {
         let size = change(event.log_return().unwrap_or(0.0));
         format!("{size} ({} to {})", figures::price(before), figures::price(after))
     };
+    let pnl = words::pnl(event.pnl()).map(|pnl| format!("; {pnl}")).unwrap_or_default();
     let what = match event {
-        Event::Shock(it) => format!("{symbol} {}; at {when}", words::shock(it)),
-        Event::MarketShock(it) => format!("Market shock: {}; at {when}", words::market_shock(it)),
-        Event::Move(it) => format!("{symbol} {}; at {when}", words::rule_move(it)),
+        Event::Shock(it) => format!("{symbol} {}{pnl}; at {when}", words::shock(it)),
+        Event::MarketShock(it) => {
+            format!("Market shock: {}{pnl}; at {when}", words::market_shock(it))
+        }
+        Event::Move(it) => format!("{symbol} {}{pnl}; at {when}", words::rule_move(it)),
         Event::Jump(it) | Event::Burst(it) | Event::Flag(it) => {
             let (verb, remark) = match event {
                 Event::Jump(_) => ("jumped", ""),

@@ -7,6 +7,7 @@ use jiff::civil::Date;
 
 use super::memory::{Memory, Sent};
 use super::mute::Mutes;
+use super::positions::{Exposure, Positions};
 use super::route::{Context, FLOOD, Route};
 use super::rules::{Held, Rules};
 use crate::event::{Event, Status};
@@ -20,6 +21,7 @@ const LONGEST_DELAY: Nanos = 70 * SECOND;
 pub struct Router {
     routes: Vec<Route>,
     pub mutes: Mutes,
+    exposure: Exposure,
     instruments: HashSet<Symbol>,
     /// All but shocks, in the order in which they came. A co-jump goes before the first of its members.
     waiting: VecDeque<Event>,
@@ -46,8 +48,11 @@ pub struct Routed {
 
 impl Routed {
     /// The `event` as the sink of `route` alone gets it.
-    fn to_one(route: &Route, event: Event, fate: Result<(), Held>) -> Self {
-        let event = route.under_risen_key(&event).unwrap_or(event);
+    fn to_one(route: &Route, event: Event, fate: Result<(), Held>, exposure: &Exposure) -> Self {
+        let mut event = route.under_risen_key(&event).unwrap_or(event);
+        if let Event::MarketShock(whole) = &mut event {
+            whole.pnl = exposure.pnl_of_market(whole, |symbol| route.rules.follows(symbol));
+        }
         Self { event, fates: vec![(route.sink.clone(), fate)] }
     }
 }
@@ -78,6 +83,12 @@ impl Router {
             route.followed = self.instruments.iter().filter(|it| rules.follows(it)).count();
             route.rules = rules;
             self.routes.push(route);
+        }
+    }
+
+    pub fn set_positions(&mut self, positions: Positions) {
+        if !positions.is_same_as(&self.exposure.positions) {
+            self.exposure.set_positions(positions);
         }
     }
 
@@ -259,6 +270,7 @@ impl Router {
         now: Timestamp,
     ) {
         self.release_delayed(Some(time), market, now);
+        self.exposure.note_shocks(&counted.shocks);
         if !counted.market_shocks.is_empty() {
             counted
                 .market_shocks
@@ -268,7 +280,8 @@ impl Router {
         }
         sort_rarest_first(&mut counted.shocks);
         for shock in counted.shocks {
-            let context = Context { market, mutes: &self.mutes, now };
+            let context =
+                Context { market, mutes: &self.mutes, positions: &self.exposure.positions, now };
             if self.routes.iter().any(|route| route.is_flooded_by(&shock, context)) {
                 // The other members of a late market shock are still being fetched, so the wait starts now.
                 let start =
@@ -290,14 +303,18 @@ impl Router {
     }
 
     fn decide(&mut self, event: &Event, members: &[Event], market: &Market, now: Timestamp) {
-        let context = Context { market, mutes: &self.mutes, now };
+        self.exposure.note_members(members);
+        let priced = self.exposure.with_pnl(event);
+        let event = priced.as_ref().unwrap_or(event);
+        let context =
+            Context { market, mutes: &self.mutes, positions: &self.exposure.positions, now };
         let mut fates = Vec::new();
         for route in self.routes.iter_mut().filter(|route| route.rules.considers(event)) {
             // Each sink gets a market shock with the names that have reached its own threshold.
             if let Event::MarketShock(whole) = event {
                 let own = route.own_version(whole, members, context);
                 let fate = route.admit(&own, members, context);
-                self.routed.push(Routed::to_one(route, own, fate));
+                self.routed.push(Routed::to_one(route, own, fate, &self.exposure));
                 continue;
             }
             let waiting = || self.delayed.iter().map(|(shock, ..)| shock);
@@ -305,11 +322,11 @@ impl Router {
                 .send_market_shock_for(event, waiting(), context)
                 .or_else(|| route.send_late_shocks_together(event, waiting(), context));
             if let Some(whole) = in_its_place {
-                self.routed.push(Routed::to_one(route, whole, Ok(())));
+                self.routed.push(Routed::to_one(route, whole, Ok(()), &self.exposure));
             }
             let fate = route.admit(event, members, context);
             if fate.is_ok() && route.under_risen_key(event).is_some() {
-                self.routed.push(Routed::to_one(route, event.clone(), fate));
+                self.routed.push(Routed::to_one(route, event.clone(), fate, &self.exposure));
             } else {
                 fates.push((route.sink.clone(), fate));
             }

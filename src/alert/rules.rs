@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::positions::Positions;
 use super::severity::{Severity, is_news, p_value, sigmas};
 use crate::detect::Decision;
 use crate::event::{Event, Subject};
@@ -23,6 +24,8 @@ pub struct Rules {
     pub types: Option<Vec<String>>,
     /// Only the events of these symbols.
     pub symbols: Option<SymbolFilter>,
+    /// Only the moves in this direction.
+    pub direction: Option<Direction>,
     /// The sink gets a `day` only if one of these tests rejects on it, and a `change` only of one of these tests.
     pub tests: Vec<String>,
     /// The sink gets a `day` only if it has one of these verdicts.
@@ -47,12 +50,25 @@ pub struct Rules {
     pub resolves: bool,
 }
 
+/// The moves that a sink cares about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Direction {
+    /// Falls.
+    Down,
+    /// Rises.
+    Up,
+    /// The moves that lose money on the desk's [`Positions`].
+    Against,
+}
+
 /// The rules of a sink for programs, which gets the jumps and has no filter.
 impl Default for Rules {
     fn default() -> Self {
         Self {
             types: None,
             symbols: None,
+            direction: None,
             tests: Vec::new(),
             verdicts: Vec::new(),
             min_bps: None,
@@ -112,6 +128,60 @@ impl Rules {
 
     pub(super) fn follows(&self, symbol: &Symbol) -> bool {
         self.symbols.as_ref().is_none_or(|wanted| wanted.matches(symbol.as_str()))
+    }
+
+    /// Whether the sink would take some move of `symbol`.
+    pub(super) fn watches(&self, symbol: &Symbol, positions: &Positions) -> bool {
+        self.follows(symbol)
+            && (self.direction != Some(Direction::Against) || positions.holds(symbol))
+    }
+
+    /// Whether the sink takes a move of `symbol` in the direction of this `change`.
+    pub(super) fn takes_direction(
+        &self,
+        symbol: &Symbol,
+        change: f64,
+        positions: &Positions,
+    ) -> bool {
+        match self.direction {
+            None => true,
+            Some(Direction::Down) => change < 0.0,
+            Some(Direction::Up) => change > 0.0,
+            Some(Direction::Against) => positions.is_hurt_by(symbol, change),
+        }
+    }
+
+    /// An event of the market passes if one of its `members` does.
+    pub(super) fn check_direction(
+        &self,
+        event: &Event,
+        members: &[Event],
+        positions: &Positions,
+    ) -> Result<(), Held> {
+        let passes = |event: &Event, change: f64| {
+            let mut followed = event.symbols().iter().filter(|symbol| self.follows(symbol));
+            followed.any(|symbol| self.takes_direction(symbol, change, positions))
+        };
+        let is_taken = match (event, event.log_return()) {
+            _ if self.direction.is_none() => true,
+            // The members of a co-jump may have gone either way.
+            (Event::Cojump(_), _) => {
+                members.iter().any(|it| passes(it, it.log_return().unwrap_or(0.0)))
+            }
+            // A retraction follows its warning, wherever the move has gone.
+            (Event::Retraction(_), _) | (_, None) => true,
+            (_, Some(change)) => passes(event, change),
+        };
+        hold_if(!is_taken, "direction", || {
+            let is_held = || event.symbols().iter().any(|symbol| positions.holds(symbol));
+            let reason = match self.direction {
+                Some(Direction::Against) if is_held() => "it is in the desk's favour",
+                Some(Direction::Against) => "the desk has no position in it",
+                Some(Direction::Up) => "the sink takes only rises",
+                _ => "the sink takes only falls",
+            };
+            reason.to_owned()
+        })
     }
 
     /// For an event that it [considers](Self::considers), and that stands for these `members`.

@@ -1,6 +1,6 @@
 //! Shocks in words that need no manual. Percentages are simple returns.
 
-use crate::event::{self, Action, MarketShock, Mover, RuleMove, Shock, Window};
+use crate::event::{self, Action, MarketShock, Mover, Pnl, RuleMove, Shock, Window};
 use crate::figures::{self, counted};
 use crate::market::{LocalTime, MINUTE, Nanos, disturbs_text};
 
@@ -182,6 +182,27 @@ pub fn rule_move(it: &RuleMove) -> String {
     let again = if it.escalates { ", again" } else { "" };
     let span = event::span(it.from, it.time, None);
     format!("{} {span}, {prices}; the rule {}{again}", percent(it.log_return), it.rule)
+}
+
+/// As in `cost 12,300 USD and made 40.50 EUR on 14 positions`, unless no position was touched.
+pub fn pnl(all: &[Pnl]) -> Option<String> {
+    let of_currency = |pnl: &Pnl| {
+        let verb = if pnl.amount < 0.0 { "cost" } else { "made" };
+        let amount = match pnl.amount.abs() {
+            large @ 99.995.. => figures::count(large.round() as u64),
+            small @ 1.0.. => format!("{small:.2}"),
+            // An amount in bitcoin may be a small fraction.
+            tiny => figures::price(format!("{tiny:.2e}").parse().unwrap_or(tiny)),
+        };
+        let currency = pnl.currency.as_ref().map(|name| format!(" {name}")).unwrap_or_default();
+        format!("{verb} {amount}{currency}")
+    };
+    let amounts = Vec::from_iter(all.iter().map(of_currency)).join(" and ");
+    match all.iter().map(|pnl| pnl.positions).sum() {
+        0 => None,
+        1 => Some(amounts),
+        positions => Some(format!("{amounts} on {positions} positions")),
+    }
 }
 
 /// As in `had a 10:1 split, so 1200 counts as 120`.

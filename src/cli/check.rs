@@ -116,7 +116,9 @@ fn describe_config(path: &Path, options: &Options) -> Result<String, Failure> {
     text.extend(
         describe_groups(named, options, &preferences).iter().map(|line| format!("  {line}\n")),
     );
-    options.scheduled_releases()?;
+    if let Some(file) = options.alerting_without_sinks()?.positions {
+        text += &format!("  {}\n", counted(file.positions().symbols().count() as u64, "position"));
+    }
     if let Some(actions) = &preferences.actions {
         text += &format!("  {}\n", counted(actions.count() as u64, "corporate action"));
     }

@@ -20,7 +20,7 @@ use crate::output::{review, start_log};
 use crate::web::LiveView;
 
 /// Settings that a publisher shares its config with, and has no use for.
-const NOT_ITS_OWN: [&str; 16] = [
+const NOT_ITS_OWN: [&str; 17] = [
     "moves",
     "public_url",
     "shock_days",
@@ -31,6 +31,7 @@ const NOT_ITS_OWN: [&str; 16] = [
     "window",
     "releases",
     "actions",
+    "positions",
     "json",
     "out",
     "state",
@@ -108,6 +109,7 @@ impl Command {
             ("window", given.window.is_some()),
             ("releases", given.releases.is_some()),
             ("actions", given.actions.is_some()),
+            ("positions", given.positions.is_some()),
         ];
         for (flag, _) in of_workers.into_iter().filter(|(_, is_given)| *is_given) {
             warn(format_args!("--{flag} does not go with the ticks; give it to the workers"));

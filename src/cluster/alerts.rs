@@ -90,7 +90,9 @@ impl<'a> AlertRole<'a> {
             .map_err(failed("start the sinks"))?;
         view.health.set_sinks(deliveries.outcomes());
         let mut statuses = status_log::latest(&worker.jetstream).await?;
-        statuses.retain(|it| matches!(it.subject, Subject::Sink | Subject::Publisher));
+        statuses.retain(|it| {
+            matches!(it.subject, Subject::Sink | Subject::Publisher | Subject::Positions)
+        });
         let mut role = Self {
             worker,
             log,
@@ -125,6 +127,9 @@ impl<'a> AlertRole<'a> {
         self.note_attempts().await?;
         self.deliveries.dispatch(&self.outbox.queues);
         self.worker.statuses.append(self.changes.of_sinks(&self.deliveries.outcomes()));
+        let alerting = &self.worker.alerting;
+        alerting.update_positions(&mut self.stage);
+        self.worker.statuses.append(self.changes.of_positions(alerting.positions.as_deref()));
         if let Some(publishers) = lock(&self.worker.publishers).take() {
             self.worker.statuses.append(self.changes.of_publishers(publishers.health()));
         }

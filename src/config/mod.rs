@@ -52,6 +52,8 @@ pub enum ConfigError {
     Sink { number: usize, problem: SinkProblem },
     #[error(transparent)]
     SideTable(#[from] SideTableError),
+    #[error("cannot follow the positions: {0}")]
+    Follow(io::Error),
     #[error("the feed {feed} needs {} in the environment", variables.join(" and "))]
     Unset { feed: String, variables: Vec<String> },
     #[error("a nats feed is read only by a worker; start one with run --feed nats")]
@@ -175,6 +177,8 @@ options! {
     releases: PathBuf, "JUMPWATCH_RELEASES", "Detection", (value_name = "FILE");
     /// A CSV of splits and dividends, with date, symbol, split and dividend, to take out of the moves
     actions: PathBuf, "JUMPWATCH_ACTIONS", "Detection", (value_name = "FILE");
+    /// A CSV of the desk's positions, with symbol and quantity, so that alerts say what a move cost; it is read again when it changes
+    positions: PathBuf, "JUMPWATCH_POSITIONS", "Detection", (value_name = "FILE");
     /// How many threads to use; their number never changes the results [default: the cores, up to 8]
     threads: NonZeroUsize, "JUMPWATCH_THREADS", "Detection", (value_name = "N");
 

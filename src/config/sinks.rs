@@ -10,14 +10,16 @@ use serde::Deserialize;
 use super::environment::{Environment, TwoUrls};
 use super::values::from_file;
 use super::{ConfigError, Options};
-use crate::alert::{Releases, Rules, Severity};
+use crate::alert::{Direction, Releases, Rules, Severity};
 use crate::detect::assessment::test_names;
 use crate::event::{Event, Verdict};
 use crate::feed::bus::{Broker, BusError, Shape};
 use crate::feed::file::side_tables::releases;
 use crate::market::SymbolFilter;
 use crate::monitor::USUAL_SHOCK_DAYS;
-use crate::sink::{Alerting, Endpoint, SigningKeys, SinkKind, SinkSpec, Subject, Target};
+use crate::sink::{
+    Alerting, Endpoint, PositionsFile, SigningKeys, SinkKind, SinkSpec, Subject, Target,
+};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_AGE: Duration = Duration::from_secs(15 * 60);
@@ -42,6 +44,8 @@ pub struct SinkOptions {
     events: Option<Vec<String>>,
     #[serde(deserialize_with = "from_file")]
     symbols: Option<SymbolFilter>,
+    #[serde(deserialize_with = "from_file")]
+    direction: Option<Direction>,
     tests: Vec<String>,
     verdicts: Vec<String>,
     pages_per_day: Option<f64>,
@@ -81,6 +85,10 @@ pub enum SinkProblem {
     Subject(String),
     #[error("a {0} sink has no {1}")]
     NeedlessKey(&'static str, &'static str),
+    #[error(
+        "direction = \"against\" needs a file of positions; add positions = \"FILE\" at the top of the config"
+    )]
+    NoPositions,
     #[error("a telegram sink needs a chat_id")]
     NoChat,
     #[error("its header {0:?} has a name or a value that HTTP does not allow")]
@@ -117,7 +125,7 @@ impl Options {
         Ok(sinks)
     }
 
-    /// The releases and the sinks, if no variable that they need is missing.
+    /// The sinks with all that their rules need, if no variable that they need is missing.
     pub fn alerting(&self) -> Result<Alerting, ConfigError> {
         let ready = |(sink, number): (CheckedSink, _)| match &sink.missing_variables[..] {
             [] => Ok(sink.spec.into()),
@@ -127,10 +135,29 @@ impl Options {
         };
         let sinks =
             self.checked_sinks()?.into_iter().zip(1..).map(ready).collect::<Result<_, _>>()?;
-        Ok(Alerting { releases: self.scheduled_releases()?, sinks, groups: self.groups.clone() })
+        let alerting = Alerting { sinks, ..self.alerting_without_sinks()? };
+        if let Some(file) = &alerting.positions {
+            file.follow().map_err(ConfigError::Follow)?;
+        }
+        Ok(alerting)
     }
 
-    pub fn scheduled_releases(&self) -> Result<Releases, ConfigError> {
+    /// The same for a run that contacts no sink, and so needs no secret.
+    pub fn alerting_on_trial(&self) -> Result<Alerting, ConfigError> {
+        let sinks = self.checked_sinks()?.into_iter().map(|sink| sink.spec.into()).collect();
+        Ok(Alerting { sinks, ..self.alerting_without_sinks()? })
+    }
+
+    pub fn alerting_without_sinks(&self) -> Result<Alerting, ConfigError> {
+        Ok(Alerting {
+            releases: self.scheduled_releases()?,
+            sinks: Vec::new(),
+            groups: self.groups.clone(),
+            positions: self.positions.as_deref().map(PositionsFile::read).transpose()?,
+        })
+    }
+
+    fn scheduled_releases(&self) -> Result<Releases, ConfigError> {
         let read = self.releases.as_deref().map(|path| releases::read(path, self.tz.as_ref()));
         Ok(Releases::new(read.transpose()?.unwrap_or_default()))
     }
@@ -169,9 +196,13 @@ impl SinkOptions {
                 return Err(SinkProblem::Range(key));
             }
         }
+        if self.direction == Some(Direction::Against) && options.positions.is_none() {
+            return Err(SinkProblem::NoPositions);
+        }
         let rules = Rules {
             types: self.events.clone(),
             symbols: self.symbols.clone(),
+            direction: self.direction,
             tests: self.tests.clone(),
             verdicts: self.verdicts.clone(),
             min_bps: self.min_bps,

@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::de::{Deserialize, Deserializer, Error};
 use toml::Value;
 
-use crate::alert::Severity;
+use crate::alert::{Direction, Severity};
 use crate::feed::file::BarStamp;
 use crate::feed::file::table::{Decimal, FORMATS, Format};
 use crate::feed::live::{KINDS, Kind, Price};
@@ -43,6 +43,12 @@ impl Setting for bool {
 impl Setting for String {
     fn read(text: &str) -> Result<Self, ValueError> {
         Ok(text.trim().to_owned())
+    }
+}
+
+impl Setting for Direction {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        one_of(text, [("down", Self::Down), ("up", Self::Up), ("against", Self::Against)])
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{GapCause, Shock};
+use super::{GapCause, Pnl, Shock};
 use crate::market::{BarLength, LocalTime, MINUTE, Symbol, Timestamp};
 
 /// A bar in which at least three instruments, and 2% of those active, had a jump or a burst.
@@ -88,6 +88,9 @@ pub struct MarketShock {
     /// Whether it was found afterwards, in bars that were fetched to fill an outage.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub late: bool,
+    /// Only in an alert to a sink: what the members' whole moves cost or made on the desk's positions.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pnl: Vec<Pnl>,
     /// The highest [counted rarity](Self::counted_rarity) that its episode had before it, or 0.
     #[serde(skip)]
     pub(crate) days_before: f64,

@@ -22,6 +22,7 @@ mod day;
 mod gap;
 mod market;
 mod overlap;
+mod pnl;
 mod rule_move;
 mod shock;
 mod status;
@@ -38,6 +39,7 @@ pub use day::{Change, Day, Summary, Verdict};
 pub use gap::{Gap, GapCause};
 pub use market::{Cojump, MarketShock, Mover};
 pub(crate) use overlap::{Extent, Hurdle, Steps, Told};
+pub use pnl::Pnl;
 pub use rule_move::RuleMove;
 pub(crate) use shock::{EPISODE, FAR_RARER, span};
 pub use shock::{Shock, WholeMove};
@@ -236,6 +238,25 @@ impl Event {
             Self::Shock(it) => it.episode = episode,
             Self::MarketShock(it) => it.episode = episode,
             Self::Move(it) => it.episode = Some(episode),
+            _ => {}
+        }
+    }
+
+    /// What an alert's move cost or made.
+    pub(crate) fn pnl(&self) -> &[Pnl] {
+        match self {
+            Self::Shock(it) => &it.pnl,
+            Self::MarketShock(it) => &it.pnl,
+            Self::Move(it) => &it.pnl,
+            _ => &[],
+        }
+    }
+
+    pub(crate) fn set_pnl(&mut self, pnl: Vec<Pnl>) {
+        match self {
+            Self::Shock(it) => it.pnl = pnl,
+            Self::MarketShock(it) => it.pnl = pnl,
+            Self::Move(it) => it.pnl = pnl,
             _ => {}
         }
     }

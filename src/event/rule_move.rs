@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Pnl;
 use crate::market::{LocalTime, Symbol};
 
 /// A price that is as far from the highest or lowest of a window, or from the last close, as a rule asks.
@@ -42,4 +43,7 @@ pub struct RuleMove {
     /// Whether it was found afterwards, in bars that were fetched to fill an outage.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub late: bool,
+    /// Only in an alert to a sink: what the move cost or made on the desk's positions.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pnl: Vec<Pnl>,
 }

@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::{GapCause, Window};
+use super::{GapCause, Pnl, Window};
 use crate::market::{LocalTime, MINUTE, Nanos, SECOND, Symbol, Timestamp};
 
 /// A report that is no older than this, by the clock, is still of the same move.
@@ -75,6 +75,9 @@ pub struct Shock {
     /// Whether it was found afterwards, in bars that were fetched to fill an outage.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub late: bool,
+    /// Only in an alert to a sink: what the whole move cost or made on the desk's positions.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pnl: Vec<Pnl>,
     /// The highest rarity that its episode had before it, or 0.
     #[serde(skip)]
     pub(crate) days_before: f64,

@@ -72,6 +72,8 @@ pub enum Subject {
     Symbol,
     /// In a cluster, the process that publishes a feed.
     Publisher,
+    /// The file of positions.
+    Positions,
 }
 
 /// How a part is doing.
@@ -105,6 +107,7 @@ impl Subject {
             Self::Output => "output",
             Self::Symbol => "symbol",
             Self::Publisher => "publisher",
+            Self::Positions => "positions",
         }
     }
 }
@@ -213,6 +216,10 @@ impl Status {
             (Subject::Publisher, _) => {
                 format!("The publisher of {} {of_one}: {}", self.name, self.reason)
             }
+            (Subject::Positions, _) if self.state == Health::Up => {
+                format!("The positions can be read again: {}", self.reason)
+            }
+            (Subject::Positions, _) => format!("The positions are stale: {}", self.reason),
             (subject, 0 | 1) => {
                 format!("The {} {} {of_one}: {}", subject.name(), self.name, self.reason)
             }

@@ -9,6 +9,7 @@ use crate::event::{Health, Status, Subject};
 use crate::feed::live::Feed;
 use crate::market::Timestamp;
 use crate::metrics::FeedMetrics;
+use crate::sink::PositionsFile;
 use crate::timer;
 
 /// Venues end connections as a matter of course, and a receiver may fail once.
@@ -52,6 +53,16 @@ impl Changes {
             self.observe((Subject::Output, part.name()), health, false, timer::now())
         };
         Written::ALL.into_iter().filter(|_| has_tried).filter_map(of_output).collect()
+    }
+
+    /// Of the `file` of positions, if the config has one.
+    pub fn of_positions(&mut self, file: Option<&PositionsFile>) -> Vec<Status> {
+        let Some(file) = file else { return self.of_removed(Subject::Positions, |_| false) };
+        let health = match file.problem() {
+            Some(problem) => (Health::Down, problem),
+            None => (Health::Up, "the file is sound".to_owned()),
+        };
+        Vec::from_iter(self.observe((Subject::Positions, "file"), health, false, timer::now()))
     }
 
     /// Of the ticks that a worker reads, given why it is `dropping` them if it is.

@@ -131,14 +131,12 @@ pub fn pipeline(
         Some(bytes) => Pipeline::restore(bytes, preferences).map_err(Failure::refused)?,
         None => Pipeline::new(preferences).map_err(Failure::refused)?,
     };
-    pipeline.set_releases(options.scheduled_releases()?);
-    if has_sinks {
-        let sinks = options.checked_sinks()?;
-        if sinks.is_empty() {
-            return Err(Failure::refused("alerts needs a config with [[sinks]]"));
-        }
-        pipeline.set_sinks(sinks.iter().map(|sink| (&*sink.spec.name, sink.spec.rules.clone())));
+    let alerting =
+        if has_sinks { options.alerting_on_trial()? } else { options.alerting_without_sinks()? };
+    if has_sinks && alerting.sinks.is_empty() {
+        return Err(Failure::refused("alerts needs a config with [[sinks]]"));
     }
+    alerting.apply_to(pipeline.stage_mut());
     Ok(pipeline)
 }
 

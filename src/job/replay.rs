@@ -27,7 +27,7 @@ use crate::output::{
 };
 use crate::report::About;
 use crate::settings::Preferences;
-use crate::sink::{Alerting, Deliveries};
+use crate::sink::Deliveries;
 use crate::store::{Store, StoreError, copy_state, read_calendars};
 use crate::universe::{Report, Totals};
 
@@ -240,13 +240,10 @@ impl Run<'_> {
             started.map_err(|cause| Failure::Failed(format!("cannot start the sinks: {cause}")))?;
             return Ok((alerting.stage(), Alerts::Sinks(deliveries)));
         }
-        let releases = options.scheduled_releases()?;
-        let mut alerting = Alerting { releases, sinks: Vec::new(), groups: options.groups.clone() };
         if *sinks == SinkUse::None {
-            return Ok((alerting.stage(), Alerts::Nowhere));
+            return Ok((options.alerting_without_sinks()?.stage(), Alerts::Nowhere));
         }
-        // A dry run needs no secret.
-        alerting.sinks.extend(options.checked_sinks()?.into_iter().map(|it| it.spec.into()));
+        let alerting = options.alerting_on_trial()?;
         let run = DryRun::new(alerting.sinks.iter().map(|sink| sink.name.clone()));
         Ok((alerting.stage(), Alerts::DryRun(run)))
     }

@@ -86,6 +86,7 @@ fn name_of_fault(subject: Subject, state: Health) -> Option<&'static str> {
         (Health::Down, Subject::Sink) => "SinkDown",
         (Health::Down, Subject::Output) => "WriteFailing",
         (Health::Down, Subject::Publisher) => "PublisherDown",
+        (Health::Down, Subject::Positions) => "PositionsStale",
         (Health::Silent, Subject::Symbol) => "SymbolsSilent",
         (Health::Silent, _) => "FeedSilent",
         (Health::Frozen, _) => "SymbolsFrozen",

@@ -12,6 +12,7 @@ mod file;
 mod http;
 mod nats;
 mod pagerduty;
+mod positions_file;
 mod signature;
 mod slack;
 mod teams;
@@ -26,6 +27,7 @@ use std::time::Duration;
 pub use deliveries::Deliveries;
 pub use http::Endpoint;
 pub use nats::Subject;
+pub use positions_file::PositionsFile;
 pub use signature::SigningKeys;
 pub use worker::Attempt;
 
@@ -115,6 +117,7 @@ pub struct Alerting {
     pub releases: Releases,
     pub sinks: Vec<Arc<SinkSpec>>,
     pub groups: Groups,
+    pub positions: Option<Arc<PositionsFile>>,
 }
 
 /// Why a delivery failed, in words without secrets.
@@ -135,13 +138,20 @@ impl Alerting {
         stage
     }
 
-    /// Makes these the groups, the releases and the rules of `stage`.
+    /// Makes these the groups, the releases, the positions and the rules of `stage`.
     pub fn apply_to(&self, stage: &mut AlertStage) {
         stage.market.groups = self.groups.clone();
         stage.releases = self.releases.clone();
         stage
             .router
             .set_rules(self.sinks.iter().map(|sink| (sink.name.clone(), sink.rules.clone())));
+        self.update_positions(stage);
+    }
+
+    /// Gives `stage` the positions as their file now has them.
+    pub fn update_positions(&self, stage: &mut AlertStage) {
+        let positions = self.positions.as_ref().map(|file| file.positions());
+        stage.router.set_positions(positions.unwrap_or_default());
     }
 }
 

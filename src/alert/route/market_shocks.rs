@@ -266,7 +266,7 @@ impl Route {
         self.memory.sent.get(&stragglers_topic(whole)).filter(is_recent)
     }
 
-    /// The `members` that the sink follows, has not muted, and would have sent for their rarity.
+    /// The `members` that the sink follows, has not muted, and would have sent for their direction and rarity.
     fn having_reached<'a>(
         &self,
         whole: &MarketShock,
@@ -277,6 +277,7 @@ impl Route {
         shocks_among(members).filter(move |shock| {
             shock.once_in_days >= least
                 && self.rules.follows(&shock.symbol)
+                && self.rules.takes_direction(&shock.symbol, shock.log_return, context.positions)
                 && context.mutes.end_of(&shock.symbol, context.now).is_none()
         })
     }

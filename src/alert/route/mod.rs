@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use super::memory::{Memory, Sent};
 use super::mute::Mutes;
+use super::positions::Positions;
 use super::rules::{Held, Rules, hold_if};
 use crate::event::{Event, Gap, GapCause, Health, Subject};
 use crate::market::{HOUR, MINUTE, Nanos, Timestamp, nanos};
@@ -38,6 +39,7 @@ pub(super) struct Route {
 pub(super) struct Context<'a> {
     pub market: &'a Market,
     pub mutes: &'a Mutes,
+    pub positions: &'a Positions,
     /// The host's time.
     pub now: Timestamp,
 }
@@ -96,6 +98,7 @@ impl Route {
         let is_represented = self.represented.contains(event.id());
         hold_if(is_represented, whole, || "it was sent as a part of that".to_owned())?;
         self.rules.check(event, members)?;
+        self.rules.check_direction(event, members, context.positions)?;
         match event {
             Event::Shock(shock) if self.rules.has_budget() => {
                 self.check_shock(shock, context.market)?

@@ -50,6 +50,7 @@ pub(super) enum Request {
 pub(super) struct LiveCommitter<'a> {
     writer: LiveWriter<'a>,
     output: &'a LiveOutput,
+    alerting: Alerting,
     stage: AlertStage,
     deliveries: Deliveries,
     days: DayBacklog,
@@ -72,7 +73,8 @@ impl<'a> LiveCommitter<'a> {
         let mut committer = Self {
             writer,
             output,
-            stage: alerting.stage(),
+            alerting: Alerting::default(),
+            stage: AlertStage::default(),
             deliveries: Deliveries::default(),
             days: DayBacklog::start()?,
             patience,
@@ -80,7 +82,7 @@ impl<'a> LiveCommitter<'a> {
             last_look: None,
             pruning: None,
         };
-        committer.follow(&alerting)?;
+        committer.follow(alerting)?;
         committer.look_for_requests();
         let store = &mut *committer.writer.store;
         let mut remembered = store.latest_shocks(Market::REMEMBERED)?;
@@ -265,7 +267,7 @@ impl<'a> LiveCommitter<'a> {
                 let news = self.stage_reports(reports.collect());
                 self.commit(news, Settle::Nothing);
             }
-            Request::Follow(alerting) => match self.follow(&alerting) {
+            Request::Follow(alerting) => match self.follow(alerting) {
                 Ok(()) => info!("reloaded the config"),
                 Err(cause) => error!("a sink was not started: {cause}"),
             },
@@ -275,9 +277,10 @@ impl<'a> LiveCommitter<'a> {
     }
 
     /// Makes these the rules and the sinks. A sink that stays, by its name, keeps its queue and its memory.
-    fn follow(&mut self, alerting: &Alerting) -> Result<(), EngineError> {
-        alerting.apply_to(&mut self.stage);
-        self.deliveries.follow(&alerting.sinks, &self.output.view.metrics)?;
+    fn follow(&mut self, alerting: Alerting) -> Result<(), EngineError> {
+        self.alerting = alerting;
+        self.alerting.apply_to(&mut self.stage);
+        self.deliveries.follow(&self.alerting.sinks, &self.output.view.metrics)?;
         self.output.view.health.set_sinks(self.deliveries.outcomes());
         self.add_stored_memories()?;
         let store = &*self.writer.store;
@@ -303,12 +306,13 @@ impl<'a> LiveCommitter<'a> {
         Ok(())
     }
 
-    /// Acts on `mute` and `alerts --retry`. A state that cannot be read is reported where it is written.
+    /// Acts on new positions, `mute` and `alerts --retry`. A state that cannot be read is reported where it is written.
     fn look_for_requests(&mut self) {
         if self.last_look.is_some_and(|last| last.elapsed() < LOOK_INTERVAL) {
             return;
         }
         self.last_look = Some(Instant::now());
+        self.alerting.update_positions(&mut self.stage);
         if let Ok(Some(mutes)) = self.writer.store.take_requests() {
             self.output.view.health.set_mutes(mutes.clone());
             self.stage.router.mutes = mutes;

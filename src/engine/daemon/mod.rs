@@ -34,6 +34,7 @@ use crate::health::{Changes, Written};
 use crate::market::{Symbol, Timestamp, nanos};
 use crate::monitor::StoredExtent;
 use crate::output::LiveOutput;
+use crate::sink::PositionsFile;
 use crate::store::{Findings, StateReader, Store};
 use crate::universe::Keeping;
 use crate::{lock, timer};
@@ -64,6 +65,7 @@ struct Chores<'a> {
     /// When the committing thread last began a round.
     last_round: &'a Mutex<Instant>,
     changes: Changes,
+    positions: Option<Arc<PositionsFile>>,
     damage: Findings,
     state: StateReader,
     status: Status,
@@ -116,6 +118,7 @@ impl Daemon<'_> {
             requests: sender,
             last_round,
             changes: Changes::after(store.latest_statuses()?),
+            positions: alerting.positions.clone(),
             damage: store.damage.clone(),
             state: store.reader()?,
             status: Status::default(),
@@ -167,21 +170,23 @@ impl Chores<'_> {
         let mut statuses = self.changes.of_feeds(&feeds.list());
         statuses.extend(self.changes.of_outputs(&view.health));
         statuses.extend(self.changes.of_sinks(&view.health.sinks()));
+        statuses.extend(self.changes.of_positions(self.positions.as_deref()));
         if !statuses.is_empty() {
             _ = self.requests.send(Request::Announce(statuses));
         }
     }
 
-    fn reload(&self, feeds: &mut Feeds) {
+    fn reload(&mut self, feeds: &mut Feeds) {
         if let Err(cause) = self.try_to_reload(feeds) {
             error!("nothing was reloaded: {cause}");
         }
     }
 
-    fn try_to_reload(&self, feeds: &mut Feeds) -> Result<(), Box<dyn Error>> {
+    fn try_to_reload(&mut self, feeds: &mut Feeds) -> Result<(), Box<dyn Error>> {
         let view = &self.daemon.output.view;
         let wanted = (self.daemon.reload)()?;
         wanted.check(feeds, view, &self.state)?;
+        self.positions.clone_from(&wanted.alerting.positions);
         // The market stage has to know the groups before an instrument joins one.
         _ = self.requests.send(Request::Follow(wanted.alerting));
         feeds.set_preferences(wanted.preferences);

@@ -260,6 +260,7 @@ fn report(
         release: None,
         releases: Vec::new(),
         late: false,
+        pnl: Vec::new(),
     })))
 }
 

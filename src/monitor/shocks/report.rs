@@ -237,6 +237,7 @@ impl Shocks {
             release: None,
             releases: Vec::new(),
             late: false,
+            pnl: Vec::new(),
             days_before: 0.0,
         });
         self.carried.episodes.enter(&mut shock);

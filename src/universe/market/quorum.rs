@@ -105,6 +105,7 @@ impl<'a> Quorum<'a> {
             release: on_release.and_then(|member| member.release.clone()),
             releases: on_release.map(|member| member.releases.clone()).unwrap_or_default(),
             late: false,
+            pnl: Vec::new(),
             days_before: 0.0,
             id,
         }

@@ -4,6 +4,7 @@
 //! Each kind's module finds its columns by name, and turns the rows into values.
 
 pub mod actions;
+pub mod positions;
 pub mod releases;
 
 use std::path::{Path, PathBuf};
