@@ -288,7 +288,7 @@ impl Outcome {
     fn add(&mut self, decisions: Vec<Decision>) {
         for decision in decisions {
             match decision {
-                Decision::Routed(Routed { event, fates }) => {
+                Decision::Routed(Routed { event, fates, .. }) => {
                     self.alerts.extend(
                         fates.into_iter().map(|(sink, fate)| Alert::new(sink, &event, fate)),
                     );

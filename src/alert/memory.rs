@@ -2,15 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use super::headcount::ClosedDays;
 use super::{SentShocks, Severity};
 use crate::market::Timestamp;
-
-/// A weekend with a holiday, on which some of a sink's instruments rest.
-const SESSION_DAYS: i32 = 4;
-const DATES_KEPT: usize = 7;
 
 /// The last alert on a topic. It is stored as JSON, so its fields stay as they are.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -31,6 +27,9 @@ pub struct Sent {
     /// On the topic of an instrument's shocks, all that can still hold one back.
     #[serde(default, skip_serializing_if = "SentShocks::is_empty")]
     pub(super) shocks: SentShocks,
+    /// When each of the sink's recent shocks was sent, and until when it counts towards a crisis.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) pages: Vec<(Timestamp, Timestamp)>,
     /// The severity with which an incident was opened.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) severity: Option<Severity>,
@@ -42,8 +41,8 @@ pub struct Sent {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Memory {
     pub sent: BTreeMap<String, Sent>,
-    /// How many of the sink's instruments have closed each date.
-    pub(super) traded: BTreeMap<Date, usize>,
+    #[serde(flatten)]
+    pub(super) closed: ClosedDays,
     #[serde(skip)]
     changed: BTreeSet<String>,
 }
@@ -58,6 +57,7 @@ impl Sent {
             until: None,
             count: 0,
             shocks: SentShocks::default(),
+            pages: Vec::new(),
             severity: None,
             is_late: false,
         }
@@ -84,24 +84,11 @@ impl Memory {
         topics
     }
 
-    pub(super) fn forget_old_dates(&mut self) {
-        while self.traded.len() > DATES_KEPT {
-            self.traded.pop_first();
-        }
-    }
-
     /// Each topic that has changed since the last call; with `None` if it is forgotten.
     pub(super) fn take_changes(&mut self) -> impl Iterator<Item = (String, Option<Sent>)> {
         std::mem::take(&mut self.changed).into_iter().map(|topic| {
             let sent = self.sent.get(&topic).cloned();
             (topic, sent)
         })
-    }
-
-    pub(super) fn traded_in_last_session(&self) -> Option<usize> {
-        let (last, _) = self.traded.last_key_value()?;
-        let recent =
-            self.traded.iter().rev().take_while(|it| (*last - *it.0).get_days() < SESSION_DAYS);
-        recent.map(|(_, count)| *count).max()
     }
 }

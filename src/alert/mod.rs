@@ -3,6 +3,7 @@
 //! The [`AlertStage`] is the way in. Nothing here has I/O or reads a clock.
 
 mod dry_run;
+mod headcount;
 mod ledger;
 mod link;
 mod memory;
@@ -18,7 +19,7 @@ mod severity;
 mod stage;
 pub mod words;
 
-pub use dry_run::{DryRun, Mailbox};
+pub use dry_run::{DryRun, Mailbox, Missed};
 pub use ledger::{Dealt, Fate, LedgerEntry, Outbox, QueueLength, Queued, Retry};
 pub use link::PublicUrl;
 pub use memory::{Memory, Sent};
@@ -26,6 +27,7 @@ pub use mute::Mutes;
 pub use notice::{Content, Notice, RESOLVE, digest, line, most_urgent_first};
 pub use positions::Positions;
 pub use releases::{Release, Releases};
+pub use route::GroupBudget;
 pub use router::{Routed, Router};
 pub use rules::{Direction, Held, Rules};
 pub use sent_shocks::SentShocks;

@@ -61,10 +61,7 @@ impl Notice {
             _ => event.symbols().first(),
         };
         let status = if let Event::Status(status) = event { Some(status) } else { None };
-        let size = match event {
-            Event::Shock(shock) => shock.whole_move().log_return,
-            _ => event.log_return().unwrap_or(0.0),
-        };
+        let size = event.whole_return().unwrap_or(0.0);
         Self {
             content: Content::Event(event.clone()),
             ends_episode: status.is_some_and(|it| it.ends_incident()),

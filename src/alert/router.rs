@@ -1,17 +1,19 @@
 //! Holds events back until the market's own are known, and then decides on each for every sink.
 
-use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
 
 use jiff::civil::Date;
 
+use super::headcount::ClosedDays;
 use super::memory::{Memory, Sent};
 use super::mute::Mutes;
 use super::positions::{Exposure, Positions};
-use super::route::{Context, FLOOD, Route};
+use super::route::{Context, FLOOD, GroupBudget, Route};
 use super::rules::{Held, Rules};
 use crate::event::{Event, Status};
-use crate::market::{Nanos, SECOND, Symbol, Timestamp};
+use crate::market::{LocalTime, Nanos, SECOND, Symbol, Timestamp};
+use crate::settings::GroupName;
 use crate::universe::{BarKey, Market, MarketEvent, bar_of};
 
 /// If the market's clock stalls, a shock waits this long by the host's.
@@ -22,7 +24,10 @@ pub struct Router {
     routes: Vec<Route>,
     pub mutes: Mutes,
     exposure: Exposure,
-    instruments: HashSet<Symbol>,
+    /// The instruments that have joined, each with its group.
+    instruments: HashMap<Symbol, GroupName>,
+    /// Whether the rules or the positions have changed since the sinks' instruments were counted.
+    is_recount_due: bool,
     /// All but shocks, in the order in which they came. A co-jump goes before the first of its members.
     waiting: VecDeque<Event>,
     cojumps: HashMap<BarKey, Vec<MarketEvent>>,
@@ -44,16 +49,19 @@ struct Counted {
 pub struct Routed {
     pub event: Event,
     pub fates: Vec<(Arc<str>, Result<(), Held>)>,
+    /// The event's own episode, where the sink gets it under the key of an incident.
+    pub own_episode: Option<String>,
 }
 
 impl Routed {
     /// The `event` as the sink of `route` alone gets it.
     fn to_one(route: &Route, event: Event, fate: Result<(), Held>, exposure: &Exposure) -> Self {
+        let own_episode = event.episode().map(str::to_owned);
         let mut event = route.under_risen_key(&event).unwrap_or(event);
         if let Event::MarketShock(whole) = &mut event {
             whole.pnl = exposure.pnl_of_market(whole, |symbol| route.rules.follows(symbol));
         }
-        Self { event, fates: vec![(route.sink.clone(), fate)] }
+        Self { event, fates: vec![(route.sink.clone(), fate)], own_episode }
     }
 }
 
@@ -75,12 +83,12 @@ fn sort_rarest_first(shocks: &mut [Event]) {
 impl Router {
     /// Replaces the rules. A sink that stays keeps its memory.
     pub fn set_rules(&mut self, sinks: impl Iterator<Item = (Arc<str>, Rules)>) {
+        self.is_recount_due = true;
         let mut before = std::mem::take(&mut self.routes);
         for (sink, rules) in sinks {
             let known = before.iter().position(|route| route.sink == sink);
             let mut route = known
                 .map_or_else(|| Route::new(sink, Rules::default()), |it| before.swap_remove(it));
-            route.followed = self.instruments.iter().filter(|it| rules.follows(it)).count();
             route.rules = rules;
             self.routes.push(route);
         }
@@ -89,6 +97,7 @@ impl Router {
     pub fn set_positions(&mut self, positions: Positions) {
         if !positions.is_same_as(&self.exposure.positions) {
             self.exposure.set_positions(positions);
+            self.is_recount_due = true;
         }
     }
 
@@ -103,25 +112,34 @@ impl Router {
     }
 
     /// Counts each sink's instruments anew, from the last date on which each has traded.
-    pub fn set_last_dates(&mut self, dates: &[(Symbol, Date)]) {
-        self.routes.iter_mut().for_each(|route| route.memory.traded.clear());
-        dates.iter().for_each(|(symbol, date)| self.count_day(symbol, *date));
+    pub fn set_last_dates(&mut self, dates: &[(Symbol, Date)], market: &Market) {
+        for route in &mut self.routes {
+            route.memory.closed = ClosedDays::default();
+        }
+        for (symbol, date) in dates {
+            self.count_day(symbol, *date, market);
+        }
     }
 
-    pub fn on_join(&mut self, symbol: &Symbol) {
-        if !self.routes.is_empty() && self.instruments.insert(symbol.clone()) {
-            self.routes
-                .iter_mut()
-                .for_each(|it| it.followed += usize::from(it.rules.follows(symbol)));
+    pub fn on_join(&mut self, symbol: &Symbol, group: &GroupName) {
+        self.on_leave(symbol);
+        self.instruments.insert(symbol.clone(), group.clone());
+        for route in self.routes_to_count(symbol) {
+            route.watched.add(group);
         }
     }
 
     pub fn on_leave(&mut self, symbol: &Symbol) {
-        if self.instruments.remove(symbol) {
-            self.routes
-                .iter_mut()
-                .for_each(|it| it.followed -= usize::from(it.rules.follows(symbol)));
+        let Some(group) = self.instruments.remove(symbol) else { return };
+        for route in self.routes_to_count(symbol) {
+            route.watched.remove(&group);
         }
+    }
+
+    /// What the budget of `sink` comes to for each group at `time`.
+    pub fn group_budgets(&self, sink: &str, time: LocalTime, market: &Market) -> Vec<GroupBudget> {
+        let route = self.routes.iter().find(|route| *route.sink == *sink);
+        route.map(|route| route.group_budgets(time, market)).unwrap_or_default()
     }
 
     pub fn is_idle(&self) -> bool {
@@ -131,7 +149,7 @@ impl Router {
     /// Takes the next event, and says whether it now waits for a sink.
     pub fn take(&mut self, event: &Event, market: &Market, now: Timestamp) -> bool {
         if let Some(day) = event.as_first_day() {
-            self.count_day(&day.symbol, day.date);
+            self.count_day(&day.symbol, day.date, market);
         }
         // A status does not wait behind bars, which a feed that is down would not close.
         let is_wanted =
@@ -191,6 +209,7 @@ impl Router {
         is_last: bool,
         now: Timestamp,
     ) -> Vec<Routed> {
+        self.recount_if_due(market);
         for whole in found {
             let is_wanted = |member| self.routes.iter().any(|route| route.may_want(member));
             match bar_of(&whole.event) {
@@ -254,10 +273,25 @@ impl Router {
         }
     }
 
-    fn count_day(&mut self, symbol: &Symbol, date: Date) {
+    fn count_day(&mut self, symbol: &Symbol, date: Date, market: &Market) {
         for route in &mut self.routes {
             if route.rules.pages_per_day.is_some() && route.rules.follows(symbol) {
-                *route.memory.traded.entry(date).or_default() += 1;
+                route.memory.closed.add(date, &market.group_of_symbol(symbol));
+            }
+        }
+    }
+
+    /// The routes whose count changes when `symbol` joins or leaves. There are none while all are to be counted anew.
+    fn routes_to_count(&mut self, symbol: &Symbol) -> impl Iterator<Item = &mut Route> {
+        let positions = &self.exposure.positions;
+        let is_counted = !self.is_recount_due;
+        self.routes.iter_mut().filter(move |it| is_counted && it.rules.watches(symbol, positions))
+    }
+
+    fn recount_if_due(&mut self, market: &Market) {
+        if std::mem::take(&mut self.is_recount_due) {
+            for route in &mut self.routes {
+                route.recount(self.instruments.iter(), &self.exposure.positions, market);
             }
         }
     }
@@ -332,7 +366,7 @@ impl Router {
             }
         }
         if !fates.is_empty() {
-            self.routed.push(Routed { event: event.clone(), fates });
+            self.routed.push(Routed { event: event.clone(), fates, own_episode: None });
         }
     }
 }

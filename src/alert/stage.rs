@@ -80,7 +80,7 @@ impl AlertStage {
                 Report::Event(event) => self.on_event(event, now, &mut settled.decisions),
                 Report::Joined(joined) => {
                     self.market.on_join(&joined.symbol, joined.plan.settings.group.clone());
-                    self.router.on_join(&joined.symbol);
+                    self.router.on_join(&joined.symbol, &joined.plan.settings.group);
                 }
                 Report::Left(symbol) => {
                     self.market.on_leave(symbol);

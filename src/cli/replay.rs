@@ -11,7 +11,7 @@ use crate::job::{JobInput, ReplayJob};
 use crate::settings::Setting;
 
 /// These flags act on all of the input, whatever is reported.
-const WHOLE_INPUT: [&str; 3] = ["notify", "dry_run", "replace"];
+const WHOLE_INPUT: [&str; 2] = ["notify", "replace"];
 
 #[derive(clap::Args)]
 #[command(

@@ -226,7 +226,7 @@ impl ClusterOutbox {
         let mut held = Vec::new();
         for decision in decisions {
             match decision {
-                Decision::Routed(Routed { event, fates }) => {
+                Decision::Routed(Routed { event, fates, .. }) => {
                     let notice = Notice::of(&event, event.json());
                     for (sink, fate) in fates {
                         match fate {

@@ -316,6 +316,11 @@ impl Event {
         }
     }
 
+    /// Its log return, which for a shock is that of its whole move.
+    pub(crate) fn whole_return(&self) -> Option<f64> {
+        self.as_shock().map(|shock| shock.whole_move().log_return).or(self.log_return())
+    }
+
     pub(crate) fn log_return(&self) -> Option<f64> {
         match self {
             Self::Jump(it) | Self::Burst(it) | Self::Flag(it) => Some(it.log_return),

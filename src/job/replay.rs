@@ -244,8 +244,9 @@ impl Run<'_> {
             return Ok((options.alerting_without_sinks()?.stage(), Alerts::Nowhere));
         }
         let alerting = options.alerting_on_trial()?;
-        let run = DryRun::new(alerting.sinks.iter().map(|sink| sink.name.clone()));
-        Ok((alerting.stage(), Alerts::DryRun(run)))
+        let span = self.job.from.unwrap_or(Date::MIN)..=self.job.to.unwrap_or(Date::MAX);
+        let run = DryRun::new(alerting.sinks.iter().map(|sink| sink.name.clone()), span);
+        Ok((alerting.stage(), Alerts::DryRun(Box::new(run))))
     }
 
     /// Opens the state, if there is to be one. A dry run has a copy of it, which lasts as long as its folder.

@@ -4,6 +4,8 @@ use std::str::FromStr;
 
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 
+use super::Symbol;
+
 /// Names or glob patterns, separated by commas. One that starts with `!` leaves symbols out.
 #[derive(Clone, Debug)]
 pub struct SymbolFilter {
@@ -51,6 +53,12 @@ impl SymbolFilter {
     pub(crate) fn parts(&self) -> Vec<String> {
         let is_whole = self.patterns.iter().any(|it| is_exclusion(it));
         if is_whole { vec![self.patterns.join(",")] } else { self.patterns.clone() }
+    }
+
+    /// The symbols that it wants, if it names each of them.
+    pub(crate) fn names(&self) -> Option<Vec<Symbol>> {
+        let is_name = |it: &String| !is_exclusion(it) && !it.contains(['*', '?', '[', '{']);
+        self.patterns.iter().map(|it| it.parse().ok().filter(|_| is_name(it))).collect()
     }
 
     pub(crate) fn patterns(&self) -> &[String] {

@@ -1,13 +1,17 @@
-//! Prints what each sink would have got.
+//! Prints what each sink would have got, and what none would.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use jiff::civil::Date;
 
-use crate::alert::{self, DryRun, Mailbox, Severity};
+use crate::alert::words::{once_in, one_line};
+use crate::alert::{self, DryRun, GroupBudget, Mailbox, Missed, Severity};
 use crate::event::Event;
 use crate::figures::{count, counted};
+
+/// So many of the moves that no sink got are listed.
+const MOST_MISSED: usize = 10;
 
 /// As JSON, the alerts are lines of `out`, and the totals go to `aside`.
 pub fn write_dry_run(
@@ -34,7 +38,9 @@ pub fn write_dry_run(
             writeln!(out)?;
         }
     }
-    let totals: String = run.sinks.iter().map(|mailbox| totals(mailbox, run.dates.len())).collect();
+    let mut totals: String =
+        run.sinks.iter().map(|mailbox| totals(mailbox, run.dates.len())).collect();
+    totals += &missed(&run.missed());
     if is_json {
         aside.write_all(totals.as_bytes())?
     } else {
@@ -43,7 +49,7 @@ pub fn write_dry_run(
     out.flush()
 }
 
-fn totals(Mailbox { sink, alerts, held }: &Mailbox, sessions: usize) -> String {
+fn totals(Mailbox { sink, alerts, held, budgets }: &Mailbox, sessions: usize) -> String {
     let mut by_date = BTreeMap::<Date, u64>::new();
     alerts.iter().filter_map(Event::date).for_each(|date| *by_date.entry(date).or_default() += 1);
     // A recording may end before its first session does.
@@ -58,8 +64,34 @@ fn totals(Mailbox { sink, alerts, held }: &Mailbox, sessions: usize) -> String {
     words.extend(
         worst.map(|(date, most)| format!("; the worst day is {date}, with {}", count(*most))),
     );
+    if !budgets.is_empty() {
+        let budgets: Vec<String> = budgets.iter().map(budget).collect();
+        words += &format!("\n  threshold at the end: {}", budgets.join("; "));
+    }
     let held: Vec<String> =
         held.iter().map(|(rule, number)| format!("{} by {rule}", count(*number))).collect();
     words.extend((!held.is_empty()).then(|| format!("\n  held back: {}", held.join(", "))));
     words + "\n"
+}
+
+/// As in `once in 28 days for the 20 instruments of stocks`.
+fn budget(GroupBudget { group, instruments, threshold }: &GroupBudget) -> String {
+    let group = group.as_ref().map(|name| format!(" of {}", one_line(name))).unwrap_or_default();
+    format!("{} for {}{group}", once_in(threshold.days), counted(*instruments as u64, "instrument"))
+}
+
+fn missed(all: &[&Missed]) -> String {
+    let mut words = match all.len() {
+        0 => return String::new(),
+        1..=MOST_MISSED => "\nThe moves that no sink got\n".to_owned(),
+        more => format!(
+            "\nThe largest {MOST_MISSED} of {} moves that no sink got\n",
+            count(more as u64)
+        ),
+    };
+    for Missed { event, rules } in all.iter().take(MOST_MISSED) {
+        let rules = Vec::from_iter(rules.iter().map(|(sink, rule)| format!("{sink}: {rule}")));
+        words += &format!("  {} ({})\n", alert::line(event), one_line(&rules.join(", ")));
+    }
+    words
 }

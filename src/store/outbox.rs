@@ -69,7 +69,7 @@ impl Store {
         self.staged.outbox.push(Change::EndWait { id: event.id().to_owned() });
     }
 
-    fn stage_routed(&mut self, Routed { event, fates }: Routed) {
+    fn stage_routed(&mut self, Routed { event, fates, .. }: Routed) {
         self.stage_end_of_wait(&event);
         let json = LazyCell::new(|| event.json());
         let notice = LazyCell::new(|| Notice::of(&event, String::new()));

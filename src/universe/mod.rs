@@ -64,7 +64,7 @@ pub(crate) use input::{
     BarMarks, ById, ClockName, Earlier, Input, InstrumentId, Joining, MOST_SYMBOLS, Origin, Resume,
     Row,
 };
-pub(crate) use market::{BarKey, Market, MarketEvent, Settle, bar_of, count_of_session};
+pub(crate) use market::{BarKey, Market, MarketEvent, Settle, bar_of};
 pub(crate) use pulse::Pulse;
 pub(crate) use report::{Horizon, Joined, NotPositive, Refill, Report, Totals};
 pub(crate) use saved::{Saved, SavedGuard, SavedInstrument, SavedWithoutGuards};

@@ -1,15 +1,13 @@
 //! How a sink with a budget chooses among the shocks of single instruments. `docs/alerts.md` gives the rules.
 
+use super::threshold::Threshold;
 use super::{Context, FLOOD, Route};
 use crate::alert::memory::Sent;
 use crate::alert::rules::{Held, hold_if};
 use crate::alert::words::once_in;
 use crate::event::{EPISODE, Event, Shock};
-use crate::market::{LocalTime, Symbol};
-use crate::universe::{Market, count_of_session};
-
-/// The pages that an instrument gets for each day with a shock, since some moves are sent again as they grow.
-const PAGES_A_SHOCK_DAY: f64 = 1.4;
+use crate::market::Symbol;
+use crate::universe::Market;
 
 /// The topic of an instrument's sent shocks is this and its symbol.
 pub(super) const SHOCKS: &str = "shocks/";
@@ -40,15 +38,22 @@ impl Route {
             && self.check(event, &[], context).is_ok()
     }
 
-    pub(super) fn check_shock(&self, shock: &Shock, market: &Market) -> Result<(), Held> {
-        let (least, rule) = self.threshold(shock.time, market);
+    pub(super) fn check_shock(&self, shock: &Shock, context: Context<'_>) -> Result<(), Held> {
+        let market = context.market;
+        let group = market.group_of_symbol(&shock.symbol);
+        let Threshold { days: least, rule } = self.threshold(&group, shock.time, context);
         hold_if_commoner(shock.once_in_days, least, rule)?;
         // A possible split is told once, whatever else has been sent.
         if shock.possible_split.is_some() {
             return Ok(());
         }
         self.check_is_news(shock)?;
-        self.check_beside_market(shock, least, market)
+        self.check_beside_market(shock, least, market)?;
+        let damped = least * self.damping(shock);
+        hold_if(shock.once_in_days < damped, "pages_per_day", || {
+            let [own, damped] = [shock.once_in_days, damped].map(once_in);
+            format!("{own}, and after so many pages it takes {damped}")
+        })
     }
 
     /// Weighs `shock` against the other shocks of its instrument that were sent.
@@ -67,6 +72,7 @@ impl Route {
             self.last_shocks = [self.last_shocks[1], Some(shock.known_at().instant())];
         }
         self.remember_for_instrument(shock);
+        self.count_page(shock);
         // A shock that is sent alone counts as a straggler with a rarity of zero, because one
         // instrument's rare move must not raise the threshold for the other instruments.
         self.remember_stragglers(shock, 1, 0.0, market);
@@ -79,26 +85,5 @@ impl Route {
         shocks.add(shock);
         let sent = Sent::new(shock.time.instant(), shock.once_in_days, &shock.episode);
         self.memory.note(topic, Sent { until: shocks.matters_until(), shocks, ..sent });
-    }
-
-    /// The least rarity that is sent at `time`, and the rule that sets it.
-    pub(super) fn threshold(&self, time: LocalTime, market: &Market) -> (f64, &'static str) {
-        let that_day = count_of_session(|date| self.memory.traded.get(date).copied(), time)
-            .filter(|_| market.horizon().is_none());
-        let instruments =
-            that_day.or_else(|| self.memory.traded_in_last_session()).unwrap_or_else(|| {
-                if self.followed > 0 { self.followed } else { market.active_at(time) }
-            });
-        let pages = self.rules.pages_per_day;
-        let of_budget = pages.map_or(0.0, |pages| PAGES_A_SHOCK_DAY * instruments as f64 / pages);
-        let (least, rule) = self.higher_of_min_days_and(of_budget);
-        (least.max(self.rules.shock_days), rule)
-    }
-
-    pub(super) fn higher_of_min_days_and(&self, of_budget: f64) -> (f64, &'static str) {
-        match self.rules.min_days {
-            Some(days) if days >= of_budget => (days, "min_days"),
-            _ => (of_budget, "pages_per_day"),
-        }
     }
 }

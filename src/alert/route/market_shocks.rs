@@ -180,8 +180,8 @@ impl Route {
             return Ok(());
         }
         let of_budget = self.rules.pages_per_day.map_or(0.0, |pages| PAGES_A_MARKET_SHOCK / pages);
-        let (least, rule) = self.higher_of_min_days_and(of_budget);
-        hold_if_commoner(whole.once_in_days, least, rule)
+        let threshold = self.higher_of_min_days_and(of_budget);
+        hold_if_commoner(whole.once_in_days, threshold.days, threshold.rule)
     }
 
     /// Holds `shock` back if a market shock that was sent is open and tells enough of it. `least` is the sink's threshold.
@@ -273,7 +273,8 @@ impl Route {
         members: &'a [Event],
         context: Context<'_>,
     ) -> impl Iterator<Item = &'a Shock> {
-        let (least, _) = self.threshold(whole.time, context.market);
+        let group = whole.group.as_deref().map(Into::into);
+        let least = self.threshold(&group, whole.time, context).days;
         shocks_among(members).filter(move |shock| {
             shock.once_in_days >= least
                 && self.rules.follows(&shock.symbol)

@@ -4,9 +4,12 @@ mod budget;
 mod incidents;
 mod market_shocks;
 mod rewinds;
+mod threshold;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
+
+pub use threshold::GroupBudget;
 
 use super::memory::{Memory, Sent};
 use super::mute::Mutes;
@@ -14,7 +17,7 @@ use super::positions::Positions;
 use super::rules::{Held, Rules, hold_if};
 use crate::event::{Event, Gap, GapCause, Health, Subject};
 use crate::market::{HOUR, MINUTE, Nanos, Timestamp, nanos};
-use crate::universe::Market;
+use crate::universe::{Active, Market};
 use incidents::INCIDENT;
 
 /// A sink's third shock within so long waits as long again for a market shock.
@@ -24,8 +27,10 @@ pub(super) struct Route {
     pub sink: Arc<str>,
     pub rules: Rules,
     pub memory: Memory,
-    /// The instruments that have joined and that it follows.
-    pub followed: usize,
+    /// The instruments that have joined and that the sink watches.
+    pub watched: Active,
+    /// The instruments that the sink can watch at most, if its `symbols` or the positions name them all.
+    named: Option<Active>,
     /// The ids of the members of sent co-jumps and market shocks, until they have come by.
     represented: HashSet<String>,
     /// The sigmas of the last gap to be sent in each minute.
@@ -46,8 +51,16 @@ pub(super) struct Context<'a> {
 
 impl Route {
     pub fn new(sink: Arc<str>, rules: Rules) -> Self {
-        let (memory, followed, represented, gaps_sent, last_shocks) = Default::default();
-        Self { sink, rules, memory, followed, represented, gaps_sent, last_shocks }
+        Self {
+            sink,
+            rules,
+            memory: Memory::default(),
+            watched: Active::default(),
+            named: None,
+            represented: HashSet::new(),
+            gaps_sent: HashMap::new(),
+            last_shocks: [None; 2],
+        }
     }
 
     /// Whether the sink may come to get this event, or one of the market that it is part of.
@@ -88,7 +101,7 @@ impl Route {
             false => is_older(sent, kept) && sent.until.is_none_or(|until| now > Some(until)),
         });
         if now.is_some() {
-            self.memory.forget_old_dates();
+            self.memory.closed.forget_old_dates();
         }
         over.iter().filter_map(|topic| topic.strip_prefix(INCIDENT)).map(str::to_owned).collect()
     }
@@ -100,9 +113,7 @@ impl Route {
         self.rules.check(event, members)?;
         self.rules.check_direction(event, members, context.positions)?;
         match event {
-            Event::Shock(shock) if self.rules.has_budget() => {
-                self.check_shock(shock, context.market)?
-            }
+            Event::Shock(shock) if self.rules.has_budget() => self.check_shock(shock, context)?,
             Event::MarketShock(whole) if self.rules.has_budget() => {
                 self.check_market_shock(whole, members, context)?
             }

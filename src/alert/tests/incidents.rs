@@ -32,7 +32,7 @@ impl Pager {
         self.stage.wait_for_sinks(|| Vec::from_iter(self.is_behind.then(|| "pager".into())), now);
         let reports = events.into_iter().map(|it| Report::Event(event(it))).collect();
         let message = |decision| match decision {
-            Decision::Routed(Routed { event, fates }) if fates[0].1.is_ok() => {
+            Decision::Routed(Routed { event, fates, .. }) if fates[0].1.is_ok() => {
                 Some(format!("trigger {}", Notice::of(&event, String::new()).episode))
             }
             Decision::Resolved { episode, .. } => Some(format!("resolve {episode}")),

@@ -7,6 +7,7 @@ use crate::event::Event;
 use crate::market::{MINUTE, SECOND, Timestamp, at};
 use crate::universe::{Horizon, Market, Settle};
 
+mod budget;
 mod incidents;
 mod shocks;
 

@@ -26,25 +26,6 @@ fn an_episode_is_sent_from_the_threshold_and_again_when_ten_times_rarer() {
 }
 
 #[test]
-fn a_budget_counts_the_sinks_instruments_of_that_day_and_live_of_the_last_session() {
-    let days = |date: &'static str, count| {
-        (0..count).flat_map(move |it| {
-            ["A", "Z"]
-                .map(|name| json!({"type": "day", "symbol": format!("{name}{it}"), "date": date}))
-        })
-    };
-    let rules = Rules { pages_per_day: Some(2.0), symbols: "A*".parse().ok(), ..Rules::default() };
-    // The thresholds are 1.4 × 40 / 2 and 1.4 × 100 / 2 days.
-    let shocks = [shock("AA", 0, 27.9), shock("AB", 600, 28.0), shock("AC", 1200, 70.0)];
-    let file = days("2024-03-19", 100).chain(days("2024-03-20", 40)).chain(shocks.clone());
-    assert_eq!(sent(rules.clone(), file), ["AB600", "AC1200"]);
-
-    let mut live = engine(vec![rules]);
-    give(&mut live, days("2024-03-19", 100).chain(days("2024-03-20", 3)).chain(shocks));
-    assert_eq!(sent_to(&live.settle(clock(0, 2000, 200)), "0"), ["AC1200"]);
-}
-
-#[test]
 fn a_budget_without_a_closed_day_counts_those_that_trade_early_in_a_bar_too() {
     let rules = Rules { pages_per_day: Some(2.0), ..Rules::default() };
     let early = |symbol, days| with(shock(symbol, 8, days), json!({"time": end(1).to_string()}));

@@ -284,7 +284,7 @@ impl<'a> LiveCommitter<'a> {
         self.output.view.health.set_sinks(self.deliveries.outcomes());
         self.add_stored_memories()?;
         let store = &*self.writer.store;
-        self.stage.router.set_last_dates(&store.last_dates()?);
+        self.stage.router.set_last_dates(&store.last_dates()?, &self.stage.market);
         for (sink, length) in store.queue_lengths().filter(|(_, it)| it.waiting > 0) {
             if !self.deliveries.has_sink(sink) {
                 let remedy =

@@ -224,7 +224,7 @@ impl<'a, 'show> ReplayCommitter<'a, 'show> {
         self.carry_out(decisions);
         if let Alerts::DryRun(run) = &mut self.alerts {
             let days = news.iter().filter_map(Report::event).filter_map(Event::as_first_day);
-            run.dates.extend(days.map(|day| day.date));
+            days.for_each(|day| run.note_session(day.date));
         }
         let mut is_due = is_last;
         if let Some((store, writer)) = &mut self.state {
@@ -312,7 +312,10 @@ impl<'a, 'show> ReplayCommitter<'a, 'show> {
             reading: Ok(()),
         };
         match (self.alerts, store) {
-            (Alerts::DryRun(run), _) => replayed.dry_run = Some(run),
+            (Alerts::DryRun(mut run), _) => {
+                run.note_budgets(&self.stage);
+                replayed.dry_run = Some(*run);
+            }
             (Alerts::Sinks(mut deliveries), Some(store)) => {
                 replayed.undelivered =
                     mail::drain(&mut deliveries, store, SINK_PATIENCE, Duration::MAX);

@@ -47,7 +47,7 @@ pub struct Replay {
 pub enum Alerts {
     #[default]
     Nowhere,
-    DryRun(DryRun),
+    DryRun(Box<DryRun>),
     /// To the sinks, by way of the state's outbox or else of one in memory.
     Sinks(Deliveries),
 }

@@ -88,10 +88,7 @@ pub fn bar_of(event: &Event) -> Option<BarKey> {
 }
 
 /// The count for the session that `time` is in. One that opens in the evening has the next date.
-pub fn count_of_session(
-    count_on: impl Fn(&Date) -> Option<usize>,
-    time: LocalTime,
-) -> Option<usize> {
+fn count_of_session(count_on: impl Fn(&Date) -> Option<usize>, time: LocalTime) -> Option<usize> {
     let date = time.date_before();
     [Ok(date), date.tomorrow()].iter().flatten().filter_map(count_on).find(|count| *count > 0)
 }
@@ -168,7 +165,7 @@ impl Market {
         let shocks = shocks_among(members, members.first()?.as_shock()?.is_rise());
         let time = shocks.iter().map(|it| it.known_at()).max_by_key(|it| it.instant())?;
         let mut quorum = Quorum::of(shocks.iter().map(|it| (*it, it.closes_at())), 0, |_| 0.0)?;
-        quorum.active = quorum.active.max(self.count_active(time, |active| active.of(group)));
+        quorum.active = quorum.active.max(self.count_active(time, group));
         let whole = quorum.event(group, time);
         let id = format!("{}/{}", whole.id, shocks[0].id);
         Some(MarketShock { episode: id.clone(), id, late: true, ..whole })
@@ -290,7 +287,7 @@ impl Market {
         let mut found = Vec::new();
         for (group, members) in by_group {
             let Some(time) = members[0].time().map(|time| time.at(key.0)) else { continue };
-            let trading = || self.count_active(time, |active| active.of(&group));
+            let trading = || self.count_active(time, &group);
             let active = resumed.as_ref().map_or_else(trading, |resumed| resumed.of(&group));
             let finders = self.finders.entry(group.clone()).or_default();
             if key.1.is_some() {
@@ -335,20 +332,28 @@ impl Market {
         self.horizons.values().map(|(time, _)| *time).max()
     }
 
-    /// The instruments that were trading in the bar that ends at `end`. While no clock has reached `end`,
+    /// The instruments of all clocks that were trading in the bar that ends at `end`. While no clock has reached `end`,
     /// they are counted at the time of the clock that is furthest ahead.
-    pub fn active_at(&self, end: LocalTime) -> usize {
+    pub fn active_at(&self, end: LocalTime) -> Active {
         let reached = self.latest_horizon().unwrap_or(Timestamp::MAX).min(end.instant());
-        self.count_active(end.at(reached), |active| active.all)
+        let mut all = Active::default();
+        for active in self.active_in_step(reached) {
+            all += active;
+        }
+        all
     }
 
-    fn count_active(&self, end: LocalTime, part: impl Fn(&Active) -> usize) -> usize {
+    fn count_active(&self, end: LocalTime, group: &GroupName) -> usize {
         if self.horizons.is_empty() {
-            return count_of_session(|date| self.days.get(date).map(&part), end).unwrap_or(0);
+            return count_of_session(|date| Some(self.days.get(date)?.of(group)), end).unwrap_or(0);
         }
-        let in_step =
-            self.horizons.values().filter(|(time, _)| end.instant().since(*time) < IN_STEP);
-        in_step.map(|(_, active)| part(active)).sum()
+        self.active_in_step(end.instant()).map(|active| active.of(group)).sum()
+    }
+
+    /// The active instruments of each clock that is not far behind `time`.
+    fn active_in_step(&self, time: Timestamp) -> impl Iterator<Item = &Active> {
+        let in_step = self.horizons.values().filter(move |(own, _)| time.since(*own) < IN_STEP);
+        in_step.map(|(_, active)| active)
     }
 }
 
