@@ -45,7 +45,7 @@ use std::time::Duration;
 
 pub use crate::alert::{Direction, Positions, Rules, Severity};
 
-use crate::alert::{self, AlertStage, Decision, Held, Releases, Routed};
+use crate::alert::{self, AlertStage, Decision, Held, Releases, Routed, Router};
 use crate::event::{Event, GapCause};
 use crate::market::{Calendar, Symbol, SymbolFilter, Tick, Timestamp};
 use crate::monitor::{Dropped, Plan, SettingsError};
@@ -225,7 +225,7 @@ impl Pipeline {
             self.give(Input::CloseDay(id));
         }
         let mut outcome = self.settle(Settle::All);
-        outcome.add(self.stage.resolve_all(self.now()));
+        outcome.add(self.stage.resolve_all(self.now()), &self.stage.router);
         outcome
     }
 
@@ -279,18 +279,20 @@ impl Pipeline {
         let settled = self.stage.settle(reports, then, self.now());
         let events = settled.news.into_iter().filter_map(Report::into_event).collect();
         let mut outcome = Outcome { events, alerts: Vec::new() };
-        outcome.add(settled.decisions);
+        outcome.add(settled.decisions, &self.stage.router);
         outcome
     }
 }
 
 impl Outcome {
-    fn add(&mut self, decisions: Vec<Decision>) {
+    fn add(&mut self, decisions: Vec<Decision>, router: &Router) {
         for decision in decisions {
             match decision {
                 Decision::Routed(Routed { event, fates, .. }) => {
                     self.alerts.extend(
-                        fates.into_iter().map(|(sink, fate)| Alert::new(sink, &event, fate)),
+                        fates
+                            .into_iter()
+                            .map(|(sink, fate)| Alert::new(sink, &event, fate, router)),
                     );
                 }
                 Decision::Resolved { sink, episode } => {
@@ -304,9 +306,12 @@ impl Outcome {
 }
 
 impl Alert {
-    fn new(sink: Arc<str>, event: &Event, fate: Result<(), Held>) -> Self {
+    fn new(sink: Arc<str>, event: &Event, fate: Result<(), Held>, router: &Router) -> Self {
         match fate {
-            Ok(()) => Self::Send { sink, event: event.clone(), message: alert::line(event) },
+            Ok(()) => {
+                let message = alert::line_in(event, router.zone_of(&sink));
+                Self::Send { sink, event: event.clone(), message }
+            }
             Err(Held { rule, reason }) => Self::Hold { sink, event: event.clone(), rule, reason },
         }
     }

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use jiff::civil::Date;
+use jiff::tz::TimeZone;
 
 use super::{AlertStage, Decision, GroupBudget, Routed};
 use crate::event::Event;
@@ -29,6 +30,8 @@ pub struct DryRun {
 
 pub struct Mailbox {
     pub sink: Arc<str>,
+    /// The zone of its messages, if it has one.
+    pub zone: Option<TimeZone>,
     pub alerts: Vec<Event>,
     /// How many each rule has held back.
     pub held: BTreeMap<&'static str, u64>,
@@ -50,9 +53,17 @@ impl Missed {
 }
 
 impl DryRun {
-    pub fn new(sinks: impl Iterator<Item = Arc<str>>, span: RangeInclusive<Date>) -> Self {
-        let mailbox =
-            |sink| Mailbox { sink, alerts: Vec::new(), held: BTreeMap::new(), budgets: Vec::new() };
+    pub fn new(
+        sinks: impl Iterator<Item = (Arc<str>, Option<TimeZone>)>,
+        span: RangeInclusive<Date>,
+    ) -> Self {
+        let mailbox = |(sink, zone)| Mailbox {
+            sink,
+            zone,
+            alerts: Vec::new(),
+            held: BTreeMap::new(),
+            budgets: Vec::new(),
+        };
         Self {
             sinks: sinks.map(mailbox).collect(),
             dates: BTreeSet::new(),

@@ -4,10 +4,11 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use jiff::civil::Date;
+use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
 use super::severity::{Severity, p_value, sigmas};
-use super::{PublicUrl, words};
+use super::{PublicUrl, schedule, words};
 use crate::detect::Decision;
 use crate::event::{Day, Event, Health, Status};
 use crate::figures::{self, change, counted};
@@ -49,7 +50,7 @@ pub struct Notice {
     pub json: String,
     /// The instrument that a link leads to.
     subject: Option<Symbol>,
-    /// Of many, a digest names the one that has the most of this.
+    /// Of many, a summary names the one that has the most of this.
     weight: (bool, u64),
 }
 
@@ -111,7 +112,7 @@ impl Notice {
     pub fn test_alert(now: Timestamp) -> Self {
         let id = format!("test/{now}");
         let json = json!({"type": "test", "id": id, "time": now.to_string()}).to_string();
-        let when = when(now.in_zone(&jiff::tz::TimeZone::UTC));
+        let when = when(now.in_zone(&TimeZone::UTC));
         let line = format!("A test alert from jumpwatch at {when}");
         Self { content: Content::Test, ..Self::without_event("test", id, line, json) }
     }
@@ -123,6 +124,14 @@ impl Notice {
     pub fn with_link(self, page: Option<&PublicUrl>) -> Self {
         let link = || Some(page?.link(self.subject.as_ref()?, self.date?, self.time));
         Self { link: link(), ..self }
+    }
+
+    /// The same with the times of its line in `zone`, if there is one. Its JSON keeps the market's.
+    pub fn in_zone(mut self, zone: Option<&TimeZone>) -> Self {
+        if let Content::Event(event) = &self.content {
+            self.line = line_in(event, zone);
+        }
+        self
     }
 
     pub fn status(&self) -> Option<&Status> {
@@ -147,6 +156,11 @@ impl Notice {
     pub fn symbol(&self) -> Option<&Symbol> {
         self.symbols.first().filter(|_| self.symbols.len() == 1)
     }
+}
+
+/// The [`line`] of `event` for a reader in `zone`, or without one in its market's.
+pub fn line_in(event: &Event, zone: Option<&TimeZone>) -> String {
+    zone.map_or_else(|| line(event), |zone| line(&schedule::in_zone(event, zone)))
 }
 
 /// What moved, how far, when, and how unusual that is, in one line.
@@ -238,21 +252,23 @@ fn rejections(day: &Day) -> String {
 }
 
 /// The places of `notices` in the order in which a sink that is behind sends them: the most urgent first.
-/// The notices of one episode keep their order, so that none is resolved before it is sent.
+/// The notices of one episode keep their order, so that none is resolved before it is sent. Only a plain rule's
+/// move may be passed, since hundreds of them can share the incident of a market shock.
 pub fn most_urgent_first(notices: &[Notice]) -> Vec<usize> {
     let mut of_later_ones = HashMap::new();
     let mut ranked = Vec::with_capacity(notices.len());
     for (place, notice) in notices.iter().enumerate().rev() {
         let urgency = of_later_ones.entry(&notice.episode).or_insert(None);
         *urgency = notice.urgency().max(*urgency);
-        ranked.push((Reverse(*urgency), place));
+        let is_move = matches!(notice.content, Content::Event(Event::Move(_)));
+        ranked.push((Reverse(if is_move { notice.urgency() } else { *urgency }), place));
     }
     ranked.sort_unstable();
     ranked.into_iter().map(|(_, place)| place).collect()
 }
 
 /// One line for many notices that are too old to send one by one.
-pub fn digest(notices: &[Notice]) -> String {
+pub fn summary(notices: &[Notice]) -> String {
     let mut counts = BTreeMap::<&str, u64>::new();
     notices.iter().for_each(|notice| *counts.entry(notice.kind).or_default() += 1);
     let counts: Vec<String> =

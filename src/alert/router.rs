@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
 
 use jiff::civil::Date;
+use jiff::tz::TimeZone;
 
 use super::headcount::ClosedDays;
 use super::memory::{Memory, Sent};
@@ -23,12 +24,14 @@ const LONGEST_DELAY: Nanos = 70 * SECOND;
 pub struct Router {
     routes: Vec<Route>,
     pub mutes: Mutes,
+    /// Whether hours and mutes go by the events' own times, and not by the host's.
+    pub is_dry_run: bool,
     exposure: Exposure,
     /// The instruments that have joined, each with its group.
     instruments: HashMap<Symbol, GroupName>,
     /// Whether the rules or the positions have changed since the sinks' instruments were counted.
     is_recount_due: bool,
-    /// All but shocks, in the order in which they came. A co-jump goes before the first of its members.
+    /// All but shocks and plain rules' moves, in the order in which they came. A co-jump goes before the first of its members.
     waiting: VecDeque<Event>,
     cojumps: HashMap<BarKey, Vec<MarketEvent>>,
     /// By the time at which they are counted, as a file may be in any order.
@@ -43,6 +46,23 @@ struct Counted {
     /// At most one for each group and direction.
     market_shocks: Vec<MarketEvent>,
     shocks: Vec<Event>,
+    /// The moves of plain rules. They go last, to join the incident of a shock of the same move.
+    moves: Vec<Event>,
+}
+
+impl Counted {
+    fn add(&mut self, event: &Event) {
+        let own_kind = if let Event::Move(_) = event { &mut self.moves } else { &mut self.shocks };
+        own_kind.push(event.clone());
+    }
+
+    fn is_open(&self, market: &Market) -> bool {
+        self.shocks.first().or(self.moves.first()).is_some_and(|event| market.is_open(event))
+    }
+
+    fn is_empty(&self) -> bool {
+        self.market_shocks.is_empty() && self.shocks.is_empty() && self.moves.is_empty()
+    }
 }
 
 /// An event that waits no longer, with its fate at each sink to which it is an alert.
@@ -57,7 +77,7 @@ impl Routed {
     /// The `event` as the sink of `route` alone gets it.
     fn to_one(route: &Route, event: Event, fate: Result<(), Held>, exposure: &Exposure) -> Self {
         let own_episode = event.episode().map(str::to_owned);
-        let mut event = route.under_risen_key(&event).unwrap_or(event);
+        let mut event = route.under_incident_key(&event).unwrap_or(event);
         if let Event::MarketShock(whole) = &mut event {
             whole.pnl = exposure.pnl_of_market(whole, |symbol| route.rules.follows(symbol));
         }
@@ -142,6 +162,11 @@ impl Router {
         route.map(|route| route.group_budgets(time, market)).unwrap_or_default()
     }
 
+    /// The zone of the messages of `sink`, if it has one.
+    pub fn zone_of(&self, sink: &str) -> Option<&TimeZone> {
+        self.routes.iter().find(|route| *route.sink == *sink)?.rules.zone.as_ref()
+    }
+
     pub fn is_idle(&self) -> bool {
         self.waiting.is_empty() && self.shocks.is_empty() && self.delayed.is_empty()
     }
@@ -156,7 +181,7 @@ impl Router {
             event.kind() != "status" && self.routes.iter().any(|route| route.may_want(event));
         match bar_of(event) {
             _ if !is_wanted => self.decide(event, &[], market, now),
-            Some((time, None)) => self.shocks.entry(time).or_default().shocks.push(event.clone()),
+            Some((time, None)) => self.shocks.entry(time).or_default().add(event),
             _ => self.waiting.push_back(event.clone()),
         }
         is_wanted
@@ -180,7 +205,8 @@ impl Router {
         self.shocks.retain(|_, counted| {
             counted.shocks.retain(&mut stays);
             counted.market_shocks.retain(|whole| stays(&whole.event));
-            !counted.shocks.is_empty() || !counted.market_shocks.is_empty()
+            counted.moves.retain(&mut stays);
+            !counted.is_empty()
         });
         withdrawn
     }
@@ -231,7 +257,7 @@ impl Router {
             self.decide(&event, &[], market, now);
         }
         while let Some(next) = self.shocks.first_entry()
-            && !next.get().shocks.first().is_some_and(|shock| market.is_open(shock))
+            && !next.get().is_open(market)
         {
             let (time, counted) = next.remove_entry();
             self.route_shocks(time, counted, market, now);
@@ -314,8 +340,13 @@ impl Router {
         }
         sort_rarest_first(&mut counted.shocks);
         for shock in counted.shocks {
-            let context =
-                Context { market, mutes: &self.mutes, positions: &self.exposure.positions, now };
+            let context = Context {
+                market,
+                mutes: &self.mutes,
+                positions: &self.exposure.positions,
+                now,
+                is_dry_run: self.is_dry_run,
+            };
             if self.routes.iter().any(|route| route.is_flooded_by(&shock, context)) {
                 // The other members of a late market shock are still being fetched, so the wait starts now.
                 let start =
@@ -324,6 +355,9 @@ impl Router {
             } else {
                 self.decide(&shock, &[], market, now);
             }
+        }
+        for rule_move in &counted.moves {
+            self.decide(rule_move, &[], market, now);
         }
     }
 
@@ -340,8 +374,13 @@ impl Router {
         self.exposure.note_members(members);
         let priced = self.exposure.with_pnl(event);
         let event = priced.as_ref().unwrap_or(event);
-        let context =
-            Context { market, mutes: &self.mutes, positions: &self.exposure.positions, now };
+        let context = Context {
+            market,
+            mutes: &self.mutes,
+            positions: &self.exposure.positions,
+            now,
+            is_dry_run: self.is_dry_run,
+        };
         let mut fates = Vec::new();
         for route in self.routes.iter_mut().filter(|route| route.rules.considers(event)) {
             // Each sink gets a market shock with the names that have reached its own threshold.
@@ -359,7 +398,7 @@ impl Router {
                 self.routed.push(Routed::to_one(route, whole, Ok(()), &self.exposure));
             }
             let fate = route.admit(event, members, context);
-            if fate.is_ok() && route.under_risen_key(event).is_some() {
+            if fate.is_ok() && route.under_incident_key(event).is_some() {
                 self.routed.push(Routed::to_one(route, event.clone(), fate, &self.exposure));
             } else {
                 fates.push((route.sink.clone(), fate));

@@ -2,11 +2,14 @@
 
 use std::time::Duration;
 
+use jiff::civil::Weekday;
+use jiff::tz::TimeZone;
+
 use super::positions::Positions;
 use super::severity::{Severity, is_news, p_value, sigmas};
 use crate::detect::Decision;
 use crate::event::{Event, Subject};
-use crate::market::{Symbol, SymbolFilter};
+use crate::market::{Hours, Symbol, SymbolFilter};
 use crate::monitor::USUAL_SHOCK_DAYS;
 
 const TYPES_WITH_BUDGET: [&str; 4] = ["shock", "market_shock", "move", "status"];
@@ -16,7 +19,7 @@ const TYPES_OF_NOTE: [&str; 7] =
     ["shock", "market_shock", "move", "jump", "burst", "cojump", "gap"];
 
 /// Which events a sink gets. Each filter applies to the events that have its figure, and but for
-/// `types`, `shock_days` and `resolves` it is the key of the same name in the config's `[[sinks]]`.
+/// `types`, `zone`, `shock_days` and `resolves` it is the key of the same name in the config's `[[sinks]]`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Rules {
@@ -46,6 +49,13 @@ pub struct Rules {
     pub shock_days: f64,
     /// How long an instrument's next move is held back unless it is larger than the last one sent.
     pub cooldown: Duration,
+    /// The config's `tz`: the zone of the sink's messages, and of its hours and days. Without one, a
+    /// message has its market's times, and the hours are in UTC.
+    pub zone: Option<TimeZone>,
+    /// The times of day at which the sink may be disturbed.
+    pub hours: Option<Hours>,
+    /// The days on which the sink may be disturbed, or none for all.
+    pub days: Vec<Weekday>,
     /// Whether the sink is told when an alert is over.
     pub resolves: bool,
 }
@@ -79,6 +89,9 @@ impl Default for Rules {
             pages_per_day: None,
             shock_days: USUAL_SHOCK_DAYS,
             cooldown: Duration::ZERO,
+            zone: None,
+            hours: None,
+            days: Vec::new(),
             resolves: false,
         }
     }

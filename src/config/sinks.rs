@@ -4,18 +4,19 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use jiff::tz::TimeZone;
 use reqwest::header::{HeaderName, HeaderValue};
 use serde::Deserialize;
 
 use super::environment::{Environment, TwoUrls};
-use super::values::from_file;
+use super::values::{Weekdays, from_file};
 use super::{ConfigError, Options};
 use crate::alert::{Direction, Releases, Rules, Severity};
 use crate::detect::assessment::test_names;
 use crate::event::{Event, Verdict};
 use crate::feed::bus::{Broker, BusError, Shape};
 use crate::feed::file::side_tables::releases;
-use crate::market::SymbolFilter;
+use crate::market::{Hours, SymbolFilter};
 use crate::monitor::USUAL_SHOCK_DAYS;
 use crate::sink::{
     Alerting, Endpoint, PositionsFile, SigningKeys, SinkKind, SinkSpec, Subject, Target,
@@ -59,6 +60,12 @@ pub struct SinkOptions {
     cooldown: Option<Duration>,
     #[serde(deserialize_with = "from_file")]
     max_age: Option<Duration>,
+    #[serde(deserialize_with = "from_file")]
+    tz: Option<TimeZone>,
+    #[serde(deserialize_with = "from_file")]
+    hours: Option<Hours>,
+    #[serde(deserialize_with = "from_file")]
+    days: Option<Weekdays>,
 }
 
 /// A sink, and the variables that it needs and that are not set.
@@ -89,6 +96,8 @@ pub enum SinkProblem {
         "direction = \"against\" needs a file of positions; add positions = \"FILE\" at the top of the config"
     )]
     NoPositions,
+    #[error("its hours, days or digest need a zone; add tz, such as \"America/New_York\"")]
+    NoZone,
     #[error("a telegram sink needs a chat_id")]
     NoChat,
     #[error("its header {0:?} has a name or a value that HTTP does not allow")]
@@ -214,6 +223,9 @@ impl SinkOptions {
                 .pages_per_day
                 .or(kind.pages_per_day.filter(|_| self.min_days.is_none())),
             shock_days: options.shock_days.unwrap_or(USUAL_SHOCK_DAYS),
+            zone: self.zone(options)?,
+            hours: self.hours.clone(),
+            days: self.days.clone().map(|days| days.0).unwrap_or_default(),
             resolves: kind.resolves,
             cooldown: self.cooldown.unwrap_or_default(),
         };
@@ -228,6 +240,14 @@ impl SinkOptions {
             public_url: options.public_url.clone(),
         };
         Ok(CheckedSink { spec, missing_variables: environment.missing })
+    }
+
+    /// A sink that goes by the clock needs a zone, and takes that of the config if it has none.
+    fn zone(&self, options: &Options) -> Result<Option<TimeZone>, SinkProblem> {
+        if self.hours.is_none() && self.days.is_none() {
+            return Ok(self.tz.clone());
+        }
+        self.tz.clone().or_else(|| options.tz.clone()).map(Some).ok_or(SinkProblem::NoZone)
     }
 
     fn target(

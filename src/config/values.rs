@@ -4,6 +4,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::num::{NonZeroU16, NonZeroUsize};
 use std::time::Duration;
 
+use jiff::civil::Weekday;
 use serde::de::{Deserialize, Deserializer, Error};
 use toml::Value;
 
@@ -49,6 +50,32 @@ impl Setting for String {
 impl Setting for Direction {
     fn read(text: &str) -> Result<Self, ValueError> {
         one_of(text, [("down", Self::Down), ("up", Self::Up), ("against", Self::Against)])
+    }
+}
+
+/// Days of the week, as in `mon-fri` or `sat,sun`.
+#[derive(Clone, Debug)]
+pub struct Weekdays(pub Vec<Weekday>);
+
+impl Setting for Weekdays {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        const NAMES: [&str; 7] =
+            ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+        let refusal =
+            || ValueError::unexpected(text, "days of the week, such as mon-fri or sat,sun");
+        let day = |name: &str| {
+            let name = name.trim().to_lowercase();
+            let is_meant = |(full, _): &(&str, _)| name.len() >= 2 && full.starts_with(&name);
+            let mut week = NAMES.into_iter().zip(Weekday::Monday.cycle_forward());
+            week.find(is_meant).map(|(_, day)| day).ok_or_else(refusal)
+        };
+        let mut days = Vec::new();
+        for span in text.split([',', ';']) {
+            let (first, last) = span.split_once(['-', '–']).unwrap_or((span, span));
+            let (first, last) = (day(first)?, day(last)?);
+            days.extend(first.cycle_forward().take(1 + last.since(first) as usize));
+        }
+        Ok(Self(days))
     }
 }
 

@@ -245,8 +245,10 @@ impl Run<'_> {
         }
         let alerting = options.alerting_on_trial()?;
         let span = self.job.from.unwrap_or(Date::MIN)..=self.job.to.unwrap_or(Date::MAX);
-        let run = DryRun::new(alerting.sinks.iter().map(|sink| sink.name.clone()), span);
-        Ok((alerting.stage(), Alerts::DryRun(Box::new(run))))
+        let sinks = alerting.sinks.iter().map(|sink| (sink.name.clone(), sink.rules.zone.clone()));
+        let mut stage = alerting.stage();
+        stage.router.is_dry_run = true;
+        Ok((stage, Alerts::DryRun(Box::new(DryRun::new(sinks, span)))))
     }
 
     /// Opens the state, if there is to be one. A dry run has a copy of it, which lasts as long as its folder.

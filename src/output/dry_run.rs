@@ -20,7 +20,7 @@ pub fn write_dry_run(
     out: &mut impl Write,
     aside: &mut impl Write,
 ) -> io::Result<()> {
-    for Mailbox { sink, alerts, .. } in &mut run.sinks {
+    for Mailbox { sink, zone, alerts, .. } in &mut run.sinks {
         alerts.sort_by_key(|event| {
             (event.date(), event.time().is_none(), event.time().map(|it| it.instant()))
         });
@@ -33,7 +33,8 @@ pub fn write_dry_run(
         } else if !alerts.is_empty() {
             writeln!(out, "The sink {} would get", sink.escape_debug())?;
             for event in alerts {
-                writeln!(out, "  [{}] {}", Severity::of(event).name(), alert::line(event))?;
+                let line = alert::line_in(event, zone.as_ref());
+                writeln!(out, "  [{}] {line}", Severity::of(event).name())?;
             }
             writeln!(out)?;
         }
@@ -49,7 +50,7 @@ pub fn write_dry_run(
     out.flush()
 }
 
-fn totals(Mailbox { sink, alerts, held, budgets }: &Mailbox, sessions: usize) -> String {
+fn totals(Mailbox { sink, alerts, held, budgets, .. }: &Mailbox, sessions: usize) -> String {
     let mut by_date = BTreeMap::<Date, u64>::new();
     alerts.iter().filter_map(Event::date).for_each(|date| *by_date.entry(date).or_default() += 1);
     // A recording may end before its first session does.

@@ -11,7 +11,7 @@ pub const KIND: SinkKind = SinkKind {
     name: "alertmanager",
     batch: 64,
     send,
-    send_digest: Some(send_digest),
+    send_summary: Some(send_summary),
     forgets: true,
     ..SinkKind::PLAIN
 };
@@ -114,9 +114,9 @@ fn send(target: &Target, notices: &[Notice]) -> Result<(), Refusal> {
     if alerts.is_empty() { Ok(()) } else { post(target, &alerts.into()) }
 }
 
-fn send_digest(target: &Target, digest: &str) -> Result<(), Refusal> {
-    let id = format!("digest/{:08x}", crc32fast::hash(digest.as_bytes()));
-    post(target, &json!([alert("MissedAlerts", &id, Severity::Warning, digest)]))
+fn send_summary(target: &Target, summary: &str) -> Result<(), Refusal> {
+    let id = format!("summary/{:08x}", crc32fast::hash(summary.as_bytes()));
+    post(target, &json!([alert("MissedAlerts", &id, Severity::Warning, summary)]))
 }
 
 fn post(target: &Target, alerts: &Value) -> Result<(), Refusal> {

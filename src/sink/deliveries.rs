@@ -24,7 +24,7 @@ const BACK_OFF: ExponentialBuilder = ExponentialBuilder::new()
     .without_max_times()
     .with_jitter();
 
-/// The most notices that one digest stands for.
+/// The most notices that one summary stands for.
 const DIGEST_NOTICES: u32 = 100_000;
 
 /// A sink with a rate limit chooses among so many of its oldest notices, which is a quarter of an hour of PagerDuty's.
@@ -200,7 +200,7 @@ impl Sink {
         let most =
             if spec.kind.is_rate_limited() { NOTICES_TO_CHOOSE_FROM } else { spec.kind.batch };
         let mut queued = outbox.queued(&spec.name, most)?;
-        let is_stale = spec.kind.send_digest.is_some() && queued.first().is_some_and(is_old);
+        let is_stale = spec.kind.send_summary.is_some() && queued.first().is_some_and(is_old);
         if is_stale {
             queued = outbox.queued(&spec.name, DIGEST_NOTICES)?;
             queued.truncate(queued.partition_point(is_old));

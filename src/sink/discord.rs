@@ -17,7 +17,7 @@ pub const KIND: SinkKind = SinkKind {
     pause: Duration::from_millis(2100),
     fitting: |notices| chat::fitting(notices, line, MOST_BYTES),
     send: |target, notices| post(target, &chat::joined(notices, line)),
-    send_digest: Some(|target, digest| post(target, &escaped(digest))),
+    send_summary: Some(|target, summary| post(target, &escaped(summary))),
     ..SinkKind::FOR_PEOPLE
 };
 

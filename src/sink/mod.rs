@@ -57,7 +57,7 @@ pub struct SinkKind {
     fitting: fn(&[Notice]) -> usize,
     send: fn(&Target, &[Notice]) -> Result<(), Refusal>,
     /// For sinks that people read: sends one line in place of notices that are too old.
-    send_digest: Option<SendDigest>,
+    send_summary: Option<SendSummary>,
     pub usual_url: Option<&'static str>,
     /// Where its token is, if it needs one and is told no other place.
     pub token_variable: Option<&'static str>,
@@ -76,7 +76,7 @@ impl SinkKind {
         pause: Duration::ZERO,
         fitting: <[Notice]>::len,
         send: |_, _| Ok(()),
-        send_digest: None,
+        send_summary: None,
         usual_url: None,
         token_variable: None,
         pages_per_day: None,
@@ -91,7 +91,7 @@ impl SinkKind {
     }
 }
 
-type SendDigest = fn(&Target, &str) -> Result<(), Refusal>;
+type SendSummary = fn(&Target, &str) -> Result<(), Refusal>;
 
 #[derive(Debug)]
 pub enum Target {

@@ -11,7 +11,7 @@ pub const KIND: SinkKind = SinkKind {
     batch: 15,
     pause: Duration::from_secs(1),
     send: |target, notices| post(target, &chat::joined(notices, chat::line)),
-    send_digest: Some(post),
+    send_summary: Some(post),
     ..SinkKind::FOR_PEOPLE
 };
 

@@ -17,7 +17,7 @@ pub const KIND: SinkKind = SinkKind {
     pause: Duration::from_millis(12_100),
     fitting: |notices| chat::fitting(notices, |it| block_of(it).to_string(), MOST_BYTES),
     send: |target, notices| post(target, notices.iter().map(block_of).collect()),
-    send_digest: Some(|target, digest| post(target, vec![block(digest, None)])),
+    send_summary: Some(|target, summary| post(target, vec![block(summary, None)])),
     ..SinkKind::FOR_PEOPLE
 };
 

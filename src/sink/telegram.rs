@@ -15,7 +15,7 @@ pub const KIND: SinkKind = SinkKind {
     pause: Duration::from_millis(3100),
     fitting: |notices| chat::fitting(notices, chat::line, MOST_BYTES),
     send: |target, notices| post(target, &chat::joined(notices, chat::line)),
-    send_digest: Some(post),
+    send_summary: Some(post),
     usual_url: Some("https://api.telegram.org"),
     token_variable: Some("TELEGRAM_BOT_TOKEN"),
     ..SinkKind::FOR_PEOPLE

@@ -65,10 +65,13 @@ fn serve(parcels: &Receiver<Parcel>, attempts: &Sender<Attempt>) {
 
 fn deliver(Parcel { spec, queued, is_stale }: Parcel) -> Result<Dealt, (String, Duration)> {
     let mut sequences: Vec<i64> = queued.iter().map(|it| it.sequence).collect();
-    let to_notice = |it: Queued| Notice::of_json(it.json).with_link(spec.public_url.as_ref());
+    let to_notice = |it: Queued| {
+        let notice = Notice::of_json(it.json).with_link(spec.public_url.as_ref());
+        notice.in_zone(spec.rules.zone.as_ref())
+    };
     let mut notices: Vec<Notice> = queued.into_iter().map(to_notice).collect();
-    let sent = match spec.kind.send_digest.filter(|_| is_stale) {
-        Some(send_digest) => send_digest(&spec.target, &alert::digest(&notices))
+    let sent = match spec.kind.send_summary.filter(|_| is_stale) {
+        Some(send_summary) => send_summary(&spec.target, &alert::summary(&notices))
             .and_then(|()| send_statuses(&spec, &notices))
             .map(|()| Fate::Summarised),
         None => {

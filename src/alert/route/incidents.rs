@@ -1,7 +1,7 @@
 //! The incidents of a sink that is told when an alert is over.
 //!
 //! An episode opens one incident, whose key is the episode's id. Someone who has acknowledged it is not
-//! paged again under that key, so each rise in severity opens another. All are resolved together.
+//! paged again under that key, so each rise in a shock's severity opens another. All are resolved together.
 
 use super::{Context, Route};
 use crate::alert::Severity;
@@ -38,6 +38,10 @@ impl Route {
         keys.filter(|key| self.memory.sent.contains_key(&topic_of(key))).collect()
     }
 
+    pub(super) fn has_incident(&self, episode: &str) -> bool {
+        !self.open_keys(episode).is_empty()
+    }
+
     /// Opens an incident for an `event` that is being sent, unless one of its severity is open.
     pub(super) fn open_incident(&mut self, event: &Event, context: Context<'_>) {
         // A fault lasts until a status says otherwise.
@@ -45,12 +49,12 @@ impl Route {
         if !self.rules.resolves || is_fault {
             return;
         }
-        let episode = event.episode().unwrap_or(event.id());
+        let episode = self.incident_episode(event);
         let severity = Severity::of(event);
         let highest = self.open_keys(episode).pop().map(|key| &self.memory.sent[&topic_of(&key)]);
         let (key, earlier) = match highest {
             None => (episode.to_owned(), Sent::new(Timestamp::MIN, 0.0, episode)),
-            Some(open) if open.severity < Some(severity) => {
+            Some(open) if open.severity < Some(severity) && !matches!(event, Event::Move(_)) => {
                 (risen_key(episode, severity), open.clone())
             }
             Some(_) => return,
@@ -70,7 +74,7 @@ impl Route {
             Some(_) if !event.is_late() => own_time,
             _ => own_time.max(context.market.latest_horizon()),
         };
-        for key in self.open_keys(event.episode().unwrap_or(event.id())) {
+        for key in self.open_keys(self.incident_episode(event)) {
             let mut incident = self.memory.sent[&topic_of(&key)].clone();
             incident.time = incident.time.max(time.unwrap_or(Timestamp::MIN));
             incident.wall = context.now;
@@ -80,9 +84,10 @@ impl Route {
     }
 
     /// A copy of an `event` that has been sent, with its incident's key as its `episode`, if that is another.
-    pub fn under_risen_key(&self, event: &Event) -> Option<Event> {
+    pub fn under_incident_key(&self, event: &Event) -> Option<Event> {
         let episode = event.episode().filter(|_| self.rules.resolves)?;
-        let key = self.open_keys(episode).pop().filter(|key| key != episode)?;
+        let key =
+            self.open_keys(self.incident_episode(event)).pop().filter(|key| key != episode)?;
         let mut own = event.clone();
         own.set_episode(key);
         Some(own)

@@ -275,11 +275,12 @@ impl Route {
     ) -> impl Iterator<Item = &'a Shock> {
         let group = whole.group.as_deref().map(Into::into);
         let least = self.threshold(&group, whole.time, context).days;
+        let time = context.disturbs_at(Some(whole.time));
         shocks_among(members).filter(move |shock| {
             shock.once_in_days >= least
                 && self.rules.follows(&shock.symbol)
                 && self.rules.takes_direction(&shock.symbol, shock.log_return, context.positions)
-                && context.mutes.end_of(&shock.symbol, context.now).is_none()
+                && context.mutes.end_of(&shock.symbol, time).is_none()
         })
     }
 

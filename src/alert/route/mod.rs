@@ -4,6 +4,7 @@ mod budget;
 mod incidents;
 mod market_shocks;
 mod rewinds;
+mod shared_incidents;
 mod threshold;
 
 use std::collections::{HashMap, HashSet};
@@ -16,7 +17,7 @@ use super::mute::Mutes;
 use super::positions::Positions;
 use super::rules::{Held, Rules, hold_if};
 use crate::event::{Event, Gap, GapCause, Health, Subject};
-use crate::market::{HOUR, MINUTE, Nanos, Timestamp, nanos};
+use crate::market::{HOUR, LocalTime, MINUTE, Nanos, Timestamp, nanos};
 use crate::universe::{Active, Market};
 use incidents::INCIDENT;
 
@@ -47,6 +48,14 @@ pub(super) struct Context<'a> {
     pub positions: &'a Positions,
     /// The host's time.
     pub now: Timestamp,
+    pub is_dry_run: bool,
+}
+
+impl Context<'_> {
+    /// When people would be disturbed by an event of this `time`, which hours and mutes go by.
+    fn disturbs_at(self, time: Option<LocalTime>) -> Timestamp {
+        time.filter(|_| self.is_dry_run).map_or(self.now, LocalTime::instant)
+    }
 }
 
 impl Route {
@@ -83,11 +92,14 @@ impl Route {
         let outcome = self.check(event, members, context);
         self.represented.remove(event.id());
         self.prolong_incidents(event, context);
-        // History may show the move of an outage again, and the price may rebound. Neither is news beside the market shock that stood for that move.
-        if let (Event::Shock(shock), Err(Held { rule: "market_shock", .. })) = (event, &outcome)
-            && (shock.late || matches!(shock.across, Some(GapCause::Outage | GapCause::Restart)))
-        {
-            self.remember_for_instrument(shock);
+        if let (Event::Shock(shock), Err(Held { rule: "market_shock", .. })) = (event, &outcome) {
+            // History may show the move of an outage again, and the price may rebound. Neither is news beside the market shock that stood for that move.
+            if shock.late || matches!(shock.across, Some(GapCause::Outage | GapCause::Restart)) {
+                self.remember_for_instrument(shock);
+            }
+            if let Some(whole) = context.market.open_shock_beside(shock) {
+                self.note_incident_of_move(event, &whole.episode, shock.known_at().instant());
+            }
         }
         outcome.map(|()| self.remember(event, members, context))
     }
@@ -118,13 +130,13 @@ impl Route {
                 self.check_market_shock(whole, members, context)?
             }
             Event::Status(it) if it.set_aside.is_some() => self.check_rewind(it)?,
-            // No mute leaves an incident open.
-            Event::Status(it) if it.subject == Subject::Symbol && it.state == Health::Up => {
-                return Ok(());
-            }
             Event::Status(it) => {
                 let is_own = it.subject == Subject::Sink && *it.name == *self.sink;
-                hold_if(is_own, "events", || "it is about this sink".to_owned())?
+                hold_if(is_own, "events", || "it is about this sink".to_owned())?;
+                // Neither a mute nor the hour leaves an incident open.
+                if it.state == Health::Up {
+                    return Ok(());
+                }
             }
             Event::Gap(gap) if self.rules.types.is_none() => self.check_outage(gap)?,
             _ => {}
@@ -137,7 +149,10 @@ impl Route {
                 "it is no larger than the last one sent".to_owned()
             })?;
         }
-        context.mutes.check(event.symbols().iter().filter(|it| self.rules.follows(it)), context.now)
+        // These two come last, so that what they hold back is known to be worth sending.
+        let time = context.disturbs_at(event.known_at());
+        context.mutes.check(event.symbols().iter().filter(|it| self.rules.follows(it)), time)?;
+        self.rules.check_hours(time)
     }
 
     /// An outage ends for a whole market at once, and gaps have no bar to be grouped by.
@@ -166,6 +181,7 @@ impl Route {
         let market = context.market;
         self.represented.extend(members.iter().map(|member| member.id().to_owned()));
         self.cooldown_of(event).into_iter().for_each(|(topic, sent)| self.memory.note(topic, sent));
+        self.share_incident(event, context);
         self.open_incident(event, context);
         match event {
             Event::Shock(shock) if self.rules.has_budget() => self.remember_shock(shock, market),

@@ -62,6 +62,36 @@ fn a_rise_in_severity_is_an_incident_of_its_own_and_all_are_resolved_together() 
     assert_eq!(pager.next_in(12..60), Some((42, resolved.to_vec())));
 }
 
+/// The first report of a plain rule on a fall of `symbol`.
+pub(super) fn rule_move(symbol: &str, second: i64) -> Value {
+    json!({"type": "move", "id": format!("rule-{symbol}{second}"), "episode": format!("rule-{symbol}"), "rule": "fast",
+           "symbol": symbol, "time": end(0).plus(second * SECOND).to_string(), "return": -0.05})
+}
+
+#[test]
+fn a_rule_and_a_shock_on_one_move_are_one_incident_whichever_comes_first() {
+    let mut pager = Pager::new();
+    assert_eq!(pager.at(6, [rule_move("A", 1), shock("A", 2, 900.0)]), ["trigger A"; 2]);
+    assert_eq!(pager.at(1206, [rule_move("A", 1200)]), ["trigger A"]);
+    assert_eq!(pager.next_in(21..60), Some((51, vec!["resolve A".to_owned()])));
+
+    let mut pager = Pager::new();
+    assert_eq!(pager.at(6, [rule_move("A", 1)]), ["trigger rule-A"]);
+    assert_eq!(pager.at(61, [shock("A", 60, 30.0)]), ["trigger rule-A"]);
+    let rise = with(rule_move("A", 90), json!({"return": 0.05, "episode": "rise"}));
+    assert_eq!(pager.at(91, [rise]), ["trigger rise"]);
+}
+
+#[test]
+fn the_rules_of_a_crash_join_its_market_shock_and_without_one_make_two_incidents() {
+    let names = Vec::from_iter((0..100).map(|it| format!("S{it}-")));
+    let moves = || names.iter().map(|name| rule_move(name, 1));
+    let keys = |sent: Vec<String>| (sent.len(), std::collections::BTreeSet::from_iter(sent).len());
+    let shocks = names.iter().map(|name| shock(name, 2, 900.0));
+    assert_eq!(keys(Pager::new().at(6, moves().chain(shocks))), (101, 1));
+    assert_eq!(keys(Pager::new().at(6, moves())), (100, 2));
+}
+
 #[test]
 fn a_late_page_lasts_half_an_hour_from_its_sending() {
     let mut pager = Pager::new();

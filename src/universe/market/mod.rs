@@ -16,7 +16,7 @@ use crate::market::{BarLength, DAY, LocalTime, Nanos, SECOND, Symbol, Timestamp,
 use crate::settings::{GroupName, Groups};
 use cojumps::Cojumps;
 use quorum::Quorum;
-use shocks::{Headcount, MarketShocks, counted_at};
+use shocks::{Headcount, MarketShocks, count_after, counted_at};
 use stalls::Stalls;
 
 /// A clock further behind a bar's end than this is of a delayed or dead feed, and is not waited for.
@@ -76,13 +76,15 @@ fn shocks_among(events: &[Event], is_rise: bool) -> Vec<&Shock> {
     shocks.filter(|shock| shock.is_rise() == is_rise && shock.possible_split.is_none()).collect()
 }
 
-/// The bar in which the event may be part of a market's, or is one.
+/// The bar in which the event may be part of a market's, or is one. A plain rule's move waits with the
+/// shocks of its time, since it may be a part of one of those.
 pub fn bar_of(event: &Event) -> Option<BarKey> {
     match event {
         Event::Jump(it) | Event::Burst(it) => Some((it.time.instant(), Some(it.bar))),
         Event::Cojump(it) => Some((it.time.instant(), Some(it.bar))),
         Event::Shock(it) => Some((counted_at(it), None)),
         Event::MarketShock(it) => Some((it.time.instant(), None)),
+        Event::Move(it) => Some((count_after(it.time), None)),
         _ => None,
     }
 }
@@ -283,7 +285,9 @@ impl Market {
 
     fn close(&mut self, key: BarKey, events: Vec<Event>) -> Vec<MarketEvent> {
         let (resumed, mut by_group) = (self.resumed.remove(&key), BTreeMap::<_, Vec<_>>::new());
-        events.into_iter().for_each(|it| by_group.entry(self.group_of(&it)).or_default().push(it));
+        for event in events.into_iter().filter(|event| !matches!(event, Event::Move(_))) {
+            by_group.entry(self.group_of(&event)).or_default().push(event);
+        }
         let mut found = Vec::new();
         for (group, members) in by_group {
             let Some(time) = members[0].time().map(|time| time.at(key.0)) else { continue };

@@ -45,7 +45,12 @@ pub struct Headcount<'a> {
 }
 
 pub fn counted_at(shock: &Shock) -> Timestamp {
-    shock.known_at().instant().rounded_up(STEP)
+    count_after(shock.known_at())
+}
+
+/// The first time from `time` on at which shocks are counted.
+pub fn count_after(time: LocalTime) -> Timestamp {
+    time.instant().rounded_up(STEP)
 }
 
 impl MarketShocks {
