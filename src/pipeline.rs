@@ -40,12 +40,13 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
 pub use crate::alert::{Direction, Positions, Rules, Severity};
 
-use crate::alert::{self, AlertStage, Decision, Held, Releases, Routed, Router};
+use crate::alert::{self, AlertStage, Decision, Held, Mute, Releases, Routed, Router};
 use crate::event::{Event, GapCause};
 use crate::market::{Calendar, Symbol, SymbolFilter, Tick, Timestamp};
 use crate::monitor::{Dropped, Plan, SettingsError};
@@ -173,8 +174,23 @@ impl Pipeline {
 
     /// Holds back the alerts of these `symbols` up to a time. That is the [host's](Self::set_host_time)
     /// if the pipeline is told it, and otherwise that of [`advance_to`](Self::advance_to).
+    /// A move that still stands when the mute ends is then sent.
     pub fn mute(&mut self, symbols: SymbolFilter, until: Timestamp) {
-        self.stage.router.mutes.set(symbols, until);
+        self.mute_between(symbols, Timestamp::MIN..until, None);
+    }
+
+    /// The same for a span of `times`, with a `reason` for [`Alert::Hold`] and the digest.
+    pub fn mute_between(
+        &mut self,
+        symbols: SymbolFilter,
+        times: Range<Timestamp>,
+        reason: Option<&str>,
+    ) {
+        let mute =
+            Mute { symbols, from: times.start, until: times.end, reason: reason.map(Into::into) };
+        let now = self.now();
+        self.stage.router.desk.mutes.forget_old(now);
+        self.stage.router.desk.mutes.add(mute, now);
     }
 
     /// Tells the pipeline the host's time. On a live feed, do so about once a second: stamps that agree

@@ -1,11 +1,13 @@
 //! What a sink has been sent lately, and how many instruments it has. Both outlast a restart.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Bound;
 
 use serde::{Deserialize, Serialize};
 
 use super::headcount::ClosedDays;
 use super::{SentShocks, Severity};
+use crate::event::Event;
 use crate::market::Timestamp;
 
 /// The last alert on a topic. It is stored as JSON, so its fields stay as they are.
@@ -30,6 +32,9 @@ pub struct Sent {
     /// When each of the sink's recent shocks was sent, and until when it counts towards a crisis.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) pages: Vec<(Timestamp, Timestamp)>,
+    /// An event that the sink may yet be sent. `size` then has the price at which its move started.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) event: Option<Box<Event>>,
     /// The severity with which an incident was opened.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) severity: Option<Severity>,
@@ -58,8 +63,18 @@ impl Sent {
             count: 0,
             shocks: SentShocks::default(),
             pages: Vec::new(),
+            event: None,
             severity: None,
             is_late: false,
+        }
+    }
+
+    /// Keeps an `event` of this `time` until it is removed.
+    pub(super) fn of_event(event: Event, time: Timestamp, size: f64) -> Self {
+        Self {
+            event: Some(Box::new(event)),
+            until: Some(Timestamp::MAX),
+            ..Self::new(time, size, "")
         }
     }
 }
@@ -74,6 +89,18 @@ impl Memory {
     pub(super) fn note(&mut self, topic: String, sent: Sent) {
         self.changed.insert(topic.clone());
         self.sent.insert(topic, sent);
+    }
+
+    pub(super) fn remove(&mut self, topic: &str) {
+        if self.sent.remove(topic).is_some() {
+            self.changed.insert(topic.to_owned());
+        }
+    }
+
+    /// The topics that begin with `prefix`.
+    pub(super) fn under(&self, prefix: &'static str) -> impl Iterator<Item = (&String, &Sent)> {
+        let from_there = self.sent.range::<str, _>((Bound::Included(prefix), Bound::Unbounded));
+        from_there.take_while(move |(topic, _)| topic.starts_with(prefix))
     }
 
     /// Gives the topics that were over.

@@ -236,6 +236,9 @@ pub fn line(event: &Event) -> String {
         event
             .as_rewind()
             .map(|_| "any other symbols of this hour are only in the ledger".to_owned()),
+        event.after_mute().map(|it| {
+            format!("its mute has ended, and it still stands at {}", words::percent(it.log_return))
+        }),
         event.is_late().then(|| "found late, after an outage".to_owned()),
     ];
     words::one_line(&parts.into_iter().flatten().collect::<Vec<_>>().join("; "))

@@ -10,6 +10,7 @@ use super::headcount::ClosedDays;
 use super::memory::{Memory, Sent};
 use super::mute::Mutes;
 use super::positions::{Exposure, Positions};
+use super::prices::LatestPrices;
 use super::route::{Context, FLOOD, GroupBudget, Route};
 use super::rules::{Held, Rules};
 use crate::event::{Event, Status};
@@ -23,10 +24,7 @@ const LONGEST_DELAY: Nanos = 70 * SECOND;
 #[derive(Default)]
 pub struct Router {
     routes: Vec<Route>,
-    pub mutes: Mutes,
-    /// Whether hours and mutes go by the events' own times, and not by the host's.
-    pub is_dry_run: bool,
-    exposure: Exposure,
+    pub desk: Desk,
     /// The instruments that have joined, each with its group.
     instruments: HashMap<Symbol, GroupName>,
     /// Whether the rules or the positions have changed since the sinks' instruments were counted.
@@ -41,8 +39,34 @@ pub struct Router {
     routed: Vec<Routed>,
 }
 
+/// What all sinks of a desk share.
+#[derive(Default)]
+pub struct Desk {
+    pub mutes: Mutes,
+    pub prices: LatestPrices,
+    /// Whether hours, mutes and digests go by the events' own times, and not by the host's.
+    pub is_dry_run: bool,
+    exposure: Exposure,
+}
+
+impl Desk {
+    fn context<'a>(&'a self, market: &'a Market, now: Timestamp) -> Context<'a> {
+        let Self { mutes, prices, is_dry_run, exposure } = self;
+        Context {
+            market,
+            mutes,
+            positions: &exposure.positions,
+            prices,
+            now,
+            is_dry_run: *is_dry_run,
+        }
+    }
+}
+
 #[derive(Default)]
 struct Counted {
+    /// The instruments whose earlier prices are to be multiplied by a factor, as for a split.
+    adjustments: Vec<(Symbol, f64)>,
     /// At most one for each group and direction.
     market_shocks: Vec<MarketEvent>,
     shocks: Vec<Event>,
@@ -61,7 +85,10 @@ impl Counted {
     }
 
     fn is_empty(&self) -> bool {
-        self.market_shocks.is_empty() && self.shocks.is_empty() && self.moves.is_empty()
+        self.adjustments.is_empty()
+            && self.market_shocks.is_empty()
+            && self.shocks.is_empty()
+            && self.moves.is_empty()
     }
 }
 
@@ -115,8 +142,8 @@ impl Router {
     }
 
     pub fn set_positions(&mut self, positions: Positions) {
-        if !positions.is_same_as(&self.exposure.positions) {
-            self.exposure.set_positions(positions);
+        if !positions.is_same_as(&self.desk.exposure.positions) {
+            self.desk.exposure.set_positions(positions);
             self.is_recount_due = true;
         }
     }
@@ -176,6 +203,7 @@ impl Router {
         if let Some(day) = event.as_first_day() {
             self.count_day(&day.symbol, day.date, market);
         }
+        self.note_prices(event);
         // A status does not wait behind bars, which a feed that is down would not close.
         let is_wanted =
             event.kind() != "status" && self.routes.iter().any(|route| route.may_want(event));
@@ -256,7 +284,9 @@ impl Router {
             }
             self.decide(&event, &[], market, now);
         }
-        while let Some(next) = self.shocks.first_entry()
+        // Another file of a dry run may yet have earlier shocks.
+        let awaits_files = self.desk.is_dry_run && market.horizon().is_none() && !is_last;
+        while let Some(next) = self.shocks.first_entry().filter(|_| !awaits_files)
             && !next.get().is_open(market)
         {
             let (time, counted) = next.remove_entry();
@@ -264,9 +294,21 @@ impl Router {
         }
         let horizon = market.horizon().filter(|_| self.shocks.is_empty());
         self.release_delayed(if is_last { Some(Timestamp::MAX) } else { horizon }, market, now);
+        let end_of_input = self.desk.prices.span().map(|(_, last)| last).filter(|_| is_last);
+        if let Some(time) = end_of_input.or(horizon).filter(|_| self.desk.is_dry_run) {
+            self.keep_appointments(time, market, now);
+        }
         if self.is_idle() {
             self.cojumps.clear();
             self.routes.iter_mut().for_each(Route::forget_members);
+        }
+        std::mem::take(&mut self.routed)
+    }
+
+    /// Routes what has become due by the host's time `now`. A dry run does so as its events' times pass.
+    pub fn route_due(&mut self, market: &Market, now: Timestamp) -> Vec<Routed> {
+        if !self.desk.is_dry_run {
+            self.keep_appointments(now, market, now);
         }
         std::mem::take(&mut self.routed)
     }
@@ -299,6 +341,32 @@ impl Router {
         }
     }
 
+    /// Notes what `event` says of its instrument's price, and when a dry run will ask for that again.
+    fn note_prices(&mut self, event: &Event) {
+        self.desk.prices.note_event(event);
+        let Some((symbol, time)) = event.symbol().zip(event.known_at()) else { return };
+        if let Some(factor) = event.adjustment().filter(|_| !self.routes.is_empty()) {
+            let counted = self.shocks.entry(time.instant()).or_default();
+            counted.adjustments.push((symbol.clone(), factor));
+        }
+        if self.desk.is_dry_run && event.episode().is_some() {
+            let end_of_mute = self.desk.mutes.end_of(symbol, time.instant());
+            for later in end_of_mute {
+                self.desk.prices.keep_at(symbol, later);
+            }
+        }
+    }
+
+    /// Sends what the end of a mute or the start of a sink's hours has made due by the time `up_to`.
+    fn keep_appointments(&mut self, up_to: Timestamp, market: &Market, now: Timestamp) {
+        let context = self.desk.context(market, now);
+        for route in &mut self.routes {
+            for (event, fate) in route.release_deferred(up_to, context) {
+                self.routed.push(Routed::to_one(route, event, fate, &self.desk.exposure));
+            }
+        }
+    }
+
     fn count_day(&mut self, symbol: &Symbol, date: Date, market: &Market) {
         for route in &mut self.routes {
             if route.rules.pages_per_day.is_some() && route.rules.follows(symbol) {
@@ -309,7 +377,7 @@ impl Router {
 
     /// The routes whose count changes when `symbol` joins or leaves. There are none while all are to be counted anew.
     fn routes_to_count(&mut self, symbol: &Symbol) -> impl Iterator<Item = &mut Route> {
-        let positions = &self.exposure.positions;
+        let positions = &self.desk.exposure.positions;
         let is_counted = !self.is_recount_due;
         self.routes.iter_mut().filter(move |it| is_counted && it.rules.watches(symbol, positions))
     }
@@ -317,7 +385,7 @@ impl Router {
     fn recount_if_due(&mut self, market: &Market) {
         if std::mem::take(&mut self.is_recount_due) {
             for route in &mut self.routes {
-                route.recount(self.instruments.iter(), &self.exposure.positions, market);
+                route.recount(self.instruments.iter(), &self.desk.exposure.positions, market);
             }
         }
     }
@@ -330,7 +398,13 @@ impl Router {
         now: Timestamp,
     ) {
         self.release_delayed(Some(time), market, now);
-        self.exposure.note_shocks(&counted.shocks);
+        if self.desk.is_dry_run {
+            self.keep_appointments(time, market, now);
+        }
+        for (symbol, factor) in &counted.adjustments {
+            self.routes.iter_mut().for_each(|route| route.adjust(symbol, *factor));
+        }
+        self.desk.exposure.note_shocks(&counted.shocks);
         if !counted.market_shocks.is_empty() {
             counted
                 .market_shocks
@@ -340,13 +414,7 @@ impl Router {
         }
         sort_rarest_first(&mut counted.shocks);
         for shock in counted.shocks {
-            let context = Context {
-                market,
-                mutes: &self.mutes,
-                positions: &self.exposure.positions,
-                now,
-                is_dry_run: self.is_dry_run,
-            };
+            let context = self.desk.context(market, now);
             if self.routes.iter().any(|route| route.is_flooded_by(&shock, context)) {
                 // The other members of a late market shock are still being fetched, so the wait starts now.
                 let start =
@@ -371,23 +439,17 @@ impl Router {
     }
 
     fn decide(&mut self, event: &Event, members: &[Event], market: &Market, now: Timestamp) {
-        self.exposure.note_members(members);
-        let priced = self.exposure.with_pnl(event);
+        self.desk.exposure.note_members(members);
+        let priced = self.desk.exposure.with_pnl(event);
         let event = priced.as_ref().unwrap_or(event);
-        let context = Context {
-            market,
-            mutes: &self.mutes,
-            positions: &self.exposure.positions,
-            now,
-            is_dry_run: self.is_dry_run,
-        };
+        let context = self.desk.context(market, now);
         let mut fates = Vec::new();
         for route in self.routes.iter_mut().filter(|route| route.rules.considers(event)) {
             // Each sink gets a market shock with the names that have reached its own threshold.
             if let Event::MarketShock(whole) = event {
                 let own = route.own_version(whole, members, context);
                 let fate = route.admit(&own, members, context);
-                self.routed.push(Routed::to_one(route, own, fate, &self.exposure));
+                self.routed.push(Routed::to_one(route, own, fate, &self.desk.exposure));
                 continue;
             }
             let waiting = || self.delayed.iter().map(|(shock, ..)| shock);
@@ -395,11 +457,11 @@ impl Router {
                 .send_market_shock_for(event, waiting(), context)
                 .or_else(|| route.send_late_shocks_together(event, waiting(), context));
             if let Some(whole) = in_its_place {
-                self.routed.push(Routed::to_one(route, whole, Ok(()), &self.exposure));
+                self.routed.push(Routed::to_one(route, whole, Ok(()), &self.desk.exposure));
             }
             let fate = route.admit(event, members, context);
             if fate.is_ok() && route.under_incident_key(event).is_some() {
-                self.routed.push(Routed::to_one(route, event.clone(), fate, &self.exposure));
+                self.routed.push(Routed::to_one(route, event.clone(), fate, &self.desk.exposure));
             } else {
                 fates.push((route.sink.clone(), fate));
             }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::{Releases, Routed, Router, Sent};
 use crate::event::{Event, Status};
-use crate::market::{MINUTE, Nanos, SECOND, Symbol, Timestamp};
+use crate::market::{DAY, MINUTE, Nanos, SECOND, Symbol, Timestamp};
 use crate::settings::Groups;
 use crate::universe::{Market, Report, Settle};
 
@@ -26,6 +26,8 @@ pub struct AlertStage {
     /// When incidents that are over were last looked for, by the host's clock and by the market's.
     expired_at: Option<Timestamp>,
     expired_at_horizon: Option<Timestamp>,
+    /// When the prices of instruments that have stopped were last forgotten, by the host's clock.
+    swept_at: Option<Timestamp>,
 }
 
 /// Something that a driver has to store or send.
@@ -86,12 +88,30 @@ impl AlertStage {
                     self.market.on_leave(symbol);
                     self.router.on_leave(symbol);
                 }
+                Report::Prices(prices) => {
+                    for (symbol, time, price) in prices {
+                        self.router.desk.prices.note(symbol, *time, *price);
+                    }
+                    continue;
+                }
+                Report::Snapshot(snapshot) => {
+                    if let Some((time, price)) = snapshot.last {
+                        self.router.desk.prices.note(&snapshot.symbol, time.instant(), price);
+                    }
+                }
+                Report::Bar(bar) if self.router.desk.is_dry_run => {
+                    self.router.desk.prices.note(&bar.symbol, bar.time.instant(), bar.price);
+                }
                 _ => {}
             }
             settled.news.push(report);
         }
         self.settle_bars(then, now, &mut settled);
         self.expire_if_due(now, &mut settled.decisions);
+        if self.swept_at.is_none_or(|last| now.distance_to(last) >= DAY) {
+            self.swept_at = Some(now);
+            self.router.desk.prices.forget_old();
+        }
         for (sink, topic, sent) in self.router.take_changes() {
             settled.decisions.push(Decision::Remembered { sink: sink.clone(), topic, sent });
         }
@@ -182,6 +202,8 @@ impl AlertStage {
             self.expired_at = Some(now);
             self.expired_at_horizon = horizon;
             decisions.extend(resolutions(self.router.expire(horizon, now)));
+            decisions
+                .extend(self.router.route_due(&self.market, now).into_iter().map(Decision::Routed));
         }
     }
 }

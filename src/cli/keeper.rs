@@ -3,11 +3,11 @@
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use crate::alert::{LedgerEntry, Mutes};
+use crate::alert::{LedgerEntry, Mute, Mutes};
 use crate::cluster::ClusterRequests;
 use crate::feed::bus::Broker;
 use crate::job::Failure;
-use crate::market::{SymbolFilter, Timestamp};
+use crate::market::Timestamp;
 use crate::store::{LedgerFilter, Requests, read_ledger, read_mutes};
 
 #[derive(clap::Args)]
@@ -32,10 +32,12 @@ pub enum Keeper {
 }
 
 impl KeeperChoice {
-    pub fn open(self) -> Result<Keeper, Failure> {
-        let Some(url) = self.url else { return Ok(Keeper::State(self.state.unwrap_or_default())) };
+    pub fn open(&self) -> Result<Keeper, Failure> {
+        let Some(url) = &self.url else {
+            return Ok(Keeper::State(self.state.clone().unwrap_or_default()));
+        };
         let broker =
-            Broker::new(&url).map_err(|cause| Failure::Refused(format!("--url: {cause}")))?;
+            Broker::new(url).map_err(|cause| Failure::Refused(format!("--url: {cause}")))?;
         Ok(Keeper::Cluster(Box::new(ClusterRequests::connect(&broker)?)))
     }
 }
@@ -74,30 +76,33 @@ impl Keeper {
     }
 
     /// Gives the symbols that a state knows. A cluster has them in too many places to ask.
-    pub fn mute(
-        &self,
-        symbols: &SymbolFilter,
-        until: Timestamp,
-    ) -> Result<Option<Vec<String>>, Failure> {
+    pub fn mute(&self, new: Vec<Mute>) -> Result<Option<Vec<String>>, Failure> {
         match self {
             Self::State(path) => {
+                let now = Timestamp::wall();
                 let mute = |mut requests: Requests| {
-                    requests.mute(symbols, until)?;
+                    requests
+                        .change_mutes(|mutes| new.into_iter().for_each(|it| mutes.add(it, now)))?;
                     requests.symbols().map(Some)
                 };
                 Requests::open(path).and_then(mute).map_err(Failure::of_store(path))
             }
-            Self::Cluster(cluster) => Ok(cluster.mute(symbols, until).map(|()| None)?),
+            Self::Cluster(cluster) => {
+                new.into_iter().try_for_each(|mute| cluster.mute(mute))?;
+                Ok(None)
+            }
         }
     }
 
-    /// Says whether there was such a mute.
-    pub fn lift(&self, pattern: &str) -> Result<bool, Failure> {
+    pub fn lift(&self, patterns: &[String]) -> Result<(), Failure> {
         match self {
-            Self::State(path) => Requests::open(path)
-                .and_then(|it| it.lift(pattern))
-                .map_err(Failure::of_store(path)),
-            Self::Cluster(cluster) => Ok(cluster.lift(pattern)?),
+            Self::State(path) => {
+                let now = Timestamp::wall();
+                let lift = |mutes: &mut Mutes| patterns.iter().for_each(|it| mutes.lift(it, now));
+                let lifted = Requests::open(path).and_then(|mut it| it.change_mutes(lift));
+                lifted.map_err(Failure::of_store(path))
+            }
+            Self::Cluster(cluster) => Ok(patterns.iter().try_for_each(|it| cluster.lift(it))?),
         }
     }
 }

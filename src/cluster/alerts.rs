@@ -12,7 +12,7 @@ use super::fenced::FencedSubject;
 use super::outbox::{ClusterOutbox, read_records};
 use super::progress::Progress;
 use super::requests::{self, Request};
-use super::{POLL, Role, StopRequest, WorkerContext, poll, status_log};
+use super::{POLL, Role, StopRequest, WorkerContext, poll, shared_mutes, status_log};
 use crate::alert::{AlertStage, Notice, Settled};
 use crate::event::{Event, Subject};
 use crate::feed::bus::{BusError, Delivered, Reader, failed};
@@ -23,6 +23,8 @@ use crate::sink::Deliveries;
 use crate::universe::{Horizon, Report, Settle};
 
 const MARKET: &str = "jw.events.market";
+/// The partitions send their instruments' last prices on this subject.
+pub const PRICES: &str = "jw.marks.prices";
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(2);
 /// This is longer than a take-over. A partition or a source that is still behind then holds up no alert.
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -79,6 +81,7 @@ impl<'a> AlertRole<'a> {
 
         let mut stage = worker.alerting.stage();
         stage.market.days = progress.days();
+        stage.router.desk.prices = progress.prices.clone();
         stage.market.recall(&progress.shocks, false, Timestamp::wall());
         for (sink, memory) in stage.router.memories() {
             *memory = progress.sinks.get(&**sink).cloned().unwrap_or_default();
@@ -109,7 +112,7 @@ impl<'a> AlertRole<'a> {
             last_event: Instant::now(),
             last_clock: None,
         };
-        role.apply_mutes();
+        role.apply_mutes().await?;
         Ok(role)
     }
 
@@ -179,6 +182,9 @@ impl<'a> AlertRole<'a> {
         if subject == status_log::SUBJECT {
             return serde_json::from_slice(json).ok().map(Report::Event);
         }
+        if subject == PRICES {
+            return serde_json::from_slice(json).ok().map(Report::Prices);
+        }
         // The role's own messages and what a `nats` sink sends come on subjects without a number.
         let (kind, partition) = subject.rsplit_once('.')?;
         let partition = partition.parse().ok()?;
@@ -198,9 +204,9 @@ impl<'a> AlertRole<'a> {
 
     async fn on_request(&mut self, request: Request) -> Result<(), BusError> {
         match request {
-            Request::Mute { symbols, until } => {
-                self.progress.set_mute(symbols, until);
-                self.apply_mutes();
+            Request::Mute(request) => {
+                request.apply_to(&mut self.progress.mutes);
+                self.apply_mutes().await?;
             }
             Request::Queue { sink, json, replaces: Some(earlier) } => {
                 self.outbox.requeue(sink, Notice::of_json(json), earlier).await?;
@@ -220,9 +226,10 @@ impl<'a> AlertRole<'a> {
         Ok(())
     }
 
-    fn apply_mutes(&mut self) {
-        self.stage.router.mutes = self.progress.mutes(Timestamp::wall());
-        self.worker.output.view.health.set_mutes(self.stage.router.mutes.clone());
+    async fn apply_mutes(&mut self) -> Result<(), BusError> {
+        self.progress.mutes.forget_old(Timestamp::wall());
+        self.stage.router.desk.mutes = self.progress.mutes.clone();
+        shared_mutes::share(self.worker, &self.progress.mutes).await
     }
 
     /// Gives the stage `reports`, and publishes the market's events and the alerts that come of them.
@@ -253,6 +260,7 @@ impl<'a> AlertRole<'a> {
         let ended = self.progress.forget(&mut self.stage.market.days, awaits_file, SOURCE_KEPT);
         self.settle(ended, Settle::Nothing).await?;
         self.progress.shocks = self.stage.market.memory();
+        self.progress.prices = self.stage.router.desk.prices.clone();
         // The memory of a sink that the config lacks stays, for `alerts --move-to`.
         let memories =
             self.stage.router.memories().map(|(sink, it)| (sink.to_string(), it.clone()));

@@ -13,6 +13,7 @@ mod progress;
 pub mod publish;
 mod publishers;
 mod requests;
+mod shared_mutes;
 mod status_log;
 mod stream_identity;
 
@@ -142,6 +143,7 @@ impl Worker {
             said.retain(|it| it.subject == Subject::Feed && it.name == worker.name);
             let changes = Changes::after(said);
             tokio::spawn(publishers::watch(Arc::clone(&worker)));
+            tokio::spawn(shared_mutes::watch(Arc::clone(&worker)));
             let mut supervisor = Supervisor { worker, work, held: BTreeMap::new(), last_failure: None, changes };
             loop {
                 supervisor.beat().await;

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use serde::Serialize;
 use tokio::task::block_in_place;
 use tracing::{info, warn};
 
@@ -9,7 +10,7 @@ use super::checkpoint::Checkpoint;
 use super::checkpoint_log::CheckpointLog;
 use super::event_log::EventLog;
 use super::partition::{Message, News, Partition, PartitionSettings};
-use super::{POLL, Role, StopRequest, WorkerContext, poll};
+use super::{POLL, Role, StopRequest, WorkerContext, alerts, poll};
 use crate::engine::CHANGES_INTERVAL;
 use crate::feed::bus::wire::{self, WireError};
 use crate::feed::bus::{BusError, Delivered, Reader, failed, last_on};
@@ -186,6 +187,10 @@ impl Owner<'_> {
             self.complain(&format!("ticks are left out: {symbol}: {cause}"));
         }
         for mut report in news.reports {
+            if let Report::Prices(prices) = &report {
+                self.mark(alerts::PRICES.to_owned(), prices).await?;
+                continue;
+            }
             if let Report::Event(event) = &mut report {
                 worker.alerting.releases.label(event);
                 if !self.events.append(self.partition.position(), event).await? {
@@ -196,13 +201,16 @@ impl Owner<'_> {
         }
         worker.output.keep_and_show(shown);
         if let Some(horizon) = news.horizon {
-            let (subject, json) =
-                (format!("jw.marks.{}", self.number), serde_json::to_vec(&horizon));
-            let json = json.expect("its keys are text").into();
-            let stored = async { worker.jetstream.publish(subject, json).await?.await };
-            stored.await.map_err(failed("mark the progress"))?;
+            self.mark(format!("jw.marks.{}", self.number), &horizon).await?;
         }
         Ok(())
+    }
+
+    /// Tells the role of the alerts something that is no event.
+    async fn mark(&self, subject: String, mark: &impl Serialize) -> Result<(), BusError> {
+        let json = serde_json::to_vec(mark).expect("its keys are text").into();
+        let stored = async { self.worker.jetstream.publish(subject, json).await?.await };
+        stored.await.map(drop).map_err(failed("mark the progress"))
     }
 
     async fn save(&mut self) -> Result<(), BusError> {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use crate::alert::{Memory, Mutes};
+use crate::alert::{LatestPrices, Memory, Mute, Mutes};
 use crate::event::Event;
 use crate::feed::bus::{BusError, failed};
 use crate::market::Timestamp;
@@ -35,9 +35,13 @@ pub struct Progress {
     /// The position in the outbox of each sink that has alerts left.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub sink_positions: BTreeMap<Arc<str>, u64>,
-    /// When the mute of each name or pattern ends.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    mutes: BTreeMap<String, Timestamp>,
+    #[serde(default, rename = "mute_list")]
+    pub mutes: Mutes,
+    /// An older checkpoint has only the end of the mute of each name or pattern.
+    #[serde(default, rename = "mutes", skip_serializing)]
+    mute_ends: BTreeMap<String, Timestamp>,
+    #[serde(default)]
+    pub prices: LatestPrices,
     #[serde(rename = "marks")]
     sources: BTreeMap<ClockName, Source>,
 }
@@ -57,26 +61,13 @@ impl Progress {
     /// Reads the last of the role's `checkpoints`, if there is any.
     pub fn of_checkpoints(checkpoints: &[Vec<u8>]) -> Result<Self, BusError> {
         let Some(json) = checkpoints.last() else { return Ok(Self::default()) };
-        serde_json::from_slice(json).map_err(failed("read the checkpoint"))
-    }
-
-    /// Mutes `symbols` up to a time, or without one lifts their mute.
-    pub fn set_mute(&mut self, symbols: String, until: Option<Timestamp>) {
-        match until {
-            Some(until) => self.mutes.insert(symbols, until),
-            None => self.mutes.remove(&symbols),
-        };
-    }
-
-    /// Forgets the mutes that have ended by `now`, and gives the others.
-    pub fn mutes(&mut self, now: Timestamp) -> Mutes {
-        self.mutes.retain(|_, until| *until > now);
-        Mutes(
-            self.mutes
-                .iter()
-                .filter_map(|(symbols, until)| Some((symbols.parse().ok()?, *until)))
-                .collect(),
-        )
+        let mut progress: Self =
+            serde_json::from_slice(json).map_err(failed("read the checkpoint"))?;
+        for (symbols, until) in std::mem::take(&mut progress.mute_ends) {
+            let mute = |symbols| Mute { symbols, from: Timestamp::MIN, until, reason: None };
+            progress.mutes.0.extend(symbols.parse().map(mute));
+        }
+        Ok(progress)
     }
 
     pub fn days(&self) -> BTreeMap<Date, Active> {
@@ -145,5 +136,18 @@ mod tests {
         assert_eq!(progress.forget(&mut days, false, Duration::ZERO).len(), 1);
         assert_eq!(progress.days.keys().next(), Some(&jiff::civil::date(2024, 7, 23)));
         assert!(progress.sources.is_empty());
+    }
+
+    #[test]
+    fn a_released_checkpoint_keeps_its_mutes_and_its_sinks_counts() {
+        let sinks = r#""sinks":{"desk":{"sent":{},"traded":{"2024-07-10":3}}}"#;
+        let json =
+            format!(r#"{{"position":7,"days":{{}},{sinks},"mutes":{{"A*":99}},"marks":{{}}}}"#);
+        let read = Progress::of_checkpoints(&[json.into_bytes()]).unwrap();
+        let written = serde_json::to_string(&read).unwrap();
+        assert!(written.contains(sinks), "{written}");
+        let again = Progress::of_checkpoints(&[written.into_bytes()]).unwrap();
+        let end = again.mutes.end_of(&"AB".parse().unwrap(), Timestamp::from_nanos(0));
+        assert_eq!(end, Some(Timestamp::from_nanos(99)));
     }
 }

@@ -14,9 +14,9 @@ use tokio::runtime::Runtime;
 use super::checkpoint_log;
 use super::outbox::{HELD, OUTBOX, OutboxRecord, Queues, read_records};
 use super::progress::Progress;
-use crate::alert::{LedgerEntry, Mutes, Notice, RESOLVE, Retry};
+use crate::alert::{LedgerEntry, Mute, Mutes, Notice, RESOLVE, Retry};
 use crate::feed::bus::{Broker, BusError, existing, failed};
-use crate::market::{SymbolFilter, Timestamp};
+use crate::market::Timestamp;
 use crate::store::LedgerFilter;
 
 pub const SUBJECT: &str = "jw.marks.requests";
@@ -25,12 +25,42 @@ pub const SUBJECT: &str = "jw.marks.requests";
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Request {
-    /// Holds back the alerts of some symbols up to a time, or without one lifts their mute.
-    Mute { symbols: String, until: Option<Timestamp> },
+    Mute(MuteRequest),
     /// Queues a notice for `sink`, perhaps in the place of the notice of a number.
-    Queue { sink: Arc<str>, json: String, replaces: Option<i64> },
+    Queue {
+        sink: Arc<str>,
+        json: String,
+        replaces: Option<i64>,
+    },
     /// Gives the sink `to` the memory of what the sink `from` was sent.
-    Inherit { from: String, to: String },
+    Inherit {
+        from: String,
+        to: String,
+    },
+}
+
+/// Holds back the alerts of some symbols `until` a time, or without one lifts their mute.
+#[derive(Serialize, Deserialize)]
+pub struct MuteRequest {
+    symbols: String,
+    until: Option<Timestamp>,
+    /// When the mute starts or is lifted. An older version gives none, and means at once.
+    #[serde(default)]
+    from: Option<Timestamp>,
+    #[serde(default)]
+    reason: Option<String>,
+}
+
+impl MuteRequest {
+    pub fn apply_to(self, mutes: &mut Mutes) {
+        let from = self.from.unwrap_or(Timestamp::MIN);
+        match (self.until, self.symbols.parse()) {
+            (Some(until), Ok(symbols)) => {
+                mutes.add(Mute { symbols, from, until, reason: self.reason }, Timestamp::wall());
+            }
+            _ => mutes.lift(&self.symbols, from),
+        }
+    }
 }
 
 /// A connection to a cluster's broker, for a command that a person runs.
@@ -53,36 +83,35 @@ impl ClusterRequests {
         Ok(Self { runtime, context, events, state })
     }
 
-    /// The mutes that have not ended, with those that no worker has read yet.
+    /// The mutes, with those that no worker has read yet.
     pub fn mutes(&self) -> Result<Mutes, BusError> {
         self.runtime.block_on(async {
             let mut progress =
                 Progress::of_checkpoints(&checkpoint_log::look_at(&self.state, "alerts").await?)?;
             let position = progress.position;
             let take = |request, _, _| {
-                if let Request::Mute { symbols, until } = request {
-                    progress.set_mute(symbols, until);
+                if let Request::Mute(request) = request {
+                    request.apply_to(&mut progress.mutes);
                 }
             };
             read_records(&self.events, SUBJECT, position, take).await?;
-            Ok(progress.mutes(Timestamp::wall()))
+            Ok(progress.mutes)
         })
     }
 
-    /// Each pattern has a mute of its own, so that it can be lifted alone.
-    pub fn mute(&self, symbols: &SymbolFilter, until: Timestamp) -> Result<(), BusError> {
-        let mut patterns = symbols.parts().into_iter();
-        patterns.try_for_each(|symbols| self.send(&Request::Mute { symbols, until: Some(until) }))
+    pub fn mute(&self, mute: Mute) -> Result<(), BusError> {
+        self.send(&Request::Mute(MuteRequest {
+            symbols: mute.pattern(),
+            until: Some(mute.until),
+            from: Some(mute.from),
+            reason: mute.reason,
+        }))
     }
 
-    /// Says whether there was such a mute.
-    pub fn lift(&self, pattern: &str) -> Result<bool, BusError> {
-        let is_muted =
-            self.mutes()?.0.iter().any(|(muted, _)| muted.patterns().join(",") == pattern);
-        if is_muted {
-            self.send(&Request::Mute { symbols: pattern.to_owned(), until: None })?;
-        }
-        Ok(is_muted)
+    pub fn lift(&self, pattern: &str) -> Result<(), BusError> {
+        let from = Some(Timestamp::wall());
+        let request = MuteRequest { symbols: pattern.to_owned(), until: None, from, reason: None };
+        self.send(&Request::Mute(request))
     }
 
     /// The entries that `filter` admits: what is settled, oldest first, and then what waits or is parked.

@@ -42,12 +42,12 @@ impl Results {
     }
 }
 
-/// As one universe gives them: a clock's by symbol, and then its horizon.
+/// As one universe gives them: a clock's by symbol, then its prices, and then its horizon.
 fn order((one, a): &(u64, Report), (other, b): &(u64, Report)) -> Ordering {
-    one.cmp(other).then_with(|| {
-        let (a, b) = (a.symbol(), b.symbol());
-        (a.is_none(), a).cmp(&(b.is_none(), b))
-    })
+    fn place(report: &Report) -> impl Ord {
+        (matches!(report, Report::Horizon(_)), report.symbol().is_none(), report.symbol())
+    }
+    one.cmp(other).then_with(|| place(a).cmp(&place(b)))
 }
 
 impl Iterator for Results {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{GapCause, Pnl, Shock};
+use super::{AfterMute, GapCause, Pnl, Shock};
 use crate::market::{BarLength, LocalTime, MINUTE, Symbol, Timestamp};
 
 /// A bar in which at least three instruments, and 2% of those active, had a jump or a burst.
@@ -91,6 +91,9 @@ pub struct MarketShock {
     /// Only in an alert to a sink: what the members' whole moves cost or made on the desk's positions.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pnl: Vec<Pnl>,
+    /// Only in an alert to a sink, and only if the move was muted at first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub after_mute: Option<AfterMute>,
     /// The highest [counted rarity](Self::counted_rarity) that its episode had before it, or 0.
     #[serde(skip)]
     pub(crate) days_before: f64,

@@ -17,6 +17,7 @@
 //! ```
 
 mod action;
+mod after_mute;
 mod bar;
 mod day;
 mod gap;
@@ -33,6 +34,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
 
 pub use action::Action;
+pub use after_mute::AfterMute;
 pub use bar::{Detector, Flags, Move, Retraction, RollingVariance, Warning};
 pub(crate) use day::LargestMove;
 pub use day::{Change, Day, Summary, Verdict};
@@ -258,6 +260,36 @@ impl Event {
             Self::MarketShock(it) => it.pnl = pnl,
             Self::Move(it) => it.pnl = pnl,
             _ => {}
+        }
+    }
+
+    pub(crate) fn after_mute(&self) -> Option<AfterMute> {
+        match self {
+            Self::Shock(it) => it.after_mute,
+            Self::MarketShock(it) => it.after_mute,
+            Self::Move(it) => it.after_mute,
+            _ => None,
+        }
+    }
+
+    pub(crate) fn set_after_mute(&mut self, after_mute: AfterMute) {
+        match self {
+            Self::Shock(it) => it.after_mute = Some(after_mute),
+            Self::Move(it) => it.after_mute = Some(after_mute),
+            _ => {}
+        }
+    }
+
+    /// What the instrument's earlier prices are multiplied by, if the event takes a move out of them:
+    /// a declared split or dividend, a possible split, or a roll.
+    pub(crate) fn adjustment(&self) -> Option<f64> {
+        match self {
+            Self::Action(it) => Some(it.price_adjusted / it.price_before),
+            Self::Shock(it) if it.possible_split.is_some() => {
+                Some(it.price_after / it.price_before)
+            }
+            Self::Gap(it) if it.cause == GapCause::Roll => Some(it.price_after / it.price_before),
+            _ => None,
         }
     }
 

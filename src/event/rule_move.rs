@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Pnl;
+use super::{AfterMute, Pnl};
 use crate::market::{LocalTime, Symbol};
 
 /// A price that is as far from the highest or lowest of a window, or from the last close, as a rule asks.
@@ -46,4 +46,7 @@ pub struct RuleMove {
     /// Only in an alert to a sink: what the move cost or made on the desk's positions.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pnl: Vec<Pnl>,
+    /// Only in an alert to a sink, and only if the move was muted at first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub after_mute: Option<AfterMute>,
 }

@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::{GapCause, Pnl, Window};
+use super::{AfterMute, GapCause, Pnl, Window};
 use crate::market::{LocalTime, MINUTE, Nanos, SECOND, Symbol, Timestamp};
 
 /// A report that is no older than this, by the clock, is still of the same move.
@@ -78,6 +78,9 @@ pub struct Shock {
     /// Only in an alert to a sink: what the whole move cost or made on the desk's positions.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pnl: Vec<Pnl>,
+    /// Only in an alert to a sink, and only if the move was muted at first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub after_mute: Option<AfterMute>,
     /// The highest rarity that its episode had before it, or 0.
     #[serde(skip)]
     pub(crate) days_before: f64,

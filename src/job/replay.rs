@@ -219,8 +219,10 @@ impl Run<'_> {
 
     fn preferences(&self) -> Result<Preferences, Failure> {
         let preferences = self.job.options.preferences()?;
+        // The end of a mute asks where a price stands, which only the bars of a file can say.
+        let asks_prices = self.job.sinks == SinkUse::DryRun && self.job.options.state.is_some();
         Ok(Preferences {
-            reports_bars: preferences.reports_bars || self.collector.is_some(),
+            reports_bars: asks_prices || preferences.reports_bars || self.collector.is_some(),
             ..preferences
         })
     }
@@ -247,7 +249,7 @@ impl Run<'_> {
         let span = self.job.from.unwrap_or(Date::MIN)..=self.job.to.unwrap_or(Date::MAX);
         let sinks = alerting.sinks.iter().map(|sink| (sink.name.clone(), sink.rules.zone.clone()));
         let mut stage = alerting.stage();
-        stage.router.is_dry_run = true;
+        stage.router.desk.is_dry_run = true;
         Ok((stage, Alerts::DryRun(Box::new(DryRun::new(sinks, span)))))
     }
 

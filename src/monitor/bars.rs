@@ -139,6 +139,11 @@ impl Bars {
         self.interrupt(cause);
     }
 
+    pub fn moved_at(&self) -> Option<Timestamp> {
+        let of_rules = self.moves.as_ref().and_then(|moves| moves.last_reported_at());
+        self.shocks.last_reported_at().max(of_rules)
+    }
+
     pub fn has_open_day(&self) -> bool {
         self.day.is_some()
     }

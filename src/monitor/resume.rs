@@ -112,6 +112,16 @@ impl Monitor {
             .then_some((until, holds))
     }
 
+    /// Its symbol, and the time and the value of its last price.
+    pub(crate) fn last_print(&self) -> Option<(Symbol, Timestamp, f64)> {
+        self.bars.last().map(|last| (self.symbol().clone(), last.time, last.price))
+    }
+
+    /// When it last had a shock or passed a plain rule.
+    pub(crate) fn moved_at(&self) -> Option<Timestamp> {
+        self.bars.moved_at()
+    }
+
     /// The time of its last price, and since when its prices have come steadily.
     pub(crate) fn steady_run(&self) -> Option<(Timestamp, Timestamp)> {
         Some((self.bars.last()?.time, self.bars.pauses.steady_since))

@@ -25,7 +25,7 @@ const BACK_OFF: ExponentialBuilder = ExponentialBuilder::new()
     .with_jitter();
 
 /// The most notices that one summary stands for.
-const DIGEST_NOTICES: u32 = 100_000;
+const SUMMARY_NOTICES: u32 = 100_000;
 
 /// A sink with a rate limit chooses among so many of its oldest notices, which is a quarter of an hour of PagerDuty's.
 const NOTICES_TO_CHOOSE_FROM: u32 = 2000;
@@ -202,7 +202,7 @@ impl Sink {
         let mut queued = outbox.queued(&spec.name, most)?;
         let is_stale = spec.kind.send_summary.is_some() && queued.first().is_some_and(is_old);
         if is_stale {
-            queued = outbox.queued(&spec.name, DIGEST_NOTICES)?;
+            queued = outbox.queued(&spec.name, SUMMARY_NOTICES)?;
             queued.truncate(queued.partition_point(is_old));
         }
         Ok(Parcel { spec, queued, is_stale })

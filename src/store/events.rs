@@ -184,7 +184,7 @@ impl Store {
         json.as_deref().map(parsed).transpose()
     }
 
-    /// Removes the parked alerts from before `time`, and some of the events and of the ledger. Says whether there may be more.
+    /// Removes the parked alerts and the mutes from before `time`, and some of the events and of the ledger. Says whether there may be more.
     pub fn prune_events(&mut self, time: Timestamp) -> Result<bool, StoreError> {
         const AT_ONCE: i64 = 2000;
         let parked = "DELETE FROM outbox WHERE parked IS NOT NULL AND queued < ?";
@@ -192,6 +192,7 @@ impl Store {
             // So that the queues are counted anew.
             self.seen_version = None;
         }
+        self.database.execute("DELETE FROM mutes WHERE until < ?", [time.as_nanos()])?;
         let mut has_more = false;
         for (table, column) in [("events", "time"), ("set_aside", "time"), ("ledger", "decided")] {
             let delete = format!(

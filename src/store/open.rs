@@ -15,7 +15,7 @@ use crate::private;
 const APPLICATION_ID: i32 = 0x6a6d_7077;
 
 /// The format that this version writes.
-const FORMAT: usize = 9;
+const FORMAT: usize = 10;
 
 /// Step `n` takes a file to format `n`. Released steps never change.
 fn steps() -> [M<'static>; FORMAT] {
@@ -34,6 +34,7 @@ fn steps() -> [M<'static>; FORMAT] {
             })
         }),
         M::up(include_str!("format-9.sql")),
+        M::up(include_str!("format-10.sql")),
     ]
 }
 

@@ -8,29 +8,38 @@ use rusqlite::{Connection, OptionalExtension};
 use super::ledger::{LedgerFilter, read_outbox};
 use super::queues::enqueue;
 use super::{Store, StoreError, open};
-use crate::alert::{Mutes, Notice, RESOLVE, Retry};
+use crate::alert::{Mute, Mutes, Notice, RESOLVE, Retry};
 use crate::market::{SymbolFilter, Timestamp};
 
 /// A connection beside that of any daemon.
 pub struct Requests(Connection);
 
-/// Those that have not ended.
-fn mutes(database: &Connection) -> Result<Mutes, StoreError> {
-    let mut query =
-        database.prepare("SELECT symbols, until FROM mutes WHERE until > ? ORDER BY symbols")?;
+/// The mutes that end after `time`. A state that is only read may be of a format in which they had no start or reason.
+fn mutes_after(database: &Connection, time: Timestamp) -> Result<Mutes, StoreError> {
+    let newer =
+        if database.column_exists(None, "mutes", "start")? { "start, reason" } else { "0, NULL" };
+    let select =
+        format!("SELECT symbols, until, {newer} FROM mutes WHERE until > ? ORDER BY rowid");
     let mute = |row: &rusqlite::Row<'_>| {
         let symbols = row.get::<_, String>(0)?.parse::<SymbolFilter>();
-        Ok((
-            symbols.map_err(|it| StoreError::Damaged(it.to_string()))?,
-            Timestamp::from_nanos(row.get(1)?),
-        ))
+        Ok(Mute {
+            symbols: symbols.map_err(|it| StoreError::Damaged(it.to_string()))?,
+            until: Timestamp::from_nanos(row.get(1)?),
+            from: Timestamp::from_nanos(row.get(2)?),
+            reason: row.get(3)?,
+        })
     };
-    query.query_and_then([Timestamp::wall().as_nanos()], mute)?.collect::<Result<_, _>>().map(Mutes)
+    let mut query = database.prepare(&select)?;
+    query.query_and_then([time.as_nanos()], mute)?.collect::<Result<_, _>>().map(Mutes)
 }
 
 pub fn read_mutes(path: &Path) -> Result<Mutes, StoreError> {
     let database = open::for_reading(path)?;
-    if database.table_exists(None, "mutes")? { mutes(&database) } else { Ok(Mutes::default()) }
+    if database.table_exists(None, "mutes")? {
+        mutes_after(&database, Timestamp::MIN)
+    } else {
+        Ok(Mutes::default())
+    }
 }
 
 impl Requests {
@@ -38,15 +47,15 @@ impl Requests {
         open::beside_writer(path).map(Self)
     }
 
-    /// Each pattern has a mute of its own, so that it can be lifted alone.
-    pub fn mute(&mut self, symbols: &SymbolFilter, until: Timestamp) -> Result<(), StoreError> {
+    /// Lets `act` change the mutes, in one transaction.
+    pub fn change_mutes(&mut self, act: impl FnOnce(&mut Mutes)) -> Result<(), StoreError> {
         let change = self.0.transaction()?;
-        change.execute("DELETE FROM mutes WHERE until <= ?", [Timestamp::wall().as_nanos()])?;
-        for pattern in symbols.parts() {
-            change.execute(
-                "INSERT OR REPLACE INTO mutes VALUES (?, ?)",
-                (pattern, until.as_nanos()),
-            )?;
+        let mut mutes = mutes_after(&change, Timestamp::MIN)?;
+        act(&mut mutes);
+        change.execute("DELETE FROM mutes", [])?;
+        for mute in &mutes.0 {
+            let row = (mute.pattern(), mute.until.as_nanos(), mute.from.as_nanos(), &mute.reason);
+            change.prepare_cached("INSERT INTO mutes VALUES (?, ?, ?, ?)")?.execute(row)?;
         }
         Ok(change.commit()?)
     }
@@ -54,12 +63,6 @@ impl Requests {
     pub fn symbols(&self) -> Result<Vec<String>, StoreError> {
         let mut query = self.0.prepare("SELECT symbol FROM instruments")?;
         Ok(query.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?)
-    }
-
-    /// Says whether there was such a mute.
-    pub fn lift(&self, pattern: &str) -> Result<bool, StoreError> {
-        let delete = "DELETE FROM mutes WHERE symbols = ? AND until > ?";
-        Ok(self.0.execute(delete, (pattern, Timestamp::wall().as_nanos()))? > 0)
     }
 
     /// Puts the parked alerts that `filter` admits at the end of their queue, and says how many.
@@ -115,13 +118,14 @@ fn resolutions_sent(database: &Connection) -> rusqlite::Result<Vec<(String, Stri
 }
 
 impl Store {
-    /// The mutes, if another process has written since the last call. It then counts the queues anew.
-    pub fn take_requests(&mut self) -> Result<Option<Mutes>, StoreError> {
+    /// The mutes that end after `time`, if another process has written since the last call. It then counts the queues anew.
+    pub fn take_requests(&mut self, time: Timestamp) -> Result<Option<Mutes>, StoreError> {
         let version = self.database.query_row("PRAGMA data_version", [], |row| row.get(0))?;
         if self.seen_version == Some(version) {
             return Ok(None);
         }
-        let (is_counted, mutes) = (self.count_queues()?, mutes(&self.database)?);
+        let is_counted = self.count_queues()?;
+        let mutes = mutes_after(&self.database, time)?;
         self.seen_version = is_counted.then_some(version);
         Ok(Some(mutes))
     }

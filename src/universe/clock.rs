@@ -8,7 +8,15 @@ use super::instrument::Instrument;
 use super::pulse::{PULSE_INTERVAL, Pulse};
 use super::{Active, ById, InstrumentId, Report};
 use crate::clean::LONGEST_DELAY;
-use crate::market::Timestamp;
+use crate::market::{HOUR, MINUTE, Nanos, Timestamp};
+use crate::monitor::Monitor;
+
+/// The alerts learn every price so often, and with each pulse only that of an instrument which has
+/// had a shock or a rule's move so lately. In a cluster, each price passes through the broker.
+const ALL_PRICES_INTERVAL: Nanos = 5 * MINUTE;
+const MOVED_LATELY: Nanos = 2 * HOUR;
+/// So many prices are far below a broker's limit on a message.
+const PRICES_A_REPORT: usize = 2000;
 
 #[derive(Debug, Default)]
 pub(super) struct Clock {
@@ -89,11 +97,35 @@ impl Clock {
             return None;
         }
         let mut pulse = Pulse::default();
-        let followers = self.awake.iter().chain(self.resting.iter().map(|(_, id)| id));
-        for instrument in followers.filter_map(|id| instruments.get(*id)) {
+        for instrument in self.followers(instruments) {
             pulse.add(&instrument.monitor, now);
         }
         Some(pulse)
+    }
+
+    /// The last prices that go with a pulse: of the followers that have moved lately, and of all if the step
+    /// from the time `before` has made that due.
+    pub fn prices(
+        &self,
+        before: Option<Timestamp>,
+        instruments: &ById<Box<Instrument>>,
+    ) -> Vec<Report> {
+        let Some(now) = self.now else { return Vec::new() };
+        let round = |time: Timestamp| time.as_nanos().div_euclid(ALL_PRICES_INTERVAL);
+        let wants_all = before.map(round) != Some(round(now));
+        let has_moved = |monitor: &&Monitor| monitor.moved_at() >= Some(now.plus(-MOVED_LATELY));
+        let monitors = self.followers(instruments).map(|instrument| &instrument.monitor);
+        let wanted = monitors.filter(|monitor| wants_all || has_moved(monitor));
+        let prices = Vec::from_iter(wanted.filter_map(Monitor::last_print));
+        prices.chunks(PRICES_A_REPORT).map(|some| Report::Prices(some.to_vec())).collect()
+    }
+
+    fn followers<'a>(
+        &self,
+        instruments: &'a ById<Box<Instrument>>,
+    ) -> impl Iterator<Item = &'a Instrument> {
+        let ids = self.awake.iter().chain(self.resting.iter().map(|(_, id)| id));
+        ids.filter_map(|id| instruments.get(*id)).map(Box::as_ref)
     }
 
     /// Gives the followers' horizon, and those of them that are in a session. It may go back, where it was wrong.

@@ -363,6 +363,9 @@ impl Universe {
         let before = clock.now;
         let (time, active) = clock.advance(now, self.host, &mut self.instruments, out);
         let pulse = clock.pulse(before, &self.instruments).map(Box::new);
+        if pulse.is_some() {
+            out.append(&mut clock.prices(before, &self.instruments));
+        }
         out.push(Report::Horizon(Horizon { clock: name, time: Some(time), active, pulse }));
     }
 }

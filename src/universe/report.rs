@@ -28,6 +28,8 @@ pub enum Report {
     Doubts(Symbol, Box<Doubts>),
     /// After each advance of a clock.
     Horizon(Horizon),
+    /// The time and the value of some instruments' last prices. Workers send them to each other as JSON.
+    Prices(Vec<(Symbol, Timestamp, f64)>),
     Joined(Box<Joined>),
     Left(Symbol),
     Snapshot(Box<Snapshot>),
@@ -146,7 +148,7 @@ impl Report {
             Self::Day(day) | Self::RestoredDay(day) => Some(day.symbol()),
             Self::Journal(symbol, _) | Self::Doubts(symbol, _) | Self::Left(symbol) => Some(symbol),
             Self::Refill(refill) => Some(&refill.symbol),
-            Self::Horizon(_) => None,
+            Self::Horizon(_) | Self::Prices(_) => None,
             Self::Joined(joined) => Some(&joined.symbol),
             Self::Snapshot(snapshot) => Some(&snapshot.symbol),
         }

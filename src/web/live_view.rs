@@ -97,6 +97,7 @@ impl LiveView {
             | Report::Doubts(..)
             | Report::Day(_)
             | Report::RestoredDay(_)
+            | Report::Prices(_)
             | Report::Horizon(_) => {}
         }
     }

@@ -64,14 +64,14 @@ impl Route {
     }
 
     /// The incidents of an episode go on with each of its events, sent or not.
-    /// A late event counts from now, since nobody could have seen it before.
+    /// A late or a muted event counts from now, since nobody could have seen it before.
     pub(super) fn prolong_incidents(&mut self, event: &Event, context: Context<'_>) {
         if !self.rules.resolves {
             return;
         }
         let own_time = event.time().map(LocalTime::instant);
         let time = match own_time {
-            Some(_) if !event.is_late() => own_time,
+            Some(_) if !event.is_late() && event.after_mute().is_none() => own_time,
             _ => own_time.max(context.market.latest_horizon()),
         };
         for key in self.open_keys(self.incident_episode(event)) {

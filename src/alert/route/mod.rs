@@ -1,6 +1,7 @@
 //! What one sink is sent, given what it has been sent before.
 
 mod budget;
+mod deferred;
 mod incidents;
 mod market_shocks;
 mod rewinds;
@@ -15,9 +16,10 @@ pub use threshold::GroupBudget;
 use super::memory::{Memory, Sent};
 use super::mute::Mutes;
 use super::positions::Positions;
+use super::prices::LatestPrices;
 use super::rules::{Held, Rules, hold_if};
 use crate::event::{Event, Gap, GapCause, Health, Subject};
-use crate::market::{HOUR, LocalTime, MINUTE, Nanos, Timestamp, nanos};
+use crate::market::{HOUR, LocalTime, MINUTE, Nanos, Symbol, Timestamp, nanos};
 use crate::universe::{Active, Market};
 use incidents::INCIDENT;
 
@@ -46,6 +48,7 @@ pub(super) struct Context<'a> {
     pub market: &'a Market,
     pub mutes: &'a Mutes,
     pub positions: &'a Positions,
+    pub prices: &'a LatestPrices,
     /// The host's time.
     pub now: Timestamp,
     pub is_dry_run: bool,
@@ -91,6 +94,7 @@ impl Route {
     ) -> Result<(), Held> {
         let outcome = self.check(event, members, context);
         self.represented.remove(event.id());
+        self.defer(event, &outcome);
         self.prolong_incidents(event, context);
         if let (Event::Shock(shock), Err(Held { rule: "market_shock", .. })) = (event, &outcome) {
             // History may show the move of an outage again, and the price may rebound. Neither is news beside the market shock that stood for that move.
@@ -133,9 +137,13 @@ impl Route {
             Event::Status(it) => {
                 let is_own = it.subject == Subject::Sink && *it.name == *self.sink;
                 hold_if(is_own, "events", || "it is about this sink".to_owned())?;
-                // Neither a mute nor the hour leaves an incident open.
-                if it.state == Health::Up {
-                    return Ok(());
+                // Neither a mute nor the hour leaves an incident open, but a fault that was never told may end unheard.
+                match it.state {
+                    Health::Up if self.has_missed_fault(it) => {
+                        return self.rules.check_hours(context.disturbs_at(Some(it.time)));
+                    }
+                    Health::Up => return Ok(()),
+                    _ => {}
                 }
             }
             Event::Gap(gap) if self.rules.types.is_none() => self.check_outage(gap)?,
@@ -192,6 +200,11 @@ impl Route {
             Event::Gap(gap) => self.gaps_sent.extend([minute_and_size(gap)]),
             _ => {}
         }
+    }
+
+    /// Multiplies the prices of `symbol` that the sink remembers by `factor`.
+    pub fn adjust(&mut self, symbol: &Symbol, factor: f64) {
+        self.adjust_deferred(symbol, factor);
     }
 
     /// Members that were routed before their market shock never come by again.

@@ -30,6 +30,7 @@ impl Route {
     /// Gives the keys of the incidents among that.
     pub fn take_back(&mut self, status: &Status, market_episodes: &[String]) -> Vec<String> {
         let Some(set_aside) = status.set_aside else { return Vec::new() };
+        self.take_back_deferred(status);
         let first_wrong = set_aside.events_from.instant();
         let last_wrong = set_aside.to.instant().plus(HOUR);
         let shocks_topic = format!("{SHOCKS}{}", status.name);

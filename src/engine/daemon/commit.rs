@@ -313,9 +313,9 @@ impl<'a> LiveCommitter<'a> {
         }
         self.last_look = Some(Instant::now());
         self.alerting.update_positions(&mut self.stage);
-        if let Ok(Some(mutes)) = self.writer.store.take_requests() {
+        if let Ok(Some(mutes)) = self.writer.store.take_requests(Timestamp::wall()) {
             self.output.view.health.set_mutes(mutes.clone());
-            self.stage.router.mutes = mutes;
+            self.stage.router.desk.mutes = mutes;
             _ = self.add_stored_memories();
         }
     }

@@ -260,12 +260,13 @@ impl<'a, 'show> ReplayCommitter<'a, 'show> {
         Ok(all)
     }
 
-    /// A replay that contacts the sinks obeys the state's mutes. A state that cannot be read is reported where it is written.
+    /// A replay obeys the state's mutes, and a dry run those that have ended too. A state that cannot be read is reported where it is written.
     fn follow_mutes(&mut self) {
-        if let (Alerts::Sinks(_), Some((store, _))) = (&self.alerts, &mut self.state)
-            && let Ok(Some(mutes)) = store.take_requests()
+        if let (Alerts::Sinks(_) | Alerts::DryRun(_), Some((store, _))) =
+            (&self.alerts, &mut self.state)
+            && let Ok(Some(mutes)) = store.take_requests(Timestamp::MIN)
         {
-            self.stage.router.mutes = mutes;
+            self.stage.router.desk.mutes = mutes;
         }
     }
 

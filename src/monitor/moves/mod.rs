@@ -111,6 +111,10 @@ impl Moves {
         }
     }
 
+    pub fn last_reported_at(&self) -> Option<Timestamp> {
+        self.watches.iter().filter_map(Watch::last_reported_at).max()
+    }
+
     pub fn is_passed_by(&mut self, print: Print) -> bool {
         let is_passed = |watch: &mut Watch| {
             watch.passing(point_of(print, watch, self.shut), self.close).is_some()
@@ -261,6 +265,7 @@ fn report(
         releases: Vec::new(),
         late: false,
         pnl: Vec::new(),
+        after_mute: None,
     })))
 }
 

@@ -35,6 +35,11 @@ impl ShockNumber {
 }
 
 impl Episodes {
+    /// The end of the bar of the latest shock.
+    pub fn latest_bar_end(&self) -> Option<Timestamp> {
+        self.latest.map(|latest| latest.bar_end)
+    }
+
     /// What a move of this `extent` has to reach, if any report overlaps it.
     #[inline]
     pub fn hurdle(&self, extent: Extent, steps: Steps) -> Option<Hurdle> {

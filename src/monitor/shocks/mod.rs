@@ -138,6 +138,10 @@ impl Shocks {
         self.last_jumps[usize::from(log_return > 0.0)] = bar_end;
     }
 
+    pub fn last_reported_at(&self) -> Option<Timestamp> {
+        self.carried.episodes.latest_bar_end()
+    }
+
     pub fn has_bar(&self) -> bool {
         self.bar.is_some()
     }

@@ -238,6 +238,7 @@ impl Shocks {
             releases: Vec::new(),
             late: false,
             pnl: Vec::new(),
+            after_mute: None,
             days_before: 0.0,
         });
         self.carried.episodes.enter(&mut shock);

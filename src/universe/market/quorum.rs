@@ -106,6 +106,7 @@ impl<'a> Quorum<'a> {
             releases: on_release.map(|member| member.releases.clone()).unwrap_or_default(),
             late: false,
             pnl: Vec::new(),
+            after_mute: None,
             days_before: 0.0,
             id,
         }
