@@ -89,7 +89,7 @@ pub enum Alert {
         sink: Arc<str>,
         /// The event. A market shock names the members that are rare enough for this sink.
         event: Event,
-        /// The event in one line, as a chat would get it.
+        /// The event as a chat would get it. Only a digest has more than one line.
         message: String,
     },
     /// A rule keeps an event from the sink.
@@ -325,7 +325,8 @@ impl Alert {
     fn new(sink: Arc<str>, event: &Event, fate: Result<(), Held>, router: &Router) -> Self {
         match fate {
             Ok(()) => {
-                let message = alert::line_in(event, router.zone_of(&sink));
+                let line = alert::line_in(event, router.zone_of(&sink));
+                let message = [vec![line], alert::details(event)].concat().join("\n");
                 Self::Send { sink, event: event.clone(), message }
             }
             Err(Held { rule, reason }) => Self::Hold { sink, event: event.clone(), rule, reason },

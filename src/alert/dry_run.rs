@@ -11,9 +11,6 @@ use super::{AlertStage, Decision, GroupBudget, Routed};
 use crate::event::Event;
 use crate::market::LocalTime;
 
-/// A sink that holds a move back by one of these rules has been told of it in another alert.
-const TOLD_OTHERWISE: [&str; 2] = ["episode", "market_shock"];
-
 pub struct DryRun {
     /// In the order of the config.
     pub sinks: Vec<Mailbox>,
@@ -130,9 +127,7 @@ impl DryRun {
         let mut rules = Vec::new();
         for (sink, fate) in fates {
             match fate {
-                Err(held) if !TOLD_OTHERWISE.contains(&held.rule) => {
-                    rules.push((sink.clone(), held.rule))
-                }
+                Err(held) if !held.was_told_otherwise() => rules.push((sink.clone(), held.rule)),
                 _ => _ = self.told.insert(episode.to_owned()),
             }
         }

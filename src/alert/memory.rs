@@ -5,6 +5,7 @@ use std::ops::Bound;
 
 use serde::{Deserialize, Serialize};
 
+use super::digest::Note;
 use super::headcount::ClosedDays;
 use super::{SentShocks, Severity};
 use crate::event::Event;
@@ -35,6 +36,9 @@ pub struct Sent {
     /// An event that the sink may yet be sent. `size` then has the price at which its move started.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) event: Option<Box<Event>>,
+    /// What the sink's next digest is to say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) note: Option<Box<Note>>,
     /// The severity with which an incident was opened.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) severity: Option<Severity>,
@@ -64,6 +68,7 @@ impl Sent {
             shocks: SentShocks::default(),
             pages: Vec::new(),
             event: None,
+            note: None,
             severity: None,
             is_late: false,
         }

@@ -2,6 +2,7 @@
 //!
 //! The [`AlertStage`] is the way in. Nothing here has I/O or reads a clock.
 
+pub mod digest;
 mod dry_run;
 mod headcount;
 mod ledger;
@@ -26,7 +27,7 @@ pub use ledger::{Dealt, Fate, LedgerEntry, Outbox, QueueLength, Queued, Retry};
 pub use link::PublicUrl;
 pub use memory::{Memory, Sent};
 pub use mute::{Mute, Mutes};
-pub use notice::{Content, Notice, RESOLVE, line, line_in, most_urgent_first, summary};
+pub use notice::{Content, Notice, RESOLVE, details, line, line_in, most_urgent_first, summary};
 pub use positions::Positions;
 pub use prices::LatestPrices;
 pub use releases::{Release, Releases};

@@ -8,13 +8,15 @@ use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
 use super::severity::{Severity, p_value, sigmas};
-use super::{PublicUrl, schedule, words};
+use super::{PublicUrl, digest, schedule, words};
 use crate::detect::Decision;
 use crate::event::{Day, Event, Health, Status};
 use crate::figures::{self, change, counted};
 use crate::market::{LocalTime, Symbol, Timestamp};
 
 const SYMBOLS_NAMED: usize = 8;
+/// A digest's message has so many lines under each heading, which keeps it within one message of a chat.
+const DIGEST_LINES: usize = 5;
 
 /// The `type` of what tells a sink that an episode is over. It is no event.
 pub const RESOLVE: &str = "resolve";
@@ -46,6 +48,8 @@ pub struct Notice {
     pub time: Option<LocalTime>,
     pub severity: Severity,
     pub line: String,
+    /// The further lines of a digest.
+    pub details: Vec<String>,
     pub link: Option<String>,
     pub json: String,
     /// The instrument that a link leads to.
@@ -78,6 +82,7 @@ impl Notice {
             time: event.known_at(),
             severity: Severity::of(event),
             line: line(event),
+            details: details(event),
             link: None,
             json,
             subject: subject.cloned(),
@@ -132,6 +137,15 @@ impl Notice {
             self.line = line_in(event, zone);
         }
         self
+    }
+
+    pub fn is_digest(&self) -> bool {
+        matches!(self.content, Content::Event(Event::Digest(_)))
+    }
+
+    /// Its line, and any further lines.
+    pub fn text(&self) -> String {
+        [std::slice::from_ref(&self.line), &self.details].concat().join("\n")
     }
 
     pub fn status(&self) -> Option<&Status> {
@@ -225,6 +239,7 @@ pub fn line(event: &Event) -> String {
         }
         Event::Status(it) => format!("{}; at {when}", it.headline()),
         Event::Action(it) => format!("{symbol} {}; at {when}", words::action(it)),
+        Event::Digest(it) => digest::headline(it),
         Event::Summary(_) => "A replay has ended".to_owned(),
     };
     let p_value = if let Event::Change(change) = event { change.p_value } else { p_value(event) };
@@ -242,6 +257,14 @@ pub fn line(event: &Event) -> String {
         event.is_late().then(|| "found late, after an outage".to_owned()),
     ];
     words::one_line(&parts.into_iter().flatten().collect::<Vec<_>>().join("; "))
+}
+
+/// The lines that follow the [`line`] of `event`. Only a digest has any.
+pub fn details(event: &Event) -> Vec<String> {
+    match event {
+        Event::Digest(it) => digest::details(it, DIGEST_LINES),
+        _ => Vec::new(),
+    }
 }
 
 fn when(time: LocalTime) -> String {

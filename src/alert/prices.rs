@@ -70,6 +70,11 @@ impl LatestPrices {
         kept.or_else(|| self.latest.get(symbol).map(|(_, price)| *price))
     }
 
+    /// The symbols that have had a price at `time` or later.
+    pub(super) fn symbols_since(&self, time: Timestamp) -> impl Iterator<Item = &Symbol> {
+        self.latest.iter().filter(move |(_, (last, _))| *last >= time).map(|(symbol, _)| symbol)
+    }
+
     pub(super) fn span(&self) -> Option<(Timestamp, Timestamp)> {
         self.span
     }

@@ -20,6 +20,8 @@ use crate::universe::{BarKey, Market, MarketEvent, bar_of};
 
 /// If the market's clock stalls, a shock waits this long by the host's.
 const LONGEST_DELAY: Nanos = 70 * SECOND;
+/// A digest that is due at a start waits this long, for the instruments to join with their prices.
+const DIGEST_GRACE: Nanos = 10 * SECOND;
 
 #[derive(Default)]
 pub struct Router {
@@ -37,6 +39,8 @@ pub struct Router {
     /// Shocks that would flood a sink, each with the market's time until which it waits, and the host's since which it does.
     delayed: VecDeque<(Event, Timestamp, Timestamp)>,
     routed: Vec<Routed>,
+    /// When appointments were first looked at.
+    started_at: Option<Timestamp>,
 }
 
 /// What all sinks of a desk share.
@@ -101,13 +105,19 @@ pub struct Routed {
 }
 
 impl Routed {
-    /// The `event` as the sink of `route` alone gets it.
-    fn to_one(route: &Route, event: Event, fate: Result<(), Held>, exposure: &Exposure) -> Self {
+    /// The `event` as the sink of `route` alone gets it. It is noted for that sink's digest.
+    fn to_one(
+        route: &mut Route,
+        event: Event,
+        fate: Result<(), Held>,
+        exposure: &Exposure,
+    ) -> Self {
         let own_episode = event.episode().map(str::to_owned);
         let mut event = route.under_incident_key(&event).unwrap_or(event);
         if let Event::MarketShock(whole) = &mut event {
             whole.pnl = exposure.pnl_of_market(whole, |symbol| route.rules.follows(symbol));
         }
+        route.note_move_for_digest(&event, &fate);
         Self { event, fates: vec![(route.sink.clone(), fate)], own_episode }
     }
 }
@@ -307,7 +317,7 @@ impl Router {
 
     /// Routes what has become due by the host's time `now`. A dry run does so as its events' times pass.
     pub fn route_due(&mut self, market: &Market, now: Timestamp) -> Vec<Routed> {
-        if !self.desk.is_dry_run {
+        if !self.desk.is_dry_run && now > Timestamp::MIN {
             self.keep_appointments(now, market, now);
         }
         std::mem::take(&mut self.routed)
@@ -351,18 +361,33 @@ impl Router {
         }
         if self.desk.is_dry_run && event.episode().is_some() {
             let end_of_mute = self.desk.mutes.end_of(symbol, time.instant());
-            for later in end_of_mute {
+            let counted_at = bar_of(event).map_or(time.instant(), |(counted_at, _)| counted_at);
+            let digests =
+                self.routes.iter().filter_map(|it| it.rules.next_digest_after(counted_at));
+            for later in digests.chain(end_of_mute) {
                 self.desk.prices.keep_at(symbol, later);
             }
         }
     }
 
-    /// Sends what the end of a mute or the start of a sink's hours has made due by the time `up_to`.
+    /// Sends the digests that are due by the time `up_to`, and what the end of a mute or the start of a sink's hours has made due.
     fn keep_appointments(&mut self, up_to: Timestamp, market: &Market, now: Timestamp) {
         let context = self.desk.context(market, now);
+        let started_at = *self.started_at.get_or_insert(up_to);
+        let first_price = self.desk.prices.span().map(|(first, _)| first);
         for route in &mut self.routes {
             for (event, fate) in route.release_deferred(up_to, context) {
                 self.routed.push(Routed::to_one(route, event, fate, &self.desk.exposure));
+            }
+            route.start_digests(
+                first_price.filter(|_| context.is_dry_run).unwrap_or(up_to),
+                context,
+            );
+            if !context.is_dry_run && up_to.distance_to(started_at) < DIGEST_GRACE {
+                continue;
+            }
+            while let Some(digest) = route.due_digest(up_to, context) {
+                self.routed.push(Routed::to_one(route, digest, Ok(()), &self.desk.exposure));
             }
         }
     }
@@ -444,6 +469,9 @@ impl Router {
         let event = priced.as_ref().unwrap_or(event);
         let context = self.desk.context(market, now);
         let mut fates = Vec::new();
+        for route in &mut self.routes {
+            route.note_fault_for_digest(event);
+        }
         for route in self.routes.iter_mut().filter(|route| route.rules.considers(event)) {
             // Each sink gets a market shock with the names that have reached its own threshold.
             if let Event::MarketShock(whole) = event {
@@ -463,6 +491,7 @@ impl Router {
             if fate.is_ok() && route.under_incident_key(event).is_some() {
                 self.routed.push(Routed::to_one(route, event.clone(), fate, &self.desk.exposure));
             } else {
+                route.note_move_for_digest(event, &fate);
                 fates.push((route.sink.clone(), fate));
             }
         }

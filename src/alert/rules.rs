@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use jiff::civil::Weekday;
+use jiff::civil::{Time, Weekday};
 use jiff::tz::TimeZone;
 
 use super::positions::Positions;
@@ -56,6 +56,8 @@ pub struct Rules {
     pub hours: Option<Hours>,
     /// The days on which the sink may be disturbed, or none for all.
     pub days: Vec<Weekday>,
+    /// The time at which the sink gets a digest, on each of its `days`.
+    pub digest: Option<Time>,
     /// Whether the sink is told when an alert is over.
     pub resolves: bool,
 }
@@ -92,6 +94,7 @@ impl Default for Rules {
             zone: None,
             hours: None,
             days: Vec::new(),
+            digest: None,
             resolves: false,
         }
     }
@@ -103,6 +106,44 @@ pub struct Held {
     /// The key of the config, where there is one.
     pub rule: &'static str,
     pub reason: String,
+}
+
+/// The name of every rule that can hold an alert back.
+const RULES: [&str; 19] = [
+    "events",
+    "symbols",
+    "direction",
+    "tests",
+    "verdicts",
+    "min_bps",
+    "min_sigmas",
+    "max_p_value",
+    "min_severity",
+    "min_days",
+    "pages_per_day",
+    "cooldown",
+    "hours",
+    "mute",
+    "episode",
+    "rebound",
+    "market_shock",
+    "cojump",
+    "outage",
+];
+
+impl Held {
+    /// What the ledger has stored of a `rule`, which may be one of a later version.
+    pub fn of_stored(rule: &str, reason: String) -> Self {
+        Self {
+            rule: RULES.into_iter().find(|known| *known == rule).unwrap_or("another rule"),
+            reason,
+        }
+    }
+
+    /// Whether the sink has been told of the same move in another alert.
+    pub fn was_told_otherwise(&self) -> bool {
+        ["episode", "market_shock"].contains(&self.rule)
+    }
 }
 
 pub fn hold_if(
@@ -141,6 +182,19 @@ impl Rules {
 
     pub(super) fn follows(&self, symbol: &Symbol) -> bool {
         self.symbols.as_ref().is_none_or(|wanted| wanted.matches(symbol.as_str()))
+    }
+
+    /// Whether `event` is about one of the sink's instruments, or about the monitor itself.
+    pub(crate) fn concerns(&self, event: &Event) -> bool {
+        match event {
+            Event::Status(status) if status.subject != Subject::Symbol => true,
+            Event::Status(status) if status.symbols.is_empty() => {
+                self.symbols.as_ref().is_none_or(|wanted| wanted.matches(&status.name))
+            }
+            // The last symbol to trade again ends the incident for all that were in it.
+            Event::Status(status) if self.resolves && status.ends_incident() => true,
+            _ => event.symbols().iter().any(|symbol| self.follows(symbol)),
+        }
     }
 
     /// Whether the sink would take some move of `symbol`.
@@ -201,16 +255,7 @@ impl Rules {
     pub(super) fn check(&self, event: &Event, members: &[Event]) -> Result<(), Held> {
         let (kind, severity) = (event.kind(), Severity::of(event));
         hold_if(!self.takes_type(kind), "events", || format!("the sink takes no {kind}"))?;
-        let is_followed = match event {
-            Event::Status(status) if status.subject != Subject::Symbol => true,
-            Event::Status(status) if status.symbols.is_empty() => {
-                self.symbols.as_ref().is_none_or(|wanted| wanted.matches(&status.name))
-            }
-            // The last symbol to trade again ends the incident for all that were in it.
-            Event::Status(status) if self.resolves && status.ends_incident() => true,
-            _ => event.symbols().iter().any(|symbol| self.follows(symbol)),
-        };
-        hold_if(!is_followed, "symbols", || "the sink follows other symbols".to_owned())?;
+        hold_if(!self.concerns(event), "symbols", || "the sink follows other symbols".to_owned())?;
         hold_if(severity < self.min_severity, "min_severity", || {
             format!("it is {}", severity.name())
         })?;

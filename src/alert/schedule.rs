@@ -1,5 +1,6 @@
-//! When a sink may be disturbed, and the zone in which it reads its times.
+//! When a sink may be disturbed, when its digest is due, and the zone in which it reads its times.
 
+use jiff::ToSpan;
 use jiff::civil::Weekday;
 use jiff::tz::TimeZone;
 
@@ -35,7 +36,17 @@ impl Rules {
         start_of_shift.is_some_and(|start| self.has_day(start.in_zone(&zone).civil().weekday()))
     }
 
-    pub(super) fn has_day(&self, day: Weekday) -> bool {
+    /// The first time after `time` at which the sink's digest is due, if it has one.
+    pub(super) fn next_digest_after(&self, time: Timestamp) -> Option<Timestamp> {
+        let clock = self.digest?;
+        let zone = self.own_zone();
+        let dates = time.in_zone(&zone).civil().date().series(1.day()).take(8);
+        let on_days = dates.filter(|date| self.has_day(date.weekday()));
+        let times = on_days.flat_map(|date| zone.to_timestamp(date.to_datetime(clock)));
+        times.map(Timestamp::from).find(|due| *due > time)
+    }
+
+    fn has_day(&self, day: Weekday) -> bool {
         self.days.is_empty() || self.days.contains(&day)
     }
 }
@@ -60,7 +71,7 @@ pub(super) fn in_zone(event: &Event, zone: &TimeZone) -> Event {
         Event::Change(it) => vec![Some(&mut it.time)],
         Event::Status(it) => vec![Some(&mut it.time)],
         Event::Action(it) => vec![Some(&mut it.time)],
-        Event::Day(_) | Event::Summary(_) => Vec::new(),
+        Event::Day(_) | Event::Digest(_) | Event::Summary(_) => Vec::new(),
     };
     for time in times.into_iter().flatten() {
         *time = time.instant().in_zone(zone);

@@ -95,10 +95,10 @@ fn larger_whole(part: f64, whole: f64) -> Option<String> {
     is_larger.then(|| if has_no_decimal { format!("{in_percent:+.0}%") } else { percent(whole) })
 }
 
-/// The time of day of `earlier`, with its date if that is not the date of `now`.
-fn clock(earlier: LocalTime, now: LocalTime) -> String {
-    let is_same_day = earlier.civil().date() == now.civil().date();
-    earlier.civil().strftime(if is_same_day { "%H:%M" } else { "%H:%M on %-d %B" }).to_string()
+/// The time of day of `time`, with its date if that is not the date of `now`.
+pub(super) fn clock(time: LocalTime, now: LocalTime) -> String {
+    let is_same_day = time.civil().date() == now.civil().date();
+    time.civil().strftime(if is_same_day { "%H:%M" } else { "%H:%M on %-d %B" }).to_string()
 }
 
 /// What follows a rarity that rests on few days.

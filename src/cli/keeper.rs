@@ -1,14 +1,17 @@
-//! Whoever keeps the ledger and the mutes, for `alerts` and `mute`: a state file, or a cluster's broker.
+//! Whoever keeps the ledger and the mutes, for `alerts`, `digest` and `mute`: a state file, or a cluster's broker.
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use crate::alert::{LedgerEntry, Mute, Mutes};
+use crate::alert::{LatestPrices, LedgerEntry, Mute, Mutes};
 use crate::cluster::ClusterRequests;
+use crate::event::Event;
 use crate::feed::bus::Broker;
 use crate::job::Failure;
 use crate::market::Timestamp;
-use crate::store::{LedgerFilter, Requests, read_ledger, read_mutes};
+use crate::store::{
+    LedgerFilter, Requests, read_digest_events, read_latest_prices, read_ledger, read_mutes,
+};
 
 #[derive(clap::Args)]
 pub struct KeeperChoice {
@@ -65,6 +68,21 @@ impl Keeper {
                 .and_then(|mut it| it.retry(filter, move_to))
                 .map_err(Failure::of_store(path)),
             Self::Cluster(cluster) => Ok(cluster.retry(filter, move_to)?),
+        }
+    }
+
+    /// Every status, and from this `time` on the other events that a digest takes, oldest first.
+    pub fn digest_events(&self, time: Timestamp) -> Result<Vec<Event>, Failure> {
+        match self {
+            Self::State(path) => read_digest_events(path, time).map_err(Failure::of_store(path)),
+            Self::Cluster(cluster) => Ok(cluster.digest_events(time)?),
+        }
+    }
+
+    pub fn latest_prices(&self) -> Result<LatestPrices, Failure> {
+        match self {
+            Self::State(path) => read_latest_prices(path).map_err(Failure::of_store(path)),
+            Self::Cluster(cluster) => Ok(cluster.latest_prices()?),
         }
     }
 

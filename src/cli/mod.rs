@@ -5,6 +5,7 @@ mod analyze;
 mod check;
 mod demo;
 mod destination;
+mod digest;
 mod failure;
 mod forget;
 mod history;
@@ -53,6 +54,8 @@ enum Command {
     History(history::Command),
     /// Say what became of each alert, or send parked ones again
     Alerts(alerts::Command),
+    /// Say what moved lately, what was held back or muted, and what failed
+    Digest(digest::Command),
     /// Hold back the alerts of some symbols for a time
     Mute(mute::Command),
     /// Remove symbols, or some of their days, from a state
@@ -78,6 +81,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Publish(command) => command.run(),
         Command::History(command) => command.run(),
         Command::Alerts(command) => command.run(),
+        Command::Digest(command) => command.run(),
         Command::Mute(command) => command.run(),
         Command::Forget(command) => command.run(),
         Command::Check(command) => command.run(),

@@ -1,9 +1,9 @@
-//! What people ask of a cluster: its ledger, mutes, and another try at alerts.
+//! What people ask of a cluster: its ledger, mutes, a digest, and another try at alerts.
 //!
 //! A request is a message among the events, so the role of the alerts acts on it in its place, and after a
 //! take-over in the same place again.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use async_nats::jetstream::Context;
@@ -14,9 +14,10 @@ use tokio::runtime::Runtime;
 use super::checkpoint_log;
 use super::outbox::{HELD, OUTBOX, OutboxRecord, Queues, read_records};
 use super::progress::Progress;
-use crate::alert::{LedgerEntry, Mute, Mutes, Notice, RESOLVE, Retry};
+use crate::alert::{LatestPrices, LedgerEntry, Mute, Mutes, Notice, RESOLVE, Retry};
+use crate::event::Event;
 use crate::feed::bus::{Broker, BusError, existing, failed};
-use crate::market::Timestamp;
+use crate::market::{LocalTime, Timestamp};
 use crate::store::LedgerFilter;
 
 pub const SUBJECT: &str = "jw.marks.requests";
@@ -97,6 +98,31 @@ impl ClusterRequests {
             read_records(&self.events, SUBJECT, position, take).await?;
             Ok(progress.mutes)
         })
+    }
+
+    /// Every status that the stream still has, and from this `time` on the other events that a digest takes, oldest first.
+    pub fn digest_events(&self, time: Timestamp) -> Result<Vec<Event>, BusError> {
+        let mut events = Vec::new();
+        let take = |event: Event, _, _| {
+            let is_of_move =
+                event.episode().is_some() || matches!(event, Event::Gap(_) | Event::Action(_));
+            let is_recent = event.time().is_some_and(|own| own.instant() >= time);
+            if is_of_move && is_recent || matches!(event, Event::Status(_)) {
+                events.push(event);
+            }
+        };
+        self.runtime.block_on(read_records(&self.events, "jw.events.>", 0, take))?;
+        // A `nats` sink puts its alerts on the same stream.
+        let mut ids = HashSet::new();
+        events.retain(|event| ids.insert(event.id().to_owned()));
+        events.sort_by_key(|event| event.time().map(LocalTime::instant));
+        Ok(events)
+    }
+
+    /// The prices as of the last checkpoint of the role of the alerts.
+    pub fn latest_prices(&self) -> Result<LatestPrices, BusError> {
+        let checkpoints = self.runtime.block_on(checkpoint_log::look_at(&self.state, "alerts"))?;
+        Ok(Progress::of_checkpoints(&checkpoints)?.prices)
     }
 
     pub fn mute(&self, mute: Mute) -> Result<(), BusError> {

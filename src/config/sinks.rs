@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use jiff::civil::Time;
 use jiff::tz::TimeZone;
 use reqwest::header::{HeaderName, HeaderValue};
 use serde::Deserialize;
@@ -66,6 +67,8 @@ pub struct SinkOptions {
     hours: Option<Hours>,
     #[serde(deserialize_with = "from_file")]
     days: Option<Weekdays>,
+    #[serde(deserialize_with = "from_file")]
+    digest: Option<Time>,
 }
 
 /// A sink, and the variables that it needs and that are not set.
@@ -98,6 +101,8 @@ pub enum SinkProblem {
     NoPositions,
     #[error("its hours, days or digest need a zone; add tz, such as \"America/New_York\"")]
     NoZone,
+    #[error("its events have digest, which needs a time; add digest = \"07:30\"")]
+    NoDigestTime,
     #[error("a telegram sink needs a chat_id")]
     NoChat,
     #[error("its header {0:?} has a name or a value that HTTP does not allow")]
@@ -132,6 +137,10 @@ impl Options {
             sinks.push(checked.map_err(|problem| ConfigError::Sink { number, problem })?);
         }
         Ok(sinks)
+    }
+
+    pub fn has_digests(&self) -> bool {
+        self.sinks.iter().any(|sink| sink.digest.is_some())
     }
 
     /// The sinks with all that their rules need, if no variable that they need is missing.
@@ -191,7 +200,11 @@ impl SinkOptions {
         if name.is_empty() {
             return Err(SinkProblem::NoName);
         }
-        all_among("events", self.events.as_deref().unwrap_or_default(), &Event::STORED_KINDS)?;
+        let types = self.events.as_deref().unwrap_or_default();
+        all_among("events", types, &[&Event::STORED_KINDS[..], &["digest"]].concat())?;
+        if types.iter().any(|kind| kind == "digest") && self.digest.is_none() {
+            return Err(SinkProblem::NoDigestTime);
+        }
         all_among("tests", &self.tests, &test_names().collect::<Vec<_>>())?;
         all_among("verdicts", &self.verdicts, &Verdict::ALL.map(Verdict::name))?;
         for (key, figure, most) in [
@@ -226,6 +239,7 @@ impl SinkOptions {
             zone: self.zone(options)?,
             hours: self.hours.clone(),
             days: self.days.clone().map(|days| days.0).unwrap_or_default(),
+            digest: self.digest,
             resolves: kind.resolves,
             cooldown: self.cooldown.unwrap_or_default(),
         };
@@ -244,7 +258,7 @@ impl SinkOptions {
 
     /// A sink that goes by the clock needs a zone, and takes that of the config if it has none.
     fn zone(&self, options: &Options) -> Result<Option<TimeZone>, SinkProblem> {
-        if self.hours.is_none() && self.days.is_none() {
+        if self.hours.is_none() && self.days.is_none() && self.digest.is_none() {
             return Ok(self.tz.clone());
         }
         self.tz.clone().or_else(|| options.tz.clone()).map(Some).ok_or(SinkProblem::NoZone)

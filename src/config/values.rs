@@ -4,7 +4,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::num::{NonZeroU16, NonZeroUsize};
 use std::time::Duration;
 
-use jiff::civil::Weekday;
+use jiff::civil::{Time, Weekday};
 use serde::de::{Deserialize, Deserializer, Error};
 use toml::Value;
 
@@ -50,6 +50,14 @@ impl Setting for String {
 impl Setting for Direction {
     fn read(text: &str) -> Result<Self, ValueError> {
         one_of(text, [("down", Self::Down), ("up", Self::Up), ("against", Self::Against)])
+    }
+}
+
+impl Setting for Time {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        let read = |form| Self::strptime(form, text.trim()).ok();
+        let time = ["%H:%M", "%H:%M:%S"].into_iter().find_map(read);
+        time.ok_or_else(|| ValueError::unexpected(text, "a time of day such as 07:30 or 18:00"))
     }
 }
 

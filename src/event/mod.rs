@@ -20,6 +20,7 @@ mod action;
 mod after_mute;
 mod bar;
 mod day;
+mod digest;
 mod gap;
 mod market;
 mod overlap;
@@ -38,6 +39,7 @@ pub use after_mute::AfterMute;
 pub use bar::{Detector, Flags, Move, Retraction, RollingVariance, Warning};
 pub(crate) use day::LargestMove;
 pub use day::{Change, Day, Summary, Verdict};
+pub use digest::{Digest, DigestFault, DigestMove, DigestMute, DigestTotals};
 pub use gap::{Gap, GapCause};
 pub use market::{Cojump, MarketShock, Mover};
 pub(crate) use overlap::{Extent, Hurdle, Steps, Told};
@@ -91,10 +93,12 @@ pub enum Event {
     Status(Box<Status>),
     /// A declared split or dividend was applied.
     Action(Box<Action>),
+    /// A sink's set time has come.
+    Digest(Box<Digest>),
 }
 
 impl Event {
-    /// Every `type` but `summary`.
+    /// Every `type` but `summary` and `digest`.
     pub(crate) const STORED_KINDS: [&str; 14] = [
         "shock",
         "market_shock",
@@ -129,6 +133,7 @@ impl Event {
             Self::Day(_) => "day",
             Self::Status(_) => "status",
             Self::Action(_) => "action",
+            Self::Digest(_) => "digest",
             Self::Summary(_) => "summary",
         }
     }
@@ -193,6 +198,7 @@ impl Event {
             Self::Day(it) => (&it.id, Some(&it.symbol), None),
             Self::Change(it) => (&it.id, Some(&it.symbol), Some(it.time)),
             Self::Status(it) => (&it.id, None, Some(it.time)),
+            Self::Digest(it) => (&it.id, None, Some(it.time)),
             Self::Summary(_) => ("", None, None),
         }
     }
@@ -367,6 +373,7 @@ impl Event {
             | Self::Change(_)
             | Self::Status(_)
             | Self::Action(_)
+            | Self::Digest(_)
             | Self::Summary(_) => None,
         }
     }

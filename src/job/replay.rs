@@ -219,8 +219,10 @@ impl Run<'_> {
 
     fn preferences(&self) -> Result<Preferences, Failure> {
         let preferences = self.job.options.preferences()?;
-        // The end of a mute asks where a price stands, which only the bars of a file can say.
-        let asks_prices = self.job.sinks == SinkUse::DryRun && self.job.options.state.is_some();
+        // A digest and the end of a mute ask where a price stands, which only the bars of a file can say.
+        let options = &self.job.options;
+        let may_ask = options.has_digests() || options.state.is_some();
+        let asks_prices = self.job.sinks == SinkUse::DryRun && may_ask;
         Ok(Preferences {
             reports_bars: asks_prices || preferences.reports_bars || self.collector.is_some(),
             ..preferences

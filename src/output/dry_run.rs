@@ -35,6 +35,7 @@ pub fn write_dry_run(
             for event in alerts {
                 let line = alert::line_in(event, zone.as_ref());
                 writeln!(out, "  [{}] {line}", Severity::of(event).name())?;
+                alert::details(event).iter().try_for_each(|line| writeln!(out, "      {line}"))?;
             }
             writeln!(out)?;
         }
@@ -51,8 +52,13 @@ pub fn write_dry_run(
 }
 
 fn totals(Mailbox { sink, alerts, held, budgets, .. }: &Mailbox, sessions: usize) -> String {
+    let (digests, alerts): (Vec<&Event>, Vec<&Event>) =
+        alerts.iter().partition(|it| matches!(it, Event::Digest(_)));
     let mut by_date = BTreeMap::<Date, u64>::new();
-    alerts.iter().filter_map(Event::date).for_each(|date| *by_date.entry(date).or_default() += 1);
+    alerts
+        .iter()
+        .filter_map(|it| it.date())
+        .for_each(|date| *by_date.entry(date).or_default() += 1);
     // A recording may end before its first session does.
     let days = if sessions > 0 { sessions } else { by_date.len().max(1) };
     let (all, each) = (counted(alerts.len() as u64, "message"), alerts.len() as f64 / days as f64);
@@ -65,6 +71,9 @@ fn totals(Mailbox { sink, alerts, held, budgets, .. }: &Mailbox, sessions: usize
     words.extend(
         worst.map(|(date, most)| format!("; the worst day is {date}, with {}", count(*most))),
     );
+    if !digests.is_empty() {
+        words += &format!("; and {}", counted(digests.len() as u64, "digest"));
+    }
     if !budgets.is_empty() {
         let budgets: Vec<String> = budgets.iter().map(budget).collect();
         words += &format!("\n  threshold at the end: {}", budgets.join("; "));

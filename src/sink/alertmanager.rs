@@ -40,6 +40,7 @@ fn alerts_of(notice: &Notice) -> Vec<Value> {
         Content::Event(Event::Cojump(_)) => "MarketWideJump",
         Content::Event(Event::Gap(_)) => "PriceGap",
         Content::Event(Event::Action(_)) => "CorporateAction",
+        Content::Event(Event::Digest(_)) => "Digest",
         Content::Event(Event::Day(_)) => "DailyVerdict",
         Content::Event(Event::Change(_)) => "DecisionChange",
         Content::Event(Event::Flag(_)) => "TextbookFlag",
@@ -54,6 +55,9 @@ fn alerts_of(notice: &Notice) -> Vec<Value> {
     let symbol = notice.symbol().map_or("", Symbol::as_str);
     let mut alert = alert(name, &notice.id, notice.severity, &notice.line);
     alert["labels"]["symbol"] = symbol.into();
+    if !notice.details.is_empty() {
+        alert["annotations"]["description"] = notice.details.join("\n").into();
+    }
     if let Some(link) = &notice.link {
         alert["generatorURL"] = link.as_str().into();
     }

@@ -4,7 +4,7 @@ use crate::alert::Notice;
 
 /// An alert's words, without its link.
 pub fn words(notice: &Notice) -> String {
-    format!("[{}] {}", notice.severity.name(), notice.line)
+    format!("[{}] {}", notice.severity.name(), notice.text())
 }
 
 /// The same with the link after them.

@@ -33,7 +33,7 @@ fn escaped(text: &str) -> String {
 
 fn line(notice: &Notice) -> String {
     let link = notice.link.as_ref().map(|link| format!(" <{link}>")).unwrap_or_default();
-    let words = format!("[{}] {}", notice.severity.name(), escaped(&notice.line));
+    let words = format!("[{}] {}", notice.severity.name(), escaped(&notice.text()));
     chat::cut(&words, MOST_BYTES - link.len()) + &link
 }
 

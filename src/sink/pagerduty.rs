@@ -4,8 +4,11 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::{Refusal, SinkKind, Target, chat};
+use super::{Endpoint, Refusal, SinkKind, Target, chat};
 use crate::alert::Notice;
+
+const ALERT_PATH: &str = "/v2/enqueue";
+const CHANGE_PATH: &str = "/v2/change/enqueue";
 
 const MOST_KEY_BYTES: usize = 255;
 const MOST_SUMMARY_BYTES: usize = 1024;
@@ -31,12 +34,32 @@ fn dedup_key(episode: &str) -> String {
     }
 }
 
+/// A digest goes as a change event, which shows in the service's activity and pages nobody.
+fn send_digest(endpoint: &Endpoint, notice: &Notice) -> Result<(), Refusal> {
+    let body = json!({
+        "routing_key": endpoint.token(),
+        "payload": {
+            "summary": chat::cut(&notice.line, MOST_SUMMARY_BYTES),
+            "source": "jumpwatch",
+            "timestamp": notice.time.map(|time| time.to_string()),
+            "custom_details": {"digest": notice.details},
+        },
+    });
+    let mut url = endpoint.url_with(ALERT_PATH);
+    let base = url.path().strip_suffix(ALERT_PATH).unwrap_or_default();
+    url.set_path(&format!("{base}{CHANGE_PATH}"));
+    endpoint.post_without_token(url, &[], body.to_string())
+}
+
 fn send(target: &Target, notice: &Notice) -> Result<(), Refusal> {
     // An incident of many symbols stands until the last of them trades again.
     if notice.is_recovery() && !notice.ends_episode {
         return Ok(());
     }
     let endpoint = target.endpoint()?;
+    if notice.is_digest() {
+        return send_digest(endpoint, notice);
+    }
     let mut body = json!({
         "routing_key": endpoint.token(),
         "event_action": if notice.ends_episode { "resolve" } else { "trigger" },
@@ -63,5 +86,5 @@ fn send(target: &Target, notice: &Notice) -> Result<(), Refusal> {
             .iter()
             .for_each(|link| body["links"] = json!([{"href": link, "text": "jumpwatch"}]));
     }
-    endpoint.post_without_token(endpoint.url_with("/v2/enqueue"), &[], body.to_string())
+    endpoint.post_without_token(endpoint.url_with(ALERT_PATH), &[], body.to_string())
 }

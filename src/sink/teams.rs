@@ -15,8 +15,10 @@ pub const KIND: SinkKind = SinkKind {
     batch: 20,
     // The bot posts 25 messages in five minutes, and drops the rest without telling the sender.
     pause: Duration::from_millis(12_100),
-    fitting: |notices| chat::fitting(notices, |it| block_of(it).to_string(), MOST_BYTES),
-    send: |target, notices| post(target, notices.iter().map(block_of).collect()),
+    fitting: |notices| {
+        chat::fitting(notices, |it| Value::from(blocks_of(it)).to_string(), MOST_BYTES)
+    },
+    send: |target, notices| post(target, notices.iter().flat_map(blocks_of).collect()),
     send_summary: Some(|target, summary| post(target, vec![block(summary, None)])),
     ..SinkKind::FOR_PEOPLE
 };
@@ -30,8 +32,9 @@ fn block(text: &str, link: Option<&str>) -> Value {
     json!({"type": "RichTextBlock", "inlines": runs})
 }
 
-fn block_of(notice: &Notice) -> Value {
-    block(&chat::words(notice), notice.link.as_deref())
+/// A card breaks its lines only between blocks.
+fn blocks_of(notice: &Notice) -> Vec<Value> {
+    chat::words(notice).lines().map(|line| block(line, notice.link.as_deref())).collect()
 }
 
 fn post(target: &Target, blocks: Vec<Value>) -> Result<(), Refusal> {

@@ -72,7 +72,7 @@ fn deliver(Parcel { spec, queued, is_stale }: Parcel) -> Result<Dealt, (String, 
     let mut notices: Vec<Notice> = queued.into_iter().map(to_notice).collect();
     let sent = match spec.kind.send_summary.filter(|_| is_stale) {
         Some(send_summary) => send_summary(&spec.target, &alert::summary(&notices))
-            .and_then(|()| send_statuses(&spec, &notices))
+            .and_then(|()| send_despite_age(&spec, &notices))
             .map(|()| Fate::Summarised),
         None => {
             let chosen = choose(&spec, &notices);
@@ -102,13 +102,10 @@ fn choose(spec: &SinkSpec, notices: &[Notice]) -> Vec<usize> {
     chosen
 }
 
-/// A receiver that keeps a fault open until it is told otherwise needs each status, however old.
-fn send_statuses(spec: &SinkSpec, notices: &[Notice]) -> Result<(), Refusal> {
-    if !spec.kind.forgets {
-        return Ok(());
-    }
-    let mut statuses = notices.iter().filter(|notice| notice.status().is_some());
-    statuses.try_for_each(|notice| spec.send(std::slice::from_ref(notice)))
+/// A digest is worth having however old it is. So is each status, for a receiver that keeps a fault open until it is told otherwise.
+fn send_despite_age(spec: &SinkSpec, notices: &[Notice]) -> Result<(), Refusal> {
+    let is_needed = |it: &&Notice| it.is_digest() || spec.kind.forgets && it.status().is_some();
+    notices.iter().filter(is_needed).try_for_each(|notice| spec.send(std::slice::from_ref(notice)))
 }
 
 impl LastingFaults {

@@ -209,6 +209,18 @@ pub(super) fn parsed<T: DeserializeOwned>(json: &str) -> Result<T, StoreError> {
     serde_json::from_str(json).map_err(|cause| StoreError::Damaged(cause.to_string()))
 }
 
+/// Every status, and from this `time` on the other events that a digest takes, oldest first.
+pub fn read_digest_events(path: &Path, time: Timestamp) -> Result<Vec<Event>, StoreError> {
+    let database = open::for_reading(path)?;
+    if !database.table_exists(None, "events")? {
+        return Ok(Vec::new());
+    }
+    let select = "SELECT json FROM events WHERE type = 'status' \
+        OR type IN ('shock', 'market_shock', 'move', 'gap', 'action') AND time >= ? ORDER BY time, sequence";
+    let event = |row: &rusqlite::Row<'_>| parsed(&codec::text(row, 0));
+    database.prepare(select)?.query_and_then([time.as_nanos()], event)?.collect()
+}
+
 /// Hands `take` the JSON of each matching event, oldest first. A daemon may be writing meanwhile.
 pub fn read_events(
     path: &Path,

@@ -1,13 +1,15 @@
 //! Stored journals: the prices from which a monitor is rebuilt.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use jiff::civil::Date;
 use rusqlite::{Connection, OptionalExtension};
 use rustc_hash::FxHashMap;
 
 use super::codec::{self, Key};
-use super::{Findings, Store, StoreError, packed_entries};
+use super::{Findings, Store, StoreError, inspect, open, packed_entries};
+use crate::alert::LatestPrices;
 use crate::event::GapCause;
 use crate::market::{Nanos, Symbol, Timestamp};
 use crate::monitor::{Entry, Page, cut_page};
@@ -220,6 +222,39 @@ pub(super) fn pages_of(
         }
     }
     Ok(pages)
+}
+
+/// The last stored price of each instrument. A daemon may be writing meanwhile, and what is damaged is passed over.
+pub fn read_latest_prices(path: &Path) -> Result<LatestPrices, StoreError> {
+    let mut database = open::for_reading(path)?;
+    let view = database.transaction()?;
+    let mut prices = LatestPrices::default();
+    let mut note_last = |symbol: &Symbol, entries: &[Entry]| {
+        let last = entries.iter().rev().find_map(|entry| match *entry {
+            Entry::Price(time, price, _) if price > 0.0 => Some((time, price)),
+            _ => None,
+        });
+        last.map(|(time, price)| prices.note(symbol, time, price)).is_some()
+    };
+    let symbols = inspect::calendars(&view)?;
+    for (symbol, _) in &symbols {
+        let select =
+            "SELECT date, entries FROM prices WHERE symbol = ? ORDER BY date DESC, sequence DESC";
+        let mut query = view.prepare_cached(select)?;
+        let mut rows = query.query([symbol.as_str()])?;
+        while let Some(row) = rows.next()? {
+            let entries = decoded((symbol.as_str(), &codec::text(row, 0)), codec::bytes(row, 1));
+            if note_last(symbol, &entries.unwrap_or_default()) {
+                break;
+            }
+        }
+    }
+    if !symbols.is_empty() {
+        for ([symbol, _], entries) in in_checkpoints(&view, &Findings::default(), None)? {
+            note_last(&codec::parse(&symbol)?, &codec::to_entries(&entries).unwrap_or_default());
+        }
+    }
+    Ok(prices)
 }
 
 impl StagedJournal {

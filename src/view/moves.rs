@@ -184,6 +184,7 @@ impl Move {
             | Event::Change(_)
             | Event::Status(_)
             | Event::Action(_)
+            | Event::Digest(_)
             | Event::Summary(_) => end,
         }
     }

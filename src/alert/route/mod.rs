@@ -2,6 +2,7 @@
 
 mod budget;
 mod deferred;
+mod digests;
 mod incidents;
 mod market_shocks;
 mod rewinds;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 
 pub use threshold::GroupBudget;
 
+use super::digest;
 use super::memory::{Memory, Sent};
 use super::mute::Mutes;
 use super::positions::Positions;
@@ -78,6 +80,7 @@ impl Route {
     /// Whether the sink may come to get this event, or one of the market that it is part of.
     pub fn may_want(&self, event: &Event) -> bool {
         self.rules.considers(event) && self.rules.check(event, &[]).is_ok()
+            || self.rules.digest.is_some() && event.episode().is_some()
             || match event {
                 Event::Jump(_) | Event::Burst(_) => self.rules.takes_type("cojump"),
                 Event::Shock(_) => self.rules.takes_type("market_shock"),
@@ -205,6 +208,7 @@ impl Route {
     /// Multiplies the prices of `symbol` that the sink remembers by `factor`.
     pub fn adjust(&mut self, symbol: &Symbol, factor: f64) {
         self.adjust_deferred(symbol, factor);
+        digest::adjust(&mut self.memory, symbol, factor);
     }
 
     /// Members that were routed before their market shock never come by again.
