@@ -2,7 +2,7 @@ route:
   receiver: desk
   group_by: [alertname]
   group_wait: 5s
-  # A rule's alert on a move lasts about 40 seconds, and one that starts and ends between two flushes is never sent.
+  # A rule's alert on a jump lasts about 40 seconds, and one that starts and ends between two flushes is never sent.
   group_interval: 15s
   repeat_interval: 4h
   routes:
@@ -11,8 +11,8 @@ route:
       group_by: [alertname, instance]
       group_wait: 30s
       group_interval: 5m
-    # A sink's budget has chosen these already, whatever their severity.
-    - matchers: ['alertname=~"PriceShock|MarketShock|PriceMove"']
+    # A sink's rules have chosen these already, whatever their severity.
+    - matchers: ['alertname=~"PriceShock|MarketShock|PriceMove|Digest"']
       receiver: desk
     - matchers: ['alertname=~"PriceJump|VolatilityBurst|MarketWideJump|PriceGap"']
       receiver: study

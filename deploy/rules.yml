@@ -24,46 +24,109 @@ groups:
           or jumpwatch_moves_total > 0 and on (job, instance) time() - process_start_time_seconds < 60
           or (jumpwatch_moves_total > 0 unless jumpwatch_moves_total offset 1m) and on (job, instance) up offset 1m == 1
 
+      # The last value carries a mute across a restart.
+      - record: jumpwatch:muted
+        expr: max by (job, symbol) (last_over_time(jumpwatch_muted[5m]))
+
+      # The rarity of each move that stands now and is a shock.
+      - record: jumpwatch:move:days
+        expr: |
+          label_replace(jumpwatch_move_rarity_days >= 5 and jumpwatch_move_ratio < 0, "direction", "down", "", "")
+          or label_replace(jumpwatch_move_rarity_days >= 5 and jumpwatch_move_ratio > 0, "direction", "up", "", "")
+
+      - record: jumpwatch:move:rarest_ratio
+        expr: |
+          jumpwatch_move_ratio * ignoring (direction) group_right ()
+          (topk by (job, symbol, direction) (1, jumpwatch:move:days) * 0 + 1)
+
+      # A move stands for two more minutes, which carries it across a restart. A rarity that rests on no earlier day is
+      # never critical. The counters add what no gauge shows: a possible split, and the instruments that share _other.
+      - record: jumpwatch:shock:days
+        expr: |
+          max by (job, symbol, direction) (
+            clamp_max(max_over_time(jumpwatch:move:days[2m]), 249) and on (job, symbol) last_over_time(jumpwatch_days_seen[5m]) == 0
+            or max_over_time(jumpwatch:move:days[2m])
+            or jumpwatch:shocks:recent{days="20"} * 0 + 20
+            or jumpwatch:shocks:recent{days="250"} * 0 + 250
+          )
+
+      # The highest rarity since the move began to stand, so that an alert neither flaps nor steps down as its move fades.
+      - record: jumpwatch:shock:peak_days
+        expr: |
+          jumpwatch:shock:peak_days > jumpwatch:shock:days or jumpwatch:shock:days
+
+      # A move that somebody has been told of in another alert needs this rarity to be an alert of its own, for as long as it stands.
+      # That is a market shock, or the daemon's own alert, which suppresses the rule's only for its first five minutes.
+      - record: jumpwatch:shock:covered_days
+        expr: |
+          max by (job, symbol, direction) (
+            label_replace(jumpwatch:shock:covered_days and jumpwatch:shock:days, "by", "earlier", "", "")
+            or label_replace(
+              clamp_min(jumpwatch:shock:peak_days, 250) * 10 and on (job) max_over_time(jumpwatch:market_shocks:recent{days="250"}[4m]),
+              "by", "critical market shock", "", "")
+            or label_replace(
+              jumpwatch:shock:peak_days * 0 + 250 and on (job) max_over_time(jumpwatch:market_shocks:recent{days="20"}[4m]),
+              "by", "market shock", "", "")
+            or label_replace(
+              jumpwatch:shock:peak_days * 10 and on (job, symbol) time() - jumpwatch_sink_shock_timestamp_seconds > 180 < 300,
+              "by", "sink", "", "")
+          )
+
+      - record: jumpwatch:shock:untold_days
+        expr: |
+          jumpwatch:shock:peak_days
+          unless jumpwatch:shock:peak_days < jumpwatch:shock:covered_days
+          unless on (job, symbol) jumpwatch:muted == 1
+
       - alert: MarketShock
-        expr: jumpwatch:market_shocks:recent{days="250"}
+        expr: jumpwatch:market_shocks:recent{days="250"} unless on (job) min by (job) (jumpwatch:muted) == 1
         labels: {severity: critical, source: prometheus}
         annotations:
           summary: "Much of the market has had a shock, and at least three instruments one of once in {{ $labels.days }} days"
           action: "Look for a release or a headline. /api/events?type=market_shock names the instruments."
 
       - alert: MarketShock
-        expr: jumpwatch:market_shocks:recent{days="20"} unless ignoring (days) jumpwatch:market_shocks:recent{days="250"}
+        expr: |
+          jumpwatch:market_shocks:recent{days="20"} unless ignoring (days) jumpwatch:market_shocks:recent{days="250"}
+          unless on (job) min by (job) (jumpwatch:muted) == 1
         labels: {severity: warning, source: prometheus}
         annotations:
           summary: "Much of the market has had a shock, and at least three instruments one of once in {{ $labels.days }} days"
           action: "Look for a release or a headline. /api/events?type=market_shock names the instruments."
 
       # A market shock is counted some seconds after its members, so they wait for it.
-      # It stands for five minutes, for the shocks of its own severity.
+      # The label days goes from 250 to 2500 and on, so that a move which has become ten times as rare is a new alert.
       - alert: PriceShock
-        expr: jumpwatch:shocks:recent{days="250"} unless on (job, days) max_over_time(jumpwatch:market_shocks:recent[4m])
+        expr: |
+          jumpwatch:shock:untold_days * ignoring (days) group_right ()
+          count_values by (job, symbol, direction) ("days", 250 * 10 ^ floor(log10((jumpwatch:shock:untold_days >= 250) / 250)))
         for: 15s
         labels: {severity: critical, source: prometheus}
         annotations:
-          summary: "{{ $labels.symbol }} moved {{ $labels.direction }} as it does once in {{ $labels.days }} days"
-          action: "Look for news, and check the price on another venue. /api/events?type=shock has the size."
+          summary: &shock >-
+            {{ $labels.symbol }} moved {{ $labels.direction }} as it does
+            {{ if ge $value 365.0 }}less than once a year{{ else }}once in {{ printf "%.0f" $value }} days{{ end }}
+            {{- with printf "jumpwatch:move:rarest_ratio{symbol=%q,direction=%q}" $labels.symbol $labels.direction | query }},
+            and stands at {{ . | first | value | humanizePercentage }} in its {{ . | first | label "window" }} window{{ end }}
+          action: "Look for news, and check the price on another venue. /api/events?type=shock has the prices."
 
       # This one pages a twentieth of the instruments each day. Delete it for more than about 50.
       - alert: PriceShock
-        expr: |
-          jumpwatch:shocks:recent{days="20"} unless ignoring (days) jumpwatch:shocks:recent{days="250"}
-          unless on (job, days) max_over_time(jumpwatch:market_shocks:recent[4m])
+        expr: jumpwatch:shock:untold_days >= 20 < 250
         for: 15s
-        labels: {severity: warning, source: prometheus}
+        labels: {days: "20", severity: warning, source: prometheus}
         annotations:
-          summary: "{{ $labels.symbol }} moved {{ $labels.direction }} as it does once in {{ $labels.days }} days"
-          action: "Look for news, and check the price on another venue. /api/events?type=shock has the size."
+          summary: *shock
+          action: "Look for news, and check the price on another venue. /api/events?type=shock has the prices."
 
       - alert: PriceMove
-        expr: jumpwatch:moves:recent
+        expr: jumpwatch:moves:recent unless on (job, symbol) jumpwatch:muted == 1
         labels: {severity: warning, source: prometheus}
         annotations:
-          summary: "{{ $labels.symbol }} passed the rule {{ $labels.rule }}"
+          summary: >-
+            {{ $labels.symbol }} passed the rule {{ $labels.rule }}
+            {{- with printf "jumpwatch_move_ratio{symbol=%q,window='day'}" $labels.symbol | query }},
+            and stands at {{ . | first | value | humanizePercentage }} in its day window{{ end }}
           action: "Do what the rule was made for. /api/events?type=move has the prices."
 
   # What the tests say. Alertmanager keeps these for study, and pages nobody.
@@ -94,7 +157,7 @@ groups:
 
       # A co-jump is counted up to 8 seconds after its members, so they wait for it.
       - alert: PriceJump
-        expr: jumpwatch:jumps:recent unless on (job, instance) jumpwatch:cojumps:recent
+        expr: jumpwatch:jumps:recent unless on (job, instance) jumpwatch:cojumps:recent unless on (job, symbol) jumpwatch:muted == 1
         for: 15s
         labels: {severity: warning, source: prometheus}
         annotations:
@@ -102,7 +165,7 @@ groups:
           action: "Look for news, and check the price on another venue. /api/events has the size."
 
       - alert: VolatilityBurst
-        expr: jumpwatch:bursts:recent unless on (job, instance) jumpwatch:cojumps:recent
+        expr: jumpwatch:bursts:recent unless on (job, instance) jumpwatch:cojumps:recent unless on (job, symbol) jumpwatch:muted == 1
         for: 15s
         labels: {severity: warning, source: prometheus}
         annotations:
@@ -184,18 +247,24 @@ groups:
           action: "/readyz has the symbols and the venue's words. The daemon keeps trying."
 
       - alert: SymbolsSilent
-        expr: jumpwatch_silent_symbols > 0
+        expr: count by (job, instance) (jumpwatch_symbol_stalled{state="silent"})
         labels: {severity: warning, source: prometheus, team: operations}
         annotations:
-          summary: "Some symbols have stopped while the others trade"
-          action: "/api/events?type=status names them. Check them at the venue."
+          summary: >-
+            Some symbols have stopped while the others trade:
+            {{- range query "topk(10, jumpwatch_symbol_stalled{state='silent'})" | sortByLabel "symbol" }} {{ .Labels.symbol }}{{ end }}
+            {{- if gt $value 10.0 }}, of {{ $value }} in all{{ end }}
+          action: "Check them at the venue. /api/events?type=status says since when."
 
       - alert: SymbolsFrozen
-        expr: jumpwatch_frozen_symbols > 0
+        expr: count by (job, instance) (jumpwatch_symbol_stalled{state="frozen"})
         labels: {severity: warning, source: prometheus, team: operations}
         annotations:
-          summary: "Some symbols have had one price for far longer than usual"
-          action: "/api/events?type=status names them. Compare their prices with another venue."
+          summary: >-
+            Some symbols have had one price for far longer than usual:
+            {{- range query "topk(10, jumpwatch_symbol_stalled{state='frozen'})" | sortByLabel "symbol" }} {{ .Labels.symbol }}{{ end }}
+            {{- if gt $value 10.0 }}, of {{ $value }} in all{{ end }}
+          action: "Compare their prices with another venue. /api/events?type=status says since when."
 
       - alert: TicksDropped
         expr: jumpwatch_feed_dropping == 1

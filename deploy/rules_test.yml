@@ -19,11 +19,11 @@ tests:
           - exp_labels: {symbol: A, direction: down, days: "250", severity: critical, source: prometheus}
             exp_annotations:
               summary: "A moved down as it does once in 250 days"
-              action: "Look for news, and check the price on another venue. /api/events?type=shock has the size."
+              action: "Look for news, and check the price on another venue. /api/events?type=shock has the prices."
           - exp_labels: {symbol: B, direction: up, days: "20", severity: warning, source: prometheus}
             exp_annotations:
               summary: "B moved up as it does once in 20 days"
-              action: "Look for news, and check the price on another venue. /api/events?type=shock has the size."
+              action: "Look for news, and check the price on another venue. /api/events?type=shock has the prices."
 
   - name: a market shock stands for its members, and for those that follow
     interval: 5s
@@ -64,7 +64,69 @@ tests:
           - exp_labels: {symbol: A, direction: down, days: "250", severity: critical, source: prometheus}
             exp_annotations:
               summary: "A moved down as it does once in 250 days"
-              action: "Look for news, and check the price on another venue. /api/events?type=shock has the size."
+              action: "Look for news, and check the price on another venue. /api/events?type=shock has the prices."
+
+  - name: a shock names its move, and fires at one severity for as long as the move stands
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_move_rarity_days{symbol="A", window="5m"}', values: 0x4 900x4 0x70}
+      - {series: 'jumpwatch_move_ratio{symbol="A", window="5m"}', values: 0x4 -0.073x4 0.001x70}
+      - {series: 'jumpwatch_move_rarity_days{symbol="A", window="day"}', values: 0x4 30x24 6x29 4x20}
+      - {series: 'jumpwatch_move_ratio{symbol="A", window="day"}', values: 0x4 -0.08x24 -0.05x29 -0.04x20}
+    alert_rule_test:
+      - {alertname: PriceShock, eval_time: 4m, exp_alerts: []}
+      - alertname: PriceShock
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {symbol: A, direction: down, days: "250", severity: critical, source: prometheus}
+            exp_annotations:
+              summary: "A moved down as it does less than once a year, and stands at -7.3% in its 5m window"
+              action: "Look for news, and check the price on another venue. /api/events?type=shock has the prices."
+      - alertname: PriceShock
+        eval_time: 55m
+        exp_alerts:
+          - exp_labels: {symbol: A, direction: down, days: "250", severity: critical, source: prometheus}
+            exp_annotations:
+              summary: "A moved down as it does less than once a year, and stands at -5% in its day window"
+              action: "Look for news, and check the price on another venue. /api/events?type=shock has the prices."
+      - {alertname: PriceShock, eval_time: 63m, exp_alerts: []}
+
+  - name: a muted move fires only once its mute has ended, and a first day's rarity is only a warning
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_move_rarity_days{symbol="A", window="day"}', values: 900x20}
+      - {series: 'jumpwatch_move_ratio{symbol="A", window="day"}', values: 0.12x20}
+      - {series: 'jumpwatch_days_seen{symbol="A"}', values: 0x20}
+      - {series: 'jumpwatch_muted{symbol="A"}', values: 1x9 0x10}
+      - {series: 'jumpwatch_moves_total{symbol="A", rule="fast"}', values: 0+1x8}
+    alert_rule_test:
+      - {alertname: PriceShock, eval_time: 9m, exp_alerts: []}
+      - {alertname: PriceMove, eval_time: 5m, exp_alerts: []}
+      - alertname: PriceShock
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {symbol: A, direction: up, days: "20", severity: warning, source: prometheus}
+            exp_annotations:
+              summary: "A moved up as it does once in 249 days, and stands at 12% in its day window"
+              action: "Look for news, and check the price on another venue. /api/events?type=shock has the prices."
+
+  - name: a move that a market shock or the daemon's own alert has told stays quiet until it is ten times as rare
+    interval: 30s
+    input_series:
+      - {series: 'jumpwatch_rare_market_shocks_total{job="market", days="250"}', values: 0x3 1x80}
+      - {series: 'jumpwatch_move_rarity_days{job="market", symbol="A", window="day"}', values: 0x3 400x59 4000x20}
+      - {series: 'jumpwatch_move_ratio{job="market", symbol="A", window="day"}', values: -0.2x83}
+      - {series: 'jumpwatch_move_rarity_days{job="sink", symbol="B", window="day"}', values: 0x3 400x80}
+      - {series: 'jumpwatch_move_ratio{job="sink", symbol="B", window="day"}', values: -0.2x83}
+      - {series: 'jumpwatch_sink_shock_timestamp_seconds{job="sink", symbol="B"}', values: _x4 120x80}
+    promql_expr_test:
+      - expr: count by (symbol) (count_over_time(ALERTS{alertname="PriceShock", alertstate="firing"}[25m]))
+        eval_time: 31m
+        exp_samples: []
+      - expr: count by (symbol, days) (ALERTS{alertname="PriceShock", alertstate="firing"})
+        eval_time: 33m
+        exp_samples:
+          - {labels: '{symbol="A", days="2500"}', value: 1}
 
   - name: a plain rule
     interval: 5s
@@ -354,8 +416,9 @@ tests:
     input_series:
       - {series: 'jumpwatch_feed_unsteady{feed="f"}', values: 0 1 1}
       - {series: 'jumpwatch_feed_cold{feed="f"}', values: 0 1 1}
-      - {series: 'jumpwatch_silent_symbols', values: 0 3 3}
-      - {series: 'jumpwatch_frozen_symbols', values: 0 1 1}
+      - {series: 'jumpwatch_symbol_stalled{symbol="B", state="silent"}', values: _ 1 1}
+      - {series: 'jumpwatch_symbol_stalled{symbol="A", state="silent"}', values: _ 1 1}
+      - {series: 'jumpwatch_symbol_stalled{symbol="C", state="frozen"}', values: _ 1 1}
     alert_rule_test:
       - {alertname: FeedUnsteady, eval_time: 30s, exp_alerts: []}
       - alertname: FeedUnsteady
@@ -379,16 +442,16 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, source: prometheus, team: operations}
             exp_annotations:
-              summary: "Some symbols have stopped while the others trade"
-              action: "/api/events?type=status names them. Check them at the venue."
+              summary: "Some symbols have stopped while the others trade: A B"
+              action: "Check them at the venue. /api/events?type=status says since when."
       - {alertname: SymbolsFrozen, eval_time: 30s, exp_alerts: []}
       - alertname: SymbolsFrozen
         eval_time: 90s
         exp_alerts:
           - exp_labels: {severity: warning, source: prometheus, team: operations}
             exp_annotations:
-              summary: "Some symbols have had one price for far longer than usual"
-              action: "/api/events?type=status names them. Compare their prices with another venue."
+              summary: "Some symbols have had one price for far longer than usual: C"
+              action: "Compare their prices with another venue. /api/events?type=status says since when."
 
   - name: a publisher is down once no worker hears it
     interval: 1m

@@ -113,6 +113,7 @@ impl<'a> AlertRole<'a> {
             last_clock: None,
         };
         role.apply_mutes().await?;
+        role.show_stalled();
         Ok(role)
     }
 
@@ -226,6 +227,10 @@ impl<'a> AlertRole<'a> {
         Ok(())
     }
 
+    fn show_stalled(&self) {
+        self.worker.output.view.metrics.set_stalled(self.stage.market.stalls.stalled());
+    }
+
     async fn apply_mutes(&mut self) -> Result<(), BusError> {
         self.progress.mutes.forget_old(Timestamp::wall());
         self.stage.router.desk.mutes = self.progress.mutes.clone();
@@ -246,8 +251,10 @@ impl<'a> AlertRole<'a> {
         for event in news.iter().filter_map(Report::event).filter(|it| it.is_of_market_stage()) {
             self.market_events.append(PublishMessage::build().payload(event.json().into())).await?;
         }
+        if news.iter().filter_map(Report::event).any(|event| event.kind() == "status") {
+            self.show_stalled();
+        }
         self.worker.output.keep_and_show(news);
-        self.worker.output.view.metrics.set_stalled(|state| self.stage.market.stalls.count(state));
         self.outbox.carry_out(decisions, now).await
     }
 
@@ -289,6 +296,6 @@ impl<'a> AlertRole<'a> {
 /// However the role ends, the stalled symbols are now another worker's to count.
 impl Drop for AlertRole<'_> {
     fn drop(&mut self) {
-        self.worker.output.view.metrics.set_stalled(|_| 0);
+        self.worker.output.view.metrics.set_stalled(std::iter::empty());
     }
 }

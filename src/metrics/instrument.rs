@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use prometheus::{GaugeVec, IntCounter, IntCounterVec, IntGaugeVec};
 use rustc_hash::FxHashMap;
 
+use super::standing::Standing;
 use super::{FeedMetrics, Maker, Metrics};
 use crate::clean::Dropped;
 use crate::detect::Decision;
@@ -51,6 +52,16 @@ struct Watched {
     /// The test and the bar of each series of its days.
     tests: BTreeSet<(&'static str, String)>,
     rules: Vec<String>,
+    /// `None` while another worker follows the instrument.
+    standing: Option<Standing>,
+}
+
+impl WatchList {
+    /// The instruments that have series of their own and are followed here.
+    pub fn standings(&self) -> impl Iterator<Item = (&Symbol, &Standing)> {
+        let with_series = self.instruments.iter().filter(|(_, watched)| watched.has_series);
+        with_series.filter_map(|(symbol, watched)| Some((symbol, watched.standing.as_ref()?)))
+    }
 }
 
 fn direction(log_return: f64) -> &'static str {
@@ -193,8 +204,15 @@ impl Metrics {
         let label = if has_series { symbol.as_str() } else { OTHER };
         rules.iter().for_each(|rule| start_counting(&self.instruments.moves, &[rule, label]));
         let tests = known.map(|known| known.tests).unwrap_or_default();
-        let watched =
-            Watched { has_series, feed, passed: 0, dropped: Dropped::default(), tests, rules };
+        let watched = Watched {
+            has_series,
+            feed,
+            passed: 0,
+            dropped: Dropped::default(),
+            tests,
+            rules,
+            standing: Some(Standing::new()),
+        };
         instruments.insert(symbol.clone(), watched);
     }
 
@@ -218,7 +236,7 @@ impl Metrics {
             known.rules.iter().for_each(|rule| _ = series.moves.remove_label_values(&[rule, name]));
             series.each_counter(name, |counters, labels| _ = counters.remove_label_values(labels));
         } else {
-            instruments.insert(symbol.clone(), known);
+            instruments.insert(symbol.clone(), Watched { standing: None, ..known });
         }
     }
 
@@ -229,6 +247,9 @@ impl Metrics {
             snapshot.passed.saturating_sub(std::mem::replace(&mut known.passed, snapshot.passed));
         let before = std::mem::replace(&mut known.dropped, snapshot.dropped.clone());
         known.feed.count_monitor(snapshot.symbol.as_str(), passed, &before, &snapshot.dropped);
+        if let Some(standing) = &mut known.standing {
+            standing.on_snapshot(snapshot, passed > 0);
+        }
         if known.has_series {
             let symbol = snapshot.symbol.as_str();
             set(&self.instruments.price, &[symbol], snapshot.last.map(|(_, price)| price));

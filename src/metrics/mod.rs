@@ -6,7 +6,9 @@ mod feed;
 mod instrument;
 mod latency;
 mod sink;
+mod standing;
 
+use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use prometheus::core::Collector;
@@ -19,18 +21,27 @@ pub use feed::{Fault, FeedDrop, FeedMetrics};
 pub use latency::LatencyRecorder;
 pub use sink::{Delivery, SinkMetrics};
 
+use crate::alert::Mutes;
 use crate::event::Health;
+use crate::lock;
+use crate::market::Symbol;
 use feed::FeedFamilies;
 use instrument::{InstrumentFamilies, WatchList};
 use latency::Latency;
 use sink::SinkFamilies;
+use standing::StandingFamilies;
 
 pub struct Metrics {
     registry: Registry,
     feeds: FeedFamilies,
     sinks: SinkFamilies,
     instruments: InstrumentFamilies,
+    standing: StandingFamilies,
     watched: Mutex<WatchList>,
+    /// The symbols that are silent or frozen.
+    stalled: Mutex<BTreeMap<Symbol, Health>>,
+    /// A scrape makes some series anew, and must not let another scrape see them half made.
+    scraping: Mutex<()>,
     /// Instruments beyond so many have no series of their own.
     most_symbols: usize,
     queue_depth: IntGaugeVec,
@@ -76,7 +87,10 @@ impl Metrics {
             feeds: FeedFamilies::new(&make),
             sinks: SinkFamilies::new(&make),
             instruments: InstrumentFamilies::new(&make),
+            standing: StandingFamilies::new(&make),
             watched: Mutex::default(),
+            stalled: Mutex::default(),
+            scraping: Mutex::default(),
             most_symbols,
             queue_depth: make.whole_gauges(
                 "jumpwatch_queue_depth",
@@ -117,10 +131,12 @@ impl Metrics {
         self.write_failing.with_label_values(&[output])
     }
 
-    /// Sets the number of symbols that are silent, and of those that are frozen.
-    pub fn set_stalled(&self, count: impl Fn(Health) -> usize) {
-        self.silent_symbols.set(count(Health::Silent) as i64);
-        self.frozen_symbols.set(count(Health::Frozen) as i64);
+    /// Makes these the symbols that are silent or frozen.
+    pub fn set_stalled<'a>(&self, stalled: impl Iterator<Item = (&'a Symbol, Health)> + Clone) {
+        let count = |state| stalled.clone().filter(|(_, own)| *own == state).count() as i64;
+        self.silent_symbols.set(count(Health::Silent));
+        self.frozen_symbols.set(count(Health::Frozen));
+        *lock(&self.stalled) = stalled.map(|(symbol, state)| (symbol.clone(), state)).collect();
     }
 
     /// What shard number `index` reports: the depth of its queue, and its latencies.
@@ -129,7 +145,14 @@ impl Metrics {
     }
 
     /// The text that `/metrics` serves.
-    pub fn render(&self) -> prometheus::Result<String> {
+    pub fn render(&self, mutes: &Mutes) -> prometheus::Result<String> {
+        let _alone = lock(&self.scraping);
+        let stalled = lock(&self.stalled).clone();
+        self.standing.refresh(
+            lock(&self.watched).standings(),
+            (&stalled, self.most_symbols),
+            mutes,
+        );
         TextEncoder::new().encode_to_string(&self.registry.gather())
     }
 }

@@ -74,7 +74,7 @@ pub(crate) use resume::Snapshot;
 pub(crate) use revise::{ChangedDays, Revision, StoredDay};
 pub(crate) use settings::{Plan, USUAL_SHOCK_DAYS};
 pub(crate) use shocks::{
-    DayMoves, OlderCarried, OlderDay, ShockDay, StoredPrices, Thresholds, rate_days,
+    DayMoves, OlderCarried, OlderDay, ShockDay, StandingMove, StoredPrices, Thresholds, rate_days,
     thresholds_after,
 };
 

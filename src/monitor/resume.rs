@@ -3,7 +3,7 @@
 use super::journal::{Entry, Page};
 use super::{
     DayMoves, DropReason, Dropped, Monitor, Output, Overdue, PRICES, Plan, Print, ShockDay,
-    Thresholds,
+    StandingMove, Thresholds,
 };
 use crate::clean::LONGEST_DELAY;
 use crate::event::RollingVariance;
@@ -24,6 +24,8 @@ pub(crate) struct Snapshot {
     /// The open bar's return so far, and the least that could be a jump.
     pub open_move: Option<(f64, f64)>,
     pub day: Option<DayMoves>,
+    /// Each window's move to the last price.
+    pub moves: [Option<StandingMove>; 3],
     pub thresholds: Thresholds,
     pub detector_is_warm: bool,
     /// Whether LM's window is full.
@@ -155,6 +157,10 @@ impl Monitor {
                 .map(|variance| Some(self.plan.annualised(variance?))),
             open_move: self.bars.open_move(),
             day: self.bars.last().and_then(|last| self.bars.shocks.day_moves(last.price)),
+            moves: self
+                .bars
+                .last()
+                .map_or([None; 3], |last| self.bars.shocks.standing_moves(last.price)),
             thresholds: self.bars.shocks.thresholds(),
             detector_is_warm,
             textbook_is_warm,

@@ -11,9 +11,9 @@ use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder};
 use crossbeam::channel::{self, Receiver, Sender};
 use tracing::{error, info, warn};
 
-use super::SinkSpec;
 use super::worker::{self, Attempt, Parcel};
-use crate::alert::{Dealt, Fate, Outbox, QueueLength, Queued};
+use super::{SinkSpec, alertmanager};
+use crate::alert::{Dealt, Fate, Notice, Outbox, QueueLength, Queued};
 use crate::health::SinkOutcome;
 use crate::market::{MINUTE, Nanos, Timestamp, nanos};
 use crate::metrics::{Delivery, Metrics, SinkMetrics};
@@ -222,6 +222,10 @@ impl Sink {
             }
         };
         self.metrics.count(result, dealt.notices.len());
+        if spec.kind.name == alertmanager::KIND.name && dealt.outcome == Ok(Fate::Sent) {
+            let shocks = dealt.notices.iter().filter(|notice| notice.kind == "shock");
+            shocks.filter_map(Notice::symbol).for_each(|symbol| self.metrics.note_shock(symbol));
+        }
         if std::mem::take(&mut self.is_failing) {
             info!(sink, "the sink answers again");
         }

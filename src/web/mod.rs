@@ -142,7 +142,7 @@ fn reading<Q: DeserializeOwned + Send + 'static, T: Serialize + 'static>(
 }
 
 async fn metrics(State(view): State<Arc<LiveView>>) -> Response {
-    match view.metrics.render() {
+    match view.metrics.render(&view.health.mutes()) {
         Ok(text) => ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response(),
         Err(cause) => (StatusCode::INTERNAL_SERVER_ERROR, cause.to_string()).into_response(),
     }

@@ -49,7 +49,7 @@ impl Request<'_> {
         let mut faults = Vec::from_iter(self.unpriced_positions(&zone));
         for note in notes::take(memory, up_to) {
             match note {
-                Note::Move(noted) => moves.push(self.as_it_stands(noted, &zone)),
+                Note::Move(noted) => moves.push(self.as_it_stands(*noted, &zone)),
                 Note::Fault(fault) => faults.push(DigestFault {
                     from: fault.from.instant().in_zone(&zone),
                     until: fault.until.map(|until| until.instant().in_zone(&zone)),

@@ -16,7 +16,7 @@ const OUTAGES: &str = "digest/outage/";
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Note {
-    Move(DigestMove),
+    Move(Box<DigestMove>),
     Fault(DigestFault),
 }
 
@@ -57,7 +57,7 @@ pub fn note_move(memory: &mut Memory, event: &Event, fate: &Result<(), Held>) {
         }
     }
     let Some(known) = noted_move(memory, &topic) else {
-        return write(memory, topic, new.time, Note::Move(new));
+        return write(memory, topic, new.time, Note::Move(Box::new(new)));
     };
     let is_worth_a_page = |it: &DigestMove| {
         it.held_by.as_deref().is_none_or(|rule| ["hours", "mute"].contains(&rule))
@@ -72,7 +72,7 @@ pub fn note_move(memory: &mut Memory, event: &Event, fate: &Result<(), Held>) {
     } else {
         known.clone()
     };
-    write(memory, topic, kept.time, Note::Move(DigestMove { once_in_days, ..kept }));
+    write(memory, topic, kept.time, Note::Move(Box::new(DigestMove { once_in_days, ..kept })));
 }
 
 /// The topic and the note of `event`, if it is a move.
@@ -197,7 +197,7 @@ pub fn adjust(memory: &mut Memory, symbol: &Symbol, factor: f64) {
     for topic in [false, true].map(|is_rise| move_topic(symbol, is_rise)) {
         if let Some(mut noted) = noted_move(memory, &topic).cloned() {
             noted.price_before = noted.price_before.map(|price| price * factor);
-            write(memory, topic, noted.time, Note::Move(noted));
+            write(memory, topic, noted.time, Note::Move(Box::new(noted)));
         }
     }
 }

@@ -94,6 +94,7 @@ impl<'a> LiveCommitter<'a> {
             Timestamp::wall(),
         );
         store.stage_decisions(decisions);
+        committer.show_stalled();
         Ok(committer)
     }
 
@@ -253,10 +254,16 @@ impl<'a> LiveCommitter<'a> {
         let now = Timestamp::wall();
         self.stage.wait_for_sinks(|| self.deliveries.behind(self.writer.store, now), now);
         let Settled { mut news, decisions } = self.stage.settle(reports, then, now);
-        self.output.view.metrics.set_stalled(|state| self.stage.market.stalls.count(state));
+        if news.iter().filter_map(Report::event).any(|event| event.kind() == "status") {
+            self.show_stalled();
+        }
         self.writer.store.stage_decisions(decisions);
         self.writer.stage_news(&mut news);
         news
+    }
+
+    fn show_stalled(&self) {
+        self.output.view.metrics.set_stalled(self.stage.market.stalls.stalled());
     }
 
     fn on_request(&mut self, request: Request) {

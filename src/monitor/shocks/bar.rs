@@ -59,7 +59,16 @@ impl Starts {
         bar: &OpenBar,
         night_ended: Timestamp,
     ) -> Self {
-        let trading_time = bar.trading_time;
+        Self::at(carried, standard, (bar.trading_time, bar.opening), night_ended)
+    }
+
+    /// The same for a point of this trading time and these opening factors.
+    pub fn at(
+        carried: &Carried,
+        standard: &Standard,
+        (trading_time, opening): (Timestamp, Opening),
+        night_ended: Timestamp,
+    ) -> Self {
         let mut high_and_low = [None; 3];
         for rules in standard.session.windows.iter().flatten() {
             let start = trading_time.plus(-rules.length);
@@ -69,7 +78,7 @@ impl Starts {
             let found = carried.points.high_and_low_without(is_too_old);
             high_and_low[rules.window as usize] = found.map(|[high, low]| [*high, *low]);
         }
-        Self { high_and_low, trading_time, opening: bar.opening.of_five_minutes }
+        Self { high_and_low, trading_time, opening: opening.of_five_minutes }
     }
 
     /// For the first point after a gap, which is compared only with the point `before` it.

@@ -15,6 +15,7 @@ mod older;
 mod past;
 mod rate_again;
 mod report;
+mod standing;
 mod stored;
 mod stored_path;
 mod stored_prices;
@@ -30,6 +31,7 @@ pub(super) use gap::Resumption;
 pub(crate) use older::{OlderCarried, OlderDay};
 pub(crate) use past::Thresholds;
 pub(crate) use rate_again::{DayRater, rate_days, thresholds_after};
+pub(crate) use standing::StandingMove;
 pub(crate) use stored::ShockDay;
 pub(crate) use stored_prices::StoredPrices;
 
@@ -37,7 +39,7 @@ use super::day_prices::Print;
 use super::reporter::Reporter;
 use super::settings::Plan;
 use super::{Output, log_return};
-use crate::detect::shock::SessionRules;
+use crate::detect::shock::{SessionRules, Window};
 use crate::market::{HOUR, MINUTE, Nanos, Period, Session, Timestamp};
 use bar::{OpenBar, Point, Starts};
 use day::OpenDay;
@@ -72,6 +74,8 @@ pub(super) struct Shocks {
     past: Past,
     /// How the last day ended.
     closed: Option<DayMoves>,
+    /// The move of a day's window at that day's last price.
+    closed_on: Option<StandingMove>,
     /// The ends of the detector's last bars that jumped down, and up.
     last_jumps: [Timestamp; 2],
     /// While a journal is restored: the stored days that it has not reached yet.
@@ -100,6 +104,7 @@ impl Shocks {
             carried: Carried::default(),
             past: Past::default(),
             closed: None,
+            closed_on: None,
             last_jumps: [Timestamp::MIN; 2],
             stored: VecDeque::new(),
             plan,
@@ -299,6 +304,8 @@ impl Shocks {
 
     pub fn close_day(&mut self) -> DayShocks {
         self.closed = self.carried.last.and_then(|last| self.day_moves(last.close.price));
+        let standing = self.carried.last.map(|last| self.standing_moves(last.close.price));
+        self.closed_on = standing.and_then(|moves| moves[Window::Day as usize]);
         let (Some(day), Some(last)) = (self.day.take(), self.carried.last) else {
             return DayShocks::default();
         };

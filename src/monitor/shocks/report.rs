@@ -150,15 +150,17 @@ impl Shocks {
         }
     }
 
+    /// Whether a move to `price` has the basis points and the price steps that a shock takes.
+    pub(super) fn is_large(&self, found: &WindowMove, price: f64) -> bool {
+        let least_change = LEAST_STEPS * self.learnt.price_step.unwrap_or(0.0);
+        found.log_return.abs() >= LEAST_MOVE && (price - found.from.price).abs() >= least_change
+    }
+
     /// The rarest of `moves`, if it is large and rare enough to be reported.
     fn rarest(&self, moves: &[Option<WindowMove>; 3], occasion: &Occasion) -> Option<Rated> {
         let day = self.day.as_ref()?;
         let scale = day.scale?;
-        let least_change = LEAST_STEPS * self.learnt.price_step.unwrap_or(0.0);
-        let is_large = |found: &&WindowMove| {
-            found.log_return.abs() >= LEAST_MOVE
-                && (occasion.price - found.from.price).abs() >= least_change
-        };
+        let is_large = |found: &&WindowMove| self.is_large(found, occasion.price);
         let rate = |found: &WindowMove| {
             let standard = day.standard.windows[found.window as usize]?;
             let once_in_days = self.past.once_in_days(&standard, found.size, scale);

@@ -116,9 +116,9 @@ impl Stalls {
         }
     }
 
-    /// How many symbols have been reported to be in this `state`, and still are.
-    pub fn count(&self, state: Health) -> usize {
-        self.open.iter().filter(|it| it.state() == state).map(|it| it.stalled().len()).sum()
+    /// The symbols that have been reported as silent or frozen, and still are.
+    pub fn stalled(&self) -> impl Iterator<Item = (&Symbol, Health)> + Clone {
+        self.open.iter().flat_map(|it| it.stalled().iter().map(|symbol| (symbol, it.state())))
     }
 
     pub fn on_join(&mut self, symbol: &Symbol) {
