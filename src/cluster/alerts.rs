@@ -133,7 +133,8 @@ impl<'a> AlertRole<'a> {
         self.worker.statuses.append(self.changes.of_sinks(&self.deliveries.outcomes()));
         let alerting = &self.worker.alerting;
         alerting.update_positions(&mut self.stage);
-        self.worker.statuses.append(self.changes.of_positions(alerting.positions.as_deref()));
+        let reading = alerting.positions.as_ref().map(|file| file.outcome());
+        self.worker.statuses.append(self.changes.of_positions(reading));
         if let Some(publishers) = lock(&self.worker.publishers).take() {
             self.worker.statuses.append(self.changes.of_publishers(publishers.health()));
         }

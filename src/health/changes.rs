@@ -9,7 +9,6 @@ use crate::event::{Health, Status, Subject};
 use crate::feed::live::Feed;
 use crate::market::Timestamp;
 use crate::metrics::FeedMetrics;
-use crate::sink::PositionsFile;
 use crate::timer;
 
 /// Venues end connections as a matter of course, and a receiver may fail once.
@@ -55,12 +54,12 @@ impl Changes {
         Written::ALL.into_iter().filter(|_| has_tried).filter_map(of_output).collect()
     }
 
-    /// Of the `file` of positions, if the config has one.
-    pub fn of_positions(&mut self, file: Option<&PositionsFile>) -> Vec<Status> {
-        let Some(file) = file else { return self.of_removed(Subject::Positions, |_| false) };
-        let health = match file.problem() {
-            Some(problem) => (Health::Down, problem),
-            None => (Health::Up, "the file is sound".to_owned()),
+    /// Of the file of positions, by how its last `reading` went if the config has such a file.
+    pub fn of_positions(&mut self, reading: Option<Result<(), String>>) -> Vec<Status> {
+        let health = match reading {
+            None => return self.of_removed(Subject::Positions, |_| false),
+            Some(Ok(())) => (Health::Up, "the file is sound".to_owned()),
+            Some(Err(problem)) => (Health::Down, problem),
         };
         Vec::from_iter(self.observe((Subject::Positions, "file"), health, false, timer::now()))
     }

@@ -55,8 +55,9 @@ impl PositionsFile {
         lock(&self.latest).positions.clone()
     }
 
-    pub fn problem(&self) -> Option<String> {
-        lock(&self.latest).problem.clone()
+    /// How the last reading went.
+    pub fn outcome(&self) -> Result<(), String> {
+        lock(&self.latest).problem.clone().map_or(Ok(()), Err)
     }
 
     fn read_again(&self, stamp: Stamp) {
@@ -88,7 +89,7 @@ fn follow(file: &Weak<PositionsFile>) {
         let stamp = stamp_of(&file.path);
         let is_settled = last_seen.replace(stamp) == Some(stamp);
         // A file can become readable without a change of its stamp, as when its permissions are mended.
-        let is_due = stamp != lock(&file.latest).stamp || file.problem().is_some();
+        let is_due = stamp != lock(&file.latest).stamp || file.outcome().is_err();
         if is_settled && is_due {
             file.read_again(stamp);
         }

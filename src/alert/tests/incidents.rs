@@ -63,7 +63,7 @@ fn a_rise_in_severity_is_an_incident_of_its_own_and_all_are_resolved_together() 
 }
 
 /// The first report of a plain rule on a fall of `symbol`.
-pub(super) fn rule_move(symbol: &str, second: i64) -> Value {
+fn rule_move(symbol: &str, second: i64) -> Value {
     json!({"type": "move", "id": format!("rule-{symbol}{second}"), "episode": format!("rule-{symbol}"), "rule": "fast",
            "symbol": symbol, "time": end(0).plus(second * SECOND).to_string(), "return": -0.05})
 }

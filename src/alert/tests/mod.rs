@@ -8,6 +8,7 @@ use crate::market::{MINUTE, SECOND, Timestamp, at};
 use crate::universe::{Horizon, Market, Settle};
 
 mod budget;
+mod hours;
 mod incidents;
 mod shocks;
 

@@ -170,7 +170,8 @@ impl Chores<'_> {
         let mut statuses = self.changes.of_feeds(&feeds.list());
         statuses.extend(self.changes.of_outputs(&view.health));
         statuses.extend(self.changes.of_sinks(&view.health.sinks()));
-        statuses.extend(self.changes.of_positions(self.positions.as_deref()));
+        statuses
+            .extend(self.changes.of_positions(self.positions.as_ref().map(|file| file.outcome())));
         if !statuses.is_empty() {
             _ = self.requests.send(Request::Announce(statuses));
         }

@@ -366,6 +366,17 @@ mod tests {
     }
 
     #[test]
+    fn version_five_has_corporate_actions() {
+        let message = include_bytes!("../../../tests/formats/ticks-5.bin");
+        let action = CorporateAction::new(jiff::civil::date(2024, 6, 10), 10.0, 0.25).unwrap();
+        let (preamble, records) = read(message).unwrap();
+        assert_eq!(records, [Record::Symbol("XYZ".parse().unwrap()), Record::Action(0, action)]);
+        let mut writer = Writer::new(&preamble);
+        records.iter().for_each(|record| writer.push(record));
+        assert_eq!(writer.take().unwrap(), message);
+    }
+
+    #[test]
     fn version_four_has_bars_that_fill_in() {
         let message = include_bytes!("../../../tests/formats/ticks-4.bin");
         let bar = |minute: i64, is_news| {

@@ -103,9 +103,10 @@ fn a_mute_holds_in_a_running_daemon_until_it_is_lifted_or_ends() {
     desk.run("mute --state s.db --symbols B --lift").ends(2, "there is no mute of \"B\"");
     desk.run("mute --state s.db --symbols A --lift").ok();
     assert!(desk.run("mute --state s.db").ok().stdout.starts_with("Z* is muted"));
-    promised();
-    daemon.write(&trades(3200..6200));
+    // The muted move still stands.
     come_to(&desk, "--type move --symbols A", &["A held mute", "A sent"]);
+    daemon.write(&trades(3200..6200));
+    come_to(&desk, "--type move --symbols A", &["A held mute", "A sent", "A sent"]);
     daemon.reaches("moves_total", "", 4.0);
     desk.run("mute --state missing.db --symbols A --for 1h").ends(2, "missing.db cannot be opened");
     assert!(!desk.path("missing.db").exists());

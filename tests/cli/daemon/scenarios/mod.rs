@@ -131,7 +131,7 @@ fn below_zero() -> Scenario {
     Scenario::new(vec![part], &[("jump", 0), ("day", 1)])
 }
 
-/// The second day opens 4% lower, and one instrument then falls further within a bar.
+/// The second day opens 4% lower, and one instrument then falls further within a bar, which its rule tells too.
 fn market_shock() -> Scenario {
     let fall = |symbol, second| match (symbol, second) {
         (0, 630..) => 0.9,
@@ -141,7 +141,7 @@ fn market_shock() -> Scenario {
     let parts = vec![ticks(5, 0, DAY, |_, _| 1.0), ticks(5, 1, DAY, fall)];
     Scenario::new(
         parts,
-        &[("move", 4), ("shock", 5), ("market_shock", 1), ("jump", 1), ("day", 10)],
+        &[("move", 5), ("shock", 5), ("market_shock", 1), ("jump", 1), ("day", 10)],
     )
 }
 

@@ -1,5 +1,9 @@
 //! Holds events back until the market's own are known, and then decides on each for every sink.
 
+mod appointments;
+mod counted;
+mod desk;
+
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
 
@@ -8,20 +12,18 @@ use jiff::tz::TimeZone;
 
 use super::headcount::ClosedDays;
 use super::memory::{Memory, Sent};
-use super::mute::Mutes;
 use super::positions::{Exposure, Positions};
-use super::prices::LatestPrices;
-use super::route::{Context, FLOOD, GroupBudget, Route};
+use super::route::{FLOOD, GroupBudget, Route};
 use super::rules::{Held, Rules};
 use crate::event::{Event, Status};
 use crate::market::{LocalTime, Nanos, SECOND, Symbol, Timestamp};
 use crate::settings::GroupName;
 use crate::universe::{BarKey, Market, MarketEvent, bar_of};
+use counted::{Counted, sort_rarest_first};
+use desk::Desk;
 
 /// If the market's clock stalls, a shock waits this long by the host's.
 const LONGEST_DELAY: Nanos = 70 * SECOND;
-/// A digest that is due at a start waits this long, for the instruments to join with their prices.
-const DIGEST_GRACE: Nanos = 10 * SECOND;
 
 #[derive(Default)]
 pub struct Router {
@@ -41,59 +43,6 @@ pub struct Router {
     routed: Vec<Routed>,
     /// When appointments were first looked at.
     started_at: Option<Timestamp>,
-}
-
-/// What all sinks of a desk share.
-#[derive(Default)]
-pub struct Desk {
-    pub mutes: Mutes,
-    pub prices: LatestPrices,
-    /// Whether hours, mutes and digests go by the events' own times, and not by the host's.
-    pub is_dry_run: bool,
-    exposure: Exposure,
-}
-
-impl Desk {
-    fn context<'a>(&'a self, market: &'a Market, now: Timestamp) -> Context<'a> {
-        let Self { mutes, prices, is_dry_run, exposure } = self;
-        Context {
-            market,
-            mutes,
-            positions: &exposure.positions,
-            prices,
-            now,
-            is_dry_run: *is_dry_run,
-        }
-    }
-}
-
-#[derive(Default)]
-struct Counted {
-    /// The instruments whose earlier prices are to be multiplied by a factor, as for a split.
-    adjustments: Vec<(Symbol, f64)>,
-    /// At most one for each group and direction.
-    market_shocks: Vec<MarketEvent>,
-    shocks: Vec<Event>,
-    /// The moves of plain rules. They go last, to join the incident of a shock of the same move.
-    moves: Vec<Event>,
-}
-
-impl Counted {
-    fn add(&mut self, event: &Event) {
-        let own_kind = if let Event::Move(_) = event { &mut self.moves } else { &mut self.shocks };
-        own_kind.push(event.clone());
-    }
-
-    fn is_open(&self, market: &Market) -> bool {
-        self.shocks.first().or(self.moves.first()).is_some_and(|event| market.is_open(event))
-    }
-
-    fn is_empty(&self) -> bool {
-        self.adjustments.is_empty()
-            && self.market_shocks.is_empty()
-            && self.shocks.is_empty()
-            && self.moves.is_empty()
-    }
 }
 
 /// An event that waits no longer, with its fate at each sink to which it is an alert.
@@ -120,21 +69,6 @@ impl Routed {
         route.note_move_for_digest(&event, &fate);
         Self { event, fates: vec![(route.sink.clone(), fate)], own_episode }
     }
-}
-
-/// Puts the instruments with the rarest shocks first, whatever order they came in. One instrument's shocks
-/// keep their own order, since the later is weighed against the earlier.
-fn sort_rarest_first(shocks: &mut [Event]) {
-    let mut rarest = HashMap::<Symbol, f64>::new();
-    for event in shocks.iter() {
-        if let Event::Shock(shock) = event {
-            let days = rarest.entry(shock.symbol.clone()).or_default();
-            *days = days.max(shock.once_in_days);
-        }
-    }
-    let rarity = |event: &Event| event.symbol().map_or(0.0, |symbol| rarest[symbol]);
-    shocks
-        .sort_by(|a, b| rarity(b).total_cmp(&rarity(a)).then_with(|| a.symbol().cmp(&b.symbol())));
 }
 
 impl Router {
@@ -315,14 +249,6 @@ impl Router {
         std::mem::take(&mut self.routed)
     }
 
-    /// Routes what has become due by the host's time `now`. A dry run does so as its events' times pass.
-    pub fn route_due(&mut self, market: &Market, now: Timestamp) -> Vec<Routed> {
-        if !self.desk.is_dry_run && now > Timestamp::MIN {
-            self.keep_appointments(now, market, now);
-        }
-        std::mem::take(&mut self.routed)
-    }
-
     /// Forgets what is over at the market's `horizon` or the host's time `now`. Gives each incident among that, with its sink.
     pub fn expire(
         &mut self,
@@ -348,47 +274,6 @@ impl Router {
     pub fn restart_late_incidents(&mut self, horizon: Timestamp) {
         for route in &mut self.routes {
             route.restart_incidents(|incident| incident.is_late, Some(horizon), None);
-        }
-    }
-
-    /// Notes what `event` says of its instrument's price, and when a dry run will ask for that again.
-    fn note_prices(&mut self, event: &Event) {
-        self.desk.prices.note_event(event);
-        let Some((symbol, time)) = event.symbol().zip(event.known_at()) else { return };
-        if let Some(factor) = event.adjustment().filter(|_| !self.routes.is_empty()) {
-            let counted = self.shocks.entry(time.instant()).or_default();
-            counted.adjustments.push((symbol.clone(), factor));
-        }
-        if self.desk.is_dry_run && event.episode().is_some() {
-            let end_of_mute = self.desk.mutes.end_of(symbol, time.instant());
-            let counted_at = bar_of(event).map_or(time.instant(), |(counted_at, _)| counted_at);
-            let digests =
-                self.routes.iter().filter_map(|it| it.rules.next_digest_after(counted_at));
-            for later in digests.chain(end_of_mute) {
-                self.desk.prices.keep_at(symbol, later);
-            }
-        }
-    }
-
-    /// Sends the digests that are due by the time `up_to`, and what the end of a mute or the start of a sink's hours has made due.
-    fn keep_appointments(&mut self, up_to: Timestamp, market: &Market, now: Timestamp) {
-        let context = self.desk.context(market, now);
-        let started_at = *self.started_at.get_or_insert(up_to);
-        let first_price = self.desk.prices.span().map(|(first, _)| first);
-        for route in &mut self.routes {
-            for (event, fate) in route.release_deferred(up_to, context) {
-                self.routed.push(Routed::to_one(route, event, fate, &self.desk.exposure));
-            }
-            route.start_digests(
-                first_price.filter(|_| context.is_dry_run).unwrap_or(up_to),
-                context,
-            );
-            if !context.is_dry_run && up_to.distance_to(started_at) < DIGEST_GRACE {
-                continue;
-            }
-            while let Some(digest) = route.due_digest(up_to, context) {
-                self.routed.push(Routed::to_one(route, digest, Ok(()), &self.desk.exposure));
-            }
         }
     }
 
