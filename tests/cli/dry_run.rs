@@ -42,8 +42,10 @@ fn a_dry_run_shows_what_a_replay_then_sends_and_touches_nothing() {
         text.starts_with("The sink pagerduty would get\n  [critical] SIM2 -1.8% in 4 min"),
         "{text}"
     );
-    let totals = "1 message in 3 days, 0.3 a day; the worst day is 2024-03-20, with 1\n  held back: 2 by events, 1 by min_bps\n";
-    assert!(text.ends_with(totals), "{text}");
+    let totals = "1 message in 3 days, 0.3 a day; the worst day is 2024-03-20, with 1\n  \
+        threshold at the end: once in 5 days for 2 instruments\n  held back: 2 by events, 1 by min_bps\n\n\
+        The moves that no sink got\n  SIM1 ";
+    assert!(text.contains(totals) && text.ends_with("(pagerduty: min_bps)\n"), "{text}");
     assert!(std::fs::read(desk.path("s.db")).unwrap() == stored);
 }
 
@@ -54,7 +56,7 @@ fn a_wrong_rule_is_named() {
         ("--move 3", "a rule such as 3%/5m"),
         ("--move 0%/5m", "a percent from 0.001"),
         ("--move NaN%/5m", "a percent from 0.001"),
-        ("--move 3%/2d", "a window from 1s to 24h"),
+        ("--move 3%/8d", "a window from 1s to 7d"),
         ("--move 3%/5m --move 3%/5m", "a name of its own"),
         ("--dry-run", "needs a config with [[sinks]]"),
         ("--public-url ftp://a", "https://jumps.example.com"),
@@ -91,7 +93,7 @@ fn a_packed_calendar_labels_a_shock_with_a_release_of_its_currency() {
         .map(|it| real_data(&format!("history/{it}.csv.gz")));
     let mut command =
         desk.command("replay {} --calendar fx --releases {} --json", &[&prices, &releases]);
-    let (shocks, calendar) = (Ran::of(&mut command).ok().events("shock"), text_of(&releases));
+    let shocks = Ran::of(&mut command).ok().events("shock");
     let labels = shocks
         .iter()
         .filter(|it| it["symbol"] == "XAGUSD" && it["time"].as_str().unwrap().contains("T08:3"))
@@ -99,10 +101,14 @@ fn a_packed_calendar_labels_a_shock_with_a_release_of_its_currency() {
     let at_payrolls = Vec::from_iter(
         labels.filter(|name| name.contains("Employment") || name.contains("Earnings")),
     );
-    // Canada's figures come in the same minute, and are listed first.
+    // Canada's figures and the hourly earnings come in the same minute, and are often listed first.
     assert!(!at_payrolls.is_empty());
     assert!(
-        at_payrolls.iter().all(|name| calendar.contains(&format!(",{name},USD,"))),
+        at_payrolls.iter().all(|name| *name == "Non-Farm Employment Change"),
         "{at_payrolls:?}"
     );
+    let on_payrolls = shocks.iter().filter(|it| it["release"] == "Non-Farm Employment Change");
+    for all in on_payrolls.map(|it| it["releases"].as_array().unwrap()) {
+        assert!(all.contains(&"Average Hourly Earnings m/m".into()), "{all:?}");
+    }
 }

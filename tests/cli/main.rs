@@ -8,6 +8,7 @@ mod calendars;
 mod cases;
 #[cfg(unix)]
 mod daemon;
+mod desk;
 mod dry_run;
 mod faults;
 mod formats;

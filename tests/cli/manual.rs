@@ -74,6 +74,18 @@ fn a_desk_is_paged_as_the_walk_through_shows() {
 }
 
 #[test]
+fn the_walk_through_shows_the_shipped_config_of_a_risk_desk() {
+    let page = text_of(fixture("docs/guides/page-a-desk.md"));
+    let desk = Desk::new();
+    for name in ["risk.toml", "book.csv", "actions.csv"] {
+        let shipped = text_of(fixture(&format!("config/risk-desk/{name}")));
+        assert!(page.contains(&shipped), "{name}");
+        desk.write(name, shipped);
+    }
+    assert!(desk.run("check risk.toml").ok().stdout.contains("6 positions"));
+}
+
+#[test]
 #[ignore = "needs bash"]
 fn a_file_is_studied_as_the_walk_through_shows() {
     follow("docs/guides/study-a-file.md");

@@ -159,10 +159,8 @@ fn a_shock_of_the_demo_reaches_alertmanager_both_ways_and_the_dashboard_has_data
     let direction = if number(&shock["return"]) > 0.0 { "up" } else { "down" };
     assert_eq!(direct["labels"]["event_id"], shock["id"]);
     assert!(direct["generatorURL"].as_str().unwrap().contains(&format!("/#symbol={symbol}&date=")));
-    assert_eq!(
-        by_rule["annotations"]["summary"],
-        format!("{symbol} moved {direction} as it does once in 250 days")
-    );
+    let summary = by_rule["annotations"]["summary"].as_str().unwrap();
+    assert!(summary.starts_with(&format!("{symbol} moved {direction} as it does ")), "{summary}");
     assert_eq!(by_rule["status"]["state"], "suppressed", "one shock would page twice");
     let page = eventually(|| alertmanager.pages("desk").into_iter().next());
     assert_eq!(page["commonLabels"]["source"], "jumpwatch");
@@ -216,6 +214,35 @@ fn two_hundred_shocks_in_one_bar_make_one_page_through_prometheus() {
             .collect();
         assert_eq!(pages, [json!([name, 1])]);
     }
+}
+
+#[test]
+#[ignore = "needs prometheus and prometheus-alertmanager"]
+fn a_rule_names_a_move_and_pages_for_a_muted_one_only_when_its_mute_ends() {
+    let desk = Desk::new();
+    let alertmanager = Alertmanager::start(&desk);
+    let mut daemon = Daemon::start(&desk, "run --feed stdin --state s.db");
+    let prometheus = Prometheus::start(&desk, &daemon, &alertmanager);
+    daemon.write(&rows(&["A", "B"], 0..2430, 100.0));
+    daemon.reaches("ticks_total", "", 4860.0);
+    desk.run("mute --state s.db --symbols B --for 1h").ok();
+    eventually(|| prometheus.query("jumpwatch:muted == 1").pop());
+    daemon.write(&rows(&["A", "B"], 2430..2550, 93.0));
+
+    let paged = || {
+        let pages = alertmanager.pages("desk");
+        let alerts = pages.iter().flat_map(|page| list(&page["alerts"]));
+        BTreeSet::from_iter(
+            alerts.map(|it| it["annotations"]["summary"].as_str().unwrap().to_owned()),
+        )
+    };
+    let first = eventually(|| Some(paged()).filter(|it| !it.is_empty()));
+    // A first day's rarity is capped below the critical one.
+    let start = "A moved down as it does once in 249 days, and stands at -7.0";
+    assert!(first.len() == 1 && first.iter().all(|it| it.starts_with(start)), "{first:?}");
+    assert!(prometheus.query(r#"ALERTS{symbol="B"}"#).is_empty());
+    desk.run("mute --state s.db --symbols B --lift").ok();
+    eventually(|| paged().into_iter().find(|it| it.starts_with("B moved down")));
 }
 
 #[test]

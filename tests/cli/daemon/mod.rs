@@ -6,6 +6,7 @@ mod cluster;
 mod damage;
 mod databento;
 mod deploy;
+mod desk;
 mod drill;
 mod faults;
 mod history;

@@ -165,6 +165,10 @@ fn every_shipped_config_is_valid_and_every_kind_has_one() {
     let mut shipped = String::new();
     for entry in std::fs::read_dir(fixture("config")).unwrap() {
         let path = entry.unwrap().path();
+        // A config with tables of its own has a folder, and is checked with its walk-through.
+        if path.is_dir() {
+            continue;
+        }
         assert!(
             desk.run_on("check --config {}", path.to_str().unwrap())
                 .ok()

@@ -1,6 +1,7 @@
 //! Publishers and workers on a real broker.
 
 pub mod broker;
+mod desk;
 mod faults;
 mod ledger;
 
