@@ -16,6 +16,8 @@ pub struct DryRun {
     pub sinks: Vec<Mailbox>,
     /// The dates on which a session ended.
     pub dates: BTreeSet<Date>,
+    /// The positions for whose symbols the input had no price, in words.
+    pub unpriced: Option<String>,
     /// Only the events of these dates count. Earlier ones have still been learnt from.
     span: RangeInclusive<Date>,
     /// The largest report of each episode that no sink has got so far.
@@ -64,6 +66,7 @@ impl DryRun {
         Self {
             sinks: sinks.map(mailbox).collect(),
             dates: BTreeSet::new(),
+            unpriced: None,
             span,
             missed: HashMap::new(),
             told: HashSet::new(),
@@ -85,8 +88,9 @@ impl DryRun {
         }
     }
 
-    /// Notes what the budgets of `stage` came to for its last shock.
-    pub fn note_budgets(&mut self, stage: &AlertStage) {
+    /// Notes which positions `stage` has had no price for, and what its budgets came to for its last shock.
+    pub fn note_end(&mut self, stage: &AlertStage) {
+        self.unpriced = stage.router.unpriced_positions();
         let Some(time) = self.latest_time else { return };
         for mailbox in &mut self.sinks {
             mailbox.budgets = stage.router.group_budgets(&mailbox.sink, time, &stage.market);

@@ -3,8 +3,13 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use super::words::one_line;
 use crate::event::{Event, MarketShock, Pnl};
+use crate::figures::{counted, first_of};
 use crate::market::{Symbol, SymbolTable};
+
+/// A message names so many positions, and counts the rest.
+const MOST_NAMED: usize = 8;
 
 /// A desk's position in each of its instruments. A clone shares them.
 #[derive(Clone, Debug, Default)]
@@ -37,6 +42,23 @@ impl Positions {
     /// The symbols whose position is not flat.
     pub(crate) fn symbols(&self) -> impl Iterator<Item = &Symbol> {
         self.0.iter().filter(|(_, position)| position.units != 0.0).map(|(symbol, _)| symbol)
+    }
+
+    /// As in `2 positions: BTCUSD, ES`, for the wanted positions whose symbols are not among the `known` ones.
+    /// A symbol that is spelt otherwise than by its feed would leave a sink for moves against the desk silent.
+    pub(crate) fn lacking_in<'a>(
+        &self,
+        known: impl Iterator<Item = &'a Symbol>,
+        is_wanted: impl Fn(&Symbol) -> bool,
+    ) -> Option<String> {
+        let mut table = SymbolTable::default();
+        for symbol in known {
+            table.entry(symbol.clone(), || ());
+        }
+        let lacking = self.symbols().filter(|it| is_wanted(it) && table.get(it).is_none());
+        let names = Vec::from_iter(lacking.map(Symbol::as_str));
+        let count = counted(names.len() as u64, "position");
+        (!names.is_empty()).then(|| one_line(&format!("{count}: {}", first_of(&names, MOST_NAMED))))
     }
 
     pub(crate) fn is_same_as(&self, other: &Self) -> bool {

@@ -42,6 +42,7 @@ pub fn write_dry_run(
     }
     let mut totals: String =
         run.sinks.iter().map(|mailbox| totals(mailbox, run.dates.len())).collect();
+    totals.extend(run.unpriced.as_ref().map(|it| format!("The input has no price for {it}\n")));
     totals += &missed(&run.missed());
     if is_json {
         aside.write_all(totals.as_bytes())?

@@ -182,6 +182,7 @@ fn a_desk_is_paged_in_its_hours_and_its_zone_for_what_costs_it_and_reads_the_res
         ),
         "{text}"
     );
+    assert!(text.contains("\nThe input has no price for 1 position: NOSUCH\n"), "{text}");
     let missed = text.split_once("moves that no sink got\n").unwrap().1;
     assert!(
         missed.starts_with("  B -50.0% ")
@@ -236,4 +237,14 @@ fn a_wrong_key_or_table_of_a_desk_is_named() {
     {
         desk.write("jw.toml", LONDON.replace(old, new)).run("check jw.toml").ok();
     }
+}
+
+#[test]
+fn a_dry_run_gives_the_thresholds_of_its_last_date_however_long_the_input_goes_on() {
+    let desk = Desk::new();
+    desk.write("t.csv", bars(&["A", "B", "C"], 8..=31, a_bad_monday));
+    desk.write("jw.toml", "[[sinks]]\nkind = 'file'\npath = 'x'\npages_per_day = 0.1");
+    // 1.4 × 3 / 0.1 days.
+    let text = desk.run(&format!("{DRY_RUN} --to 2024-07-15")).ok().stdout;
+    assert!(text.contains("threshold at the end: once in 42 days for 3 instruments\n"), "{text}");
 }

@@ -15,15 +15,13 @@ pub use text::{details, headline};
 use super::rules::Rules;
 use super::{Direction, LatestPrices, Memory, Mutes, Positions};
 use crate::event::{Digest, DigestFault, DigestMove, DigestMute, DigestTotals};
-use crate::figures::{counted, first_of};
-use crate::market::{Symbol, SymbolTable, Timestamp};
+use crate::market::Timestamp;
 
 /// The topics of the digest's notes begin with this.
 pub(super) const NOTES: &str = "digest/";
 
 /// A plain rule's move has no rarity, and is ranked as the least rare shock that is a warning.
 const DAYS_OF_A_RULE: f64 = 20.0;
-const MOST_SYMBOLS_NAMED: usize = 8;
 
 /// All that a digest takes beside its notes.
 pub struct Request<'a> {
@@ -100,24 +98,14 @@ impl Request<'_> {
         noted
     }
 
-    /// A position whose symbol is spelt otherwise than the feed's would leave a sink for moves against the desk silent.
     fn unpriced_positions(&self, zone: &TimeZone) -> Option<DigestFault> {
         if self.rules.direction != Some(Direction::Against) {
             return None;
         }
-        let mut priced = SymbolTable::default();
-        for symbol in self.prices.symbols_since(Timestamp::MIN) {
-            priced.entry(symbol.clone(), || ());
-        }
-        let is_unpriced = |it: &&Symbol| self.rules.follows(it) && priced.get(it).is_none();
-        let names =
-            Vec::from_iter(self.positions.symbols().filter(is_unpriced).map(Symbol::as_str));
-        (!names.is_empty()).then(|| DigestFault {
-            message: format!(
-                "No feed has given a price for {}: {}",
-                counted(names.len() as u64, "position"),
-                first_of(&names, MOST_SYMBOLS_NAMED)
-            ),
+        let priced = self.prices.symbols_since(Timestamp::MIN);
+        let lacking = self.positions.lacking_in(priced, |symbol| self.rules.follows(symbol))?;
+        Some(DigestFault {
+            message: format!("No feed has given a price for {lacking}"),
             from: self.from.in_zone(zone),
             until: None,
             times: 1,

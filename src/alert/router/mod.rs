@@ -133,6 +133,11 @@ impl Router {
         route.map(|route| route.group_budgets(time, market)).unwrap_or_default()
     }
 
+    /// The positions in which no instrument has joined, in words.
+    pub fn unpriced_positions(&self) -> Option<String> {
+        self.desk.exposure.positions.lacking_in(self.instruments.keys(), |_| true)
+    }
+
     /// The zone of the messages of `sink`, if it has one.
     pub fn zone_of(&self, sink: &str) -> Option<&TimeZone> {
         self.routes.iter().find(|route| *route.sink == *sink)?.rules.zone.as_ref()

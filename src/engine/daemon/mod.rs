@@ -94,9 +94,11 @@ impl Daemon<'_> {
     pub fn run(
         &self,
         store: &mut Store,
-        Reloadable { feeds: wanted, preferences, alerting, .. }: Reloadable,
+        settings: Reloadable,
         recorder: Option<Recorder>,
     ) -> Result<(), EngineError> {
+        warn_of_positions(&settings);
+        let Reloadable { feeds: wanted, preferences, alerting, .. } = settings;
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(self.threads.get())
             .enable_all()
@@ -144,6 +146,12 @@ impl Daemon<'_> {
     }
 }
 
+fn warn_of_positions(settings: &Reloadable) {
+    if let Some(positions) = settings.positions_without_feed() {
+        warn!("no feed has the symbols of {positions}, so no alert will come for them");
+    }
+}
+
 impl Chores<'_> {
     fn run(&mut self, chore: Chore, feeds: &mut Feeds) {
         match chore {
@@ -187,6 +195,7 @@ impl Chores<'_> {
         let view = &self.daemon.output.view;
         let wanted = (self.daemon.reload)()?;
         wanted.check(feeds, view, &self.state)?;
+        warn_of_positions(&wanted);
         self.positions.clone_from(&wanted.alerting.positions);
         // The market stage has to know the groups before an instrument joins one.
         _ = self.requests.send(Request::Follow(wanted.alerting));

@@ -40,6 +40,14 @@ impl Reloadable {
         self.feeds.iter().map(count).sum()
     }
 
+    /// The positions whose symbols no feed names, in words. A feed with a pattern may have any.
+    pub fn positions_without_feed(&self) -> Option<String> {
+        self.count_of_named()?;
+        let named = Vec::from_iter(self.feeds.iter().flat_map(|(spec, names)| spec.named(names)));
+        let positions = self.alerting.positions.as_ref()?.positions();
+        positions.lacking_in(named.iter(), |_| true).filter(|_| !named.is_empty())
+    }
+
     /// Checks these settings against the `feeds` that run, and against the instruments that the `view` shows.
     pub(super) fn check(
         &self,

@@ -98,6 +98,9 @@ impl<'a, 'show> ReplayCommitter<'a, 'show> {
             None => self.run_without_state(results)?,
         }
         self.commit(vec![(Vec::new(), None)], Settle::All)?;
+        if let Alerts::DryRun(run) = &mut self.alerts {
+            run.note_end(&self.stage);
+        }
         let resolutions = self.stage.resolve_all(Timestamp::wall());
         self.carry_out(resolutions);
         self.commit_if(true)?;
@@ -313,10 +316,7 @@ impl<'a, 'show> ReplayCommitter<'a, 'show> {
             reading: Ok(()),
         };
         match (self.alerts, store) {
-            (Alerts::DryRun(mut run), _) => {
-                run.note_budgets(&self.stage);
-                replayed.dry_run = Some(*run);
-            }
+            (Alerts::DryRun(run), _) => replayed.dry_run = Some(*run),
             (Alerts::Sinks(mut deliveries), Some(store)) => {
                 replayed.undelivered =
                     mail::drain(&mut deliveries, store, SINK_PATIENCE, Duration::MAX);

@@ -15,6 +15,7 @@ use super::{ReadError, unpack};
 use crate::market::Symbol;
 
 const SYMBOL: &str = "symbol ticker instrument security sym code";
+const TOTALS: [&str; 4] = ["Total", "Totals", "Grand Total", "Sum"];
 /// A calendar of many years is far smaller, and an archive can inflate without end.
 const MOST_BYTES: usize = 256 << 20;
 
@@ -97,6 +98,10 @@ impl SideTable {
                 rows.push(SideRow { line, cells });
             }
         }
+        // A spreadsheet's last row may be its sum. A ticker of that name would be in capitals.
+        rows.pop_if(|row| {
+            row.cells.iter().any(|cell| TOTALS.contains(&cell.trim_end_matches(':')))
+        });
         Ok(Self { names, delimiter, rows })
     }
 
@@ -112,7 +117,7 @@ impl SideTable {
         shown.unwrap_or(if self.delimiter == b';' { Decimal::Comma } else { Decimal::Point })
     }
 
-    /// The number in a `column` of `row`, unless the cell has no value. Accountants put a negative one in brackets.
+    /// The number in a `column` of `row`, unless the cell has no value. Accountants put a negative one in brackets, or its sign last.
     fn number(
         &self,
         row: &SideRow,
@@ -123,8 +128,9 @@ impl SideTable {
         let Some(column) = column.filter(|_| !table::is_missing(text.as_bytes())) else {
             return Ok(None);
         };
-        let number = match text.strip_prefix('(').and_then(|it| it.strip_suffix(')')) {
-            Some(bracketed) => decimal.read(bracketed.as_bytes()).map(|number| -number.abs()),
+        let bracketed = text.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
+        let number = match bracketed.or(text.strip_suffix('-')) {
+            Some(negative) => decimal.read(negative.as_bytes()).map(|number| -number.abs()),
             None => decimal.read(text.as_bytes()),
         };
         let fault = || self.fault(row, column, table::Problem::Number);

@@ -61,6 +61,7 @@ mod tests {
             "symbol,quantity\nES,-1500\n",
             "Book of Monday\n\nTicker,Qty\nes,\"(1,500)\"\n",
             "Symbol;Position\r\nES;\u{2212}1.500\r\nNQ;0,5\r\n",
+            "symbol,quantity\nES,1500-\nTotal,\n",
             "symbol,side,quantity\nES,Short,1500\n",
             "symbol,quantity,multiplier\nES,-40,50\nNQ,1,\nES,10,50\n",
         ] {
