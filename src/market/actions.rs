@@ -52,8 +52,7 @@ impl CorporateAction {
 }
 
 impl CorporateActions {
-    /// Adds an `action` of `symbol`. On one date, a repeat of a figure counts once, two dividends add up,
-    /// and two splits follow each other.
+    /// Adds an `action` of `symbol`. On one date, two dividends add up, and two splits follow each other.
     pub fn add(&mut self, symbol: Symbol, action: CorporateAction) {
         let actions = Arc::make_mut(&mut self.0).entry(symbol, Vec::new);
         match actions.binary_search_by_key(&action.date, |known| known.date) {
@@ -85,5 +84,5 @@ impl PartialEq for CorporateActions {
 }
 
 fn combined(known: Option<f64>, new: Option<f64>, combine: fn(f64, f64) -> f64) -> Option<f64> {
-    known.into_iter().chain(new.filter(|_| new != known)).reduce(combine)
+    known.into_iter().chain(new).reduce(combine)
 }

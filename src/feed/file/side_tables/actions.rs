@@ -1,5 +1,6 @@
 //! A table of corporate actions: `date`, `symbol`, and a `split` or a `dividend`.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use super::{Problem, SYMBOL, SideRow, SideTable, SideTableError};
@@ -7,7 +8,7 @@ use crate::feed::file::table::{DIVIDEND_NAMES, DateForm, Decimal, SPLIT_NAMES, i
 use crate::market::{CorporateAction, CorporateActions};
 
 /// The ex-date goes first, since a calendar may have the dates of the record and the payment too.
-const DATE: &str = "exdate exdividenddate executiondate effectivedate date datetime";
+const DATE: &str = "exdate exdividenddate exdivdate executiondate effectivedate date datetime";
 const EXPECTED: &str = "date, symbol, and split or dividend";
 
 pub fn read(path: &Path) -> Result<CorporateActions, SideTableError> {
@@ -20,11 +21,15 @@ fn parse(text: &str) -> Result<CorporateActions, Problem> {
     let date_column = table.column(DATE)?.unwrap_or_default();
     let split_column = table.column(SPLIT_NAMES)?;
     let dividend_column = table.column(DIVIDEND_NAMES)?;
-    let decimal = table.decimal_of(&[split_column, dividend_column]);
+    // Whatever parts the cells, a dividend of 1.125 is far likelier than one of 1,125.
+    let has_point = table.rows.iter().any(|row| row.text(dividend_column).contains('.'));
+    let likely = if has_point { Decimal::Point } else { table.usual_decimal() };
+    let decimal = table.decimal_of(&[split_column, dividend_column]).unwrap_or(likely);
     let dates = || table.rows.iter().map(|row| without_time(row.text(Some(date_column))));
     let form = dates().find_map(|date| DateForm::shown_by(date.as_bytes())).unwrap_or_default();
 
     let mut actions = CorporateActions::default();
+    let mut stated = HashSet::new();
     for (row, date) in table.rows.iter().zip(dates()) {
         let date = form.read(date.as_bytes()).map_err(|_| {
             let words =
@@ -36,8 +41,17 @@ fn parse(text: &str) -> Result<CorporateActions, Problem> {
         if dividend < 0.0 {
             return Err(Problem::Value(row.line, "the dividend is below zero".to_owned()));
         }
+        if CorporateAction::new(date, split, dividend).is_none() {
+            continue;
+        }
+        let symbol = table.symbol(row)?;
+        // Exports that overlap state a figure twice.
+        let [split, dividend] = [("split", split), ("dividend", dividend)].map(|(kind, figure)| {
+            let is_new = stated.insert((symbol.clone(), date, kind, figure.to_bits()));
+            if is_new { figure } else { 0.0 }
+        });
         if let Some(action) = CorporateAction::new(date, split, dividend) {
-            actions.add(table.symbol(row)?, action);
+            actions.add(symbol, action);
         }
     }
     Ok(actions)
@@ -103,6 +117,16 @@ mod tests {
         let text = "Ticker;Pay date;Ex-Date;Stock Splits;Dividends\r\na;;25/07/2024;0;1,15 €\r\n\
                     a;;25/07/2024;0;1,15 €\r\na;;25/07/2024;1;0,35\r\na;;05/08/2024 00:00:00;0;0\r\n";
         assert_eq!(read_for_a(text), [("2024-07-25".to_owned(), None, Some(1.5))]);
+    }
+
+    #[test]
+    fn joined_exports_count_each_figure_once_and_a_point_parts_a_dividend() {
+        for (dividends, sum) in [("1 5 1 5", 6.0), ("1 2 2", 3.0), ("1 2 3", 6.0), ("1.125", 1.125)]
+        {
+            let rows = dividends.split(' ').map(|it| format!("A;2024-06-01;2024-06-10;{it}\n"));
+            let text = format!("Symbol;Date;Ex Div Date;Dividend\n{}", String::from_iter(rows));
+            assert_eq!(read_for_a(&text), [("2024-06-10".to_owned(), None, Some(sum))]);
+        }
     }
 
     #[test]

@@ -110,11 +110,15 @@ impl SideTable {
         Ok(self.names.find(names)?)
     }
 
-    /// The decimal mark that the numbers in these `columns` show. Spreadsheets part cells by semicolons where it is a comma.
-    fn decimal_of(&self, columns: &[Option<usize>]) -> Decimal {
+    /// The decimal mark that the numbers in these `columns` show, if they show one.
+    fn decimal_of(&self, columns: &[Option<usize>]) -> Option<Decimal> {
         let mut cells = self.rows.iter().flat_map(|row| columns.iter().map(|it| row.text(*it)));
-        let shown = cells.find_map(|cell| Decimal::shown_by(cell.as_bytes()));
-        shown.unwrap_or(if self.delimiter == b';' { Decimal::Comma } else { Decimal::Point })
+        cells.find_map(|cell| Decimal::shown_by(cell.as_bytes()))
+    }
+
+    /// Spreadsheets part cells by semicolons where the decimal mark is a comma.
+    fn usual_decimal(&self) -> Decimal {
+        if self.delimiter == b';' { Decimal::Comma } else { Decimal::Point }
     }
 
     /// The number in a `column` of `row`, unless the cell has no value. Accountants put a negative one in brackets, or its sign last.
