@@ -78,8 +78,14 @@ groups:
           unless jumpwatch:shock:peak_days < jumpwatch:shock:covered_days
           unless on (job, symbol) jumpwatch:muted == 1
 
+      # The counter of market shocks has no members, so the instruments whose shocks stand are taken for them.
+      - record: jumpwatch:shocks:all_muted
+        expr: |
+          min by (job) (jumpwatch:muted and on (job, symbol) jumpwatch:shock:days or on (job, symbol) jumpwatch:shock:days * 0) == 1
+          or min by (job) (jumpwatch:muted) == 1
+
       - alert: MarketShock
-        expr: jumpwatch:market_shocks:recent{days="250"} unless on (job) min by (job) (jumpwatch:muted) == 1
+        expr: jumpwatch:market_shocks:recent{days="250"} unless on (job) jumpwatch:shocks:all_muted
         labels: {severity: critical, source: prometheus}
         annotations:
           summary: "Much of the market has had a shock, and at least three instruments one of once in {{ $labels.days }} days"
@@ -88,7 +94,7 @@ groups:
       - alert: MarketShock
         expr: |
           jumpwatch:market_shocks:recent{days="20"} unless ignoring (days) jumpwatch:market_shocks:recent{days="250"}
-          unless on (job) min by (job) (jumpwatch:muted) == 1
+          unless on (job) jumpwatch:shocks:all_muted
         labels: {severity: warning, source: prometheus}
         annotations:
           summary: "Much of the market has had a shock, and at least three instruments one of once in {{ $labels.days }} days"
@@ -173,7 +179,9 @@ groups:
           action: "Expect more large moves, and review open orders and limits."
 
       - alert: MarketWideJump
-        expr: jumpwatch:cojumps:recent
+        expr: |
+          jumpwatch:cojumps:recent unless on (job)
+          min by (job) (jumpwatch:muted and on (job, symbol) jumpwatch:jumps:recent or on (job, symbol) jumpwatch:jumps:recent * 0) == 1
         labels: {severity: critical, source: prometheus}
         annotations:
           summary: "Many instruments jumped in one bar"
@@ -192,7 +200,7 @@ groups:
     interval: 30s
     rules:
       - alert: DailyVerdict
-        expr: last_over_time(jumpwatch_day_verdict{verdict="jump"}[15m]) == 1
+        expr: last_over_time(jumpwatch_day_verdict{verdict="jump"}[15m]) == 1 unless on (job, symbol) jumpwatch:muted == 1
         labels: {severity: info, source: prometheus}
         annotations:
           summary: "{{ $labels.symbol }} jumped on its latest day"
@@ -200,14 +208,14 @@ groups:
 
       # Not aj_power and aj_threshold, which noise makes reject, nor aj_preaveraged_jumps, whose null is the opposite.
       - alert: AjRejection
-        expr: last_over_time(jumpwatch_day_rejected{test="aj_preaveraged"}[15m]) == 1
+        expr: last_over_time(jumpwatch_day_rejected{test="aj_preaveraged"}[15m]) == 1 unless on (job, symbol) jumpwatch:muted == 1
         labels: {severity: info, source: prometheus}
         annotations:
           summary: "The noise-robust AJ test found jumps in the latest day of {{ $labels.symbol }}"
           action: "Compare with the day's verdict before acting on it."
 
       - alert: TricityRejection
-        expr: last_over_time(jumpwatch_day_rejected{test="tricity"}[15m]) == 1
+        expr: last_over_time(jumpwatch_day_rejected{test="tricity"}[15m]) == 1 unless on (job, symbol) jumpwatch:muted == 1
         labels: {severity: info, source: prometheus}
         annotations:
           summary: "The tricity test finds jumps in the history of {{ $labels.symbol }}"

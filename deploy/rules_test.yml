@@ -110,6 +110,28 @@ tests:
               summary: "A moved up as it does once in 249 days, and stands at 12% in its day window"
               action: "Look for news, and check the price on another venue. /api/events?type=shock has the prices."
 
+  - name: the market's alerts and a day's are silent only where every symbol that has moved is muted
+    interval: 30s
+    input_series:
+      - {series: 'jumpwatch_rare_market_shocks_total{job="muted", days="250"}', values: 0x3 1x9}
+      - {series: 'jumpwatch_cojumps_total{job="muted"}', values: 0x3 1x9}
+      - {series: 'jumpwatch_shocks_total{job="muted", symbol="A", direction="down", days="250"}', values: 0x3 1x9}
+      - {series: 'jumpwatch_jumps_total{job="muted", symbol="A", direction="down"}', values: 0x3 1x9}
+      - {series: 'jumpwatch_day_verdict{job="muted", symbol="A", verdict="jump"}', values: 1x12}
+      - {series: 'jumpwatch_muted{job="muted", symbol="A"}', values: 1x12}
+      - {series: 'jumpwatch_muted{job="muted", symbol="B"}', values: 0x12}
+      - {series: 'jumpwatch_rare_market_shocks_total{job="open", days="250"}', values: 0x3 1x9}
+      - {series: 'jumpwatch_cojumps_total{job="open"}', values: 0x3 1x9}
+      - {series: 'jumpwatch_shocks_total{job="open", symbol="B", direction="down", days="250"}', values: 0x3 1x9}
+      - {series: 'jumpwatch_jumps_total{job="open", symbol="B", direction="down"}', values: 0x3 1x9}
+      - {series: 'jumpwatch_day_verdict{job="open", symbol="B", verdict="jump"}', values: 1x12}
+      - {series: 'jumpwatch_muted{job="open", symbol="A"}', values: 1x12}
+      - {series: 'jumpwatch_muted{job="open", symbol="B"}', values: 0x12}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname=~"MarketShock|MarketWideJump|DailyVerdict"})
+        eval_time: 135s
+        exp_samples: [{labels: '{job="open"}', value: 3}]
+
   - name: a move that a market shock or the daemon's own alert has told stays quiet until it is ten times as rare
     interval: 30s
     input_series:
