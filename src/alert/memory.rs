@@ -36,6 +36,9 @@ pub struct Sent {
     /// An event that the sink may yet be sent. `size` then has the price at which its move started.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) event: Option<Box<Event>>,
+    /// The size of the smallest muted report of the move that `event` is the largest of, as a log return.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) smallest: Option<f64>,
     /// What the sink's next digest is to say.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) note: Option<Box<Note>>,
@@ -68,6 +71,7 @@ impl Sent {
             shocks: SentShocks::default(),
             pages: Vec::new(),
             event: None,
+            smallest: None,
             note: None,
             severity: None,
             is_late: false,

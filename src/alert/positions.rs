@@ -99,7 +99,9 @@ fn change_of(event: &Event) -> Option<(&Symbol, f64)> {
         Event::Shock(it) if it.possible_split.is_none() => {
             Some((&it.symbol, it.price_after - it.whole_move().price_before))
         }
-        Event::Move(it) => Some((&it.symbol, it.price_after - it.price_before)),
+        Event::Move(it) if it.possible_split.is_none() => {
+            Some((&it.symbol, it.price_after - it.price_before))
+        }
         _ => None,
     }
 }

@@ -181,7 +181,12 @@ pub fn rule_move(it: &RuleMove) -> String {
     let prices = from_to(it.price_before, it.price_after, it.adjusted);
     let again = if it.escalates { ", again" } else { "" };
     let span = event::span(it.from, it.time, None);
-    format!("{} {span}, {prices}; the rule {}{again}", percent(it.log_return), it.rule)
+    let split = it
+        .possible_split
+        .as_ref()
+        .map(|ratio| format!("; possibly a {ratio} split"))
+        .unwrap_or_default();
+    format!("{} {span}, {prices}; the rule {}{again}{split}", percent(it.log_return), it.rule)
 }
 
 /// As in `cost 12,300 USD and made 40.50 EUR on 14 positions`, unless no position was touched.

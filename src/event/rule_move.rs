@@ -35,6 +35,9 @@ pub struct RuleMove {
     /// Whether the move began before a split, a dividend or a roll, for which `price_before` is adjusted.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub adjusted: bool,
+    /// The ratio, such as `10:1`, if the move may be a split that nobody has declared.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub possible_split: Option<String>,
     /// The scheduled release that the move falls on.
     pub release: Option<String>,
     /// The names of all releases at that release's time, the most important first.

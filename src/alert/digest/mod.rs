@@ -15,7 +15,7 @@ pub use text::{details, headline};
 use super::rules::Rules;
 use super::{Direction, LatestPrices, Memory, Mutes, Positions};
 use crate::event::{Digest, DigestFault, DigestMove, DigestMute, DigestTotals};
-use crate::market::Timestamp;
+use crate::market::{Symbol, Timestamp};
 
 /// The topics of the digest's notes begin with this.
 pub(super) const NOTES: &str = "digest/";
@@ -44,7 +44,7 @@ impl Request<'_> {
         let zone = self.rules.own_zone();
         let up_to = if self.is_dry_run { self.time } else { Timestamp::MAX };
         let mut moves = Vec::new();
-        let mut faults = Vec::from_iter(self.unpriced_positions(&zone));
+        let mut faults = Vec::from_iter(self.fault_of_positions(&zone));
         for note in notes::take(memory, up_to) {
             match note {
                 Note::Move(noted) => moves.push(self.as_it_stands(*noted, &zone)),
@@ -98,18 +98,19 @@ impl Request<'_> {
         noted
     }
 
-    fn unpriced_positions(&self, zone: &TimeZone) -> Option<DigestFault> {
+    /// What keeps a sink for moves against the desk silent, whatever the prices do.
+    fn fault_of_positions(&self, zone: &TimeZone) -> Option<DigestFault> {
         if self.rules.direction != Some(Direction::Against) {
             return None;
         }
         let priced = self.prices.symbols_since(Timestamp::MIN);
-        let lacking = self.positions.lacking_in(priced, |symbol| self.rules.follows(symbol))?;
-        Some(DigestFault {
-            message: format!("No feed has given a price for {lacking}"),
-            from: self.from.in_zone(zone),
-            until: None,
-            times: 1,
-        })
+        let follows = |symbol: &Symbol| self.rules.follows(symbol);
+        let message = if self.positions.symbols().any(follows) {
+            format!("No feed has given a price for {}", self.positions.lacking_in(priced, follows)?)
+        } else {
+            "The desk has no position that this sink follows, so it gets no move".to_owned()
+        };
+        Some(DigestFault { message, from: self.from.in_zone(zone), until: None, times: 1 })
     }
 
     fn pending_mutes(&self, zone: &TimeZone) -> Vec<DigestMute> {

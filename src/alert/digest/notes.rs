@@ -103,16 +103,13 @@ fn describe(event: &Event) -> Option<(String, DigestMove)> {
             noted.price_before = Some(it.whole_move().price_before);
             noted.once_in_days = Some(it.once_in_days);
             noted.possible_split.clone_from(&it.possible_split);
-            match it.possible_split {
-                // What may be a split must not take the place of a real move.
-                Some(_) => format!("{NOTES}split/{}", it.symbol),
-                None => move_topic(&it.symbol, it.is_rise()),
-            }
+            move_topic(&it.symbol, it.is_rise())
         }
         Event::Move(it) => {
             noted.from = it.from;
             noted.price_before = Some(it.price_before);
             noted.rule = Some(it.rule.clone());
+            noted.possible_split.clone_from(&it.possible_split);
             move_topic(&it.symbol, log_return > 0.0)
         }
         Event::MarketShock(it) => {
@@ -123,7 +120,9 @@ fn describe(event: &Event) -> Option<(String, DigestMove)> {
         }
         _ => return None,
     };
-    Some((topic, noted))
+    // What may be a split must neither take the place of a real move, nor be adjusted away like an earlier one.
+    let split = noted.possible_split.as_ref().and(noted.symbol.as_ref());
+    Some((split.map_or(topic, |symbol| format!("{NOTES}split/{symbol}")), noted))
 }
 
 /// Notes `event` if it is news of a fault or of its end, or shows that prices were missed.

@@ -1,6 +1,7 @@
 //! What a sink is told after all, because it still holds when a mute ends or the sink's hours begin.
 //!
-//! A muted move is sent if at least half of it still stands. A fault is sent if it has not ended.
+//! A muted move is sent if it still stands. One that has faded is watched for a day, since the instrument
+//! counts it as reported, and would say nothing if it came back. A fault is sent if it has not ended.
 
 use std::collections::BTreeMap;
 
@@ -31,6 +32,19 @@ fn weight_of(event: &Event) -> (bool, f64) {
     (event.as_shock().is_some(), event.whole_return().map_or(0.0, f64::abs))
 }
 
+/// Whether this deferred move had faded when its mute ended.
+fn has_faded(sent: &Sent) -> bool {
+    sent.until != Some(Timestamp::MAX)
+}
+
+/// Whether the deferred move of this `whole` size stands at this `log_return`. Any one of its reports
+/// would have been sent, so the size of the smallest is enough.
+fn stands(sent: &Sent, whole: f64, log_return: f64) -> bool {
+    let smallest = sent.smallest.unwrap_or(whole.abs());
+    let least = if has_faded(sent) { smallest } else { smallest.min(STANDING_SHARE * whole.abs()) };
+    log_return * whole.signum() >= least
+}
+
 impl Route {
     /// Keeps `event` for later if its `outcome` calls for that, and forgets what it makes obsolete.
     pub(super) fn defer(&mut self, event: &Event, outcome: &Result<(), Held>) {
@@ -38,6 +52,9 @@ impl Route {
         match event {
             Event::Status(status) if status.is_of_lasting_fault() => self.defer_fault(status, rule),
             Event::Shock(_) | Event::Move(_) if rule == Some("mute") => self.defer_move(event),
+            Event::Shock(_) | Event::Move(_) if matches!(rule, None | Some("market_shock")) => {
+                self.forget_faded_move(event);
+            }
             _ => {}
         }
     }
@@ -63,23 +80,30 @@ impl Route {
         let is_due = |(topic, sent): (&String, &Sent)| {
             let event = sent.event.as_deref()?;
             let time = self.release_time(event, sent, up_to, context)?;
-            Some((topic.clone(), event.clone(), sent.size, time))
+            let size = event.symbol().zip(event.whole_return()).map(|(symbol, whole)| {
+                let price = context.prices.at(symbol, time);
+                (whole, price.map_or(whole, |price| (price / sent.size).ln()))
+            });
+            let is_standing = size.is_none_or(|(whole, now)| stands(sent, whole, now));
+            (is_standing || !has_faded(sent)).then(|| (topic.clone(), sent.clone(), time, size))
         };
         let due: Vec<_> = self.memory.under(DEFERRED).filter_map(is_due).collect();
-        for (topic, mut event, start, time) in due {
+        for (topic, sent, time, size) in due {
             self.memory.remove(&topic);
-            let (Some(symbol), Some(whole)) = (event.symbol(), event.whole_return()) else {
+            let Some(mut event) = sent.event.as_deref().cloned() else { continue };
+            let (Some((whole, log_return)), Some(told_at)) = (size, event.time()) else {
                 decided.push((event, Ok(())));
                 continue;
             };
-            let log_return = context.prices.at(symbol, time).map_or(whole, |it| (it / start).ln());
-            if let Some(told_at) = event.time().filter(|_| log_return / whole >= STANDING_SHARE) {
+            if stands(&sent, whole, log_return) {
+                let change = event.symbol().map(|it| (it, sent.size * log_return.exp_m1()));
+                event.set_pnl(context.positions.pnl(change));
                 event.set_after_mute(AfterMute { time: told_at.at(time), log_return });
                 let kind = (event.as_shock().is_none(), whole > 0.0);
-                standing
-                    .entry((time, kind, context.market.group_of(&event)))
-                    .or_default()
-                    .push(event);
+                let group = context.market.group_of(&event);
+                standing.entry((time, kind, group)).or_default().push(event);
+            } else if !context.is_dry_run && time.since(sent.time) < DAY {
+                self.memory.note(topic, Sent { until: Some(sent.time.plus(DAY)), ..sent });
             }
         }
         for ((time, ..), events) in standing {
@@ -150,6 +174,12 @@ impl Route {
         standing.sort_by(|a, b| a.log_return.total_cmp(&b.log_return));
         whole.after_mute = standing.get(standing.len() / 2).copied();
         whole.late = false;
+        whole.pnl = context.positions.pnl(members.iter().filter_map(|member| {
+            let symbol = member.symbol()?;
+            let price = context.prices.at(symbol, context.now)?;
+            let start = price / member.after_mute()?.log_return.exp();
+            Some((symbol, price - start))
+        }));
         Some(self.own_version(&whole, members, context))
     }
 
@@ -171,13 +201,29 @@ impl Route {
             Event::Shock(it) if it.possible_split.is_none() => {
                 (&it.symbol, it.known_at(), it.whole_move().price_before)
             }
-            Event::Move(it) => (&it.symbol, it.time, it.price_before),
+            Event::Move(it) if it.possible_split.is_none() => {
+                (&it.symbol, it.time, it.price_before)
+            }
             _ => return,
         };
         let topic = move_topic(symbol, event.log_return() > Some(0.0));
-        let known = self.memory.sent.get(&topic).and_then(|sent| sent.event.as_deref());
-        if known.is_none_or(|known| weight_of(event) >= weight_of(known)) {
-            self.memory.note(topic, Sent::of_event(event.clone(), time.instant(), start));
+        let known = self.memory.sent.get(&topic).filter(|known| !has_faded(known));
+        let (_, size) = weight_of(event);
+        let smallest = known.and_then(|known| known.smallest).map_or(size, |it| it.min(size));
+        let says_more =
+            |known: &&Sent| known.event.as_deref().map(weight_of) > Some(weight_of(event));
+        let kept = match known.filter(says_more) {
+            Some(known) => known.clone(),
+            None => Sent::of_event(event.clone(), time.instant(), start),
+        };
+        self.memory.note(topic, Sent { smallest: Some(smallest), ..kept });
+    }
+
+    /// The sink has been told of `event`, which says where its instrument stands after all.
+    fn forget_faded_move(&mut self, event: &Event) {
+        let topic = event.symbol().map(|it| move_topic(it, event.log_return() > Some(0.0)));
+        if let Some(topic) = topic.filter(|it| self.memory.sent.get(it).is_some_and(has_faded)) {
+            self.memory.remove(&topic);
         }
     }
 

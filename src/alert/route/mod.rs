@@ -162,8 +162,21 @@ impl Route {
         }
         // These two come last, so that what they hold back is known to be worth sending.
         let time = context.disturbs_at(event.known_at());
-        context.mutes.check(event.symbols().iter().filter(|it| self.rules.follows(it)), time)?;
+        let own = event.symbols().iter().filter(|it| self.is_sent_for(it, event, context));
+        context.mutes.check(own, time)?;
         self.rules.check_hours(time)
+    }
+
+    /// Whether `symbol` is a reason for the sink to get `event`. The other members of the market's event must not undo its mute.
+    fn is_sent_for(&self, symbol: &Symbol, event: &Event, context: Context<'_>) -> bool {
+        self.rules.follows(symbol)
+            && match event {
+                Event::MarketShock(whole) => {
+                    self.rules.takes_direction(symbol, whole.log_return, context.positions)
+                }
+                Event::Cojump(_) => self.rules.watches(symbol, context.positions),
+                _ => true,
+            }
     }
 
     /// An outage ends for a whole market at once, and gaps have no bar to be grouped by.

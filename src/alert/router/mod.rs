@@ -63,7 +63,10 @@ impl Routed {
     ) -> Self {
         let own_episode = event.episode().map(str::to_owned);
         let mut event = route.under_incident_key(&event).unwrap_or(event);
-        if let Event::MarketShock(whole) = &mut event {
+        // At the end of a mute, the amount is that at the prices of the moment.
+        if let Event::MarketShock(whole) = &mut event
+            && whole.after_mute.is_none()
+        {
             whole.pnl = exposure.pnl_of_market(whole, |symbol| route.rules.follows(symbol));
         }
         route.note_move_for_digest(&event, &fate);

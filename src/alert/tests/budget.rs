@@ -13,7 +13,7 @@ fn with_budget(pages: f64) -> Rules {
     Rules { pages_per_day: Some(pages), ..Rules::default() }
 }
 
-fn positions(held: &[(&str, f64, Option<&str>)]) -> Positions {
+pub(super) fn positions(held: &[(&str, f64, Option<&str>)]) -> Positions {
     let mut positions = Positions::default();
     for (symbol, units, currency) in held {
         positions.add(symbol.parse().unwrap(), *units, *currency);

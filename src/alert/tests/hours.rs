@@ -4,8 +4,8 @@ use jiff::civil::{Weekday, time};
 use jiff::tz::TimeZone;
 use proptest::prelude::*;
 
-use super::budget::priced;
-use super::shocks::shock;
+use super::budget::{positions, priced};
+use super::shocks::{shock, with};
 use super::*;
 use crate::market::HOUR;
 use crate::universe::Report;
@@ -103,6 +103,99 @@ fn a_crash_that_still_stands_when_a_mute_of_all_ends_is_one_message() {
         "{}",
         line(whole)
     );
+}
+
+/// A stage for plain rules, which holds 100 of `A` and has it muted for ten minutes.
+fn muted_for_rules() -> AlertStage {
+    let mut stage = stage(Rules { digest: Some(time(9, 45, 0, 0)), ..of_types(&["move"]) });
+    stage.router.set_positions(positions(&[("A", 100.0, None)]));
+    let mute = Mute { symbols: "A".parse().unwrap(), from: end(0), until: end(10), reason: None };
+    stage.router.desk.mutes.add(mute, end(0));
+    stage
+}
+
+/// A rule's move of `A` from 100 to this `price`.
+fn rule_move(minute: i64, price: f64) -> Value {
+    json!({"type": "move", "id": format!("m{minute}"), "episode": "m", "symbol": "A", "rule": "limit",
+           "time": end(minute).to_string(), "price_before": 100.0, "price_after": price, "return": (price / 100.0).ln()})
+}
+
+/// The messages that are sent when `A` has this `price` at this `minute`.
+fn lines_at(stage: &mut AlertStage, minute: i64, price: f64) -> Vec<String> {
+    let prices = Report::Prices(vec![("A".parse().unwrap(), end(minute), price)]);
+    sent_at(stage, end(minute), vec![prices]).iter().map(line).collect()
+}
+
+#[test]
+fn a_muted_move_stands_while_it_is_as_large_as_its_first_report_and_costs_what_it_does_then() {
+    let mut stage = muted_for_rules();
+    assert!(
+        sent_at(&mut stage, end(2), reports([rule_move(1, 94.0), rule_move(2, 80.0)])).is_empty()
+    );
+    let told = lines_at(&mut stage, 10, 91.0);
+    assert!(told[0].contains("cost 900;") && told[0].ends_with("stands at -9.0%"), "{told:?}");
+    assert!(lines_at(&mut stage, 11, 91.0).is_empty());
+}
+
+#[test]
+fn a_muted_move_that_has_faded_is_sent_once_if_it_comes_back_whole() {
+    let mut stage = muted_for_rules();
+    sent_at(&mut stage, end(1), reports([rule_move(1, 94.0)]));
+    let counts = [(10, 99.0), (11, 95.0), (12, 93.0), (13, 92.0)];
+    assert_eq!(
+        counts.map(|(minute, price)| lines_at(&mut stage, minute, price).len()),
+        [0, 0, 1, 0]
+    );
+
+    let mut told_anew = muted_for_rules();
+    sent_at(&mut told_anew, end(1), reports([rule_move(1, 94.0)]));
+    assert!(lines_at(&mut told_anew, 10, 99.0).is_empty());
+    assert_eq!(sent_at(&mut told_anew, end(11), reports([rule_move(11, 90.0)])).len(), 1);
+    assert!(lines_at(&mut told_anew, 12, 90.0).is_empty());
+}
+
+#[test]
+fn what_may_be_a_split_has_no_amount_and_is_not_taken_out_of_its_own_line_in_a_digest() {
+    let mut stage = muted_for_rules();
+    let split = || json!({"possible_split": "2:1"});
+    let morning = [
+        with(rule_move(20, 50.0), split()),
+        with(priced("A", 1200, 900.0, [100.0, 50.0]), split()),
+    ];
+    let told = sent_at(&mut stage, end(20), reports(morning));
+    assert!(
+        line(&told[0]).contains("the rule limit; possibly a 2:1 split; at "),
+        "{}",
+        line(&told[0])
+    );
+    let digest = details(&sent_at(&mut stage, end(1200), Vec::new())[0]);
+    assert!(
+        digest.len() == 2 && digest[1].ends_with("possibly a 2:1 split; now -50.0%"),
+        "{digest:?}"
+    );
+}
+
+#[test]
+fn a_market_shock_is_muted_with_the_only_member_that_goes_against_the_desk() {
+    for (muted, messages) in [("S0-", 0), ("S1-", 1)] {
+        let mut stage = stage(Rules { direction: Some(Direction::Against), ..Rules::default() });
+        stage.router.set_positions(positions(&[("S0-", 1.0, None), ("S1-", -1.0, None)]));
+        let mute =
+            Mute { symbols: muted.parse().unwrap(), from: end(0), until: end(60), reason: None };
+        stage.router.desk.mutes.add(mute, end(0));
+        let crash = (0..30).map(|it| priced(&format!("S{it}-"), 0, 900.0, [100.0, 80.0]));
+        assert_eq!(sent_at(&mut stage, end(1), reports(crash)).len(), messages, "{muted}");
+    }
+}
+
+#[test]
+fn an_empty_book_is_a_fault_in_the_digest_of_a_sink_for_moves_against_the_desk() {
+    let digest = Some(time(9, 45, 0, 0));
+    let mut stage =
+        stage(Rules { direction: Some(Direction::Against), digest, ..Rules::default() });
+    sent_at(&mut stage, end(0), Vec::new());
+    let lines = details(&sent_at(&mut stage, end(1200), Vec::new())[0]);
+    assert!(lines[1].contains("The desk has no position that this sink follows"), "{lines:?}");
 }
 
 #[test]

@@ -33,8 +33,8 @@ pub(super) struct Moves {
     close_so_far: Option<Print>,
     /// Whether the prices are those after the regular session, which are no close.
     is_after_hours: bool,
-    /// The ratio of the next price to the last, if that may be a split which nobody has declared.
-    possible_split: Option<f64>,
+    /// The split that nobody has declared which the next price may be, and that price's ratio to the last.
+    possible_split: Option<(String, f64)>,
     /// The time of the latest price that has been adjusted.
     adjusted_until: Option<Timestamp>,
 }
@@ -134,12 +134,13 @@ impl Moves {
             let point = point_of(print, watch, self.shut);
             if let Some(passing) = watch.passing(point, self.close) {
                 let is_adjusted = Some(passing.start.time) <= self.adjusted_until;
-                out.push(report(&watch.rule, passing, print, is_adjusted, reporter));
+                let split = self.possible_split.as_ref().map(|(split, _)| split.clone());
+                out.push(report(&watch.rule, passing, print, is_adjusted, split, reporter));
                 watch.note_report(passing, point);
             }
             watch.push(point, tick);
         }
-        if let Some(ratio) = self.possible_split.take() {
+        if let Some((_, ratio)) = self.possible_split.take() {
             self.pass_possible_split(ratio, print);
         }
         if !self.is_after_hours {
@@ -181,7 +182,7 @@ impl Moves {
         }
         if matches!(cause, GapCause::Night | GapCause::Silence) {
             let split = possible_split(before.price, after.price);
-            self.possible_split = split.map(|_| after.price / before.price);
+            self.possible_split = split.map(|split| (split, after.price / before.price));
         }
         let length = after.time.since(before.time);
         let shut = match cause {
@@ -238,6 +239,7 @@ fn report(
     passing: Passing,
     end: Print,
     is_adjusted: bool,
+    possible_split: Option<String>,
     reporter: &Reporter,
 ) -> Output {
     let id_at = |time: Timestamp| {
@@ -261,6 +263,7 @@ fn report(
         episode: Some(episode),
         escalates: passing.first_reported.is_some(),
         adjusted: is_adjusted,
+        possible_split,
         release: None,
         releases: Vec::new(),
         late: false,

@@ -11,18 +11,22 @@ fn settings(calendar: Calendar, percent: f64, seconds: u64) -> Settings {
     Settings { moves, ..Settings::new(calendar) }
 }
 
-/// The times and prices at both ends of each move.
-fn moves(settings: &Settings, ticks: &[Tick]) -> Vec<(Timestamp, f64, Timestamp, f64)> {
+fn rule_moves(settings: &Settings, ticks: &[Tick]) -> Vec<RuleMove> {
     let (mut monitor, mut outputs) =
         (Monitor::new("A".parse().unwrap(), settings).unwrap(), vec![]);
     ticks.iter().for_each(|tick| _ = monitor.on_tick(*tick, &mut outputs));
-    let ends = |output| match output {
-        Output::Event(Event::Move(it)) => {
-            Some((it.from.instant(), it.price_before, it.time.instant(), it.price_after))
-        }
+    let as_move = |output| match output {
+        Output::Event(Event::Move(it)) => Some(*it),
         _ => None,
     };
-    outputs.into_iter().filter_map(ends).collect()
+    outputs.into_iter().filter_map(as_move).collect()
+}
+
+/// The times and prices at both ends of each move.
+fn moves(settings: &Settings, ticks: &[Tick]) -> Vec<(Timestamp, f64, Timestamp, f64)> {
+    let ends =
+        |it: RuleMove| (it.from.instant(), it.price_before, it.time.instant(), it.price_after);
+    rule_moves(settings, ticks).into_iter().map(ends).collect()
 }
 
 /// Three trades a second apart.
@@ -139,6 +143,15 @@ fn what_may_be_a_split_hides_no_fall_after_it() {
     for rule in ["5%/24h", "5%/close"] {
         assert_eq!(percentages(Calendar::nyse(), rule, &prices), [-90.0, -6.0]);
     }
+}
+
+#[test]
+fn only_the_move_across_the_night_may_be_a_split() {
+    let prices = [("05T19:59", 100.0), ("08T13:30", 50.0), ("08T13:32", 25.0)];
+    let ticks = prices.map(|(time, price)| trades(&format!("2024-07-{time}:00Z"), price));
+    let splits = rule_moves(&settings(Calendar::nyse(), 3.0, 300), ticks.as_flattened());
+    let splits = Vec::from_iter(splits.iter().map(|it| it.possible_split.as_deref()));
+    assert_eq!(splits, [Some("2:1"), None]);
 }
 
 #[test]
