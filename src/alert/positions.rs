@@ -13,7 +13,11 @@ const MOST_NAMED: usize = 8;
 
 /// A desk's position in each of its instruments. A clone shares them.
 #[derive(Clone, Debug, Default)]
-pub struct Positions(Arc<SymbolTable<Position>>);
+pub struct Positions {
+    table: Arc<SymbolTable<Position>>,
+    /// Whether nobody knows what the desk holds, so that any move may be against it.
+    is_unknown: bool,
+}
 
 #[derive(Clone, Debug)]
 struct Position {
@@ -32,16 +36,24 @@ pub(super) struct Exposure {
 }
 
 impl Positions {
+    pub(crate) fn unknown() -> Self {
+        Self { is_unknown: true, ..Self::default() }
+    }
+
+    pub(crate) fn is_unknown(&self) -> bool {
+        self.is_unknown
+    }
+
     /// Adds to the position in `symbol`. `units` is the quantity times any multiplier, and is negative
     /// for a short position. Profits are added up only within one `currency`, which is that of the first lot.
     pub fn add(&mut self, symbol: Symbol, units: f64, currency: Option<&str>) {
         let new = || Position { units: 0.0, currency: currency.map(str::to_owned) };
-        Arc::make_mut(&mut self.0).entry(symbol, new).units += units;
+        Arc::make_mut(&mut self.table).entry(symbol, new).units += units;
     }
 
     /// The symbols whose position is not flat.
     pub(crate) fn symbols(&self) -> impl Iterator<Item = &Symbol> {
-        self.0.iter().filter(|(_, position)| position.units != 0.0).map(|(symbol, _)| symbol)
+        self.table.iter().filter(|(_, position)| position.units != 0.0).map(|(symbol, _)| symbol)
     }
 
     /// As in `2 positions: BTCUSD, ES`, for the wanted positions whose symbols are not among the `known` ones.
@@ -62,16 +74,18 @@ impl Positions {
     }
 
     pub(crate) fn is_same_as(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0) || self.0.iter().chain(other.0.iter()).next().is_none()
+        let are_empty = || self.table.iter().chain(other.table.iter()).next().is_none();
+        self.is_unknown == other.is_unknown
+            && (Arc::ptr_eq(&self.table, &other.table) || are_empty())
     }
 
     pub(super) fn holds(&self, symbol: &Symbol) -> bool {
-        self.of(symbol).is_some()
+        self.is_unknown || self.of(symbol).is_some()
     }
 
     /// Whether a move of `symbol` in the direction of this `change` loses money.
     pub(super) fn is_hurt_by(&self, symbol: &Symbol, change: f64) -> bool {
-        self.of(symbol).is_some_and(|position| position.units * change < 0.0)
+        self.is_unknown || self.of(symbol).is_some_and(|position| position.units * change < 0.0)
     }
 
     /// What these `changes` of price make, for each currency in order.
@@ -88,7 +102,7 @@ impl Positions {
     }
 
     fn of(&self, symbol: &Symbol) -> Option<&Position> {
-        self.0.get(symbol).filter(|position| position.units != 0.0)
+        self.table.get(symbol).filter(|position| position.units != 0.0)
     }
 }
 

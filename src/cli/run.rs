@@ -9,7 +9,7 @@ use tracing::info;
 
 use super::failure::{Failure, note};
 use crate::cluster::Worker;
-use crate::config::{FeedOptions, Options};
+use crate::config::{ConfigError, FeedOptions, Options};
 use crate::engine::daemon::signals::Signals;
 use crate::engine::daemon::{Daemon, Reloadable};
 use crate::feed::bus::Broker;
@@ -19,6 +19,7 @@ use crate::health::Written;
 use crate::job::parts;
 use crate::output::{LiveOutput, LogFormat, TableFormat, start_log};
 use crate::settings::{Preferences, Setting};
+use crate::sink::Alerting;
 use crate::store::Store;
 
 const USUAL_ADDRESS: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9184));
@@ -115,13 +116,19 @@ pub(super) fn defer_reloads() -> Result<(), Failure> {
         .map_err(|cause| Failure::Failed(format!("cannot listen for signals: {cause}")))
 }
 
-/// The feeds and sinks, if nothing that they need is missing.
+/// The feeds and sinks to start with, if nothing that they need is missing.
 pub(super) fn reloadable(options: &Options) -> Result<Reloadable, Failure> {
-    let preferences = preferences(options)?;
+    reloadable_with(options, Options::alerting_at_start)
+}
+
+fn reloadable_with(
+    options: &Options,
+    alerting: fn(&Options) -> Result<Alerting, ConfigError>,
+) -> Result<Reloadable, Failure> {
     Ok(Reloadable {
-        preferences,
+        preferences: preferences(options)?,
         feeds: options.live_feeds()?,
-        alerting: options.alerting()?,
+        alerting: alerting(options)?,
         needing_restart: Vec::new(),
     })
 }
@@ -195,7 +202,8 @@ pub(super) fn watch(
         reload: &|| {
             let again = read_again()?;
             let needing_restart = options.changes_needing_restart(&again);
-            Ok(Reloadable { needing_restart, ..reloadable(&again)? })
+            // A reload with broken positions is refused, which keeps the last good ones.
+            Ok(Reloadable { needing_restart, ..reloadable_with(&again, Options::alerting)? })
         },
     };
     let outcome = daemon.run(store, wanted, recorder);
@@ -212,7 +220,7 @@ fn work(name: String, broker: Broker, options: &Options) -> Result<(), Failure> 
             "a worker keeps its state and ticks in the broker; drop --state, --record and --retention",
         ));
     }
-    let (preferences, alerting) = (preferences(options)?, options.alerting()?);
+    let (preferences, alerting) = (preferences(options)?, options.alerting_at_start()?);
     let (output, address) = live_output(options, None)?;
     info!("listening on http://{address}");
     let (output, shape, threads) = (Arc::new(output), options.shape(), options.shards());

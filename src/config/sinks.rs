@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::civil::Time;
@@ -145,6 +146,16 @@ impl Options {
 
     /// The sinks with all that their rules need, if no variable that they need is missing.
     pub fn alerting(&self) -> Result<Alerting, ConfigError> {
+        self.with_live_sinks(self.alerting_without_sinks()?)
+    }
+
+    /// The same for a daemon or a worker that is starting, which does so even if its positions cannot be read.
+    pub fn alerting_at_start(&self) -> Result<Alerting, ConfigError> {
+        let positions = self.positions.as_deref().map(PositionsFile::read_or_await);
+        self.with_live_sinks(self.alerting_with(positions)?)
+    }
+
+    fn with_live_sinks(&self, without_sinks: Alerting) -> Result<Alerting, ConfigError> {
         let ready = |(sink, number): (CheckedSink, _)| match &sink.missing_variables[..] {
             [] => Ok(sink.spec.into()),
             missing => {
@@ -153,7 +164,7 @@ impl Options {
         };
         let sinks =
             self.checked_sinks()?.into_iter().zip(1..).map(ready).collect::<Result<_, _>>()?;
-        let alerting = Alerting { sinks, ..self.alerting_without_sinks()? };
+        let alerting = Alerting { sinks, ..without_sinks };
         if let Some(file) = &alerting.positions {
             file.follow().map_err(ConfigError::Follow)?;
         }
@@ -167,11 +178,18 @@ impl Options {
     }
 
     pub fn alerting_without_sinks(&self) -> Result<Alerting, ConfigError> {
+        self.alerting_with(self.positions.as_deref().map(PositionsFile::read).transpose()?)
+    }
+
+    fn alerting_with(
+        &self,
+        positions: Option<Arc<PositionsFile>>,
+    ) -> Result<Alerting, ConfigError> {
         Ok(Alerting {
             releases: self.scheduled_releases()?,
             sinks: Vec::new(),
             groups: self.groups.clone(),
-            positions: self.positions.as_deref().map(PositionsFile::read).transpose()?,
+            positions,
         })
     }
 

@@ -45,6 +45,15 @@ impl PositionsFile {
         Ok(Arc::new(Self { path: path.to_owned(), latest: Mutex::new(reading) }))
     }
 
+    /// The same for a service that is starting. Another program writes the file, and its fault must not keep the monitor down.
+    pub fn read_or_await(path: &Path) -> Arc<Self> {
+        Self::read(path).unwrap_or_else(|cause| {
+            let problem = Some(cause.to_string());
+            let reading = Reading { stamp: None, positions: Positions::unknown(), problem };
+            Arc::new(Self { path: path.to_owned(), latest: Mutex::new(reading) })
+        })
+    }
+
     /// Follows the file for as long as anyone holds it. That takes a thread, since a shared drive may hang.
     pub fn follow(self: &Arc<Self>) -> io::Result<()> {
         let file = Arc::downgrade(self);
@@ -71,7 +80,12 @@ impl PositionsFile {
                 latest.problem = None;
             }
             Err(cause) => {
-                let problem = format!("{cause}; the last good ones still apply");
+                let problem = match latest.positions.is_unknown() {
+                    true => format!(
+                        "{cause}; until it is mended, every move counts as against the desk"
+                    ),
+                    false => format!("{cause}; the last good ones still apply"),
+                };
                 if latest.problem.as_ref() != Some(&problem) {
                     error!("{problem}");
                 }

@@ -56,7 +56,9 @@ impl Request<'_> {
             }
         }
         faults.sort_by_key(|fault| (fault.until.is_some(), fault.from.instant()));
-        moves.sort_by(|a, b| rank(b).partial_cmp(&rank(a)).unwrap_or(std::cmp::Ordering::Equal));
+        moves.sort_by(|a, b| {
+            self.rank(b).partial_cmp(&self.rank(a)).unwrap_or(std::cmp::Ordering::Equal)
+        });
         let held_back = moves.iter().filter(|it| it.held_by.is_some()).cloned();
         let (mut muted, mut held): (Vec<_>, Vec<_>) =
             held_back.partition(|it| it.held_by.as_deref() == Some("mute"));
@@ -86,6 +88,16 @@ impl Request<'_> {
         }
     }
 
+    /// Market shocks come first, and then what the sink watches, since a crash has more members than a digest has lines.
+    /// Within each, moves go by their rarity, and then by their size.
+    fn rank(&self, noted: &DigestMove) -> (bool, bool, f64, f64) {
+        let is_watched =
+            noted.symbol.as_ref().is_some_and(|it| self.rules.watches(it, self.positions));
+        let of_rule = if noted.rule.is_some() { DAYS_OF_A_RULE } else { 0.0 };
+        let days = noted.once_in_days.unwrap_or(0.0).max(of_rule);
+        (noted.members.is_some(), is_watched, days, noted.log_return.abs())
+    }
+
     fn as_it_stands(&self, mut noted: DigestMove, zone: &TimeZone) -> DigestMove {
         noted.from = noted.from.instant().in_zone(zone);
         noted.time = noted.time.instant().in_zone(zone);
@@ -100,7 +112,7 @@ impl Request<'_> {
 
     /// What keeps a sink for moves against the desk silent, whatever the prices do.
     fn fault_of_positions(&self, zone: &TimeZone) -> Option<DigestFault> {
-        if self.rules.direction != Some(Direction::Against) {
+        if self.rules.direction != Some(Direction::Against) || self.positions.is_unknown() {
             return None;
         }
         let priced = self.prices.symbols_since(Timestamp::MIN);
@@ -123,10 +135,4 @@ impl Request<'_> {
         });
         listed.collect()
     }
-}
-
-/// Moves go by their rarity, and then by their size.
-fn rank(noted: &DigestMove) -> (f64, f64) {
-    let of_rule = if noted.rule.is_some() { DAYS_OF_A_RULE } else { 0.0 };
-    (noted.once_in_days.unwrap_or(0.0).max(of_rule), noted.log_return.abs())
 }

@@ -99,7 +99,9 @@ impl Route {
             self.watched.add(group);
         }
         let names = match self.rules.direction {
-            Some(Direction::Against) => Some(positions.symbols().cloned().collect()),
+            Some(Direction::Against) if !positions.is_unknown() => {
+                Some(positions.symbols().cloned().collect())
+            }
             _ => self.rules.symbols.as_ref().and_then(|wanted| wanted.names()),
         };
         self.named = names.map(|names: Vec<Symbol>| {

@@ -189,6 +189,21 @@ fn a_market_shock_is_muted_with_the_only_member_that_goes_against_the_desk() {
 }
 
 #[test]
+fn the_digest_of_a_crash_begins_with_the_market_and_the_desks_own_position() {
+    let digest = Some(time(9, 45, 0, 0));
+    let mut stage =
+        stage(Rules { direction: Some(Direction::Against), digest, ..Rules::default() });
+    stage.router.set_positions(positions(&[("S7-", 1.0, None)]));
+    let crash = (0..30).map(|it| priced(&format!("S{it}-"), 0, f64::from(900 + it), [100.0, 80.0]));
+    sent_at(&mut stage, end(1), reports(crash));
+    let lines = details(&sent_at(&mut stage, end(1200), Vec::new())[0]);
+    assert!(
+        lines[1].starts_with("• 30 instruments") && lines[2].starts_with("• S7- "),
+        "{lines:?}"
+    );
+}
+
+#[test]
 fn an_empty_book_is_a_fault_in_the_digest_of_a_sink_for_moves_against_the_desk() {
     let digest = Some(time(9, 45, 0, 0));
     let mut stage =

@@ -65,6 +65,29 @@ fn positions_are_read_again_and_a_file_that_breaks_is_a_fault_that_loses_none() 
 }
 
 #[test]
+fn a_daemon_that_starts_with_broken_positions_takes_every_move_until_they_are_mended() {
+    let desk = Desk::new();
+    let receiver = Receiver::healthy();
+    let sink = receiver.sink("webhook", "min_days = 20\ndirection = 'against'");
+    desk.write("jw.toml", format!("positions = 'book.csv'\n{sink}"));
+    desk.write("book.csv", "symbol,quantity\nB,lots\n");
+    desk.run("check --config jw.toml").ends(2, "book.csv: line 2");
+    let mut daemon = Daemon::start(&desk, RUN);
+    daemon.logs("every move counts as against the desk");
+    daemon.skips_to_statuses(1);
+    daemon.write(&trades(0..3080));
+    eventually(|| (got(&receiver, "shock").len() == 2).then_some(()));
+
+    desk.write("book.csv", "symbol,quantity\nA,-1\nB,1\n");
+    daemon.logs("read 2 positions again");
+    daemon.skips_to_statuses(2);
+    daemon.write(&trades(3080..9100));
+    daemon.ended().ok();
+    let later = got(&receiver, "shock").split_off(2);
+    assert!(!later.is_empty() && later.iter().all(|it| it["symbol"] == "B"), "{later:?}");
+}
+
+#[test]
 fn a_mute_that_ends_after_a_kill_gives_the_move_that_stands_and_not_the_one_that_is_gone() {
     let desk = Desk::new();
     let receiver = Receiver::healthy();
