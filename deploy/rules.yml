@@ -44,7 +44,7 @@ groups:
       - record: jumpwatch:shock:days
         expr: |
           max by (job, symbol, direction) (
-            clamp_max(max_over_time(jumpwatch:move:days[2m]), 249) and on (job, symbol) last_over_time(jumpwatch_days_seen[5m]) == 0
+            clamp_max(max_over_time(jumpwatch:move:days[2m]), 249) and on (job, symbol) last_over_time(jumpwatch_sessions_seen[5m]) == 0
             or max_over_time(jumpwatch:move:days[2m])
             or jumpwatch:shocks:recent{days="20"} * 0 + 20
             or jumpwatch:shocks:recent{days="250"} * 0 + 250

@@ -96,7 +96,7 @@ tests:
     input_series:
       - {series: 'jumpwatch_move_rarity_days{symbol="A", window="day"}', values: 900x20}
       - {series: 'jumpwatch_move_ratio{symbol="A", window="day"}', values: 0.12x20}
-      - {series: 'jumpwatch_days_seen{symbol="A"}', values: 0x20}
+      - {series: 'jumpwatch_sessions_seen{symbol="A"}', values: 0x20}
       - {series: 'jumpwatch_muted{symbol="A"}', values: 1x9 0x10}
       - {series: 'jumpwatch_moves_total{symbol="A", rule="fast"}', values: 0+1x8}
     alert_rule_test:

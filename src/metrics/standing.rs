@@ -14,7 +14,7 @@ use crate::monitor::{Snapshot, StandingMove};
 pub(super) struct StandingFamilies {
     ratio: GaugeVec,
     rarity: GaugeVec,
-    days_seen: IntGaugeVec,
+    sessions_seen: IntGaugeVec,
     tick_age: GaugeVec,
     muted: IntGaugeVec,
     stalled: IntGaugeVec,
@@ -75,8 +75,8 @@ impl StandingFamilies {
                 "The instrument has such a move once in so many days.",
                 by_window,
             ),
-            days_seen: make.whole_gauges(
-                "jumpwatch_days_seen",
+            sessions_seen: make.whole_gauges(
+                "jumpwatch_sessions_seen",
                 "The earlier days that the rarities rest on.",
                 &["symbol"],
             ),
@@ -108,13 +108,13 @@ impl StandingFamilies {
         let now = Timestamp::wall();
         let is_muted = |symbol| mutes.end_of(symbol, now).is_some();
         [&self.ratio, &self.rarity, &self.tick_age].into_iter().for_each(GaugeVec::reset);
-        [&self.days_seen, &self.muted, &self.stalled].into_iter().for_each(IntGaugeVec::reset);
+        [&self.sessions_seen, &self.muted, &self.stalled].into_iter().for_each(IntGaugeVec::reset);
         for (symbol, standing) in instruments {
             let name = symbol.as_str();
             self.tick_age.with_label_values(&[name]).set(standing.tick_age_seconds());
             self.muted.with_label_values(&[name]).set(is_muted(symbol).into());
             if let Some(days) = standing.days_seen {
-                self.days_seen.with_label_values(&[name]).set(days as i64);
+                self.sessions_seen.with_label_values(&[name]).set(days as i64);
             }
             for (window, found) in Window::ALL.into_iter().zip(standing.moves) {
                 let Some(StandingMove { log_return, once_in_days }) = found else { continue };
