@@ -45,7 +45,7 @@ pub struct Sent {
     /// The severity with which an incident was opened.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) severity: Option<Severity>,
-    /// Whether an incident's latest event was found late.
+    /// Whether the latest event of an incident or of a market shock was found late.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(super) is_late: bool,
 }

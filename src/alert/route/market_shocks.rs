@@ -151,8 +151,12 @@ impl Route {
         let repeated = self.memory.sent.get(&latest_topic(whole)).filter(is_repeated);
         if let Some(sent) = self.memory.sent.get(&episode_topic(whole)).or(repeated) {
             let least = sent.count * if whole.late { GROWTH_WHEN_LATE } else { GROWTH };
-            let is_worse =
-                whole.symbols.len() >= least || whole.once_in_days >= FAR_RARER * sent.size;
+            // History ends before the live prices begin, so a late page has not told of a fall that only they show.
+            let goes_on_live =
+                sent.is_late && !whole.late && whole.at_once && whole.once_in_days > sent.size;
+            let is_worse = goes_on_live
+                || whole.symbols.len() >= least
+                || whole.once_in_days >= FAR_RARER * sent.size;
             return hold_if(!is_worse, "episode", || {
                 let rarity = once_in(FAR_RARER * sent.size);
                 format!("after what was sent, it takes {least} members or {rarity}")
@@ -210,6 +214,7 @@ impl Route {
             self.memory.sent.get(&topic).map_or((0, 0.0), |it| (it.count, it.size));
         let sent = Sent {
             count: count.max(whole.symbols.len()),
+            is_late: whole.late,
             // Later shocks keep a market shock open for a time that is not known yet.
             until: Some(time.plus(Market::REMEMBERED)),
             ..Sent::new(time, rarest.max(whole.once_in_days), "")
