@@ -235,7 +235,7 @@ fn late_shocks_count_by_their_own_times_in_whatever_order_they_come() {
 }
 
 #[test]
-fn a_live_fall_that_is_rarer_than_what_history_showed_is_sent_though_not_ten_times_as_rare() {
+fn a_live_fall_that_is_rarer_than_what_history_showed_is_sent_though_not_twice_as_rare() {
     for (is_late, messages) in [(true, 2), (false, 1)] {
         let mut engine = engine(vec![with_min_days(20.0)]);
         give(
@@ -243,7 +243,7 @@ fn a_live_fall_that_is_rarer_than_what_history_showed_is_sent_though_not_ten_tim
             named(70).map(|(name, _)| with(shock(&name, 0, 100.0), json!({"late": is_late}))),
         );
         let mut sent = sent_to(&engine.settle(clock(0, 100, 100)), "0");
-        give(&mut engine, named(100).map(|(name, _)| shock(&name, 120, 400.0)));
+        give(&mut engine, named(100).map(|(name, _)| shock(&name, 120, 150.0)));
         sent.extend(sent_to(&engine.settle(clock(0, 130, 100)), "0"));
         assert_eq!(
             sent.iter().filter(|id| id.starts_with("market_shock")).count(),

@@ -203,7 +203,9 @@ impl MarketShocks {
         let quorum = self.quorum(now, headcount)?;
         let open_until = quorum.holds_until.plus(AT_ONCE);
         let open = self.episodes.iter().rposition(|episode| episode.is_during(now, open_until));
-        if let Some(index) = open.filter(|index| !self.episodes[*index].is_outdone_by(&quorum)) {
+        if let Some(index) =
+            open.filter(|index| !self.episodes[*index].is_outdone_by(&quorum, is_late))
+        {
             let episode = &mut self.episodes[index];
             episode.open_until = episode.open_until.max(open_until);
             return None;
@@ -258,11 +260,15 @@ impl Episode {
         start <= self.open_until && self.reports.iter().any(|report| report.time.instant() <= end)
     }
 
-    fn is_outdone_by(&self, quorum: &Quorum<'_>) -> bool {
+    fn is_outdone_by(&self, quorum: &Quorum<'_>, is_late: bool) -> bool {
+        // History ends before the live prices begin, so a late report has not told of a move that only they show.
+        let follows_history = !is_late && self.reports.last().is_some_and(|report| report.late);
+        let is_rarer = self.reports.iter().all(|it| quorum.deciding.once_in_days > it.once_in_days);
         let has_doubled = |now: f64, figure: fn(&MarketShock) -> f64| {
             self.reports.iter().all(|report| now >= ESCALATION * figure(report))
         };
-        has_doubled(quorum.members.len() as f64, |report| report.symbols.len() as f64)
+        follows_history && quorum.at_once && is_rarer
+            || has_doubled(quorum.members.len() as f64, |report| report.symbols.len() as f64)
             || has_doubled(quorum.deciding.once_in_days, |report| report.once_in_days)
             || has_doubled(quorum.third_rarity(), MarketShock::third_rarity)
     }
