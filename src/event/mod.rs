@@ -403,6 +403,11 @@ pub(crate) fn in_id(text: &str) -> impl Display {
     utf8_percent_encode(text, RESERVED)
 }
 
+/// The word for a move's direction in the metrics' labels and in the topics that a sink stores.
+pub(crate) fn direction_name(is_rise: bool) -> &'static str {
+    if is_rise { "up" } else { "down" }
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

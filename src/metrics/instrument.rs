@@ -65,7 +65,7 @@ impl WatchList {
 }
 
 fn direction(log_return: f64) -> &'static str {
-    if log_return > 0.0 { "up" } else { "down" }
+    crate::event::direction_name(log_return > 0.0)
 }
 
 fn start_counting(counters: &IntCounterVec, labels: &[&str]) {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::NOTES;
 use crate::alert::memory::{Memory, Sent};
 use crate::alert::rules::Held;
-use crate::event::{DigestFault, DigestMove, Event, Gap, GapCause, Health, Status};
+use crate::event::{DigestFault, DigestMove, Event, Gap, GapCause, Health, Status, direction_name};
 use crate::market::{LocalTime, MINUTE, Nanos, Symbol, Timestamp};
 
 /// A restart or a lost connection that is over sooner than this has hidden nothing from a shock.
@@ -21,7 +21,7 @@ pub enum Note {
 }
 
 fn move_topic(symbol: &Symbol, is_rise: bool) -> String {
-    format!("{NOTES}{}/{symbol}", if is_rise { "up" } else { "down" })
+    format!("{NOTES}{}/{symbol}", direction_name(is_rise))
 }
 
 fn write(memory: &mut Memory, topic: String, time: LocalTime, note: Note) {

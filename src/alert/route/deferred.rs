@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use super::{Context, Route};
 use crate::alert::memory::Sent;
 use crate::alert::rules::Held;
-use crate::event::{AfterMute, Event, Health, Status};
+use crate::event::{AfterMute, Event, Health, Status, direction_name};
 use crate::market::{DAY, Symbol, Timestamp};
 
 /// The topics of the events that are deferred begin with this.
@@ -24,7 +24,7 @@ fn fault_topic(status: &Status) -> String {
 }
 
 fn move_topic(symbol: &Symbol, is_rise: bool) -> String {
-    format!("{DEFERRED}{}/{symbol}", if is_rise { "up" } else { "down" })
+    format!("{DEFERRED}{}/{symbol}", direction_name(is_rise))
 }
 
 /// Orders the muted moves of one instrument and direction. A shock says more than a plain rule.

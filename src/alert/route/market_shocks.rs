@@ -5,7 +5,7 @@ use super::{Context, Route};
 use crate::alert::memory::Sent;
 use crate::alert::rules::{Held, hold_if};
 use crate::alert::words::once_in;
-use crate::event::{EPISODE, Event, FAR_RARER, MarketShock, Mover, Shock};
+use crate::event::{EPISODE, Event, FAR_RARER, MarketShock, Mover, Shock, direction_name};
 use crate::market::{Symbol, Timestamp};
 use crate::universe::Market;
 
@@ -29,7 +29,7 @@ fn episode_topic(whole: &MarketShock) -> String {
 
 /// The latest market shock that was sent of a group in one direction, whatever its episode.
 fn latest_topic(whole: &MarketShock) -> String {
-    let direction = if whole.is_rise() { "up" } else { "down" };
+    let direction = direction_name(whole.is_rise());
     format!("latest-market/{direction}/{}", whole.group.as_deref().unwrap_or_default())
 }
 

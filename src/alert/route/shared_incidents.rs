@@ -5,14 +5,14 @@
 
 use super::{Context, FLOOD, Route};
 use crate::alert::memory::Sent;
-use crate::event::Event;
+use crate::event::{Event, direction_name};
 use crate::market::Timestamp;
 
 /// Plain rules open so many incidents within [`FLOOD`]. Further moves of the same market join the last.
 const MOST_IN_FLOOD: usize = 2;
 
 fn direction_of(event: &Event) -> &'static str {
-    if event.log_return() > Some(0.0) { "up" } else { "down" }
+    direction_name(event.log_return() > Some(0.0))
 }
 
 /// The topic that has the episode whose incident `episode` has joined.
