@@ -21,7 +21,7 @@ pub struct Mute {
 pub struct Mutes(pub Vec<Mute>);
 
 impl Mute {
-    /// Its names and patterns, as they are listed and lifted.
+    /// The mute's names and patterns, as they are listed and lifted.
     pub fn pattern(&self) -> String {
         self.symbols.patterns().join(",")
     }

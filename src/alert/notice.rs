@@ -54,7 +54,7 @@ pub struct Notice {
     pub json: String,
     /// The instrument that a link leads to.
     subject: Option<Symbol>,
-    /// Of many, a summary names the one that has the most of this.
+    /// A summary of many notices names the one with the greatest weight.
     weight: (bool, u64),
 }
 
@@ -131,7 +131,7 @@ impl Notice {
         Self { link: link(), ..self }
     }
 
-    /// The same with the times of its line in `zone`, if there is one. Its JSON keeps the market's.
+    /// The notice with the times of its line in `zone`, if there is one. Its JSON keeps the market's zone.
     pub fn in_zone(mut self, zone: Option<&TimeZone>) -> Self {
         if let Content::Event(event) = &self.content {
             self.line = line_in(event, zone);
@@ -143,7 +143,7 @@ impl Notice {
         matches!(self.content, Content::Event(Event::Digest(_)))
     }
 
-    /// Its line, and any further lines.
+    /// The notice's line, followed by the lines of its details.
     pub fn text(&self) -> String {
         [std::slice::from_ref(&self.line), &self.details].concat().join("\n")
     }

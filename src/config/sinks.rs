@@ -149,7 +149,7 @@ impl Options {
         self.with_live_sinks(self.alerting_without_sinks()?)
     }
 
-    /// The same for a daemon or a worker that is starting, which does so even if its positions cannot be read.
+    /// The sinks of a daemon or a worker that is starting, which does so even if its positions cannot be read.
     pub fn alerting_at_start(&self) -> Result<Alerting, ConfigError> {
         let positions = self.positions.as_deref().map(PositionsFile::read_or_await);
         self.with_live_sinks(self.alerting_with(positions)?)
@@ -171,7 +171,7 @@ impl Options {
         Ok(alerting)
     }
 
-    /// The same for a run that contacts no sink, and so needs no secret.
+    /// The sinks of a run that contacts none of them, and so needs no secret.
     pub fn alerting_on_trial(&self) -> Result<Alerting, ConfigError> {
         let sinks = self.checked_sinks()?.into_iter().map(|sink| sink.spec.into()).collect();
         Ok(Alerting { sinks, ..self.alerting_without_sinks()? })

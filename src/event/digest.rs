@@ -107,7 +107,7 @@ pub struct DigestFault {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DigestMute {
-    /// Its names or patterns.
+    /// The names or patterns that are muted.
     pub symbols: String,
     /// When it starts, if that is still to come.
     pub from: Option<LocalTime>,

@@ -45,7 +45,8 @@ impl PositionsFile {
         Ok(Arc::new(Self { path: path.to_owned(), latest: Mutex::new(reading) }))
     }
 
-    /// The same for a service that is starting. Another program writes the file, and its fault must not keep the monitor down.
+    /// Reads the file for a service that is starting, and takes the positions for unknown if that fails.
+    /// Another program writes the file, and its fault must not keep the monitor down.
     pub fn read_or_await(path: &Path) -> Arc<Self> {
         Self::read(path).unwrap_or_else(|cause| {
             let problem = Some(cause.to_string());
