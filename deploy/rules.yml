@@ -206,13 +206,13 @@ groups:
           summary: "{{ $labels.symbol }} jumped on its latest day"
           action: "Use a jump-robust variance for that day. /api/events?type=day has the figures."
 
-      # Not aj_power and aj_threshold, which noise makes reject, nor aj_preaveraged_jumps, whose null is the opposite.
+      # The published forms of AJ are left out, as they find almost no jump in one day of real prices.
       - alert: AjRejection
-        expr: last_over_time(jumpwatch_day_rejected{test="aj_preaveraged"}[15m]) == 1 unless on (job, symbol) jumpwatch:muted == 1
+        expr: last_over_time(jumpwatch_day_rejected{test="aj_standardized"}[15m]) == 1 unless on (job, symbol) jumpwatch:muted == 1
         labels: {severity: info, source: prometheus}
         annotations:
-          summary: "The noise-robust AJ test found jumps in the latest day of {{ $labels.symbol }}"
-          action: "Compare with the day's verdict before acting on it."
+          summary: "The standardized AJ test found jumps in the latest day of {{ $labels.symbol }}"
+          action: "Fat tails also make it reject, so compare with the day's verdict before acting on it."
 
       - alert: TricityRejection
         expr: last_over_time(jumpwatch_day_rejected{test="tricity"}[15m]) == 1 unless on (job, symbol) jumpwatch:muted == 1

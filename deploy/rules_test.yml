@@ -375,10 +375,10 @@ tests:
               action: "Use a jump-robust variance for that day. /api/events?type=day has the figures."
       - {alertname: DailyVerdict, eval_time: 7m, exp_alerts: []}
 
-  - name: only the noise-robust AJ test and tricity count
+  - name: only the standardized AJ test and tricity count
     interval: 1m
     input_series:
-      - {series: 'jumpwatch_day_rejected{symbol="A", test="aj_preaveraged", bar_seconds="5"}', values: 0 0 1}
+      - {series: 'jumpwatch_day_rejected{symbol="A", test="aj_standardized", bar_seconds="60"}', values: 0 0 1}
       - {series: 'jumpwatch_day_rejected{symbol="A", test="tricity", bar_seconds="300"}', values: 0 0 1}
       - {series: 'jumpwatch_day_rejected{symbol="A", test="aj_preaveraged_jumps", bar_seconds="5"}', values: 1 1 1}
       - {series: 'jumpwatch_day_rejected{symbol="A", test="aj_power", bar_seconds="60"}', values: 1 1 1}
@@ -388,10 +388,10 @@ tests:
       - alertname: AjRejection
         eval_time: 2m
         exp_alerts:
-          - exp_labels: {symbol: A, test: aj_preaveraged, bar_seconds: "5", severity: info, source: prometheus}
+          - exp_labels: {symbol: A, test: aj_standardized, bar_seconds: "60", severity: info, source: prometheus}
             exp_annotations:
-              summary: "The noise-robust AJ test found jumps in the latest day of A"
-              action: "Compare with the day's verdict before acting on it."
+              summary: "The standardized AJ test found jumps in the latest day of A"
+              action: "Fat tails also make it reject, so compare with the day's verdict before acting on it."
       - alertname: TricityRejection
         eval_time: 2m
         exp_alerts:

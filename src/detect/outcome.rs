@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::Alpha;
+use crate::estimate::finite;
 
 /// The result of one test. Its figures are never NaN or infinite.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,6 +15,10 @@ pub struct Outcome {
     pub statistic: Option<f64>,
     /// Present whenever the statistic is.
     pub p_value: Option<f64>,
+    /// The raw ratio that the statistic standardises, such as AJ's S, for the tests that have one.
+    pub ratio: Option<f64>,
+    /// The standard error of that ratio under the null.
+    pub standard_error: Option<f64>,
     /// Why the figures, if there are any, cannot be trusted to decide.
     pub undecided: Option<Undecided>,
 }
@@ -72,15 +77,40 @@ pub enum Undecided {
 }
 
 impl Outcome {
+    const EMPTY: Self =
+        Self { statistic: None, p_value: None, ratio: None, standard_error: None, undecided: None };
+
     /// The outcome of a statistic whose p-value is `tail` of it.
     pub(crate) fn of(statistic: Result<f64, Undecided>, tail: impl FnOnce(f64) -> f64) -> Self {
         match statistic {
             Ok(statistic) if statistic.is_finite() => {
-                Self { statistic: Some(statistic), p_value: Some(tail(statistic)), undecided: None }
+                let p_value = Some(tail(statistic));
+                Self { statistic: Some(statistic), p_value, ..Self::EMPTY }
             }
             Ok(_) => Undecided::OutOfRange.into(),
             Err(reason) => reason.into(),
         }
+    }
+
+    /// The outcome of a `ratio` that the null puts at `under_null`.
+    pub(crate) fn of_ratio(
+        ratio: f64,
+        under_null: f64,
+        standard_error: f64,
+        tail: impl FnOnce(f64) -> f64,
+    ) -> Self {
+        Self::of(Ok((ratio - under_null) / standard_error), tail).with_ratio(ratio, standard_error)
+    }
+
+    /// Adds the ratio that the statistic came from, if there is a statistic.
+    pub(crate) fn with_ratio(self, ratio: f64, standard_error: f64) -> Self {
+        let figure = |value: f64| self.statistic.and(finite(value));
+        Self { ratio: figure(ratio), standard_error: figure(standard_error), ..self }
+    }
+
+    /// The outcome of a test that a guard may have stopped.
+    pub(crate) fn or_undecided(guarded: Result<Self, Undecided>) -> Self {
+        guarded.unwrap_or_else(Self::from)
     }
 
     /// Keeps the figures, but does not decide if `applies`. The first reason given stands.
@@ -100,7 +130,7 @@ impl Outcome {
 
 impl From<Undecided> for Outcome {
     fn from(reason: Undecided) -> Self {
-        Self { statistic: None, p_value: None, undecided: Some(reason) }
+        Self { undecided: Some(reason), ..Self::EMPTY }
     }
 }
 

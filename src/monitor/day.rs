@@ -10,7 +10,7 @@ use super::day_prices::{Closes, DayPrices};
 use super::history::{History, StoredPast};
 use super::settings::Plan;
 use super::shocks::{DayShocks, ShockDay};
-use crate::detect::assessment::{Grid, Past, SIGNATURE_BARS};
+use crate::detect::assessment::{AJ_STANDARDIZED, Grid, Past, SIGNATURE_BARS};
 use crate::detect::{Decision, Outcome, Series, Undecided, daily};
 use crate::estimate::finite;
 use crate::event::{self, Day, TestResult, TimeOfDayFactor, Verdict, Window};
@@ -129,6 +129,7 @@ impl ClosedDay {
         let is_whole = self.prices.longest_silence() < HOLE;
         let mut assessment =
             past.assess(grids, is_whole, &id, (settings.alpha, &settings.parameters));
+        assessment.tests.push(self.test_standardized_aj(grids));
         if let Some((result, factors)) = periodic {
             assessment.tests.push(result);
             assessment.factors = factors;
@@ -173,6 +174,16 @@ impl ClosedDay {
             }
         }
         day
+    }
+
+    /// The test runs on one-minute bars alone, as its false alarms were measured on no others.
+    fn test_standardized_aj(&self, grids: &[Grid]) -> TestResult {
+        let bar = BarLength::ONE_MINUTE;
+        let outcome = match grids.iter().find(|grid| grid.bar == bar) {
+            Some(grid) => daily::aj_standardized_in(&grid.series, bar, self.session.length()),
+            None => Undecided::NoGrid.into(),
+        };
+        TestResult::new(AJ_STANDARDIZED, bar, outcome, self.plan.settings.alpha)
     }
 
     fn test_periodic(&self, past: &Past) -> (TestResult, Vec<TimeOfDayFactor>) {

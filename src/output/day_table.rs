@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use super::top::Top;
 use crate::alert::words;
 use crate::detect::Decision;
+use crate::detect::assessment::AJ_STANDARDIZED;
 use crate::event::{Day, Verdict};
 use crate::figures::{self, MISSING, count};
 use crate::market::BarLength;
@@ -12,6 +13,9 @@ use crate::monitor::USUAL_SHOCK_DAYS;
 
 /// A longer table is not read, and would hold memory for every day of every instrument.
 const MOST_DAYS: usize = 20;
+
+/// This marks a p-value of the published AJ test, which stands in where the standardized one does not decide.
+const PUBLISHED_MARK: &str = "*";
 
 const HEADER: [&str; 11] = [
     "Date",
@@ -55,7 +59,8 @@ impl DayTable {
         writeln!(out, "{}", figures::table(HEADER, [2, 4, 5, 6, 7, 8]).add_rows(rows).trim_fmt())?;
         writeln!(
             out,
-            "Daily volatility and p-values are on 5-minute bars; {MISSING} is undecided."
+            "Daily volatility and p-values are on 5-minute bars; {MISSING} is undecided.\n\
+             AJ is aj_standardized on 1-minute bars, or with a {PUBLISHED_MARK} the far weaker aj_threshold."
         )?;
         if all > MOST_DAYS as u64 {
             writeln!(
@@ -70,13 +75,13 @@ impl DayTable {
 
 pub fn cells(day: &Day) -> [String; HEADER.len()] {
     let or_missing = |figure: Option<String>| figure.unwrap_or_else(|| MISSING.to_owned());
-    let p_value = |test| {
-        let result = day
-            .assessment
-            .test(test, BarLength::FIVE_MINUTES)
-            .filter(|r| r.decision != Decision::Undecided);
-        or_missing(result.and_then(|result| result.p_value).map(figures::p_value))
+    let decided = |test, bar| {
+        let result = day.assessment.test(test, bar).filter(|it| it.decision != Decision::Undecided);
+        result?.p_value.map(figures::p_value)
     };
+    let p_value = |test| or_missing(decided(test, BarLength::FIVE_MINUTES));
+    let published_aj = || Some(decided("aj_threshold", BarLength::FIVE_MINUTES)? + PUBLISHED_MARK);
+    let aj = decided(AJ_STANDARDIZED, BarLength::ONE_MINUTE).or_else(published_aj);
     let variance = day.assessment.measures_at(BarLength::FIVE_MINUTES).and_then(|grid| grid.rv);
     let rarity = day
         .once_in_days
@@ -91,7 +96,7 @@ pub fn cells(day: &Day) -> [String; HEADER.len()] {
         or_missing(variance.map(|variance| format!("{:.2}%", 100.0 * variance.sqrt()))),
         or_missing(day.jump_share.map(|share| format!("{:.0}%", 100.0 * share))),
         p_value("medrv"),
-        p_value("aj_threshold"),
+        or_missing(aj),
         p_value("tricity"),
         day.verdict.name().replace('_', " "),
         if day.verdict == Verdict::NoJump && day.shocks == 0 {

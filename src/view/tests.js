@@ -15,6 +15,7 @@ const TESTS = {
   lm_periodic: ["Is a return too large for its time of day?", ...FOUND],
   aj_threshold: ["Do the returns' powers stay the same on longer bars, as those of a jump do?", ...FOUND],
   aj_power: ["The same question, with an error from multipower variation", ...FOUND],
+  aj_standardized: ["The same question, of returns that are divided by their neighbours' size. Fat tails count as jumps", ...FOUND],
   jo: ["Does swap variance differ from variance?", ...FOUND],
   minrv: ["Is variance above that of the smaller of each two returns?", ...FOUND],
   medrv: ["Is variance above that of the middle one of each three returns?", ...FOUND],

@@ -37,6 +37,7 @@ const FINE_GRID_TESTS: [&str; 5] = [
 ];
 
 pub(crate) const LM_PERIODIC: &str = "lm_periodic";
+pub(crate) const AJ_STANDARDIZED: &str = "aj_standardized";
 
 /// The tests of a `day` event.
 pub(crate) fn test_names() -> impl Iterator<Item = &'static str> {
@@ -45,7 +46,7 @@ pub(crate) fn test_names() -> impl Iterator<Item = &'static str> {
         .into_iter()
         .chain(FINE_GRID_TESTS)
         .chain(long_span::TESTS.map(|(name, _)| name))
-        .chain([LM_PERIODIC])
+        .chain([AJ_STANDARDIZED, LM_PERIODIC])
 }
 
 /// One test on one grid.
@@ -62,6 +63,12 @@ pub struct TestResult {
     pub statistic: Option<f64>,
     /// `None` where the statistic is.
     pub p_value: Option<f64>,
+    /// The raw ratio that the statistic standardises, such as AJ's S, for the tests that have one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ratio: Option<f64>,
+    /// The standard error of that ratio under the null.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub standard_error: Option<f64>,
     /// At the run's alpha.
     pub decision: Decision,
     /// Why it is undecided.
@@ -161,12 +168,14 @@ type ClassicResults = (BarLength, [TestResult; CLASSIC.len()]);
 
 impl TestResult {
     pub(crate) fn new(test: &'static str, bar: BarLength, outcome: Outcome, alpha: Alpha) -> Self {
-        let Outcome { statistic, p_value, undecided: reason } = outcome;
+        let Outcome { statistic, p_value, ratio, standard_error, undecided: reason } = outcome;
         Self {
             test,
             bar,
             statistic,
             p_value,
+            ratio,
+            standard_error,
             decision: outcome.decision(alpha),
             reason,
             at_bar: None,

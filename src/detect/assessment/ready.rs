@@ -4,12 +4,14 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use serde::Serialize;
 
-use super::{Assessment, Grid, Past, SIGNATURE_BARS, TestResult};
+use super::{AJ_STANDARDIZED, Assessment, Grid, Past, SIGNATURE_BARS, TestResult};
 use crate::detect::long_span::History;
 use crate::detect::long_span::published::{self, Spans};
 use crate::detect::periodicity::Factors;
-use crate::detect::{Alpha, Decision, NonFiniteReturn, Outcome, Parameters, Series, Undecided};
-use crate::market::BarLength;
+use crate::detect::{
+    Alpha, Decision, NonFiniteReturn, Outcome, Parameters, Series, Undecided, daily,
+};
+use crate::market::{BarLength, Nanos};
 
 /// The days that cross-excitation uses: as few as the other long-span tests, as many as the paper's.
 const SHARED_DAYS: (usize, usize) = (20, 600);
@@ -87,6 +89,9 @@ pub fn analyse<'a>(
         let seed = format!("{name}/{}", label.as_deref().unwrap_or_default());
         let mut assessment =
             past.assess(&grids(day, session_bars, choices), true, &seed, (alpha, parameters));
+        let session_length = bar.nanos().saturating_mul(session_bars as Nanos);
+        let standardized = daily::aj_standardized_in(day, bar, session_length);
+        assessment.tests.push(TestResult::new(AJ_STANDARDIZED, bar, standardized, alpha));
         assessment
             .tests
             .extend([periodic, TestResult::located("lm_periodic_batch", bar, batch, alpha)]);

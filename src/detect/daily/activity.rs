@@ -85,7 +85,7 @@ impl Ratio {
     }
 
     pub fn outcome(self) -> Outcome {
-        Outcome::of(Ok((self.value - 2.0) / self.variance.sqrt()), tails::lower)
+        Outcome::of_ratio(self.value, 2.0, self.variance.sqrt(), tails::lower)
     }
 }
 

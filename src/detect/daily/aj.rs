@@ -3,7 +3,7 @@
 //! Longer bars multiply the sum of the powers by `k^(p/2 − 1)` on a continuous path and leave it alone on
 //! one with jumps, so jumps show in the lower tail.
 
-use super::classic;
+use super::guarded;
 use crate::detect::{Outcome, Parameters, Series, Undecided, tails};
 use crate::estimate::{absolute_moment, four_fifths, mapped};
 
@@ -18,14 +18,14 @@ pub fn aj_power(series: &Series) -> Outcome {
 }
 
 pub(super) fn aj_threshold_with(series: &Series, parameters: &Parameters) -> Outcome {
-    classic(series, tails::lower, || {
+    guarded(series, || {
         let (limit, p) =
             (series.cut_off(parameters.aj_cut, parameters.aj_exponent)?, parameters.aj_p);
         let kept = series.returns().iter().filter(|r| r.abs() <= limit).map(|r| power(*r, p));
         let (once, twice) = kept.fold((0.0, 0.0), |(a, b), it| (a + it, b + it * it));
         let integral =
             |sum: f64, p: f64| Some(series.n().powf(p / 2.0 - 1.0) * sum / absolute_moment(p));
-        statistic(series, parameters, [integral(once, p), integral(twice, 2.0 * p)])
+        outcome(series, parameters, [integral(once, p), integral(twice, 2.0 * p)])
     })
 }
 
@@ -44,9 +44,7 @@ pub(super) fn aj_power_with(series: &Series, parameters: &Parameters) -> Outcome
         ..6.0 => integrals::<6, 12>,
         _ => integrals::<7, 14>,
     };
-    classic(series, tails::lower, || {
-        statistic(series, parameters, integrals(series, parameters.aj_p))
-    })
+    guarded(series, || outcome(series, parameters, integrals(series, parameters.aj_p)))
 }
 
 #[inline]
@@ -55,18 +53,23 @@ fn power(r: f64, p: f64) -> f64 {
 }
 
 /// `integrals` estimate those of volatility to the powers p and 2p.
-fn statistic(
+fn outcome(
     series: &Series,
     parameters: &Parameters,
     integrals: [Option<f64>; 2],
-) -> Result<f64, Undecided> {
+) -> Result<Outcome, Undecided> {
     let (p, k, returns) = (parameters.aj_p, parameters.aj_k, series.returns());
     series.require(6 * k)?;
     let [once, twice] = integrals.map(|it| Undecided::Flat.positive(it));
     let coarse: f64 = returns.chunks_exact(k).map(|bar| power(bar.iter().sum(), p)).sum();
     let fine: f64 = returns.iter().map(|r| power(*r, p)).sum();
     let variance = variance_constant(p, k as f64) * twice? / (series.n() * once?.powi(2));
-    Ok((coarse / fine - (k as f64).powf(p / 2.0 - 1.0)) / variance.sqrt())
+    Ok(Outcome::of_ratio(
+        coarse / fine,
+        (k as f64).powf(p / 2.0 - 1.0),
+        variance.sqrt(),
+        tails::lower,
+    ))
 }
 
 /// The paper's `M(p, k)`. Its `E|U|^p·|U + √(k−1)·V|^p` is a hypergeometric series in 1/k.

@@ -1,4 +1,4 @@
-use super::classic;
+use super::guarded;
 use crate::detect::{Outcome, Series, Undecided, tails};
 use crate::estimate::{mapped, sum_of};
 
@@ -6,11 +6,14 @@ use crate::estimate::{mapped, sum_of};
 ///
 /// The sign of the statistic is the direction of the jump. Returns must be fractions, not percent.
 pub fn jo(series: &Series) -> Outcome {
-    classic(series, tails::two_sided, || {
+    guarded(series, || {
         let factors = mapped(series.returns(), |r| r.abs() * r.abs().sqrt());
         let omega = 15.0 / 9.0 * Undecided::Flat.positive(series.multipower::<4>(6.0, &factors))?;
         let (bipower, gap) = (Undecided::Flat.positive(series.bipower())?, swap_gap(series));
-        Ok(series.n() * bipower / omega.sqrt() * gap / (series.realized_variance() + gap))
+        let swap_variance = series.realized_variance() + gap;
+        let standard_error = omega.sqrt() / (series.n() * bipower);
+        let outcome = Outcome::of(Ok(gap / swap_variance / standard_error), tails::two_sided);
+        Ok(outcome.with_ratio(series.realized_variance() / swap_variance, standard_error))
     })
 }
 

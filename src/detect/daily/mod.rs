@@ -7,6 +7,7 @@
 mod abd;
 mod activity;
 mod aj;
+mod aj_standardized;
 mod bns;
 mod cpr;
 mod infinite_variation;
@@ -23,6 +24,7 @@ mod windows;
 pub use abd::abd;
 pub use activity::{finite_activity, infinite_activity};
 pub use aj::{aj_power, aj_threshold};
+pub use aj_standardized::aj_standardized;
 pub use bns::bns;
 pub use cpr::cpr;
 pub use infinite_variation::infinite_variation;
@@ -35,6 +37,7 @@ pub use pz::{pz, pz_with_signs};
 pub use rule::confirmed;
 
 pub(crate) use activity::{Ratio, both_activities};
+pub(crate) use aj_standardized::aj_standardized_in;
 pub(crate) use infinite_variation::Fit;
 pub(crate) use pre_averaged::{fourth_power, no_jump_term};
 pub(crate) use robust_scale::RobustScale;
@@ -75,19 +78,27 @@ fn classic(
     tail: impl FnOnce(f64) -> f64,
     statistic: impl FnOnce() -> Result<f64, Undecided>,
 ) -> Outcome {
-    let statistic = series.require(LEAST_RETURNS).and_then(|()| statistic());
-    Outcome::of(statistic, tail).unless(series.is_stale(), Undecided::Stale)
+    guarded(series, || Ok(Outcome::of(statistic(), tail)))
+}
+
+/// Runs a classic test that gives its whole outcome behind the same guards.
+fn guarded(series: &Series, test: impl FnOnce() -> Result<Outcome, Undecided>) -> Outcome {
+    let outcome = series.require(LEAST_RETURNS).and_then(|()| test());
+    Outcome::or_undecided(outcome).unless(series.is_stale(), Undecided::Stale)
 }
 
 /// The ratio test of realized variance against a jump-robust variance and its quarticity.
 ///
 /// `theta` is the asymptotic variance of their difference. Dumitru and Urga, equations 6 and 19.
 fn ratio_test(series: &Series, theta: f64, robust: impl FnOnce() -> [Option<f64>; 2]) -> Outcome {
-    classic(series, tails::upper, || {
+    guarded(series, || {
         let [variance, quarticity] = robust();
         let variance = Undecided::Flat.positive(variance)?;
         let kurtosis = (quarticity.ok_or(Undecided::Flat)? / (variance * variance)).max(1.0);
-        Ok((1.0 - variance / series.realized_variance()) / (theta / series.n() * kurtosis).sqrt())
+        let ratio = variance / series.realized_variance();
+        let standard_error = (theta / series.n() * kurtosis).sqrt();
+        Ok(Outcome::of(Ok((1.0 - ratio) / standard_error), tails::upper)
+            .with_ratio(ratio, standard_error))
     })
 }
 

@@ -115,9 +115,10 @@ impl PreAveraged {
             Ok(ratio) => ratio,
             Err(reason) => return [reason.into(); 2],
         };
-        let [no_jumps, jumps] =
-            ratio.nulls.map(|(centre, variance)| Ok((ratio.value - centre) / variance.sqrt()));
-        [Outcome::of(no_jumps, tails::lower), Outcome::of(jumps, tails::upper)]
+        let against = |(centre, variance): (f64, f64), tail: fn(f64) -> f64| {
+            Outcome::of_ratio(ratio.value, centre, variance.sqrt(), tail)
+        };
+        [against(ratio.nulls[0], tails::lower), against(ratio.nulls[1], tails::upper)]
             .map(|outcome| outcome.unless(ratio.noise_share > 0.5, Undecided::Noise))
     }
 

@@ -5,7 +5,8 @@ use super::*;
 use crate::detect::intraday::Gumbel;
 use crate::detect::{Alpha, Decision};
 use crate::estimate::{self, Horizon::Session};
-use crate::testing::{assert_matches, normal_returns, seeded, vector};
+use crate::market::BarLength;
+use crate::testing::{assert_close, assert_matches, normal_returns, seeded, vector};
 
 pub(super) fn fine_vectors(block: &str) -> [(Series, Value); 3] {
     ["brownian-noise", "brownian-noise-jump", "brownian-stable"].map(|name| {
@@ -31,6 +32,7 @@ fn every_outcome(returns: Vec<f64>) -> Vec<(&'static str, Outcome)> {
     let context = Context { earlier: &[], window: 10, seed: 7, parameters: &Default::default() };
     let mut outcomes = CLASSIC.map(|(name, test)| (name, test(&series, &context))).to_vec();
     outcomes.extend([
+        ("aj_standardized", aj_standardized(&series, BarLength::ONE_MINUTE)),
         ("aj_preaveraged", aj_preaveraged(&series)),
         ("aj_preaveraged_jumps", aj_preaveraged_jumps(&series)),
         ("finite_activity", finite_activity(&series)),
@@ -84,6 +86,22 @@ fn the_classic_tests_match_the_vectors() {
         let bars = lm::statistics(&series, &[], 30).enumerate();
         let flagged = bars.filter(|(_, xi)| xi.is_some_and(|xi| Gumbel::tail(xi) < 0.05));
         assert_eq!(expected["lm_flagged_bars"], Value::from_iter(flagged.map(|(bar, _)| bar)));
+    }
+}
+
+#[test]
+fn the_raw_ratios_are_those_of_the_vectors_estimators() {
+    for (series, expected) in classic_vectors() {
+        let estimate = |key: &str| expected["estimators"][key].as_f64().unwrap();
+        for (outcome, key) in
+            [(bns(&series), "bv"), (medrv(&series), "med_rv"), (cpr(&series), "ctbv")]
+        {
+            assert_close(outcome.ratio.unwrap(), estimate(key) / estimate("rv"), 1e-8);
+        }
+        let aj = aj_threshold(&series);
+        let z = expected["tests"]["aj_threshold"]["statistic"].as_f64().unwrap();
+        assert_close(aj.ratio.unwrap(), 2.0 + z * aj.standard_error.unwrap(), 1e-8);
+        assert_eq!(abd(&series).ratio, None);
     }
 }
 

@@ -13,9 +13,10 @@ pub static ANALYSIS_TABLES: [&Table; 4] = [&TESTS, &MEASURES, &RULES, &FACTORS];
 #[rustfmt::skip]
 static TESTS: Table = Table { name: "tests", index: 0, groups: &[
     (Text, "symbol day test"), (Count, "bar_seconds"), (Number, "statistic p_value"), (Text, "decision reason"), (Count, "at_bar"),
+    (Number, "ratio standard_error"),
 ] };
 
-pub(super) fn test_cells<'a>([symbol, day]: [Cell<'a>; 2], it: &TestResult) -> [Cell<'a>; 9] {
+pub(super) fn test_cells<'a>([symbol, day]: [Cell<'a>; 2], it: &TestResult) -> [Cell<'a>; 11] {
     row![
         symbol,
         day,
@@ -25,7 +26,9 @@ pub(super) fn test_cells<'a>([symbol, day]: [Cell<'a>; 2], it: &TestResult) -> [
         it.p_value,
         it.decision.name(),
         it.reason.map(|it| it.to_string()),
-        it.at_bar
+        it.at_bar,
+        it.ratio,
+        it.standard_error
     ]
 }
 

@@ -87,7 +87,7 @@ static DAYS: Table = Table { name: "days", index: 3, groups: &[
 #[rustfmt::skip]
 static TESTS: Table = Table { name: "tests", index: 4, groups: &[
     (Text, "symbol"), (Date, "date"), (Text, "test"), (Count, "bar_seconds"), (Number, "statistic p_value"),
-    (Text, "decision reason"), (Count, "at_bar"),
+    (Text, "decision reason"), (Count, "at_bar"), (Number, "ratio standard_error"),
 ] };
 
 #[rustfmt::skip]

@@ -145,7 +145,9 @@ fn a_digest_outlasts_a_kill_comes_without_a_tick_and_pages_nobody() {
     let mut first = Daemon::start(desk.write("jw.toml", config(&clock_in(3600))), RUN);
     first.write(&trades(0..3400));
     // The command refuses a sink of which the ledger has no entry yet, as it would a misspelt one.
-    eventually(|| desk.run("alerts --state s.db --sink slack").stdout.contains("hours").then_some(()));
+    eventually(|| {
+        desk.run("alerts --state s.db --sink slack").stdout.contains("hours").then_some(())
+    });
     let command = eventually(|| {
         let text = desk
             .run("digest --state s.db --since 16h --sink slack --tz America/New_York")
