@@ -8,8 +8,18 @@ const BLOCK_DAYS: usize = 20;
 /// Tests the null that jumps fall on days independently, by the pairs that share a day.
 ///
 /// This is the test of self-excitation. A news day makes it reject as well as feedback does.
+///
+/// The p-value is the chance of at least so many pairs, and where it is under a half the statistic is its
+/// normal deviate. Most histories have no pair. Their p-value is then near 1 and its deviate far below zero,
+/// although nothing is unusual, so below zero the statistic is the deviate of the count itself.
 pub fn clustering(history: &History) -> Outcome {
-    Outcome::of(history.scan().and_then(|scan| Pairs::count(scan).statistic()), tails::upper)
+    let test = || {
+        let pairs = Pairs::count(history.scan()?);
+        let at_least = pairs.deviate(pairs.observed - 0.5)?;
+        let middle = pairs.deviate(pairs.observed)?;
+        Ok(Outcome::of(Ok(at_least.max(middle.min(0.0))), |_| tails::upper(at_least)))
+    };
+    Outcome::or_undecided(test())
 }
 
 /// Pairs of jumps on one day, and the cumulants of that count given each block's jumps.
@@ -40,11 +50,39 @@ impl Pairs {
         pairs
     }
 
-    /// The count as a normal deviate, with a continuity correction and a cube root for its skew.
-    fn statistic(&self) -> Result<f64, Undecided> {
+    /// A `count` of pairs as a normal deviate, with a cube root for the skew of its law.
+    fn deviate(&self, count: f64) -> Result<f64, Undecided> {
         let sigma = Undecided::TooFewJumps.positive(self.variance)?.sqrt();
-        let excess = (self.observed - 0.5 - self.expected) / sigma;
+        let excess = (count - self.expected) / sigma;
         let skew = self.third_cumulant / sigma.powi(3);
         Ok(6.0 / skew * ((1.0 + skew * excess / 2.0).cbrt() - 1.0) + skew / 6.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::detect::Series;
+    use crate::testing::normal_returns;
+
+    #[test]
+    fn the_statistic_is_near_zero_when_jumps_fall_on_days_independently() {
+        let statistic = |seed: u64| {
+            let mut returns = normal_returns(seed, 100 * 78, 1e-3);
+            // About eight bars jump, wherever a second draw is extreme.
+            for (r, draw) in returns.iter_mut().zip(normal_returns(1000 + seed, 100 * 78, 1.0)) {
+                *r += if draw > 3.08 { 0.02 } else { 0.0 };
+            }
+            let mut history = History::new(78);
+            for day in returns.chunks(78) {
+                history.push(&Series::new(day.to_vec()).unwrap());
+            }
+            clustering(&history).statistic
+        };
+        let mut statistics: Vec<f64> = (0..100).filter_map(statistic).collect();
+        statistics.sort_by(f64::total_cmp);
+        let median = statistics[statistics.len() / 2];
+        assert!((-0.7..0.3).contains(&median), "{median}");
+        assert!(statistics[0] > -2.6, "{}", statistics[0]);
     }
 }
