@@ -174,6 +174,7 @@ parameters! {
     fine_grid: Option<BarLength> = None, OrAuto(Grid), "The bars of a replay's pre-averaging and activity tests; auto is 5s, or a bar file's own";
     lm_window: Option<usize> = None, OrAuto(3..=100_000usize), "The bars in LM's window; auto is the root of 252 days' bars";
     preaveraging_window: Option<usize> = None, OrAuto(Window), "The returns that are averaged at a time; auto is about half the root of a day's, and at least 24";
+    preaveraging_cut: f64 = 6.0, (2.0..=100.0f64), "The pre-averaged tests' variances and preaveraged_iv leave out windows above so many standard deviations";
     aj_p: f64 = 4.0, (3.01..=6.0f64), "The power of the returns in AJ's ratio";
     aj_k: usize = 2, (2..=20usize), "AJ compares bars of k times the length with the grid's own";
     aj_cut: f64 = 4.0, (1.0..=100.0f64), "aj_threshold leaves returns above cut * sqrt(BV) * n^-exponent out of its variance";

@@ -266,7 +266,7 @@ impl Past {
         let (mut signature, mut fine_tests) = (Vec::new(), None);
         for grid in grids {
             if grid.reports_measures {
-                let pre_averaged = PreAveraged::over(&grid.series, parameters.preaveraging_window);
+                let pre_averaged = PreAveraged::with(&grid.series, parameters);
                 measures.push(Measures::new(
                     grid.bar,
                     &grid.series,

@@ -5,11 +5,9 @@
 
 use super::robust_scale::trimmed_rms;
 use super::windows::{Totals, Windows};
-use crate::detect::{Outcome, Series, Undecided, tails};
+use crate::detect::{Outcome, Parameters, Series, Undecided, tails};
 use crate::estimate::{PreAverage, finite, most, sums_of};
 
-/// A window is large beyond this many standard deviations.
-const LARGE: f64 = 6.0;
 /// Equations 25 to 29 with φ = h: the weights of `Ĥ⁴, H²Ĥ³, H⁴Ĥ², H⁶Ĥ, H⁸`.
 const NO_JUMP_WEIGHTS: [f64; 5] = [
     11.922_957_706_356_156,
@@ -37,11 +35,15 @@ pub struct PreAveraged {
     /// The window `k`, a multiple of 4.
     width: usize,
     returns: usize,
+    /// A window is large beyond this many standard deviations.
+    cut: f64,
     /// The returns were divided by this, to keep their eighth powers within range.
     unit: f64,
     g: Windows,
     /// Each is centred in the window of its `g`.
     h: Windows,
+    /// The windows that reach past the start of the day, and past its end.
+    overhanging: [Windows; 2],
     /// The time-of-day factor at the middle of each window.
     lifts: Vec<f64>,
 }
@@ -65,42 +67,62 @@ impl PreAveraged {
     /// # Errors
     /// If there are fewer than 360 returns, or fewer than ten windows' worth.
     pub fn new(series: &Series) -> Result<Self, Undecided> {
+        Self::with(series, &Parameters::default())
+    }
+
+    /// Averages over the window of the `parameters`, of which there have to be ten.
+    pub(crate) fn with(series: &Series, parameters: &Parameters) -> Result<Self, Undecided> {
         let n = series.returns().len();
         let changes = (n - series.zeros()).max(1);
-        let width =
+        let usual =
             4 * ((series.n().sqrt() / 8.0).ceil() as usize).max((5 * n).div_ceil(changes)).max(6);
-        series.require((10 * width).max(360))?;
-        Ok(Self::with_width(series, width))
-    }
+        let width = parameters.preaveraging_window.unwrap_or(usual);
+        let least_returns = if parameters.preaveraging_window.is_some() { 0 } else { 360 };
+        series.require((10 * width).max(least_returns))?;
 
-    /// The same with a `window` that the user may have chosen, of which there have to be ten.
-    pub(crate) fn over(series: &Series, window: Option<usize>) -> Result<Self, Undecided> {
-        let Some(width) = window else { return Self::new(series) };
-        series.require(10 * width).map(|()| Self::with_width(series, width))
-    }
-
-    fn with_width(series: &Series, width: usize) -> Self {
         let unit = series.largest().max(f64::MIN_POSITIVE);
-        let (n, totals) = (series.returns().len(), Totals::new(series.returns(), unit, width));
-        Self {
+        let totals = Totals::new(series.returns(), unit, width);
+        Ok(Self {
             width,
+            cut: parameters.preaveraging_cut,
             returns: n,
             unit,
             g: totals.windows(0, width, n - width + 1),
             h: totals.windows(width / 4, width / 2, n - width + 1),
+            overhanging: Windows::overhanging(series.returns(), unit, width),
             lifts: series.robust_scale().lifts[width / 2 - 1..].to_vec(),
-        }
+        })
     }
 
     /// The session's variance, jumps included and noise taken out.
+    ///
+    /// The windows also reach past both ends of the day, so that every return has the same weight.
+    /// Those within the day alone would slight the opening and the close, where volatility is highest.
     pub fn quadratic_variation(&self) -> Option<f64> {
-        let total = self.g.sum(PreAverage::signal);
-        finite(self.returns as f64 * self.mean_variance([total, self.g.len() as f64])?)
+        let [before, after] = &self.overhanging;
+        let signal = [before, &self.g, after].map(|windows| windows.sum(PreAverage::signal));
+        self.mean_variance([signal.iter().sum(), 1.0])
     }
 
     /// The session's variance without the windows near a jump.
     pub fn integrated_variance(&self) -> Option<f64> {
-        finite(self.returns as f64 * self.mean_variance(self.calm_signal(0))?)
+        let [before, after] = &self.overhanging;
+        let windows = Windows::joined([before, &self.g, after]);
+        let inner_lifts = &self.lifts[..self.g.len()];
+        let lifts = [
+            &vec![inner_lifts[0]; before.len()],
+            inner_lifts,
+            &vec![inner_lifts[inner_lifts.len() - 1]; after.len()],
+        ];
+        let limit = self.cut * trimmed_rms(&self.g.levels);
+        let calm = calm_windows(&windows, &lifts.concat(), limit, self.width / 2);
+        let [signal, count] = windows.sums(0, &calm, |window, calm| [calm * window.signal(), calm]);
+        // A window that overhangs counts only by the share of its weight that lies within the day.
+        let outside: f64 = (shares_outside(self.width).zip(calm.iter().zip(calm.iter().rev())))
+            .map(|(share, (first, last))| share * (first + last))
+            .sum();
+        let variance = self.mean_variance([signal, count - outside]).filter(|_| count > 0.0)?;
+        finite(self.returns as f64 * variance)
     }
 
     /// The variance of one return at the end of the series, without the windows near a jump.
@@ -133,17 +155,9 @@ impl PreAveraged {
         self.g.sums(first, &calm, |window, calm| [calm * window.signal(), calm])
     }
 
-    /// 1 for each window that has no large one within `reach`, else 0.
+    /// Marks the calm ones among `windows` within the day, whose usual level is `scale`.
     fn calm(&self, windows: &Windows, scale: f64, reach: usize) -> Vec<f64> {
-        let (mut calm, mut cleared) = (vec![1.0; windows.len()], 0);
-        for (i, (level, lift)) in windows.levels.iter().zip(&self.lifts).enumerate() {
-            if level.abs() > LARGE * scale * lift {
-                let end = (i + reach + 1).min(windows.len());
-                calm[i.saturating_sub(reach).max(std::mem::replace(&mut cleared, end))..end]
-                    .fill(0.0);
-            }
-        }
-        calm
+        calm_windows(windows, &self.lifts, self.cut * scale, reach)
     }
 
     fn ratio(&self) -> Result<Ratio, Undecided> {
@@ -199,6 +213,32 @@ impl PreAveraged {
         let columns = [&self.h.levels, &sides[1..], &sides[gap + margin..]];
         sums_of(columns, |[level, earlier, later]| [level.powi(6) * (earlier + later)])[0]
     }
+}
+
+/// Gives 1 for each window that has no large one within `reach`, and else 0. Large is beyond `limit` times its lift.
+fn calm_windows(windows: &Windows, lifts: &[f64], limit: f64, reach: usize) -> Vec<f64> {
+    let mut calm = vec![1.0; windows.len()];
+    let mut cleared = 0;
+    for (index, (level, lift)) in windows.levels.iter().zip(lifts).enumerate() {
+        if level.abs() > limit * lift {
+            let end = (index + reach + 1).min(windows.len());
+            calm[index.saturating_sub(reach).max(cleared)..end].fill(0.0);
+            cleared = end;
+        }
+    }
+    calm
+}
+
+/// The share of each overhanging window's squared weights that lies outside the day, from the outermost window in.
+fn shares_outside(width: usize) -> impl Iterator<Item = f64> {
+    let square = move |place: usize| place.min(width - place).pow(2) as f64;
+    let whole: f64 = (1..width).map(square).sum();
+    (1..width).scan(whole, move |outside, place| {
+        // The two ends mirror each other but for one return, so a weight at the edge counts half.
+        let share = (*outside - square(place) / 2.0) / whole;
+        *outside -= square(place);
+        Some(share)
+    })
 }
 
 /// One window's part in the variance under the null of no jumps.

@@ -57,6 +57,23 @@ impl Totals {
 }
 
 impl Windows {
+    /// The windows of `width` that reach past either end of `returns`, with zeros there: those before, and those after.
+    pub fn overhanging(returns: &[f64], largest: f64, width: usize) -> [Self; 2] {
+        let count = width - 1;
+        let zeros = vec![0.0; count];
+        let before = [&zeros, &returns[..count]].concat();
+        let after = [&returns[returns.len() - count..], &zeros].concat();
+        [before, after].map(|padded| Totals::new(&padded, largest, width).windows(0, width, count))
+    }
+
+    /// The windows of the `parts`, one after the other.
+    pub fn joined(parts: [&Self; 3]) -> Self {
+        Self {
+            levels: parts.map(|part| part.levels.as_slice()).concat(),
+            noises: parts.map(|part| part.noises.as_slice()).concat(),
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.levels.len()
     }

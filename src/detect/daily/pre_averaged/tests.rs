@@ -1,7 +1,7 @@
 use super::super::tests::{fine_vectors, reason_key};
 use super::*;
 use crate::estimate::{Horizon, NoiseVariance, PreAveragedVariance};
-use crate::testing::assert_matches;
+use crate::testing::{assert_close, assert_matches, normal_returns};
 
 #[test]
 fn the_test_vectors_are_matched() {
@@ -46,9 +46,12 @@ fn the_variance_vectors_are_matched_in_batch_and_streaming() {
     for (series, expected) in fine_vectors("variances") {
         let day = PreAveraged::new(&series).unwrap();
         let streamed = series.estimate(PreAveragedVariance::new(Horizon::Session, day.width));
-        assert_matches(day.quadratic_variation(), &expected, "quadratic_variation");
+        // The vectors have only the windows within the day.
+        let of_session = |sums| Some(series.n() * day.mean_variance(sums)?);
+        let within_day = [day.g.sum(PreAverage::signal), day.g.len() as f64];
+        assert_matches(of_session(within_day), &expected, "quadratic_variation");
         assert_matches(streamed, &expected, "quadratic_variation");
-        assert_matches(day.integrated_variance(), &expected, "integrated_variance");
+        assert_matches(of_session(day.calm_signal(0)), &expected, "integrated_variance");
         assert_matches(day.spot_variance(), &expected, "spot_variance");
         assert_matches(
             series.estimate(NoiseVariance::new(Horizon::Session)),
@@ -63,4 +66,33 @@ fn a_price_that_seldom_changes_has_too_few_returns() {
     let returns = (0..4680).map(|i| if i % 100 == 0 { 1e-3 } else { 0.0 }).collect();
     let outcome = aj_preaveraged(&Series::new(returns).unwrap());
     assert!(matches!(outcome.undecided, Some(Undecided::TooFewReturns { have: 4680, .. })));
+}
+
+#[test]
+fn a_lone_return_counts_in_full_wherever_in_the_day_it_is() {
+    let parameters = Parameters::of([("preaveraging_window", "24")]).unwrap();
+    for place in [0, 1, 11, 23, 200, 370, 389] {
+        let mut returns = vec![0.0; 390];
+        returns[place] = 0.01;
+        let day = PreAveraged::with(&Series::new(returns).unwrap(), &parameters).unwrap();
+        assert_close(day.quadratic_variation().unwrap(), 1e-4, 1e-9);
+    }
+}
+
+#[test]
+fn high_volatility_at_the_ends_of_the_day_is_not_slighted() {
+    let sigma = |bar: usize| if (15..375).contains(&bar) { 1e-3 } else { 2e-3 };
+    let truth: f64 = (0..390).map(|bar| f64::powi(sigma(bar), 2)).sum();
+    let mut totals = [0.0; 2];
+    for seed in 0..1000 {
+        let draws = normal_returns(seed, 390, 1.0).into_iter().enumerate();
+        let series = Series::new(draws.map(|(bar, z)| sigma(bar) * z).collect()).unwrap();
+        let day = PreAveraged::new(&series).unwrap();
+        totals[0] += day.quadratic_variation().unwrap();
+        totals[1] += day.integrated_variance().unwrap();
+    }
+    // One day's estimate is off by about 27%, so this is 3.5 standard errors.
+    for total in totals {
+        assert_close(total / 1000.0, truth, 0.03);
+    }
 }
