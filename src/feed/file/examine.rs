@@ -348,7 +348,10 @@ impl Examiner<'_> {
         if let Some([one, other]) = Series::with_other_lengths(all).filter(|_| source.has_bars) {
             return Err(ReadError::BarLengths { place, one: one.clone(), other: other.clone() });
         }
-        let may_be_start = source.layout.has_closes && !source.layout.stamps_close();
+        // A column for each symbol is how the closes of bars are usually laid out, although no name says so.
+        let has_closes = source.layout.has_closes
+            || source.layout.has_column_per_symbol() && !stamps::are_instants(all, spacing);
+        let may_be_start = has_closes && !source.layout.stamps_close();
         match (options.bar_stamp, stamps::short_of_minute(all, spacing)) {
             (None | Some(BarStamp::End), Some(short)) if may_be_start => source.shift = short,
             (Some(stamp), _) => source.set_stamp(stamp),

@@ -53,22 +53,32 @@ fn by_sessions(
 
 /// Whatever the market, trading starts and stops at round times. One run of bars may do so by chance.
 fn by_round_times(all: &[Series], bar: Nanos) -> Option<BarStamp> {
-    let unit =
-        [15 * MINUTE, 30 * MINUTE].into_iter().find(|unit| *unit > bar && unit % bar == 0)?;
-    let is_round = |time: Timestamp| time.rounded_up(unit) == time;
+    let most_are = |to_end: Nanos| {
+        let (round, runs) = round_runs(all, bar, [to_end - bar, to_end]);
+        round >= 2 && 2 * round > runs
+    };
+    most_are(0).then_some(BarStamp::End).or(most_are(bar).then_some(BarStamp::Start))
+}
+
+/// Whether the rows are prices at their instants: only those have one both where trading starts and where it stops.
+pub fn are_instants(all: &[Series], spacing: BarLength) -> bool {
+    let (round, runs) = round_runs(all, spacing.nanos(), [0, 0]);
+    2 * round > runs
+}
+
+/// Counts the runs of rows that start and end at round times once these `shifts` are added, and all runs.
+fn round_runs(all: &[Series], bar: Nanos, shifts: [Nanos; 2]) -> (usize, usize) {
+    let unit = [15 * MINUTE, 30 * MINUTE].into_iter().find(|unit| *unit > bar && unit % bar == 0);
+    let is_round = |time: Timestamp| unit.is_some_and(|unit| time.rounded_up(unit) == time);
     let runs = all
         .iter()
         .flat_map(|it| it.prices.chunk_by(|a, b| b.0.since(a.0) < (30 * MINUTE).max(3 * bar)));
     let runs: Vec<_> =
         runs.filter(|run| run.len() >= 10).map(|run| [run[0].0, run[run.len() - 1].0]).collect();
-    let most_are = |to_end: Nanos| {
-        let round = runs.iter().filter(|[first, last]| {
-            is_round(first.plus(to_end - bar)) && is_round(last.plus(to_end))
-        });
-        let round = round.count();
-        round >= 2 && 2 * round > runs.len()
-    };
-    most_are(0).then_some(BarStamp::End).or(most_are(bar).then_some(BarStamp::Start))
+    let round = runs
+        .iter()
+        .filter(|[first, last]| is_round(first.plus(shifts[0])) && is_round(last.plus(shifts[1])));
+    (round.count(), runs.len())
 }
 
 /// Bars count from the opening. Hourly ones on the clock's hours, in a session from 09:30, are thus on a grid of half hours.

@@ -146,6 +146,10 @@ impl Layout {
         self.bars.iter().any(|bar| bar.split.or(bar.dividend).is_some())
     }
 
+    pub fn has_column_per_symbol(&self) -> bool {
+        matches!(self.prices, Prices::BySymbol(_))
+    }
+
     /// Whether the time column is named after the end of a bar.
     pub fn stamps_close(&self) -> bool {
         super::Names::new(vec![self.names[self.time[0]].clone()]).has_word(0, "close end")
