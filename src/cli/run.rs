@@ -142,7 +142,13 @@ fn live_output(options: &Options, ends: Option<&str>) -> Result<(LiveOutput, Soc
     let (view, address) = parts::serve(options.listen.unwrap_or(USUAL_ADDRESS), options)?;
     start_log(options.log_format.unwrap_or_default());
     Ok((
-        LiveOutput::start(options.json == Some(true), options.out.as_deref(), ends, &view)?,
+        LiveOutput::start(
+            options.json == Some(true),
+            options.out.as_deref(),
+            options.rolling == Some(true),
+            ends,
+            &view,
+        )?,
         address,
     ))
 }

@@ -188,6 +188,8 @@ options! {
     out: PathBuf, "JUMPWATCH_OUT", "Output", (value_name = "DIR");
     /// The format of a replay's tables in --out [default: csv]
     out_format: TableFormat, "JUMPWATCH_OUT_FORMAT", "Output", (value_name = "csv|parquet");
+    /// Add the rolling estimators over --window to the table of bars in --out
+    rolling: bool, "JUMPWATCH_ROLLING", "Output", (num_args = 0, default_missing_value = "true");
     /// The SQLite file in which events and what has been learnt are kept [default for run: in the user's data folder]
     state: PathBuf, "JUMPWATCH_STATE", "Output", (value_name = "FILE");
     /// Serve the live page, /metrics, /healthz, /readyz and /api here [default for run and demo: 127.0.0.1:9184]
@@ -301,6 +303,7 @@ impl Options {
             parameters: self.parameters.iter().flat_map(|it| it.0.clone()).collect(),
             runs_lm_periodic: self.tests.is_some_and(|tests| tests.0),
             reports_bars: self.out.is_some() || self.listen.is_some(),
+            reports_rolling: self.rolling == Some(true),
             groups: self.groups.clone(),
             ..Preferences::default()
         };
@@ -315,6 +318,7 @@ impl Options {
         let differences = [
             ("state", self.state != other.state),
             ("out", self.out != other.out),
+            ("rolling", self.rolling != other.rolling),
             ("json", self.json != other.json),
             ("record", self.record != other.record),
             ("retention", self.retention.map(|it| it.0) != other.retention.map(|it| it.0)),

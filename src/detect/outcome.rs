@@ -54,6 +54,13 @@ pub enum Undecided {
         /// The least that would do.
         need: usize,
     },
+    /// Most days cannot enter the history, so waiting for more of them will not help.
+    DaysLeftOut {
+        /// The days that lacked bars or price changes.
+        skipped: usize,
+        /// All days so far.
+        seen: usize,
+    },
     /// The input has no bars as short as the test's.
     NoGrid,
     /// A test between two series was given only one.
@@ -153,6 +160,7 @@ impl Undecided {
         let all = [
             Self::TooFewReturns { have, need },
             Self::TooFewDays { have, need },
+            Self::DaysLeftOut { skipped: have, seen: need },
             Self::NoGrid,
             Self::NoSecondSeries,
             Self::Flat,
@@ -184,6 +192,9 @@ impl fmt::Display for Undecided {
                 return write!(f, "{have} of {need} returns needed");
             }
             Self::TooFewDays { have, need } => return write!(f, "{have} of {need} days stored"),
+            Self::DaysLeftOut { skipped, seen } => {
+                return write!(f, "{skipped} of {seen} days lack bars or price changes, and are left out; check the calendar");
+            }
             Self::NoGrid => "the input has no bars of this length",
             Self::NoSecondSeries => "no leading series was given",
             Self::Flat => "too few adjacent price changes",

@@ -6,9 +6,28 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use super::intraday::LeeMykland;
+use super::long_span::{LEAST_DAYS, WINDOW_DAYS};
+use super::series::{STALE_EMPTY_SHARE, STALE_ZERO_SHARE};
 use crate::market::BarLength;
 
 const MOST_GRIDS: usize = 12;
+
+/// This `split_test` takes every day to have jumps.
+pub(crate) const NO_SPLIT_TEST: &str = "none";
+pub(crate) const USUAL_SPLIT_TEST: &str = "bns";
+const SPLIT_TESTS: OneOf = OneOf(&[
+    "bns",
+    "abd",
+    "lm",
+    "aj_threshold",
+    "aj_power",
+    "jo",
+    "minrv",
+    "medrv",
+    "cpr",
+    "pz",
+    NO_SPLIT_TEST,
+]);
 
 /// A name that is no parameter, or a value that it cannot have.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -71,6 +90,36 @@ impl Values for Window {
     }
 
     fn write(value: &usize) -> String {
+        value.to_string()
+    }
+}
+
+/// One of a few words.
+struct OneOf(&'static [&'static str]);
+
+impl Values for OneOf {
+    type Value = &'static str;
+
+    fn read(&self, text: &str) -> Result<Self::Value, String> {
+        let word = self.0.iter().copied().find(|word| word.eq_ignore_ascii_case(text));
+        word.ok_or_else(|| format!("one of {}", self.0.join(", ")))
+    }
+
+    fn write(value: &Self::Value) -> String {
+        (*value).to_owned()
+    }
+}
+
+struct Switch;
+
+impl Values for Switch {
+    type Value = bool;
+
+    fn read(&self, text: &str) -> Result<bool, String> {
+        text.to_ascii_lowercase().parse().map_err(|_| "true or false".to_owned())
+    }
+
+    fn write(value: &bool) -> String {
         value.to_string()
     }
 }
@@ -187,6 +236,13 @@ parameters! {
     threshold_cut: f64 = 4.0, (1.0..=100.0f64), "threshold_rv leaves out returns above so many local standard deviations";
     cpr_cut: f64 = 3.0, (2.0..=10.0f64), "cpr replaces returns above so many local standard deviations";
     activity_cut: f64 = 8.0, (2.0..=100.0f64), "The activity tests leave out returns above so many Brownian standard deviations";
+    long_span_days: usize = WINDOW_DAYS, (LEAST_DAYS..=WINDOW_DAYS), "The latest days that tricity, skew, mean_jump and clustering use; --pool takes longer spans";
+    long_span_t: Option<usize> = None, OrAuto(2..=2500usize), "T, the days in the short span of the published long-span tests; auto is as many as there are, from 20 to 60";
+    long_span_ratio: usize = 10, (1..=100usize), "Their long span has so many times T days";
+    long_span_exponent: f64 = 0.251, (0.01..=0.5f64), "They cut returns at the daily volatility times T^-exponent";
+    stale_zeros: f64 = STALE_ZERO_SHARE, (STALE_ZERO_SHARE..=1.0), "The classic tests do not decide where a larger share of the returns is zero; 1 lifts the guard, as in the papers";
+    stale_empty: f64 = STALE_EMPTY_SHARE, (STALE_EMPTY_SHARE..=1.0), "The classic tests do not decide where a larger share of the bars had no tick; 1 lifts the guard";
+    split_test: &'static str = USUAL_SPLIT_TEST, SPLIT_TESTS, "The classic test on whose rejections the tables count jump_variation; none counts it on every day";
 }
 
 impl Parameters {

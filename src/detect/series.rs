@@ -11,7 +11,7 @@ use crate::estimate::{
 
 /// With more than this share of zero returns, bipower variation is too low to test by.
 pub(crate) const STALE_ZERO_SHARE: f64 = 0.2;
-const STALE_EMPTY_SHARE: f64 = 0.05;
+pub(super) const STALE_EMPTY_SHARE: f64 = 0.05;
 
 /// One session's equally spaced log returns, as fractions and without the overnight return.
 #[derive(Clone, Debug, Default)]
@@ -22,6 +22,8 @@ pub struct Series {
     /// Bars without a tick, whose returns are zero.
     empty_bars: usize,
     zeros: usize,
+    /// The shares of zero returns and of empty bars beyond which it is stale, if the user may have set them.
+    stale_limits: Option<[f64; 2]>,
     /// What several tests need is worked out once.
     realized: OnceLock<f64>,
     bipower: OnceLock<Option<f64>>,
@@ -68,8 +70,30 @@ impl Series {
     /// Whether prices stand still too often for the classic tests: over 20% of the returns are
     /// zero, or over 5% of the bars had no tick.
     pub fn is_stale(&self) -> bool {
-        self.zero_share().is_some_and(|share| share > STALE_ZERO_SHARE)
-            || self.empty_share().is_some_and(|share| share > STALE_EMPTY_SHARE)
+        let [most_zeros, most_empty] =
+            self.stale_limits.unwrap_or([STALE_ZERO_SHARE, STALE_EMPTY_SHARE]);
+        self.zero_share().is_some_and(|share| share > most_zeros)
+            || self.empty_share().is_some_and(|share| share > most_empty)
+    }
+
+    /// The same returns, which are stale by the limits of these `parameters`.
+    pub(crate) fn with_stale_limits(self, parameters: &Parameters) -> Self {
+        Self { stale_limits: Some([parameters.stale_zeros, parameters.stale_empty]), ..self }
+    }
+
+    /// The series without the first `bars` after each gap, nor those at its start if it `has_opening`.
+    pub(crate) fn without_openings(&self, bars: usize, has_opening: bool) -> Self {
+        let mut returns = Vec::new();
+        let mut after_gaps = Vec::new();
+        for stretch in self.stretches() {
+            let skipped =
+                if stretch.start > 0 || has_opening { bars.min(stretch.len()) } else { 0 };
+            if !returns.is_empty() && skipped < stretch.len() {
+                after_gaps.push(returns.len());
+            }
+            returns.extend(&self.returns[stretch][skipped..]);
+        }
+        Self::from_bars(returns, after_gaps, 0)
     }
 
     /// The value of `estimator` after all the returns.
@@ -95,6 +119,11 @@ impl Series {
     /// by Dumitru and Urga's rule: the largest return is the jump. `None` on a flat day.
     pub fn largest_return_share(&self) -> Option<f64> {
         finite(self.largest().powi(2) / self.realized_variance())
+    }
+
+    /// The returns from the second on, of a series without gaps.
+    pub(crate) fn without_first(&self) -> Self {
+        Self::from_bars(self.returns.iter().skip(1).copied().collect(), Vec::new(), 0)
     }
 
     /// Sums of `factor` returns at a time, without an incomplete last bar.

@@ -141,10 +141,10 @@ pub struct Change {
 
 impl Day {
     /// Realized variance on five-minute bars, parted by the `jump_share` into that of the path and that of jumps.
-    /// Where no jump was found all is the path's, as in Andersen, Bollerslev and Diebold (2007).
+    /// A day without a jump has only the path's, and an undecided day has neither.
     pub(crate) fn parts_of_variance(&self) -> Option<[f64; 2]> {
         let whole = self.assessment.measures_at(BarLength::FIVE_MINUTES)?.rv?;
-        let of_jumps = self.jump_share.unwrap_or(0.0) * whole;
+        let of_jumps = self.jump_share? * whole;
         Some([whole - of_jumps, of_jumps])
     }
 

@@ -3,9 +3,10 @@
 use std::io;
 use std::path::Path;
 
+use super::overnight::{Overnight, settle_first_returns};
 use super::{Failure, JobInput, Observer, Results};
 use crate::config::Options;
-use crate::detect::assessment::ready::{Analysis, Choices, LabelledDay, analyse};
+use crate::detect::assessment::ready::{Analysis, Choices, DayLabel, LabelledDay, analyse};
 use crate::detect::{Alpha, Parameters, Series};
 use crate::feed::file::returns::{self, ReturnSeries, Returns};
 use crate::market::{BarLength, Symbol};
@@ -25,6 +26,8 @@ pub struct AnalysisJob {
     pub(crate) bar: Option<BarLength>,
     /// The symbol or the file of the series that leads.
     pub(crate) leader: Option<String>,
+    /// What to do with each day's first return. If the user has not said, it is kept and checked.
+    pub(crate) overnight: Option<Overnight>,
 }
 
 /// The days of one symbol, or of a table without symbols.
@@ -49,7 +52,7 @@ impl Work {
     pub fn analyse<'a>(
         &'a self,
         (symbol, days): &'a Instrument,
-    ) -> (Vec<f64>, impl Iterator<Item = (&'a Option<String>, Analysis)>) {
+    ) -> (Vec<f64>, impl Iterator<Item = (&'a DayLabel, Analysis)>) {
         let name = symbol.as_ref().map_or("", Symbol::as_str);
         let (factors, analyses) = analyse(name, days, self.leader.as_deref(), self.choices());
         (factors, days.iter().map(|(label, _)| label).zip(analyses))
@@ -60,9 +63,7 @@ impl Work {
             let ((factors, analyses), symbol) = (self.analyse(instrument), instrument.0.as_ref());
             factor_rows(symbol, &factors, take)?;
             let mut wanted = analyses.take_while(|_| !self.input.is_stopped());
-            wanted.try_for_each(|(day, analysis)| {
-                analysis_rows(symbol, day.as_deref(), &analysis, take)
-            })
+            wanted.try_for_each(|(day, analysis)| analysis_rows(symbol, day, &analysis, take))
         })
     }
 }
@@ -94,9 +95,13 @@ impl AnalysisJob {
             .clone()
             .map_or_else(|| returns::read(self.path()), returns::read_frame)?;
         let bar = self.bar(file.bar, observer)?;
-        let instruments = instruments_of(file)?;
-        let leader =
-            self.leader.as_deref().map(|name| find_leader(name, &instruments)).transpose()?;
+        let mut instruments = instruments_of(file, observer)?;
+        settle_first_returns(&mut instruments, self.overnight, observer);
+        let leader = self
+            .leader
+            .as_deref()
+            .map(|name| find_leader(name, &instruments, self.overnight, observer))
+            .transpose()?;
         let mut days = instruments.iter().flat_map(|(_, days)| days);
         if days.all(|(_, day)| day.realized_variance() > 0.02f64.powi(2) * day.n()) {
             observer.warn("these returns are over 2% a bar; if they are in percent, divide them by 100, or `jo` is wrong");
@@ -133,17 +138,26 @@ impl AnalysisJob {
     }
 }
 
-fn instruments_of(file: Returns) -> Result<Vec<Instrument>, Failure> {
+fn instruments_of(file: Returns, observer: &dyn Observer) -> Result<Vec<Instrument>, Failure> {
+    if file.has_days_cut_at_midnight {
+        observer.warn("the days were cut at midnight, although trading runs through it and stops at other times; for whole sessions, add a column `date`, as the bars of a replay have");
+    }
     let instrument = |ReturnSeries { symbol, days }| {
-        let days = days
-            .into_iter()
-            .map(|(label, returns)| Ok((label, Series::new(returns).map_err(Failure::refused)?)));
+        let days = days.into_iter().map(|(text, returns): (Option<String>, _)| {
+            let date = text.as_deref().and_then(returns::date_of_label);
+            Ok((DayLabel { text, date }, Series::new(returns).map_err(Failure::refused)?))
+        });
         Ok((symbol, days.collect::<Result<_, Failure>>()?))
     };
     file.series.into_iter().map(instrument).collect()
 }
 
-fn find_leader(name: &str, instruments: &[Instrument]) -> Result<Vec<LabelledDay>, Failure> {
+fn find_leader(
+    name: &str,
+    instruments: &[Instrument],
+    overnight: Option<Overnight>,
+    observer: &dyn Observer,
+) -> Result<Vec<LabelledDay>, Failure> {
     if let Some((_, days)) = instruments
         .iter()
         .find(|(symbol, _)| symbol.as_ref().is_some_and(|symbol| symbol.as_str() == name))
@@ -155,7 +169,9 @@ fn find_leader(name: &str, instruments: &[Instrument]) -> Result<Vec<LabelledDay
             "--leader {name:?} is neither a symbol of the input nor a file"
         )));
     }
-    match <[Instrument; 1]>::try_from(instruments_of(returns::read(name.as_ref())?)?) {
+    let mut of_file = instruments_of(returns::read(name.as_ref())?, observer)?;
+    settle_first_returns(&mut of_file, overnight, observer);
+    match <[Instrument; 1]>::try_from(of_file) {
         Ok([(_, days)]) => Ok(days),
         Err(several) => Err(Failure::Refused(format!(
             "--leader {name} has {} symbols; give a file with one",

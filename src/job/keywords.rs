@@ -2,6 +2,7 @@
 
 use jiff::civil::Date;
 
+use super::overnight::Overnight;
 use super::{AnalysisJob, Failure, JobInput, ReplayJob};
 use crate::config::Options;
 use crate::event::GapCause;
@@ -17,11 +18,12 @@ const OF_REPLAY: [&str; 3] = ["from", "to", "replace"];
 /// A program takes a replay's results itself, so it has no use for these.
 const NOT_FOR_REPLAY: [&str; 5] = ["json", "listen", "notify", "dry_run", "speed"];
 
-const OF_ANALYSIS: [&str; 6] = ["bar", "alpha", "set", "config", "lm_window", "leader"];
+const OF_ANALYSIS: [&str; 7] =
+    ["bar", "alpha", "set", "config", "lm_window", "leader", "overnight"];
 const NOT_FOR_ANALYSIS: [&str; 3] = ["json", "out", "out_format"];
 
 /// The keys of reading and writing, which a pipeline does not do.
-const NOT_FOR_PIPELINE: [&str; 18] = [
+const NOT_FOR_PIPELINE: [&str; 19] = [
     "symbols",
     "symbol",
     "date",
@@ -36,6 +38,7 @@ const NOT_FOR_PIPELINE: [&str; 18] = [
     "json",
     "out",
     "out_format",
+    "rolling",
     "state",
     "listen",
     "record",
@@ -99,6 +102,7 @@ impl AnalysisJob {
             let read = match keyword.as_str() {
                 "bar" => BarLength::read(text).map(|bar| job.bar = Some(bar)),
                 "lm_window" => job.options.set("set", &format!("lm_window={text}")),
+                "overnight" => Overnight::read(text).map(|choice| job.overnight = Some(choice)),
                 "leader" => String::read(text).map(|name| job.leader = Some(name)),
                 key => job.options.set(key, text),
             };

@@ -6,6 +6,7 @@
 pub(crate) mod analysis;
 mod failure;
 mod keywords;
+pub(crate) mod overnight;
 pub(crate) mod parts;
 pub(crate) mod replay;
 mod results;

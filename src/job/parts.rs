@@ -15,6 +15,7 @@ pub fn output(options: &Options, pace: Pace) -> Result<Output, Failure> {
         options.json == Some(true),
         options.out.as_deref(),
         options.out_format.unwrap_or_default(),
+        options.rolling == Some(true),
         pace,
     )?)
 }

@@ -108,7 +108,8 @@ impl ReplayJob {
     /// Runs the replay, and gives its results in memory.
     pub fn collect(self, observer: &dyn Observer) -> Result<Results, Failure> {
         let (sender, results) = channel::bounded(1);
-        self.run(observer, Some(Box::new(Collector::new(sender))))?;
+        let has_rolling = self.options.clone().with_file()?.rolling == Some(true);
+        self.run(observer, Some(Box::new(Collector::new(sender, has_rolling))))?;
         Ok(results.try_recv().expect("a replay that succeeds has finished its output"))
     }
 
@@ -137,6 +138,9 @@ impl ReplayJob {
         }
         if self.options.out_format.is_some() && self.options.out.is_none() {
             observer.warn("--out-format has no effect without --out DIR");
+        }
+        if self.options.rolling == Some(true) && self.options.out.is_none() && collector.is_none() {
+            observer.warn("--rolling has no effect without --out DIR");
         }
         let paths = if self.input.frame.is_some() { &[][..] } else { &self.input.paths };
         let recordings = Recordings::find(paths, self.options.symbols.clone())?;

@@ -10,7 +10,7 @@ use crossbeam::channel::Sender;
 use crate::detect::Parameters;
 use crate::event::{Event, Summary};
 use crate::output::Writer;
-use crate::output::tables::{ArrowTable, EVENT_TABLES, Zone, event_rows};
+use crate::output::tables::{ArrowTable, Zone, event_rows, event_tables};
 use crate::report::{About, Reporter};
 use crate::universe::Report;
 
@@ -56,8 +56,8 @@ pub(super) struct Collector {
 }
 
 impl Collector {
-    pub fn new(results: Sender<Results>) -> Self {
-        let tables = EVENT_TABLES.map(ArrowTable::new).into();
+    pub fn new(results: Sender<Results>, has_rolling: bool) -> Self {
+        let tables = event_tables(has_rolling).map(ArrowTable::new).into();
         Self {
             tables,
             zone: Zone::default(),

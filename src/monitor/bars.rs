@@ -5,6 +5,8 @@
 
 use std::sync::Arc;
 
+use jiff::civil::Date;
+
 use super::actions::{PendingActions, PriceStep};
 use super::below_zero::BelowZero;
 use super::classifier::{BarClassifier, Kind};
@@ -17,7 +19,7 @@ use super::reporter::{BarSoFar, Reporter};
 use super::rolling::Rolling;
 use super::settings::Plan;
 use super::shocks::{Closing, Resumption, Shocks, UNBOUNDED};
-use super::{Output, log_return};
+use super::{Bar, Output, log_return};
 use crate::estimate::{least, most};
 use crate::event::{GapCause, RollingVariance};
 use crate::market::{Period, Session, Symbol, Timestamp};
@@ -64,7 +66,10 @@ struct Step {
 
 #[derive(Clone, Debug)]
 struct OpenBar {
+    date: Date,
     end: Timestamp,
+    /// Whether the bar's first price came at its very end, and after a gap.
+    starts_at_close: bool,
     /// As for a step.
     from: f64,
     price_before: f64,
@@ -345,8 +350,14 @@ impl Bars {
         self.step.get_or_insert(Step { end: step_end, from });
         if self.bar.is_none() || is_resumed {
             let end = day.period.bar_end(bar, self.plan.settings.bar.nanos());
-            let bar =
-                self.bar.get_or_insert(OpenBar { end, from, price_before: from, warned_at: None });
+            let bar = self.bar.get_or_insert(OpenBar {
+                date: day.session.date(),
+                end,
+                starts_at_close: is_resumed && first.time == end,
+                from,
+                price_before: from,
+                warned_at: None,
+            });
             let reach = self.classifier.quiet_move().filter(|_| bar.warned_at.is_none());
             // Both bounds lie just inside exp(±reach), and cost no exponential.
             self.warning_bounds = reach
@@ -443,21 +454,37 @@ impl Bars {
     fn fill(&mut self, day: &mut OpenDay, step: u32, bar: u32, out: &mut Vec<Output>) {
         let steps = step.saturating_sub(day.step);
         self.classifier.skip_steps(steps);
-        self.rolling.skip_steps(steps);
+        let mut rolled_to = day.step;
         for empty in day.bar + 1..=bar {
-            if self.plan.settings.reports_bars {
+            let report = self.plan.settings.reports_bars.then(|| {
                 let end = day.period.bar_end(empty, self.plan.settings.bar.nanos());
-                out.push(self.reporter.bar(
-                    end,
+                let before = [self.classifier.sigma(), self.rolling.local()];
+                self.reporter.bar(
+                    (day.session.date(), end),
                     self.last.price,
                     None,
-                    [self.classifier.sigma(), self.rolling.local()],
+                    before,
                     [None; 2],
-                ));
-            }
+                )
+            });
             self.classifier.skip_bar();
             self.rolling.push_bar(0.0);
+            if self.plan.settings.reports_rolling {
+                // A reported estimate may hold only the steps up to its own bar.
+                let last_step = (empty * self.plan.steps).min(step).max(rolled_to);
+                self.rolling.skip_steps(last_step - rolled_to);
+                rolled_to = last_step;
+            }
+            out.extend(report.map(|bar| self.with_variance(bar)));
         }
+        self.rolling.skip_steps(step.saturating_sub(rolled_to));
+    }
+
+    /// Puts out a `bar` that the rolling estimators have just taken.
+    fn with_variance(&self, bar: Bar) -> Output {
+        let variance =
+            self.plan.settings.reports_rolling.then(|| Box::new(self.rolling.variance()));
+        Output::Bar(Bar { variance, ..bar })
     }
 
     fn join_bounds(&mut self) {
@@ -504,17 +531,30 @@ impl Bars {
 
     fn close_bar(&mut self, bar: &OpenBar, out: &mut Vec<Output>) {
         let closed = bar.so_far(self.last.price);
-        if self.plan.settings.reports_bars {
-            out.push(self.reporter.bar(
-                bar.end,
+        let has_return = !bar.starts_at_close || closed.log_return != 0.0;
+        let report = self.plan.settings.reports_bars.then(|| {
+            let mut report = self.reporter.bar(
+                (bar.date, bar.end),
                 self.last.price,
                 Some(closed.log_return),
                 [self.classifier.sigma(), self.rolling.local()],
-                self.classifier.textbook_sigmas(closed.log_return),
-            ));
-        }
-        let finding = self.classifier.close_bar(bar.end, closed.log_return);
-        self.rolling.push_bar(closed.log_return);
+                if has_return {
+                    self.classifier.textbook_sigmas(closed.log_return)
+                } else {
+                    [None; 2]
+                },
+            );
+            report.context.has_return = has_return;
+            report
+        });
+        let finding = if has_return {
+            self.rolling.push_bar(closed.log_return);
+            self.classifier.close_bar(bar.end, closed.log_return)
+        } else {
+            self.classifier.close_bar_without_return();
+            None
+        };
+        out.extend(report.map(|bar| self.with_variance(bar)));
         let is_confirmed = finding.as_ref().is_some_and(|finding| finding.kind != Kind::Flag);
         if let Some(warned_at) = bar.warned_at.filter(|_| !is_confirmed) {
             out.push(self.reporter.retraction(closed, warned_at));

@@ -10,7 +10,7 @@ use crate::market::{MINUTE, Nanos, Timestamp};
 const BURST_SIGMAS: f64 = 10.0;
 
 /// Just after the open LM's window is yesterday afternoon, so a burst needs twice the sigmas.
-const OPENING: Nanos = 15 * MINUTE;
+pub(super) const OPENING: Nanos = 15 * MINUTE;
 
 /// A warning looks at every tick of a bar, so it gets one of this many shares of alpha.
 const WARNING_SHARES: u32 = 100;
@@ -119,6 +119,11 @@ impl BarClassifier {
     pub fn skip_bar(&mut self) {
         self.calibrated.close_unread();
         self.learn(0.0, self.empty_bars + 1);
+    }
+
+    /// Closes a bar that has only a close, and so teaches the tests nothing.
+    pub fn close_bar_without_return(&mut self) {
+        self.calibrated.close_unread();
     }
 
     fn learn(&mut self, log_return: f64, empty_bars: u32) {

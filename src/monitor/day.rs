@@ -5,12 +5,13 @@ use std::sync::Arc;
 use jiff::civil::Date;
 
 use super::changes;
-use super::classifier::Kind;
+use super::classifier::{Kind, OPENING};
 use super::day_prices::{Closes, DayPrices};
 use super::history::{History, StoredPast};
 use super::settings::Plan;
 use super::shocks::{DayShocks, ShockDay};
 use crate::detect::assessment::{AJ_STANDARDIZED, Grid, Past, SIGNATURE_BARS};
+use crate::detect::long_span::Extent;
 use crate::detect::{Decision, Outcome, Series, Undecided, daily};
 use crate::estimate::finite;
 use crate::event::{self, Day, TestResult, TimeOfDayFactor, Verdict, Window};
@@ -105,11 +106,14 @@ impl ClosedDay {
 
     /// Also gives what the day adds to a stored past.
     pub(crate) fn judge_and_record(&self, history: &mut History) -> (Day, StoredPast) {
-        let (past, grids) = (history.past(&self.plan.settings.calendar, self.date()), self.grids());
+        let settings = &self.plan.settings;
+        let past = history.past(&settings.calendar, self.date(), &settings.parameters);
+        let grids = self.grids();
         let skipped_before = past.history.skipped_days();
         let day = self.assess(past, &grids);
         let is_usable = past.history.skipped_days() == skipped_before;
-        (day, StoredPast::of_day(&grids, is_usable, self.shocks.record.clone()))
+        let usable = past.history.latest(usize::from(is_usable)).next().map(Vec::from);
+        (day, StoredPast::of_day(&grids, usable, self.shocks.record.clone()))
     }
 
     pub(crate) fn closes(&self) -> Option<Closes> {
@@ -126,9 +130,8 @@ impl ClosedDay {
         let id = event::id("day", &self.symbol, self.date());
         let before = changes::decisions(past, settings.alpha);
         let periodic = settings.runs_lm_periodic.then(|| self.test_periodic(past));
-        let is_whole = self.prices.longest_silence() < HOLE;
         let mut assessment =
-            past.assess(grids, is_whole, &id, (settings.alpha, &settings.parameters));
+            past.assess(grids, self.extent(grids), &id, (settings.alpha, &settings.parameters));
         assessment.tests.push(self.test_standardized_aj(grids));
         if let Some((result, factors)) = periodic {
             assessment.tests.push(result);
@@ -176,6 +179,20 @@ impl ClosedDay {
         day
     }
 
+    /// How much of the session the returns of the long-span tests cover.
+    fn extent(&self, grids: &[Grid]) -> Extent {
+        if self.prices.longest_silence() >= HOLE {
+            return Extent::WithHole;
+        }
+        let bar = BarLength::FIVE_MINUTES;
+        let returns = grids.iter().find(|grid| grid.bar == bar).map(|grid| grid.series.returns());
+        let regular_bars = self.plan.settings.calendar.regular_bars_on(self.date(), bar);
+        match returns.zip(self.prices.bars_missed_at_start(bar)) {
+            Some((returns, missed)) if missed + returns.len() == regular_bars => Extent::ToTheClose,
+            _ => Extent::AsGiven,
+        }
+    }
+
     /// The test runs on one-minute bars alone, as its false alarms were measured on no others.
     fn test_standardized_aj(&self, grids: &[Grid]) -> TestResult {
         let bar = BarLength::ONE_MINUTE;
@@ -218,7 +235,7 @@ impl ClosedDay {
                 parameters.grids.contains(&bar),
                 settings.calendar.regular_bars_on(self.date(), bar),
             );
-            let usual = Grid::unreported(bar, self.prices.series(bar)?, session_bars);
+            let usual = Grid::unreported(bar, self.prices.series(bar)?, session_bars, parameters);
             Some(Grid {
                 reports_measures: is_classic
                     || own.contains(&bar)
@@ -253,15 +270,14 @@ impl ClosedDay {
         if jumps > 0 {
             return (Verdict::Jump, format!("{jumps} bar{} jumped", plural(jumps)));
         }
-        let medrv = |bar| {
-            self.prices.series(bar).map_or(Undecided::NoGrid.into(), |series| daily::medrv(&series))
-        };
-        let level = self.plan.settings.alpha.share(MEDRV_SHARES);
-        let rejects = |outcome: Outcome| outcome.decision(level) == Decision::Reject;
-        let anchor = medrv(BarLength::FIVE_MINUTES);
+        let anchor = self.prices.series(BarLength::FIVE_MINUTES);
+        let anchor = anchor.map_or(Undecided::NoGrid.into(), |series| daily::medrv(&series));
         let mut witnesses = [BarLength::ONE_MINUTE, BarLength::FIFTEEN_MINUTES].into_iter();
         let undecided = |reason| (Verdict::Undecided, reason);
-        if let Some(witness) = witnesses.find(|&bar| rejects(anchor) && rejects(medrv(bar))) {
+        if self.rejects(anchor)
+            && self.medrv_finds_jump(BarLength::FIVE_MINUTES)
+            && let Some(witness) = witnesses.find(|&bar| self.medrv_finds_jump(bar))
+        {
             (Verdict::Jump, format!("MedRV rejects on 5m and {witness} bars"))
         } else if bursts > 0 {
             undecided(format!("{bursts} burst{} and no jump", plural(bursts)))
@@ -277,9 +293,29 @@ impl ClosedDay {
             let is_fast = shock.window == Some(Window::FiveMinutes) && shock.across.is_none();
             let how = if is_fast { " was fast but continuous" } else { ", and no jump in trading" };
             (Verdict::NoJump, format!("{size}{how}"))
+        } else if self.rejects(anchor) && !self.medrv_finds_jump(BarLength::FIVE_MINUTES) {
+            (
+                Verdict::NoJump,
+                "no bar jumped, and MedRV rejects only for the volatility of an opening".to_owned(),
+            )
         } else {
             (Verdict::NoJump, "neither a bar nor MedRV shows a jump".to_owned())
         }
+    }
+
+    /// Whether MedRV rejects on the grid of `bar`, and also without the first minutes after each opening.
+    ///
+    /// Volatility falls so fast in those minutes that MedRV takes their first bar for a jump.
+    fn medrv_finds_jump(&self, bar: BarLength) -> bool {
+        let Some(series) = self.prices.series(bar) else { return false };
+        let has_opening = !self.plan.settings.calendar.is_continuous();
+        let settled = series.without_openings((OPENING / bar.nanos()) as usize, has_opening);
+        self.rejects(daily::medrv(&series)) && self.rejects(daily::medrv(&settled))
+    }
+
+    /// Whether MedRV's `outcome` rejects at its share of alpha.
+    fn rejects(&self, outcome: Outcome) -> bool {
+        outcome.decision(self.plan.settings.alpha.share(MEDRV_SHARES)) == Decision::Reject
     }
 
     pub(crate) fn coverage(&self) -> f64 {

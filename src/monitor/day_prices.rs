@@ -37,6 +37,8 @@ pub(crate) struct Closes {
 #[derive(Clone, Debug)]
 struct Stretch {
     first: Print,
+    /// Whether the first price came at the very end of its slot, as the close of a bar without an open does.
+    starts_at_close: bool,
     last_time: Timestamp,
     first_slot: u32,
     last_slot: u32,
@@ -70,6 +72,13 @@ impl Stretch {
         })
     }
 
+    /// Whether the first price is the close of its bar, which then has no return: nobody saw where it began.
+    fn lacks_first_return(&self, slots_a_bar: u32) -> bool {
+        self.starts_at_close
+            && self.first_slot.is_multiple_of(slots_a_bar)
+            && self.unpacked().prices.first().is_none_or(|close| *close == self.first.price)
+    }
+
     /// The slot of each price.
     fn slots(&self) -> Vec<u32> {
         let mut slots = Vec::with_capacity(self.unpacked().prices.len());
@@ -99,6 +108,7 @@ impl DayPrices {
         let (has_price, prices) = Default::default();
         self.stretches.push(Stretch {
             first,
+            starts_at_close: first.time == self.slot_end(period, time),
             last_time: first.time,
             first_slot: slot,
             last_slot: slot,
@@ -173,6 +183,7 @@ impl DayPrices {
             let closes: BTreeMap<u32, f64> =
                 numbers.zip(stretch.unpacked().prices.iter().copied()).collect();
             let mut before = (stretch.first_slot.div_ceil(slots_a_bar) - 1, stretch.first.price);
+            before.0 += u32::from(stretch.lacks_first_return(slots_a_bar));
             for (number, close) in closes {
                 let (previous, from) = std::mem::replace(&mut before, (number, close));
                 if number == previous + 1 {
@@ -183,9 +194,18 @@ impl DayPrices {
         Some(returns)
     }
 
+    /// The bars of the session that had ended before the first one with a return.
+    pub fn bars_missed_at_start(&self, bar: BarLength) -> Option<usize> {
+        let slots_a_bar = bar.in_units_of(self.slot)?;
+        let first = self.stretches.first()?;
+        let before_first_price = first.first_slot.div_ceil(slots_a_bar) - 1;
+        Some(before_first_price as usize + usize::from(first.lacks_first_return(slots_a_bar)))
+    }
+
     /// The returns on the grid of `bar`, if the slots make up such bars.
     ///
-    /// A bar without a tick has a zero return, and one wholly inside a gap is left out.
+    /// A bar without a tick has a zero return. One wholly inside a gap is left out, and so is one whose
+    /// close is the first price after a gap.
     pub fn series(&self, bar: BarLength) -> Option<Series> {
         let slots_a_bar = bar.in_units_of(self.slot)?;
         let (mut returns, mut after_gaps) = (Vec::new(), Vec::new());
@@ -193,11 +213,6 @@ impl DayPrices {
         for stretch in &self.stretches {
             let [first_bar, last_bar] =
                 [stretch.first_slot, stretch.last_slot].map(|slot| slot.div_ceil(slots_a_bar));
-            if !returns.is_empty() && first_bar > latest_bar {
-                after_gaps.push(returns.len());
-            }
-            // A gap within one bar: the bar has what happened on both sides of it.
-            let start = returns.len() - usize::from(!returns.is_empty() && first_bar == latest_bar);
             let bars = (last_bar + 1 - first_bar) as usize;
             let (Unpacked { prices, counts }, mut seen) = (stretch.unpacked(), 0);
             let first_end = (first_bar * slots_a_bar - stretch.first_slot) as usize;
@@ -211,7 +226,18 @@ impl DayPrices {
             closes.extend((0..bars).map(close));
             let mut own = logs_of_ratios(&closes);
             own.iter_mut().for_each(|change| *change = unless_rounding(*change));
-            own[0] += returns.drain(start..).fold(0.0, |sum, earlier| sum + earlier);
+            if first_bar == latest_bar
+                && let Some(earlier) = returns.pop()
+            {
+                // A gap within one bar: the bar has what happened on both sides of it.
+                own[0] += earlier;
+            } else {
+                own.drain(..usize::from(stretch.lacks_first_return(slots_a_bar)));
+                if own.is_empty() {
+                    continue;
+                }
+                after_gaps.extend((!returns.is_empty()).then_some(returns.len()));
+            }
             returns.append(&mut own);
             latest_bar = last_bar;
         }

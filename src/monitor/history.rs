@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ShockDay;
 use crate::detect::assessment::{Grid, Past, SIGNATURE_BARS};
-use crate::detect::{Series, long_span};
+use crate::detect::{Parameters, Series, long_span};
 use crate::market::{BarLength, Calendar};
 
 /// What one instrument's earlier days leave for judging the next: up to 250 days of five-minute
@@ -34,7 +34,12 @@ impl History {
         Self { stored, past: None }
     }
 
-    pub(super) fn past(&mut self, calendar: &Calendar, date: Date) -> &mut Past {
+    pub(super) fn past(
+        &mut self,
+        calendar: &Calendar,
+        date: Date,
+        parameters: &Parameters,
+    ) -> &mut Past {
         let bars = calendar.regular_bars_on(date, BarLength::FIVE_MINUTES);
         let past = self.past.get_or_insert_with(|| {
             let StoredPast { usable, skipped, recent, .. } = std::mem::take(&mut self.stored);
@@ -47,6 +52,7 @@ impl History {
             past
         });
         past.history.set_bars_a_day(bars);
+        past.history.set_window(parameters.long_span_days);
         past
     }
 }
@@ -56,16 +62,20 @@ impl StoredPast {
     /// They fill LM's window on the longest bars of the signature, half days among them or not.
     pub const RECENT_DAYS: usize = 10;
 
-    pub(super) fn of_day(grids: &[Grid], is_usable: bool, shocks: Option<ShockDay>) -> Self {
+    /// `usable` has the day's returns as the long-span history took them, if it did.
+    pub(super) fn of_day(
+        grids: &[Grid],
+        usable: Option<Vec<f64>>,
+        shocks: Option<ShockDay>,
+    ) -> Self {
         let returns = |grid: &Grid| grid.series.returns().to_vec();
-        let usable = grids.iter().filter(|grid| is_usable && grid.bar == BarLength::FIVE_MINUTES);
         let kept = grids
             .iter()
             .filter(|grid| grid.reports_classic_tests || SIGNATURE_BARS.contains(&grid.bar));
         Self {
-            usable: usable.map(returns).collect(),
+            skipped: usize::from(usable.is_none()),
+            usable: usable.into_iter().collect(),
             shocks: shocks.into_iter().collect(),
-            skipped: usize::from(!is_usable),
             recent: vec![kept.map(|grid| (grid.bar, returns(grid))).collect()],
         }
     }

@@ -56,6 +56,8 @@ mod shocks;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+use jiff::civil::Date;
+
 pub use day::ClosedDay;
 pub use history::History;
 pub use moves::{MoveDirection, MoveRule};
@@ -115,12 +117,16 @@ pub struct Bar {
     pub symbol: Symbol,
     /// The bar's end.
     pub time: LocalTime,
+    /// The trading date of its session.
+    pub date: Date,
     /// Its last price, or the one before it if it had no tick.
     pub price: f64,
-    /// Its log return, without any gap.
+    /// Its log return, without any gap. It is 0 for a bar whose close is the first price after a gap.
     pub log_return: f64,
     /// The calibrated detector's standard deviation for that return, known before the bar.
     pub sigma: Option<f64>,
+    /// The rolling estimates with this bar in them, if [`Settings::reports_rolling`] is set.
+    pub variance: Option<Box<RollingVariance>>,
     pub(crate) context: BarContext,
 }
 
@@ -129,6 +135,8 @@ pub struct Bar {
 pub(crate) struct BarContext {
     pub length: BarLength,
     pub has_tick: bool,
+    /// This is false where the bar's close is the first price after a gap.
+    pub has_return: bool,
     /// No bar under this many of its sigmas is a jump to the calibrated detector.
     pub least_sigmas: f32,
     /// The local volatility, annualised.

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use jiff::civil::Date;
+
 use super::classifier::{Finding, Kind};
 use super::day_prices::Print;
 use super::settings::Plan;
@@ -33,13 +35,15 @@ impl Reporter {
     /// A bar without a tick has no `log_return`.
     pub fn bar(
         &self,
-        end: Timestamp,
+        (date, end): (Date, Timestamp),
         price: f64,
         log_return: Option<f64>,
         [sigma, variance]: [Option<f64>; 2],
         textbook_sigmas: [Option<f64>; 2],
-    ) -> Output {
-        Output::Bar(Bar {
+    ) -> Bar {
+        Bar {
+            date,
+            variance: None,
             symbol: self.symbol.clone(),
             time: self.local(end),
             price,
@@ -48,12 +52,13 @@ impl Reporter {
             context: BarContext {
                 length: self.plan.settings.bar,
                 has_tick: log_return.is_some(),
+                has_return: true,
                 least_sigmas: self.plan.least_sigmas as f32,
                 volatility: variance.map(|variance| self.plan.annualised(variance) as f32),
                 textbook_sigmas,
                 textbook_thresholds: self.plan.textbook_thresholds,
             },
-        })
+        }
     }
 
     pub fn finding(&self, bar: BarSoFar, finding: &Finding, variance: RollingVariance) -> Output {

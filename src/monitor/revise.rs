@@ -10,6 +10,7 @@ use jiff::civil::Date;
 use super::shocks::DayRater;
 use super::{History, Settings, ShockDay, StoredPast, StoredPrices, changes};
 use crate::detect::assessment::Grid;
+use crate::detect::long_span::Extent;
 use crate::detect::{Alpha, Parameters, Series};
 use crate::event::{Day, Shock};
 use crate::market::{BarLength, Calendar, Symbol};
@@ -93,15 +94,16 @@ impl<'a> Revision<'a> {
                 self.calendar.regular_bars_on(day.date, bar),
             );
             let (usual, is_classic) =
-                (Grid::unreported(bar, series, bars), parameters.grids.contains(&bar));
+                (Grid::unreported(bar, series, bars, &parameters), parameters.grids.contains(&bar));
             let window = if is_classic { parameters.lm_window_for(bars) } else { usual.window };
             Grid { reports_classic_tests: is_classic, window, ..usual }
         };
         let grids: Vec<Grid> =
             std::mem::take(&mut day.prices.grids).into_iter().map(grid).collect();
-        let past = self.history.past(self.calendar, day.date);
+        let past = self.history.past(self.calendar, day.date, &parameters);
         let before = changes::decisions(past, self.alpha);
-        let again = past.assess(&grids, day.is_usable, "", (self.alpha, &parameters));
+        let extent = if day.is_usable { Extent::ToTheClose } else { Extent::WithHole };
+        let again = past.assess(&grids, extent, "", (self.alpha, &parameters));
         if let (Some(event), Some(session), false) =
             (&mut day.event, self.calendar.session_on(day.date), is_replaced)
         {

@@ -44,6 +44,8 @@ pub struct Settings {
     pub actions: CorporateActions,
     /// Whether the monitor also puts out every [`Bar`](super::Bar). Off by default.
     pub reports_bars: bool,
+    /// Whether each of those bars has the rolling estimates. Off by default.
+    pub reports_rolling: bool,
     /// Those of the tests.
     pub parameters: Parameters,
     /// Whether each day also gets the test `lm_periodic`, which sorts all of its history. Off by default.
@@ -98,6 +100,7 @@ impl Settings {
             moves: Vec::new(),
             actions: CorporateActions::default(),
             reports_bars: false,
+            reports_rolling: false,
             parameters: Parameters::default(),
             runs_lm_periodic: false,
             group: None,

@@ -4,8 +4,10 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use tracing::info;
+
 use super::appended::{Appended, Ends};
-use super::tables::{CsvTable, EVENT_TABLES, Table, TableFormat, TableWriter, Zone, event_rows};
+use super::tables::{CsvTable, Table, TableFormat, TableWriter, Zone, event_rows, event_tables};
 use super::{JsonLines, Writer};
 use crate::event::Summary;
 use crate::report::{About, Reporter};
@@ -28,7 +30,7 @@ impl Folder {
     /// The files that may be written in `folder`.
     pub fn files(folder: &Path) -> Vec<PathBuf> {
         let tables = [TableFormat::Csv, TableFormat::Parquet]
-            .map(|format| EVENT_TABLES.map(|it| it.file_name(format)));
+            .map(|format| event_tables(false).map(|it| it.file_name(format)));
         tables
             .concat()
             .iter()
@@ -38,14 +40,15 @@ impl Folder {
             .collect()
     }
 
-    pub fn for_replay(folder: &Path, format: TableFormat) -> io::Result<Self> {
-        let files = Self::create(folder, format, &EVENT_TABLES)?;
+    pub fn for_replay(folder: &Path, format: TableFormat, has_rolling: bool) -> io::Result<Self> {
+        let files = Self::create(folder, format, &event_tables(has_rolling))?;
         Ok(Self { report: Some((Reporter::new(), File::create(folder.join(REPORT))?)), ..files })
     }
 
     /// A state has no bars, whose table is the last.
     pub fn for_stored_events(folder: &Path, format: TableFormat) -> io::Result<Self> {
-        Self::create(folder, format, &EVENT_TABLES[..EVENT_TABLES.len() - 1])
+        let [without_bars @ .., _] = event_tables(false);
+        Self::create(folder, format, &without_bars)
     }
 
     fn create(folder: &Path, format: TableFormat, tables: &[&'static Table]) -> io::Result<Self> {
@@ -64,17 +67,27 @@ impl Folder {
 
 impl DaemonFolder {
     /// So that a restart loses nothing. A table that is there keeps its columns.
-    pub fn append_to(folder: &Path) -> io::Result<Self> {
-        let table = |table: &&Table| {
+    pub fn append_to(folder: &Path, has_rolling: bool) -> io::Result<Self> {
+        let table = |(table, wanted): (&Table, &Table)| {
             let path = folder.join(table.file_name(TableFormat::Csv));
             let found = csv::Reader::from_path(&path)
                 .and_then(|mut it| it.byte_headers().map(csv::ByteRecord::len));
-            let width = found.ok().filter(|width| *width > 0).unwrap_or(usize::MAX);
+            let width = found.ok().filter(|width| *width > 0).unwrap_or(wanted.width());
+            if width < wanted.width() {
+                info!(
+                    "{} goes on without the newer columns; move it away to get them",
+                    path.display()
+                );
+            }
             Ok(CsvTable::new(Appended::open(path, table.header(width))?, table, width))
         };
         Ok(Self {
             events: JsonLines::new(Appended::open(folder.join(EVENTS), String::new())?),
-            tables: EVENT_TABLES.iter().map(table).collect::<io::Result<_>>()?,
+            tables: event_tables(true)
+                .into_iter()
+                .zip(event_tables(has_rolling))
+                .map(table)
+                .collect::<io::Result<_>>()?,
             zone: Zone::default(),
             report: None,
         })

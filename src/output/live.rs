@@ -51,11 +51,13 @@ impl LiveOutput {
     pub fn start(
         is_json: bool,
         folder: Option<&Path>,
+        has_rolling: bool,
         ends: Option<&str>,
         view: &Arc<LiveView>,
     ) -> Result<Self, OutputError> {
-        let folder = folder
-            .map(|path| LiveFolder::open(path, ends).map_err(OutputError::at(path.display())));
+        let folder = folder.map(|path| {
+            LiveFolder::open(path, has_rolling, ends).map_err(OutputError::at(path.display()))
+        });
         let (mut writer, is_pipe_closed) =
             (stdout(is_json, Pace::Live), Arc::<AtomicBool>::default());
         let is_closed = Arc::clone(&is_pipe_closed);
@@ -163,7 +165,7 @@ impl LiveOutput {
 }
 
 impl LiveFolder {
-    fn open(path: &Path, ends: Option<&str>) -> io::Result<Self> {
+    fn open(path: &Path, has_rolling: bool, ends: Option<&str>) -> io::Result<Self> {
         if let Some(ends) = ends.and_then(|json| serde_json::from_str::<Ends>(json).ok())
             && let Some(unsaved) = ends.move_rest(path)?
         {
@@ -172,7 +174,7 @@ impl LiveFolder {
                 unsaved.display()
             );
         }
-        let files = DaemonFolder::append_to(path)?;
+        let files = DaemonFolder::append_to(path, has_rolling)?;
         Ok(Self { path: path.to_owned(), name: Ends::name_of(path), files, failed: None })
     }
 }

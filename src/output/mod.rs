@@ -97,11 +97,12 @@ impl Output {
         is_json: bool,
         folder: Option<&Path>,
         format: TableFormat,
+        has_rolling: bool,
         pace: Pace,
     ) -> Result<Self, OutputError> {
         let create = |path: &Path| {
-            let folder =
-                Folder::for_replay(path, format).map_err(OutputError::at(path.display()))?;
+            let folder = Folder::for_replay(path, format, has_rolling)
+                .map_err(OutputError::at(path.display()))?;
             Ok((path.to_owned(), folder))
         };
         Ok(Self { stdout: Some(stdout(is_json, pace)), folder: folder.map(create).transpose()? })

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use crate::detect::long_span::LEAST_DAYS;
+use crate::detect::long_span::{LEAST_DAYS, are_most_days_left_out};
 use crate::detect::shock::PAST_DAYS;
 use crate::figures::{self, MISSING, count, counted};
 use crate::store::StoredSymbol;
@@ -75,6 +75,7 @@ fn cells(stored: &StoredSymbol) -> [String; HEADER.len()] {
     let date = |date: Option<_>| date.map_or(MISSING.to_owned(), ToString::to_string);
     let missing: usize =
         dates.windows(2).map(|pair| calendar.days_between(pair[0], pair[1]).count()).sum();
+    let left_out = dates.len().saturating_sub(*usable_days);
     [
         symbol.to_string(),
         calendar.stored_name(),
@@ -89,6 +90,9 @@ fn cells(stored: &StoredSymbol) -> [String; HEADER.len()] {
         percent(thresholds.day),
         match usable_days {
             _ if *is_damaged => "damaged".to_owned(),
+            ..LEAST_DAYS if are_most_days_left_out(*usable_days, left_out) => {
+                format!("{left_out} of {} days lack bars", dates.len())
+            }
             ..LEAST_DAYS => format!("cold: {usable_days} of {LEAST_DAYS} days"),
             _ => "warm".to_owned(),
         },

@@ -84,6 +84,7 @@ pub struct Preferences {
     pub(crate) parameters: Vec<(String, String)>,
     pub(crate) runs_lm_periodic: bool,
     pub(crate) reports_bars: bool,
+    pub(crate) reports_rolling: bool,
     /// The group that these are of, and those whose own go before these.
     pub(crate) group: GroupName,
     pub(crate) groups: Groups,
@@ -140,6 +141,7 @@ impl Preferences {
         Self {
             calendar: own.calendar.before(&self.calendar),
             reports_bars: self.reports_bars,
+            reports_rolling: self.reports_rolling,
             plans: Arc::clone(&self.plans),
             ..own.clone().or(self.clone())
         }
@@ -165,6 +167,7 @@ impl Preferences {
             cleaning: self.cleaning.unwrap_or(usual.cleaning),
             silence: self.silence.unwrap_or(usual.silence),
             reports_bars: self.reports_bars,
+            reports_rolling: self.reports_rolling,
             shock_days: self.shock_days.unwrap_or(usual.shock_days),
             moves: self.moves.clone(),
             actions: self.actions.clone().unwrap_or_default(),

@@ -12,6 +12,7 @@ use crate::config::{Options, parameters};
 use crate::detect::Alpha;
 use crate::detect::assessment::ready::Analysis;
 use crate::job::analysis::Work;
+use crate::job::overnight::Overnight;
 use crate::job::{AnalysisJob, JobInput};
 use crate::market::{BarLength, Symbol};
 use crate::output::tables::{ANALYSIS_TABLES, TableFormat, Zone};
@@ -39,10 +40,13 @@ pub struct Command {
     /// The series that leads, for cross-excitation: a symbol of the file, or a file with the same days
     #[arg(long, value_name = "SYMBOL|FILE")]
     leader: Option<String>,
+    /// With drop, each day's first return is left out, as one that spans the night [default: keep, with a warning if they look so]
+    #[arg(long, value_name = "keep|drop", value_parser = Overnight::read)]
+    overnight: Option<Overnight>,
     /// One JSON object per day, instead of text for people
     #[arg(long)]
     json: bool,
-    /// Instead, write tables of the tests, measures, rules and time-of-day factors to this folder
+    /// Instead, write tables of the tests, measures, rules, signature and time-of-day factors to this folder
     #[arg(long, value_name = "DIR", conflicts_with = "json")]
     out: Option<PathBuf>,
     /// The format of those tables [default: csv]
@@ -84,7 +88,11 @@ impl Work {
                     writeln!(
                         out,
                         "{}",
-                        serde_json::to_string(&Line { symbol, day, analysis: &analysis })?
+                        serde_json::to_string(&Line {
+                            symbol,
+                            day: &day.text,
+                            analysis: &analysis
+                        })?
                     )
                 })?;
             } else {
@@ -128,6 +136,7 @@ impl Command {
             },
             bar: self.bar,
             leader: self.leader.clone(),
+            overnight: self.overnight,
         };
         job.prepare(&Person)
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use crate::detect::assessment::ready::{Analysis, Choices};
+use crate::detect::assessment::ready::{Analysis, Choices, DayLabel};
 use crate::detect::daily::CLASSIC;
 use crate::detect::{Decision, Undecided};
 use crate::event::{Measures, TestResult};
@@ -21,7 +21,7 @@ struct Signature {
 pub fn write<'a>(
     out: &mut impl Write,
     symbol: Option<&Symbol>,
-    analyses: impl Iterator<Item = (&'a Option<String>, Analysis)>,
+    analyses: impl Iterator<Item = (&'a DayLabel, Analysis)>,
     choices: Choices<'_>,
 ) -> io::Result<()> {
     let mut signatures = BTreeMap::<BarLength, Signature>::new();
@@ -48,6 +48,7 @@ pub fn write<'a>(
 
     let name = symbol.map(|symbol| format!("{symbol}, ")).unwrap_or_default();
     let day = label
+        .text
         .as_ref()
         .map_or("One day".to_owned(), |label| format!("Day {}", label.escape_debug()));
     let measures = &analysis.assessment.measures[0];

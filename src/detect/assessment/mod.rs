@@ -4,6 +4,7 @@ mod measures;
 pub(crate) mod read;
 pub mod ready;
 mod rules;
+mod split;
 
 use std::collections::BTreeMap;
 
@@ -14,6 +15,7 @@ pub use rules::RuleResult;
 
 use super::daily::{self, CLASSIC, Context, PreAveraged};
 use super::intraday::LeeMykland;
+use super::long_span::Extent;
 use super::periodicity::{Factors, Located};
 use super::{Alpha, Decision, Outcome, Parameters, Series, Undecided, long_span};
 use crate::estimate::finite;
@@ -253,12 +255,12 @@ impl Past {
 
     /// Assesses the next day and remembers it.
     ///
-    /// `grids` is not empty and starts with the finest. A day with a hole that its returns do not
-    /// show is not `whole`. `label` names the instrument and day, to seed PZ.
+    /// `grids` is not empty and starts with the finest. The `extent` says whether the day can enter
+    /// the long-span history. `label` names the instrument and day, to seed PZ.
     pub fn assess(
         &mut self,
         grids: &[Grid],
-        is_whole: bool,
+        extent: Extent,
         label: &str,
         (alpha, parameters): (Alpha, &Parameters),
     ) -> Assessment {
@@ -290,7 +292,7 @@ impl Past {
             }
         }
         tests.extend(fine_tests.into_iter().flatten());
-        tests.extend(self.long_span_tests(grids, is_whole, alpha));
+        tests.extend(self.long_span_tests(grids, extent, alpha));
         let history = HistorySummary {
             days: self.history.days(),
             skipped_days: self.history.skipped_days(),
@@ -346,11 +348,11 @@ impl Past {
         results
     }
 
-    fn long_span_tests(&mut self, grids: &[Grid], is_whole: bool, alpha: Alpha) -> [TestResult; 4] {
+    fn long_span_tests(&mut self, grids: &[Grid], extent: Extent, alpha: Alpha) -> [TestResult; 4] {
         let grid = grids.iter().find(|grid| grid.bar == self.main_bar);
         match grid {
-            Some(grid) if is_whole => self.history.push(&grid.series),
-            _ => self.history.skip(),
+            Some(grid) => self.history.push_with_extent(&grid.series, extent),
+            None => self.history.skip(),
         }
         long_span::TESTS.map(|(name, test)| {
             let outcome =
@@ -362,11 +364,16 @@ impl Past {
 
 impl Grid {
     /// A grid that only the signature and the rules use.
-    pub fn unreported(bar: BarLength, series: Series, session_bars: usize) -> Self {
+    pub fn unreported(
+        bar: BarLength,
+        series: Series,
+        session_bars: usize,
+        parameters: &Parameters,
+    ) -> Self {
         let window = LeeMykland::usual_window(session_bars);
         Self {
             bar,
-            series,
+            series: series.with_stale_limits(parameters),
             window,
             reports_measures: false,
             reports_classic_tests: false,

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 
+use jiff::civil::Date;
 use serde::Serialize;
 
 use super::{AJ_STANDARDIZED, Assessment, Grid, Past, SIGNATURE_BARS, TestResult};
-use crate::detect::long_span::History;
 use crate::detect::long_span::published::{self, Spans};
+use crate::detect::long_span::{Extent, History, WINDOW_DAYS};
 use crate::detect::periodicity::Factors;
 use crate::detect::{
     Alpha, Decision, NonFiniteReturn, Outcome, Parameters, Series, Undecided, daily,
@@ -16,8 +17,16 @@ use crate::market::{BarLength, Nanos};
 /// The days that cross-excitation uses: as few as the other long-span tests, as many as the paper's.
 const SHARED_DAYS: (usize, usize) = (20, 600);
 
-/// A day's label, unless it is the only one, and its returns.
-pub type LabelledDay = (Option<String>, Series);
+/// What an input calls a day.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct DayLabel {
+    /// `None` where the input is all one day.
+    pub text: Option<String>,
+    /// The date that the text names, if it names one.
+    pub date: Option<Date>,
+}
+
+pub type LabelledDay = (DayLabel, Series);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Choices<'a> {
@@ -58,7 +67,7 @@ pub fn assess(
     bar: BarLength,
     alpha: Alpha,
 ) -> Result<Assessment, NonFiniteReturn> {
-    let days = [(None, Series::new(returns.to_vec())?)];
+    let days = [(DayLabel::default(), Series::new(returns.to_vec())?)];
     let parameters = &Parameters::default();
     let only = analyse("", &days, None, Choices { bar, alpha, parameters }).1.next();
     Ok(only.expect("there is one day").assessment)
@@ -73,7 +82,10 @@ pub fn analyse<'a>(
 ) -> (Vec<f64>, impl Iterator<Item = Analysis> + 'a) {
     let Choices { bar, alpha, parameters } = choices;
     let session_bars = usual_length(days);
-    let mut past = Past::new(bar, History::for_published_tests(session_bars));
+    let mut history =
+        History::keeping(session_bars, Spans::days_needed(parameters).max(WINDOW_DAYS));
+    history.set_window(parameters.long_span_days);
+    let mut past = Past::new(bar, history);
     let leader: Option<HashMap<_, _>> =
         leader.map(|days| days.iter().map(|(label, day)| (label, day)).collect());
     let mut shared = VecDeque::new();
@@ -83,20 +95,21 @@ pub fn analyse<'a>(
     let analyses = days.iter().map(move |(label, day)| {
         let (periodic, _) = past
             .test_periodic(Some(&Vec::from_iter(day.returns().iter().copied().map(Some))), alpha);
+        let grids = grids(day, session_bars, choices);
+        let given = &grids[0].series;
         let batch = factors
             .as_ref()
-            .map_or_else(|&reason| (reason.into(), None), |it| it.test_own_day(day));
-        let seed = format!("{name}/{}", label.as_deref().unwrap_or_default());
-        let mut assessment =
-            past.assess(&grids(day, session_bars, choices), true, &seed, (alpha, parameters));
+            .map_or_else(|&reason| (reason.into(), None), |it| it.test_own_day(given));
+        let seed = format!("{name}/{}", label.text.as_deref().unwrap_or_default());
+        let mut assessment = past.assess(&grids, Extent::AsGiven, &seed, (alpha, parameters));
         let session_length = bar.nanos().saturating_mul(session_bars as Nanos);
-        let standardized = daily::aj_standardized_in(day, bar, session_length);
+        let standardized = daily::aj_standardized_in(given, bar, session_length);
         assessment.tests.push(TestResult::new(AJ_STANDARDIZED, bar, standardized, alpha));
         assessment
             .tests
             .extend([periodic, TestResult::located("lm_periodic_batch", bar, batch, alpha)]);
 
-        let spans = Spans::new(&past.history);
+        let spans = Spans::of_history(&past.history, parameters);
         let as_published = published::TESTS
             .map(|(name, test)| (name, spans.as_ref().map_or_else(|&reason| reason.into(), test)));
         let leading = leader.as_ref().and_then(|days| days.get(label));
@@ -143,11 +156,16 @@ fn usual_length(days: &[LabelledDay]) -> usize {
 
 /// The series as given, and its sums over the longer bars of the signature.
 fn grids(day: &Series, session_bars: usize, choices: Choices<'_>) -> Vec<Grid> {
-    let given = Grid::unreported(choices.bar, day.clone(), session_bars);
+    let given = Grid::unreported(choices.bar, day.clone(), session_bars, choices.parameters);
     let window = choices.parameters.lm_window_for(session_bars);
     let longer = SIGNATURE_BARS.into_iter().filter(|&bar| bar > choices.bar).filter_map(|bar| {
         let factor = bar.in_units_of(choices.bar)? as usize;
-        Some(Grid::unreported(bar, day.coarsened(factor).ok()?, session_bars / factor))
+        Some(Grid::unreported(
+            bar,
+            day.coarsened(factor).ok()?,
+            session_bars / factor,
+            choices.parameters,
+        ))
     });
     [Grid { window, reports_measures: true, reports_classic_tests: true, is_fine: true, ..given }]
         .into_iter()

@@ -39,7 +39,8 @@ impl Pairs {
         let mut pairs =
             Self { observed: by_day.iter().copied().map(pairs_of).sum(), ..Self::default() };
 
-        let (oldest, newer) = by_day.split_at(BLOCK_DAYS + by_day.len() % BLOCK_DAYS);
+        let (oldest, newer) =
+            by_day.split_at(by_day.len().min(BLOCK_DAYS + by_day.len() % BLOCK_DAYS));
         for block in newer.chunks(BLOCK_DAYS).chain([oldest]) {
             let (jumps, chance) = (block.iter().sum::<f64>(), 1.0 / block.len() as f64);
             let variance = pairs_of(jumps) * chance * (1.0 - chance);

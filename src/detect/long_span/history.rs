@@ -9,12 +9,37 @@ use crate::detect::{Series, Undecided};
 const LEAST_BARS: usize = 12;
 pub(crate) const LEAST_DAYS: usize = 20;
 pub(crate) const WINDOW_DAYS: usize = 250;
+/// The published tests use up to this many days, unless their T is set.
+pub(crate) const PUBLISHED_DAYS: usize = 600;
+/// A day may start late by up to one in this many of its bars, as gold does after its daily pause.
+const BARS_PER_LATE_BAR: usize = 20;
+/// Fewer days than this may be left out by chance, such as a first partial day and a holiday week.
+const LEAST_DAYS_LEFT_OUT: usize = 5;
+
+/// How much of its session a day's returns cover.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Extent {
+    /// They are all that is known of the day.
+    AsGiven,
+    /// They run to the close without a hole, so any bars that they lack are the first.
+    ToTheClose,
+    /// They have a hole that they may not show.
+    WithHole,
+}
+
+/// Whether so many days have been `skipped`, beside those `stored`, that more days will not warm a history up.
+pub(crate) fn are_most_days_left_out(stored: usize, skipped: usize) -> bool {
+    skipped >= LEAST_DAYS_LEFT_OUT && skipped > stored
+}
 
 /// The returns of an instrument's latest usable days. The tests use up to 250, from 20 on.
 #[derive(Clone, Debug)]
 pub struct History {
     bars_a_day: usize,
     capacity: usize,
+    /// The project's own tests use at most `window` of the latest days, and need `least_days`.
+    window: usize,
+    least_days: usize,
     days: VecDeque<Box<[f64]>>,
     skipped: usize,
     scan: OnceLock<Result<Scan, Undecided>>,
@@ -28,11 +53,24 @@ impl History {
 
     /// A history that keeps the 600 days that the [`published`](super::published) tests use.
     pub fn for_published_tests(bars_a_day: usize) -> Self {
-        Self::keeping(bars_a_day, 600)
+        Self::keeping(bars_a_day, PUBLISHED_DAYS)
     }
 
-    fn keeping(bars_a_day: usize, capacity: usize) -> Self {
-        Self { bars_a_day, capacity, days: VecDeque::new(), skipped: 0, scan: OnceLock::new() }
+    /// A history whose tests use all of one span of days, if it has `least_days`.
+    pub(crate) fn of_span(bars_a_day: usize, least_days: usize) -> Self {
+        Self { window: usize::MAX, least_days, ..Self::keeping(bars_a_day, usize::MAX) }
+    }
+
+    pub(crate) fn keeping(bars_a_day: usize, capacity: usize) -> Self {
+        Self {
+            bars_a_day,
+            capacity,
+            window: WINDOW_DAYS,
+            least_days: LEAST_DAYS,
+            days: VecDeque::new(),
+            skipped: 0,
+            scan: OnceLock::new(),
+        }
     }
 
     /// Whether a day can be stored: it has every bar, and at most half of its returns are zero.
@@ -54,9 +92,26 @@ impl History {
         self.scan = OnceLock::new();
     }
 
+    /// Adds the next day if its `extent` allows that.
+    ///
+    /// A few bars before the day's first price count as unchanged. No return catches up with them, so none looks like a jump.
+    pub(crate) fn push_with_extent(&mut self, day: &Series, extent: Extent) {
+        let late_bars = self.bars_a_day.saturating_sub(day.returns().len());
+        match extent {
+            Extent::WithHole => self.skip(),
+            Extent::ToTheClose
+                if (1..=self.bars_a_day / BARS_PER_LATE_BAR).contains(&late_bars) =>
+            {
+                let padded = [&vec![0.0; late_bars], day.returns()].concat();
+                self.push(&Series::from_bars(padded, Vec::new(), 0));
+            }
+            _ => self.push(day),
+        }
+    }
+
     /// The days that the tests use.
     pub fn days(&self) -> usize {
-        self.days.len().min(WINDOW_DAYS)
+        self.days.len().min(self.window)
     }
 
     /// The days that were left out so far.
@@ -73,7 +128,15 @@ impl History {
     pub(crate) fn set_bars_a_day(&mut self, bars: usize) {
         if bars != self.bars_a_day {
             let skipped = self.skipped + self.days.len();
-            *self = Self { skipped, ..Self::keeping(bars, self.capacity) };
+            *self = Self { skipped, window: self.window, ..Self::keeping(bars, self.capacity) };
+        }
+    }
+
+    /// Has the project's own tests use at most so many of the latest `days`.
+    pub(crate) fn set_window(&mut self, days: usize) {
+        if days != self.window {
+            self.window = days;
+            self.scan = OnceLock::new();
         }
     }
 
@@ -92,16 +155,21 @@ impl History {
     pub(crate) fn require(&self, need: usize) -> Result<(), Undecided> {
         if self.bars_a_day < LEAST_BARS {
             Err(Undecided::TooFewReturns { have: self.bars_a_day, need: LEAST_BARS })
-        } else if self.days.len() < need {
-            Err(Undecided::TooFewDays { have: self.days.len(), need })
-        } else {
+        } else if self.days.len() >= need {
             Ok(())
+        } else if are_most_days_left_out(self.days.len(), self.skipped) {
+            Err(Undecided::DaysLeftOut {
+                skipped: self.skipped,
+                seen: self.skipped + self.days.len(),
+            })
+        } else {
+            Err(Undecided::TooFewDays { have: self.days.len(), need })
         }
     }
 
     pub(super) fn scan(&self) -> Result<&Scan, Undecided> {
         let scan = || {
-            self.require(LEAST_DAYS)?;
+            self.require(self.least_days)?;
             Ok(Scan::new(&self.latest(self.days()).collect::<Vec<_>>()))
         };
         self.scan.get_or_init(scan).as_ref().map_err(|reason| *reason)

@@ -19,7 +19,7 @@ pub use mean_jump::mean_jump;
 pub use skew::skew;
 pub use tricity::tricity;
 
-pub(crate) use history::{LEAST_DAYS, WINDOW_DAYS};
+pub(crate) use history::{Extent, LEAST_DAYS, PUBLISHED_DAYS, WINDOW_DAYS, are_most_days_left_out};
 
 use super::{Outcome, Undecided};
 

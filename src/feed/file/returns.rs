@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::Path;
 
+use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::bytes::{BytesRead, lines};
@@ -10,9 +11,11 @@ use super::convert::Content;
 use super::input::Input;
 use super::table::{Clock, Decimal, Fault, Fields, Names, Problem, TimeFormat, parse_date};
 use super::{Frame, ReadError};
-use crate::market::{BarLength, Nanos, SECOND, Symbol, Timestamp};
+use crate::market::{BarLength, DAY, Nanos, SECOND, Symbol, Timestamp};
 
 const RETURN: &str = "return returns logreturn ret";
+/// These are the ways in which pandas, polars and R write a missing value.
+const MISSING: [&[u8]; 4] = [b"", b"nan", b"na", b"null"];
 const MOST_LINES_ABOVE: u64 = 50;
 
 /// One instrument's returns, day by day in the order of the file.
@@ -28,6 +31,8 @@ pub struct Returns {
     pub series: Vec<ReturnSeries>,
     /// The most common step of the `time` column, if there is one.
     pub bar: Option<BarLength>,
+    /// Whether the days come from the times' dates, although the market's own days seem to end at another hour.
+    pub has_days_cut_at_midnight: bool,
 }
 
 struct Columns {
@@ -56,9 +61,12 @@ struct Reader {
     series: Vec<ReturnSeries>,
     symbols: HashMap<Vec<u8>, Progress>,
     steps: BTreeMap<Nanos, usize>,
+    /// The steps from the last row of one day to the first of the next.
+    steps_between_days: Vec<Nanos>,
 }
 
 /// Reads the whole file. Any unreadable row is an error, as leaving it out would join its neighbours.
+/// Only a return that has no earlier price may be missing: at the start of a day, or after a hole in the times.
 pub fn read(path: &Path) -> Result<Returns, ReadError> {
     read_input(Input::only(path)?)
 }
@@ -92,13 +100,24 @@ fn read_input(mut input: Input) -> Result<Returns, ReadError> {
     match reader {
         None if number == 0 => Err(ReadError::Empty { place: name }),
         None => Err(ReadError::NoReturns { place: name }),
-        Some(reader) if reader.series.is_empty() => Err(ReadError::NoRows { place: name }),
-        Some(Reader { series, steps, .. }) => {
+        Some(Reader { mut series, steps, steps_between_days, columns, .. }) => {
             let usual = steps.into_iter().rev().max_by_key(|(_, count)| *count);
             let bar = usual.and_then(|(step, _)| {
                 BarLength::from_seconds((step / SECOND).try_into().ok()?).ok()
             });
-            Ok(Returns { series, bar })
+            for one in &mut series {
+                one.days.retain(|(_, returns)| !returns.is_empty());
+            }
+            series.retain(|one| !one.days.is_empty());
+            if series.is_empty() {
+                return Err(ReadError::NoRows { place: name });
+            }
+            let runs_through_midnight =
+                usual.is_some_and(|(step, _)| steps_between_days.contains(&step));
+            let has_weekends = steps_between_days.iter().any(|step| *step > DAY);
+            let has_days_cut_at_midnight =
+                columns.day.is_none() && runs_through_midnight && has_weekends;
+            Ok(Returns { series, bar, has_days_cut_at_midnight })
         }
     }
 }
@@ -122,6 +141,7 @@ impl Reader {
             series: Vec::new(),
             symbols: HashMap::new(),
             steps: BTreeMap::new(),
+            steps_between_days: Vec::new(),
         }))
     }
 
@@ -141,7 +161,10 @@ impl Reader {
         let with_comma = || Decimal::Comma.read(text).filter(|_| self.has_decimal_commas);
         let log_return =
             fast_float2::parse(text).ok().or_else(with_comma).filter(|r: &f64| r.is_finite());
-        let log_return = log_return.ok_or_else(|| fault(columns.log_return, Problem::Number))?;
+        let unreadable = || fault(columns.log_return, Problem::Number);
+        if log_return.is_none() && !MISSING.iter().any(|word| word.eq_ignore_ascii_case(text)) {
+            return Err(unreadable());
+        }
         let time = columns
             .time
             .map(|column| {
@@ -184,15 +207,28 @@ impl Reader {
                     }
                     *self.steps.entry(step).or_default() += 1;
                 }
-                returns.push(log_return);
+                let shortest_step = self.steps.keys().next().copied();
+                if log_return.is_none() && !returns.is_empty() && step <= shortest_step {
+                    return Err(unreadable());
+                }
+                returns.extend(log_return);
             }
             _ if !seen.insert(day.clone()) => {
                 return Err(fault(columns.day.or(columns.time).unwrap_or(0), Problem::OutOfOrder));
             }
-            _ => days.push((day, vec![log_return])),
+            _ => {
+                self.steps_between_days.extend(step);
+                days.push((day, log_return.into_iter().collect()));
+            }
         }
         Ok(())
     }
+}
+
+/// The date that a day's `label` names, which may also have a time of day.
+pub fn date_of_label(label: &str) -> Option<Date> {
+    let date = label.split([' ', 'T']).next()?;
+    parse_date(date.as_bytes()).ok()
 }
 
 /// The date on the clock of the bar's end, where a bar that ends at midnight is the day's last.

@@ -13,7 +13,7 @@ use jiff::civil::Date;
 pub use self::arrow::{ArrowTable, ParquetTable, Zone};
 pub use self::csv::CsvTable;
 pub use of_analysis::{ANALYSIS_TABLES, analysis_rows, factor_rows};
-pub use of_events::{EVENT_TABLES, event_rows};
+pub use of_events::{event_rows, event_tables};
 
 use crate::market::{BarLength, LocalTime, Symbol};
 
@@ -60,7 +60,7 @@ pub enum Cell<'a> {
     Time(LocalTime),
 }
 
-/// Takes a row, with a cell for each column of its table.
+/// Takes a row, with a cell for each column of its table. Cells beyond those columns are left out.
 pub type TakeRow<'a> = dyn FnMut(&Table, &[Cell<'_>]) -> io::Result<()> + 'a;
 
 /// A table on its way to a file.
@@ -101,6 +101,11 @@ impl TableFormat {
 impl Table {
     fn columns(&self) -> impl Iterator<Item = (&'static str, Kind)> {
         self.groups.iter().flat_map(|(kind, names)| names.split(' ').map(|name| (name, *kind)))
+    }
+
+    /// The number of its columns.
+    pub fn width(&self) -> usize {
+        self.columns().count()
     }
 
     /// The line with the names of the first `width` columns.

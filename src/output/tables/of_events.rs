@@ -3,15 +3,21 @@
 use std::io;
 
 use super::Kind::{Count, Date, Flag, Number, Text, Time, UtcTick, UtcTime};
-use super::of_analysis::{MEASURE_COLUMNS, measure_cells, test_cells};
-use super::{Table, TakeRow, row};
+use super::of_analysis::{
+    CLASSIC_COLUMNS, MEASURE_COLUMNS, SPLIT_COLUMNS, measure_cells, rule_cells, signature_cells,
+    split_cells, test_cells,
+};
+use super::{Kind, Table, TakeRow, row};
 use crate::event::{Day, Event, GapCause, MarketShock, Move, Shock, Window};
 use crate::market::{BarLength, Symbol};
 use crate::monitor::Bar;
 use crate::universe::Report;
 
-pub static EVENT_TABLES: [&Table; 8] =
-    [&SHOCKS, &MARKET, &JUMPS, &DAYS, &TESTS, &MEASURES, &FACTORS, &BARS];
+/// The tables of a run, in the order of their indices. That of the bars is the last.
+pub fn event_tables(has_rolling: bool) -> [&'static Table; 10] {
+    let bars = if has_rolling { &ROLLING_BARS } else { &BARS };
+    [&SHOCKS, &MARKET, &JUMPS, &DAYS, &TESTS, &MEASURES, &FACTORS, &RULES, &SIGNATURE, bars]
+}
 
 #[rustfmt::skip]
 static SHOCKS: Table = Table { name: "shocks", index: 0, groups: &[
@@ -82,6 +88,7 @@ static DAYS: Table = Table { name: "days", index: 3, groups: &[
     (Text, "symbol"), (Date, "date"), (Text, "verdict reason"), (Count, "ticks"), (Number, "open close coverage"),
     (Count, "jumps bursts flags"), (Number, "jump_share rv_5m bv_5m medrv_5m"), (Count, "shocks"),
     (Number, "largest_move once_in_days continuous_rv_5m jump_rv_5m downside_rv_5m upside_rv_5m"),
+    (Number, "continuous_variation_5m jump_variation_5m signed_jump_variation_5m"),
 ] };
 
 #[rustfmt::skip]
@@ -93,6 +100,7 @@ static TESTS: Table = Table { name: "tests", index: 4, groups: &[
 #[rustfmt::skip]
 static MEASURES: Table = Table { name: "measures", index: 5, groups: &[
     (Text, "symbol"), (Date, "date"), (Count, "bar_seconds n"), (Flag, "stale"), (Number, MEASURE_COLUMNS),
+    (Number, SPLIT_COLUMNS),
 ] };
 
 #[rustfmt::skip]
@@ -100,24 +108,44 @@ static FACTORS: Table = Table { name: "factors", index: 6, groups: &[
     (Text, "symbol"), (Date, "date"), (Count, "bar"), (Text, "end"), (Number, "factor"),
 ] };
 
+#[rustfmt::skip]
+static RULES: Table = Table { name: "rules", index: 7, groups: &[
+    (Text, "symbol"), (Date, "date"), (Text, "rule"), (Count, "bar_seconds"), (Text, "decision"),
+] };
+
+#[rustfmt::skip]
+static SIGNATURE: Table = Table { name: "signature", index: 8, groups: &[
+    (Text, "symbol"), (Date, "date"), (Count, "bar_seconds"), (Number, "rv"), (Text, CLASSIC_COLUMNS),
+] };
+
 fn day(it: &Day, take: &mut TakeRow<'_>) -> io::Result<()> {
     let (grid, parts) =
         (it.assessment.measures_at(BarLength::FIVE_MINUTES), it.parts_of_variance());
     let [rv, bv, medrv, down, up] =
         grid.map_or([None; 5], |it| [it.rv, it.bv, it.medrv, it.downside_rv, it.upside_rv]);
+    let split = grid.map(|grid| it.assessment.split_variance(grid)).unwrap_or_default();
     #[rustfmt::skip]
     let row = row![
         &it.symbol, it.date, it.verdict.name(), &*it.reason, it.ticks, it.open, it.close, it.coverage,
         it.jumps, it.bursts, it.flags, it.jump_share, rv, bv, medrv, it.shocks,
         it.largest_move, it.once_in_days, parts.map(|it| it[0]), parts.map(|it| it[1]), down, up,
+        split.continuous, split.jumps, split.signed_jumps,
     ];
     take(&DAYS, &row)?;
     let key = || row![&it.symbol, it.date];
     it.assessment.tests.iter().try_for_each(|test| take(&TESTS, &test_cells(key(), test)))?;
-    it.assessment
-        .measures
-        .iter()
-        .try_for_each(|grid| take(&MEASURES, &measure_cells(key(), grid)))?;
+    for grid in &it.assessment.measures {
+        take(
+            &MEASURES,
+            &[&measure_cells(key(), grid)[..], &split_cells(&it.assessment, grid)].concat(),
+        )?;
+    }
+    for rule in &it.assessment.rules {
+        take(&RULES, &rule_cells(key(), rule))?;
+    }
+    for point in &it.assessment.signature {
+        take(&SIGNATURE, &signature_cells(key(), point))?;
+    }
     (1usize..).zip(&it.assessment.factors).try_for_each(|(bar, factor)| {
         take(
             &FACTORS,
@@ -126,29 +154,30 @@ fn day(it: &Day, take: &mut TakeRow<'_>) -> io::Result<()> {
     })
 }
 
+/// The last group is that of the rolling estimators.
 #[rustfmt::skip]
-static BARS: Table = Table { name: "bars", index: 7, groups: &[
+static BAR_COLUMNS: [(Kind, &str); 7] = [
     (Text, "symbol"), (Time, "time"), (Number, "price return sigma"), (UtcTime, "time_utc"),
-    (Number, "lm_statistic lm_threshold abd_statistic abd_threshold"),
-] };
+    (Number, "lm_statistic lm_threshold abd_statistic abd_threshold"), (Date, "date"),
+    (Number, "rv bipower threshold preaveraged local"),
+];
+
+static BARS: Table = Table { name: "bars", index: 9, groups: BAR_COLUMNS.split_at(6).0 };
+static ROLLING_BARS: Table = Table { name: "bars", index: 9, groups: &BAR_COLUMNS };
 
 fn bar(it: &Bar, take: &mut TakeRow<'_>) -> io::Result<()> {
-    let ([lm, abd], [of_lm, of_abd]) = (it.context.textbook_sigmas, it.context.textbook_thresholds);
-    take(
-        &BARS,
-        &row![
-            &it.symbol,
-            it.time,
-            it.price,
-            it.log_return,
-            it.sigma,
-            it.time,
-            lm,
-            of_lm,
-            abd,
-            of_abd
-        ],
-    )
+    let [lm, abd] = it.context.textbook_sigmas;
+    let [lm_threshold, abd_threshold] = it.context.textbook_thresholds;
+    let [rv, bipower, threshold, preaveraged, local] = it
+        .variance
+        .as_deref()
+        .map_or([None; 5], |it| [it.realized, it.bipower, it.threshold, it.preaveraged, it.local]);
+    #[rustfmt::skip]
+    let row = row![
+        &it.symbol, it.time, it.price, it.context.has_return.then_some(it.log_return), it.sigma, it.time,
+        lm, lm_threshold, abd, abd_threshold, it.date, rv, bipower, threshold, preaveraged, local,
+    ];
+    take(&BARS, &row)
 }
 
 pub fn event_rows(report: &Report, take: &mut TakeRow<'_>) -> io::Result<()> {

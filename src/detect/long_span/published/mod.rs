@@ -12,8 +12,8 @@ pub use leverage::leverage;
 pub use mean_jump::mean_jump;
 pub use tricity::tricity;
 
-use super::History;
-use crate::detect::{Outcome, Undecided};
+use super::{History, PUBLISHED_DAYS};
+use crate::detect::{Outcome, Parameters, Undecided};
 
 pub(crate) type PublishedTest = fn(&Spans) -> Outcome;
 
@@ -26,14 +26,16 @@ pub(crate) const TESTS: [(&str, PublishedTest); 5] = [
     ("excitation_squared_paper", excitation_squared),
 ];
 
-/// The long span has ten times the days of the short one.
-const RATIO: usize = 10;
+/// Unless it is set, T is at least this many days.
+const LEAST_SHORT_DAYS: usize = 20;
 
-/// The paper's two samples: the latest T days, and the latest 10·T.
+/// The paper's two samples: the latest T days, and the latest T⁺, which is usually 10·T.
 #[derive(Clone, Debug)]
 pub struct Spans {
     /// The returns of the long span, end to end.
     pub(super) long: Vec<f64>,
+    /// The short span is this many of the last of them.
+    short_length: usize,
     /// The truncation level τ.
     pub(super) limit: f64,
 }
@@ -44,25 +46,49 @@ impl Spans {
     /// # Errors
     /// If fewer than 200 days are stored.
     pub fn new(history: &History) -> Result<Self, Undecided> {
-        history.require(20 * RATIO)?;
-        let short_days = (history.stored() / RATIO).min(60);
-        Ok(Self::from_returns(
-            history.latest(RATIO * short_days).flatten().copied().collect(),
-            short_days,
-        ))
+        Self::of_history(history, &Parameters::default())
     }
 
-    /// `long` holds ten times `short_days` days.
-    pub(crate) fn from_returns(long: Vec<f64>, short_days: usize) -> Self {
-        let mut spans = Self { long, limit: 0.0 };
+    pub(crate) fn of_history(
+        history: &History,
+        parameters: &Parameters,
+    ) -> Result<Self, Undecided> {
+        let ratio = parameters.long_span_ratio;
+        history.require(ratio * parameters.long_span_t.unwrap_or(LEAST_SHORT_DAYS))?;
+        let most_days = history.stored().min(Self::days_needed(parameters));
+        let short_days = parameters.long_span_t.unwrap_or(most_days / ratio);
+        let long = history.latest(ratio * short_days).flatten().copied().collect();
+        Ok(Self::from_returns(long, ratio * short_days, short_days, parameters))
+    }
+
+    /// The days that a history has to keep for the longest spans that the `parameters` allow.
+    pub(crate) fn days_needed(parameters: &Parameters) -> usize {
+        let usual_short_days = PUBLISHED_DAYS / Parameters::default().long_span_ratio;
+        parameters.long_span_ratio * parameters.long_span_t.unwrap_or(usual_short_days)
+    }
+
+    /// `long` holds `long_days` days of one length, of which the last `short_days` are the short span.
+    pub(crate) fn from_returns(
+        long: Vec<f64>,
+        long_days: usize,
+        short_days: usize,
+        parameters: &Parameters,
+    ) -> Self {
+        let short_length = long.len() / long_days * short_days;
+        let mut spans = Self { long, short_length, limit: 0.0 };
         let days = short_days as f64;
         let daily_variance = centred(spans.short()).map(|e| e * e).sum::<f64>() / days;
-        spans.limit = daily_variance.sqrt() * days.powf(-0.251);
+        spans.limit = daily_variance.sqrt() * days.powf(-parameters.long_span_exponent);
         spans
     }
 
     fn short(&self) -> &[f64] {
-        &self.long[self.long.len() - self.long.len() / RATIO..]
+        &self.long[self.long.len() - self.short_length..]
+    }
+
+    /// T over T⁺, which brings a sum over the long span to the size of one over the short.
+    fn short_share(&self) -> f64 {
+        self.short_length as f64 / self.long.len() as f64
     }
 
     /// The cubes of the centred returns, for those whose raw size is within the limit.

@@ -110,7 +110,7 @@ fn test(returns: Vec<f64>) -> Outcomes {
         }
         long_span::tricity(&history)
     });
-    let spans = Spans::from_returns(returns, 60);
+    let spans = Spans::from_returns(returns, 600, 60, &Default::default());
     let others = [
         long_span::skew(&history),
         long_span::mean_jump(&history),

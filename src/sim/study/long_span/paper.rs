@@ -100,7 +100,9 @@ pub fn tables(lab: &Lab<'_>) -> Vec<Table> {
                 SPANS.map(|days| {
                     TABLES[table - 1].1(&Spans::from_returns(
                         returns[..10 * days * BARS].to_vec(),
+                        10 * days,
                         days,
+                        &Default::default(),
                     ))
                 })
             };
