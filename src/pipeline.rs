@@ -47,7 +47,7 @@ use std::time::Duration;
 pub use crate::alert::{Direction, Positions, Rules, Severity};
 
 use crate::alert::{self, AlertStage, Decision, Held, Mute, Releases, Routed, Router};
-use crate::event::{Event, GapCause};
+use crate::event::{Event, GapCause, RollingVariance};
 use crate::market::{Calendar, Symbol, SymbolFilter, Tick, Timestamp};
 use crate::monitor::{Dropped, Plan, SettingsError};
 use crate::settings::Preferences;
@@ -248,6 +248,11 @@ impl Pipeline {
     /// The ticks that the present instruments have dropped.
     pub fn dropped(&self) -> Dropped {
         self.universe.dropped()
+    }
+
+    /// The rolling estimates of `symbol` as of its last closed bar, or `None` if it is not watched.
+    pub fn estimates(&self, symbol: &Symbol) -> Option<RollingVariance> {
+        self.universe.estimates(symbol)
     }
 
     /// The calendar of `symbol`, or that of the symbols in no group.

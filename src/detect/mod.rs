@@ -13,6 +13,7 @@
 pub mod daily;
 pub mod intraday;
 pub mod long_span;
+pub mod pool;
 
 mod alpha;
 pub(crate) mod assessment;

@@ -82,6 +82,12 @@ impl Factors {
         Some(Self { values, changes: bars.iter().map(Vec::len).collect() })
     }
 
+    /// The factors, with 0 for each bar that has changed too seldom to have one of its own.
+    pub fn where_known(self) -> Vec<f64> {
+        let known = |(factor, changes)| if changes >= LEAST_CHANGES { factor } else { 0.0 };
+        self.values.into_iter().zip(self.changes).map(known).collect()
+    }
+
     /// Of the days so far, for a test of the next.
     pub fn of_history(history: &History) -> Result<Self, Undecided> {
         history.require(LEAST_DAYS)?;

@@ -57,6 +57,11 @@ impl Series {
         Self { returns, after_gaps, empty_bars, zeros, ..Self::default() }
     }
 
+    /// A copy of `returns` that have no gap and are known to be finite.
+    pub(crate) fn of_finite(returns: &[f64]) -> Self {
+        Self::from_bars(returns.to_vec(), Vec::new(), 0)
+    }
+
     /// The returns.
     pub fn returns(&self) -> &[f64] {
         &self.returns
@@ -119,11 +124,6 @@ impl Series {
     /// by Dumitru and Urga's rule: the largest return is the jump. `None` on a flat day.
     pub fn largest_return_share(&self) -> Option<f64> {
         finite(self.largest().powi(2) / self.realized_variance())
-    }
-
-    /// The returns from the second on, of a series without gaps.
-    pub(crate) fn without_first(&self) -> Self {
-        Self::from_bars(self.returns.iter().skip(1).copied().collect(), Vec::new(), 0)
     }
 
     /// Sums of `factor` returns at a time, without an incomplete last bar.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{Assessment, Event};
 use crate::clean::Dropped;
 use crate::detect::Decision;
-use crate::detect::assessment::read;
+use crate::detect::assessment::{DayReturns, read};
 use crate::market::{BarLength, LocalTime, Symbol, Timestamp};
 
 /// Whether a day had a jump.
@@ -76,6 +76,9 @@ pub struct Day {
     /// The estimates and tests.
     #[serde(flatten)]
     pub assessment: Assessment,
+    /// The returns behind the assessment, where a study of many days has asked for them.
+    #[serde(skip)]
+    pub(crate) returns: Option<Box<DayReturns>>,
     /// The long-span decisions that this day changed. They are events of their own.
     #[serde(skip)]
     pub changes: Vec<Change>,

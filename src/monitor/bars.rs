@@ -19,6 +19,7 @@ use super::reporter::{BarSoFar, Reporter};
 use super::rolling::Rolling;
 use super::settings::Plan;
 use super::shocks::{Closing, Resumption, Shocks, UNBOUNDED};
+use super::tick_time::TickSampler;
 use super::{Bar, Output, log_return};
 use crate::estimate::{least, most};
 use crate::event::{GapCause, RollingVariance};
@@ -47,6 +48,7 @@ pub(super) struct Bars {
     day: Option<Box<OpenDay>>,
     classifier: BarClassifier,
     rolling: Rolling,
+    tick_sampler: Option<Box<TickSampler>>,
     below_zero: BelowZero,
     reporter: Reporter,
     moves: Option<Box<Moves>>,
@@ -105,6 +107,10 @@ impl Bars {
             day: None,
             classifier: BarClassifier::new(&plan),
             rolling: Rolling::new(&plan, plan.session_bars),
+            tick_sampler: plan
+                .settings
+                .tick_sampling
+                .map(|changes| Box::new(TickSampler::new(changes))),
             below_zero: BelowZero::default(),
             actions: PendingActions::new(plan.settings.actions.of(&symbol)),
             moves: Moves::new(&symbol, &plan),
@@ -206,6 +212,9 @@ impl Bars {
         }
         self.last = print;
         self.ticks += 1;
+        if let Some(sampler) = &mut self.tick_sampler {
+            sampler.on_price(price);
+        }
         if self.moves.is_some() {
             self.check_rules(out);
         }
@@ -301,6 +310,10 @@ impl Bars {
         let from = if is_resumed { first.price } else { self.last.price };
         if is_resumed {
             self.shocks.close_bar(self.last, Closing::AtGap, &self.reporter, out);
+            if let Some(sampler) = &mut self.tick_sampler {
+                sampler.on_gap();
+                sampler.on_price(first.price);
+            }
         }
         if let Some(cause) = gap {
             self.leap(Crossing { cause, before, after: first }, out);
@@ -346,6 +359,7 @@ impl Bars {
             self.fill(&mut day, step - 1, bar - 1, out);
         }
         (day.step, day.bar) = (step, bar);
+        self.classifier.open_bar(bar);
         let step_end = day.period.bar_end(step, self.plan.step_length());
         self.step.get_or_insert(Step { end: step_end, from });
         if self.bar.is_none() || is_resumed {
@@ -456,6 +470,7 @@ impl Bars {
         self.classifier.skip_steps(steps);
         let mut rolled_to = day.step;
         for empty in day.bar + 1..=bar {
+            self.classifier.open_bar(empty);
             let report = self.plan.settings.reports_bars.then(|| {
                 let end = day.period.bar_end(empty, self.plan.settings.bar.nanos());
                 let before = [self.classifier.sigma(), self.rolling.local()];
@@ -578,7 +593,9 @@ impl Bars {
             self.fill(&mut day, step, step.div_ceil(self.plan.steps), out);
             day.prices.extend_to(&day.period, close);
         }
+        self.classifier.close_day();
         out.push(Output::Day(Box::new(ClosedDay {
+            in_tick_time: self.tick_sampler.as_mut().map(|sampler| sampler.close_day()),
             symbol: self.reporter.symbol.clone(),
             shocks: self.shocks.close_day(),
             low_below_zero: self.below_zero.close_day(day.session.open()),

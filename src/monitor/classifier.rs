@@ -2,7 +2,7 @@
 
 use super::settings::Plan;
 use crate::detect::Alpha;
-use crate::detect::intraday::{Abd, Calibrated, LeeMykland, Reading};
+use crate::detect::intraday::{Abd, Calibrated, LeeMykland, PeriodicLm, Reading};
 use crate::estimate::finite;
 use crate::event::{Detector, Flags};
 use crate::market::{MINUTE, Nanos, Timestamp};
@@ -42,6 +42,8 @@ pub(super) struct BarClassifier {
     calibrated: Calibrated,
     abd: Abd,
     lm: LeeMykland,
+    /// With `lm_time_of_day` this gives LM's flags, and `lm` only measures bursts.
+    periodic_lm: Option<Box<PeriodicLm>>,
     /// In a session of segments: the one that `lm` is of, and the windows of the others.
     segment: Option<i16>,
     other_segments: Vec<(i16, LeeMykland)>,
@@ -77,6 +79,10 @@ impl BarClassifier {
             calibrated,
             abd,
             lm,
+            periodic_lm: settings
+                .parameters
+                .lm_time_of_day
+                .then(|| Box::new(PeriodicLm::new(empty_window(plan), settings.bar, bars))),
             segment: None,
             other_segments: Vec::new(),
             empty_bars: 0,
@@ -107,6 +113,29 @@ impl BarClassifier {
         self.abd.carry_over();
     }
 
+    /// Says that the next bar to close is that of this `number` in the session.
+    #[inline]
+    pub fn open_bar(&mut self, number: u32) {
+        if let Some(periodic) = &mut self.periodic_lm {
+            periodic.open_bar(number);
+        }
+    }
+
+    pub fn close_day(&mut self) {
+        if let Some(periodic) = &mut self.periodic_lm {
+            periodic.close_day();
+        }
+    }
+
+    /// The standard deviation by which LM flags the open bar.
+    fn lm_sigma(&self) -> Option<f64> {
+        self.periodic_lm.as_ref().map_or_else(|| self.lm.sigma(), |periodic| periodic.sigma())
+    }
+
+    fn lm_reading(&self, log_return: f64) -> Option<Reading> {
+        self.lm.judge_by(self.lm_sigma()?, log_return)
+    }
+
     pub fn push_step(&mut self, log_return: f64) {
         self.calibrated.push_step(Some(log_return));
     }
@@ -129,6 +158,9 @@ impl BarClassifier {
     fn learn(&mut self, log_return: f64, empty_bars: u32) {
         self.abd.push(log_return);
         self.lm.push(log_return);
+        if let Some(periodic) = &mut self.periodic_lm {
+            periodic.push(log_return);
+        }
         self.empty_bars = empty_bars;
     }
 
@@ -140,15 +172,16 @@ impl BarClassifier {
         if self.calibrated.sigmas() < self.quiet_sigmas
             && is_quiet(self.abd.sigma())
             && is_quiet(self.lm.sigma())
+            && self.periodic_lm.as_ref().is_none_or(|periodic| is_quiet(periodic.sigma()))
         {
             self.calibrated.close_unread();
             self.learn(log_return, 0);
             return None;
         }
         let (calibrated, abd, lm) =
-            (Some(self.calibrated.close_bar()), self.abd.judge(per_bar), self.lm.judge(per_bar));
-        let textbook_sigmas =
-            if self.lm.is_warm() { lm } else { abd }.and_then(|reading| reading.sigmas);
+            (Some(self.calibrated.close_bar()), self.abd.judge(per_bar), self.lm_reading(per_bar));
+        let textbook_sigmas = if self.lm.is_warm() { self.lm.judge(per_bar) } else { abd }
+            .and_then(|reading| reading.sigmas);
         self.learn(log_return, 0);
 
         let fires =
@@ -179,7 +212,7 @@ impl BarClassifier {
             // Before the first closed bar has moved, any move can warn by its steps.
             Detector::Calibrated => self.calibrated.sigma().unwrap_or(0.0),
             Detector::Abd => self.abd.sigma()? * self.stretch(),
-            Detector::Lm => self.lm.sigma()? * self.stretch(),
+            Detector::Lm => self.lm_sigma()? * self.stretch(),
         };
         Some(self.warning_sigmas? * sigma)
     }
@@ -189,7 +222,7 @@ impl BarClassifier {
         let reading = match self.detector {
             Detector::Calibrated => self.calibrated.peek(step_return),
             Detector::Abd => self.abd.judge(bar_return / self.stretch())?,
-            Detector::Lm => self.lm.judge(bar_return / self.stretch())?,
+            Detector::Lm => self.lm_reading(bar_return / self.stretch())?,
         };
         (reading.p_value < self.alpha.share(WARNING_SHARES).get()).then_some(reading)
     }
@@ -201,7 +234,7 @@ impl BarClassifier {
 
     /// The size of the open bar in the standard deviations of LM and of ABD, if it closed on this return.
     pub fn textbook_sigmas(&self, log_return: f64) -> [Option<f64>; 2] {
-        [self.lm.sigma(), self.abd.sigma()]
+        [self.lm_sigma(), self.abd.sigma()]
             .map(|sigma| finite((log_return / self.stretch()).abs() / sigma?))
     }
 

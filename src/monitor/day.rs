@@ -1,5 +1,6 @@
 //! The verdict on a closed session.
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use jiff::civil::Date;
@@ -10,7 +11,7 @@ use super::day_prices::{Closes, DayPrices};
 use super::history::{History, StoredPast};
 use super::settings::Plan;
 use super::shocks::{DayShocks, ShockDay};
-use crate::detect::assessment::{AJ_STANDARDIZED, Grid, Past, SIGNATURE_BARS};
+use crate::detect::assessment::{AJ_STANDARDIZED, DayReturns, Grid, Past, SIGNATURE_BARS};
 use crate::detect::long_span::Extent;
 use crate::detect::{Decision, Outcome, Series, Undecided, daily};
 use crate::estimate::finite;
@@ -32,6 +33,8 @@ pub struct ClosedDay {
     pub(super) session: Session,
     pub(super) ticks: u64,
     pub(super) prices: DayPrices,
+    /// The returns of the finest grid, if that is in tick time.
+    pub(super) in_tick_time: Option<Series>,
     pub(super) tally: Tally,
     pub(super) shocks: DayShocks,
     pub(super) low_below_zero: Option<f64>,
@@ -110,9 +113,11 @@ impl ClosedDay {
         let past = history.past(&settings.calendar, self.date(), &settings.parameters);
         let grids = self.grids();
         let skipped_before = past.history.skipped_days();
-        let day = self.assess(past, &grids);
+        let mut day = self.assess(past, &grids);
         let is_usable = past.history.skipped_days() == skipped_before;
         let usable = past.history.latest(usize::from(is_usable)).next().map(Vec::from);
+        day.returns =
+            settings.reports_returns.then(|| Box::new(DayReturns::new(&grids, usable.clone())));
         (day, StoredPast::of_day(&grids, usable, self.shocks.record.clone()))
     }
 
@@ -169,6 +174,7 @@ impl ClosedDay {
             largest_by_window: self.shocks.largest_by_window,
             changes: changes::between(before, &assessment, (&self.symbol, self.date()), close),
             assessment,
+            returns: None,
         };
         if let Some(reached) = self.retold_after {
             event::mark_retold(&mut day.id, reached);
@@ -250,7 +256,22 @@ impl ClosedDay {
                 ..usual
             })
         };
-        bars.into_iter().filter_map(grid).collect()
+        let mut grids: Vec<Grid> = bars.into_iter().filter_map(grid).collect();
+        if let Some(series) = &self.in_tick_time {
+            for grid in grids.iter_mut().filter(|grid| grid.is_fine) {
+                grid.is_fine = false;
+                grid.reports_measures =
+                    grid.reports_classic_tests || grid.bar == BarLength::FIVE_MINUTES;
+            }
+            // It comes last, so that a search by the length of a bar finds the clock's own grid.
+            grids.push(Grid {
+                ticks: settings.tick_sampling.map(NonZeroU32::get),
+                reports_measures: true,
+                is_fine: true,
+                ..Grid::unreported(fine, series.clone(), 0, parameters)
+            });
+        }
+        grids
     }
 
     /// The verdict and its reason, which need neither the history nor most of the tests.

@@ -71,6 +71,7 @@ impl StoredPast {
         let returns = |grid: &Grid| grid.series.returns().to_vec();
         let kept = grids
             .iter()
+            .filter(|grid| grid.ticks.is_none())
             .filter(|grid| grid.reports_classic_tests || SIGNATURE_BARS.contains(&grid.bar));
         Self {
             skipped: usize::from(usable.is_none()),

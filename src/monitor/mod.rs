@@ -52,6 +52,7 @@ mod rewind;
 mod rolling;
 mod settings;
 mod shocks;
+mod tick_time;
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;

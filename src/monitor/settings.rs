@@ -1,11 +1,12 @@
 //! How an instrument is to be watched.
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::MoveRule;
 use crate::clean::Cleaning;
-use crate::detect::intraday::{Abd, Calibrated, LeeMykland};
+use crate::detect::intraday::{Abd, Calibrated, FACTOR_DAYS, LeeMykland};
 use crate::detect::{Alpha, Parameters, shock};
 use crate::event::Detector;
 use crate::market::{BarLength, Calendar, CorporateActions, DAY, MINUTE, Nanos, Symbol, nanos};
@@ -50,6 +51,10 @@ pub struct Settings {
     pub parameters: Parameters,
     /// Whether each day also gets the test `lm_periodic`, which sorts all of its history. Off by default.
     pub runs_lm_periodic: bool,
+    /// For a replay in tick time, the price changes in each return of the finest grid.
+    pub(crate) tick_sampling: Option<NonZeroU32>,
+    /// Whether each day's event carries its returns, for the studies of many days.
+    pub(crate) reports_returns: bool,
     /// The named group within which its co-jumps and market shocks are counted.
     pub(crate) group: Option<Arc<str>>,
 }
@@ -103,6 +108,8 @@ impl Settings {
             reports_rolling: false,
             parameters: Parameters::default(),
             runs_lm_periodic: false,
+            tick_sampling: None,
+            reports_returns: false,
             group: None,
         }
     }
@@ -197,10 +204,10 @@ impl Plan {
         let session_length = self.session_bars as Nanos * self.settings.bar.nanos();
         let a_day = self.settings.calendar.bars_of_a_segment(self.settings.bar);
         let days = self.settings.moves.iter().map(|rule| rule.sessions_needed(session_length));
-        days.fold(
-            self.settings.parameters.lm_window_for(self.session_bars).div_ceil(a_day),
-            usize::max,
-        ) + 1
+        let parameters = &self.settings.parameters;
+        let of_factors = if parameters.lm_time_of_day { FACTOR_DAYS } else { 0 };
+        let of_lm = parameters.lm_window_for(self.session_bars).div_ceil(a_day) + of_factors;
+        days.fold(of_lm, usize::max) + 1
     }
 
     /// With a day to spare, replaying the latest day again starts from the same state.

@@ -22,6 +22,7 @@ mod groups;
 mod keys;
 mod values;
 
+use std::num::NonZeroU32;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -85,6 +86,8 @@ pub struct Preferences {
     pub(crate) runs_lm_periodic: bool,
     pub(crate) reports_bars: bool,
     pub(crate) reports_rolling: bool,
+    pub(crate) reports_returns: bool,
+    pub(crate) tick_sampling: Option<NonZeroU32>,
     /// The group that these are of, and those whose own go before these.
     pub(crate) group: GroupName,
     pub(crate) groups: Groups,
@@ -142,6 +145,8 @@ impl Preferences {
             calendar: own.calendar.before(&self.calendar),
             reports_bars: self.reports_bars,
             reports_rolling: self.reports_rolling,
+            reports_returns: self.reports_returns,
+            tick_sampling: self.tick_sampling,
             plans: Arc::clone(&self.plans),
             ..own.clone().or(self.clone())
         }
@@ -168,6 +173,8 @@ impl Preferences {
             silence: self.silence.unwrap_or(usual.silence),
             reports_bars: self.reports_bars,
             reports_rolling: self.reports_rolling,
+            reports_returns: self.reports_returns,
+            tick_sampling: self.tick_sampling,
             shock_days: self.shock_days.unwrap_or(usual.shock_days),
             moves: self.moves.clone(),
             actions: self.actions.clone().unwrap_or_default(),

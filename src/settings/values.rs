@@ -8,6 +8,7 @@ use jiff::tz::TimeZone;
 
 use crate::clean::Cleaning;
 use crate::detect::assessment::LM_PERIODIC;
+use crate::detect::pool::SpanLength;
 use crate::detect::{Alpha, Parameters};
 use crate::event::Detector;
 use crate::market::{BarLength, Calendar, Hours, Symbol, SymbolFilter, parse_duration};
@@ -197,5 +198,11 @@ impl Setting for MoveRule {
         read().ok_or_else(|| {
             ValueError::unexpected(text, "a rule such as 3%/5m, 5%/close or 10%/7d/down")
         })
+    }
+}
+
+impl Setting for SpanLength {
+    fn read(text: &str) -> Result<Self, ValueError> {
+        one_of(text, Self::ALL.map(|length| (length.name(), length)))
     }
 }

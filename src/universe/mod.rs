@@ -70,7 +70,7 @@ pub(crate) use report::{Horizon, Joined, NotPositive, Refill, Report, Totals};
 pub(crate) use saved::{Saved, SavedGuard, SavedInstrument, SavedWithoutGuards};
 pub(crate) use saved_without_windows::{OlderInstrument, OlderPast, OlderSaved, Unrated};
 
-use crate::event::{Day, GapCause};
+use crate::event::{Day, GapCause, RollingVariance};
 use crate::market::{Symbol, Tick, Timestamp};
 use crate::monitor::{ClosedDay, DropReason, Dropped, History};
 use clock::Clock;
@@ -268,6 +268,10 @@ impl Universe {
         let mut all = Dropped::default();
         self.instruments.iter().for_each(|(_, it)| all += it.monitor.dropped());
         all
+    }
+
+    pub(crate) fn estimates(&self, symbol: &Symbol) -> Option<RollingVariance> {
+        Some(self.instruments.get(self.id_of(symbol)?)?.monitor.variance())
     }
 
     pub(crate) fn count(&self) -> usize {

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Grid;
+use crate::detect::Parameters;
 use crate::detect::daily::PreAveraged;
-use crate::detect::{Parameters, Series};
 use crate::estimate::{
     MedRq, MedRv, MinRq, MinRv, QuadpowerQuarticity, ThresholdVariation, finite, least, most,
     sums_of,
@@ -17,6 +18,9 @@ pub struct Measures {
     /// The grid.
     #[serde(rename = "bar_seconds")]
     pub bar: BarLength,
+    /// With `--sampling ticks:N`, the price changes in each return. `bar` is then the grid whose place those took.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ticks: Option<u32>,
     /// The number of returns.
     pub n: usize,
     /// The share of them that are zero.
@@ -59,16 +63,17 @@ pub struct Measures {
 
 impl Measures {
     pub(super) fn new(
-        bar: BarLength,
-        series: &Series,
+        grid: &Grid,
         pre_averaged: Option<&PreAveraged>,
         parameters: &Parameters,
     ) -> Self {
+        let Grid { bar, ticks, ref series, .. } = *grid;
         let returns = series.returns();
         let [downside_rv, upside_rv] =
             sums_of([returns], |[r]| [least(r, 0.0).powi(2), most(r, 0.0).powi(2)]).map(finite);
         Self {
             bar,
+            ticks,
             n: series.returns().len(),
             zero_share: series.zero_share(),
             empty_share: series.empty_share(),

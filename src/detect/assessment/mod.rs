@@ -1,5 +1,6 @@
 //! Every estimator and test on one day, as `replay` and `analyze` report them.
 
+mod day_returns;
 mod measures;
 pub(crate) mod read;
 pub mod ready;
@@ -10,6 +11,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use day_returns::DayReturns;
 pub use measures::Measures;
 pub use rules::RuleResult;
 
@@ -30,7 +32,7 @@ pub(crate) const SIGNATURE_BARS: [BarLength; 5] = [
     BarLength::minutes(30),
 ];
 
-const FINE_GRID_TESTS: [&str; 5] = [
+pub(crate) const FINE_GRID_TESTS: [&str; 5] = [
     "aj_preaveraged",
     "aj_preaveraged_jumps",
     "finite_activity",
@@ -61,6 +63,9 @@ pub struct TestResult {
     /// The grid that it ran on.
     #[serde(rename = "bar_seconds")]
     pub bar: BarLength,
+    /// With `--sampling ticks:N`, the price changes in each return. `bar` is then the grid whose place those took.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ticks: Option<u32>,
     /// `None` where it is undefined.
     pub statistic: Option<f64>,
     /// `None` where the statistic is.
@@ -146,6 +151,8 @@ pub struct Assessment {
 #[derive(Debug)]
 pub(crate) struct Grid {
     pub bar: BarLength,
+    /// For returns in tick time, the price changes in each.
+    pub ticks: Option<u32>,
     pub series: Series,
     /// Of the LM test.
     pub window: usize,
@@ -181,6 +188,7 @@ impl TestResult {
             decision: outcome.decision(alpha),
             reason,
             at_bar: None,
+            ticks: None,
         }
     }
 
@@ -269,17 +277,12 @@ impl Past {
         for grid in grids {
             if grid.reports_measures {
                 let pre_averaged = PreAveraged::with(&grid.series, parameters);
-                measures.push(Measures::new(
-                    grid.bar,
-                    &grid.series,
-                    pre_averaged.as_ref().ok(),
-                    parameters,
-                ));
+                measures.push(Measures::new(grid, pre_averaged.as_ref().ok(), parameters));
                 if grid.is_fine {
                     fine_tests = Some(fine_grid_tests(grid, &pre_averaged, alpha, parameters));
                 }
             }
-            let is_in_signature = SIGNATURE_BARS.contains(&grid.bar);
+            let is_in_signature = grid.ticks.is_none() && SIGNATURE_BARS.contains(&grid.bar);
             if grid.reports_classic_tests || is_in_signature {
                 let results = self.classic_tests(grid, label, alpha, parameters);
                 if grid.reports_classic_tests {
@@ -375,6 +378,7 @@ impl Grid {
             bar,
             series: series.with_stale_limits(parameters),
             window,
+            ticks: None,
             reports_measures: false,
             reports_classic_tests: false,
             is_fine: false,
@@ -388,12 +392,20 @@ fn fine_grid_tests(
     alpha: Alpha,
     parameters: &Parameters,
 ) -> [TestResult; 5] {
-    let [no_jumps, jumps] =
-        pre_averaged.as_ref().map_or_else(|&reason| [reason.into(); 2], PreAveraged::tests);
+    let [no_jumps, jumps] = pre_averaged
+        .as_ref()
+        .map_or_else(|&reason| [reason.into(); 2], |day| day.tests(parameters));
     let [finite, infinite] = daily::both_activities(&grid.series, parameters);
-    let outcomes = [no_jumps, jumps, finite, infinite, daily::infinite_variation(&grid.series)];
-    std::array::from_fn(|index| {
-        TestResult::new(FINE_GRID_TESTS[index], grid.bar, outcomes[index], alpha)
+    let outcomes = [
+        no_jumps,
+        jumps,
+        finite,
+        infinite,
+        daily::infinite_variation_with(&grid.series, parameters),
+    ];
+    std::array::from_fn(|index| TestResult {
+        ticks: grid.ticks,
+        ..TestResult::new(FINE_GRID_TESTS[index], grid.bar, outcomes[index], alpha)
     })
 }
 

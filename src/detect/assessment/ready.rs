@@ -1,13 +1,13 @@
 //! Assesses returns as they are given, with no ticks behind them.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{HashMap, VecDeque};
 
 use jiff::civil::Date;
 use serde::Serialize;
 
 use super::{AJ_STANDARDIZED, Assessment, Grid, Past, SIGNATURE_BARS, TestResult};
 use crate::detect::long_span::published::{self, Spans};
-use crate::detect::long_span::{Extent, History, WINDOW_DAYS};
+use crate::detect::long_span::{Extent, History, WINDOW_DAYS, usual_length};
 use crate::detect::periodicity::Factors;
 use crate::detect::{
     Alpha, Decision, NonFiniteReturn, Outcome, Parameters, Series, Undecided, daily,
@@ -81,7 +81,7 @@ pub fn analyse<'a>(
     choices: Choices<'a>,
 ) -> (Vec<f64>, impl Iterator<Item = Analysis> + 'a) {
     let Choices { bar, alpha, parameters } = choices;
-    let session_bars = usual_length(days);
+    let session_bars = usual_length(days.iter().map(|(_, day)| day.returns().len()));
     let mut history =
         History::keeping(session_bars, Spans::days_needed(parameters).max(WINDOW_DAYS));
     history.set_window(parameters.long_span_days);
@@ -145,13 +145,6 @@ fn factors_of(days: Vec<&[f64]>, session_bars: usize) -> Result<Factors, Undecid
         (have @ ..20, _) => Err(Undecided::TooFewDays { have, need: 20 }),
         _ => Factors::of(days.into_iter()).ok_or(Undecided::Flat),
     }
-}
-
-/// The most common number of returns in a day, or the larger of two that are as common.
-fn usual_length(days: &[LabelledDay]) -> usize {
-    let mut counts = BTreeMap::<usize, usize>::new();
-    days.iter().for_each(|(_, day)| *counts.entry(day.returns().len()).or_default() += 1);
-    counts.into_iter().max_by_key(|(_, count)| *count).map_or(0, |(length, _)| length)
 }
 
 /// The series as given, and its sums over the longer bars of the signature.

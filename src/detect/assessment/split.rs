@@ -31,7 +31,7 @@ impl Assessment {
     /// On a day that the test rejects, this is what realized variance has above the test's own robust variance.
     fn jump_variation(&self, grid: &Measures) -> Option<f64> {
         let name = self.parameters.get("split_test").map_or(USUAL_SPLIT_TEST, String::as_str);
-        let result = self.test(name, grid.bar);
+        let result = self.test(name, grid.bar).filter(|_| grid.ticks.is_none());
         let decision = if name == NO_SPLIT_TEST { Decision::Reject } else { result?.decision };
         let robust_variance = match name {
             "minrv" => grid.minrv,

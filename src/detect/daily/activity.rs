@@ -5,9 +5,6 @@
 use crate::detect::{Outcome, Parameters, Series, Undecided, tails};
 use crate::estimate::{mapped, sums_of};
 
-/// With fewer, up to a third of infinite-activity days pass as finite.
-const LEAST_RETURNS: usize = 1500;
-
 /// Aït-Sahalia and Jacod's (2011) test of the null that jumps are finitely many, or none.
 pub fn finite_activity(series: &Series) -> Outcome {
     both_activities(series, &Parameters::default())[0]
@@ -24,33 +21,48 @@ pub fn infinite_activity(series: &Series) -> Outcome {
 ///
 /// The paper's sizes are flat from a cut of 7 on.
 pub(crate) fn both_activities(series: &Series, parameters: &Parameters) -> [Outcome; 2] {
-    let x = match series.require(LEAST_RETURNS).and_then(|()| series.robust_scale().standardised())
-    {
-        Ok(x) => x,
-        Err(reason) => return [reason.into(); 2],
+    let ratios = || {
+        series.require(parameters.activity_least_returns)?;
+        ActivitySums::of_day(series, parameters)?.ratios(parameters)
     };
-    let limits = mapped(&series.robust_scale().lifts, |lift| parameters.activity_cut * lift);
-    let ratios = [Ratio::of_bar_lengths(x, &limits), Ratio::of_cut_offs(x, &limits)];
-    if ratios[1].variance <= 0.0 {
-        return [Undecided::NotPositive.into(); 2];
+    let has_zeros = series.zeros() as f64 / series.n().sqrt() > parameters.activity_zero_limit;
+    let is_noisy = || series.robust_scale().noise_score < -parameters.activity_noise_limit;
+    match ratios() {
+        Ok(ratios) => ratios.map(|ratio| {
+            ratio
+                .outcome()
+                .unless(has_zeros, Undecided::ZeroReturns)
+                .unless(is_noisy(), Undecided::Noise)
+        }),
+        Err(reason) => [reason.into(); 2],
     }
-    let has_zeros = series.zeros() as f64 / series.n().sqrt() > 2.0;
-    let is_noisy = series.robust_scale().noise_score < -2.0;
-    ratios.map(|ratio| {
-        ratio.outcome().unless(has_zeros, Undecided::ZeroReturns).unless(is_noisy, Undecided::Noise)
-    })
 }
 
-/// A statistic that tends to 2 under its null and to 1 otherwise.
+/// A statistic that tends to `under_null` if its null holds, and to 1 otherwise.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ratio {
     value: f64,
+    pub under_null: f64,
     variance: f64,
 }
 
-/// `Σ|x|^q` at index q, for q of 3, 4, 6, 7 and 8, over the values within `widen` times their limit.
+/// `Σ|x|^q` at index q, for q of 3, 4, 6, 7 and 8.
+type PowerSums = [f64; 9];
+
+/// The truncated power variations that both statistics are made of. Those of several days add up.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct ActivitySums {
+    /// The fourth powers of the returns on bars of k times the length.
+    longer_bars: f64,
+    /// These leave out the returns after the last whole longer bar.
+    within_longer_bars: PowerSums,
+    within_cut: PowerSums,
+    within_wider_cut: PowerSums,
+}
+
+/// The sums over the values within `widen` times their limit.
 #[inline(always)]
-fn power_sums(x: &[f64], limits: &[f64], widen: f64) -> [f64; 9] {
+fn power_sums(x: &[f64], limits: &[f64], widen: f64) -> PowerSums {
     let [third, fourth, sixth, seventh, eighth] = sums_of(
         [x, limits],
         #[inline(always)]
@@ -63,29 +75,86 @@ fn power_sums(x: &[f64], limits: &[f64], widen: f64) -> [f64; 9] {
     [0.0, 0.0, 0.0, third, fourth, 0.0, sixth, seventh, eighth]
 }
 
-impl Ratio {
-    /// Equations 33 and 38: truncated fourth powers on bars of twice the length against the series'.
-    pub fn of_bar_lengths(x: &[f64], limits: &[f64]) -> Self {
-        let pairs = x.chunks_exact(2).map(|pair| pair[0] + pair[1]).zip(limits.iter().step_by(2));
-        let doubled: f64 =
-            pairs.filter(|(x, limit)| x.abs() <= **limit).map(|(x, _)| x.powi(4)).sum();
-        let b = power_sums(&x[..x.len() / 2 * 2], limits, 1.0);
-        // Equation 49 prints 160/3, dividing by the wrong moment.
-        Self { value: doubled / b[4], variance: 32.0 / 7.0 * b[8] / (b[4] * b[4]) }
+impl ActivitySums {
+    /// The sums of a day's returns in its Brownian standard deviations, cut at its own level.
+    pub fn of_day(series: &Series, parameters: &Parameters) -> Result<Self, Undecided> {
+        let scale = series.robust_scale();
+        let limits = mapped(&scale.lifts, |lift| parameters.activity_cut * lift);
+        Ok(Self::new(scale.standardised()?, &limits, parameters))
     }
 
-    /// Equations 40 and 44: how fourth powers gain on third powers when the cut-off doubles.
-    pub fn of_cut_offs(x: &[f64], limits: &[f64]) -> Self {
-        let (l, u) = (power_sums(x, limits, 1.0), power_sums(x, limits, 2.0));
-        let spread = |s: [f64; 9], [a, b, c]: [f64; 3]| {
-            a * s[6] / (s[3] * s[3]) + b * s[8] / (s[4] * s[4]) - c * s[7] / (s[3] * s[4])
+    /// The sums of the returns `x`, each of which has its own limit. A longer bar has that of its first return.
+    pub fn new(x: &[f64], limits: &[f64], parameters: &Parameters) -> Self {
+        let k = parameters.activity_k;
+        let longer =
+            x.chunks_exact(k).map(|bar| bar.iter().sum::<f64>()).zip(limits.iter().step_by(k));
+        Self {
+            longer_bars: longer
+                .filter(|(x, limit)| x.abs() <= **limit)
+                .map(|(x, _)| x.powi(4))
+                .sum(),
+            within_longer_bars: power_sums(&x[..x.len() / k * k], limits, 1.0),
+            within_cut: power_sums(x, limits, 1.0),
+            within_wider_cut: power_sums(x, limits, parameters.activity_gamma),
+        }
+    }
+
+    /// Adds the sums of another `day`, as if its returns were multiplied by `unit`.
+    pub fn add(&mut self, day: &Self, unit: f64) {
+        self.longer_bars += day.longer_bars * unit.powi(4);
+        for (own, other) in [
+            (&mut self.within_longer_bars, day.within_longer_bars),
+            (&mut self.within_cut, day.within_cut),
+            (&mut self.within_wider_cut, day.within_wider_cut),
+        ] {
+            for (power, (sum, added)) in (0..).zip(own.iter_mut().zip(other)) {
+                *sum += added * unit.powi(power);
+            }
+        }
+    }
+
+    /// S, whose null is finite activity, and S′, whose null is infinite activity.
+    pub fn ratios(&self, parameters: &Parameters) -> Result<[Ratio; 2], Undecided> {
+        let of_cut_offs = self.ratio_of_cut_offs(parameters);
+        if of_cut_offs.variance <= 0.0 {
+            return Err(Undecided::NotPositive);
+        }
+        Ok([self.ratio_of_bar_lengths(parameters), of_cut_offs])
+    }
+
+    /// Equations 33 and 38: truncated fourth powers on bars of k times the length against the series'.
+    pub fn ratio_of_bar_lengths(&self, parameters: &Parameters) -> Ratio {
+        let k = parameters.activity_k as f64;
+        let b = self.within_longer_bars;
+        // Equation 49 prints 3 for this 35, dividing by the wrong moment.
+        let constant = 16.0 * k * (2.0 * k * k - k - 1.0) / 35.0;
+        Ratio {
+            value: self.longer_bars / b[4],
+            under_null: k,
+            variance: constant * b[8] / (b[4] * b[4]),
+        }
+    }
+
+    /// Equations 40 and 44: how fourth powers gain on third powers when the cut-off is γ times as wide.
+    pub fn ratio_of_cut_offs(&self, parameters: &Parameters) -> Ratio {
+        let gamma = parameters.activity_gamma;
+        let [narrow, wide] = [self.within_cut, self.within_wider_cut];
+        let spread = |b: PowerSums, [third, fourth]: [f64; 2]| {
+            third * b[6] / (b[3] * b[3]) + fourth * b[8] / (b[4] * b[4])
+                - (third + fourth) * b[7] / (b[3] * b[4])
         };
-        let variance = 4.0 * (spread(l, [1.0, 1.0, 2.0]) + spread(u, [0.75, 0.875, 1.625]));
-        Self { value: u[4] * l[3] / (l[4] * u[3]), variance }
+        let wide_weights = [3, 4].map(|power| 1.0 - 2.0 * gamma.powi(-power));
+        Ratio {
+            value: wide[4] * narrow[3] / (narrow[4] * wide[3]),
+            under_null: gamma,
+            variance: gamma * gamma * (spread(narrow, [1.0, 1.0]) + spread(wide, wide_weights)),
+        }
     }
+}
 
+impl Ratio {
     pub fn outcome(self) -> Outcome {
-        Outcome::of_ratio(self.value, 2.0, self.variance.sqrt(), tails::lower)
+        Outcome::of_ratio(self.value, self.under_null, self.variance.sqrt(), tails::lower)
     }
 }
 
@@ -95,15 +164,26 @@ mod tests {
     use super::super::tests::{fine_vectors, reason_key};
     use super::*;
     use crate::detect::{Alpha, Decision};
-    use crate::testing::assert_matches;
+    use crate::testing::{assert_matches, normal_returns};
+
+    #[test]
+    fn the_finite_activity_statistic_is_standard_normal_for_other_bars() {
+        let parameters = Parameters::of([("activity_k", "3"), ("activity_cut", "12")]).unwrap();
+        let statistic = |seed| {
+            let day = Series::new(normal_returns(seed, 6000, 1e-3)).unwrap();
+            both_activities(&day, &parameters)[0].statistic.unwrap()
+        };
+        let statistics: Vec<f64> = (0..300).map(statistic).collect();
+        let moment = |power| statistics.iter().map(|z| z.powi(power)).sum::<f64>() / 300.0;
+        assert!(moment(1).abs() < 0.2 && (0.75..1.3).contains(&moment(2)), "{}", moment(2));
+    }
 
     #[test]
     fn the_vectors_are_matched() {
         for (series, expected) in fine_vectors("jump_activity") {
-            let x = series.robust_scale().standardised().unwrap();
-            let limits: Vec<f64> =
-                series.robust_scale().lifts.iter().map(|lift| 8.0 * lift).collect();
-            let (s, s_prime) = (Ratio::of_bar_lengths(x, &limits), Ratio::of_cut_offs(x, &limits));
+            let parameters = &Parameters::default();
+            let [s, s_prime] =
+                ActivitySums::of_day(&series, parameters).unwrap().ratios(parameters).unwrap();
             let (finite, infinite) = (finite_activity(&series), infinite_activity(&series));
             for (key, actual) in [
                 ("scale", Some(trimmed_rms(series.returns()))),

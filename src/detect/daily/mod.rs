@@ -36,11 +36,11 @@ pub use pre_averaged::{PreAveraged, aj_preaveraged, aj_preaveraged_jumps};
 pub use pz::{pz, pz_with_signs};
 pub use rule::confirmed;
 
-pub(crate) use activity::{Ratio, both_activities};
+pub(crate) use activity::{ActivitySums, both_activities};
 pub(crate) use aj_standardized::aj_standardized_in;
-pub(crate) use infinite_variation::Fit;
-pub(crate) use pre_averaged::{fourth_power, no_jump_term};
-pub(crate) use robust_scale::RobustScale;
+pub(crate) use infinite_variation::{Blocks, Fit, infinite_variation_with};
+pub(crate) use pre_averaged::{RatioSums, fourth_power, no_jump_term};
+pub(crate) use robust_scale::{LEAST_BLOCK_RETURNS, RobustScale};
 
 use super::{Outcome, Parameters, Series, Undecided, tails};
 

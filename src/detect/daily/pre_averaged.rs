@@ -21,12 +21,12 @@ const PSI: [f64; 2] = [0.054_886_018_386_994_92, 1.847_098_214_285_714_3];
 
 /// Aït-Sahalia, Jacod and Li's (2010) test of the null of no jumps, robust to noise.
 pub fn aj_preaveraged(series: &Series) -> Outcome {
-    PreAveraged::new(series).map_or_else(Outcome::from, |day| day.tests()[0])
+    PreAveraged::new(series).map_or_else(Outcome::from, |day| day.tests(&Parameters::default())[0])
 }
 
 /// Their test of the null that the day has jumps. It also rejects when the jumps are small.
 pub fn aj_preaveraged_jumps(series: &Series) -> Outcome {
-    PreAveraged::new(series).map_or_else(Outcome::from, |day| day.tests()[1])
+    PreAveraged::new(series).map_or_else(Outcome::from, |day| day.tests(&Parameters::default())[1])
 }
 
 /// A day's pre-averaged returns, for the variances that come from them.
@@ -48,11 +48,49 @@ pub struct PreAveraged {
     lifts: Vec<f64>,
 }
 
-/// The ratio `S`, and its mean and variance under the null of no jumps and under that of jumps.
-struct Ratio {
-    value: f64,
+/// The sums that the ratio `S` and its laws are made of. Those of several days add up.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct RatioSums {
+    /// `V(G)` and `2·V(H)`.
+    numerator: f64,
+    denominator: f64,
+    /// The numerator's mean and variance under the null of no jumps, and under that of jumps.
     nulls: [(f64, f64); 2],
-    noise_share: f64,
+    /// The noise in the calm half windows, and their whole variance.
+    noise: f64,
+    variance: f64,
+}
+
+impl RatioSums {
+    /// Adds the sums of another `day`, as if its returns were multiplied by `unit`.
+    pub fn add(&mut self, day: &Self, unit: f64) {
+        self.numerator += day.numerator * unit.powi(4);
+        self.denominator += day.denominator * unit.powi(4);
+        for (own, (mean, variance)) in self.nulls.iter_mut().zip(day.nulls) {
+            own.0 += mean * unit.powi(4);
+            own.1 += variance * unit.powi(8);
+        }
+        self.noise += day.noise * unit.powi(2);
+        self.variance += day.variance * unit.powi(2);
+    }
+
+    /// The tests of no jumps and of jumps.
+    pub fn tests(&self, parameters: &Parameters) -> [Outcome; 2] {
+        let figures =
+            [self.numerator, self.denominator, self.variance, self.nulls[0].1, self.nulls[1].1];
+        if let Some(reason) =
+            figures.into_iter().find_map(|it| Undecided::NotPositive.positive(it).err())
+        {
+            return [reason.into(); 2];
+        }
+        let is_noisy = self.noise / self.variance > parameters.preaveraging_noise_limit;
+        let against = |(mean, variance): (f64, f64), tail: fn(f64) -> f64| {
+            let [ratio, centre, error] =
+                [self.numerator, mean, variance.sqrt()].map(|it| it / self.denominator);
+            Outcome::of_ratio(ratio, centre, error, tail).unless(is_noisy, Undecided::Noise)
+        };
+        [against(self.nulls[0], tails::lower), against(self.nulls[1], tails::upper)]
+    }
 }
 
 /// The fourth power, less what noise adds to it.
@@ -132,16 +170,13 @@ impl PreAveraged {
     }
 
     /// The tests of no jumps and of jumps.
-    pub(crate) fn tests(&self) -> [Outcome; 2] {
-        let ratio = match self.ratio() {
-            Ok(ratio) => ratio,
-            Err(reason) => return [reason.into(); 2],
-        };
-        let against = |(centre, variance): (f64, f64), tail: fn(f64) -> f64| {
-            Outcome::of_ratio(ratio.value, centre, variance.sqrt(), tail)
-        };
-        [against(ratio.nulls[0], tails::lower), against(ratio.nulls[1], tails::upper)]
-            .map(|outcome| outcome.unless(ratio.noise_share > 0.5, Undecided::Noise))
+    pub(crate) fn tests(&self, parameters: &Parameters) -> [Outcome; 2] {
+        self.ratio_sums().map_or_else(|reason| [reason.into(); 2], |sums| sums.tests(parameters))
+    }
+
+    /// The return that is 1 in the [`ratio_sums`](Self::ratio_sums).
+    pub(crate) fn unit(&self) -> f64 {
+        self.unit
     }
 
     fn mean_variance(&self, [signal, windows]: [f64; 2]) -> Option<f64> {
@@ -160,14 +195,13 @@ impl PreAveraged {
         calm_windows(windows, &self.lifts, self.cut * scale, reach)
     }
 
-    fn ratio(&self) -> Result<Ratio, Undecided> {
-        let positive = |value| Undecided::NotPositive.positive(value);
+    pub(crate) fn ratio_sums(&self) -> Result<RatioSums, Undecided> {
         let calm = self.calm(
             &self.h,
             Undecided::Flat.positive(trimmed_rms(&self.h.levels))?,
             self.width / 4,
         );
-        let (v_g, v_h) = (positive(self.g.sum(fourth_power))?, positive(self.h.sum(fourth_power))?);
+        let denominator = 2.0 * self.h.sum(fourth_power);
         let [signal, noise, eighth_powers] = self.h.sums(0, &calm, |window, calm| {
             [calm * window.level.powi(2), calm * window.noise, calm * no_jump_term(window)]
         });
@@ -177,13 +211,15 @@ impl PreAveraged {
         let diffusion =
             |w: f64| (w * w - 4.0).powi(2) / (48.0 * w * w) - (w * w - 1.0) / (2.0 * w.powi(3));
         let jump = |w: f64| w / 80.0 - 1.0 / (6.0 * w) + 13.0 / (60.0 * w.powi(3));
-        Ok(Ratio {
-            value: v_g / (2.0 * v_h),
-            noise_share: noise / (2.0 * positive(signal)?),
+        Ok(RatioSums {
+            numerator: self.g.sum(fourth_power),
+            denominator,
             nulls: [
-                (centre(diffusion), positive(k * eighth_powers / (2.0 * v_h).powi(2))?),
-                (centre(jump), positive(0.56 * k * self.jump_terms(&calm) / (v_h * v_h))?),
+                (centre(diffusion) * denominator, k * eighth_powers),
+                (centre(jump) * denominator, 4.0 * 0.56 * k * self.jump_terms(&calm)),
             ],
+            noise,
+            variance: 2.0 * signal,
         })
     }
 

@@ -4,25 +4,33 @@ use crate::detect::Undecided;
 use crate::estimate::{mapped, sums_of};
 
 /// Half-hours of a US session.
-const BLOCKS: usize = 13;
+const MOST_BLOCKS: usize = 13;
+/// Among fewer returns a jump can hardly be four times their root mean square, so it would pass for volatility.
+pub(crate) const LEAST_BLOCK_RETURNS: usize = 26;
 
 #[derive(Clone, Debug)]
 pub(crate) struct RobustScale {
     /// For each return, the factor by which its part of the day is more volatile than the whole,
     /// and at least 1. Without it, one cut-off for the day takes the open for jumps.
     pub lifts: Vec<f64>,
+    /// The Brownian standard deviation of one return.
+    pub deviation: f64,
     /// The returns in units of their Brownian standard deviation; none if that is zero.
     standardised: Vec<f64>,
     /// The t-statistic of their first autocorrelation, which noise makes negative.
     pub noise_score: f64,
+    /// The first autocorrelation is this sum of products over this sum of squares.
+    pub lag_products: f64,
+    pub squares: f64,
 }
 
 impl RobustScale {
     pub fn of(returns: &[f64]) -> Self {
         let (n, whole) = (returns.len(), trimmed_rms(returns));
         let mut lifts = Vec::with_capacity(n);
-        for block in 0..BLOCKS {
-            let block = &returns[block * n / BLOCKS..(block + 1) * n / BLOCKS];
+        let blocks = (n / LEAST_BLOCK_RETURNS).clamp(1, MOST_BLOCKS);
+        for block in 0..blocks {
+            let block = &returns[block * n / blocks..(block + 1) * n / blocks];
             let lift = if whole > 0.0 { (trimmed_rms(block) / whole).max(1.0) } else { 1.0 };
             lifts.extend(std::iter::repeat_n(lift, block.len()));
         }
@@ -30,7 +38,10 @@ impl RobustScale {
             Ok(scale) => mapped(returns, move |r| r / scale),
             Err(_) => Vec::new(),
         };
-        Self { lifts, noise_score: noise_score(&standardised), standardised }
+        let [products, squared_products, squares] = lag_sums(&standardised);
+        let noise_score =
+            if squared_products > 0.0 { products / squared_products.sqrt() } else { 0.0 };
+        Self { lifts, deviation: whole, standardised, noise_score, lag_products: products, squares }
     }
 
     pub fn standardised(&self) -> Result<&[f64], Undecided> {
@@ -54,12 +65,12 @@ pub(super) fn trimmed_rms(values: &[f64]) -> f64 {
     }
 }
 
-fn noise_score(standardised: &[f64]) -> f64 {
+/// The sums of the products of adjacent small returns, of those products' squares, and of the returns' squares.
+fn lag_sums(standardised: &[f64]) -> [f64; 3] {
     let small = |x: f64| if x.abs() <= 8.0 { x } else { 0.0 };
     let later = standardised.get(1..).unwrap_or_default();
-    let [sum, squares] = sums_of([later, standardised], |[later, earlier]| {
+    sums_of([later, standardised], |[later, earlier]| {
         let product = small(earlier) * small(later);
-        [product, product * product]
-    });
-    if squares > 0.0 { sum / squares.sqrt() } else { 0.0 }
+        [product, product * product, small(later).powi(2)]
+    })
 }

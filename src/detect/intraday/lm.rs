@@ -57,7 +57,12 @@ impl LeeMykland {
     /// Judges a bar without learning from it. `None` until the window is full, and while over
     /// 20% of its returns are zero.
     pub fn judge(&self, log_return: f64) -> Option<Reading> {
-        let sigmas = finite(log_return.abs() / self.sigma()?)?;
+        self.judge_by(self.sigma()?, log_return)
+    }
+
+    /// Judges a bar whose standard deviation is `sigma`.
+    pub(crate) fn judge_by(&self, sigma: f64, log_return: f64) -> Option<Reading> {
+        let sigmas = finite(log_return.abs() / sigma)?;
         Some(Reading { sigmas: Some(sigmas), p_value: Gumbel::tail(self.law.standardise(sigmas)) })
     }
 

@@ -7,12 +7,14 @@ mod abd;
 mod bipower_scale;
 mod calibrated;
 mod lm;
+mod periodic_lm;
 
 pub use abd::Abd;
 pub use calibrated::Calibrated;
 pub use lm::LeeMykland;
 
 pub(crate) use lm::Gumbel;
+pub(crate) use periodic_lm::{FACTOR_DAYS, PeriodicLm};
 
 /// How unusual one bar's return is.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,6 +1,6 @@
 //! The stored days of one instrument.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::OnceLock;
 
 use super::scan::Scan;
@@ -30,6 +30,15 @@ pub(crate) enum Extent {
 /// Whether so many days have been `skipped`, beside those `stored`, that more days will not warm a history up.
 pub(crate) fn are_most_days_left_out(stored: usize, skipped: usize) -> bool {
     skipped >= LEAST_DAYS_LEFT_OUT && skipped > stored
+}
+
+/// The most common of the `lengths` of some days, or the larger of two that are as common.
+pub(crate) fn usual_length(lengths: impl Iterator<Item = usize>) -> usize {
+    let mut counts = BTreeMap::<usize, usize>::new();
+    for length in lengths {
+        *counts.entry(length).or_default() += 1;
+    }
+    counts.into_iter().max_by_key(|(_, count)| *count).map_or(0, |(length, _)| length)
 }
 
 /// The returns of an instrument's latest usable days. The tests use up to 250, from 20 on.
@@ -77,7 +86,9 @@ impl History {
     ///
     /// A partial day is not padded, as its catch-up return would look like a jump.
     pub fn accepts(&self, day: &Series) -> bool {
-        day.returns().len() == self.bars_a_day && 2 * day.zeros() <= self.bars_a_day
+        self.bars_a_day > 0
+            && day.returns().len() == self.bars_a_day
+            && 2 * day.zeros() <= self.bars_a_day
     }
 
     /// Adds the next day, or counts it as skipped if it is not [accepted](Self::accepts).
@@ -153,7 +164,7 @@ impl History {
     }
 
     pub(crate) fn require(&self, need: usize) -> Result<(), Undecided> {
-        if self.bars_a_day < LEAST_BARS {
+        if self.bars_a_day < LEAST_BARS && self.bars_a_day > 0 {
             Err(Undecided::TooFewReturns { have: self.bars_a_day, need: LEAST_BARS })
         } else if self.days.len() >= need {
             Ok(())

@@ -19,7 +19,9 @@ pub use mean_jump::mean_jump;
 pub use skew::skew;
 pub use tricity::tricity;
 
-pub(crate) use history::{Extent, LEAST_DAYS, PUBLISHED_DAYS, WINDOW_DAYS, are_most_days_left_out};
+pub(crate) use history::{
+    Extent, LEAST_DAYS, PUBLISHED_DAYS, WINDOW_DAYS, are_most_days_left_out, usual_length,
+};
 
 use super::{Outcome, Undecided};
 

@@ -5,7 +5,8 @@ use std::f64::consts::FRAC_PI_2;
 use super::Lab;
 use super::paths::{as_shipped, heston, with_noise, with_stable, with_u_shape};
 use super::table::{Cell, Table};
-use crate::detect::daily::{Ratio, both_activities};
+use crate::detect::Parameters;
+use crate::detect::daily::{ActivitySums, both_activities};
 use crate::sim::diffusion::TRADING_DAYS_A_YEAR;
 use crate::sim::jumps::{ArrivalProcess, Arrivals, Sizes};
 use crate::sim::{Random, normal};
@@ -86,7 +87,10 @@ fn finite(lab: &Lab<'_>) -> Table {
     for (rate, published) in FINITE {
         let paths = lab.replicate(&format!("{rate} jumps a day"), |random| {
             let returns = with_large_jumps(one_day(random), rate, random);
-            limits.each_ref().map(|limits| Ratio::of_bar_lengths(&returns, limits).outcome())
+            let usual = &Parameters::default();
+            limits.each_ref().map(|limits| {
+                ActivitySums::new(&returns, limits, usual).ratio_of_bar_lengths(usual).outcome()
+            })
         });
         for (level, published) in LEVELS.into_iter().zip(published) {
             let cell = |cut: usize| {
@@ -111,7 +115,10 @@ fn infinite(lab: &Lab<'_>) -> Table {
     for (tail, published) in INFINITE {
         let paths = lab.replicate(&format!("Cauchy tail {tail}"), |random| {
             let returns = with_cauchy(one_day(random), tail, random);
-            limits.each_ref().map(|limits| Ratio::of_cut_offs(&returns, limits).outcome())
+            let usual = &Parameters::default();
+            limits.each_ref().map(|limits| {
+                ActivitySums::new(&returns, limits, usual).ratio_of_cut_offs(usual).outcome()
+            })
         });
         for (level, published) in LEVELS.into_iter().zip(published) {
             let cell = |cut: usize| Cell::rejections(paths.iter().map(|path| path[cut]), level);

@@ -5,7 +5,9 @@ mod classic;
 mod long_span;
 mod monitor;
 mod paths;
+mod pooling;
 mod pre_averaging;
+mod standardized;
 mod table;
 mod variation;
 
@@ -30,6 +32,10 @@ pub enum Study {
     Variation,
     /// Corradi, Silvapulle and Swanson (2018), Tables 1 to 7, and this project's forms
     LongSpan,
+    /// This project's AJ test on standardized returns: where it rejects too often, and what it finds
+    Standardized,
+    /// The tests of --pool on a month and a year, and the zeros and noise that they bear
+    Pooling,
 }
 
 impl Study {
@@ -37,9 +43,9 @@ impl Study {
     pub fn usual_replications(self) -> usize {
         match self {
             Self::Classic => 10_000,
-            Self::Monitor => 4000,
+            Self::Monitor | Self::Standardized => 4000,
             Self::PreAveraging | Self::Activity | Self::Variation => 2000,
-            Self::LongSpan => 1000,
+            Self::LongSpan | Self::Pooling => 1000,
         }
     }
 
@@ -51,6 +57,8 @@ impl Study {
             Self::Activity => activity::tables(lab),
             Self::Variation => variation::tables(lab),
             Self::LongSpan => long_span::tables(lab),
+            Self::Standardized => standardized::tables(lab),
+            Self::Pooling => pooling::tables(lab),
         }
     }
 }

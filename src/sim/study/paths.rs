@@ -45,6 +45,43 @@ pub fn with_stable(
     returns
 }
 
+/// The returns of prices that are rounded to multiples of `tick`.
+pub fn rounded(mut returns: Vec<f64>, tick: f64) -> Vec<f64> {
+    let mut price = 0.0;
+    let mut shown = 0.0;
+    for r in &mut returns {
+        price += *r;
+        let ticks = f64::round(price / tick);
+        *r = (ticks - shown) * tick;
+        shown = ticks;
+    }
+    returns
+}
+
+/// Log volatility is a random walk that moves by `restlessness` per √day.
+pub fn with_wandering_volatility(
+    mut returns: Vec<f64>,
+    restlessness: f64,
+    random: &mut Random,
+) -> Vec<f64> {
+    let step = restlessness / (returns.len() as f64).sqrt();
+    let mut log_volatility = 0.0;
+    for r in &mut returns {
+        log_volatility += step * normal(random);
+        *r *= f64::exp(log_volatility);
+    }
+    returns
+}
+
+/// Each return has a volatility of its own, which makes normal ones Student's t with these degrees of `freedom`.
+pub fn with_fat_tails(mut returns: Vec<f64>, freedom: u32, random: &mut Random) -> Vec<f64> {
+    for r in &mut returns {
+        let chi_square: f64 = (0..freedom).map(|_| normal(random).powi(2)).sum();
+        *r *= (f64::from(freedom) / chi_square).sqrt();
+    }
+    returns
+}
+
 /// A row of [`as_shipped`]: its label, and what it does to Brownian returns.
 pub type Variant = (&'static str, fn(Vec<f64>, &mut Random) -> Vec<f64>);
 

@@ -46,7 +46,8 @@ const PUBLISHED: [[[f64; 3]; 9]; 2] = [
 
 pub fn tables(lab: &Lab<'_>) -> Vec<Table> {
     let tests = |series: &Series| {
-        PreAveraged::new(series).map_or_else(|reason| [reason.into(); 2], |day| day.tests())
+        PreAveraged::new(series)
+            .map_or_else(|reason| [reason.into(); 2], |day| day.tests(&Default::default()))
     };
     let shipped = as_shipped(
         lab,

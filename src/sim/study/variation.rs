@@ -8,7 +8,7 @@ use statrs::function::gamma::gamma;
 use super::Lab;
 use super::paths::{as_shipped, brownian, with_noise, with_stable, with_u_shape};
 use super::table::{Cell, Table};
-use crate::detect::daily::{Fit, infinite_variation};
+use crate::detect::daily::{Blocks, Fit, infinite_variation};
 use crate::sim::Random;
 
 /// The paper's numbers of returns, each with its pairs to a block and returns taken from one.
@@ -95,8 +95,11 @@ fn statistics(
 ) -> [Vec<f64>; 4] {
     DESIGNS.map(|(returns, pairs, taken)| {
         lab.replicate(&format!("{label}, {returns} returns"), |random| {
-            Fit::new(&variant(brownian(returns, random), random), pairs, taken)
-                .map_or(0.0, |fit| fit.statistic())
+            Fit::new(
+                &variant(brownian(returns, random), random),
+                Blocks { pairs, taken, argument: 0.5 },
+            )
+            .map_or(0.0, |fit| fit.statistic())
         })
     })
 }

@@ -7,7 +7,8 @@ use crate::testing::{assert_close, assert_matches, normal_returns};
 fn the_test_vectors_are_matched() {
     for (series, expected) in fine_vectors("pre_averaging") {
         let day = PreAveraged::new(&series).unwrap();
-        let (ratio, scale) = (day.ratio().unwrap(), trimmed_rms(&day.h.levels));
+        let sums = day.ratio_sums().unwrap();
+        let scale = trimmed_rms(&day.h.levels);
         let truncated =
             day.calm(&day.h, scale, day.width / 4).iter().filter(|calm| **calm == 0.0).count();
         let (no_jumps, jumps) = (aj_preaveraged(&series), aj_preaveraged_jumps(&series));
@@ -15,14 +16,14 @@ fn the_test_vectors_are_matched() {
             ("k", day.width as f64),
             ("v_g", day.g.sum(fourth_power) * day.unit.powi(4)),
             ("v_h", day.h.sum(fourth_power) * day.unit.powi(4)),
-            ("s", ratio.value),
+            ("s", no_jumps.ratio.unwrap()),
             ("window_scale", scale * day.unit),
             ("truncated_windows", truncated as f64),
-            ("noise_share", ratio.noise_share),
-            ("centre_no_jump", ratio.nulls[0].0),
-            ("var_no_jump", ratio.nulls[0].1),
-            ("centre_jump", ratio.nulls[1].0),
-            ("var_jump", ratio.nulls[1].1),
+            ("noise_share", sums.noise / sums.variance),
+            ("centre_no_jump", sums.nulls[0].0 / sums.denominator),
+            ("var_no_jump", no_jumps.standard_error.unwrap().powi(2)),
+            ("centre_jump", sums.nulls[1].0 / sums.denominator),
+            ("var_jump", jumps.standard_error.unwrap().powi(2)),
             ("z_no_jump", no_jumps.statistic.unwrap()),
             ("p_no_jump", no_jumps.p_value.unwrap()),
             ("z_jump", jumps.statistic.unwrap()),

@@ -26,6 +26,9 @@ pub(crate) const TESTS: [(&str, PublishedTest); 5] = [
     ("excitation_squared_paper", excitation_squared),
 ];
 
+/// These tests judge the short span and only correct it by the long one. The others use the long span alone.
+pub(crate) const TESTS_OF_TWO_SPANS: [&str; 2] = ["tricity_paper", "mean_jump_paper"];
+
 /// Unless it is set, T is at least this many days.
 const LEAST_SHORT_DAYS: usize = 20;
 
