@@ -45,6 +45,8 @@ mod cluster;
 #[cfg(feature = "cli")]
 mod config;
 #[cfg(feature = "cli")]
+mod empirical;
+#[cfg(feature = "cli")]
 mod engine;
 #[cfg(feature = "cli")]
 mod health;

@@ -6,6 +6,8 @@ use jiff::civil::Date;
 
 use super::failure::{Failure, Person};
 use crate::config::Options;
+use crate::detect::pool::SpanLength;
+use crate::job::pooling::Sampling;
 use crate::job::replay::SinkUse;
 use crate::job::{JobInput, ReplayJob};
 use crate::settings::Setting;
@@ -39,19 +41,28 @@ pub struct Command {
     /// Report only up to and including this trading date
     #[arg(long, value_name = "DATE", value_parser = Date::read, conflicts_with_all = WHOLE_INPUT)]
     to: Option<Date>,
+    /// Also run the tests that need many returns on each month, quarter, half or year, or on all days
+    #[arg(long, value_name = "SPAN", value_parser = SpanLength::read)]
+    pool: Option<SpanLength>,
+    /// With ticks:N, the finest grid takes every Nth price change, instead of a price every 5s [default: clock]
+    #[arg(long, value_name = "clock|ticks:N", value_parser = Sampling::read)]
+    sampling: Option<Sampling>,
     #[command(flatten)]
     options: Options,
 }
 
 impl Command {
     pub fn run(self) -> Result<(), Failure> {
-        let Self { paths, speed, notify, dry_run, replace, from, to, options } = self;
+        let Self { paths, speed, notify, dry_run, replace, from, to, pool, sampling, options } =
+            self;
+        let sampling = sampling.unwrap_or_default();
         let sinks = match (notify, dry_run) {
             (true, _) => SinkUse::Notify,
             (false, true) => SinkUse::DryRun,
             (false, false) => SinkUse::None,
         };
         let input = JobInput::of_paths(paths);
-        ReplayJob { input, options, speed, sinks, replace, from, to }.run(&Person, None)
+        ReplayJob { input, options, speed, sinks, replace, from, to, pool, sampling }
+            .run(&Person, None)
     }
 }

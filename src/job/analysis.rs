@@ -4,14 +4,17 @@ use std::io;
 use std::path::Path;
 
 use super::overnight::{Overnight, settle_first_returns};
+use super::pooling::{pool_given_days, require_dates};
 use super::{Failure, JobInput, Observer, Results};
 use crate::config::Options;
 use crate::detect::assessment::ready::{Analysis, Choices, DayLabel, LabelledDay, analyse};
+use crate::detect::pool::SpanLength;
 use crate::detect::{Alpha, Parameters, Series};
 use crate::feed::file::returns::{self, ReturnSeries, Returns};
 use crate::market::{BarLength, Symbol};
+use crate::output::InstrumentSpans;
 use crate::output::tables::{
-    ANALYSIS_TABLES, ArrowTable, TakeRow, Zone, analysis_rows, factor_rows,
+    ANALYSIS_TABLES, ArrowTable, POOLED, TakeRow, Zone, analysis_rows, factor_rows, pooled_rows,
 };
 use crate::settings::changed_parameters;
 
@@ -28,6 +31,8 @@ pub struct AnalysisJob {
     pub(crate) leader: Option<String>,
     /// What to do with each day's first return. If the user has not said, it is kept and checked.
     pub(crate) overnight: Option<Overnight>,
+    /// The spans over which the days are also pooled.
+    pub(crate) pool: Option<SpanLength>,
 }
 
 /// The days of one symbol, or of a table without symbols.
@@ -38,6 +43,7 @@ pub(crate) struct Work {
     pub instruments: Vec<Instrument>,
     leader: Option<Vec<LabelledDay>>,
     bar: BarLength,
+    pool: Option<SpanLength>,
     pub alpha: Alpha,
     pub parameters: Parameters,
     input: JobInput,
@@ -56,6 +62,13 @@ impl Work {
         let name = symbol.as_ref().map_or("", Symbol::as_str);
         let (factors, analyses) = analyse(name, days, self.leader.as_deref(), self.choices());
         (factors, days.iter().map(|(label, _)| label).zip(analyses))
+    }
+
+    /// The results of each instrument's spans, if its days are to be pooled.
+    pub fn pooled(&self) -> Option<Vec<InstrumentSpans>> {
+        let length = self.pool?;
+        let wanted = self.instruments.iter().take_while(|_| !self.input.is_stopped());
+        Some(wanted.map(|instrument| pool_given_days(instrument, length, self.choices())).collect())
     }
 
     pub fn tabulate(&self, take: &mut TakeRow<'_>) -> io::Result<()> {
@@ -78,7 +91,13 @@ impl AnalysisJob {
             Ok(())
         });
         tabulated.map_err(Failure::refused)?;
-        let tables = tables.map(|mut table| (table.name(), table.take(&Zone::default()))).into();
+        let mut tables =
+            Vec::from(tables.map(|mut table| (table.name(), table.take(&Zone::default()))));
+        let pooled = work.pooled().unwrap_or_default();
+        tables.push(
+            ArrowTable::whole(&POOLED, |take| pooled_rows(&pooled, take))
+                .map_err(Failure::refused)?,
+        );
         Ok(Results::of_tables(tables, &work.parameters))
     }
 
@@ -97,6 +116,9 @@ impl AnalysisJob {
         let bar = self.bar(file.bar, observer)?;
         let mut instruments = instruments_of(file, observer)?;
         settle_first_returns(&mut instruments, self.overnight, observer);
+        if let Some(length) = self.pool {
+            require_dates(&instruments, length)?;
+        }
         let leader = self
             .leader
             .as_deref()
@@ -113,6 +135,7 @@ impl AnalysisJob {
             instruments,
             leader,
             bar,
+            pool: self.pool,
             alpha: given.alpha.unwrap_or_default(),
             parameters,
             input: self.input,

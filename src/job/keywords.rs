@@ -3,8 +3,10 @@
 use jiff::civil::Date;
 
 use super::overnight::Overnight;
-use super::{AnalysisJob, Failure, JobInput, ReplayJob};
+use super::pooling::Sampling;
+use super::{AnalysisJob, EmpiricalJob, Failure, JobInput, ReplayJob};
 use crate::config::Options;
+use crate::detect::pool::SpanLength;
 use crate::event::GapCause;
 use crate::market::BarLength;
 use crate::pipeline::Pipeline;
@@ -14,12 +16,12 @@ use crate::settings::{Preferences, Setting, ValueError, one_of};
 pub type Keywords = Vec<(String, String)>;
 
 /// The keywords of a replay beside those of the config.
-const OF_REPLAY: [&str; 3] = ["from", "to", "replace"];
+const OF_REPLAY: [&str; 5] = ["from", "to", "replace", "pool", "sampling"];
 /// A program takes a replay's results itself, so it has no use for these.
 const NOT_FOR_REPLAY: [&str; 5] = ["json", "listen", "notify", "dry_run", "speed"];
 
-const OF_ANALYSIS: [&str; 7] =
-    ["bar", "alpha", "set", "config", "lm_window", "leader", "overnight"];
+const OF_ANALYSIS: [&str; 8] =
+    ["pool", "bar", "alpha", "set", "config", "lm_window", "leader", "overnight"];
 const NOT_FOR_ANALYSIS: [&str; 3] = ["json", "out", "out_format"];
 
 /// The keys of reading and writing, which a pipeline does not do.
@@ -84,12 +86,26 @@ impl ReplayJob {
             let read = match keyword.as_str() {
                 "from" => Date::read(text).map(|date| job.from = Some(date)),
                 "to" => Date::read(text).map(|date| job.to = Some(date)),
+                "pool" => SpanLength::read(text).map(|length| job.pool = Some(length)),
+                "sampling" => Sampling::read(text).map(|sampling| job.sampling = sampling),
                 "replace" => bool::read(text).map(|replaces| job.replace = replaces),
                 key => job.options.set(key, text),
             };
             read.map_err(of_keyword(keyword))?;
         }
         Ok(job)
+    }
+}
+
+impl EmpiricalJob {
+    /// The empirical study of the prices in `input`.
+    pub fn of_keywords(input: JobInput, keywords: &Keywords) -> Result<Self, Failure> {
+        check_names(
+            keywords,
+            &[Options::KEYS, &OF_REPLAY],
+            &["out", "out_format", "pool", "replace"],
+        )?;
+        ReplayJob::of_keywords(input, keywords).map(Self)
     }
 }
 
@@ -103,6 +119,7 @@ impl AnalysisJob {
                 "bar" => BarLength::read(text).map(|bar| job.bar = Some(bar)),
                 "lm_window" => job.options.set("set", &format!("lm_window={text}")),
                 "overnight" => Overnight::read(text).map(|choice| job.overnight = Some(choice)),
+                "pool" => SpanLength::read(text).map(|length| job.pool = Some(length)),
                 "leader" => String::read(text).map(|name| job.leader = Some(name)),
                 key => job.options.set(key, text),
             };

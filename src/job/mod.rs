@@ -1,13 +1,15 @@
-//! A replay and an analysis as functions, which the command and the Python package both call.
+//! A replay, an analysis and the empirical study as functions, which the command and the Python package both call.
 //!
 //! A job has typed settings and an [`Observer`]. It reads no command line and no `JUMPWATCH_` variable.
 //! This module is not part of the library's interface, and changes with the Python package.
 
 pub(crate) mod analysis;
+pub(crate) mod empirical;
 mod failure;
 mod keywords;
 pub(crate) mod overnight;
 pub(crate) mod parts;
+pub(crate) mod pooling;
 pub(crate) mod replay;
 mod results;
 
@@ -20,6 +22,7 @@ use arrow_schema::SchemaRef;
 use indicatif::ProgressBar;
 
 pub use analysis::AnalysisJob;
+pub use empirical::EmpiricalJob;
 pub use failure::Failure;
 pub use keywords::{Keywords, gap_cause, pipeline};
 pub use replay::ReplayJob;

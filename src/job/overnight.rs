@@ -36,7 +36,7 @@ pub(super) fn settle_first_returns(
         Some(Overnight::Drop) => {
             for (_, days) in instruments {
                 for (_, day) in days {
-                    *day = day.without_first();
+                    *day = Series::of_finite(&day.returns()[1..]);
                 }
             }
         }

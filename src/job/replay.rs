@@ -10,12 +10,15 @@ use jiff::tz::TimeZone;
 use tempfile::TempDir;
 
 use super::parts::{self, serve};
+use super::pooling::{ReplayPools, Sampling};
 use super::results::Collector;
 use super::{Failure, JobInput, Observer, Results};
 use crate::alert::{AlertStage, DryRun};
 use crate::config::Options;
+use crate::detect::assessment::DayReturns;
+use crate::detect::pool::SpanLength;
 use crate::engine::{Alerts, Replay, ReplayEngine, Replayed};
-use crate::event::Summary;
+use crate::event::{Day, Event, Summary};
 use crate::feed::Consume;
 use crate::feed::file::{BytesRead, FileFeed, ReadError};
 use crate::feed::recording::Recordings;
@@ -44,7 +47,13 @@ pub struct ReplayJob {
     /// The first and the last trading date to report.
     pub(crate) from: Option<Date>,
     pub(crate) to: Option<Date>,
+    /// The spans over which the days are also pooled.
+    pub(crate) pool: Option<SpanLength>,
+    pub(crate) sampling: Sampling,
 }
+
+/// Takes each reported day with its returns.
+pub(super) type DayStudy<'a> = &'a mut dyn FnMut(&Day, &DayReturns);
 
 /// What a replay does with the sinks of the config.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -57,11 +66,12 @@ pub(crate) enum SinkUse {
 }
 
 /// A job that has been checked, with those who follow it.
-struct Run<'a> {
+struct Run<'a, 'b> {
     job: ReplayJob,
     observer: &'a dyn Observer,
     /// This takes the place of standard output, and gets the bars too.
     collector: Option<Box<dyn Writer>>,
+    study: Option<DayStudy<'b>>,
 }
 
 /// A replay whose input has ended.
@@ -115,9 +125,19 @@ impl ReplayJob {
 
     /// Runs the replay. Its results go to the `collector`, or else to standard output; and to any `--out` folder.
     pub(crate) fn run(
+        self,
+        observer: &dyn Observer,
+        collector: Option<Box<dyn Writer>>,
+    ) -> Result<(), Failure> {
+        self.run_for(observer, collector, None)
+    }
+
+    /// Runs the replay. With a `study`, that gets each day and standard output gets nothing.
+    pub(super) fn run_for(
         mut self,
         observer: &dyn Observer,
         collector: Option<Box<dyn Writer>>,
+        study: Option<DayStudy<'_>>,
     ) -> Result<(), Failure> {
         if self.options.record.is_some() {
             return Err(Failure::refused(
@@ -136,6 +156,11 @@ impl ReplayJob {
         if self.replace && self.options.state.is_none() {
             return Err(Failure::refused("--replace changes stored days; pass --state FILE"));
         }
+        if self.sampling != Sampling::Clock && self.options.state.is_some() {
+            return Err(Failure::refused(
+                "--sampling needs every tick of a day, which a state does not keep; drop --state",
+            ));
+        }
         if self.options.out_format.is_some() && self.options.out.is_none() {
             observer.warn("--out-format has no effect without --out DIR");
         }
@@ -144,7 +169,7 @@ impl ReplayJob {
         }
         let paths = if self.input.frame.is_some() { &[][..] } else { &self.input.paths };
         let recordings = Recordings::find(paths, self.options.symbols.clone())?;
-        let run = Run { job: self, observer, collector };
+        let run = Run { job: self, observer, collector, study };
         match recordings {
             Some(recordings) => run.replay_recordings(recordings),
             None => run.replay_tables(),
@@ -152,7 +177,7 @@ impl ReplayJob {
     }
 }
 
-impl Run<'_> {
+impl Run<'_, '_> {
     fn replay_tables(mut self) -> Result<(), Failure> {
         let mut reading = self.job.options.for_files();
         // One pace for all symbols needs them in one order.
@@ -229,6 +254,8 @@ impl Run<'_> {
         let asks_prices = self.job.sinks == SinkUse::DryRun && may_ask;
         Ok(Preferences {
             reports_bars: asks_prices || preferences.reports_bars || self.collector.is_some(),
+            reports_returns: self.job.pool.is_some() || self.study.is_some(),
+            tick_sampling: self.job.sampling.changes_a_return(),
             ..preferences
         })
     }
@@ -276,7 +303,7 @@ impl Run<'_> {
     fn open_output(&mut self) -> Result<Output, Failure> {
         let pace = if self.job.speed.is_some() { Pace::Streamed } else { Pace::FlatOut };
         let mut output = parts::output(&self.job.options, pace)?;
-        if self.job.sinks == SinkUse::DryRun || self.collector.is_some() {
+        if self.job.sinks == SinkUse::DryRun || self.collector.is_some() || self.study.is_some() {
             output.replace_stdout(self.collector.take());
         }
         Ok(output)
@@ -305,12 +332,30 @@ impl Run<'_> {
         let progress = self.observer.progress_bar(bytes);
         // The state and the alerts are still wanted when nobody reads on.
         let outlasts_reader = state.is_some() || self.job.sinks == SinkUse::Notify;
+        let mut pools = self.job.pool.map(ReplayPools::new);
         let mut show = |mut reports: Vec<Report>| {
             if self.job.input.is_stopped() {
                 return Err(OutputError::PipeClosed);
             }
             progress.set_position(bytes_read.get());
             review.take(&mut reports);
+            for report in &mut reports {
+                if let Report::Joined(joined) = report
+                    && let Some(pools) = &mut pools
+                {
+                    pools.join(joined);
+                }
+                if let Report::Event(Event::Day(day)) = report
+                    && let Some(returns) = day.returns.take()
+                {
+                    if let Some(pools) = &mut pools {
+                        pools.push(day, &returns);
+                    }
+                    if let Some(study) = &mut self.study {
+                        study(day, &returns);
+                    }
+                }
+            }
             if let Some(view) = view {
                 reports.iter().for_each(|report| view.take(report));
             }
@@ -325,6 +370,9 @@ impl Run<'_> {
         progress.finish_and_clear();
         let Replayed { totals, stored_days, dry_run, undelivered, reading } =
             replayed.map_err(&failure)?;
+        if let Some(pools) = pools {
+            output.write_pooled(&pools.results())?;
+        }
         if let Some(run) = dry_run {
             let is_json = self.job.options.json == Some(true);
             write_dry_run(run, is_json, &mut BufWriter::new(io::stdout()), &mut io::stderr())

@@ -9,8 +9,8 @@ use crossbeam::channel::Sender;
 
 use crate::detect::Parameters;
 use crate::event::{Event, Summary};
-use crate::output::Writer;
-use crate::output::tables::{ArrowTable, Zone, event_rows, event_tables};
+use crate::output::tables::{ArrowTable, POOLED, Zone, event_rows, event_tables, pooled_rows};
+use crate::output::{InstrumentSpans, Writer};
 use crate::report::{About, Reporter};
 use crate::universe::Report;
 
@@ -40,7 +40,12 @@ impl Results {
         }
     }
 
-    /// The text of a replay's `report.html`.
+    /// The same results with the report that `page` makes when it is first asked for.
+    pub(super) fn with_report(self, page: impl FnOnce() -> String + Send + 'static) -> Self {
+        Self { report: LazyLock::new(Box::new(page)), ..self }
+    }
+
+    /// The text of the report, as `--out` would hold it.
     pub fn report(&self) -> &str {
         &self.report
     }
@@ -51,6 +56,7 @@ pub(super) struct Collector {
     tables: Vec<ArrowTable>,
     zone: Zone,
     events: Vec<Event>,
+    pooled: Vec<InstrumentSpans>,
     reporter: Reporter,
     results: Sender<Results>,
 }
@@ -62,6 +68,7 @@ impl Collector {
             tables,
             zone: Zone::default(),
             events: Vec::new(),
+            pooled: Vec::new(),
             reporter: Reporter::new(),
             results,
         }
@@ -81,6 +88,11 @@ impl Writer for Collector {
         })
     }
 
+    fn write_pooled(&mut self, pooled: &[InstrumentSpans]) -> io::Result<()> {
+        self.pooled = pooled.to_vec();
+        Ok(())
+    }
+
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
@@ -91,11 +103,13 @@ impl Writer for Collector {
             summary.clone(),
             about.clone(),
         );
+        let pooled = ArrowTable::whole(&POOLED, |take| pooled_rows(&self.pooled, take))?;
         _ = self.results.send(Results {
             tables: self
                 .tables
                 .iter_mut()
                 .map(|table| (table.name(), table.take(&self.zone)))
+                .chain([pooled])
                 .collect(),
             events: std::mem::take(&mut self.events),
             parameters: summary.parameters.clone(),

@@ -7,8 +7,10 @@ use std::path::{Path, PathBuf};
 use tracing::info;
 
 use super::appended::{Appended, Ends};
-use super::tables::{CsvTable, Table, TableFormat, TableWriter, Zone, event_rows, event_tables};
-use super::{JsonLines, Writer};
+use super::tables::{
+    CsvTable, POOLED, Table, TableFormat, TableWriter, Zone, event_rows, event_tables, pooled_rows,
+};
+use super::{InstrumentSpans, JsonLines, Writer};
 use crate::event::Summary;
 use crate::report::{About, Reporter};
 use crate::universe::Report;
@@ -22,6 +24,8 @@ pub struct Folder<W: Write = File, T = Box<dyn TableWriter>> {
     pub zone: Zone,
     /// Only a replay has one.
     report: Option<(Reporter, File)>,
+    /// Where a replay's pooled results go if it has any, and in which format.
+    pooled: Option<(PathBuf, TableFormat)>,
 }
 
 pub type DaemonFolder = Folder<Appended, CsvTable<Appended>>;
@@ -29,8 +33,13 @@ pub type DaemonFolder = Folder<Appended, CsvTable<Appended>>;
 impl Folder {
     /// The files that may be written in `folder`.
     pub fn files(folder: &Path) -> Vec<PathBuf> {
-        let tables = [TableFormat::Csv, TableFormat::Parquet]
-            .map(|format| event_tables(false).map(|it| it.file_name(format)));
+        let tables = [TableFormat::Csv, TableFormat::Parquet].map(|format| {
+            [&event_tables(false)[..], &[&POOLED]]
+                .concat()
+                .iter()
+                .map(|it| it.file_name(format))
+                .collect::<Vec<_>>()
+        });
         tables
             .concat()
             .iter()
@@ -42,7 +51,8 @@ impl Folder {
 
     pub fn for_replay(folder: &Path, format: TableFormat, has_rolling: bool) -> io::Result<Self> {
         let files = Self::create(folder, format, &event_tables(has_rolling))?;
-        Ok(Self { report: Some((Reporter::new(), File::create(folder.join(REPORT))?)), ..files })
+        let report = (Reporter::new(), File::create(folder.join(REPORT))?);
+        Ok(Self { report: Some(report), pooled: Some((folder.to_owned(), format)), ..files })
     }
 
     /// A state has no bars, whose table is the last.
@@ -61,6 +71,7 @@ impl Folder {
                 .collect::<Result<_, _>>()?,
             zone: Zone::default(),
             report: None,
+            pooled: None,
         })
     }
 }
@@ -90,6 +101,7 @@ impl DaemonFolder {
                 .collect::<io::Result<_>>()?,
             zone: Zone::default(),
             report: None,
+            pooled: None,
         })
     }
 
@@ -109,6 +121,11 @@ impl<W: Write + Send, T: TableWriter> Writer for Folder<W, T> {
         }
         event_rows(report, &mut |table, row| self.tables[table.index].write(row, &self.zone))?;
         self.events.write(report)
+    }
+
+    fn write_pooled(&mut self, pooled: &[InstrumentSpans]) -> io::Result<()> {
+        let Some((folder, format)) = &self.pooled else { return Ok(()) };
+        format.write_table(folder, &POOLED, |take| pooled_rows(pooled, take))
     }
 
     fn flush(&mut self) -> io::Result<()> {

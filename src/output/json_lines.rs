@@ -2,7 +2,7 @@
 
 use std::io::{self, BufWriter, Write};
 
-use super::Writer;
+use super::{InstrumentSpans, Writer, write_pooled};
 use crate::universe::Report;
 
 pub struct JsonLines<W: Write>(BufWriter<W>);
@@ -22,6 +22,10 @@ impl<W: Write + Send> Writer for JsonLines<W> {
         let Report::Event(event) = report else { return Ok(()) };
         serde_json::to_writer(&mut self.0, event)?;
         self.0.write_all(b"\n")
+    }
+
+    fn write_pooled(&mut self, pooled: &[InstrumentSpans]) -> io::Result<()> {
+        write_pooled(&mut self.0, pooled, true)
     }
 
     fn flush(&mut self) -> io::Result<()> {

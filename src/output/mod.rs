@@ -10,6 +10,7 @@ mod json_lines;
 mod lines;
 mod live;
 mod log;
+mod pooled;
 mod queued;
 pub mod review;
 pub mod shock_study;
@@ -26,6 +27,7 @@ pub use dry_run::write_dry_run;
 pub use folder::Folder;
 pub use live::LiveOutput;
 pub use log::{LogFormat, Stderr, start_log};
+pub use pooled::{InstrumentSpans, write_pooled};
 pub use state_table::write_state_table;
 pub use tables::TableFormat;
 
@@ -40,6 +42,11 @@ pub trait Writer: Send {
     fn write(&mut self, report: &Report) -> io::Result<()>;
 
     fn flush(&mut self) -> io::Result<()>;
+
+    /// Takes the results of `--pool`, which come after all others but the summary.
+    fn write_pooled(&mut self, _: &[InstrumentSpans]) -> io::Result<()> {
+        Ok(())
+    }
 
     /// After the last result of a run that has an end.
     fn finish(&mut self, _: &Summary, _: &About) -> io::Result<()> {
@@ -110,6 +117,14 @@ impl Output {
 
     pub fn replace_stdout(&mut self, other: Option<Box<dyn Writer>>) {
         self.stdout = other;
+    }
+
+    pub fn write_pooled(&mut self, pooled: &[InstrumentSpans]) -> Result<(), OutputError> {
+        if let Some((path, folder)) = &mut self.folder {
+            folder.write_pooled(pooled).map_err(OutputError::at(path.display()))?;
+        }
+        let Some(stdout) = &mut self.stdout else { return Ok(()) };
+        stdout.write_pooled(pooled).map_err(OutputError::at("standard output"))
     }
 
     /// Ends a replay's output. The report is written whatever becomes of standard output.

@@ -7,6 +7,7 @@ use anstream::AutoStream;
 use super::day_table::DayTable;
 use super::lines::{Zones, line};
 use super::top::Top;
+use super::{InstrumentSpans, write_pooled};
 use super::{Pace, Writer};
 use crate::event::{Event, Summary};
 use crate::figures::{self, count, counted};
@@ -29,6 +30,7 @@ pub struct Terminal {
     held: Vec<Event>,
     moves: u64,
     days: DayTable,
+    pooled: Vec<InstrumentSpans>,
     /// Each episode by its rarest report.
     shocks: Top<Event, RAREST>,
     market_shocks: Top<Event, RAREST>,
@@ -61,6 +63,7 @@ impl Terminal {
             lines,
             held,
             moves: 0,
+            pooled: Vec::new(),
             days,
             shocks,
             market_shocks,
@@ -111,6 +114,7 @@ impl Terminal {
             writeln!(out)?;
         }
         self.days.write(out)?;
+        write_pooled(out, &self.pooled, false)?;
         write!(out, "Read     {}", counted(summary.rows, "row"))?;
         if let (Some(first), Some(last)) = (summary.first_time, summary.last_time) {
             write!(out, ", {} to {}", self.zones.time(first), self.zones.time(last))?;
@@ -169,6 +173,11 @@ impl Writer for Terminal {
             Some(event) => self.take(event)?,
             None => {}
         }
+        Ok(())
+    }
+
+    fn write_pooled(&mut self, pooled: &[InstrumentSpans]) -> io::Result<()> {
+        self.pooled = pooled.to_vec();
         Ok(())
     }
 

@@ -21,7 +21,7 @@ use crate::settings::keys_of;
 use crate::universe::Report;
 use crate::view::{self, Headlines, Move, fold};
 use daily_totals::DailyTotals;
-use most_notable::{MostNotable, embedded};
+use most_notable::MostNotable;
 use open_day::OpenDay;
 use packed::Answers;
 
@@ -205,7 +205,7 @@ impl Reporter {
         fold(of_market, false)
             .iter()
             .for_each(|it| together.offer(it.rank(), || (it, &it.symbols)));
-        let data = embedded(&Data {
+        let data = view::embedded(&Data {
             about,
             summary,
             headlines,
@@ -219,10 +219,7 @@ impl Reporter {
             days,
             answers,
         });
-        let elements = format!(
-            "<script>{}</script>\n<script type=\"application/json\" id=\"data\">{data}</script>",
-            *view::PLOTLY
-        );
+        let elements = view::plotly_and_data(&data);
         view::page("jumpwatch report", include_str!("body.html"), &elements, &SCRIPTS)
     }
 

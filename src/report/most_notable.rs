@@ -3,6 +3,8 @@
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
+use crate::view::embedded;
+
 pub struct MostNotable {
     /// Most notable first.
     items: Vec<(f64, Box<RawValue>)>,
@@ -11,11 +13,6 @@ pub struct MostNotable {
     most_bytes: usize,
     /// What has been left out was no more notable than this.
     cut: f64,
-}
-
-/// JSON that is safe within a script element.
-pub fn embedded(value: &impl Serialize) -> String {
-    serde_json::to_string(value).expect("all keys are text or numbers").replace('<', "\\u003c")
 }
 
 impl MostNotable {

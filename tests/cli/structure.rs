@@ -6,10 +6,37 @@ use std::path::Path;
 use crate::support::*;
 
 /// Each module may use only those before it.
-const LAYERS: [&str; 30] = [
-    "market", "estimate", "detect", "clean", "event", "monitor", "figures", "settings", "universe",
-    "alert", "pipeline", "timer", "private", "proxy", "queue", "metrics", "sim", "feed", "file",
-    "health", "store", "sink", "view", "report", "web", "output", "engine", "cluster", "config",
+const LAYERS: [&str; 31] = [
+    "market",
+    "estimate",
+    "detect",
+    "clean",
+    "event",
+    "monitor",
+    "figures",
+    "settings",
+    "universe",
+    "alert",
+    "pipeline",
+    "timer",
+    "private",
+    "proxy",
+    "queue",
+    "metrics",
+    "sim",
+    "feed",
+    "file",
+    "health",
+    "store",
+    "sink",
+    "view",
+    "report",
+    "empirical",
+    "web",
+    "output",
+    "engine",
+    "cluster",
+    "config",
     "job",
 ];
 /// So many of the first are the core.

@@ -11,11 +11,13 @@ use super::failure::{Failure, Person, note};
 use crate::config::{Options, parameters};
 use crate::detect::Alpha;
 use crate::detect::assessment::ready::Analysis;
+use crate::detect::pool::SpanLength;
 use crate::job::analysis::Work;
 use crate::job::overnight::Overnight;
 use crate::job::{AnalysisJob, JobInput};
 use crate::market::{BarLength, Symbol};
-use crate::output::tables::{ANALYSIS_TABLES, TableFormat, Zone};
+use crate::output::tables::{ANALYSIS_TABLES, POOLED, TableFormat, Zone, pooled_rows};
+use crate::output::write_pooled;
 use crate::settings::{Assignments, Setting};
 
 #[derive(clap::Args)]
@@ -40,6 +42,9 @@ pub struct Command {
     /// The series that leads, for cross-excitation: a symbol of the file, or a file with the same days
     #[arg(long, value_name = "SYMBOL|FILE")]
     leader: Option<String>,
+    /// Run the tests that need many returns on each month, quarter, half or year, or on all days. --out also has the single days
+    #[arg(long, value_name = "SPAN", value_parser = SpanLength::read)]
+    pool: Option<SpanLength>,
     /// With drop, each day's first return is left out, as one that spans the night [default: keep, with a warning if they look so]
     #[arg(long, value_name = "keep|drop", value_parser = Overnight::read)]
     overnight: Option<Overnight>,
@@ -71,6 +76,9 @@ impl Work {
             .collect::<Result<Vec<_>, _>>()?;
         self.tabulate(&mut |table, row| tables[table.index].write(row, &Zone::default()))?;
         tables.iter_mut().try_for_each(|table| table.finish(&Zone::default()))?;
+        if let Some(pooled) = self.pooled() {
+            format.write_table(folder, &POOLED, |take| pooled_rows(&pooled, take))?;
+        }
         let values: String =
             self.parameters.values().map(|(name, value)| format!("{name} = {value:?}\n")).collect();
         std::fs::write(
@@ -81,6 +89,10 @@ impl Work {
 
     fn print(&self, is_json: bool) -> io::Result<()> {
         let mut out = BufWriter::new(io::stdout().lock());
+        if let Some(pooled) = self.pooled() {
+            write_pooled(&mut out, &pooled, is_json)?;
+            return out.flush();
+        }
         for instrument @ (symbol, _) in &self.instruments {
             let (_, mut analyses) = self.analyse(instrument);
             if is_json {
@@ -112,6 +124,7 @@ impl Command {
         if input.is_some()
             && ANALYSIS_TABLES
                 .iter()
+                .chain([&&POOLED])
                 .any(|it| folder.join(it.file_name(format)).canonicalize().ok() == input)
         {
             return Err(Failure::refused("--out would overwrite the input; choose another folder"));
@@ -137,6 +150,7 @@ impl Command {
             bar: self.bar,
             leader: self.leader.clone(),
             overnight: self.overnight,
+            pool: self.pool,
         };
         job.prepare(&Person)
     }

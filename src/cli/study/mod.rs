@@ -1,5 +1,6 @@
 //! `jumpwatch study`.
 
+mod empirical;
 mod shocks;
 
 use std::io::{self, Write};
@@ -20,6 +21,8 @@ const LEGEND: &str = "Each cell is a measured figure ± its standard error, with
 enum OnFiles {
     /// How often your own files have a shock, and how many of their largest moves are found
     Shocks(Box<shocks::Command>),
+    /// Each paper's empirical tables and plots for your own prices, beside the published figures
+    Empirical(Box<empirical::Command>),
 }
 
 #[derive(clap::Args)]
@@ -46,8 +49,10 @@ pub struct Command {
 
 impl Command {
     pub fn run(self) -> Result<(), Failure> {
-        if let Some(OnFiles::Shocks(command)) = self.on_files {
-            return command.run();
+        match self.on_files {
+            Some(OnFiles::Shocks(command)) => return command.run(),
+            Some(OnFiles::Empirical(command)) => return command.run(),
+            None => {}
         }
         let threads = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.unwrap_or_else(cores).get())

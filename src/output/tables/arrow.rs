@@ -13,7 +13,7 @@ use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 
-use super::{Cell, Kind, Table, TableWriter};
+use super::{Cell, Kind, Table, TableWriter, TakeRow};
 use crate::market::Calendar;
 
 const ROWS_A_BATCH: usize = 64 * 1024;
@@ -101,6 +101,19 @@ impl ArrowTable {
             columns: table.columns().map(|(_, kind)| Column::new(kind)).collect(),
             rows: 0,
         }
+    }
+
+    /// The name and all rows of one `table`, which `tabulate` gives.
+    pub fn whole(
+        table: &'static Table,
+        tabulate: impl FnOnce(&mut TakeRow<'_>) -> io::Result<()>,
+    ) -> io::Result<(&'static str, RecordBatch)> {
+        let mut rows = Self::new(table);
+        tabulate(&mut |_, row| {
+            rows.push(row);
+            Ok(())
+        })?;
+        Ok((table.name, rows.take(&Zone::default())))
     }
 
     pub fn name(&self) -> &'static str {

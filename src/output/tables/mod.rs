@@ -4,6 +4,7 @@ mod arrow;
 mod csv;
 mod of_analysis;
 mod of_events;
+mod of_studies;
 
 use std::borrow::Cow;
 use std::io;
@@ -14,6 +15,7 @@ pub use self::arrow::{ArrowTable, ParquetTable, Zone};
 pub use self::csv::CsvTable;
 pub use of_analysis::{ANALYSIS_TABLES, analysis_rows, factor_rows};
 pub use of_events::{event_rows, event_tables};
+pub use of_studies::{FIGURES, POOLED, figure_rows, pooled_rows};
 
 use crate::market::{BarLength, LocalTime, Symbol};
 
@@ -80,6 +82,18 @@ impl TableFormat {
             Self::Csv => "csv",
             Self::Parquet => "parquet",
         }
+    }
+
+    /// Writes the whole of one `table`, whose rows `tabulate` gives.
+    pub fn write_table(
+        self,
+        folder: &std::path::Path,
+        table: &'static Table,
+        tabulate: impl FnOnce(&mut TakeRow<'_>) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let mut file = self.create(folder, table)?;
+        tabulate(&mut |_, row| file.write(row, &Zone::default()))?;
+        file.finish(&Zone::default())
     }
 
     pub fn create(

@@ -6,7 +6,7 @@ use super::Kind::{Count, Date, Flag, Number, Text};
 use super::{Cell, Table, TakeRow, row};
 use crate::detect::assessment::ready::{Analysis, DayLabel};
 use crate::event::{Assessment, Measures, RuleResult, SignaturePoint, TestResult};
-use crate::market::Symbol;
+use crate::market::{BarLength, Symbol};
 
 pub static ANALYSIS_TABLES: [&Table; 5] = [&TESTS, &MEASURES, &RULES, &FACTORS, &SIGNATURE];
 
@@ -16,12 +16,17 @@ static TESTS: Table = Table { name: "tests", index: 0, groups: &[
     (Number, "ratio standard_error"), (Date, "date"),
 ] };
 
+/// Returns in tick time have no length in seconds.
+pub(super) fn bar_cell<'a>(bar: BarLength, ticks: Option<u32>) -> Cell<'a> {
+    ticks.is_none().then_some(bar).into()
+}
+
 pub(super) fn test_cells<'a>([symbol, day]: [Cell<'a>; 2], it: &TestResult) -> [Cell<'a>; 11] {
     row![
         symbol,
         day,
         it.test,
-        it.bar,
+        bar_cell(it.bar, it.ticks),
         it.statistic,
         it.p_value,
         it.decision.name(),
@@ -44,7 +49,7 @@ pub(super) const MEASURE_COLUMNS: &str = "zero_share empty_share rv bv minrv med
 #[rustfmt::skip]
 pub(super) fn measure_cells<'a>([symbol, day]: [Cell<'a>; 2], it: &Measures) -> [Cell<'a>; 22] {
     row![
-        symbol, day, it.bar, it.n, it.stale, it.zero_share, it.empty_share, it.rv, it.bv, it.minrv, it.medrv,
+        symbol, day, bar_cell(it.bar, it.ticks), it.n, it.stale, it.zero_share, it.empty_share, it.rv, it.bv, it.minrv, it.medrv,
         it.truncated_rv, it.threshold_rv, it.preaveraged_rv, it.preaveraged_iv, it.noise_variance,
         it.tripower_quarticity, it.quadpower_quarticity, it.minrq, it.medrq, it.downside_rv, it.upside_rv,
     ]

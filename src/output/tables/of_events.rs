@@ -94,13 +94,13 @@ static DAYS: Table = Table { name: "days", index: 3, groups: &[
 #[rustfmt::skip]
 static TESTS: Table = Table { name: "tests", index: 4, groups: &[
     (Text, "symbol"), (Date, "date"), (Text, "test"), (Count, "bar_seconds"), (Number, "statistic p_value"),
-    (Text, "decision reason"), (Count, "at_bar"), (Number, "ratio standard_error"),
+    (Text, "decision reason"), (Count, "at_bar"), (Number, "ratio standard_error"), (Count, "ticks"),
 ] };
 
 #[rustfmt::skip]
 static MEASURES: Table = Table { name: "measures", index: 5, groups: &[
     (Text, "symbol"), (Date, "date"), (Count, "bar_seconds n"), (Flag, "stale"), (Number, MEASURE_COLUMNS),
-    (Number, SPLIT_COLUMNS),
+    (Number, SPLIT_COLUMNS), (Count, "ticks"),
 ] };
 
 #[rustfmt::skip]
@@ -133,11 +133,18 @@ fn day(it: &Day, take: &mut TakeRow<'_>) -> io::Result<()> {
     ];
     take(&DAYS, &row)?;
     let key = || row![&it.symbol, it.date];
-    it.assessment.tests.iter().try_for_each(|test| take(&TESTS, &test_cells(key(), test)))?;
+    for test in &it.assessment.tests {
+        take(&TESTS, &[&test_cells(key(), test)[..], &row![test.ticks]].concat())?;
+    }
     for grid in &it.assessment.measures {
         take(
             &MEASURES,
-            &[&measure_cells(key(), grid)[..], &split_cells(&it.assessment, grid)].concat(),
+            &[
+                &measure_cells(key(), grid)[..],
+                &split_cells(&it.assessment, grid),
+                &row![grid.ticks],
+            ]
+            .concat(),
         )?;
     }
     for rule in &it.assessment.rules {
