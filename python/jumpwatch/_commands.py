@@ -1,4 +1,4 @@
-"""`replay` and `analyze`."""
+"""`replay`, `analyze` and `empirical`."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, overload
 
 from . import _native
 from ._keywords import keywords_of
-from ._results import Analysis, Replay
+from ._results import Analysis, Empirical, Replay
+from ._side_tables import frames_as_files
 
 if TYPE_CHECKING:
     import numpy.typing as npt
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 Path: TypeAlias = str | os.PathLike[str]
-Results = TypeVar("Results", Replay[Any], Analysis[Any])
+Results = TypeVar("Results", Replay[Any], Analysis[Any], Empirical[Any])
 
 _log = logging.getLogger("jumpwatch")
 
@@ -68,16 +69,44 @@ def replay(
     Raises:
         ValueError: If the input or a setting cannot be used.
     """
-    from ._frames import is_polars, table_of
+    settings |= {"calendar": calendar, "tz": tz, "symbol": symbol, "bar": bar, "alpha": alpha}
+    settings |= {"shock_days": shock_days, "parameters": parameters}
+    paths, table = _paths_or_table(prices, settings)
+    return _run("replay", settings, paths, table, Replay, prices)
+
+
+@overload
+def empirical(prices: pl.DataFrame | pl.LazyFrame, /, **settings: Any) -> Empirical[pl.DataFrame]: ...
+@overload
+def empirical(
+    prices: Path | Sequence[Path] | pd.DataFrame | pd.Series[Any], /, **settings: Any
+) -> Empirical[pd.DataFrame]: ...
+def empirical(prices: Any, /, **settings: Any) -> Empirical[Any]:
+    """Gives each paper's empirical tables for these prices, as `jumpwatch study empirical` does.
+
+    Args:
+        prices: What `replay` takes.
+        **settings: The flags of the command, such as ``calendar="nyse"``, ``sampling="ticks:10"`` or
+            ``parameters={"stale_zeros": 1}``. By default `alpha` is 0.05, as in the papers.
+
+    Raises:
+        ValueError: If the input or a setting cannot be used.
+    """
+    paths, table = _paths_or_table(prices, settings)
+    return _run("empirical", settings, paths, table, Empirical, prices)
+
+
+def _paths_or_table(prices: Any, settings: dict[str, Any]) -> tuple[list[Path], object]:
+    """The files that `prices` names, or else its table. The name of a series becomes the symbol in the `settings`."""
+    from ._frames import table_of
 
     several = prices if isinstance(prices, list | tuple) else [prices]
     paths = [path for path in several if isinstance(path, str | os.PathLike)]
-    table = None if paths and len(paths) == len(several) else table_of(prices, "price")
-    if symbol is None and table is not None and isinstance(name := getattr(prices, "name", None), str):
-        symbol = name
-    settings |= {"calendar": calendar, "tz": tz, "symbol": symbol, "bar": bar, "alpha": alpha}
-    settings |= {"shock_days": shock_days, "parameters": parameters}
-    return _run("replay", settings, paths, table, Replay, is_polars(prices))
+    if paths and len(paths) == len(several):
+        return paths, None
+    if settings.get("symbol") is None and isinstance(name := getattr(prices, "name", None), str):
+        settings["symbol"] = name
+    return [], table_of(prices, "price")
 
 
 @overload
@@ -102,26 +131,30 @@ def analyze(
         bar: The time between returns, such as "5m". By default it is that of the times, or a minute.
         alpha: The level of the tests. By default it is 0.01.
         parameters: Those of the tests, as in ``{"lm_window": 270}``. `jumpwatch analyze --help` lists them.
-        **settings: Any other flag, such as ``leader="SPY"``.
+        **settings: Any other flag, such as ``pool="quarter"``, ``overnight="drop"`` or ``leader="SPY"``.
 
     Raises:
-        ValueError: If a return is missing or not finite, or a setting cannot be used.
+        ValueError: If a return within a day is missing or not finite, or a setting cannot be used.
     """
-    from ._frames import is_polars, returns_of
+    from ._frames import returns_of
 
     paths = [returns] if isinstance(returns, str | os.PathLike) else []
     settings |= {"bar": bar, "alpha": alpha, "parameters": parameters}
-    return _run("analyze", settings, paths, None if paths else returns_of(returns), Analysis, is_polars(returns))
+    analysis = _run("analyze", settings, paths, None if paths else returns_of(returns), Analysis, returns)
+    return analysis._named(None if paths else getattr(returns, "name", None))
 
 
 def _run(
-    command: Literal["replay", "analyze"],
+    command: Literal["replay", "analyze", "empirical"],
     settings: Mapping[str, object],
     paths: Sequence[Path],
     table: object,
     kind: type[Results],
-    as_polars: bool,
+    given: object,
 ) -> Results:
+    """Runs a command. Its frames are of polars if the input that was `given` is."""
+    from ._frames import is_polars
+
     notes: list[str] = []
     doubts: list[str] = []
 
@@ -134,5 +167,6 @@ def _run(
             warnings.warn(doubt, JumpwatchWarning, stacklevel=4)
 
     inputs = [os.path.expanduser(path) for path in paths]
-    results = _native.run(command, keywords_of(settings), inputs, table, tell)
-    return kind(results, as_polars, notes, doubts)
+    with frames_as_files(settings) as with_paths:
+        results = _native.run(command, keywords_of(with_paths), inputs, table, tell)
+    return kind(results, is_polars(given), notes, doubts)

@@ -1,7 +1,7 @@
 """Frames to Arrow and back. Only this module loads pandas and pyarrow, which the command does not need."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,6 +25,13 @@ def frame_of(rows: pa.RecordBatch, as_polars: bool) -> Any:
     frame = rows.to_pandas(date_as_object=False, types_mapper={pa.bool_(): pd.BooleanDtype()}.get)
     # A mask with a missing value cannot index a frame, so only the columns that can have one keep that type.
     return frame.astype({name: bool for name in ("escalates", "stale") if name in frame and frame[name].notna().all()})
+
+
+def with_keys(rows: pa.RecordBatch, keys: Mapping[str, str]) -> pa.RecordBatch:
+    """Fills the gaps in the columns of these names, as a missing key would drop its row from a `groupby`."""
+    named = zip(rows.schema.names, rows.columns, strict=True)
+    columns = [column.fill_null(keys[name]) if name in keys else column for name, column in named]
+    return pa.RecordBatch.from_arrays(columns, schema=rows.schema)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 from . import _native
 from ._keywords import keywords_of
 from ._results import Event
+from ._side_tables import frames_as_files
 
 Time: TypeAlias = datetime | int
 """A datetime, which without a zone is on the market's clocks, or whole nanoseconds since 1970 in UTC."""
@@ -39,7 +40,8 @@ class Monitor:
         alerts: bool = False,
         **settings: Any,
     ) -> None:
-        self._pipeline = _native.Pipeline(keywords_of({"spacing": spacing, **settings}), saved, alerts)
+        with frames_as_files(settings) as with_paths:
+            self._pipeline = _native.Pipeline(keywords_of({"spacing": spacing, **with_paths}), saved, alerts)
         self._untold: list[Event] = []
 
     def tick(self, symbol: str, time: Time, price: float) -> list[Event]:
@@ -78,6 +80,19 @@ class Monitor:
     def finish(self) -> list[Event]:
         """Closes every open bar and day as far as it got. Later days can follow."""
         return self._events(self._pipeline.finish())
+
+    def estimates(self, symbol: str) -> dict[str, float | None]:
+        """The rolling `rv`, `bipower`, `threshold`, `preaveraged` and `local` of `symbol`, as of its last closed bar.
+
+        Each is a variance per session, and None until it has enough bars.
+
+        Raises:
+            ValueError: If the monitor has had no tick of `symbol`.
+        """
+        estimates = self._pipeline.estimates(symbol)
+        if estimates is None:
+            raise ValueError(f"the monitor has had no tick of {symbol!r}")
+        return dict(estimates)
 
     def save(self) -> bytes:
         """Every symbol's state, which this and every later version can go on from."""

@@ -1,4 +1,4 @@
-"""What `replay` and `analyze` give."""
+"""What `replay`, `analyze` and `empirical` give."""
 
 import json
 import os
@@ -14,7 +14,7 @@ Event: TypeAlias = dict[str, Any]
 """An event as `--json` writes it, with its kind under ``"type"``."""
 
 
-class _Tables(Generic[Frame]):
+class _Results(Generic[Frame]):
     notes: list[str]
     """What was assumed about the input."""
     warnings: list[str]
@@ -22,13 +22,22 @@ class _Tables(Generic[Frame]):
 
     def __init__(self, results: _native.Results, as_polars: bool, notes: list[str], warnings: list[str]) -> None:
         self._results, self._as_polars, self.notes, self.warnings = results, as_polars, notes, warnings
+        # These stand in the columns of their names where the input had none.
+        self._keys: dict[str, str] = {}
 
     def _frame(self, name: str) -> Frame:
-        from ._frames import frame_of
+        from ._frames import frame_of, with_keys
 
-        frame: Frame = frame_of(self._results.table(name), self._as_polars)
+        frame: Frame = frame_of(with_keys(self._results.table(name), self._keys), self._as_polars)
         return frame
 
+    @property
+    def parameters(self) -> dict[str, str]:
+        """Every parameter of the tests. Pass them as `parameters` to repeat the run."""
+        return self._results.parameters()
+
+
+class _Tables(_Results[Frame]):
     @cached_property
     def tests(self) -> Frame:
         """A row for each test, grid, symbol and day, with its statistic, p-value and decision."""
@@ -44,10 +53,20 @@ class _Tables(Generic[Frame]):
         """The time-of-day factors of `lm_periodic`, a row for each bar. A replay needs ``tests="lm_periodic"``."""
         return self._frame("factors")
 
-    @property
-    def parameters(self) -> dict[str, str]:
-        """Every parameter of the tests. Pass them as `parameters` to repeat the run."""
-        return self._results.parameters()
+    @cached_property
+    def rules(self) -> Frame:
+        """A row for each of Dumitru and Urga's combinations of tests, symbol and day."""
+        return self._frame("rules")
+
+    @cached_property
+    def signature(self) -> Frame:
+        """A row for each symbol, day and bar length, with realized variance and each classic test's decision."""
+        return self._frame("signature")
+
+    @cached_property
+    def pooled(self) -> Frame:
+        """A row for each symbol, span and test. It needs ``pool="month"`` or another span."""
+        return self._frame("pooled")
 
 
 class Replay(_Tables[Frame]):
@@ -75,7 +94,10 @@ class Replay(_Tables[Frame]):
 
     @cached_property
     def bars(self) -> Frame:
-        """A row for each bar, with its return and its LM and ABD statistics and thresholds."""
+        """A row for each bar, with its return and its LM and ABD statistics and thresholds.
+
+        With ``rolling=True`` it also has the rolling estimators.
+        """
         return self._frame("bars")
 
     @cached_property
@@ -100,11 +122,39 @@ class Replay(_Tables[Frame]):
 class Analysis(_Tables[Frame]):
     """The results of `analyze`."""
 
-    @cached_property
-    def rules(self) -> Frame:
-        """A row for each of Dumitru and Urga's combinations of tests, symbol and day."""
-        return self._frame("rules")
+    def _named(self, name: object) -> "Analysis[Frame]":
+        """Gives returns without a symbol the `name` of their series, and a day without a label the number 0."""
+        self._keys = {"symbol": name if isinstance(name, str) and name else "series", "day": "0"}
+        return self
 
     def __repr__(self) -> str:
         days, tests = (self._results.table(name).num_rows for name in ("measures", "tests"))
         return f"Analysis(days={days}, tests={tests})"
+
+
+class Empirical(_Results[Frame]):
+    """The results of `empirical`."""
+
+    @cached_property
+    def figures(self) -> Frame:
+        """A row for each `table`, `symbol`, `row` and `column`, with its `value` and any `published` one."""
+        return self._frame("empirical")
+
+    @cached_property
+    def tables(self) -> dict[str, Frame]:
+        """The same figures with a frame for each table, such as "jump_days", as far as the prices give them."""
+        import pyarrow.compute as pc
+
+        from ._frames import frame_of
+
+        rows = self._results.table("empirical")
+        names = pc.unique(rows["table"]).to_pylist()
+        of_table = {name: rows.filter(pc.equal(rows["table"], name)).drop_columns("table") for name in names}
+        return {name: frame_of(own, self._as_polars) for name, own in of_table.items()}
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Writes the HTML report with the plots, one file that needs no network."""
+        Path(path).write_bytes(self._results.report().encode())
+
+    def __repr__(self) -> str:
+        return f"Empirical(tables={list(self.tables)})"

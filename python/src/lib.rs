@@ -15,7 +15,7 @@ use std::time::Duration;
 use arrow_array::RecordBatch;
 use arrow_pyarrow::{PyArrowType, Table};
 use jumpwatch::event::Event;
-use jumpwatch::job::{self, AnalysisJob, JobInput, Keywords, Observer, ReplayJob};
+use jumpwatch::job::{self, AnalysisJob, EmpiricalJob, JobInput, Keywords, Observer, ReplayJob};
 use pyo3::exceptions::{PyKeyError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
@@ -75,7 +75,7 @@ impl Observer for Messages {
     }
 }
 
-/// Runs `replay` or `analyze` on a `frame`, or else on `paths`. `tell` gets the notes and the warnings, also of a job that fails.
+/// Runs `replay`, `analyze` or `empirical` on a `frame`, or else on `paths`. `tell` gets the notes and the warnings, also of a job that fails.
 #[pyfunction]
 fn run(
     py: Python<'_>,
@@ -95,6 +95,9 @@ fn run(
         let outcome = match command {
             "analyze" => {
                 AnalysisJob::of_keywords(input, &keywords).and_then(|job| job.collect(&messages))
+            }
+            "empirical" => {
+                EmpiricalJob::of_keywords(input, &keywords).and_then(|job| job.collect(&messages))
             }
             _ => ReplayJob::of_keywords(input, &keywords).and_then(|job| job.collect(&messages)),
         };

@@ -23,6 +23,9 @@ const MOST_NAMES: usize = 200_000;
 /// Nanoseconds since 1970, and whether they are in UTC and not on the market's clocks.
 type Time = (i64, bool);
 
+/// Each rolling estimator's name and its variance.
+type Estimates = [(&'static str, Option<f64>); 5];
+
 #[pyclass(frozen, module = "jumpwatch._native")]
 pub struct Pipeline(Mutex<Watched>);
 
@@ -176,6 +179,20 @@ impl Pipeline {
 
     fn finish(&self, py: Python<'_>) -> Option<String> {
         py.detach(|| json_of(self.lock().pipeline.finish()))
+    }
+
+    /// The rolling estimates by their names in the table of bars, or `None` for a symbol that is not watched.
+    fn estimates(&self, symbol: &str) -> PyResult<Option<Estimates>> {
+        let estimates = self.lock().pipeline.estimates(&symbol.parse().map_err(refused)?);
+        Ok(estimates.map(|it| {
+            [
+                ("rv", it.realized),
+                ("bipower", it.bipower),
+                ("threshold", it.threshold),
+                ("preaveraged", it.preaveraged),
+                ("local", it.local),
+            ]
+        }))
     }
 
     fn dropped(&self) -> Vec<(&'static str, u64)> {

@@ -54,8 +54,8 @@ def test_the_time_of_day_factors_are_those_of_the_vectors():
 @pytest.mark.parametrize(
     ("returns", "words"),
     [
-        ([np.nan, 0.1], "the frame:1"),
-        (pd.Series([None, 0.1]), "the frame:1"),
+        ([0.1, np.nan, 0.1], "the frame:2"),
+        (pd.Series([0.1, None]), "the frame:2"),
         ([0.1, np.inf], "the frame:2"),
         ([], "no rows"),
         (["a"], "not an array of numbers"),
@@ -71,3 +71,47 @@ def test_bad_returns_are_a_value_error(returns, words):
 def test_returns_in_percent_get_a_warning():
     with pytest.warns(jumpwatch.JumpwatchWarning, match="in percent"):
         jumpwatch.analyze(100 * DAYS, bar="5m")
+
+
+def closes_over_nights(days=30):
+    """Five-minute closes of a stock that moves by 1% overnight, and its returns within the days."""
+    random = np.random.default_rng(2)
+    returns = random.normal(0, 1e-3, (days, 78))
+    returns[:, 0] = random.normal(0, 1e-2, days)
+    starts = pd.bdate_range("2024-04-01 09:35", periods=days, tz="America/New_York", normalize=False)
+    times = pd.DatetimeIndex([start + pd.Timedelta(minutes=5 * bar) for start in starts for bar in range(78)])
+    return pd.Series(100 * np.exp(returns.cumsum()), index=times, name="XYZ"), returns[:, 1:]
+
+
+def test_a_difference_of_all_prices_is_read_and_its_nights_are_named():
+    closes, within = closes_over_nights()
+    with pytest.warns(jumpwatch.JumpwatchWarning, match="overnight"):
+        jumpwatch.analyze(np.log(closes).diff())
+    dropped = jumpwatch.analyze(np.log(closes).diff(), overnight="drop")
+    by_day = jumpwatch.analyze(np.log(closes).groupby(closes.index.date).diff())
+    for analysis in [dropped, by_day]:
+        assert analysis.warnings == []
+        assert np.allclose(analysis.measures["rv"], (within**2).sum(axis=1), rtol=1e-9, atol=0)
+
+
+def test_the_tables_of_an_analysis_and_a_replay_merge_by_symbol_and_date():
+    closes, _ = closes_over_nights()
+    days = jumpwatch.replay(closes, calendar="nyse").days
+    measures = jumpwatch.analyze(np.log(closes).diff(), overnight="drop").measures
+    merged = days.merge(measures, on=["symbol", "date"])
+    assert len(merged) == 30
+    assert np.allclose(merged["medrv_5m"], merged["medrv"], rtol=1e-9, atol=0)
+
+
+def test_returns_without_a_name_or_a_day_can_be_grouped():
+    tests = jumpwatch.analyze(DAYS[0], bar="5m").tests
+    assert tests.groupby(["symbol", "day"]).size().to_dict() == {("series", "0"): len(tests)}
+
+
+def test_days_are_pooled_and_the_leader_may_be_a_frame():
+    closes, _ = closes_over_nights()
+    returns = np.log(closes).diff()
+    analysis = jumpwatch.analyze(returns, pool="month", overnight="drop", leader=returns.to_frame("return"))
+    finite = analysis.pooled.query("test == 'finite_activity'")
+    assert finite[["span", "days", "n"]].values.tolist() == [["2024-04", 22, 22 * 77], ["2024-05", 8, 8 * 77]]
+    assert analysis.tests.query("test == 'cross_excitation_paper'")["statistic"].notna().any()
