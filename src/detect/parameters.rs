@@ -249,8 +249,9 @@ parameters! {
     kong_zero_limit: f64 = 0.75, (0.0..=10_000.0f64), "On one day it does not decide with a larger share of zero returns than this over the root of the tested returns";
     kong_noise_limit: f64 = 4.0, (0.0..=10_000.0f64), "On one day it does not decide where the t of the first autocorrelation is beyond this";
     pool_scaled: bool = true, Switch, "With --pool, each day's returns are divided by its volatility, so that all days weigh alike; false adds raw powers, as Ait-Sahalia and Jacod do";
-    pool_zero_limit: f64 = 0.2, (0.0..=0.9f64), "With --pool, the activity tests and infinite_variation do not decide with a larger share of zero returns";
-    pool_noise_limit: f64 = 0.2, (0.0..=0.5f64), "With --pool, they do not decide where the first autocorrelation is beyond this";
+    pool_zero_limit: f64 = 0.2, (0.0..=0.9f64), "With --pool, the activity tests do not decide with a larger share of zero returns";
+    pool_kong_zero_limit: f64 = 0.1, (0.0..=0.9f64), "With --pool, infinite_variation does not decide with a larger share of zero returns";
+    pool_noise_limit: f64 = 0.2, (0.0..=0.5f64), "With --pool, those three tests do not decide where the first autocorrelation is beyond this";
     long_span_days: usize = WINDOW_DAYS, (LEAST_DAYS..=WINDOW_DAYS), "The latest days that tricity, skew, mean_jump and clustering use; --pool takes longer spans";
     long_span_t: Option<usize> = None, OrAuto(2..=2500usize), "T, the days in the short span of the published long-span tests; auto is as many as there are, from 20 to 60";
     long_span_ratio: usize = 10, (1..=100usize), "Their long span has so many times T days";

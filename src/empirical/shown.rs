@@ -13,6 +13,9 @@ use crate::view;
 /// With more instruments than the papers' five, one table of medians takes the place of theirs.
 const MOST_INSTRUMENTS: usize = 5;
 
+/// A share of fewer cases is shown as a count, since its standard error says little.
+const LEAST_FOR_PERCENT: usize = 100;
+
 /// One table of the study, for all instruments.
 #[derive(Serialize)]
 struct ShownSection {
@@ -164,9 +167,25 @@ fn cell(figure: &Figure, unit: Unit) -> ShownCell {
     };
     let [value, standard_error, published] =
         [figure.value, figure.standard_error, figure.published].map(|it| it.map(|it| factor * it));
-    let mut words =
-        vec![value.map_or(MISSING.to_owned(), |value| format!("{value:.decimals$}{sign}"))];
-    words.extend(standard_error.map(|error| format!("±{error:.decimals$}")));
+    let mut words = Vec::new();
+    match (figure.value, value) {
+        (Some(share), _)
+            if unit == Unit::Share
+                && standard_error.is_some()
+                && figure.count < LEAST_FOR_PERCENT =>
+        {
+            words.push(format!("{:.0} of {}", share * figure.count as f64, figure.count));
+        }
+        (_, Some(value)) => {
+            words.push(format!("{value:.decimals$}{sign}"));
+            words.extend(
+                standard_error
+                    .filter(|error| *error > 0.0)
+                    .map(|error| format!("±{error:.decimals$}")),
+            );
+        }
+        (_, None) => words.push(MISSING.to_owned()),
+    }
     match figure.decision {
         Some(Decision::Reject) => words.push("*".to_owned()),
         Some(Decision::Undecided) if value.is_some() => words.push("?".to_owned()),

@@ -70,3 +70,40 @@ fn every_bar_file_is_read_whole() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs real market data"]
+fn a_day_of_78_closes_has_77_returns_and_clustering_reads_as_a_z() {
+    let events = replay("anon-5min-2007-2015", " --calendar nyse");
+    let day = of_types(&events, &["day"]).find(|day| day["date"] == "2014-10-03").unwrap();
+    assert_eq!(measures(day, 300)["n"], 77);
+    assert_close(&measures(day, 300)["medrv"], 1.2068e-4, 1e-4);
+    let clustering =
+        of_types(&events, &["day"]).map(|day| &test_of(day, "clustering", 300)["statistic"]);
+    let statistics: Vec<f64> = clustering.filter_map(Value::as_f64).collect();
+    assert!(statistics.len() > 1000 && statistics.iter().all(|z| *z > -2.6));
+}
+
+#[test]
+#[ignore = "needs real market data"]
+fn stocks_openings_give_neither_verdicts_nor_most_of_lms_flags() {
+    let events = replay("us-stocks-1min-2025-01-02", " --calendar nyse --set lm_time_of_day=true");
+    let is_by_medrv = |day: &&Value| day["reason"].as_str().unwrap().starts_with("MedRV");
+    // Of the 3,861 days, MedRV's share of alpha allows 8.
+    assert!(of_types(&events, &["day"]).filter(is_by_medrv).count() <= 8);
+    let flags: Vec<&Value> = of_types(&events, &["jump", "burst", "flag"])
+        .filter(|it| it["flags"]["lm"] == true)
+        .collect();
+    let early = flags.iter().filter(|flag| &time(flag)[11..16] <= "10:00").count();
+    // The first half hour is a thirteenth of the day.
+    assert!(flags.len() > 500 && early * 13 < 2 * flags.len(), "{early} of {}", flags.len());
+}
+
+#[test]
+#[ignore = "needs real market data"]
+fn the_activity_tests_decide_on_every_month_of_spys_minutes() {
+    let events = replay("spy-1min-2019-2023-complete-days", " --calendar nyse --pool month");
+    let decisions = of_types(&events, &["pooled"])
+        .map(|span| &test_of(span, "finite_activity", 60)["decision"]);
+    assert_eq!(decisions.filter(|decision| *decision != "undecided").count(), 60);
+}

@@ -4,12 +4,14 @@
 //! `JUMPWATCH_TEST_DATA`, or in `../shared/data`; `docs/development.md` lists the files.
 
 mod analyze;
+mod bar_files;
 mod calendars;
 mod cases;
 #[cfg(unix)]
 mod daemon;
 mod desk;
 mod dry_run;
+mod empirical;
 mod faults;
 mod formats;
 mod groups;

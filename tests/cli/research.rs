@@ -49,6 +49,13 @@ fn each_parameter_changes_only_its_own_figures_and_is_written_into_the_output() 
         ("threshold_cut=2", "threshold_rv"),
         ("cpr_cut=2", "cpr"),
         ("activity_cut=3", "finite_activity infinite_activity"),
+        ("activity_k=3", "finite_activity"),
+        ("activity_gamma=2.5", "infinite_activity"),
+        ("activity_least_returns=9000", "finite_activity infinite_activity"),
+        ("kong_k=40", "infinite_variation"),
+        ("kong_m=10", "infinite_variation"),
+        ("kong_u=0.3", "infinite_variation"),
+        ("preaveraging_cut=2", "aj_preaveraged aj_preaveraged_jumps preaveraged_iv"),
         ("lm_window=20", "lm"),
         (
             "preaveraging_window=16",

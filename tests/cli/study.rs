@@ -92,3 +92,29 @@ fn the_monitor_keeps_its_budget_and_finds_large_jumps() {
             >= 90.0
     );
 }
+
+#[test]
+#[ignore = "needs an optimised build"]
+fn the_standardized_and_the_pooled_tests_hold_their_level_within_their_guards() {
+    let cells = cells("standardized pooling --replications 200");
+    let most = 5.0 + 3.0 * (5.0 * 95.0 / 200f64).sqrt();
+    let measured = |table, row: &str, column| {
+        let own = select(&cells, table, row, column).into_iter().find(|cell| cell["row"] == row);
+        number(&own.unwrap()["measured"])
+    };
+    assert!(measured("Size of aj_standardized", "U-shape", "At 5%") < most);
+    assert!(measured("Power of aj_standardized", "aj_standardized", "20 sigmas") > 85.0);
+    for row in [
+        "Brownian",
+        "Stock",
+        "Stock, tick of 0.25 sd",
+        "Stock, 10% stale",
+        "Stock, noise of 0.25 sd",
+    ] {
+        for test in ["aj_preaveraged", "finite_activity", "infinite_variation"] {
+            assert!(measured("on a year", row, test) < most, "{row}, {test}");
+        }
+    }
+    assert!(measured("on a year", "Stock, 20% stale", "Without allowance") > 50.0);
+    assert!(measured("on a year", "1.5-stable of scale 0.5", "finite_activity") > 70.0);
+}

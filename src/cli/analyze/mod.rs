@@ -42,7 +42,7 @@ pub struct Command {
     /// The series that leads, for cross-excitation: a symbol of the file, or a file with the same days
     #[arg(long, value_name = "SYMBOL|FILE")]
     leader: Option<String>,
-    /// Run the tests that need many returns on each month, quarter, half or year, or on all days. --out also has the single days
+    /// Run the tests that need many returns on each day, month, quarter, half or year, or on all days. --out also has the single days
     #[arg(long, value_name = "SPAN", value_parser = SpanLength::read)]
     pool: Option<SpanLength>,
     /// With drop, each day's first return is left out, as one that spans the night [default: keep, with a warning if they look so]

@@ -9,6 +9,9 @@ use crate::detect::{Outcome, Parameters, Series, Undecided, tails};
 
 /// The largest of 11 points of a Brownian bridge is about its supremum less this.
 const GRID_SHIFT: f64 = 0.15;
+/// Volatility that moves within a block bends the law of Brownian returns by up to this, on a simulated stock.
+/// One day cannot show so little, but a year would be rejected for it.
+const VOLATILITY_MISFIT: f64 = 0.006;
 const LEAST_RETURNS: usize = 360;
 
 /// Kong's test of the null that any jumps are of finite variation.
@@ -115,7 +118,7 @@ impl Fit {
     }
 
     pub fn statistic(&self) -> f64 {
-        self.distance(|point| [tails::lower(point); 2])
+        self.distance(|point| [tails::lower(point); 2], 0.0)
     }
 
     /// The test of a pool, whose statistic allows for what would bend the law of Brownian returns as well.
@@ -134,15 +137,19 @@ impl Fit {
             let of_zeros = f64::from(point > 0.0) + f64::from(point == 0.0) / 2.0;
             zero_share * of_zeros + (1.0 - zero_share) * normal(point * (1.0 - zero_share).sqrt())
         };
-        Outcome::of(Ok(self.distance(|point| [normal(point), stale(point)])), p_value)
+        Outcome::of(
+            Ok(self.distance(|point| [normal(point), stale(point)], VOLATILITY_MISFIT)),
+            p_value,
+        )
     }
 
-    /// The root of the used returns times their distribution's largest distance from the band between two `laws`.
-    fn distance(&self, laws: impl Fn(f64) -> [f64; 2]) -> f64 {
+    /// The root of the used returns times their distribution's largest distance from the band between two `laws`,
+    /// which is widened by a `margin`.
+    fn distance(&self, laws: impl Fn(f64) -> [f64; 2], margin: f64) -> f64 {
         let misfit = |(index, below): (usize, &f64)| {
             let [one, other] = laws(grid_point(index));
             let share = below / self.used;
-            (share - one.max(other)).max(one.min(other) - share)
+            (share - one.max(other)).max(one.min(other) - share) - margin
         };
         self.used.sqrt() * self.below.iter().enumerate().map(misfit).fold(0.0, f64::max)
     }

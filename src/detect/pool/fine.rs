@@ -129,7 +129,7 @@ impl PooledActivity {
         [of_bar_lengths, of_cut_offs].map(|ratio| {
             let outcome =
                 ratio.outcome().unless(have < need, Undecided::TooFewReturns { have, need });
-            self.guarded(outcome, parameters)
+            self.guarded(outcome, parameters.pool_zero_limit, parameters)
         })
     }
 
@@ -149,8 +149,8 @@ impl PooledActivity {
     }
 
     /// Keeps `outcome` from deciding where the frictions are beyond what the simulations bear out.
-    fn guarded(&self, outcome: Outcome, parameters: &Parameters) -> Outcome {
-        let has_zeros = self.zero_share().is_some_and(|share| share > parameters.pool_zero_limit);
+    fn guarded(&self, outcome: Outcome, most_zeros: f64, parameters: &Parameters) -> Outcome {
+        let has_zeros = self.zero_share().is_some_and(|share| share > most_zeros);
         let is_noisy =
             self.autocorrelation().is_some_and(|it| it.abs() > parameters.pool_noise_limit);
         outcome.unless(has_zeros, Undecided::ZeroReturns).unless(is_noisy, Undecided::Noise)
@@ -193,7 +193,8 @@ impl FineSums {
         let variation = self.fit.usable().map(|fit| {
             let zero_share = self.activity.zero_share().unwrap_or(0.0);
             let autocorrelation = self.activity.autocorrelation().unwrap_or(0.0);
-            self.activity.guarded(fit.pooled_outcome(zero_share, autocorrelation), parameters)
+            let outcome = fit.pooled_outcome(zero_share, autocorrelation);
+            self.activity.guarded(outcome, parameters.pool_kong_zero_limit, parameters)
         });
         [
             (no_jumps, self.pre_averaged.size),

@@ -6,6 +6,8 @@ use jiff::civil::Date;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SpanLength {
+    /// One day alone, which is then allowed the zeros and the noise of a pool.
+    Day,
     /// A month of the calendar.
     Month,
     /// A quarter of the calendar year.
@@ -19,12 +21,13 @@ pub enum SpanLength {
 }
 
 impl SpanLength {
-    pub(crate) const ALL: [Self; 5] =
-        [Self::Month, Self::Quarter, Self::HalfYear, Self::Year, Self::All];
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Day, Self::Month, Self::Quarter, Self::HalfYear, Self::Year, Self::All];
 
     /// The word that `--pool` takes.
     pub fn name(self) -> &'static str {
         match self {
+            Self::Day => "day",
             Self::Month => "month",
             Self::Quarter => "quarter",
             Self::HalfYear => "half",
@@ -35,12 +38,15 @@ impl SpanLength {
 
     /// The name of the span that `date` is in.
     pub(super) fn name_of_span(self, date: Option<Date>) -> String {
-        match (self, date.map(|date| (date.year(), date.month()))) {
-            (Self::Month, Some((year, month))) => format!("{year}-{month:02}"),
-            (Self::Quarter, Some((year, month))) => format!("{year}-Q{}", (month + 2) / 3),
-            (Self::HalfYear, Some((year, month))) => format!("{year}-H{}", (month + 5) / 6),
-            (Self::Year, Some((year, _))) => year.to_string(),
-            (Self::All, _) | (_, None) => Self::All.name().to_owned(),
+        let Some(date) = date else { return Self::All.name().to_owned() };
+        let year = date.year();
+        match self {
+            Self::Day => date.to_string(),
+            Self::Month => format!("{year}-{:02}", date.month()),
+            Self::Quarter => format!("{year}-Q{}", (date.month() + 2) / 3),
+            Self::HalfYear => format!("{year}-H{}", (date.month() + 5) / 6),
+            Self::Year => year.to_string(),
+            Self::All => self.name().to_owned(),
         }
     }
 }

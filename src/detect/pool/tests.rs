@@ -75,7 +75,7 @@ fn stale_prices_do_not_pass_for_infinite_activity_however_many_days_there_are() 
     let finite = result(&span, "finite_activity");
     assert!(finite.ratio.unwrap() < 2.0 - 5.0 * finite.standard_error.unwrap());
     assert_eq!(finite.decision, Decision::Keep);
-    assert_eq!(result(&span, "infinite_variation").decision, Decision::Keep);
+    assert!(result(&span, "infinite_variation").p_value.unwrap() > 0.05);
 
     let strict = pooled(&year, &Parameters::of([("pool_zero_limit", "0.05")]).unwrap());
     assert_eq!(result(&strict, "finite_activity").reason, Some(Undecided::ZeroReturns));
@@ -84,11 +84,11 @@ fn stale_prices_do_not_pass_for_infinite_activity_however_many_days_there_are() 
 #[test]
 fn cauchy_jumps_are_of_infinite_activity() {
     let with_jumps = |(day, seed): (Vec<f64>, u64)| {
-        let draws = normal_returns(seed, 780, 1.0);
+        let draws = normal_returns(seed, 2 * 4680, 1.0);
         day.iter().zip(draws.chunks(2)).map(|(r, pair)| r + 3e-4 * pair[0] / pair[1]).collect()
     };
-    let month = Vec::from_iter(days(1, 21, 390).into_iter().zip(1000..).map(with_jumps));
-    let span = pooled(&month, &Parameters::default());
+    let week = Vec::from_iter(days(1, 5, 4680).into_iter().zip(1000..).map(with_jumps));
+    let span = pooled(&week, &Parameters::default());
     let decisions =
         ["finite_activity", "infinite_activity"].map(|name| result(&span, name).decision);
     assert_eq!(decisions, [Decision::Reject, Decision::Keep]);

@@ -15,7 +15,7 @@ fn a_calm_day_has_no_jump_and_every_grid() {
         grids.collect::<Vec<_>>(),
         [[5.0, 4680.0], [30.0, 780.0], [60.0, 390.0], [300.0, 78.0], [900.0, 26.0]]
     );
-    assert_eq!(day["tests"].as_array().unwrap().len(), 3 * 10 + 5 + 4);
+    assert_eq!(day["tests"].as_array().unwrap().len(), 3 * 10 + 5 + 4 + 1);
 }
 
 #[test]

@@ -19,13 +19,16 @@ const LEVEL: f64 = 0.05;
 /// This is the standard deviation of each day's log volatility.
 const DAILY_SPREAD: f64 = 0.4;
 
-const VARIANTS: [Variant; 15] = [
+const VARIANTS: [Variant; 16] = [
     ("Brownian", |returns, _| returns),
     ("Stock", stock),
+    ("Stock, log volatility moves 2 per √day", |returns, random| {
+        with_wandering_volatility(with_u_shape(returns, random), 2.0, random)
+    }),
     ("Stock, tick of 0.25 sd", |returns, random| rounded(stock(returns, random), 0.25)),
     ("Stock, tick of 0.5 sd", |returns, random| rounded(stock(returns, random), 0.5)),
     ("Stock, tick of 1 sd", |returns, random| rounded(stock(returns, random), 1.0)),
-    ("Stock, 5% stale", |returns, random| stale(stock(returns, random), 0.05, random)),
+    ("Stock, 10% stale", |returns, random| stale(stock(returns, random), 0.1, random)),
     ("Stock, 20% stale", |returns, random| stale(stock(returns, random), 0.2, random)),
     ("Stock, 40% stale", |returns, random| stale(stock(returns, random), 0.4, random)),
     ("Stock, noise of 0.25 sd", |returns, random| with_noise(stock(returns, random), 0.25, random)),
@@ -78,10 +81,15 @@ fn fine_tests(lab: &Lab<'_>, span: &str, days: usize) -> Table {
          A stock has a U-shaped day whose log volatility moves 0.5 per √day. The last column is finite_activity against the paper's 2, \
          with no allowance for zeros and autocorrelation."
     );
-    let columns = ["Zero returns"].into_iter().chain(FINE_GRID_TESTS).chain(["Without allowance"]);
+    let columns =
+        ["Share of zeros"].into_iter().chain(FINE_GRID_TESTS).chain(["Without allowance"]);
     let mut table = Table::new(format!("The pooled tests on a {span}"), design, columns);
-    let parameters =
-        Parameters { pool_zero_limit: 1.0, pool_noise_limit: 1.0, ..Parameters::default() };
+    let parameters = Parameters {
+        pool_zero_limit: 1.0,
+        pool_kong_zero_limit: 1.0,
+        pool_noise_limit: 1.0,
+        ..Parameters::default()
+    };
     for (label, variant) in VARIANTS {
         let spans = lab.replicate(&format!("{label}, a {span}"), |random| {
             let mut sums = FineSums::default();

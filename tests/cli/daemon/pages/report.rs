@@ -251,3 +251,24 @@ fn from_and_to_give_the_events_that_the_whole_replay_has_on_those_dates() {
     desk.run("replay in.csv --from 2024-03-09 --to 2024-03-08").ends(2, "is after --to");
     desk.run("replay in.csv --to 2024-03-08 --state s.db --replace").ends(2, "cannot be used with");
 }
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
+fn the_empirical_study_draws_its_plots_and_shows_a_symbol_as_text() {
+    let desk = Desk::new();
+    desk.write("in.csv", text_of(SAMPLE).replace("SIM2", MARKUP))
+        .run("study empirical in.csv --out out")
+        .ok();
+    let page = format!("file://{}", desk.path("out/empirical.html").display());
+    let browser = Browser::open(&page);
+    browser.shows("#sections", "S and S' against the sampling interval");
+    browser.shows("#sections", MARKUP);
+    let plots = browser.evaluate("document.querySelectorAll('.study-plot').length");
+    assert!(number(&plots) >= 10.0);
+    assert_eq!(
+        browser
+            .evaluate("document.querySelectorAll('.study-plot:has(.scatterlayer .point)').length"),
+        plots
+    );
+    browser.fits_a_phone();
+}
