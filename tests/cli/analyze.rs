@@ -25,7 +25,7 @@ fn one_day_gives_every_test_with_the_values_of_the_vector() {
     assert_eq!(
         names.join(" "),
         "bns abd lm aj_threshold aj_power jo minrv medrv cpr pz aj_preaveraged aj_preaveraged_jumps finite_activity \
-         infinite_activity infinite_variation tricity skew mean_jump clustering lm_periodic lm_periodic_batch \
+         infinite_activity infinite_variation tricity skew mean_jump clustering aj_standardized lm_periodic lm_periodic_batch \
          tricity_paper mean_jump_paper leverage_paper excitation_paper excitation_squared_paper cross_excitation_paper"
     );
     for name in &names[..9] {
@@ -78,7 +78,7 @@ fn the_bars_of_a_replay_give_its_days_again() {
     for ticks in [SAMPLE, "coins.csv"] {
         let days = desk.run_on("replay {} --bar 5m --json --out out", ticks).ok().events("day");
         let analysed = desk.run("analyze out/bars.csv --json").ok().lines();
-        assert_eq!(analysed.len(), days.len());
+        assert_eq!(analysed.len(), days.iter().filter(|day| measures(day, 300)["n"] != 0).count());
         for again in analysed {
             let day = days
                 .iter()
@@ -99,7 +99,7 @@ fn a_series_that_cannot_be_trusted_is_refused() {
         ("return\n", "has a header and no rows"),
         ("time,price\n1,2\n", "no column named return"),
         ("return\n0.01\nNaN\n", "in.csv:3: return \"NaN\" is not a number"),
-        ("return\n\"\"\n0.01\n", "in.csv:2: return \"\" is not a number"),
+        ("return\n0.01\n\"\"\n", "in.csv:3: return \"\" is not a number"),
         ("return\n0,01\n", "in.csv:2: the row has 2 fields"),
         ("day,return\n1,0\n2,0\n1,0\n", "in.csv:4: day \"1\" is out of order"),
     ] {

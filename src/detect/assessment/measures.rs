@@ -69,8 +69,9 @@ impl Measures {
     ) -> Self {
         let Grid { bar, ticks, ref series, .. } = *grid;
         let returns = series.returns();
+        let of_returns = |sum: f64| finite(sum).filter(|_| !returns.is_empty());
         let [downside_rv, upside_rv] =
-            sums_of([returns], |[r]| [least(r, 0.0).powi(2), most(r, 0.0).powi(2)]).map(finite);
+            sums_of([returns], |[r]| [least(r, 0.0).powi(2), most(r, 0.0).powi(2)]).map(of_returns);
         Self {
             bar,
             ticks,
@@ -78,7 +79,7 @@ impl Measures {
             zero_share: series.zero_share(),
             empty_share: series.empty_share(),
             stale: series.is_stale(),
-            rv: finite(series.realized_variance()),
+            rv: of_returns(series.realized_variance()),
             bv: series.bipower(),
             minrv: series.whole::<MinRv, _>(),
             medrv: series.whole::<MedRv, _>(),

@@ -23,7 +23,7 @@ impl Assessment {
             signed_jumps: grid
                 .upside_rv
                 .zip(grid.downside_rv)
-                .filter(|_| grid.n > 0)
+                
                 .map(|(up, down)| up - down),
         }
     }

@@ -153,6 +153,10 @@ impl History {
 
     pub(crate) fn skip(&mut self) {
         self.skipped += 1;
+        if self.days.len() < self.least_days {
+            // The reason why there is no scan counts the skipped days.
+            self.scan = OnceLock::new();
+        }
     }
 
     pub(super) fn stored(&self) -> usize {
