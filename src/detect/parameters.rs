@@ -248,7 +248,7 @@ parameters! {
     kong_u: f64 = 0.5, (0.05..=2.0f64), "The argument of the characteristic function that gives a block's volatility";
     kong_zero_limit: f64 = 0.75, (0.0..=10_000.0f64), "On one day it does not decide with a larger share of zero returns than this over the root of the tested returns";
     kong_noise_limit: f64 = 4.0, (0.0..=10_000.0f64), "On one day it does not decide where the t of the first autocorrelation is beyond this";
-    pool_scaled: bool = true, Switch, "With --pool, each day's returns are divided by its volatility, so that all days weigh alike; false adds raw powers, as Ait-Sahalia and Jacod do";
+    pool_scaled: bool = true, Switch, "With --pool, returns are divided by the volatility of their day, so that all days weigh alike; false adds raw powers, as Ait-Sahalia and Jacod do";
     pool_zero_limit: f64 = 0.2, (0.0..=0.9f64), "With --pool, the activity tests do not decide with a larger share of zero returns";
     pool_kong_zero_limit: f64 = 0.1, (0.0..=0.9f64), "With --pool, infinite_variation does not decide with a larger share of zero returns";
     pool_noise_limit: f64 = 0.2, (0.0..=0.5f64), "With --pool, those three tests do not decide where the first autocorrelation is beyond this";

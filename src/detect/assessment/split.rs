@@ -20,11 +20,7 @@ impl Assessment {
         VarianceSplit {
             continuous: grid.rv.zip(jumps).map(|(whole, jumps)| whole - jumps),
             jumps,
-            signed_jumps: grid
-                .upside_rv
-                .zip(grid.downside_rv)
-                
-                .map(|(up, down)| up - down),
+            signed_jumps: grid.upside_rv.zip(grid.downside_rv).map(|(up, down)| up - down),
         }
     }
 

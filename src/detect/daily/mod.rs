@@ -40,7 +40,7 @@ pub(crate) use activity::{ActivitySums, both_activities};
 pub(crate) use aj_standardized::aj_standardized_in;
 pub(crate) use infinite_variation::{Blocks, Fit, infinite_variation_with};
 pub(crate) use pre_averaged::{RatioSums, fourth_power, no_jump_term};
-pub(crate) use robust_scale::{LEAST_BLOCK_RETURNS, RobustScale};
+pub(crate) use robust_scale::{LEAST_BLOCK_RETURNS, RobustScale, lag_sums};
 
 use super::{Outcome, Parameters, Series, Undecided, tails};
 

@@ -19,9 +19,6 @@ pub(crate) struct RobustScale {
     standardised: Vec<f64>,
     /// The t-statistic of their first autocorrelation, which noise makes negative.
     pub noise_score: f64,
-    /// The first autocorrelation is this sum of products over this sum of squares.
-    pub lag_products: f64,
-    pub squares: f64,
 }
 
 impl RobustScale {
@@ -38,10 +35,10 @@ impl RobustScale {
             Ok(scale) => mapped(returns, move |r| r / scale),
             Err(_) => Vec::new(),
         };
-        let [products, squared_products, squares] = lag_sums(&standardised);
+        let [products, squared_products, _] = lag_sums(&standardised);
         let noise_score =
             if squared_products > 0.0 { products / squared_products.sqrt() } else { 0.0 };
-        Self { lifts, deviation: whole, standardised, noise_score, lag_products: products, squares }
+        Self { lifts, deviation: whole, standardised, noise_score }
     }
 
     pub fn standardised(&self) -> Result<&[f64], Undecided> {
@@ -66,7 +63,7 @@ pub(super) fn trimmed_rms(values: &[f64]) -> f64 {
 }
 
 /// The sums of the products of adjacent small returns, of those products' squares, and of the returns' squares.
-fn lag_sums(standardised: &[f64]) -> [f64; 3] {
+pub(crate) fn lag_sums(standardised: &[f64]) -> [f64; 3] {
     let small = |x: f64| if x.abs() <= 8.0 { x } else { 0.0 };
     let later = standardised.get(1..).unwrap_or_default();
     sums_of([later, standardised], |[later, earlier]| {

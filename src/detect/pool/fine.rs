@@ -6,7 +6,7 @@
 
 use super::SampleSize;
 use crate::detect::daily::{
-    ActivitySums, Blocks, Fit, LEAST_BLOCK_RETURNS, PreAveraged, RatioSums,
+    ActivitySums, Blocks, Fit, LEAST_BLOCK_RETURNS, PreAveraged, RatioSums, lag_sums,
 };
 use crate::detect::{Outcome, Parameters, Series, Undecided};
 use crate::estimate::finite;
@@ -80,21 +80,31 @@ fn pool_unit(day: &Series, parameters: &Parameters) -> Result<f64, Undecided> {
 
 impl PooledActivity {
     pub fn of_day(day: &Series, parameters: &Parameters) -> Self {
+        Self::of_usable_day(day, parameters).unwrap_or_else(|reason| Self {
+            powers: Pooled::of_day(day, Err(reason)),
+            ..Self::default()
+        })
+    }
+
+    fn of_usable_day(day: &Series, parameters: &Parameters) -> Result<Self, Undecided> {
+        day.require(LEAST_BLOCK_RETURNS)?;
         let scale = day.robust_scale();
-        let mut frictions = Frictions::default();
-        let mut powers = || {
-            day.require(LEAST_BLOCK_RETURNS)?;
-            let unit = scale.deviation / pool_unit(day, parameters)?;
-            let mut sums = ActivitySums::default();
-            sums.add(&ActivitySums::of_day(day, parameters)?, unit);
-            frictions = Frictions {
-                zeros: day.zeros(),
-                lag_products: scale.lag_products * unit * unit,
-                squares: scale.squares * unit * unit,
-            };
-            Ok(sums)
-        };
-        Self { powers: Pooled::of_day(day, powers()), frictions }
+        let mut x = scale.standardised()?.to_vec();
+        let mut limits = vec![parameters.activity_cut; x.len()];
+        for ((x, limit), lift) in x.iter_mut().zip(&mut limits).zip(&scale.lifts) {
+            // Both ways cut the same returns. Scaling them keeps a few volatile hours from making up a year's eighth powers.
+            if parameters.pool_scaled {
+                *x /= lift;
+            } else {
+                *limit *= lift;
+            }
+        }
+        let unit = scale.deviation / pool_unit(day, parameters)?;
+        let mut sums = ActivitySums::default();
+        sums.add(&ActivitySums::new(&x, &limits, parameters), unit);
+        let [lag_products, _, squares] = lag_sums(&x).map(|sum| sum * unit * unit);
+        let frictions = Frictions { zeros: day.zeros(), lag_products, squares };
+        Ok(Self { powers: Pooled::of_day(day, Ok(sums)), frictions })
     }
 
     pub fn add(&mut self, other: &Self) {

@@ -23,9 +23,9 @@ fn days(first_seed: u64, count: u64, bars: usize) -> Vec<Vec<f64>> {
 }
 
 #[test]
-fn a_pool_of_one_day_has_that_days_ratios() {
+fn a_raw_pool_of_one_day_has_that_days_ratios() {
     let day = days(1, 1, 4680);
-    let span = pooled(&day, &Parameters::default());
+    let span = pooled(&day, &Parameters::of([("pool_scaled", "false")]).unwrap());
     let series = Series::new(day[0].clone()).unwrap();
     for (name, alone) in [
         ("aj_preaveraged", daily::aj_preaveraged(&series)),
