@@ -11,4 +11,15 @@ from ._monitor import Monitor
 from ._native import __version__
 from ._results import Analysis, Empirical, Event, Replay
 
-__all__ = ["Analysis", "Empirical", "Event", "JumpwatchWarning", "Monitor", "Replay", "__version__", "analyze", "empirical", "replay"]
+__all__ = [
+    "Analysis",
+    "Empirical",
+    "Event",
+    "JumpwatchWarning",
+    "Monitor",
+    "Replay",
+    "__version__",
+    "analyze",
+    "empirical",
+    "replay",
+]

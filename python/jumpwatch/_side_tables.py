@@ -25,6 +25,8 @@ def frames_as_files(settings: Mapping[str, object]) -> Iterator[dict[str, object
     with tempfile.TemporaryDirectory() as folder:
         paths = {key: Path(folder, f"the frame of {key}") for key in frames}
         for key, frame in frames.items():
-            table = returns_of(frame) if key == "leader" else table_of(frame, "quantity" if key == "positions" else "name")
+            table = (
+                returns_of(frame) if key == "leader" else table_of(frame, "quantity" if key == "positions" else "name")
+            )
             pyarrow.csv.write_csv(table, paths[key])
         yield {**settings, **paths}

@@ -1,12 +1,14 @@
 //! The tests' parameters, as `[parameters]` and as `--set`.
 
 use std::collections::BTreeMap;
+use std::path::Path;
+use std::{fs, io};
 
 use serde::{Deserialize, Deserializer, de};
 use toml::Value;
 
 use super::values::as_flag;
-use crate::detect::Parameters;
+use crate::detect::{Alpha, Parameters};
 use crate::settings::Assignments;
 
 /// For `deserialize_with`.
@@ -18,6 +20,16 @@ pub fn from_table<'de, D: Deserializer<'de>>(
     Parameters::of(all.iter().map(|(name, value)| (&**name, &**value)))
         .map_err(de::Error::custom)?;
     Ok(vec![Assignments(all)])
+}
+
+/// Writes `alpha` and every parameter to `parameters.toml` in a `folder`, which `--config` reads back.
+pub fn write(folder: &Path, alpha: Alpha, parameters: &Parameters) -> io::Result<()> {
+    let values: String =
+        parameters.values().map(|(name, value)| format!("{name} = {value:?}\n")).collect();
+    fs::write(
+        folder.join("parameters.toml"),
+        format!("alpha = {:?}\n\n[parameters]\n{values}", alpha.get()),
+    )
 }
 
 /// The long help of `--set`.

@@ -61,6 +61,20 @@ pub enum Undecided {
         /// All days so far.
         seen: usize,
     },
+    /// Each day of a pool is too short by itself, so a longer span will not help.
+    DaysTooShort {
+        /// The returns of the latest day.
+        have: usize,
+        /// The least that a day needs.
+        need: usize,
+    },
+    /// A pool has too few whole days.
+    SpanTooShort {
+        /// Its days that have every bar.
+        have: usize,
+        /// The least that would do.
+        need: usize,
+    },
     /// The input has no bars as short as the test's.
     NoGrid,
     /// A test between two series was given only one.
@@ -107,6 +121,11 @@ impl Outcome {
         tail: impl FnOnce(f64) -> f64,
     ) -> Self {
         Self::of(Ok((ratio - under_null) / standard_error), tail).with_ratio(ratio, standard_error)
+    }
+
+    /// Where the null puts the ratio of an outcome that [`of_ratio`](Self::of_ratio) has made.
+    pub(crate) fn ratio_under_null(&self) -> Option<f64> {
+        Some(self.ratio? - self.statistic? * self.standard_error?)
     }
 
     /// Adds the ratio that the statistic came from, if there is a statistic.
@@ -194,6 +213,12 @@ impl fmt::Display for Undecided {
             Self::TooFewDays { have, need } => return write!(f, "{have} of {need} days stored"),
             Self::DaysLeftOut { skipped, seen } => {
                 return write!(f, "{skipped} of {seen} days lack bars or price changes, and are left out; check the calendar");
+            }
+            Self::DaysTooShort { have, need } => {
+                return write!(f, "a day has {have} of the {need} returns that each needs; take shorter bars");
+            }
+            Self::SpanTooShort { have, need } => {
+                return write!(f, "the span has {have} of the {need} whole days needed");
             }
             Self::NoGrid => "the input has no bars of this length",
             Self::NoSecondSeries => "no leading series was given",

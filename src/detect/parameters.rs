@@ -253,7 +253,7 @@ parameters! {
     pool_kong_zero_limit: f64 = 0.1, (0.0..=0.9f64), "With --pool, infinite_variation does not decide with a larger share of zero returns";
     pool_noise_limit: f64 = 0.2, (0.0..=0.5f64), "With --pool, those three tests do not decide where the first autocorrelation is beyond this";
     long_span_days: usize = WINDOW_DAYS, (LEAST_DAYS..=WINDOW_DAYS), "The latest days that tricity, skew, mean_jump and clustering use; --pool takes longer spans";
-    long_span_t: Option<usize> = None, OrAuto(2..=2500usize), "T, the days in the short span of the published long-span tests; auto is as many as there are, from 20 to 60";
+    long_span_t: Option<usize> = None, OrAuto(2..=2500usize), "T, the days in the short span of the published long-span tests; auto is as many as there are, from 20 to 60. With --pool, T is always the span";
     long_span_ratio: usize = 10, (1..=100usize), "Their long span has so many times T days";
     long_span_exponent: f64 = 0.251, (0.01..=0.5f64), "They cut returns at the daily volatility times T^-exponent";
     stale_zeros: f64 = STALE_ZERO_SHARE, (STALE_ZERO_SHARE..=1.0), "The classic tests do not decide where a larger share of the returns is zero; 1 lifts the guard, as in the papers";

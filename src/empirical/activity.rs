@@ -14,13 +14,15 @@ const GAMMAS: [f64; 2] = [2.0, 2.5];
 /// The paper reads its figures on these bars.
 const PUBLISHED_BARS: [&str; 2] = ["5s", "10s"];
 
+const NULL_ROW: &str = "S under its null";
+
 const NEEDS: &str = "days of 26 returns or more";
 
 static BY_SAMPLING: Heading = Heading {
     name: "activity_by_sampling",
     title: "Aït-Sahalia and Jacod (2011), Figures 13 and 14: S and S' against the sampling interval",
     explanation: "All days are pooled, each with its own cut-off. With finitely many jumps S tends to 2 and S' to 1, and with infinitely many the reverse. \
-                  S tests the null of finite activity, and S' that of infinite activity. \
+                  S tests the null of finite activity, which zeros and autocorrelation move away from 2, and S' that of infinite activity. \
                   For Intel and Microsoft in 2006, the paper finds S close to 1 and S' close to 2 at 5 and 10 seconds, and gives no exact figures.",
     needs: NEEDS,
     unit: Unit::Number,
@@ -87,12 +89,25 @@ impl Paper for AitSahaliaJacod {
             self.in_tick_time.iter().map(|(ticks, sums)| (format!("ticks:{ticks}"), sums));
         let by_clock =
             sampling_intervals().map(|bar| bar.to_string()).into_iter().zip(&self.by_sampling);
-        let by_sampling = in_tick_time
-            .chain(by_clock)
-            .flat_map(|(column, sums)| figures(["S", "S'"], &column, sums, choices));
+        let by_sampling = in_tick_time.chain(by_clock).flat_map(|(column, sums)| {
+            let [s, s_prime] = figures(["S", "S'"], &column, sums, choices);
+            let under_null = sums.tests(choices.parameters)[0].ratio_under_null();
+            let null = Figure {
+                row: NULL_ROW.to_owned(),
+                column,
+                value: under_null,
+                count: s.count,
+                ..Figure::default()
+            };
+            [s, null, s_prime]
+        });
         let by_sampling =
             Section::new(&BY_SAMPLING, by_sampling.collect()).beside(|row, column| {
-                PUBLISHED_BARS.contains(&column).then_some(if row == "S" { 1.0 } else { 2.0 })
+                (PUBLISHED_BARS.contains(&column) && row != NULL_ROW).then_some(if row == "S" {
+                    1.0
+                } else {
+                    2.0
+                })
             });
 
         let mut by_cut = Vec::new();

@@ -72,7 +72,8 @@ pub struct EmpiricalStudy {
 
 /// Every instrument's sections. Each has the same ones, in the same order.
 pub struct Findings {
-    alpha: Alpha,
+    pub alpha: Alpha,
+    pub parameters: Parameters,
     instruments: Vec<(Symbol, Vec<Section>)>,
 }
 
@@ -103,10 +104,8 @@ impl EmpiricalStudy {
         let of_instrument = |(symbol, papers): (Symbol, Vec<Box<dyn Paper>>)| {
             (symbol, papers.iter().flat_map(|paper| paper.sections(choices)).collect())
         };
-        Findings {
-            alpha: self.alpha,
-            instruments: self.instruments.into_iter().map(of_instrument).collect(),
-        }
+        let instruments = self.instruments.into_iter().map(of_instrument).collect();
+        Findings { alpha: self.alpha, parameters: self.parameters, instruments }
     }
 }
 

@@ -32,7 +32,7 @@ static RATIOS: Heading = Heading {
     name: "preaveraged_ratios",
     title: "Aït-Sahalia, Jacod and Li (2010), Figure 8: the distribution of S",
     explanation: "The share of decided days whose pre-averaged ratio is nearest to each value. \
-                  It tends to 2 without jumps and to 1 with them. The paper finds it centred below 2.",
+                  With a long window it is near 2 without jumps and near 1 with them. The paper finds it centred below 2.",
     needs: NEEDS,
     unit: Unit::Share,
     layout: Layout::Plot { across: "S" },

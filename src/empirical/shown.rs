@@ -3,14 +3,17 @@
 use std::collections::HashMap;
 
 use serde::Serialize;
+use statrs::statistics::{Data, Median};
 
 use super::Findings;
 use super::section::{Figure, Layout, Section, Unit};
+use super::tally::binomial_error;
 use crate::detect::Decision;
+use crate::estimate::finite;
 use crate::figures::{MISSING, counted};
 use crate::view;
 
-/// With more instruments than the papers' five, one table of medians takes the place of theirs.
+/// With more instruments than the papers' five, one table of them all takes the place of theirs.
 const MOST_INSTRUMENTS: usize = 5;
 
 /// A share of fewer cases is shown as a count, since its standard error says little.
@@ -34,7 +37,7 @@ struct ShownSection {
 
 #[derive(Serialize)]
 struct ShownTable {
-    /// The symbol, or what the medians are of.
+    /// The symbol, or how many symbols are taken together.
     caption: String,
     columns: Vec<String>,
     rows: Vec<(String, Vec<ShownCell>)>,
@@ -51,7 +54,8 @@ struct ShownCell {
 fn legend(findings: &Findings) -> String {
     format!(
         "The tests are at a level of {}, unless a table names another. A figure has its standard error after ±, and a published one in brackets. \
-         With * its test rejects, and with ? that is undecided. A row or a column that the prices cannot give is left out.",
+         With * its test rejects, and with ? that is undecided. A row or a column that the prices cannot give is left out. \
+         With over {MOST_INSTRUMENTS} symbols, a share is of all their days or spans, and any other figure is their median.",
         findings.alpha
     )
 }
@@ -92,10 +96,10 @@ fn shown_sections(findings: &Findings) -> Vec<ShownSection> {
             .map(|(symbol, sections)| (symbol, &sections[place].figures));
         let of_each: Vec<_> = of_each.filter(|(_, figures)| !figures.is_empty()).collect();
         let tables = if of_each.len() > MOST_INSTRUMENTS {
-            let caption = format!("median of {}", counted(of_each.len() as u64, "symbol"));
+            let caption = counted(of_each.len() as u64, "symbol");
             vec![table(
                 caption,
-                &medians(of_each.iter().flat_map(|(_, figures)| *figures)),
+                &together(of_each.iter().flat_map(|(_, figures)| *figures), heading.unit),
                 heading.unit,
             )]
         } else {
@@ -119,25 +123,42 @@ fn shown_sections(findings: &Findings) -> Vec<ShownSection> {
     sections.iter().enumerate().map(shown).collect()
 }
 
-/// For each row and column, the median of the instruments' values.
-fn medians<'a>(figures: impl Iterator<Item = &'a Figure>) -> Vec<Figure> {
+/// For each row and column, one figure of all the instruments.
+fn together<'a>(figures: impl Iterator<Item = &'a Figure>, unit: Unit) -> Vec<Figure> {
     let mut places = HashMap::new();
-    let mut cells: Vec<(&Figure, Vec<f64>)> = Vec::new();
+    let mut cells: Vec<Vec<&Figure>> = Vec::new();
     for figure in figures {
         let place = *places.entry((&figure.row, &figure.column)).or_insert(cells.len());
-        if place == cells.len() {
-            cells.push((figure, Vec::new()));
-        }
-        cells[place].1.extend(figure.value);
+        cells.resize(cells.len().max(place + 1), Vec::new());
+        cells[place].push(figure);
     }
-    let median = |(first, mut values): (&Figure, Vec<f64>)| {
-        values.sort_by(f64::total_cmp);
-        let value = values
-            .get(values.len() / 2)
-            .map(|upper| upper.midpoint(values[(values.len() - 1) / 2]));
-        Figure { value, standard_error: None, decision: None, ..first.clone() }
-    };
-    cells.into_iter().map(median).collect()
+    let combined = if unit == Unit::Share { share_of_all } else { median_of_all };
+    cells.iter().map(|of_each| combined(of_each)).collect()
+}
+
+/// The share among all the instruments' days or spans, as the papers count it.
+fn share_of_all(of_each: &[&Figure]) -> Figure {
+    let count: usize = of_each.iter().filter(|it| it.value.is_some()).map(|it| it.count).sum();
+    let part: f64 = of_each.iter().filter_map(|it| Some(it.value? * it.count as f64)).sum();
+    let value = finite(part / count as f64);
+    let is_share_of_count = of_each.iter().any(|it| it.standard_error.is_some());
+    let standard_error =
+        value.filter(|_| is_share_of_count).map(|share| binomial_error(share, count));
+    Figure { value, standard_error, count, ..of_each[0].clone() }
+}
+
+/// The median of the instruments' values, which is undecided if most of their tests are.
+fn median_of_all(of_each: &[&Figure]) -> Figure {
+    let values: Vec<f64> = of_each.iter().filter_map(|it| it.value).collect();
+    let undecided =
+        of_each.iter().filter(|it| it.value.is_some() && it.decision == Some(Decision::Undecided));
+    let decision = (2 * undecided.count() > values.len()).then_some(Decision::Undecided);
+    Figure {
+        value: finite(Data::new(values).median()),
+        standard_error: None,
+        decision,
+        ..of_each[0].clone()
+    }
 }
 
 fn table(caption: String, figures: &[Figure], unit: Unit) -> ShownTable {

@@ -20,6 +20,11 @@ struct Sums {
     is_share_of_count: bool,
 }
 
+/// The standard error of a `share` of so many independent cases.
+pub(super) fn binomial_error(share: f64, count: usize) -> f64 {
+    (share * (1.0 - share) / count as f64).max(0.0).sqrt()
+}
+
 impl Tally {
     /// Adds a `part` and its `whole`. With `None` it only gives the cell its place.
     pub fn add(&mut self, row: &str, column: &str, terms: Option<[f64; 2]>) {
@@ -65,7 +70,7 @@ impl Tally {
     pub fn section(&self, heading: &'static Heading) -> Section {
         let figure = |row: &String, column: &String, sums: &Sums| {
             let value = finite(sums.part / sums.whole);
-            let error = |share: f64| (share * (1.0 - share) / sums.whole).sqrt();
+            let error = |share| binomial_error(share, sums.count);
             Figure {
                 row: row.clone(),
                 column: column.clone(),

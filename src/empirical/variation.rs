@@ -13,9 +13,8 @@ use crate::market::BarLength;
 const BLOCKS: [(usize, usize); 9] =
     [(26, 9), (28, 9), (30, 10), (32, 10), (34, 11), (36, 12), (38, 13), (40, 13), (42, 15)];
 const OWN_BLOCKS: &str = "own k";
-/// The paper reads its days at this level, and rejects on 20 of one stock's 20 and on 4 of the other's.
+/// The paper reads its days at this level.
 const LEVEL: f64 = 0.1;
-const PUBLISHED_SHARE: f64 = 24.0 / 40.0;
 
 const NEEDS: &str = "days of 360 one-minute returns or more";
 
@@ -32,7 +31,7 @@ static REJECTIONS: Heading = Heading {
     name: "variation_days",
     title: "Kong, Figure 3, right: days with jumps of infinite variation",
     explanation: "The share of days rejected at 10%, by k. The paper has no guard against zero returns or noise, which alone can reject. \
-                  It rejects all 20 days of one stock in April 2013, and 4 of another's.",
+                  Published, for 20 days of April 2013: 100% for one stock, and 20% for another.",
     needs: NEEDS,
     unit: Unit::Share,
     layout: Layout::Table,
@@ -69,9 +68,6 @@ impl Paper for Kong {
     }
 
     fn sections(&self, _: Choices<'_>) -> Vec<Section> {
-        let rejections = (self.rejections.section(&REJECTIONS)).beside(|row, column| {
-            (row == "all days" && column == OWN_BLOCKS).then_some(PUBLISHED_SHARE)
-        });
-        vec![self.statistics.section(&STATISTICS), rejections]
+        vec![self.statistics.section(&STATISTICS), self.rejections.section(&REJECTIONS)]
     }
 }

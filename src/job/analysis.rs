@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use super::overnight::{Overnight, settle_first_returns};
+use super::overnight::{Overnight, warn_of_nights};
 use super::pooling::{pool_given_days, require_dates};
 use super::{Failure, JobInput, Observer, Results};
 use crate::config::Options;
@@ -108,21 +108,23 @@ impl AnalysisJob {
         if parameters.chosen_grids().next().is_some() {
             observer.warn("grids and fine_grid are for replay; these returns are tested as given");
         }
-        let file = self
-            .input
-            .frame
-            .clone()
-            .map_or_else(|| returns::read(self.path()), returns::read_frame)?;
+        let drops_first = self.overnight == Some(Overnight::Drop);
+        let file = match self.input.frame.clone() {
+            Some(frame) => returns::read_frame(frame, drops_first)?,
+            None => returns::read(self.path(), drops_first)?,
+        };
         let bar = self.bar(file.bar, observer)?;
-        let mut instruments = instruments_of(file, observer)?;
-        settle_first_returns(&mut instruments, self.overnight, observer);
+        let instruments = instruments_of(file, observer)?;
+        if self.overnight.is_none() {
+            warn_of_nights(&instruments, observer);
+        }
         if let Some(length) = self.pool {
             require_dates(&instruments, length)?;
         }
         let leader = self
             .leader
             .as_deref()
-            .map(|name| find_leader(name, &instruments, self.overnight, observer))
+            .map(|name| find_leader(name, &instruments, drops_first, observer))
             .transpose()?;
         let mut days = instruments.iter().flat_map(|(_, days)| days);
         if days.all(|(_, day)| day.realized_variance() > 0.02f64.powi(2) * day.n()) {
@@ -178,7 +180,7 @@ fn instruments_of(file: Returns, observer: &dyn Observer) -> Result<Vec<Instrume
 fn find_leader(
     name: &str,
     instruments: &[Instrument],
-    overnight: Option<Overnight>,
+    drops_first: bool,
     observer: &dyn Observer,
 ) -> Result<Vec<LabelledDay>, Failure> {
     if let Some((_, days)) = instruments
@@ -192,8 +194,7 @@ fn find_leader(
             "--leader {name:?} is neither a symbol of the input nor a file"
         )));
     }
-    let mut of_file = instruments_of(returns::read(name.as_ref())?, observer)?;
-    settle_first_returns(&mut of_file, overnight, observer);
+    let of_file = instruments_of(returns::read(name.as_ref(), drops_first)?, observer)?;
     match <[Instrument; 1]>::try_from(of_file) {
         Ok([(_, days)]) => Ok(days),
         Err(several) => Err(Failure::Refused(format!(

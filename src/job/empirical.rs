@@ -1,7 +1,6 @@
 //! The empirical study: a replay whose days go to the papers' tables.
 
 use super::{Failure, Observer, ReplayJob, Results};
-use crate::detect::Parameters;
 use crate::empirical::{self, EmpiricalStudy, Findings};
 use crate::output::tables::{ArrowTable, FIGURES, figure_rows};
 
@@ -11,15 +10,14 @@ pub struct EmpiricalJob(pub(crate) ReplayJob);
 impl EmpiricalJob {
     /// Runs the study, and gives its table and its report in memory.
     pub fn collect(self, observer: &dyn Observer) -> Result<Results, Failure> {
-        let (findings, parameters) = self.run(observer)?;
+        let findings = self.run(observer)?;
         let table = ArrowTable::whole(&FIGURES, |take| figure_rows(&findings, take));
         let tables = vec![table.map_err(Failure::refused)?];
-        Ok(Results::of_tables(tables, &parameters)
+        Ok(Results::of_tables(tables, &findings.parameters)
             .with_report(move || empirical::report(&findings)))
     }
 
-    /// Gives the findings, and the parameters that they were made with.
-    pub(crate) fn run(self, observer: &dyn Observer) -> Result<(Findings, Parameters), Failure> {
+    pub(crate) fn run(self, observer: &dyn Observer) -> Result<Findings, Failure> {
         let mut replay = self.0;
         if replay.options.state.is_some() {
             return Err(Failure::refused("the study keeps no state; drop --state"));
@@ -34,10 +32,13 @@ impl EmpiricalJob {
         options.rolling = None;
         options.listen = None;
         options.record = None;
+        if options.groups.forget_test_settings() {
+            observer.warn("the study tests all symbols alike, so the groups' own alpha and parameters have no effect");
+        }
         let alpha = *options.alpha.get_or_insert(empirical::papers_alpha());
         let parameters = options.preferences()?.parameters();
-        let mut study = EmpiricalStudy::new(alpha, parameters.clone());
+        let mut study = EmpiricalStudy::new(alpha, parameters);
         replay.run_for(observer, None, Some(&mut |day, returns| study.add_day(day, returns)))?;
-        Ok((study.finish(), parameters))
+        Ok(study.finish())
     }
 }

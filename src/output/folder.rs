@@ -51,6 +51,7 @@ impl Folder {
 
     pub fn for_replay(folder: &Path, format: TableFormat, has_rolling: bool) -> io::Result<Self> {
         let files = Self::create(folder, format, &event_tables(has_rolling))?;
+        format.remove_table(folder, &POOLED)?;
         let report = (Reporter::new(), File::create(folder.join(REPORT))?);
         Ok(Self { report: Some(report), pooled: Some((folder.to_owned(), format)), ..files })
     }

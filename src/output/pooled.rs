@@ -93,14 +93,17 @@ fn write_spans(out: &mut impl Write, lines: &[Line<'_>]) -> io::Result<()> {
             zeros,
         ];
         let test = |(name, _)| {
-            span.tests.iter().find(|it| it.result.test == name).map_or(String::new(), cell)
+            span.tests
+                .iter()
+                .find(|it| it.result.test == name)
+                .map_or(String::new(), |test| cell(test, days))
         };
         table.add_row(key.into_iter().chain(LISTED_TESTS.map(test)));
     }
     writeln!(out, "{}", table.trim_fmt())?;
     writeln!(
         out,
-        "Each figure is the test's ratio, or else its statistic. With * it rejects its null, and with ? it is undecided."
+        "A figure is a test's ratio beside its value under the null, or else its statistic. With * it rejects, and with ? it is undecided."
     )?;
     if lines.len() > MOST_LISTED {
         writeln!(
@@ -112,7 +115,8 @@ fn write_spans(out: &mut impl Write, lines: &[Line<'_>]) -> io::Result<()> {
     writeln!(out)
 }
 
-fn cell(test: &PooledResult) -> String {
+/// A test's figure in a span of `span_days`, with its own days if it could use far fewer.
+fn cell(test: &PooledResult, span_days: usize) -> String {
     let Some(figure) = test.result.ratio.or(test.result.statistic) else {
         return format!("{MISSING} ?");
     };
@@ -121,7 +125,10 @@ fn cell(test: &PooledResult) -> String {
         Decision::Keep => ' ',
         Decision::Undecided => '?',
     };
-    format!("{figure:.2} {mark}")
+    let null = test.null_ratio.map(|null| format!(" vs {null:.2}")).unwrap_or_default();
+    let days =
+        (2 * test.days < span_days).then(|| format!(" on {}", counted(test.days as u64, "day")));
+    format!("{figure:.2}{null}{} {mark}", days.unwrap_or_default())
 }
 
 fn most_common_reason(results: &[&PooledResult]) -> String {

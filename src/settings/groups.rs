@@ -57,6 +57,18 @@ impl Groups {
         self.of(symbol).map_or_else(|| shared.clone(), |own| own.calendar.before(shared))
     }
 
+    /// Drops each group's own alpha and parameters, and says whether any had some.
+    #[cfg(feature = "cli")]
+    pub fn forget_test_settings(&mut self) -> bool {
+        let mut had_some = false;
+        for Group { preferences, .. } in Arc::make_mut(&mut self.0) {
+            had_some |= preferences.alpha.is_some() || !preferences.parameters.is_empty();
+            preferences.alpha = None;
+            preferences.parameters.clear();
+        }
+        had_some
+    }
+
     pub fn name_of(&self, symbol: &Symbol) -> GroupName {
         self.of(symbol)?.group.clone()
     }

@@ -109,3 +109,23 @@ fn a_series_that_cannot_be_trusted_is_refused() {
         .run("analyze in.csv")
         .ends(0, "if they are in percent");
 }
+
+#[test]
+fn nights_are_named_only_if_most_days_start_with_one_and_only_a_first_row_is_dropped() {
+    let file = |first: &dyn Fn(u32) -> &'static str| {
+        let day = |day: u32| {
+            let later =
+                (1..40).map(|bar| format!("{day},{}\n", 1e-3 * f64::from(day * 40 + bar).sin()));
+            format!("{day},{}\n", first(day)) + &later.collect::<String>()
+        };
+        "day,return\n".to_owned() + &(0..10).map(day).collect::<String>()
+    };
+    let desk = Desk::new();
+    desk.write("nights.csv", file(&|day| if day == 0 { "" } else { "0.01" }));
+    desk.run("analyze nights.csv --bar 5m").ends(0, "--overnight drop");
+    let days = desk.run("analyze nights.csv --bar 5m --overnight drop --json").ok().lines();
+    assert!(days.iter().all(|day| measures(day, 300)["n"] == 39));
+
+    desk.write("jump.csv", file(&|day| if day == 3 { "0.05" } else { "0.0007" }));
+    assert_eq!(desk.run("analyze jump.csv --bar 5m").ok().stderr, "");
+}

@@ -24,11 +24,16 @@ fn a_replay_and_an_analysis_of_its_bars_pool_alike() {
             );
             assert_close(&one["statistic"], number(&other["statistic"]), 1e-6);
             assert_ne!(one["decision"], "undecided");
+            assert!(
+                name == "infinite_variation" || (1.8..2.3).contains(&number(&one["null_ratio"]))
+            );
         }
         assert_ne!(test_of(of_replay, "tricity_paper", 300)["decision"], "undecided");
     }
     assert_eq!(table(desk.path("out/pooled.csv")).len(), 2 * 14);
     assert!(desk.run("analyze out/bars.csv --pool quarter").ok().stdout.contains("2024-Q2"));
+    desk.run("replay x.csv --calendar nyse --out out").ok();
+    assert!(!desk.path("out/pooled.csv").exists());
 }
 
 #[test]
@@ -36,7 +41,8 @@ fn spans_of_the_calendar_need_dates() {
     let desk = Desk::new();
     desk.write("r.csv", "day,return\nmonday,0.001\n");
     desk.run("analyze r.csv --pool month").ends(2, "\"monday\" is not a date");
-    desk.run("analyze r.csv --pool all").ok();
+    let reasons = desk.run("analyze r.csv --pool all").ok().stdout;
+    assert!(reasons.contains("a day has 1 of the 26 returns") && reasons.contains("the span has"));
     desk.run("analyze r.csv --pool week").ends(2, "quarter");
 }
 
@@ -127,4 +133,18 @@ fn the_study_says_what_the_prices_cannot_give_and_keeps_a_symbol_as_text() {
     assert!(text_of(desk.path("out/empirical.html")).contains("\"\\u003c/script>|A\""));
     assert_eq!(table(desk.path("out/empirical.csv"))[0]["table"], "jump_days");
     desk.run("study empirical x.csv --state s.db").ends(2, "drop --state");
+}
+
+#[test]
+fn many_symbols_share_one_table_that_counts_all_their_days_at_one_level() {
+    let desk = Desk::new();
+    desk.run("simulate --instruments 6 --days 4 --interval 60s --jump-rate 1 --ticks x.csv").ok();
+    desk.write("c.toml", "[[groups]]\nname = 'strict'\nsymbols = ['SIM1', 'SIM2']\nalpha = 1e-6\n");
+    let days = desk.run("replay x.csv --alpha 0.05 --json").ok().events("day");
+    let rejected =
+        days.iter().filter(|day| test_of(day, "bns", 300)["decision"] == "reject").count();
+    let text =
+        desk.run("study empirical x.csv --config c.toml").ends(0, "tests all symbols alike").stdout;
+    let row = text.lines().find(|line| line.starts_with("| bns ")).unwrap();
+    assert_eq!(row.split('|').nth(3).unwrap().trim(), format!("{rejected} of 24 (25.3%)"));
 }

@@ -76,15 +76,13 @@ impl Work {
             .collect::<Result<Vec<_>, _>>()?;
         self.tabulate(&mut |table, row| tables[table.index].write(row, &Zone::default()))?;
         tables.iter_mut().try_for_each(|table| table.finish(&Zone::default()))?;
-        if let Some(pooled) = self.pooled() {
-            format.write_table(folder, &POOLED, |take| pooled_rows(&pooled, take))?;
+        match self.pooled() {
+            Some(pooled) => {
+                format.write_table(folder, &POOLED, |take| pooled_rows(&pooled, take))?
+            }
+            None => format.remove_table(folder, &POOLED)?,
         }
-        let values: String =
-            self.parameters.values().map(|(name, value)| format!("{name} = {value:?}\n")).collect();
-        std::fs::write(
-            folder.join("parameters.toml"),
-            format!("alpha = {:?}\n\n[parameters]\n{values}", self.alpha.get()),
-        )
+        parameters::write(folder, self.alpha, &self.parameters)
     }
 
     fn print(&self, is_json: bool) -> io::Result<()> {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use jiff::civil::Date;
 
 use crate::cli::failure::{Failure, Person, note};
-use crate::config::Options;
+use crate::config::{Options, parameters};
 use crate::empirical::{self, Findings};
 use crate::job::pooling::Sampling;
 use crate::job::{EmpiricalJob, JobInput, ReplayJob};
@@ -23,6 +23,7 @@ const SHOWN_FLAGS: [&str; 6] = ["json", "out", "out_format", "alpha", "parameter
 #[command(mut_args = |flag| match (flag.get_id().as_str(), flag.get_help_heading()) {
     ("alpha", _) => flag.help("The level of the tests [default: 0.05, as in the papers]"),
     ("out", _) => flag.help("Also write empirical.html, with the plots, and a table of all figures to this folder"),
+    ("out_format", _) => flag.help("The format of that table [default: csv]"),
     ("json", _) => flag.help("One JSON object per figure, instead of Markdown tables"),
     (id, Some("Detection" | "Output" | "Daemon" | "Cluster")) if !SHOWN_FLAGS.contains(&id) => flag.hide(true),
     _ => flag,
@@ -68,7 +69,7 @@ impl Command {
             sampling: sampling.unwrap_or_default(),
             ..ReplayJob::default()
         };
-        let (findings, _) = EmpiricalJob(replay).run(&Person)?;
+        let findings = EmpiricalJob(replay).run(&Person)?;
 
         if let Some(folder) = &folder {
             write_files(&findings, folder, format).map_err(Failure::writing(folder.display()))?;
@@ -86,6 +87,7 @@ impl Command {
 
 fn write_files(findings: &Findings, folder: &Path, format: TableFormat) -> io::Result<()> {
     format.write_table(folder, &FIGURES, |take| figure_rows(findings, take))?;
+    parameters::write(folder, findings.alpha, &findings.parameters)?;
     fs::write(folder.join(REPORT), empirical::report(findings))
 }
 

@@ -11,13 +11,14 @@ const BLOCK_DAYS: usize = 20;
 ///
 /// The p-value is the chance of at least so many pairs, and where it is under a half the statistic is its
 /// normal deviate. Most histories have no pair. Their p-value is then near 1 and its deviate far below zero,
-/// although nothing is unusual, so below zero the statistic is the deviate of the count itself.
+/// although nothing is unusual, so with fewer pairs than expected the statistic is their count in
+/// standard deviations. For the half pair between the two cases it is 0.
 pub fn clustering(history: &History) -> Outcome {
     let test = || {
         let pairs = Pairs::count(history.scan()?);
         let at_least = pairs.deviate(pairs.observed - 0.5)?;
-        let middle = pairs.deviate(pairs.observed)?;
-        Ok(Outcome::of(Ok(at_least.max(middle.min(0.0))), |_| tails::upper(at_least)))
+        let standardised = (pairs.observed - pairs.expected) / pairs.variance.sqrt();
+        Ok(Outcome::of(Ok(at_least.max(standardised.min(0.0))), |_| tails::upper(at_least)))
     };
     Outcome::or_undecided(test())
 }
@@ -83,7 +84,7 @@ mod tests {
         let mut statistics: Vec<f64> = (0..100).filter_map(statistic).collect();
         statistics.sort_by(f64::total_cmp);
         let median = statistics[statistics.len() / 2];
-        assert!((-0.7..0.3).contains(&median), "{median}");
+        assert!((-0.8..-0.1).contains(&median), "{median}");
         assert!(statistics[0] > -2.6, "{}", statistics[0]);
     }
 }

@@ -51,6 +51,9 @@ impl<Sums: Default> Pooled<Sums> {
                 size: SampleSize { days: 1, returns: day.returns().len() },
                 refusal: None,
             },
+            Err(Undecided::TooFewReturns { have, need }) => {
+                Self::of_day(day, Err(Undecided::DaysTooShort { have, need }))
+            }
             Err(reason) => Self { refusal: Some(reason), ..Self::default() },
         }
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::SampleSize;
 use crate::detect::long_span::published::{self, Spans};
 use crate::detect::long_span::{self, History};
-use crate::detect::{Outcome, Parameters, Series};
+use crate::detect::{Outcome, Parameters, Series, Undecided};
 
 /// Every whole month has this many sessions, and the tests hold their level on them.
 const LEAST_DAYS: usize = 15;
@@ -37,6 +37,12 @@ impl SpanDays {
             if day.is_empty() { history.skip() } else { history.push(&Series::of_finite(day)) }
         }
         let size = SampleSize { days: history.days(), returns: history.days() * bars };
+        if size.days < LEAST_DAYS {
+            let outcome = Undecided::SpanTooShort { have: size.days, need: LEAST_DAYS }.into();
+            let names =
+                long_span::TESTS.iter().map(|it| it.0).chain(published::TESTS.map(|it| it.0));
+            return names.map(|name| (name, (outcome, size))).collect();
+        }
         let own = long_span::TESTS.map(|(name, test)| (name, test(&history)));
 
         let spans = history.require(LEAST_DAYS).map(|()| {

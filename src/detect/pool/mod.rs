@@ -36,7 +36,7 @@ pub(crate) use fine::PooledActivity;
 use long_span::SpanDays;
 
 use super::assessment::{FINE_GRID_TESTS, TestResult};
-use super::{Alpha, Parameters, Series};
+use super::{Alpha, Outcome, Parameters, Series};
 use crate::market::BarLength;
 
 /// One instrument's days, span by span.
@@ -87,6 +87,9 @@ pub struct PooledResult {
     /// The figures and the decision, as a day has them.
     #[serde(flatten)]
     pub result: TestResult,
+    /// The value that the ratio is compared with, for the tests that have a ratio.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub null_ratio: Option<f64>,
     /// The days that the test could use.
     pub days: usize,
     /// The returns of those days.
@@ -138,8 +141,9 @@ impl Pool {
     /// Runs the tests on each span.
     pub fn results(&self, alpha: Alpha, parameters: &Parameters) -> Vec<PooledSpan> {
         let of_span = |span: &Span| {
-            let result = |test, bar, ticks, (outcome, size): (_, SampleSize)| PooledResult {
+            let result = |test, bar, ticks, (outcome, size): (Outcome, SampleSize)| PooledResult {
                 result: TestResult { ticks, ..TestResult::new(test, bar, outcome, alpha) },
+                null_ratio: outcome.ratio_under_null(),
                 days: size.days,
                 n: size.returns,
             };

@@ -57,6 +57,7 @@ struct Reader {
     fields: Fields,
     /// A return has no thousands, so between semicolons either mark is the decimal one.
     has_decimal_commas: bool,
+    drops_first: bool,
     clock: Clock,
     series: Vec<ReturnSeries>,
     symbols: HashMap<Vec<u8>, Progress>,
@@ -67,15 +68,16 @@ struct Reader {
 
 /// Reads the whole file. Any unreadable row is an error, as leaving it out would join its neighbours.
 /// Only a return that has no earlier price may be missing: at the start of a day, or after a hole in the times.
-pub fn read(path: &Path) -> Result<Returns, ReadError> {
-    read_input(Input::only(path)?)
+/// With `drops_first`, each day's first row counts as such a one, whatever it holds.
+pub fn read(path: &Path, drops_first: bool) -> Result<Returns, ReadError> {
+    read_input(Input::only(path)?, drops_first)
 }
 
-pub fn read_frame(frame: Frame) -> Result<Returns, ReadError> {
-    read_input(Input::of_frame(frame))
+pub fn read_frame(frame: Frame, drops_first: bool) -> Result<Returns, ReadError> {
+    read_input(Input::of_frame(frame), drops_first)
 }
 
-fn read_input(mut input: Input) -> Result<Returns, ReadError> {
+fn read_input(mut input: Input, drops_first: bool) -> Result<Returns, ReadError> {
     let (name, mut reader, mut number) = (input.name.clone(), None, 0);
     // A frame's header is not among its rows.
     let above = u64::from(input.frame().is_some());
@@ -88,7 +90,7 @@ fn read_input(mut input: Input) -> Result<Returns, ReadError> {
                     return Err(ReadError::NoReturns { place: name });
                 }
                 None => {
-                    reader = Reader::after_header(line)
+                    reader = Reader::after_header(line, drops_first)
                         .map_err(|cause| ReadError::Layout { place: place(), cause })?
                 }
                 Some(reader) => reader
@@ -123,7 +125,10 @@ fn read_input(mut input: Input) -> Result<Returns, ReadError> {
 }
 
 impl Reader {
-    fn after_header(line: &[u8]) -> Result<Option<Self>, super::table::LayoutError> {
+    fn after_header(
+        line: &[u8],
+        drops_first: bool,
+    ) -> Result<Option<Self>, super::table::LayoutError> {
         let (names, delimiter) = Names::of_line(line);
         let Some(log_return) = names.find(RETURN)? else { return Ok(None) };
         let (symbol, day, time) =
@@ -138,6 +143,7 @@ impl Reader {
                 TimeZone::UTC,
                 day.map(|_| jiff::civil::date(2000, 1, 1)),
             ),
+            drops_first,
             series: Vec::new(),
             symbols: HashMap::new(),
             steps: BTreeMap::new(),
@@ -218,7 +224,8 @@ impl Reader {
             }
             _ => {
                 self.steps_between_days.extend(step);
-                days.push((day, log_return.into_iter().collect()));
+                let first = if self.drops_first { None } else { log_return };
+                days.push((day, first.into_iter().collect()));
             }
         }
         Ok(())

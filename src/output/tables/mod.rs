@@ -84,6 +84,14 @@ impl TableFormat {
         }
     }
 
+    /// Removes what an earlier run wrote of a `table` that this run may not write, so that it does not pass for this run's.
+    pub fn remove_table(self, folder: &std::path::Path, table: &Table) -> io::Result<()> {
+        match std::fs::remove_file(folder.join(table.file_name(self))) {
+            Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(cause),
+            _ => Ok(()),
+        }
+    }
+
     /// Writes the whole of one `table`, whose rows `tabulate` gives.
     pub fn write_table(
         self,

@@ -12,7 +12,7 @@ use crate::output::InstrumentSpans;
 #[rustfmt::skip]
 pub static POOLED: Table = Table { name: "pooled", index: 0, groups: &[
     (Text, "symbol span"), (Date, "from to"), (Text, "test"), (Count, "bar_seconds ticks days n"),
-    (Number, "statistic p_value"), (Text, "decision reason"), (Number, "ratio standard_error zero_share autocorrelation"),
+    (Number, "statistic p_value"), (Text, "decision reason"), (Number, "ratio standard_error null_ratio zero_share autocorrelation"),
 ] };
 
 pub fn pooled_rows(pooled: &[InstrumentSpans], take: &mut TakeRow<'_>) -> io::Result<()> {
@@ -24,7 +24,7 @@ pub fn pooled_rows(pooled: &[InstrumentSpans], take: &mut TakeRow<'_>) -> io::Re
                 let row = row![
                     symbol.as_ref(), &*span.span, span.from, span.to, it.test, bar_cell(it.bar, it.ticks), it.ticks, test.days, test.n,
                     it.statistic, it.p_value, it.decision.name(), it.reason.map(|reason| reason.to_string()),
-                    it.ratio, it.standard_error, span.zero_share, span.autocorrelation,
+                    it.ratio, it.standard_error, test.null_ratio, span.zero_share, span.autocorrelation,
                 ];
                 take(&POOLED, &row)?;
             }
