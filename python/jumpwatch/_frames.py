@@ -87,7 +87,7 @@ def returns_of(data: Any) -> pa.Table:
     if time is not None and getattr(time.type, "tz", None) and not names.keys() & {"day", "date"}:
         # Arrow's times are in UTC, and a day is one of the market. A bar that ends at midnight is its day's last.
         before = pc.subtract(time, pa.scalar(1, pa.duration(time.type.unit)))
-        table = table.append_column("day", pc.local_timestamp(before).cast(pa.date32()))
+        table = table.append_column("local_date", pc.local_timestamp(before).cast(pa.date32()))
     return table
 
 

@@ -115,3 +115,10 @@ def test_days_are_pooled_and_the_leader_may_be_a_frame():
     finite = analysis.pooled.query("test == 'finite_activity'")
     assert finite[["span", "days", "n"]].values.tolist() == [["2024-04", 22, 22 * 77], ["2024-05", 8, 8 * 77]]
     assert analysis.tests.query("test == 'cross_excitation_paper'")["statistic"].notna().any()
+
+
+def test_sessions_that_midnight_cuts_in_two_get_a_warning():
+    sundays = pd.date_range("2024-04-07 17:05", periods=2, freq="7D", tz="America/New_York")
+    times = pd.DatetimeIndex([time for start in sundays for time in pd.date_range(start, periods=5 * 288, freq="5min")])
+    with pytest.warns(jumpwatch.JumpwatchWarning, match="cut at midnight"):
+        jumpwatch.analyze(pd.Series(np.random.default_rng(3).normal(0, 1e-4, len(times)), index=times))

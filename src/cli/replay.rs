@@ -42,7 +42,7 @@ pub struct Command {
     #[arg(long, value_name = "DATE", value_parser = Date::read, conflicts_with_all = WHOLE_INPUT)]
     to: Option<Date>,
     /// Also run the tests that need many returns on each day, month, quarter, half or year, or on all days
-    #[arg(long, value_name = "SPAN", value_parser = SpanLength::read)]
+    #[arg(long, value_name = "SPAN", value_parser = SpanLength::read, conflicts_with = "dry_run")]
     pool: Option<SpanLength>,
     /// With ticks:N, the finest grid takes every Nth price change, instead of a price every 5s [default: clock]
     #[arg(long, value_name = "clock|ticks:N", value_parser = Sampling::read)]

@@ -189,12 +189,10 @@ fn cell(figure: &Figure, unit: Unit) -> ShownCell {
     let [value, standard_error, published] =
         [figure.value, figure.standard_error, figure.published].map(|it| it.map(|it| factor * it));
     let mut words = Vec::new();
+    let is_count =
+        unit == Unit::Share && standard_error.is_some() && figure.count < LEAST_FOR_PERCENT;
     match (figure.value, value) {
-        (Some(share), _)
-            if unit == Unit::Share
-                && standard_error.is_some()
-                && figure.count < LEAST_FOR_PERCENT =>
-        {
+        (Some(share), _) if is_count => {
             words.push(format!("{:.0} of {}", share * figure.count as f64, figure.count));
         }
         (_, Some(value)) => {
@@ -212,6 +210,8 @@ fn cell(figure: &Figure, unit: Unit) -> ShownCell {
         Some(Decision::Undecided) if value.is_some() => words.push("?".to_owned()),
         _ => {}
     }
-    words.extend(published.map(|published| format!("({published:.decimals$}{sign})")));
+    // A bare percentage after a count would be read as that count's own.
+    let label = if is_count { "published " } else { "" };
+    words.extend(published.map(|published| format!("({label}{published:.decimals$}{sign})")));
     ShownCell { text: words.join(" "), value, standard_error, published }
 }

@@ -177,6 +177,27 @@ impl ReplayJob {
     }
 }
 
+/// Takes the returns off each day, so that no output keeps them, and gives them to the `pools` and the `study`.
+fn hand_out_returns(
+    reports: &mut [Report],
+    mut pools: Option<&mut ReplayPools>,
+    study: &mut Option<DayStudy<'_>>,
+) {
+    for report in reports {
+        if let (Report::Joined(joined), Some(pools)) = (&*report, &mut pools) {
+            pools.join(joined);
+        }
+        let Report::Event(Event::Day(day)) = report else { continue };
+        let Some(returns) = day.returns.take() else { continue };
+        if let Some(pools) = &mut pools {
+            pools.push(day, &returns);
+        }
+        if let Some(study) = study {
+            study(day, &returns);
+        }
+    }
+}
+
 impl Run<'_, '_> {
     fn replay_tables(mut self) -> Result<(), Failure> {
         let mut reading = self.job.options.for_files();
@@ -339,23 +360,7 @@ impl Run<'_, '_> {
             }
             progress.set_position(bytes_read.get());
             review.take(&mut reports);
-            for report in &mut reports {
-                if let Report::Joined(joined) = report
-                    && let Some(pools) = &mut pools
-                {
-                    pools.join(joined);
-                }
-                if let Report::Event(Event::Day(day)) = report
-                    && let Some(returns) = day.returns.take()
-                {
-                    if let Some(pools) = &mut pools {
-                        pools.push(day, &returns);
-                    }
-                    if let Some(study) = &mut self.study {
-                        study(day, &returns);
-                    }
-                }
-            }
+            hand_out_returns(&mut reports, pools.as_mut(), &mut self.study);
             if let Some(view) = view {
                 reports.iter().for_each(|report| view.take(report));
             }

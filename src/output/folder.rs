@@ -33,20 +33,11 @@ pub type DaemonFolder = Folder<Appended, CsvTable<Appended>>;
 impl Folder {
     /// The files that may be written in `folder`.
     pub fn files(folder: &Path) -> Vec<PathBuf> {
-        let tables = [TableFormat::Csv, TableFormat::Parquet].map(|format| {
-            [&event_tables(false)[..], &[&POOLED]]
-                .concat()
-                .iter()
-                .map(|it| it.file_name(format))
-                .collect::<Vec<_>>()
+        let tables = event_tables(false).into_iter().chain([&POOLED]);
+        let names = tables.flat_map(|it| {
+            [TableFormat::Csv, TableFormat::Parquet].map(|format| it.file_name(format))
         });
-        tables
-            .concat()
-            .iter()
-            .map(String::as_str)
-            .chain([REPORT, EVENTS])
-            .map(|name| folder.join(name))
-            .collect()
+        names.chain([REPORT, EVENTS].map(String::from)).map(|name| folder.join(name)).collect()
     }
 
     pub fn for_replay(folder: &Path, format: TableFormat, has_rolling: bool) -> io::Result<Self> {

@@ -100,6 +100,7 @@ fn a_series_that_cannot_be_trusted_is_refused() {
         ("time,price\n1,2\n", "no column named return"),
         ("return\n0.01\nNaN\n", "in.csv:3: return \"NaN\" is not a number"),
         ("return\n0.01\n\"\"\n", "in.csv:3: return \"\" is not a number"),
+        ("symbol,return\nA,0.01\nB,\n", "every return of B is missing"),
         ("return\n0,01\n", "in.csv:2: the row has 2 fields"),
         ("day,return\n1,0\n2,0\n1,0\n", "in.csv:4: day \"1\" is out of order"),
     ] {

@@ -41,6 +41,13 @@ fn spans_of_the_calendar_need_dates() {
     let desk = Desk::new();
     desk.write("r.csv", "day,return\nmonday,0.001\n");
     desk.run("analyze r.csv --pool month").ends(2, "\"monday\" is not a date");
+    assert!(
+        desk.write("d.csv", "day,return\n2 Jan 2019,0.001\n")
+            .run("analyze d.csv --pool month")
+            .ok()
+            .stdout
+            .contains("2019-01")
+    );
     let reasons = desk.run("analyze r.csv --pool all").ok().stdout;
     assert!(reasons.contains("a day has 1 of the 26 returns") && reasons.contains("the span has"));
     desk.run("analyze r.csv --pool week").ends(2, "quarter");
@@ -59,6 +66,30 @@ fn the_published_long_span_tests_take_their_t() {
     let day = last(" --set long_span_t=10,long_span_ratio=4,long_span_days=25");
     assert!(test_of(&day, "tricity_paper", 300)["statistic"].is_f64());
     assert_eq!(day["history"]["days"], 25);
+}
+
+#[test]
+fn kongs_u_and_the_guards_can_be_set() {
+    let desk = Desk::new();
+    // One price in three is that of the bar before.
+    let returns = (0..2000).map(|bar| {
+        format!("{}\n", if bar % 3 == 0 { 0.0 } else { 1e-3 * f64::from(bar * bar).sin() })
+    });
+    desk.write("r.csv", "return\n".to_owned() + &returns.collect::<String>());
+    let day = |set: &str| {
+        desk.run(&format!("analyze r.csv --bar 1m --json --set {set}")).ok().lines().remove(0)
+    };
+    let usual = day("kong_u=0.5");
+    let statistic = |day: &Value| test_of(day, "infinite_variation", 60)["statistic"].clone();
+    assert_ne!(statistic(&usual), statistic(&day("kong_u=2")));
+    for (test, lifted) in [
+        ("bns", "stale_zeros=1"),
+        ("finite_activity", "activity_zero_limit=100,activity_noise_limit=100"),
+        ("infinite_variation", "kong_zero_limit=100,kong_noise_limit=100"),
+    ] {
+        assert_eq!(test_of(&usual, test, 60)["decision"], "undecided");
+        assert_ne!(test_of(&day(lifted), test, 60)["decision"], "undecided");
+    }
 }
 
 #[test]
@@ -146,5 +177,8 @@ fn many_symbols_share_one_table_that_counts_all_their_days_at_one_level() {
     let text =
         desk.run("study empirical x.csv --config c.toml").ends(0, "tests all symbols alike").stdout;
     let row = text.lines().find(|line| line.starts_with("| bns ")).unwrap();
-    assert_eq!(row.split('|').nth(3).unwrap().trim(), format!("{rejected} of 24 (25.3%)"));
+    assert_eq!(
+        row.split('|').nth(3).unwrap().trim(),
+        format!("{rejected} of 24 (published 25.3%)")
+    );
 }

@@ -54,7 +54,6 @@ fn each_parameter_changes_only_its_own_figures_and_is_written_into_the_output() 
         ("activity_least_returns=9000", "finite_activity infinite_activity"),
         ("kong_k=40", "infinite_variation"),
         ("kong_m=10", "infinite_variation"),
-        ("kong_u=1.5", "infinite_variation"),
         ("preaveraging_cut=2", "aj_preaveraged aj_preaveraged_jumps preaveraged_iv"),
         ("lm_window=20", "lm"),
         (

@@ -37,36 +37,39 @@ impl SpanDays {
             if day.is_empty() { history.skip() } else { history.push(&Series::of_finite(day)) }
         }
         let size = SampleSize { days: history.days(), returns: history.days() * bars };
-        if size.days < LEAST_DAYS {
-            let outcome = Undecided::SpanTooShort { have: size.days, need: LEAST_DAYS }.into();
-            let names =
-                long_span::TESTS.iter().map(|it| it.0).chain(published::TESTS.map(|it| it.0));
-            return names.map(|name| (name, (outcome, size))).collect();
+        let names = long_span::TESTS.iter().map(|it| it.0).chain(published::TESTS.map(|it| it.0));
+        let refusal = match history.require(LEAST_DAYS) {
+            _ if size.days < LEAST_DAYS => {
+                Some(Undecided::SpanTooShort { have: size.days, need: LEAST_DAYS })
+            }
+            required => required.err(),
+        };
+        if let Some(reason) = refusal {
+            return names.map(|name| (name, (reason.into(), size))).collect();
         }
-        let own = long_span::TESTS.map(|(name, test)| (name, test(&history)));
-
-        let spans = history.require(LEAST_DAYS).map(|()| {
-            let short: Vec<f64> = history.latest(size.days).flatten().copied().collect();
-            let is_usable = |day: &&[f64]| history.accepts(&Series::of_finite(day));
-            let earlier = self.0[..places.start].iter().rev().map(AsRef::as_ref).filter(is_usable);
-            let mut long: Vec<&[f64]> =
-                earlier.take((parameters.long_span_ratio - 1) * size.days).collect();
-            long.reverse();
-            let long_days = long.len() + size.days;
-            long.push(&short);
-            let with_earlier = Spans::from_returns(long.concat(), long_days, size.days, parameters);
-            (with_earlier, Spans::from_returns(short, size.days, size.days, parameters))
-        });
-        let as_published = published::TESTS.map(|(name, test)| {
-            let outcome = match &spans {
-                Ok((with_earlier, _)) if published::TESTS_OF_TWO_SPANS.contains(&name) => {
-                    test(with_earlier)
-                }
-                Ok((_, alone)) => test(alone),
-                Err(reason) => (*reason).into(),
-            };
-            (name, outcome)
-        });
-        own.into_iter().chain(as_published).map(|(name, outcome)| (name, (outcome, size))).collect()
+        let own = long_span::TESTS.map(|(_, test)| test(&history));
+        let as_published = published_tests(&history, &self.0[..places.start], parameters);
+        names.zip(own.into_iter().chain(as_published).map(|outcome| (outcome, size))).collect()
     }
+}
+
+/// The published tests with the days of `span` as their T. Those that need a long span add the latest `earlier` days.
+fn published_tests(
+    span: &History,
+    earlier: &[Box<[f64]>],
+    parameters: &Parameters,
+) -> [Outcome; published::TESTS.len()] {
+    let short_days = span.days();
+    let short: Vec<f64> = span.latest(short_days).flatten().copied().collect();
+    let usable = earlier.iter().rev().filter(|day| span.accepts(&Series::of_finite(day)));
+    let mut long: Vec<&[f64]> =
+        usable.take((parameters.long_span_ratio - 1) * short_days).map(AsRef::as_ref).collect();
+    long.reverse();
+    let long_days = long.len() + short_days;
+    long.push(&short);
+    let with_earlier = Spans::from_returns(long.concat(), long_days, short_days, parameters);
+    let alone = Spans::from_returns(short, short_days, short_days, parameters);
+    published::TESTS.map(|(name, test)| {
+        test(if published::TESTS_OF_TWO_SPANS.contains(&name) { &with_earlier } else { &alone })
+    })
 }

@@ -21,6 +21,8 @@ pub enum ReadError {
     Empty { place: String },
     #[error("{place} has a header and no rows")]
     NoRows { place: String },
+    #[error("{place}: every return{whose} is missing")]
+    AllReturnsMissing { place: String, whose: String },
     #[error("{place}: {cause}")]
     Layout { place: String, cause: LayoutError },
     #[error("{place}: {fault}; none of the file's first rows can be read")]

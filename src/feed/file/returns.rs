@@ -16,6 +16,8 @@ use crate::market::{BarLength, DAY, Nanos, SECOND, Symbol, Timestamp};
 const RETURN: &str = "return returns logreturn ret";
 /// These are the ways in which pandas, polars and R write a missing value.
 const MISSING: [&[u8]; 4] = [b"", b"nan", b"na", b"null"];
+/// Python adds this column with each time's date in its own zone, since Arrow's times come in UTC.
+const LOCAL_DATE: &str = "localdate";
 const MOST_LINES_ABOVE: u64 = 50;
 
 /// One instrument's returns, day by day in the order of the file.
@@ -40,6 +42,8 @@ struct Columns {
     log_return: usize,
     symbol: Option<usize>,
     day: Option<usize>,
+    /// Whether the user has named the days, which are otherwise the dates of the times.
+    has_own_days: bool,
     time: Option<usize>,
 }
 
@@ -102,25 +106,7 @@ fn read_input(mut input: Input, drops_first: bool) -> Result<Returns, ReadError>
     match reader {
         None if number == 0 => Err(ReadError::Empty { place: name }),
         None => Err(ReadError::NoReturns { place: name }),
-        Some(Reader { mut series, steps, steps_between_days, columns, .. }) => {
-            let usual = steps.into_iter().rev().max_by_key(|(_, count)| *count);
-            let bar = usual.and_then(|(step, _)| {
-                BarLength::from_seconds((step / SECOND).try_into().ok()?).ok()
-            });
-            for one in &mut series {
-                one.days.retain(|(_, returns)| !returns.is_empty());
-            }
-            series.retain(|one| !one.days.is_empty());
-            if series.is_empty() {
-                return Err(ReadError::NoRows { place: name });
-            }
-            let runs_through_midnight =
-                usual.is_some_and(|(step, _)| steps_between_days.contains(&step));
-            let has_weekends = steps_between_days.iter().any(|step| *step > DAY);
-            let has_days_cut_at_midnight =
-                columns.day.is_none() && runs_through_midnight && has_weekends;
-            Ok(Returns { series, bar, has_days_cut_at_midnight })
-        }
+        Some(reader) => reader.finish(name),
     }
 }
 
@@ -131,12 +117,21 @@ impl Reader {
     ) -> Result<Option<Self>, super::table::LayoutError> {
         let (names, delimiter) = Names::of_line(line);
         let Some(log_return) = names.find(RETURN)? else { return Ok(None) };
-        let (symbol, day, time) =
-            (names.find("symbol")?, names.find("day date")?, names.find("time timestamp dt")?);
+        let symbol = names.find("symbol")?;
+        let time = names.find("time timestamp dt")?;
+        let own_day = names.find("day date")?;
+        let day = own_day.or(names.find(LOCAL_DATE)?);
         Ok(Some(Self {
             fields: Fields::new(delimiter),
             has_decimal_commas: delimiter == b';',
-            columns: Columns { names: names.written, log_return, symbol, day, time },
+            columns: Columns {
+                names: names.written,
+                log_return,
+                symbol,
+                day,
+                has_own_days: own_day.is_some(),
+                time,
+            },
             // Only the steps between times matter, so neither the zone nor a missing date does.
             clock: Clock::new(
                 TimeFormat::default(),
@@ -149,6 +144,31 @@ impl Reader {
             steps: BTreeMap::new(),
             steps_between_days: Vec::new(),
         }))
+    }
+
+    /// Gives what has been read of the input called `place`, without the days that have no return.
+    fn finish(mut self, place: String) -> Result<Returns, ReadError> {
+        if self.series.is_empty() {
+            return Err(ReadError::NoRows { place });
+        }
+        for one in &mut self.series {
+            one.days.retain(|(_, returns)| !returns.is_empty());
+            if one.days.is_empty() {
+                let whose =
+                    one.symbol.as_ref().map(|symbol| format!(" of {symbol}")).unwrap_or_default();
+                return Err(ReadError::AllReturnsMissing { place, whose });
+            }
+        }
+        let usual_step =
+            self.steps.into_iter().rev().max_by_key(|(_, count)| *count).map(|(step, _)| step);
+        let bar = usual_step
+            .and_then(|step| BarLength::from_seconds((step / SECOND).try_into().ok()?).ok());
+        let runs_through_midnight =
+            usual_step.is_some_and(|step| self.steps_between_days.contains(&step));
+        let has_weekends = self.steps_between_days.iter().any(|step| *step > DAY);
+        let has_days_cut_at_midnight =
+            !self.columns.has_own_days && runs_through_midnight && has_weekends;
+        Ok(Returns { series: self.series, bar, has_days_cut_at_midnight })
     }
 
     fn read(&mut self, line: &[u8]) -> Result<(), Fault> {
@@ -234,8 +254,8 @@ impl Reader {
 
 /// The date that a day's `label` names, which may also have a time of day.
 pub fn date_of_label(label: &str) -> Option<Date> {
-    let date = label.split([' ', 'T']).next()?;
-    parse_date(date.as_bytes()).ok()
+    let before_time = label.split([' ', 'T']).next()?;
+    [label, before_time].into_iter().find_map(|text| parse_date(text.as_bytes()).ok())
 }
 
 /// The date on the clock of the bar's end, where a bar that ends at midnight is the day's last.
