@@ -18,8 +18,6 @@ def frames_as_files(settings: Mapping[str, object]) -> Iterator[dict[str, object
         yield dict(settings)
         return
 
-    import pyarrow.csv
-
     from ._frames import returns_of, table_of
 
     with tempfile.TemporaryDirectory() as folder:
@@ -28,5 +26,5 @@ def frames_as_files(settings: Mapping[str, object]) -> Iterator[dict[str, object
             table = (
                 returns_of(frame) if key == "leader" else table_of(frame, "quantity" if key == "positions" else "name")
             )
-            pyarrow.csv.write_csv(table, paths[key])
+            table.to_pandas().to_csv(paths[key], index=False)
         yield {**settings, **paths}

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pytest
 from conftest import ROOT, SAMPLE, command, events_of
 
-TABLES = ["shocks", "market", "jumps", "days", "tests", "measures", "factors", "bars"]
+TABLES = ["shocks", "market", "jumps", "days", "tests", "measures", "rules", "signature", "factors", "bars"]
 
 FORMS = {
     "pandas": lambda frame: frame,

@@ -86,19 +86,43 @@ impl Series {
         Self { stale_limits: Some([parameters.stale_zeros, parameters.stale_empty]), ..self }
     }
 
-    /// The series without the first `bars` after each gap, nor those at its start if it `has_opening`.
+    /// Parts each stretch into its opening and the rest. The first `bars` after a gap are an opening, and so are
+    /// those at the start if the series `has_opening`.
+    fn openings_and_rests(
+        &self,
+        bars: usize,
+        has_opening: bool,
+    ) -> impl Iterator<Item = (&[f64], &[f64])> {
+        self.stretches().map(move |stretch| {
+            let length = if stretch.start > 0 || has_opening { bars.min(stretch.len()) } else { 0 };
+            self.returns[stretch].split_at(length)
+        })
+    }
+
+    /// The series without its [openings](Self::openings_and_rests).
     pub(crate) fn without_openings(&self, bars: usize, has_opening: bool) -> Self {
         let mut returns = Vec::new();
         let mut after_gaps = Vec::new();
-        for stretch in self.stretches() {
-            let skipped =
-                if stretch.start > 0 || has_opening { bars.min(stretch.len()) } else { 0 };
-            if !returns.is_empty() && skipped < stretch.len() {
+        for (_, rest) in self.openings_and_rests(bars, has_opening) {
+            if !returns.is_empty() && !rest.is_empty() {
                 after_gaps.push(returns.len());
             }
-            returns.extend(&self.returns[stretch][skipped..]);
+            returns.extend(rest);
         }
         Self::from_bars(returns, after_gaps, 0)
+    }
+
+    /// The largest return of any whole [opening](Self::openings_and_rests), over the root mean square of that opening's others.
+    pub(crate) fn most_sigmas_in_an_opening(&self, bars: usize, has_opening: bool) -> f64 {
+        let sigmas = |opening: &[f64]| {
+            let squares = opening.iter().map(|r| r * r);
+            let largest = squares.clone().fold(0.0, f64::max);
+            let of_others = (squares.sum::<f64>() - largest) / (bars - 1) as f64;
+            finite((largest / of_others).sqrt())
+        };
+        let whole =
+            self.openings_and_rests(bars, has_opening).filter(|(opening, _)| opening.len() == bars);
+        whole.filter_map(|(opening, _)| sigmas(opening)).fold(0.0, f64::max)
     }
 
     /// The value of `estimator` after all the returns.

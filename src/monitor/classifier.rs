@@ -7,7 +7,7 @@ use crate::estimate::finite;
 use crate::event::{Detector, Flags};
 use crate::market::{MINUTE, Nanos, Timestamp};
 
-const BURST_SIGMAS: f64 = 10.0;
+pub(super) const BURST_SIGMAS: f64 = 10.0;
 
 /// Just after the open LM's window is yesterday afternoon, so a burst needs twice the sigmas.
 pub(super) const OPENING: Nanos = 15 * MINUTE;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::civil::Date;
 
 use super::changes;
-use super::classifier::{Kind, OPENING};
+use super::classifier::{BURST_SIGMAS, Kind, OPENING};
 use super::day_prices::{Closes, DayPrices};
 use super::history::{History, StoredPast};
 use super::settings::Plan;
@@ -317,7 +317,7 @@ impl ClosedDay {
         } else if self.rejects(anchor) && !self.medrv_finds_jump(BarLength::FIVE_MINUTES) {
             (
                 Verdict::NoJump,
-                "no bar jumped, and MedRV rejects only for the volatility of an opening".to_owned(),
+                "no bar jumped, and MedRV rejects only with the bars of an opening".to_owned(),
             )
         } else {
             (Verdict::NoJump, "neither a bar nor MedRV shows a jump".to_owned())
@@ -326,12 +326,21 @@ impl ClosedDay {
 
     /// Whether MedRV rejects on the grid of `bar`, and also without the first minutes after each opening.
     ///
-    /// Volatility falls so fast in those minutes that MedRV takes their first bar for a jump.
+    /// Volatility falls so fast in those minutes that MedRV takes their first bar for a jump. They count
+    /// only if one minute is as far above the opening's other minutes as a burst is above its window.
     fn medrv_finds_jump(&self, bar: BarLength) -> bool {
         let Some(series) = self.prices.series(bar) else { return false };
         let has_opening = !self.plan.settings.calendar.is_continuous();
-        let settled = series.without_openings((OPENING / bar.nanos()) as usize, has_opening);
-        self.rejects(daily::medrv(&series)) && self.rejects(daily::medrv(&settled))
+        let opening_bars = |bar: BarLength| (OPENING / bar.nanos()) as usize;
+        let opening_has_jump = || {
+            let minutes = self.prices.series(BarLength::ONE_MINUTE);
+            let bars = opening_bars(BarLength::ONE_MINUTE);
+            minutes
+                .is_some_and(|it| it.most_sigmas_in_an_opening(bars, has_opening) >= BURST_SIGMAS)
+        };
+        let settled = series.without_openings(opening_bars(bar), has_opening);
+        self.rejects(daily::medrv(&series))
+            && (self.rejects(daily::medrv(&settled)) || opening_has_jump())
     }
 
     /// Whether MedRV's `outcome` rejects at its share of alpha.

@@ -91,6 +91,23 @@ fn a_volatile_opening_is_no_jump_and_an_undecided_day_has_no_jump_variation() {
 }
 
 #[test]
+fn a_jump_in_the_first_minute_that_dwarfs_the_opening_is_the_days_verdict() {
+    let mut step = walk(5);
+    let price = |minute: i64| step(3e-4) * if minute > 0 { 1.02 } else { 1.0 };
+    let rows = (0..=390).zip((0..=390).map(price)).map(|(minute, price)| {
+        format!("{},{price}\n", new_york(date(2024, 4, 1), 570 + minute).timestamp())
+    });
+    let file = "time,price\n".to_owned() + &rows.collect::<String>();
+    let day = Desk::new()
+        .write("x.csv", file)
+        .run("replay x.csv --calendar nyse --json")
+        .ok()
+        .events("day")
+        .remove(0);
+    assert_eq!((&day["verdict"], &day["jumps"]), (&"jump".into(), &0.into()));
+}
+
+#[test]
 fn a_column_of_closes_for_each_symbol_is_dated_as_any_bar_file() {
     // Each table's first column jumps in the minute after 14:00.
     for (minutes, stamp_of_jump) in [(570..=959, 840), (571..=960, 841), (570..=960, 841)] {

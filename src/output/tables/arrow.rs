@@ -121,7 +121,7 @@ impl ArrowTable {
     }
 
     pub fn push(&mut self, row: &[Cell<'_>]) {
-        debug_assert_eq!(row.len(), self.columns.len());
+        debug_assert!(row.len() >= self.columns.len());
         self.columns.iter_mut().zip(row).for_each(|(column, cell)| column.push(cell));
         self.rows += 1;
     }
