@@ -7,8 +7,9 @@
 
 use std::f64::consts::FRAC_PI_2;
 
+use crate::detect::shock::{LONG_SESSION, opening_factor};
 use crate::detect::{Outcome, Series, Undecided, tails};
-use crate::market::{BarLength, HOUR, Nanos};
+use crate::market::{BarLength, Nanos};
 
 const LEAST_RETURNS: usize = 120;
 /// A return's scale comes from those that are 2 to this many bars away.
@@ -19,12 +20,10 @@ const OUTLYING: f64 = 4.0;
 const LEAST_SCALE: f64 = 0.25;
 /// The ratio's variance is this over n. It is twice that under known, constant volatility.
 const VARIANCE: f64 = 24.0;
-/// A session that is at least this long has no burst of volatility at its opening.
-const UNBROKEN_SESSION: Nanos = 20 * HOUR;
 
 /// This project's form of AJ's test of the null of no jumps, for one whole session of returns that are `bar` apart.
 ///
-/// It was measured on one-minute bars. It takes fat tails and several small jumps for a jump.
+/// The test was measured on one-minute bars. It takes fat tails and several small jumps for a jump.
 pub fn aj_standardized(series: &Series, bar: BarLength) -> Outcome {
     let length = bar.nanos().saturating_mul(series.returns().len() as Nanos);
     aj_standardized_in(series, bar, length)
@@ -39,7 +38,7 @@ pub(crate) fn aj_standardized_in(
     let test = || {
         series.require(LEAST_RETURNS)?;
         let mut returns = series.returns().to_vec();
-        if session_length < UNBROKEN_SESSION {
+        if session_length < LONG_SESSION {
             deflate_opening(&mut returns, bar);
         }
         let ratio = ratio(&standardised(&returns)?)?;
@@ -48,11 +47,11 @@ pub(crate) fn aj_standardized_in(
     Outcome::or_undecided(test()).unless(series.is_stale(), Undecided::Stale)
 }
 
-/// Volatility is three times as high at the opening, and fades with a time constant of eight minutes.
+/// Takes the usual burst of volatility after the opening out of the `returns`.
 fn deflate_opening(returns: &mut [f64], bar: BarLength) {
     let minutes = f64::from(bar.seconds()) / 60.0;
     for (index, r) in returns.iter_mut().enumerate() {
-        *r /= 1.0 + 2.0 * (-(index as f64) * minutes / 8.0).exp();
+        *r /= opening_factor(index as f64 * minutes);
     }
 }
 

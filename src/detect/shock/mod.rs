@@ -33,7 +33,7 @@ pub const LONGEST_SCORED_GAP: Nanos = 60;
 pub const LONGEST_BRIDGED_GAP: Nanos = 20;
 
 /// A session of at least this length has no night to speak of.
-const LONG_SESSION: Nanos = 20 * HOUR;
+pub(super) const LONG_SESSION: Nanos = 20 * HOUR;
 /// From this many minutes after an opening on, its factor is 1 to the last bit.
 const OPENING_MINUTES: f64 = 310.0;
 
@@ -123,16 +123,20 @@ fn minutes(length: Nanos) -> f64 {
     length as f64 / MINUTE as f64
 }
 
+/// How many times larger than usual a move is, `age` minutes after an opening. The factor starts at 3.
+pub(super) fn opening_factor(age: f64) -> f64 {
+    1.0 + 2.0 * (-age / 8.0).exp()
+}
+
 impl BarRules {
     pub fn new(bar: BarLength) -> Self {
         let half_window = minutes(shortest_window(bar)) / 2.0;
-        let factor = |age: f64| 1.0 + 2.0 * (-age / 8.0).exp();
         let openings = (0..)
             .map(|bars| f64::from(bars) * minutes(bar.nanos()))
             .take_while(|age| *age < OPENING_MINUTES + half_window)
             .map(|age| Opening {
-                of_bar: factor(age),
-                of_five_minutes: factor((age - half_window).max(0.0)),
+                of_bar: opening_factor(age),
+                of_five_minutes: opening_factor((age - half_window).max(0.0)),
             });
         Self { bar, openings: openings.collect() }
     }
