@@ -263,7 +263,7 @@ impl ClosedDay {
                 grid.reports_measures =
                     grid.reports_classic_tests || grid.bar == BarLength::FIVE_MINUTES;
             }
-            // It comes last, so that a search by the length of a bar finds the clock's own grid.
+            // The grid in tick time comes last, so that a search by the length of a bar finds the clock's own grid.
             grids.push(Grid {
                 ticks: settings.tick_sampling.map(NonZeroU32::get),
                 reports_measures: true,
@@ -291,13 +291,21 @@ impl ClosedDay {
         if jumps > 0 {
             return (Verdict::Jump, format!("{jumps} bar{} jumped", plural(jumps)));
         }
-        let anchor = self.prices.series(BarLength::FIVE_MINUTES);
-        let anchor = anchor.map_or(Undecided::NoGrid.into(), |series| daily::medrv(&series));
+        let five_minutes = self.prices.series(BarLength::FIVE_MINUTES);
+        let anchor = five_minutes.as_ref().map_or(Undecided::NoGrid.into(), daily::medrv);
+        let is_opening_alone = self.rejects(anchor)
+            && five_minutes
+                .is_some_and(|it| !self.rejection_outlasts_openings(&it, BarLength::FIVE_MINUTES));
+        let confirms = |bar: &BarLength| {
+            self.prices.series(*bar).is_some_and(|it| {
+                self.rejects(daily::medrv(&it)) && self.rejection_outlasts_openings(&it, *bar)
+            })
+        };
         let mut witnesses = [BarLength::ONE_MINUTE, BarLength::FIFTEEN_MINUTES].into_iter();
         let undecided = |reason| (Verdict::Undecided, reason);
         if self.rejects(anchor)
-            && self.medrv_finds_jump(BarLength::FIVE_MINUTES)
-            && let Some(witness) = witnesses.find(|&bar| self.medrv_finds_jump(bar))
+            && !is_opening_alone
+            && let Some(witness) = witnesses.find(confirms)
         {
             (Verdict::Jump, format!("MedRV rejects on 5m and {witness} bars"))
         } else if bursts > 0 {
@@ -314,7 +322,7 @@ impl ClosedDay {
             let is_fast = shock.window == Some(Window::FiveMinutes) && shock.across.is_none();
             let how = if is_fast { " was fast but continuous" } else { ", and no jump in trading" };
             (Verdict::NoJump, format!("{size}{how}"))
-        } else if self.rejects(anchor) && !self.medrv_finds_jump(BarLength::FIVE_MINUTES) {
+        } else if is_opening_alone {
             (
                 Verdict::NoJump,
                 "no bar jumped, and MedRV rejects only with the bars of an opening".to_owned(),
@@ -324,12 +332,11 @@ impl ClosedDay {
         }
     }
 
-    /// Whether MedRV rejects on the grid of `bar`, and also without the first minutes after each opening.
+    /// Whether MedRV, which rejects the `series` on the grid of `bar`, still does without the first minutes after each opening.
     ///
     /// Volatility falls so fast in those minutes that MedRV takes their first bar for a jump. They count
     /// only if one minute is as far above the opening's other minutes as a burst is above its window.
-    fn medrv_finds_jump(&self, bar: BarLength) -> bool {
-        let Some(series) = self.prices.series(bar) else { return false };
+    fn rejection_outlasts_openings(&self, series: &Series, bar: BarLength) -> bool {
         let has_opening = !self.plan.settings.calendar.is_continuous();
         let opening_bars = |bar: BarLength| (OPENING / bar.nanos()) as usize;
         let opening_has_jump = || {
@@ -339,8 +346,7 @@ impl ClosedDay {
                 .is_some_and(|it| it.most_sigmas_in_an_opening(bars, has_opening) >= BURST_SIGMAS)
         };
         let settled = series.without_openings(opening_bars(bar), has_opening);
-        self.rejects(daily::medrv(&series))
-            && (self.rejects(daily::medrv(&settled)) || opening_has_jump())
+        self.rejects(daily::medrv(&settled)) || opening_has_jump()
     }
 
     /// Whether MedRV's `outcome` rejects at its share of alpha.
