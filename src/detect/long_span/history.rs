@@ -19,11 +19,11 @@ const LEAST_DAYS_LEFT_OUT: usize = 5;
 /// How much of its session a day's returns cover.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Extent {
-    /// They are all that is known of the day.
+    /// The returns are all that is known of the day.
     AsGiven,
-    /// They run to the close without a hole, so any bars that they lack are the first.
+    /// The returns run to the close without a hole, so any bars that they lack are the first.
     ToTheClose,
-    /// They have a hole that they may not show.
+    /// The day has a hole that its returns may not show.
     WithHole,
 }
 
@@ -86,9 +86,7 @@ impl History {
     ///
     /// A partial day is not padded, as its catch-up return would look like a jump.
     pub fn accepts(&self, day: &Series) -> bool {
-        self.bars_a_day > 0
-            && day.returns().len() == self.bars_a_day
-            && 2 * day.zeros() <= self.bars_a_day
+        day.returns().len() == self.bars_a_day && 2 * day.zeros() <= self.bars_a_day
     }
 
     /// Adds the next day, or counts it as skipped if it is not [accepted](Self::accepts).
@@ -168,7 +166,7 @@ impl History {
     }
 
     pub(crate) fn require(&self, need: usize) -> Result<(), Undecided> {
-        if self.bars_a_day < LEAST_BARS && self.bars_a_day > 0 {
+        if self.bars_a_day < LEAST_BARS {
             Err(Undecided::TooFewReturns { have: self.bars_a_day, need: LEAST_BARS })
         } else if self.days.len() >= need {
             Ok(())
