@@ -8,7 +8,7 @@ use super::failure::{Failure, Person};
 use crate::config::Options;
 use crate::detect::pool::SpanLength;
 use crate::job::pooling::Sampling;
-use crate::job::replay::SinkUse;
+use crate::job::replay::{Audience, SinkUse};
 use crate::job::{JobInput, ReplayJob};
 use crate::settings::Setting;
 
@@ -44,18 +44,31 @@ pub struct Command {
     /// Also run the tests that need many returns on each day, month, quarter, half or year, or on all days
     #[arg(long, value_name = "SPAN", value_parser = SpanLength::read, conflicts_with = "dry_run")]
     pool: Option<SpanLength>,
+    #[command(flatten)]
+    sampling: SamplingFlag,
+    #[command(flatten)]
+    options: Options,
+}
+
+/// The flag `--sampling`, which `study empirical` has too.
+#[derive(clap::Args)]
+pub struct SamplingFlag {
     /// With ticks:N, the finest grid takes every Nth price change, instead of a price every 5s [default: clock]
     #[arg(long, value_name = "clock|ticks:N", value_parser = Sampling::read)]
     sampling: Option<Sampling>,
-    #[command(flatten)]
-    options: Options,
+}
+
+impl SamplingFlag {
+    pub fn or_clock(self) -> Sampling {
+        self.sampling.unwrap_or_default()
+    }
 }
 
 impl Command {
     pub fn run(self) -> Result<(), Failure> {
         let Self { paths, speed, notify, dry_run, replace, from, to, pool, sampling, options } =
             self;
-        let sampling = sampling.unwrap_or_default();
+        let sampling = sampling.or_clock();
         let sinks = match (notify, dry_run) {
             (true, _) => SinkUse::Notify,
             (false, true) => SinkUse::DryRun,
@@ -63,6 +76,6 @@ impl Command {
         };
         let input = JobInput::of_paths(paths);
         ReplayJob { input, options, speed, sinks, replace, from, to, pool, sampling }
-            .run(&Person, None)
+            .run(&Person, Audience::StandardOutput)
     }
 }

@@ -1,5 +1,6 @@
 //! The empirical study: a replay whose days go to the papers' tables.
 
+use super::replay::Audience;
 use super::{Failure, Observer, ReplayJob, Results};
 use crate::empirical::{self, EmpiricalStudy, Findings};
 use crate::output::tables::{ArrowTable, FIGURES, figure_rows};
@@ -38,7 +39,7 @@ impl EmpiricalJob {
         let alpha = *options.alpha.get_or_insert(empirical::papers_alpha());
         let parameters = options.preferences()?.parameters();
         let mut study = EmpiricalStudy::new(alpha, parameters);
-        replay.run_for(observer, None, Some(&mut |day, returns| study.add_day(day, returns)))?;
+        replay.run(observer, Audience::Study(&mut |day, returns| study.add_day(day, returns)))?;
         Ok(study.finish())
     }
 }

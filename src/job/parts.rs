@@ -1,6 +1,7 @@
 //! Makes the parts that several commands have, each from its own settings.
 
 use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Failure;
@@ -18,6 +19,24 @@ pub fn output(options: &Options, pace: Pace) -> Result<Output, Failure> {
         options.rolling == Some(true),
         pace,
     )?)
+}
+
+/// Refuses a run that would write one of its `results` over one of its `inputs`.
+pub fn refuse_to_overwrite<'a>(
+    inputs: impl IntoIterator<Item = &'a Path>,
+    results: impl IntoIterator<Item = PathBuf>,
+) -> Result<(), Failure> {
+    let results: Vec<PathBuf> =
+        results.into_iter().filter_map(|path| path.canonicalize().ok()).collect();
+    let is_a_result =
+        |input: &&Path| input.canonicalize().is_ok_and(|path| results.contains(&path));
+    match inputs.into_iter().find(is_a_result) {
+        Some(input) => Err(Failure::Refused(format!(
+            "--out would overwrite the input {}; choose another folder",
+            input.display()
+        ))),
+        None => Ok(()),
+    }
 }
 
 /// Serves a new view at `address`, and gives it with the address that was bound.

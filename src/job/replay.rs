@@ -1,10 +1,10 @@
 //! A replay of files, recordings or a frame: it picks the source, the state and the outputs, and runs the engine.
 
 use std::io::{self, BufWriter};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
-use crossbeam::channel;
+use crossbeam::channel::{self, Sender};
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use tempfile::TempDir;
@@ -25,9 +25,7 @@ use crate::feed::recording::Recordings;
 use crate::figures;
 use crate::metrics::Metrics;
 use crate::output::review::{self, Review, Unreliable};
-use crate::output::{
-    DateSpan, Folder, Output, OutputError, Pace, Writer, start_log, write_dry_run,
-};
+use crate::output::{DateSpan, Folder, Output, OutputError, Pace, start_log, write_dry_run};
 use crate::report::About;
 use crate::settings::Preferences;
 use crate::sink::Deliveries;
@@ -52,8 +50,14 @@ pub struct ReplayJob {
     pub(crate) sampling: Sampling,
 }
 
-/// Takes each reported day with its returns.
-pub(super) type DayStudy<'a> = &'a mut dyn FnMut(&Day, &DayReturns);
+/// Who gets a replay's results, beside any `--out` folder.
+pub(crate) enum Audience<'a> {
+    StandardOutput,
+    /// A program gets all results in memory at the end, with the bars among them.
+    Program(Sender<Results>),
+    /// A study gets each reported day with its returns.
+    Study(&'a mut dyn FnMut(&Day, &DayReturns)),
+}
 
 /// What a replay does with the sinks of the config.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -69,9 +73,7 @@ pub(crate) enum SinkUse {
 struct Run<'a, 'b> {
     job: ReplayJob,
     observer: &'a dyn Observer,
-    /// This takes the place of standard output, and gets the bars too.
-    collector: Option<Box<dyn Writer>>,
-    study: Option<DayStudy<'b>>,
+    audience: Audience<'b>,
 }
 
 /// A replay whose input has ended.
@@ -118,26 +120,15 @@ impl ReplayJob {
     /// Runs the replay, and gives its results in memory.
     pub fn collect(self, observer: &dyn Observer) -> Result<Results, Failure> {
         let (sender, results) = channel::bounded(1);
-        let has_rolling = self.options.clone().with_file()?.rolling == Some(true);
-        self.run(observer, Some(Box::new(Collector::new(sender, has_rolling))))?;
+        self.run(observer, Audience::Program(sender))?;
         Ok(results.try_recv().expect("a replay that succeeds has finished its output"))
     }
 
-    /// Runs the replay. Its results go to the `collector`, or else to standard output; and to any `--out` folder.
+    /// Runs the replay for an `audience`.
     pub(crate) fn run(
-        self,
-        observer: &dyn Observer,
-        collector: Option<Box<dyn Writer>>,
-    ) -> Result<(), Failure> {
-        self.run_for(observer, collector, None)
-    }
-
-    /// Runs the replay. With a `study`, that gets each day and standard output gets nothing.
-    pub(super) fn run_for(
         mut self,
         observer: &dyn Observer,
-        collector: Option<Box<dyn Writer>>,
-        study: Option<DayStudy<'_>>,
+        audience: Audience<'_>,
     ) -> Result<(), Failure> {
         if self.options.record.is_some() {
             return Err(Failure::refused(
@@ -164,12 +155,13 @@ impl ReplayJob {
         if self.options.out_format.is_some() && self.options.out.is_none() {
             observer.warn("--out-format has no effect without --out DIR");
         }
-        if self.options.rolling == Some(true) && self.options.out.is_none() && collector.is_none() {
+        let keeps_bars = self.options.out.is_some() || matches!(audience, Audience::Program(_));
+        if self.options.rolling == Some(true) && !keeps_bars {
             observer.warn("--rolling has no effect without --out DIR");
         }
         let paths = if self.input.frame.is_some() { &[][..] } else { &self.input.paths };
         let recordings = Recordings::find(paths, self.options.symbols.clone())?;
-        let run = Run { job: self, observer, collector, study };
+        let run = Run { job: self, observer, audience };
         match recordings {
             Some(recordings) => run.replay_recordings(recordings),
             None => run.replay_tables(),
@@ -177,11 +169,11 @@ impl ReplayJob {
     }
 }
 
-/// Takes the returns off each day, so that no output keeps them, and gives them to the `pools` and the `study`.
+/// Takes the returns off each day, so that no output keeps them, and gives them to the `pools` and a study.
 fn hand_out_returns(
     reports: &mut [Report],
     mut pools: Option<&mut ReplayPools>,
-    study: &mut Option<DayStudy<'_>>,
+    audience: &mut Audience<'_>,
 ) {
     for report in reports {
         if let (Report::Joined(joined), Some(pools)) = (&*report, &mut pools) {
@@ -192,7 +184,7 @@ fn hand_out_returns(
         if let Some(pools) = &mut pools {
             pools.push(day, &returns);
         }
-        if let Some(study) = study {
+        if let Audience::Study(study) = audience {
             study(day, &returns);
         }
     }
@@ -274,8 +266,10 @@ impl Run<'_, '_> {
         let may_ask = options.has_digests() || options.state.is_some();
         let asks_prices = self.job.sinks == SinkUse::DryRun && may_ask;
         Ok(Preferences {
-            reports_bars: asks_prices || preferences.reports_bars || self.collector.is_some(),
-            reports_returns: self.job.pool.is_some() || self.study.is_some(),
+            reports_bars: asks_prices
+                || preferences.reports_bars
+                || matches!(self.audience, Audience::Program(_)),
+            reports_returns: self.job.pool.is_some() || matches!(self.audience, Audience::Study(_)),
             tick_sampling: self.job.sampling.changes_a_return(),
             ..preferences
         })
@@ -321,11 +315,16 @@ impl Run<'_, '_> {
         Ok((Some(Store::open(&copy)?), Some(folder)))
     }
 
-    fn open_output(&mut self) -> Result<Output, Failure> {
+    fn open_output(&self) -> Result<Output, Failure> {
         let pace = if self.job.speed.is_some() { Pace::Streamed } else { Pace::FlatOut };
         let mut output = parts::output(&self.job.options, pace)?;
-        if self.job.sinks == SinkUse::DryRun || self.collector.is_some() || self.study.is_some() {
-            output.replace_stdout(self.collector.take());
+        match &self.audience {
+            Audience::StandardOutput if self.job.sinks != SinkUse::DryRun => {}
+            Audience::StandardOutput | Audience::Study(_) => output.replace_stdout(None),
+            Audience::Program(results) => {
+                let has_rolling = self.job.options.rolling == Some(true);
+                output.replace_stdout(Some(Box::new(Collector::new(results.clone(), has_rolling))));
+            }
         }
         Ok(output)
     }
@@ -360,7 +359,7 @@ impl Run<'_, '_> {
             }
             progress.set_position(bytes_read.get());
             review.take(&mut reports);
-            hand_out_returns(&mut reports, pools.as_mut(), &mut self.study);
+            hand_out_returns(&mut reports, pools.as_mut(), &mut self.audience);
             if let Some(view) = view {
                 reports.iter().for_each(|report| view.take(report));
             }
@@ -400,16 +399,9 @@ impl Run<'_, '_> {
 
     fn refuse_to_overwrite<'a>(
         &self,
-        mut inputs: impl Iterator<Item = &'a Path>,
+        inputs: impl Iterator<Item = &'a Path>,
     ) -> Result<(), Failure> {
         let results = self.job.options.out.iter().flat_map(|folder| Folder::files(folder));
-        let results: Vec<PathBuf> = results.filter_map(|path| path.canonicalize().ok()).collect();
-        match inputs.find(|input| input.canonicalize().is_ok_and(|path| results.contains(&path))) {
-            Some(input) => Err(Failure::Refused(format!(
-                "--out would overwrite the input {}; choose another folder",
-                input.display()
-            ))),
-            None => Ok(()),
-        }
+        parts::refuse_to_overwrite(inputs, results)
     }
 }

@@ -14,6 +14,7 @@ use crate::detect::assessment::ready::Analysis;
 use crate::detect::pool::SpanLength;
 use crate::job::analysis::Work;
 use crate::job::overnight::Overnight;
+use crate::job::parts::refuse_to_overwrite;
 use crate::job::{AnalysisJob, JobInput};
 use crate::market::{BarLength, Symbol};
 use crate::output::tables::{ANALYSIS_TABLES, POOLED, TableFormat, Zone, pooled_rows};
@@ -118,15 +119,12 @@ impl Command {
         let Some(folder) = &self.out else {
             return self.prepare()?.print(self.json).map_err(Failure::writing("standard output"));
         };
-        let (format, input) = (self.out_format.unwrap_or_default(), self.file.canonicalize().ok());
-        if input.is_some()
-            && ANALYSIS_TABLES
-                .iter()
-                .chain([&&POOLED])
-                .any(|it| folder.join(it.file_name(format)).canonicalize().ok() == input)
-        {
-            return Err(Failure::refused("--out would overwrite the input; choose another folder"));
-        }
+        let format = self.out_format.unwrap_or_default();
+        let tables = ANALYSIS_TABLES.into_iter().chain([&POOLED]);
+        refuse_to_overwrite(
+            [self.file.as_path()],
+            tables.map(|it| folder.join(it.file_name(format))),
+        )?;
         self.prepare()?.write_tables(folder, format).map_err(Failure::writing(folder.display()))?;
         note(format_args!("the tables are in {}", folder.display()));
         Ok(())

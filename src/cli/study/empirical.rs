@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 use jiff::civil::Date;
 
 use crate::cli::failure::{Failure, Person, note};
+use crate::cli::replay::SamplingFlag;
 use crate::config::{Options, parameters};
 use crate::empirical::{self, Findings};
-use crate::job::pooling::Sampling;
+use crate::job::parts::refuse_to_overwrite;
 use crate::job::{EmpiricalJob, JobInput, ReplayJob};
 use crate::output::tables::{FIGURES, TableFormat, figure_rows};
 use crate::settings::Setting;
@@ -38,9 +39,8 @@ pub struct Command {
     /// Use only the trading dates up to and including this one
     #[arg(long, value_name = "DATE", value_parser = Date::read)]
     to: Option<Date>,
-    /// With ticks:N, the finest grid takes every Nth price change, instead of a price every 5s [default: clock]
-    #[arg(long, value_name = "clock|ticks:N", value_parser = Sampling::read)]
-    sampling: Option<Sampling>,
+    #[command(flatten)]
+    sampling: SamplingFlag,
     #[command(flatten)]
     options: Options,
 }
@@ -52,12 +52,8 @@ impl Command {
         let folder = options.out.clone();
         let format = options.out_format.unwrap_or_default();
         if let Some(folder) = &folder {
-            let table = folder.join(FIGURES.file_name(format)).canonicalize().ok();
-            if table.is_some() && paths.iter().any(|path| path.canonicalize().ok() == table) {
-                return Err(Failure::refused(
-                    "--out would overwrite the input; choose another folder",
-                ));
-            }
+            let table = folder.join(FIGURES.file_name(format));
+            refuse_to_overwrite(paths.iter().map(PathBuf::as_path), [table])?;
             fs::create_dir_all(folder).map_err(Failure::writing(folder.display()))?;
         }
         let input = JobInput::of_paths(paths);
@@ -66,7 +62,7 @@ impl Command {
             options,
             from,
             to,
-            sampling: sampling.unwrap_or_default(),
+            sampling: sampling.or_clock(),
             ..ReplayJob::default()
         };
         let findings = EmpiricalJob(replay).run(&Person)?;
