@@ -37,6 +37,12 @@ class _Results(Generic[Frame]):
         return self._results.parameters()
 
 
+class _WithReport(_Results[Frame]):
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Writes the HTML report, one file that needs no network."""
+        Path(path).write_bytes(self._results.report().encode())
+
+
 class _Tables(_Results[Frame]):
     @cached_property
     def tests(self) -> Frame:
@@ -69,7 +75,7 @@ class _Tables(_Results[Frame]):
         return self._frame("pooled")
 
 
-class Replay(_Tables[Frame]):
+class Replay(_Tables[Frame], _WithReport[Frame]):
     """The results of `replay`. The frames have the columns of the files of `--out`."""
 
     @cached_property
@@ -110,10 +116,6 @@ class Replay(_Tables[Frame]):
         """The counts of rows, of dropped rows by reason, and of events."""
         return dict(json.loads(self._results.events(last=1))[0])
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Writes the HTML report, one file that needs no network."""
-        Path(path).write_bytes(self._results.report().encode())
-
     def __repr__(self) -> str:
         names = ("ticks", "instruments", "days", "shocks", "jumps")
         return f"Replay({', '.join(f'{name}={self.summary[name]}' for name in names)})"
@@ -132,7 +134,7 @@ class Analysis(_Tables[Frame]):
         return f"Analysis(days={days}, tests={tests})"
 
 
-class Empirical(_Results[Frame]):
+class Empirical(_WithReport[Frame]):
     """The results of `empirical`."""
 
     @cached_property
@@ -151,10 +153,6 @@ class Empirical(_Results[Frame]):
         names = pc.unique(rows["table"]).to_pylist()
         of_table = {name: rows.filter(pc.equal(rows["table"], name)).drop_columns("table") for name in names}
         return {name: frame_of(own, self._as_polars) for name, own in of_table.items()}
-
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Writes the HTML report with the plots, one file that needs no network."""
-        Path(path).write_bytes(self._results.report().encode())
 
     def __repr__(self) -> str:
         return f"Empirical(tables={list(self.tables)})"
