@@ -70,7 +70,7 @@ pub enum Undecided {
     },
     /// A pool has too few whole days.
     SpanTooShort {
-        /// Its days that have every bar.
+        /// The pool's days that have every bar.
         have: usize,
         /// The least that would do.
         need: usize,

@@ -94,7 +94,7 @@ impl Values for Window {
     }
 }
 
-/// One of a few words.
+/// The values of a parameter that is one of these words.
 struct OneOf(&'static [&'static str]);
 
 impl Values for OneOf {

@@ -21,9 +21,9 @@ pub(super) struct Heading {
 /// How a figure is printed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Unit {
-    /// It is a fraction, which people are shown in percent.
+    /// The figure is a fraction, which people are shown in percent.
     Share,
-    /// It is a small fraction, which needs more decimals.
+    /// The figure is a small fraction, which needs more decimals.
     Volatility,
     Number,
 }
@@ -36,7 +36,7 @@ pub(super) enum Layout {
     Plot {
         across: &'static str,
     },
-    /// It is too long for a terminal, so only the report and the files have it.
+    /// The table is too long for a terminal, so only the report and the files have it.
     Appendix,
 }
 

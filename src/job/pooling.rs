@@ -19,10 +19,10 @@ use crate::universe::Joined;
 /// When the finest grid takes a price.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Sampling {
-    /// It takes one at fixed times.
+    /// The grid takes a price at fixed times.
     #[default]
     Clock,
-    /// It takes one at every so many changes of the price.
+    /// The grid takes the price after every so many changes.
     Ticks(NonZeroU32),
 }
 

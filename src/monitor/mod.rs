@@ -136,7 +136,7 @@ pub struct Bar {
 pub(crate) struct BarContext {
     pub length: BarLength,
     pub has_tick: bool,
-    /// This is false where the bar's close is the first price after a gap.
+    /// A bar has no return if its close is the first price after a gap.
     pub has_return: bool,
     /// No bar under this many of its sigmas is a jump to the calibrated detector.
     pub least_sigmas: f32,

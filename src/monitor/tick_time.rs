@@ -9,7 +9,7 @@ use crate::detect::Series;
 #[derive(Clone, Debug)]
 pub(super) struct TickSampler {
     changes_a_return: NonZeroU32,
-    /// This is `None` before the first price and after a gap, so that no return spans one.
+    /// No return is open before the first price and after a gap, so that none spans one.
     open: Option<OpenReturn>,
     returns: Vec<f64>,
     after_gaps: Vec<usize>,

@@ -54,7 +54,7 @@ type PowerSums = [f64; 9];
 pub(crate) struct ActivitySums {
     /// The fourth powers of the returns on bars of k times the length.
     longer_bars: f64,
-    /// These leave out the returns after the last whole longer bar.
+    /// The sums within the cut-off, without the returns after the last whole longer bar.
     within_longer_bars: PowerSums,
     within_cut: PowerSums,
     within_wider_cut: PowerSums,

@@ -10,7 +10,7 @@ use crate::detect::{Outcome, Parameters, Series, Undecided, tails};
 /// The largest of 11 points of a Brownian bridge is about its supremum less this.
 const GRID_SHIFT: f64 = 0.15;
 /// Volatility that moves within a block bends the law of Brownian returns by up to this, on a simulated stock.
-/// One day cannot show so little, but a year would be rejected for it.
+/// So small a misfit is lost in one day's error, but a pooled year would be rejected for it.
 const VOLATILITY_MISFIT: f64 = 0.006;
 const LEAST_RETURNS: usize = 360;
 

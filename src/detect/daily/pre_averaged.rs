@@ -135,7 +135,7 @@ impl PreAveraged {
     /// The session's variance, jumps included and noise taken out.
     ///
     /// The windows also reach past both ends of the day, so that every return has the same weight.
-    /// Those within the day alone would slight the opening and the close, where volatility is highest.
+    /// The windows within the day alone would slight the opening and the close, where volatility is highest.
     pub fn quadratic_variation(&self) -> Option<f64> {
         let [before, after] = &self.overhanging;
         let signal = [before, &self.g, after].map(|windows| windows.sum(PreAverage::signal));

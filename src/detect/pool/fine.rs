@@ -148,7 +148,7 @@ impl PooledActivity {
 
     /// The factor by which zeros and autocorrelation change S on a Brownian path, for bars of `k` times the length.
     ///
-    /// It takes each zero for a stale price that the next return makes up for, which lowers S more than rounding does.
+    /// The factor takes each zero for a stale price that the next return makes up for, which lowers S more than rounding does.
     fn share_left_by_frictions(&self, k: usize) -> f64 {
         let zeros = self.zero_share().unwrap_or(0.0);
         // This is the mean square of the time between the prices at the two ends of a bar, over that of fresh prices.

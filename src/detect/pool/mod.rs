@@ -39,7 +39,7 @@ use super::assessment::{FINE_GRID_TESTS, TestResult};
 use super::{Alpha, Outcome, Parameters, Series};
 use crate::market::BarLength;
 
-/// One instrument's days, span by span.
+/// A pool gathers one instrument's days into spans of the calendar, and tests each span.
 #[derive(Debug)]
 pub struct Pool {
     length: SpanLength,
@@ -80,7 +80,7 @@ pub struct PooledSpan {
     pub tests: Vec<PooledResult>,
 }
 
-/// One test of a span.
+/// The result of one test on the days of a span.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct PooledResult {

@@ -6,7 +6,7 @@ use jiff::civil::Date;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SpanLength {
-    /// One day alone, which is then allowed the zeros and the noise of a pool.
+    /// Each day is a span, whose tests have a pool's limits on zeros and noise.
     Day,
     /// A month of the calendar.
     Month,

@@ -92,7 +92,7 @@ fn high_volatility_at_the_ends_of_the_day_is_not_slighted() {
         totals[0] += day.quadratic_variation().unwrap();
         totals[1] += day.integrated_variance().unwrap();
     }
-    // One day's estimate is off by about 27%, so this is 3.5 standard errors.
+    // A day's estimate is off by about 27%, so the tolerance of 3% is 3.5 standard errors of the mean.
     for total in totals {
         assert_close(total / 1000.0, truth, 0.03);
     }
